@@ -1,0 +1,1 @@
+"""Checking, summarising, scaling and reading data."""

@@ -1,0 +1,69 @@
+"""Checks of scalar arguments, and warnings that point at the user's own line."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """Return `value` as an int, if it is one and is at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a float, if it is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and above zero, not {value}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float, if it lies strictly between 0 and 1."""
+    if positive_number(name, value) >= 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, if it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value`, if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def seed_number(random_seed: Seed) -> int:
+    """Reduce any kind of seed to an integer that can be stored and that repeats the run."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(random_seed).integers(2**63))
+    return whole_number("random_seed", random_seed, minimum=0)
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the nearest caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

@@ -1,0 +1,138 @@
+"""Whatever the user passes as data, checked and turned into one float64 table."""
+
+import decimal
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+UNLABELLED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows in the user's units.
+
+    Attributes
+    ----------
+    values : (n, p) float64 array, in which NaN marks a gap. A row may be nothing but gaps.
+    index, columns : the user's names for rows and columns.
+    named : whether the columns came with names, or were numbered here.
+    labels : (n,) component of each row, `UNLABELLED` where unknown; None without labels.
+    classes : the names of the first components, to which `labels` refer.
+    """
+
+    values: np.ndarray
+    index: pd.Index
+    columns: pd.Index
+    named: bool = True
+    labels: np.ndarray | None = None
+    classes: tuple[Any, ...] = ()
+
+    @property
+    def informative(self) -> np.ndarray:
+        """(n,) mask of the rows that hold at least one value."""
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+
+def is_dask(data: Any) -> bool:
+    """Whether `data` is a Dask collection, found without importing Dask."""
+    return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def observe(data: Any) -> Observations:
+    """Check a list, array, Series or DataFrame, and copy it into `Observations`."""
+    frame, named = _as_frame(data)
+    if len(frame) == 0:
+        raise ValueError("The data have no rows. Check the filter or file that they came from.")
+    if frame.shape[1] == 0:
+        raise ValueError("The data have no columns. Pass at least one numeric column.")
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"Two columns are named {twice!r}. Give each column its own name.")
+    values = np.empty(frame.shape, order="F")
+    for j, name in enumerate(frame.columns):
+        values[:, j] = _as_numbers(frame.iloc[:, j], name)
+        infinite = np.isinf(values[:, j])
+        if infinite.any():
+            raise ValueError(
+                f"Column {name!r} is infinite in {describe_rows(frame.index[infinite])}. "
+                "Remove those rows, or set the values to NaN if they are missing."
+            )
+    return Observations(values, frame.index, frame.columns, named)
+
+
+def describe_rows(index: pd.Index) -> str:
+    """Name a few rows for a message: 'row 3', or '7 rows (0, 1, 4, 5, 8, ...)'."""
+    shown = ", ".join(repr(label) for label in index[:5].tolist())
+    if len(index) == 1:
+        return f"row {shown}"
+    return f"{len(index)} rows ({shown}{', ...' if len(index) > 5 else ''})"
+
+
+def _as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
+    if type(data).__module__.partition(".")[0] == "polars":
+        data = _from_polars(data)
+    elif hasattr(data, "dims") and hasattr(data, "to_pandas") and len(data.dims) in (1, 2):
+        data = data.to_pandas()
+    if isinstance(data, pd.DataFrame):
+        return data, not isinstance(data.columns, pd.RangeIndex)
+    if isinstance(data, pd.Series):
+        return data.to_frame("y" if data.name is None else data.name), data.name is not None
+    array = _as_array(data)
+    columns = ["y"] if array.ndim == 1 else None
+    return pd.DataFrame(array, columns=columns, copy=False), False
+
+
+def _from_polars(data: Any) -> pd.DataFrame | pd.Series:
+    if hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(data, "get_columns"):
+        return pd.DataFrame({column.name: column.to_numpy() for column in data.get_columns()})
+    return pd.Series(data.to_numpy(), name=data.name or None)
+
+
+def _as_array(data: Any) -> np.ndarray:
+    if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__len__"):
+        raise TypeError(
+            f"The data must be a list, array, Series or DataFrame, not {type(data).__name__}. "
+            "To use a file, pass pymcmix.read(path)."
+        )
+    if isinstance(data, np.ma.MaskedArray):
+        array = data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan)
+    else:
+        try:
+            array = np.asarray(data)
+        except ValueError:
+            raise ValueError(
+                "The rows of the data differ in length. Fill the gaps with NaN."
+            ) from None
+        if array.dtype.kind in "US":
+            # One word makes NumPy turn every number to text, which would blame the wrong column.
+            array = np.asarray(data, dtype=object)
+    if array.ndim not in (1, 2) or array.dtype.names:
+        raise ValueError(
+            "The data must be one column of numbers, or a table with a row for each observation, "
+            f"not an array of shape {array.shape} and type {array.dtype}."
+        )
+    return np.asarray(array)
+
+
+def _as_numbers(column: pd.Series, name: Any) -> np.ndarray:
+    remedy = "Leave the column out, or convert it to numbers."
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "cmM":
+        raise ValueError(f"Column {name!r} holds {column.dtype} values, not numbers. {remedy}")
+    result = np.full(len(column), np.nan)
+    cells = column.to_numpy(dtype=object)
+    for i in np.flatnonzero(~column.isna().to_numpy()):
+        if isinstance(cells[i], numbers.Real | decimal.Decimal | np.bool_):
+            result[i] = float(cells[i])
+        elif cells[i] is not np.ma.masked:
+            kind = "text" if isinstance(cells[i], str | bytes) else "a value that is not a number"
+            where = describe_rows(column.index[i : i + 1])
+            raise ValueError(f"Column {name!r} holds {kind}: {cells[i]!r} in {where}. {remedy}")
+    return result

@@ -1,0 +1,1 @@
+"""Compiled functions on arrays. Nothing here imports the rest of the package."""

@@ -1,0 +1,1 @@
+"""Models and priors as plain values, and their translation to PyMC."""

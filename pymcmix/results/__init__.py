@@ -1,0 +1,1 @@
+"""The ArviZ container: building it, reading it back, saving and loading it."""

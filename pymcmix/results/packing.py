@@ -1,0 +1,181 @@
+"""Between a `Result` and the ArviZ container that users hold."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymcmix import __version__
+from pymcmix.data.observations import Observations
+from pymcmix.results.container import assemble, groups_of
+from pymcmix.results.description import (
+    FORMAT_VERSION,
+    specification_from_text,
+    summary_from_text,
+    to_text,
+)
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+_SAMPLE = ("chain", "draw")
+_COMPONENT = (*_SAMPLE, "component")
+
+
+def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
+    """Build the container. `log_likelihood` is (C, D, m), for the m rows that hold a value."""
+    return assemble(to_groups(result, log_likelihood))
+
+
+def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[str, xr.Dataset]:
+    """The container's groups, by name."""
+    draws, rows = result.draws, result.observations
+    sample = {name: np.arange(size) for name, size in zip(_SAMPLE, draws.w.shape, strict=False)}
+    groups = {
+        "posterior": _posterior(result).assign_coords(sample),
+        "sample_stats": _sample_stats(result).assign_coords(sample),
+    }
+    if log_likelihood is not None:
+        coords = {**sample, "obs": coordinate(rows.index[rows.informative], "obs")}
+        groups["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "obs"), log_likelihood)}, coords)
+    if len(rows.index):
+        groups["observed_data"] = rows_dataset(result, rows.values)
+    if rows.labels is not None:
+        coords = {"obs": coordinate(rows.index, "obs")}
+        groups["constant_data"] = xr.Dataset({"labels": ("obs", rows.labels)}, coords)
+    return groups
+
+
+def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
+    """``y`` with the user's index and columns, from (n, p) or (C, D, n, p) values."""
+    rows = result.observations
+    dims = (*_SAMPLE[: values.ndim - 2], "obs")
+    coords = {"obs": coordinate(rows.index, "obs")}
+    if not result.spec.multivariate:
+        return xr.Dataset({"y": (dims, values[..., 0])}, coords)
+    coords["feature"] = coordinate(rows.columns, "feature")
+    return xr.Dataset({"y": ((*dims, "feature"), values)}, coords)
+
+
+def coordinate(index: pd.Index, dim: str) -> pd.Index:
+    """An index as the coordinate of `dim`. A MultiIndex becomes tuples, which ArviZ can stack."""
+    return index.to_flat_index().rename(dim)
+
+
+def _posterior(result: Result) -> xr.Dataset:
+    spec, draws, rows = result.spec, result.draws, result.observations
+    shared = spec.covariance.shared
+    cov, cov_dims = (draws.cov[:, :, 0], _SAMPLE) if shared else (draws.cov, _COMPONENT)
+    coords = {"component": result.components}
+    variables: dict[str, Any] = {"w": (_COMPONENT, draws.w)}
+    if spec.multivariate:
+        coords |= {dim: coordinate(rows.columns, dim) for dim in ("feature", "feature_bis")}
+        variables["mu"] = ((*_COMPONENT, "feature"), draws.mu)
+        variables["cov"] = ((*cov_dims, "feature", "feature_bis"), cov)
+        if draws.beta is not None:
+            variables["beta"] = ((*_SAMPLE, "feature"), draws.beta)
+    else:
+        variables["mu"] = (_COMPONENT, draws.mu[..., 0])
+        variables["sigma"] = (cov_dims, np.sqrt(cov[..., 0, 0]))
+        if draws.beta is not None:
+            variables["beta"] = (_SAMPLE, draws.beta[..., 0])
+    if draws.z is not None:
+        coords["obs"] = coordinate(rows.index, "obs")
+        variables["z"] = ((*_SAMPLE, "obs"), draws.z)
+    attrs = {
+        **result.attrs,
+        "inference_library": "pymcmix",
+        "inference_library_version": __version__,
+        "format_version": str(FORMAT_VERSION),
+        "prior": to_text(spec),
+        "data_summary": to_text(result.summary),
+        "data_names": _names_to_text(rows),
+    }
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _sample_stats(result: Result) -> xr.Dataset:
+    stats = xr.Dataset({name: (_SAMPLE, value) for name, value in result.draws.stats.items()})
+    if result.draws.size is not None:
+        stats["component_size"] = (_COMPONENT, result.draws.size)
+        stats = stats.assign_coords(component=result.components)
+    return stats
+
+
+def unpack(source: Any) -> Result:
+    """Read the result of `fit` or `load`, or that of `em` as a single draw."""
+    if isinstance(held := getattr(source, "_result", source), Result):
+        return held
+    groups = groups_of(source)
+    posterior = groups.get("posterior", xr.Dataset())
+    if "data_summary" not in posterior.attrs:
+        raise ValueError(
+            "This result does not describe a pymcmix mixture. Pass what pymcmix.fit returned "
+            "for a model made by a factory, such as pymcmix.location_scale(2)."
+        )
+    attrs = dict(posterior.attrs)
+    spec = specification_from_text(attrs.pop("prior"))
+    summary = summary_from_text(attrs.pop("data_summary"))
+    observations = _observations(groups, attrs.pop("data_names"), spec.multivariate)
+    if posterior.sizes.get("component") != spec.n_components or not {*_SAMPLE} <= {*posterior.dims}:
+        raise ValueError(
+            "This result has lost components, or its chain or draw dimension. Select chains and "
+            "draws with lists or slices, and keep every component."
+        )
+    return Result(spec, summary, observations, _draws(groups, spec.n_features), attrs)
+
+
+def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
+    posterior = groups["posterior"].transpose(*_COMPONENT, ...)
+    w = posterior["w"].to_numpy()
+    cov = posterior["cov"].to_numpy() if "cov" in posterior else posterior["sigma"].to_numpy() ** 2
+    stats = {}
+    if "sample_stats" in groups:
+        kept = groups["sample_stats"].sel({dim: posterior[dim] for dim in _SAMPLE})
+        stats = {str(name): kept[name].transpose(*_SAMPLE, ...).to_numpy() for name in kept}
+    size = stats.pop("component_size", None)
+    beta = posterior["beta"].to_numpy().reshape(*w.shape[:2], p) if "beta" in posterior else None
+    return Draws(
+        w=w,
+        mu=posterior["mu"].to_numpy().reshape(*w.shape, p),
+        cov=np.broadcast_to(cov.reshape(*w.shape[:2], -1, p, p), (*w.shape, p, p)),
+        beta=beta,
+        size=size,
+        z=posterior["z"].to_numpy() if "z" in posterior else None,
+        stats={name: value for name, value in stats.items() if value.ndim == 2},
+    )
+
+
+def _names_to_text(rows: Observations) -> str:
+    """What the coordinates cannot hold."""
+    return to_text(
+        {
+            "index_names": [None if name is None else str(name) for name in rows.index.names],
+            "multi_index": isinstance(rows.index, pd.MultiIndex),
+            "column": rows.columns[0] if type(rows.columns[0]) is int else str(rows.columns[0]),
+            "named": rows.named,
+            "n_classes": len(rows.classes),
+        }
+    )
+
+
+def _observations(groups: dict[str, xr.Dataset], text: str, multivariate: bool) -> Observations:
+    names, posterior = json.loads(text), groups["posterior"]
+    columns = posterior.indexes["feature"] if multivariate else pd.Index([names["column"]])
+    columns = columns.rename(None)
+    if "observed_data" not in groups:
+        return Observations(np.empty((0, len(columns))), pd.RangeIndex(0), columns, names["named"])
+    y = groups["observed_data"]["y"].transpose("obs", ...)
+    index = y.indexes["obs"]
+    if names["multi_index"]:
+        index = pd.MultiIndex.from_tuples(index)
+    classes = tuple(posterior.indexes["component"][: names["n_classes"]].tolist())
+    return Observations(
+        values=y.to_numpy().reshape(len(index), -1),
+        index=index.set_names(names["index_names"]),
+        columns=columns,
+        named=names["named"],
+        labels=groups["constant_data"]["labels"].to_numpy() if classes else None,
+        classes=classes,
+    )

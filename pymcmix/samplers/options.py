@@ -1,0 +1,48 @@
+"""What every sampler is asked for, and what it hands back.
+
+A sampler is a function ``sample(problem, starts, options) -> Run``. `starts` is `Draws` of length
+one for each chain. Both it and the draws that come back are in the user's units, and labels are
+left as the chain had them.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pymcmix.results.draws import Draws
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments of `fit`. `thin` is None for "auto"."""
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    thin: int | None = None
+    cores: int = 1
+    seed: int = 0
+    keep_indicators: bool = False
+    progressbar: bool = False
+    pymc_options: dict[str, Any] = field(default_factory=dict)
+
+    def generator(self, *key: int) -> np.random.Generator:
+        """The random stream that belongs to `key`, which starts with a chain's number."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A sampler's output.
+
+    Attributes
+    ----------
+    draws : after an interrupt, fewer than were asked for.
+    seconds : the time spent in warm-up and sampling, without compiling.
+    attrs : text and numbers to store with the result, ``thin`` among them.
+    """
+
+    draws: Draws
+    seconds: float
+    attrs: dict[str, Any]

@@ -1,0 +1,1 @@
+"""Maximum likelihood, evidence, and choosing the number of components."""
