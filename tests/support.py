@@ -1,0 +1,26 @@
+"""What tests in several folders share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def shared_table(name):
+    """A data set that may not be redistributed; the test is skipped where it is absent."""
+    path = ROOT.parent / "shared" / "data" / f"{name}.csv"
+    if not path.exists():
+        pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
+    return pd.read_csv(path)
+
+
+def mean_and_error(series, batches=10):
+    """The mean of (chain, draw, ...) values, and its Monte Carlo standard error by batch means."""
+    series = np.asarray(series, dtype=float)
+    chains, length = series.shape[:2]
+    kept = series[:, : length - length % batches]
+    means = kept.reshape(chains * batches, -1, *series.shape[2:]).mean(axis=1)
+    return means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(len(means))
