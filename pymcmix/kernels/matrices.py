@@ -1,0 +1,65 @@
+"""Small triangular factorisations, in place, on the diagonal block ``first:last`` of a matrix.
+
+Only the lower triangle is read or written. A pivot that rounding has pushed to zero or below is
+raised to the least positive value that the matrix can resolve, so factors are always finite.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels.compiling import inner
+
+_RESOLUTION, _TINY = 1e-15, 1e-290
+
+
+@inner
+def cholesky(a: np.ndarray, first: int, last: int) -> None:
+    """Replace A by L, where ``A = L L'``."""
+    for j in range(first, last):
+        for i in range(j, last):
+            value = a[i, j]
+            for m in range(first, j):
+                value -= a[i, m] * a[j, m]
+            if i == j:
+                a[j, j] = math.sqrt(max(value, _RESOLUTION * a[j, j] + _TINY))
+            else:
+                a[i, j] = value / a[j, j]
+
+
+@inner
+def reverse_cholesky(a: np.ndarray, first: int, last: int) -> None:
+    """Replace A by the lower triangular W for which ``A = W' W``."""
+    for i in range(last - 1, first - 1, -1):
+        for j in range(i, first - 1, -1):
+            value = a[i, j]
+            for m in range(i + 1, last):
+                value -= a[m, i] * a[m, j]
+            if i == j:
+                a[i, i] = math.sqrt(max(value, _RESOLUTION * a[i, i] + _TINY))
+            else:
+                a[i, j] = value / a[i, i]
+
+
+@inner
+def invert_lower(a: np.ndarray, first: int, last: int) -> None:
+    """Replace a lower triangular matrix by its inverse."""
+    for i in range(first, last):
+        reciprocal = 1 / a[i, i]
+        for j in range(first, i):
+            value = 0.0
+            for m in range(j, i):
+                value -= a[i, m] * a[m, j]
+            a[i, j] = value * reciprocal
+        a[i, i] = reciprocal
+
+
+@inner
+def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
+    """The log of the product of the diagonal, with as few logs as overflow allows."""
+    logged, product = 0.0, 1.0
+    for j in range(first, last):
+        if not 1e-100 < product < 1e100:
+            logged, product = logged + math.log(product), 1.0
+        product *= a[j, j]
+    return logged + math.log(product)

@@ -1,0 +1,79 @@
+"""Random variates from a NumPy generator, where its own methods do not reach."""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels.compiling import inner, kernel
+
+
+@inner
+def normal(rng: np.random.Generator) -> float:
+    """Standard normal. Going through one function, numba compiles the ziggurat only once."""
+    return rng.standard_normal()
+
+
+@inner
+def exponential(rng: np.random.Generator) -> float:
+    return -math.log(1.0 - rng.random())
+
+
+@inner
+def gamma(rng: np.random.Generator, shape: float) -> float:
+    """Gamma(shape, 1), by Marsaglia and Tsang's method. A tiny shape can underflow to zero."""
+    d = (shape + 1 if shape < 1 else shape) - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    while True:
+        x = normal(rng)
+        root = 1 + c * x
+        if root > 0:
+            v, u, square = root * root * root, rng.random(), x * x
+            if u < 1 - 0.0331 * square * square:
+                break
+            if math.log(u) < 0.5 * square + d * (1 - v + math.log(v)):
+                break
+    return d * v * math.exp(-exponential(rng) / shape) if shape < 1 else d * v
+
+
+@kernel
+def log_gamma(rng: np.random.Generator, shape: float) -> float:
+    """The log of a Gamma(shape, 1) variate, finite however small the shape."""
+    if shape < 1:
+        return math.log(gamma(rng, shape + 1)) - exponential(rng) / shape
+    return math.log(gamma(rng, shape))
+
+
+@kernel
+def gamma_above(rng: np.random.Generator, shape: float, floor: float) -> float:
+    """Gamma(shape, 1) truncated below at `floor`, which may lie anywhere in the tail."""
+    if floor <= shape + math.sqrt(shape):
+        while True:
+            value = gamma(rng, shape)
+            if not value < floor:
+                return value
+    # Reject from the exponential that touches the density at the floor.
+    slope = max(shape - 1, 0.0) / floor
+    while True:
+        excess = exponential(rng) / (1 - slope)
+        if not exponential(rng) < slope * excess - (shape - 1) * math.log(1 + excess / floor):
+            return floor + excess
+
+
+@kernel
+def normal_between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A standard normal truncated to an interval, which may be narrow, open or far out."""
+    sign = 1.0
+    if high < -low:
+        sign, low, high = -1.0, -high, -low
+    nearest = max(low, 0.0)
+    while True:
+        if (high - low) * max(nearest, 1.0) < 2:
+            value = low + (high - low) * rng.random()
+            log_ratio = 0.5 * (value - nearest) * (value + nearest)
+        elif low < 0.5:
+            value, log_ratio = normal(rng), 0.0
+        else:
+            value = low + exponential(rng) / low
+            log_ratio = 0.5 * (value - low) * (value - low)
+        if not (value < low or value > high or exponential(rng) < log_ratio):
+            return sign * value
