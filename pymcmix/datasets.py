@@ -83,4 +83,4 @@ def iris() -> pd.DataFrame:
 
 def _table(name: str) -> pd.DataFrame:
     with files("pymcmix.data").joinpath(f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)
