@@ -1,0 +1,1 @@
+"""Speed and mode finding, measured beside other tools. Run ``python -m benchmarks``."""

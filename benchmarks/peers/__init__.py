@@ -1,0 +1,1 @@
+"""The other tools: installing them, and running them on a pymcmix problem."""

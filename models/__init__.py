@@ -1,0 +1,1 @@
+"""The JAGS examples, each beside its pymcmix twin. Run ``python -m models``."""

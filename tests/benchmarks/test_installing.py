@@ -1,0 +1,32 @@
+import sys
+
+import pytest
+
+from benchmarks.peers import installing
+from benchmarks.peers.installing import InstallError, Peer
+
+
+def test_versions_are_read_and_absence_is_noticed():
+    assert Peer("x", (sys.executable, "-c", "print('Welcome to X 4.3.1')")).version() == "4.3.1"
+    assert Peer("x", (sys.executable, "-c", "raise SystemExit(1)")).version() is None
+    assert Peer("x", ("a-program-that-is-absent",)).version() is None
+    assert Peer("pytest").version() == pytest.__version__
+    assert Peer("a-package-that-is-absent").version() is None
+
+
+def test_each_peer_goes_to_its_own_installer():
+    *_, apt, pip = installing.install_commands(installing.PEERS.values())
+    assert apt[-3:] == ["jags", "r-cran-bayesm", "r-cran-mclust"]
+    assert pip[-2:] == ["nutpie", "scikit-learn"]
+    assert sys.executable in pip
+    assert installing.install_commands([]) == []
+
+
+def test_only_missing_peers_are_installed_and_a_failure_names_them(monkeypatch):
+    peers = {"here": Peer("pytest"), "gone": Peer("a-package-that-is-absent")}
+    monkeypatch.setattr(installing, "PEERS", peers)
+    failing = [sys.executable, "-c", "raise SystemExit(1)"]
+    monkeypatch.setattr(installing, "install_commands", lambda missing: [failing] * len(missing))
+    installing.install_missing(["here"])
+    with pytest.raises(InstallError, match="Install a-package-that-is-absent yourself"):
+        installing.install_missing(["here", "gone"])
