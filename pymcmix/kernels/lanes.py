@@ -78,9 +78,9 @@ def _define_operator(function: Any, instruction: str) -> None:
         lower_builtin(function, *pair)(emit)
 
 
-for _name, _instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
-    _define_operator(getattr(operator, _name), _instruction)
-    _define_operator(getattr(operator, f"i{_name}"), _instruction)
+for _name in ("add", "sub", "mul", "truediv"):
+    _define_operator(getattr(operator, _name), f"f{_name[-3:]}")
+    _define_operator(getattr(operator, f"i{_name}"), f"f{_name[-3:]}")
 
 
 def _elementwise(result: Any, kinds: tuple[Any, ...], build: Callable[..., Any]) -> Any:
