@@ -1,0 +1,152 @@
+"""Undoing label switching."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymcmix.data.arguments import Seed, one_of, seed_number, warn
+from pymcmix.posterior.alignment import aligned_order, sorted_order, then
+from pymcmix.posterior.allocations import ecr_order, stephens_order
+from pymcmix.posterior.counting import Selection, select_occupied
+from pymcmix.results.container import assemble, groups_of
+from pymcmix.results.packing import pack, to_groups, unpack
+from pymcmix.results.result import Result
+
+Method = Callable[[Result, np.random.Generator], np.ndarray]
+
+
+def _by_rows(refine: Method, result: Result, rng: np.random.Generator) -> np.ndarray:
+    """Start from the match of parameters, refine it on rows, and number by increasing mean."""
+    order = aligned_order(result)
+    order = then(order, refine(replace(result, draws=result.draws.permuted(order)), rng))
+    means = then(result.draws.mu[..., 0], order).mean(axis=(0, 1), keepdims=True)
+    return then(order, sorted_order(result, means))
+
+
+_METHODS: dict[str, Method] = {
+    "parameters": lambda result, rng: aligned_order(result),
+    "stephens": partial(_by_rows, stephens_order),
+    "ecr": partial(_by_rows, ecr_order),
+    "mean": lambda result, rng: sorted_order(result, result.draws.mu[..., 0]),
+    "scale": lambda result, rng: sorted_order(result, np.linalg.slogdet(result.draws.cov)[1]),
+    "weight": lambda result, rng: sorted_order(result, result.draws.w),
+}
+
+
+def align(result: Result, rng: np.random.Generator) -> Result:
+    """Give every draw one labelling, as `fit` does. Ordered models stay sorted."""
+    if not result.spec.exchangeable:
+        return _marked(result, "none")
+    if result.spec.ordered:
+        return _marked(replace(result, draws=result.draws.sorted_by_mean()), "mean")
+    return _relabelled(result, "parameters", rng)[0]
+
+
+def relabel(
+    idata: Any,
+    method: str | None = None,
+    *,
+    n_occupied: int | None = None,
+    random_seed: Seed = None,
+) -> Any:
+    """Permute the components of each draw, so that a label means the same in all of them.
+
+    Weights, means, scales and indicators move together. Known classes, and components with priors
+    of their own, never move.
+
+    Parameters
+    ----------
+    idata : result of `fit` or `load`
+    method : str, optional
+        "parameters" matches the components' distributions, "stephens" their membership
+        probabilities, and "ecr" their indicators; all three number components by increasing
+        posterior mean of the first column. "mean" (of the first column), "scale" (the
+        determinant, in several dimensions) and "weight" sort each draw in increasing order.
+        The default is what `fit` uses: "parameters", or "mean" for a model with ordered means.
+    n_occupied : int, optional
+        With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
+        is the most probable. The draws that have it are returned as one chain, with the occupied
+        components alone.
+    random_seed : int, Generator or SeedSequence, optional
+        For "stephens" and "ecr", which use at most 1,000 rows, and ECR's indicators.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A new result with every group of `idata`.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> model = pymcmix.location_scale(2)
+    >>> raw = pymcmix.fit(model, eruptions, chains=1, relabel=False, random_seed=1,
+    ...                   progressbar=False)
+    >>> aligned = pymcmix.relabel(raw, "stephens", random_seed=1)
+    >>> aligned["posterior"]["mu"].mean(["chain", "draw"]).to_numpy().round(1)
+    array([2. , 4.3])
+    """
+    source, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    spec = source.spec
+    usual = "mean" if spec.ordered else "parameters"
+    method = one_of("method", usual if method is None else method, _METHODS)
+    if method == "scale" and spec.covariance.shared:
+        raise ValueError(
+            "All components of this model share one scale, so it cannot order them. "
+            "Use method='mean' or method='stephens'."
+        )
+    result, kept, order = select_occupied(source, n_occupied)
+    if spec.exchangeable:
+        result, moves = _relabelled(result, method, rng)
+        order = then(order, moves)
+    else:
+        warn("Each component of this model has a prior of its own, so none was relabelled.")
+    if hasattr(idata, "_result"):
+        return pack(result)
+    return assemble(_rearranged(groups_of(idata), Selection(result, kept, order)))
+
+
+def _relabelled(result: Result, method: str, rng: np.random.Generator) -> tuple[Result, np.ndarray]:
+    order = _METHODS[method](result, rng)
+    return _marked(replace(result, draws=result.draws.permuted(order)), method), order
+
+
+def _marked(result: Result, method: str) -> Result:
+    return replace(result, attrs={**result.attrs, "relabelled": method})
+
+
+def _rearranged(groups: dict[str, xr.Dataset], selection: Selection) -> dict[str, xr.Dataset]:
+    """Do to every group of posterior draws, users' own variables included, what was done here."""
+    sample = {dim: groups["posterior"].indexes[dim] for dim in ("chain", "draw")}
+    moved = {
+        name: _moved(group, sample, selection) if _follows_draws(name, group) else group.copy()
+        for name, group in groups.items()
+    }
+    fresh = to_groups(selection.result)["posterior"]
+    changed = {name: fresh[name].variable for name in ("w", "z") if name in fresh}
+    moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(fresh.attrs)
+    return moved
+
+
+def _follows_draws(name: str, group: xr.Dataset) -> bool:
+    return {"chain", "draw"} <= {*group.dims} and not ("prior" in name or "warmup" in name)
+
+
+def _moved(group: xr.Dataset, sample: dict[str, Any], selection: Selection) -> xr.Dataset:
+    result, kept, order = selection
+    if not all(group.indexes[dim].equals(index) for dim, index in sample.items()):
+        group = group.reindex(sample)
+    if kept is not None:
+        chains, draws = (xr.Variable(("chain", "draw"), at[None]) for at in np.nonzero(kept))
+        group = group.drop_vars(["chain", "draw", "n_components"], errors="ignore")
+        group = group.isel(chain=chains, draw=draws)
+        group = group.assign_coords(chain=[0], draw=np.arange(kept.sum()))
+    if "component" not in group.dims:
+        return group.copy()
+    sources = xr.Variable(("chain", "draw", "component"), order)
+    group = group.drop_vars("component", errors="ignore").isel(component=sources)
+    return group.assign_coords(component=result.components)
