@@ -44,7 +44,7 @@ def is_dask(data: Any) -> bool:
 
 def observe(data: Any) -> Observations:
     """Check a list, array, Series or DataFrame, and copy it into `Observations`."""
-    frame, named = _as_frame(data)
+    frame, named = as_frame(data)
     if len(frame) == 0:
         raise ValueError("The data have no rows. Check the filter or file that they came from.")
     if frame.shape[1] == 0:
@@ -72,7 +72,8 @@ def describe_rows(index: pd.Index) -> str:
     return f"{len(index)} rows ({shown}{', ...' if len(index) > 5 else ''})"
 
 
-def _as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
+def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
+    """`data` as a DataFrame, its cells unchecked, and whether its columns came with names."""
     if type(data).__module__.partition(".")[0] == "polars":
         data = _from_polars(data)
     elif hasattr(data, "dims") and hasattr(data, "to_pandas") and len(data.dims) in (1, 2):

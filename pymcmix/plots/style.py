@@ -1,0 +1,81 @@
+"""What all plots share: colours, axes and plain text. Nothing here changes matplotlib's state."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION, GREEN = PALETTE[:3]
+INK, GREY, PALE = "#222222", "#777777", "#D9D9D9"
+
+# Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
+_MARKERS = "o^sDvPX*"
+_PANEL = (6.0, 3.8)
+
+
+def colour(k: int) -> str:
+    """The colour of series `k`."""
+    return PALETTE[k % len(PALETTE)]
+
+
+def marker(k: int) -> str:
+    """The marker of series `k`, so that colour is never the only cue."""
+    return _MARKERS[k % len(_MARKERS)]
+
+
+def plain(text: Any) -> str:
+    """A user's name as text that matplotlib shows as it is, and does not read as maths."""
+    return str(text).replace("$", r"\$")
+
+
+def one_axes(ax: Any, size: tuple[float, float] = _PANEL) -> Axes:
+    """The user's axes or, if `ax` is None, those of a new figure of `size` inches."""
+    return axes_grid(ax, 1, 1, size)[0, 0]
+
+
+def panels(ax: Any, count: int) -> np.ndarray:
+    """(count,) axes: the user's, or those of a new figure with up to three in a row."""
+    if ax is not None or count == 1:
+        return axes_grid(ax, 1, count, _PANEL)[0]
+    width = 2 if count in (2, 4) else 3
+    height = math.ceil(count / width)
+    axes = axes_grid(None, height, width, (3.8 * width, 2.9 * height)).ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def axes_grid(ax: Any, height: int, width: int, size: tuple[float, float]) -> np.ndarray:
+    """(height, width) axes: the user's, or those of a new figure of `size` inches."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(height, width, figsize=size, layout="constrained", squeeze=False)[1]
+        for each in axes.flat:
+            each.spines[["top", "right"]].set_visible(False)
+        return np.asarray(axes)
+    axes = np.asarray(ax, dtype=object)
+    if not all(isinstance(each, Axes) for each in axes.flat):
+        raise TypeError(f"ax must be matplotlib axes, not {type(ax).__name__}.")
+    if axes.size != height * width:
+        raise ValueError(
+            f"This plot needs {height * width} axes, but ax holds {axes.size}. Pass that many, "
+            "as from plt.subplots, or leave ax out."
+        )
+    return axes.reshape(height, width)
+
+
+def one_or_all(axes: np.ndarray) -> Any:
+    """What a plot returns: its only axes, or the array of them."""
+    return axes.flat[0] if axes.size == 1 else axes
+
+
+def legend(ax: Axes, entries: list[tuple[Any, Any]], **options: Any) -> None:
+    """A legend of (artist, label) pairs. Labels stay as they are, even with a leading `_`."""
+    options = {"frameon": False, "fontsize": "small", **options}
+    box = ax.legend([artist for artist, _ in entries], ["."] * len(entries), **options)
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(plain(label))
