@@ -1,0 +1,278 @@
+"""`em`: maximum likelihood, from many starts."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import Seed, positive_number, seed_number, warn, whole_number
+from pymcmix.data.observations import Observations
+from pymcmix.kernels.compiling import stopwatch
+from pymcmix.kernels.layout import unpack_parameters
+from pymcmix.model.mixture import MixtureModel, check_model
+from pymcmix.model.problem import Problem, pose
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+from pymcmix.samplers.em.runs import Rules, Run, variance_floor
+from pymcmix.samplers.em.search import Ground, default_starts, merit, sample_size, search
+from pymcmix.samplers.initial import parse_init
+from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaximumLikelihood:
+    """What `em` returns. `density`, `membership`, `cluster` and the plots take it as a result.
+
+    Components are in order of their (first) mean, after any known classes.
+
+    Attributes
+    ----------
+    log_likelihood : float
+    bic : float
+        ``-2 log_likelihood + n_parameters log n``; lower is better. Infinite if `collapsed`.
+    n_parameters : int
+    w, mu : ndarray
+        (K,) weights, and (K,) or (K, p) means.
+    sigma, cov : ndarray or None
+        (K,) in a univariate model and (K, p, p) in a multivariate one; the other is None.
+        Where it is shared there is no axis for components.
+    converged : bool
+    collapsed : bool
+        Whether a component has next to no spread, which happens only if it did in every start.
+    restarts : int
+        How many times a component emptied, and was started again, on the way to this fit.
+    starts : DataFrame
+        A row for each start: its ``origin``, final ``log_likelihood``, ``iterations``,
+        ``restarts``, and whether it ``converged``, ``collapsed`` and was ``chosen``.
+    """
+
+    log_likelihood: float
+    bic: float
+    n_parameters: int
+    w: np.ndarray
+    mu: np.ndarray
+    sigma: np.ndarray | None
+    cov: np.ndarray | None
+    converged: bool
+    collapsed: bool
+    restarts: int
+    starts: pd.DataFrame
+    _result: Result = field(repr=False)
+
+    def __repr__(self) -> str:
+        reached = np.abs(self.starts["log_likelihood"] - self.log_likelihood) < 1e-3
+        notes = ["converged" if self.converged else "not converged"]
+        notes += ["collapsed"] * self.collapsed
+        notes += [f"empty components restarted: {self.restarts}"] * bool(self.restarts)
+        table = pd.DataFrame({"w": self.w}, self._result.components)
+        if self.sigma is not None:
+            table = table.assign(mu=self.mu, sigma=self.sigma * np.ones(len(table)))
+        else:
+            names = [f"mu[{column}]" for column in self._result.observations.columns]
+            table = table.join(pd.DataFrame(self.mu, table.index, names))
+        return (
+            f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
+            f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
+            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{table}"
+        )
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The checked options of `em`."""
+
+    starts: int | None = None
+    tolerance: float = 1e-12
+    max_iterations: int = 10_000
+
+    def __post_init__(self) -> None:
+        if self.starts is not None:
+            whole_number("starts", self.starts)
+        if self.tolerance != 0:
+            positive_number("tolerance", self.tolerance)
+        whole_number("max_iterations", self.max_iterations, minimum=0)
+
+
+def em(
+    model: MixtureModel,
+    data: Any,
+    starts: int | None = None,
+    init: Any = None,
+    *,
+    labels: Any = None,
+    tolerance: float = Effort.tolerance,
+    max_iterations: int = Effort.max_iterations,
+    random_seed: Seed = None,
+) -> MaximumLikelihood:
+    """Maximise the likelihood by EM, from many starts. The model's prior plays no part.
+
+    The likelihood of a mixture is unbounded: a component can collapse onto one value. The fit
+    returned is the most likely of those in which none has.
+
+    Parameters
+    ----------
+    model : MixtureModel
+        With a whole number of components.
+    data : list, array, Series or DataFrame
+        NaN means missing.
+    starts : int, optional
+        How many starts to make up. The default is 150, falling to 20 as the problem grows, or
+        none if there is an `init`. On more than 5,000 rows they run on a sample, and the best
+        three are finished on all the rows.
+    init : dict, result of `em`, or list of those, optional
+        Starts of your own, with any of "w", "mu" and "sigma" or "cov".
+    labels : list, array or Series, optional
+        Known classes, as in `fit`.
+    tolerance : float
+        A run has converged when a cycle of two or three iterations gains less log-likelihood
+        than this for each row. With 0 it goes on to `max_iterations`.
+    max_iterations : int
+        The most that one run may take. Each is one pass over the rows.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    MaximumLikelihood
+        With ``log_likelihood``, ``bic``, ``w``, ``mu``, ``sigma`` or ``cov``, ``converged``, and
+        each start's outcome in ``starts``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> best = pymcmix.em(pymcmix.location_scale(2), eruptions, random_seed=1)
+    >>> round(best.log_likelihood, 2), best.mu.round(2)
+    (-276.36, array([2.02, 4.27]))
+    """
+    effort, seed = Effort(starts, tolerance, max_iterations), seed_number(random_seed)
+    if not isinstance(check_model(model).n_components, int):
+        raise ValueError(
+            "em needs a whole number of components, as Sparse and Unknown are priors. "
+            "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
+        )
+    problem = pose(model, data, labels)
+    with ground_of(problem, seed) as ground:
+        best, collapse = maximise(problem, ground, effort, seed, init)
+    if collapse:
+        warn(collapse)
+    if not best.converged and tolerance > 0:
+        warn(f"EM has not converged after {max_iterations} iterations. Raise max_iterations.")
+    if best.restarts and best.starts.loc[best.starts["chosen"], "origin"].item() == "init":
+        warn("From the values in init a component became empty, so it was restarted elsewhere.")
+    return best
+
+
+@contextmanager
+def ground_of(problem: Problem, seed: int) -> Iterator[Ground]:
+    """The rows as a search takes them. It serves every model of this family up to this size."""
+    rows, summary = problem.observations, problem.summary
+    rng = np.random.default_rng([seed, 0])
+    sample, labels = sample_rows(rows.values, rows.labels, sample_size(problem.spec), rng)
+    source = None
+    if len(sample) < len(rows.values):
+        partitions = partition_rows(rows.values, rows.labels, summary)
+        source = LocalSource(partitions, Pass.of(problem.spec, seed))
+    yield Ground(summary, sample, labels, (~np.isnan(rows.values)).sum(axis=0), source)
+
+
+def maximise(
+    problem: Problem, ground: Ground, effort: Effort, seed: int, init: Any = None
+) -> tuple[MaximumLikelihood, str | None]:
+    """The best fit, and what the user should be told of collapse, if anything."""
+    spec, summary = problem.spec, problem.summary
+    given = parse_init(init, spec, summary)
+    rules = Rules(spec, variance_floor(summary), effort.tolerance, effort.max_iterations)
+    count = effort.starts or (0 if given else default_starts(spec, summary.n))
+    with stopwatch() as seconds:
+        runs = search(ground, rules, given, count, np.random.default_rng([seed, 1]))
+    merits = [merit(run, rules) for run in runs]
+    chosen = max(range(len(runs)), key=merits.__getitem__)
+    jacobian = float(ground.present @ np.log(summary.sd))
+    starts = pd.DataFrame(
+        {
+            "origin": [run.origin for run in runs],
+            "log_likelihood": [run.log_likelihood - jacobian for run in runs],
+            "iterations": [run.iterations for run in runs],
+            "restarts": [run.restarts for run in runs],
+            "converged": [run.converged for run in runs],
+            "collapsed": [not sound for sound, _ in merits],
+            "chosen": np.arange(len(runs)) == chosen,
+        }
+    ).rename_axis("start")
+    attrs = {
+        "model": repr(problem.model),
+        "sampler": "em",
+        "relabelled": "mean",
+        "random_seed": str(seed),
+        "sampling_time": seconds(),
+    }
+    result = Result(spec, summary, problem.observations, _as_draw(runs[chosen], problem), attrs)
+    best = _as_fit(result, starts)
+    return best, _describe_collapse(runs, starts, rules, ground, problem.observations)
+
+
+def _as_draw(run: Run, problem: Problem) -> Draws:
+    w, mu, cov = unpack_parameters(run.theta[None, None])
+    draw = Draws(w, mu, cov, size=run.sizes[None, None]).unscaled(problem.summary)
+    known = np.arange(w.shape[-1]) < len(problem.observations.classes)
+    return draw.permuted(np.argsort(np.where(known, -np.inf, mu[..., 0]), kind="stable"))
+
+
+def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
+    spec, draw, start = result.spec, result.draws, starts[starts["chosen"]].iloc[0]
+    cov = draw.cov[0, 0, 0] if spec.covariance.shared else draw.cov[0, 0]
+    mu = draw.mu[0, 0] if spec.multivariate else draw.mu[0, 0, :, 0]
+    bic = -2 * start["log_likelihood"] + spec.n_parameters * math.log(result.summary.n)
+    return MaximumLikelihood(
+        log_likelihood=float(start["log_likelihood"]),
+        bic=math.inf if start["collapsed"] else float(bic),
+        n_parameters=spec.n_parameters,
+        w=draw.w[0, 0].copy(),
+        mu=mu.copy(),
+        sigma=None if spec.multivariate else np.asarray(np.sqrt(cov[..., 0, 0])),
+        cov=cov.copy() if spec.multivariate else None,
+        converged=bool(start["converged"]),
+        collapsed=bool(start["collapsed"]),
+        restarts=int(start["restarts"]),
+        starts=starts,
+        _result=result,
+    )
+
+
+def _describe_collapse(
+    runs: list[Run], starts: pd.DataFrame, rules: Rules, ground: Ground, rows: Observations
+) -> str | None:
+    """A few collapsed starts are ordinary. Speak if all are, or if most fall on the same ties."""
+    ties = pd.Series([_tie(runs[i], rules, ground) for i in starts.index[starts["collapsed"]]])
+    counts = ties.value_counts()
+    place = "too few rows, or rows that lie in a line or plane"
+    if len(counts):
+        column, value = counts.index[0]
+        place = f"the tied value {value:.12g} of column {rows.columns[column]!r}"
+    if starts["collapsed"].all():
+        return (
+            f"With K = {rules.spec.n_components}, a component collapsed in every start, onto "
+            f"{place}. The likelihood has no maximum there, so BIC is infinite. Use fewer "
+            "components, a shared variance, or pymcmix.fit, whose prior prevents this."
+        )
+    if len(counts) and counts.iloc[0] > len(runs) / 2:
+        return (
+            f"With K = {rules.spec.n_components}, most starts collapsed onto {place}, and were "
+            "set aside. If that value is a code or a limit, model those rows separately."
+        )
+    return None
+
+
+def _tie(run: Run, rules: Rules, ground: Ground) -> tuple[int, float] | None:
+    """The column and value of the ties on which a component sits, if one does."""
+    _, mu, cov = unpack_parameters(run.theta)
+    for k, column in np.argwhere(np.einsum("kjj->kj", cov) < 2 * rules.floor):
+        values = ground.sample[:, column]
+        value = values[np.nanargmin(np.abs(values - ground.summary.unscale(mu[k])[column]))]
+        if np.count_nonzero(values == value) > 1:
+            return int(column), float(value)
+    return None
