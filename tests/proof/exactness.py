@@ -1,0 +1,106 @@
+"""Long chains on eight rows, against the posterior that enumeration gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymcmix import Sparse, Unknown, location, location_scale, multivariate
+from pymcmix.model.mixture import MixtureModel
+from pymcmix.model.problem import pose
+from tests.proof import cases
+from tests.proof.enumeration import enumerate_posterior
+from tests.proof.simulation import log_terms
+from tests.proof.verdict import Verdict
+from tests.support import mean_and_error
+
+LINE = np.array([-2.1, -1.6, -1.3, 0.2, 0.5, 2.4, 3.1, 5.0])
+PLANE = np.column_stack([LINE, [-2.0, -1.4, -2.2, 0.9, 0.4, -0.3, 0.2, 1.1]])
+PLANE_WITH_GAPS = np.where(np.eye(8, 2, -2) > 0, np.nan, PLANE)
+POINTS = np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]])
+
+# The mean of a rare event's indicator is too far from normal to be judged in standard errors.
+_RARE, _BATCHES = 0.02, 40
+
+
+@dataclass(frozen=True, eq=False)
+class Small:
+    """A fully conjugate model with a few rows. Each label is its component's number."""
+
+    model: MixtureModel
+    data: np.ndarray
+    labels: tuple | None = None
+
+    @cached_property
+    def problem(self):
+        return pose(self.model, self.data, self.labels)
+
+    @cached_property
+    def exact(self):
+        rows = self.problem.observations
+        return enumerate_posterior(self.problem.spec, rows.values, rows.labels)
+
+    @cached_property
+    def predictive(self):
+        """The density at `POINTS`, as the evidence with one more row over that without it."""
+        spec, rows = self.problem.spec, self.problem.observations
+        labels = None if rows.labels is None else np.append(rows.labels, -1)
+        longer = [np.vstack([rows.values, x[: spec.n_features]]) for x in POINTS]
+        log_evidence = [enumerate_posterior(spec, y, labels).log_evidence for y in longer]
+        return np.exp(np.array(log_evidence) - self.exact.log_evidence)
+
+
+SMALL = {
+    "own variances": Small(location_scale(3, prior=cases.CONJUGATE), LINE),
+    "shared variance": Small(location(3, prior=cases.CONJUGATE), LINE),
+    "bda3": Small(location_scale(2, prior="bda3"), LINE),
+    "per component": Small(location_scale(3, prior=cases.CONJUGATE_EACH), LINE),
+    "full": Small(multivariate(3, prior=cases.CONJUGATE_WISHART), PLANE),
+    "shared": Small(multivariate(2, prior=cases.CONJUGATE_WISHART, covariance="shared"), PLANE),
+    "diagonal": Small(
+        multivariate(3, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE
+    ),
+    "multivariate vague": Small(multivariate(3, prior="vague"), PLANE),
+    "multivariate per component": Small(multivariate(2, prior=cases.CONJUGATE_WISHART_EACH), PLANE),
+    "sparse": Small(location_scale(Sparse(5, alpha=1), prior="bda3"), LINE),
+    "unknown": Small(location_scale(Unknown(5, rate=3), prior=cases.CONJUGATE), LINE),
+    "unknown, bda3": Small(location_scale(Unknown(4), prior="bda3"), LINE),
+    "unknown, shared": Small(location(Unknown(4), prior=cases.CONJUGATE), LINE),
+    "unknown, full": Small(multivariate(Unknown(4), prior=cases.CONJUGATE_WISHART), PLANE),
+    "labels": Small(
+        location_scale(3, prior=cases.CONJUGATE), LINE, (0, None, None, None, 1, None, 1, None)
+    ),
+    "gaps": Small(
+        multivariate(2, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE_WITH_GAPS
+    ),
+}
+
+
+def compare(small, draws):
+    """Judge draws in the user's units, with their indicators, against the exact posterior."""
+    spec, exact, z = small.problem.spec, small.exact, draws.z
+    counts = np.arange(1, spec.n_components + 1)
+    assert (draws.size == (z[..., None] == counts - 1).sum(axis=2)).all()
+    i, j = np.triu_indices(z.shape[-1], 1)
+    events = {
+        "together": (z[..., i] == z[..., j], exact.together[i, j]),
+        "occupied": ((draws.size > 0).sum(axis=-1, keepdims=True) == counts, exact.occupied),
+    }
+    if spec.count == "unknown":
+        events["K"] = (draws.stats["n_components"][..., None] == counts, exact.count)
+    if not spec.exchangeable or small.labels:
+        events["in the first"] = (z == 0, exact.expect(lambda z: z == 0))
+
+    density = np.exp(log_terms(draws, POINTS[:, : spec.n_features])).sum(axis=-1)
+    scores = _scores("density", density, small.predictive)
+    for name, (happened, probability) in events.items():
+        common = np.abs(probability - 0.5) < 0.5 - _RARE
+        scores |= _scores(name, happened[..., common], probability[common])
+    return Verdict(scores, _BATCHES)
+
+
+def _scores(name, series, expected):
+    if not len(expected):
+        return {}
+    mean, error = mean_and_error(series, _BATCHES // len(series))
+    return {f"{name} {i}": score for i, score in enumerate((mean - expected) / error)}

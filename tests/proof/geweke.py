@@ -1,0 +1,97 @@
+"""Geweke's joint-distribution test.
+
+Parameters from the prior and rows given them are a draw from the joint distribution. A right
+sampler followed by fresh rows leaves it so, however often that is repeated. Here many short chains
+each start from an exact draw, so their means are independent and unbiased even if mixing is slow.
+"""
+
+import numpy as np
+
+from tests.proof.simulation import distances, draw_prior, draw_rows, join, log_terms, take
+from tests.proof.verdict import Verdict
+
+
+def geweke(case, sampler, chains, steps, seed=0):
+    """Compare `sampler(spec, rng)`, a function ``(y, labels, state) -> state``, with the model."""
+    rng = np.random.default_rng(seed)
+    spec = case.spec
+    prior = draw_prior(spec, 4 * chains * steps, rng)
+    expected = quantities(case, prior, draw_rows(prior, case.n, spec.df, rng)[0])
+
+    transition = sampler(spec, rng)
+    current, visited, rows = draw_prior(spec, chains, rng), [], []
+    for _ in range(steps):
+        y, z = draw_rows(current, case.n, spec.df, rng)
+        seen = case.with_gaps(y)
+        current = join(
+            [transition(seen[c], case.labels(z[c]), take(current, [c])) for c in range(chains)]
+        )
+        visited.append(current)
+        rows.append(y)
+    found = quantities(case, join(visited), np.concatenate(rows))
+
+    scores = {}
+    for name, reference in expected.items():
+        if np.ptp(reference) == 0:
+            assert (found[name] == reference[0]).all(), name
+            continue
+        # Ranks are bounded, so that heavy tails do not upset the standard errors.
+        ours, theirs = _ranks(found[name], reference), _ranks(reference, reference)
+        scores[name] = _score(ours.reshape(steps, chains), theirs)
+        spread = np.abs(ours - 0.5).reshape(steps, chains)
+        scores[f"spread of {name}"] = _score(spread, np.abs(theirs - 0.5))
+    return Verdict(scores, chains)
+
+
+def quantities(case, draws, y):
+    """Named (D,) functions of the parameters and of the (D, n, p) rows that go with them."""
+    spec, each = case.spec, np.arange(len(y))
+    # What was hidden from the sampler goes with the old parameters, not the new.
+    y = np.nan_to_num(case.with_gaps(y))
+    w, mu, cov = draws.w[0], draws.mu[0], draws.cov[0]
+    count = draws.stats.get("n_components", np.full((1, len(y)), spec.n_components))[0]
+    present = np.arange(spec.n_components) < count[:, None]
+    distance = distances(draws, y[None])[0]
+    terms = log_terms(draws, y[None], spec.df)[0]
+    log_likelihood = np.logaddexp.reduce(terms, axis=2)
+    variance = cov.diagonal(axis1=2, axis2=3)
+    found = {
+        "K": count,
+        "log-likelihood": log_likelihood.sum(axis=1),
+        "distance to the likeliest component": np.log(
+            np.take_along_axis(distance, terms.argmax(axis=2)[..., None], axis=2)
+        ).mean(axis=(1, 2)),
+        "mean log variance": np.log(variance).mean(axis=(1, 2), where=present[..., None]),
+    }
+    if spec.exchangeable and not case.labelled:
+        chosen = {"heaviest": w.argmax(axis=1), "lightest": np.where(present, w, 2).argmin(axis=1)}
+    else:
+        chosen = {"first": 0, "last": -1}
+    for name, k in chosen.items():
+        found[f"{name} w"] = w[each, k]
+        found[f"{name} distance"] = distance[each, 0, k]
+        for j in {0, spec.n_features - 1}:
+            v = variance[each, k, j]
+            found[f"{name} mu[{j}]"] = mu[each, k, j]
+            found[f"{name} variance[{j}]"] = np.log(v)
+            found[f"{name} mu[{j}] in sds"] = (mu - spec.mean.loc)[each, k, j] / np.sqrt(v)
+            if draws.beta is not None:
+                found[f"beta[{j}]"] = np.log(draws.beta[0, :, j])
+                found[f"{name} variance[{j}] / beta"] = v / draws.beta[0, :, j]
+        ends = variance[each, k, 0] * variance[each, k, -1]
+        found[f"{name} correlation"] = cov[each, k, 0, -1] / np.sqrt(ends)
+    # Rounding makes ties of what differs only by floating-point error, such as weights of 1.
+    return {name: np.round(values, 9) for name, values in found.items()}
+
+
+def _ranks(values, reference):
+    assert np.isfinite(values).all()
+    ordered = np.sort(reference)
+    below, up_to = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
+    return (below + up_to) / (2 * len(ordered))
+
+
+def _score(by_chain, independent):
+    means = by_chain.mean(axis=0)
+    variance = means.var(ddof=1) / len(means) + independent.var() / len(independent)
+    return float((means.mean() - independent.mean()) / np.sqrt(variance))
