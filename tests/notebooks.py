@@ -1,0 +1,60 @@
+"""Execute the notebooks from top to bottom, each in a new kernel and an empty folder."""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+from tests.support import ROOT
+
+CELL_SECONDS = 900
+
+
+def execute(path: Path) -> nbformat.NotebookNode:
+    """The notebook with fresh outputs. A cell that fails raises `CellExecutionError`."""
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        notebook,
+        kernel_name="python3",
+        timeout=CELL_SECONDS,
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+    )
+    # Without a backend named, the kernel draws figures into the outputs.
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    with tempfile.TemporaryDirectory() as folder:
+        return client.execute(cwd=folder, env=environment)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m tests.notebooks", description=__doc__)
+    parser.add_argument("paths", nargs="*", type=Path, help="default: notebooks/*.ipynb")
+    parser.add_argument("--write", action="store_true", help="store the new outputs")
+    options = parser.parse_args()
+    paths = options.paths or sorted((ROOT / "notebooks").glob("*.ipynb"))
+    if not paths:
+        parser.error("there are no notebooks")
+    failures = 0
+    for path in paths:
+        began = time.perf_counter()
+        try:
+            notebook = execute(path)
+        except CellExecutionError as error:
+            failures += 1
+            print(f"{path.name} failed.\n{error}", file=sys.stderr)
+            continue
+        if options.write:
+            nbformat.write(notebook, path)
+        print(f"{path.name} ran in {time.perf_counter() - began:.0f} s.", flush=True)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
