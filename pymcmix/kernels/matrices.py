@@ -63,3 +63,11 @@ def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
             logged, product = logged + math.log(product), 1.0
         product *= a[j, j]
     return logged + math.log(product)
+
+
+@inner
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """``target[:] = source``, for two whole matrices, without allocating."""
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]

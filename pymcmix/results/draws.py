@@ -1,6 +1,7 @@
 """Draws as plain arrays, of one shape for every model."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Draws:
     def _converted(self, mu: np.ndarray, factor: np.ndarray) -> "Draws":
         beta = None if self.beta is None else self.beta * factor**2
         return replace(self, mu=mu, cov=self.cov * np.outer(factor, factor), beta=beta)
+
+    def take(self, index: Any) -> "Draws":
+        """Apply an index of chains and draws, which must keep both axes, to every array."""
+        arrays = {name: a[index] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return Draws(**arrays, stats={name: a[index] for name, a in self.stats.items()})
 
     def permuted(self, order: np.ndarray) -> "Draws":
         """Make component k of each draw what component ``order[c, d, k]`` was."""

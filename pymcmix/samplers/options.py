@@ -15,7 +15,7 @@ from pymcmix.results.draws import Draws
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `fit`. `thin` is None for "auto"."""
+    """The checked arguments of `fit`. `thin` is None for "auto"; `own_starts` if `init` is given."""
 
     draws: int = 1000
     tune: int = 1000
@@ -23,6 +23,7 @@ class Options:
     thin: int | None = None
     cores: int = 1
     seed: int = 0
+    own_starts: bool = False
     keep_indicators: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,123 @@
+"""`fit`, the front door."""
+
+from typing import Any
+
+from pymcmix.data.arguments import Seed, flag, one_of
+from pymcmix.fitting import checks
+from pymcmix.fitting.running import is_pymc_model, run_fit
+from pymcmix.model.mixture import check_model
+from pymcmix.model.problem import pose
+from pymcmix.samplers.initial import parse_init
+from pymcmix.samplers.options import Options
+
+
+def fit(
+    model: Any,
+    data: Any = None,
+    *,
+    sampler: str = "auto",
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    thin: int | str = "auto",
+    cores: int | None = None,
+    random_seed: Seed = None,
+    init: Any = None,
+    labels: Any = None,
+    relabel: bool = True,
+    keep_indicators: bool = False,
+    progressbar: bool = True,
+    **pymc_options: Any,
+) -> Any:
+    """Draw from a mixture's posterior.
+
+    It warns, with causes and remedies, when `diagnose` finds a problem. Ctrl-C during sampling
+    returns the draws so far.
+
+    Parameters
+    ----------
+    model : MixtureModel or pymc.Model
+        From a factory such as `location_scale`. With your own PyMC model, leave `data` out; its
+        indicators get `IndicatorStep`, and the result is that of ``pm.sample``.
+    data : list, array, Series, DataFrame or Dask collection
+        A row for each observation. NaN means missing. It is never changed.
+    sampler : {"auto", "gibbs", "nuts", "indicators", "reference"}
+        Compiled Gibbs; NUTS with the indicators summed out; `IndicatorStep` beside NUTS; or
+        textbook Gibbs in NumPy. "auto" is "gibbs" where the prior is conjugate, else "nuts".
+    draws : int
+        Kept draws in each chain.
+    tune : int
+        Warm-up sweeps in each chain. With ``thin="auto"``, "gibbs" goes on for longer if the
+        chains are too slow for their speed to be measured.
+    chains : int
+    thin : int or "auto"
+        Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, up to a cap.
+    cores : int, optional
+        Threads, or processes for PyMC. The default is all. It never changes the draws.
+    random_seed : int, Generator or SeedSequence, optional
+    init : dict, result of `em`, or a list of one for each chain, optional
+        Starting values for any of ``w``, ``mu`` and ``sigma`` or ``cov``, in the data's units.
+    labels : list, array or Series, optional
+        A known class for each row, None or NaN where unknown. Components take the classes' names.
+    relabel : bool
+        Give all draws one labelling, with components numbered by increasing mean.
+    keep_indicators : bool
+        Store each row's component as ``z``. No other function needs it.
+    progressbar : bool
+    **pymc_options
+        For ``pm.sample``, such as ``target_accept``. An error with "gibbs" and "reference".
+
+    Returns
+    -------
+    InferenceData or DataTree
+        The installed ArviZ's own container. ``log_likelihood`` has the indicators summed out, and
+        is left out beyond 50 million values.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> idata["posterior"]["w"].mean(["chain", "draw"]).to_numpy().round(2)
+    array([0.35, 0.65])
+    """
+    one_of("sampler", sampler, checks.SAMPLERS)
+    relabel = flag("relabel", relabel)
+    options = checks.checked_options(
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        thin=thin,
+        cores=cores,
+        random_seed=random_seed,
+        own_starts=init is not None,
+        keep_indicators=keep_indicators,
+        progressbar=progressbar,
+        pymc_options=pymc_options,
+    )
+    if is_pymc_model(model):
+        return _fit_own_model(model, data, labels, sampler, init, options)
+    check_model(model)
+    if data is None:
+        raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
+    problem = pose(model, data, labels)
+    sampler = checks.choose_sampler(sampler, problem.spec, options)
+    given = parse_init(init, problem.spec, problem.summary)
+    checks.check_starts(len(given), options.chains)
+    checks.check_memory(problem.spec, len(problem.observations.values), options)
+    return run_fit(problem, sampler, given, options, relabel)
+
+
+def _fit_own_model(
+    model: Any, data: Any, labels: Any, sampler: str, init: Any, options: Options
+) -> Any:
+    if data is not None or labels is not None:
+        raise TypeError("A pm.Model holds its own data. Leave data and labels out.")
+    if sampler not in ("auto", *checks.PYMC_SAMPLERS):
+        raise ValueError(
+            f"sampler={sampler!r} needs a model made by a factory, such as "
+            "pymcmix.location_scale(2). For a pm.Model, leave sampler out."
+        )
+    from pymcmix.samplers.pymc import sample_model
+
+    return sample_model(model, options, explicit_only=sampler == "indicators", init=init)

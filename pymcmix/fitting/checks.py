@@ -1,0 +1,101 @@
+"""What `fit` refuses before anything compiles."""
+
+import os
+from typing import Any
+
+import psutil
+
+from pymcmix.data.arguments import Seed, flag, seed_number, whole_number
+from pymcmix.model.specification import Specification
+from pymcmix.samplers.gibbs.warmup import RECORDS
+from pymcmix.samplers.options import Options
+
+SAMPLERS = ("auto", "gibbs", "nuts", "indicators", "reference")
+PYMC_SAMPLERS = ("nuts", "indicators")
+
+# Draws are held in the kernels' layout, in the user's units, and again while they are relabelled.
+_COPIES = 5
+
+
+def checked_options(
+    *,
+    draws: Any,
+    tune: Any,
+    chains: Any,
+    thin: Any,
+    cores: Any,
+    random_seed: Seed,
+    own_starts: bool,
+    keep_indicators: Any,
+    progressbar: Any,
+    pymc_options: dict[str, Any],
+) -> Options:
+    if isinstance(thin, str) and thin != "auto":
+        raise ValueError(f"thin must be 'auto' or a whole number, not {thin!r}.")
+    return Options(
+        draws=whole_number("draws", draws),
+        tune=whole_number("tune", tune, minimum=0),
+        chains=whole_number("chains", chains),
+        thin=None if isinstance(thin, str) else whole_number("thin", thin),
+        cores=usable_cores() if cores is None else whole_number("cores", cores),
+        seed=seed_number(random_seed),
+        own_starts=own_starts,
+        keep_indicators=flag("keep_indicators", keep_indicators),
+        progressbar=flag("progressbar", progressbar),
+        pymc_options=pymc_options,
+    )
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def choose_sampler(sampler: str, spec: Specification, options: Options) -> str:
+    """Resolve "auto", and refuse a sampler that the model or the options do not allow."""
+    if sampler == "auto":
+        sampler = "gibbs" if spec.conjugate else "nuts"
+    if spec.count == "unknown" and sampler in PYMC_SAMPLERS:
+        remedy = "Use sampler='gibbs'" if spec.conjugate else "Use a conjugate prior"
+        raise ValueError(
+            "PyMC's samplers need a fixed number of parameters, so they cannot fit Unknown. "
+            f"{remedy}, or Sparse."
+        )
+    if sampler not in PYMC_SAMPLERS and not spec.conjugate:
+        raise ValueError(
+            f"sampler={sampler!r} needs a conjugate prior, and LKJ and PyMC distributions are not. "
+            "Use sampler='nuts' or 'indicators'."
+        )
+    if sampler not in PYMC_SAMPLERS and options.pymc_options:
+        raise TypeError(
+            f"fit has no argument {next(iter(options.pymc_options))!r}. Other options go to "
+            f"pm.sample, which sampler={sampler!r} does not use: drop it, or pass sampler='nuts'."
+        )
+    return sampler
+
+
+def check_starts(given: int, chains: int) -> None:
+    if given > 1 and given != chains:
+        raise ValueError(
+            f"init has {given} starts for {chains} chains. Give one for all, or one for each."
+        )
+
+
+def check_memory(spec: Specification, n: int, options: Options) -> None:
+    """Refuse a result that the machine could not hold."""
+    k, p, kept = spec.n_components, spec.n_features, options.chains * options.draws
+    held = options.chains * max(options.draws, 2 * RECORDS)
+    parameters = _COPIES * 8 * held * (k * (p + 2) * p + k + p + 2)
+    indicators = 3 * 2 * kept * n * options.keep_indicators
+    memory = psutil.virtual_memory().total
+    if parameters + indicators <= memory:
+        return
+    what, remedy = f"{k} components in {p} columns", "Ask for fewer draws, and raise thin instead."
+    if indicators > parameters:
+        what = f"the indicators of {n:,} rows"
+        remedy = "Leave out keep_indicators: membership and partition do not need it."
+    raise ValueError(
+        f"{kept:,} draws of {what} need about {(parameters + indicators) / 1e9:,.1f} GB of "
+        f"memory, and this machine has {memory / 1e9:,.1f} GB. {remedy}"
+    )

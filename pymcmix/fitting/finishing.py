@@ -1,0 +1,58 @@
+"""What every sampler's draws are given, so that results are alike whichever ran."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.result import Result
+
+# The pointwise log-likelihood is left out beyond this many values, which is 400 MB.
+MOST_LOG_LIKELIHOODS = 50_000_000
+
+_CHUNK = 4_000_000
+
+
+def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
+    """Add component sizes and, if `keep`, indicators, drawn from their exact conditional."""
+    draws, rows = result.draws, result.observations
+    if draws.size is not None and (draws.z is not None or not keep):
+        return replace(result, draws=replace(draws, z=draws.z if keep else None))
+    chains, length, k = draws.w.shape
+    mixtures, counted = Mixtures.of(result), rows.informative
+    size = np.empty((chains * length, k), dtype=np.int64)
+    z = np.empty((chains * length, len(counted) * keep), dtype=np.int16)
+    for part in _chunks(len(mixtures), len(counted)):
+        if draws.z is None:
+            drawn = mixtures[part].indicators(rows.values, rows.labels, rng)
+        else:
+            drawn = draws.z.reshape(chains * length, -1)[part]
+        cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
+        size[part] = np.bincount(cells.ravel(), minlength=k * len(drawn)).reshape(-1, k)
+        z[part] = drawn[:, : z.shape[1]]
+    kept = z.reshape(chains, length, -1) if keep else None
+    return replace(result, draws=replace(draws, size=size.reshape(draws.w.shape), z=kept))
+
+
+def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
+    """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small."""
+    draws, rows, shape = result.draws, result.observations, result.draws.w.shape[:2]
+    small = 0 < len(rows.values) * shape[0] * shape[1] <= MOST_LOG_LIKELIHOODS
+    if "total_log_likelihood" in draws.stats and not small:
+        return result, None
+    mixtures, used = Mixtures.of(result), rows.informative
+    values, labels = rows.values[used], None if rows.labels is None else rows.labels[used]
+    if small:
+        pointwise = mixtures.log_density(values, labels).reshape(*shape, -1)
+        total = pointwise.sum(axis=-1)
+    else:
+        parts = _chunks(len(mixtures), len(values))
+        sums = [mixtures[part].log_density(values, labels).sum(axis=-1) for part in parts]
+        pointwise, total = None, np.concatenate(sums).reshape(shape)
+    stats = {**draws.stats, "total_log_likelihood": total}
+    return replace(result, draws=replace(draws, stats=stats)), pointwise
+
+
+def _chunks(draws: int, n: int) -> list[slice]:
+    step = max(1, _CHUNK // n)
+    return [slice(first, first + step) for first in range(0, draws, step)]

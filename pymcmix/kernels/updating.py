@@ -1,0 +1,156 @@
+"""The parameters' half of a Gibbs sweep: sufficient statistics in, a new draw out.
+
+Empty components are integrated out while beta and K are drawn, and then drawn from their prior.
+With K unknown this is the telescoping sampler of Frühwirth-Schnatter, Malsiner-Walli and Grün.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels.compiling import inner, kernel
+from pymcmix.kernels.conjugate import draw_covariance, draw_mean
+from pymcmix.kernels.hyper import CONCENTRATION, DEGREES, FLOOR, LOG_COUNT, RATE, SHAPE, Hyper
+from pymcmix.kernels.layout import COUNT, SMALLEST_VARIANCE, WEIGHT
+from pymcmix.kernels.matrices import copy
+from pymcmix.kernels.variates import gamma_above, log_gamma
+
+
+@kernel
+def update(
+    hyper: Hyper,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    beta: np.ndarray,
+    rng: np.random.Generator,
+    spare: np.ndarray,
+) -> None:
+    """Replace `theta` and `beta` by a draw given `stats`. `spare` is that of `layout.scratch`."""
+    present = len(theta)
+    if hyper.unknown:
+        _move_occupied_first(theta, stats)
+        present = _draw_count(hyper, stats, rng, spare)
+    # Ordered means constrain each other, so then nothing can be integrated out.
+    integrated = hyper.conjugate and not hyper.ordered
+    width = len(theta) if hyper.shared else 1
+    for k in range(0, present, width):
+        if _informs_beta(hyper, stats, k):
+            draw_covariance(hyper, theta, stats, beta, k, k + width, integrated, rng)
+    if hyper.beta[SHAPE, 0] > 0:
+        _draw_beta(hyper, theta, stats, beta, rng)
+    for k in range(present):
+        if not _informs_beta(hyper, stats, k):
+            draw_covariance(hyper, theta, stats, beta, k, k + 1, integrated, rng)
+        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, spare[0])
+    _draw_weights(hyper, theta, stats, present, rng)
+
+
+@inner
+def _informs_beta(hyper: Hyper, stats: np.ndarray, k: int) -> bool:
+    return hyper.shared or hyper.ordered or stats[k, COUNT, 0] > 0
+
+
+@inner
+def _draw_beta(
+    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, beta: np.ndarray, rng: np.random.Generator
+) -> None:
+    """beta_j ~ Gamma(shape + sum of df / 2, rate + sum of the precisions' entries jj)."""
+    p = len(beta)
+    for j in range(p):
+        shape, rate = hyper.beta[SHAPE, j], hyper.beta[RATE, j]
+        for k in range(1 if hyper.shared else len(theta)):
+            if _informs_beta(hyper, stats, k):
+                shape += hyper.components[k, DEGREES, j] / 2
+                for i in range(j, p):
+                    rate += theta[k, i, j] * theta[k, i, j]
+        beta[j] = max(
+            gamma_above(rng, shape, hyper.beta[FLOOR, j] * rate) / rate, SMALLEST_VARIANCE
+        )
+
+
+@inner
+def _draw_weights(
+    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, present: int, rng: np.random.Generator
+) -> None:
+    for k in range(len(theta)):
+        theta[k, WEIGHT, 0] = -math.inf
+        if k < present:
+            concentration = hyper.counts[CONCENTRATION, present - 1 if hyper.unknown else k]
+            theta[k, WEIGHT, 0] = log_gamma(rng, concentration + stats[k, COUNT, 0])
+    normalise_weights(theta, present)
+
+
+@inner
+def normalise_weights(theta: np.ndarray, present: int) -> float:
+    """Shift the leading log weights so that the weights sum to one, and return the shift."""
+    largest, total = -math.inf, 0.0
+    for k in range(present):
+        largest = max(largest, theta[k, WEIGHT, 0])
+    for k in range(present):
+        total += math.exp(theta[k, WEIGHT, 0] - largest)
+    shift = largest + math.log(total)
+    for k in range(present):
+        theta[k, WEIGHT, 0] -= shift
+    return shift
+
+
+@inner
+def _move_occupied_first(theta: np.ndarray, stats: np.ndarray) -> None:
+    """Fill each empty place from the end, which leaves most labels as they were."""
+    last = len(theta) - 1
+    for k in range(len(theta)):
+        while last > k and stats[last, COUNT, 0] == 0:
+            last -= 1
+        if last > k and stats[k, COUNT, 0] == 0:
+            copy(theta[last], theta[k])
+            copy(stats[last], stats[k])
+            clear(stats[last])
+
+
+@inner
+def clear(stats: np.ndarray) -> None:
+    """Empty one component's statistics."""
+    for i in range(stats.shape[0]):
+        for j in range(stats.shape[1]):
+            stats[i, j] = 0.0
+
+
+@inner
+def log_partition_prior(hyper: Hyper, stats: np.ndarray, out: np.ndarray) -> float:
+    """log p(partition of the rows), with K summed out. log p(K | partition) goes in `out`'s weights.
+
+    With J occupied components of sizes n_k, and concentration a,
+
+        p(K, partition) = p(K) K! / (K - J)! Gamma(K a) / Gamma(n + K a) prod Gamma(n_k + a) / Gamma(a)
+    """
+    n, occupied = 0.0, 0
+    for k in range(len(stats)):
+        n += stats[k, COUNT, 0]
+        occupied += stats[k, COUNT, 0] > 0
+    a, sizes = 0.0, 0.0
+    for count in range(1, len(stats) + 1):
+        out[count - 1, WEIGHT, 0] = -math.inf
+        if count < occupied:
+            continue
+        if a != hyper.counts[CONCENTRATION, count - 1]:
+            a = hyper.counts[CONCENTRATION, count - 1]
+            sizes = -occupied * math.lgamma(a)
+            for k in range(len(stats)):
+                if stats[k, COUNT, 0] > 0:
+                    sizes += math.lgamma(stats[k, COUNT, 0] + a)
+        labellings = math.lgamma(count + 1.0) - math.lgamma(count - occupied + 1.0)
+        weights = math.lgamma(count * a) - math.lgamma(n + count * a) + sizes
+        out[count - 1, WEIGHT, 0] = hyper.counts[LOG_COUNT, count - 1] + labellings + weights
+    return normalise_weights(out, len(stats))
+
+
+@inner
+def _draw_count(
+    hyper: Hyper, stats: np.ndarray, rng: np.random.Generator, spare: np.ndarray
+) -> int:
+    log_partition_prior(hyper, stats, spare)
+    left, count = rng.random(), 0
+    while count < len(stats) and left >= 0:
+        left -= math.exp(spare[count, WEIGHT, 0])
+        count += 1
+    return count

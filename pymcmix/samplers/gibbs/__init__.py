@@ -1,0 +1,1 @@
+"""The compiled Gibbs sampler: the Python around the kernels."""

@@ -1,0 +1,115 @@
+"""All the chains of a fit, advanced together in short rounds.
+
+Between rounds Python has control, to draw progress and to notice Ctrl-C. The length of a round
+changes no draw.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pymcmix.kernels.layout import Rows
+from pymcmix.kernels.sweeps import Record, empty_record
+from pymcmix.model.specification import Specification
+from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs.chain import Chain, Moves, as_draws
+from pymcmix.samplers.gibbs.costs import Costs
+from pymcmix.samplers.gibbs.prior import pack_prior
+from pymcmix.samplers.passes import Mapper
+from pymcmix.samplers.progress import Progress
+
+_ROUND = 2e8  # Nominal nanoseconds for all chains.
+_WORTH_THREADS = 1e6
+
+
+class Engine(Protocol):
+    """What sweeps the chains: each on a thread, or all in step over partitioned rows."""
+
+    costs: Costs
+
+    def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
+        """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Threaded:
+    """Whole chains inside the kernel, spread over threads by `mapper`."""
+
+    chains: list[Chain]
+    costs: Costs
+    mapper: Mapper
+
+    def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
+        def one(c: int) -> None:
+            self.chains[c].advance(sweeps, moves, Record(*(a[c] for a in record)), thin, done)
+
+        mapper = self.mapper if sweeps * self.costs.total(moves) > _WORTH_THREADS else map
+        list(mapper(one, range(len(self.chains))))
+
+
+class Ensemble:
+    """Chains on `rows`, from `starts` in standard units. `engine` may be replaced."""
+
+    def __init__(
+        self,
+        spec: Specification,
+        rows: Rows,
+        starts: Draws,
+        streams: list[np.random.Generator],
+        mapper: Mapper = map,
+        progress: Progress | None = None,
+    ) -> None:
+        self.spec, self.rows, self.hyper = spec, rows, pack_prior(spec)
+        self.chains = [
+            Chain(spec, rows, starts.take(np.s_[c : c + 1]), rng, self.hyper)
+            for c, rng in enumerate(streams)
+        ]
+        self.engine: Engine = Threaded(
+            self.chains, Costs.of(spec, rows.n, len(rows.segments)), mapper
+        )
+        self.sweeps = 0
+        self._progress = progress or Progress(False)
+        # Compile here, on the caller's thread, where Ctrl-C can stop it.
+        self.chains[0].advance(0, Moves())
+
+    def run(
+        self, sweeps: int, moves: Moves, thin: int | None = None, phase: str = "Warming up"
+    ) -> Record:
+        """Run every chain, and keep each `thin`-th sweep, or none.
+
+        Ctrl-C raises `Interrupted`, which holds what was kept until then.
+        """
+        spec, thin, done = self.spec, thin or sweeps + 1, 0
+        shape = (len(self.chains), sweeps // thin)
+        record = empty_record(shape, spec.n_components, spec.n_features)
+        for chain in self.chains:
+            chain.tried = chain.taken = 0
+        length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
+        try:
+            while done < sweeps:
+                step = min(length, sweeps - done)
+                self.engine.advance(step, moves, record, thin, done)
+                done, self.sweeps = done + step, self.sweeps + step
+                self._progress.update(phase, done / sweeps)
+        except KeyboardInterrupt:
+            raise Interrupted(Record(*(a[:, : done // thin] for a in record))) from None
+        return record
+
+    @property
+    def acceptance(self) -> float:
+        """The share of jumps that the last `run` accepted."""
+        return sum(c.taken for c in self.chains) / max(sum(c.tried for c in self.chains), 1)
+
+    def state(self) -> Draws:
+        """Where each chain is, in standard units."""
+        theta, beta = zip(*((chain.theta, chain.beta) for chain in self.chains), strict=True)
+        return as_draws(self.spec, np.stack(theta)[:, None], np.stack(beta)[:, None])
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the draws that all chains had reached."""
+
+    def __init__(self, record: Record) -> None:
+        super().__init__()
+        self.record = record
