@@ -50,7 +50,7 @@ def spread_over(items: np.ndarray, count: int) -> np.ndarray:
 
 def match(draws: Components, typical: np.ndarray) -> np.ndarray:
     """(S, K) orders that give S draws one labelling. The pivot is fitted to the `typical` ones."""
-    draws = Components(*(np.require(part, float, "CW") for part in draws))
+    draws = Components(*(np.require(part, float, ["C", "W"]) for part in draws))
     training = draws.take(spread_over(typical, _TRAINING_DRAWS))
     found = []
     for start in spread_over(np.arange(len(training.w)), _STARTS):

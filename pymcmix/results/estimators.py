@@ -1,0 +1,31 @@
+"""ArviZ's R-hat and effective sample size, for one (chain, draw) array."""
+
+from typing import Any
+
+import numpy as np
+
+from pymcmix.results.container import uses_datatree
+
+
+def rank_rhat(series: np.ndarray) -> float:
+    """Rank-normalised split R-hat. A lone chain is compared with itself, in four parts."""
+    if len(series) == 1:
+        series = series[0, series.shape[1] % 2 :].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(_arviz().rhat(series))
+
+
+def bulk_ess(series: np.ndarray) -> float:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(_arviz().ess(series))
+
+
+def _arviz() -> Any:
+    if uses_datatree():
+        # All of ArviZ 1 would bring matplotlib, and add a second to a process's first fit.
+        from arviz_stats.base import array_stats
+
+        return array_stats
+    import arviz
+
+    return arviz
