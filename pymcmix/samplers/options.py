@@ -15,7 +15,7 @@ from pymcmix.results.draws import Draws
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `fit`. `thin` is None for "auto"; `own_starts` if `init` is given."""
+    """The checked arguments of `fit`. `thin` is None for "auto"; `own_starts` means `init`."""
 
     draws: int = 1000
     tune: int = 1000
