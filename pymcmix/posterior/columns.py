@@ -1,0 +1,119 @@
+"""Matching the columns that a user names, or passes, to those that were fitted."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.observations import Observations, as_frame, is_dask, observe
+from pymcmix.data.summary import Summary
+from pymcmix.posterior.probes import rows_at
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+
+def rows_for(result: Result, data: Any) -> Observations:
+    """New rows in the fit's column order or, if `data` is None, the fitted rows."""
+    if data is None:
+        return fitted_rows(result, "Pass the rows that you want an answer for as data.")
+    return match_columns(result.observations, data)
+
+
+def informative_rows(result: Result, data: Any) -> Observations:
+    """`rows_for`, less those with no value."""
+    rows = rows_for(result, data)
+    if not rows.informative.any():
+        raise ValueError("Every value in data is missing. Pass rows that hold values.")
+    return rows_at(rows, np.flatnonzero(rows.informative))
+
+
+def fitted_rows(result: Result, remedy: str) -> Observations:
+    """The fitted rows, which a result from Dask does not hold."""
+    if len(result.observations.index) == 0:
+        raise ValueError(f"This result holds no rows, as after a fit on Dask. {remedy}")
+    return result.observations
+
+
+def match_columns(fitted: Observations, data: Any) -> Observations:
+    """Check new rows, and match their columns by name if both sides have names, else by place."""
+    if is_dask(data):
+        raise TypeError("This needs the rows in memory, not on Dask. Pass data.compute().")
+    p = len(fitted.columns)
+    frame, named = as_frame([data] if isinstance(data, numbers.Real) else data)
+    if p > 1 and frame.shape[1] == 1 and _is_one_row(data, fitted):
+        frame, named = as_frame(frame.T)
+    if named and fitted.named:
+        frame = frame.iloc[:, _positions_in(frame.columns, fitted.columns.tolist())]
+    elif frame.shape[1] != p and len(frame):
+        raise ValueError(
+            f"The fit has {_listed(fitted.columns.tolist())}, but the new data have "
+            f"{frame.shape[1]}. Give a row for each observation, with those columns in that order."
+        )
+    return replace(observe(frame), columns=fitted.columns)
+
+
+def _is_one_row(data: Any, fitted: Observations) -> bool:
+    """Whether `data` is a point such as ``[0, 5]`` or ``frame.iloc[0]``, and not a column."""
+    if isinstance(data, pd.Series) and not isinstance(data.index, pd.RangeIndex):
+        return bool(fitted.columns.isin(data.index).all())
+    return np.ndim(data) == 1 and len(data) == len(fitted.columns)
+
+
+def _positions_in(offered: pd.Index, wanted: list[Any]) -> list[int]:
+    found = [_find(name, offered) for name in wanted]
+    if missing := [name for name, places in zip(wanted, found, strict=True) if not places]:
+        raise ValueError(
+            f"The new data lack {_listed(missing)} of the fit; they have "
+            f"{_listed(offered.tolist())}. Rename them, or add the rest as NaN if unknown."
+        )
+    return [place for places in found for place in places]
+
+
+def _find(name: Any, columns: pd.Index) -> list[int]:
+    # A result keeps some kinds of name, such as a date or a tuple, as text.
+    same = [j for j, column in enumerate(columns) if column == name]
+    return same or [j for j, column in enumerate(columns) if str(column) == str(name)]
+
+
+def _listed(names: list[Any]) -> str:
+    shown = ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")
+    return f"{len(names)} column{'' if len(names) == 1 else 's'} ({shown})"
+
+
+def column_positions(result: Result, columns: Any) -> list[int]:
+    """Where the fit has `columns`: one name, several, or None for all. Numbers count from 0."""
+    fitted = result.observations.columns
+    if columns is None:
+        return list(range(len(fitted)))
+    several = pd.api.types.is_list_like(columns) and not (
+        isinstance(columns, tuple) and _find(columns, fitted)
+    )
+    positions = []
+    for name in columns if several else [columns]:
+        places = _find(name, fitted)
+        if not places and isinstance(name, numbers.Integral) and int(name) in range(len(fitted)):
+            places = [int(name)]
+        if not places:
+            raise ValueError(f"{name!r} is not in the fit, which has {_listed(fitted.tolist())}.")
+        positions.append(places[0])
+    if not positions or len(set(positions)) < len(positions):
+        raise ValueError(f"columns must name at least one column, each once, not {columns!r}.")
+    return positions
+
+
+def marginal(result: Result, positions: Sequence[int]) -> Result:
+    """The mixture of some columns alone, for evaluating. Its prior is no longer meaningful."""
+    rows, draws, keep = result.observations, result.draws, list(positions)
+    if keep == list(range(len(rows.columns))):
+        return result
+    figures = {name: value[keep] for name, value in vars(result.summary).items() if name != "n"}
+    return replace(
+        result,
+        spec=replace(result.spec, n_features=len(keep)),
+        summary=Summary(n=result.summary.n, **figures),
+        observations=replace(rows, values=rows.values[:, keep], columns=rows.columns[keep]),
+        draws=Draws(draws.w, draws.mu[..., keep], draws.cov[..., np.c_[keep], keep]),
+    )

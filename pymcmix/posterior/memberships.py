@@ -1,0 +1,116 @@
+"""Which component each row belongs to."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.posterior.chunks import in_chunks
+from pymcmix.posterior.columns import rows_for
+from pymcmix.posterior.counting import condition
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.relabelling import align
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+# Nothing is held for each draw. Counting a share of them anyway makes the chunks of a long job
+# small enough to spread over threads, and to stop at on Ctrl-C.
+_DRAWS_PER_CELL = 32
+
+
+def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> pd.DataFrame:
+    """The probability that each row belongs to each component.
+
+    Each draw's exact probabilities are averaged, which is more precise than counting indicators.
+    A row with gaps is judged on its other columns, and an empty one gets the mean weights. A fitted
+    row with a known label has probability 1 for it. Raw draws (``relabel=False``) are aligned
+    first.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    data : list, array, Series or DataFrame, optional
+        New rows; by default the fitted ones. Columns are matched by name if they and the fit have
+        names, and others are then ignored; else by place.
+    n_occupied : int, optional
+        With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
+        is the most probable. It is recorded in the table's ``attrs``, with its probability.
+
+    Returns
+    -------
+    DataFrame
+        With the rows' index and a column for each component. Each row sums to one.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.membership(idata, [1.8, 4.5]).round(2).to_numpy()
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    result = unpack(idata)
+    rows = rows_for(result, data)
+    result = identified(result, n_occupied)
+    shares = mean_membership(Mixtures.of(result), rows.values, rows.labels)
+    table = pd.DataFrame(shares, rows.index, result.components, copy=False)
+    table.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
+    return table
+
+
+def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> pd.Series:
+    """Each row's most probable component.
+
+    Parameters
+    ----------
+    idata, data, n_occupied
+        As in `membership`.
+
+    Returns
+    -------
+    Series
+        With the rows' index. Its values are the components' numbers, or the classes' names after
+        a fit with `labels`.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.cluster(idata).head().tolist()
+    [1, 0, 1, 0, 1]
+    """
+    return most_probable(membership(idata, data, n_occupied=n_occupied))
+
+
+def most_probable(table: pd.DataFrame) -> pd.Series:
+    """The name of the largest column in each row of a table of memberships."""
+    best = pd.Series(table.columns.take(table.to_numpy().argmax(axis=1)), table.index)
+    best.name, best.attrs = "cluster", table.attrs
+    return best
+
+
+def identified(result: Result, n_occupied: int | None) -> Result:
+    """The fit with a set number of components, each of which means the same in every draw."""
+    result = condition(result, n_occupied)
+    if result.attrs.get("relabelled") == "none":
+        # A fixed stream, so that one result always gives one answer.
+        return align(result, np.random.default_rng(0))
+    return result
+
+
+def mean_membership(
+    mixtures: Mixtures, values: np.ndarray, labels: np.ndarray | None = None
+) -> np.ndarray:
+    """(n, K) probabilities for (n, p) values, averaged over the draws."""
+    k = mixtures.theta.shape[1]
+    shares = np.empty((len(values), k))
+
+    def fill(rows: slice) -> None:
+        known = None if labels is None else labels[rows]
+        part = mixtures.mean_membership(values[rows], known)
+        shares[rows] = (part / part.sum(axis=0)).T  # Rounding may not take a share above one.
+
+    in_chunks(fill, len(values), k * (1 + len(mixtures) // _DRAWS_PER_CELL))
+    return shares
