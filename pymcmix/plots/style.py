@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, VERMILION, GREEN = PALETTE[:3]
-INK, GREY, PALE = "#222222", "#777777", "#D9D9D9"
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = PALETTE[:5]
+INK, GREY, PALE, SAND = "#222222", "#777777", "#D9D9D9", "#E6DABC"
 
 # Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
 _MARKERS = "o^sDvPX*"
+_INKED = (0.79, 0.5, 1.0, 1.0, 0.5, 0.56, 0.62, 0.3)  # The share of its square that each fills.
 _PANEL = (6.0, 3.8)
+_LEGEND_WIDTH = 1.0
 
 
 def colour(k: int) -> str:
@@ -24,6 +28,22 @@ def colour(k: int) -> str:
 def marker(k: int) -> str:
     """The marker of series `k`, so that colour is never the only cue."""
     return _MARKERS[k % len(_MARKERS)]
+
+
+def marker_area(k: int) -> float:
+    """What to multiply the size of series `k` by, for its markers to look as large as circles."""
+    return _INKED[0] / _INKED[k % len(_INKED)]
+
+
+def dots(n: int) -> dict[str, Any]:
+    """How to scatter n points: smaller and fainter as they crowd, and as an image when many."""
+    crowding = max(n / 300, 1)
+    return {
+        "s": max(14 / crowding**0.5, 0.8),
+        "alpha": max(0.75 / crowding**0.2, 0.25),
+        "linewidths": 0,
+        "rasterized": n > 5000,
+    }
 
 
 def plain(text: Any) -> str:
@@ -73,9 +93,29 @@ def one_or_all(axes: np.ndarray) -> Any:
     return axes.flat[0] if axes.size == 1 else axes
 
 
-def legend(ax: Axes, entries: list[tuple[Any, Any]], **options: Any) -> None:
+def legend(ax: Axes | Figure, entries: list[tuple[Any, Any]], **options: Any) -> None:
     """A legend of (artist, label) pairs. Labels stay as they are, even with a leading `_`."""
-    options = {"frameon": False, "fontsize": "small", **options}
+    options = {"frameon": False, "fontsize": "small", "title_fontsize": "small", **options}
     box = ax.legend([artist for artist, _ in entries], ["."] * len(entries), **options)
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set_text(plain(label))
+
+
+def shared_legend(
+    axes: np.ndarray, entries: list[tuple[Any, Any]], *, ours: bool, **options: Any
+) -> None:
+    """One legend for all `axes`: beside them if the figure is `ours`, else within the first."""
+    if not ours:
+        legend(axes[0], entries, **options)
+    elif len(axes) == 1:
+        figure = axes[0].figure
+        figure.set_figwidth(figure.get_figwidth() + _LEGEND_WIDTH)
+        legend(axes[0], entries, loc="upper left", bbox_to_anchor=(1.01, 1), **options)
+    else:
+        width = math.ceil(len(entries) / math.ceil(len(entries) / 6))
+        legend(axes[0].figure, entries, loc="outside upper center", ncols=width, **options)
+
+
+def blank() -> Line2D:
+    """The key of a line in a legend that is only text."""
+    return Line2D([], [], linestyle="")

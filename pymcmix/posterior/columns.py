@@ -114,6 +114,11 @@ def marginal(result: Result, positions: Sequence[int]) -> Result:
         result,
         spec=replace(result.spec, n_features=len(keep)),
         summary=Summary(n=result.summary.n, **figures),
-        observations=replace(rows, values=rows.values[:, keep], columns=rows.columns[keep]),
+        observations=some_columns(rows, keep),
         draws=Draws(draws.w, draws.mu[..., keep], draws.cov[..., np.c_[keep], keep]),
     )
+
+
+def some_columns(rows: Observations, positions: list[int]) -> Observations:
+    """The same rows, in some of their columns."""
+    return replace(rows, values=rows.values[:, positions], columns=rows.columns[positions])

@@ -1,0 +1,139 @@
+"""The rows by cluster, in pairs of columns."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Ellipse
+
+from pymcmix.data.arguments import probability
+from pymcmix.plots import style
+from pymcmix.plots.framing import components_title, percent, shown_columns
+from pymcmix.posterior.columns import informative_rows
+from pymcmix.posterior.memberships import identified, mean_membership
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.outlines import ellipse
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+_MOST_COLUMNS, _MOST_NAMED = 6, 12
+# A row whose cluster is a toss-up has this many times the area of a certain one.
+_GROWTH = 7
+
+
+def plot_clusters(
+    idata: Any,
+    data: Any = None,
+    prob: float = 0.95,
+    *,
+    columns: Any = None,
+    n_occupied: int | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the rows by cluster, for each pair of columns, with the components' ellipses.
+
+    A row's uncertainty is the probability that it is not in its cluster. Larger points are more
+    uncertain. One column is drawn against that uncertainty.
+
+    Parameters
+    ----------
+    idata, data, n_occupied
+        As in `membership`.
+    prob : float
+        The share of a component that its ellipse holds, at its posterior mean parameters.
+    columns : name or list of names, optional
+        By default all, up to 6; or the first two, if `ax` is a single axes. Clusters always come
+        from every column.
+    ax : Axes or array of Axes, optional
+        For p columns, a square of p - 1 by p - 1, whose lower triangle is used.
+
+    Returns
+    -------
+    Axes, or a square array of them for more than two columns
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> iris = pymcmix.datasets.iris().select_dtypes("number")
+    >>> idata = pymcmix.fit(pymcmix.multivariate(3), iris, random_seed=1, progressbar=False)
+    >>> pymcmix.plot_clusters(idata).shape
+    (3, 3)
+    """
+    prob, result = probability("prob", prob), unpack(idata)
+    positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS)
+    rows, result = informative_rows(result, data), identified(result, n_occupied)
+    shares = mean_membership(Mixtures.of(result), rows.values, rows.labels)
+    clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
+    side = max(len(positions) - 1, 1)
+    size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)
+    axes, names = style.axes_grid(ax, side, side, size), [style.plain(c) for c in rows.columns]
+    look = style.dots(len(clusters))
+    area = look.pop("s") * (1 if side == 1 else 0.6)
+    entries = _keys(result, np.unique(clusters))
+
+    if len(positions) == 1:
+        points = np.column_stack([rows.values[:, positions[0]], doubt])
+        _scatter(axes[0, 0], points, clusters, np.full(len(doubt), area), look)
+        axes[0, 0].set(xlabel=names[positions[0]], ylabel="uncertainty")
+        axes[0, 0].set_ylim(-0.02, max(doubt.max(), 0.5) + 0.02)
+    else:
+        for i, j in zip(*np.tril_indices(side), strict=True):
+            pair = [positions[j], positions[i + 1]]
+            _scatter(axes[i, j], rows.values[:, pair], clusters, _area(area, doubt), look)
+            _ellipses(axes[i, j], result, np.unique(clusters), pair, prob)
+            axes[i, j].set(xlabel=names[pair[0]], ylabel=names[pair[1]])
+        entries.append((Line2D([], [], color=style.GREY, linewidth=1), f"{percent(prob)} ellipse"))
+        entries += [(_key(_area(area, each)), f"uncertainty {each:g}") for each in (0, 0.25, 0.5)]
+
+    title = ", ".join(filter(None, ["cluster", components_title(result)]))
+    if side == 1:
+        style.shared_legend(axes.ravel(), entries, ours=ax is None, title=title)
+    else:
+        _tidy(axes)
+        style.legend(axes[0, -1], entries, title=title, loc="upper right")
+    return style.one_or_all(axes)
+
+
+def _area(certain: float, doubt: Any) -> Any:
+    return certain * (1 + 2 * (_GROWTH - 1) * doubt)
+
+
+def _scatter(
+    ax: Axes, points: np.ndarray, clusters: np.ndarray, areas: np.ndarray, look: dict[str, Any]
+) -> None:
+    for k in np.unique(clusters):
+        (x, y), sizes = points[clusters == k].T, areas[clusters == k] * style.marker_area(k)
+        ax.scatter(x, y, sizes, color=style.colour(k), marker=style.marker(k), **look)
+
+
+def _ellipses(ax: Axes, result: Result, used: np.ndarray, pair: list[int], prob: float) -> None:
+    ax.margins(0.1)
+    for k in used:
+        centre, width, height, angle = ellipse(result, k, pair, prob)
+        patch = Ellipse(centre, width, height, angle=angle, fill=False, color=style.colour(k))
+        # Unlike add_patch, this leaves the limits to the rows, however wide a component is.
+        ax.add_artist(patch).set(zorder=3, in_layout=False)
+
+
+def _key(area: float, colour: str = style.GREY, marker: str = "o") -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, color=colour, ms=area**0.5, mew=0)
+
+
+def _keys(result: Result, used: np.ndarray) -> list[tuple[Any, Any]]:
+    keys = [(_key(36, style.colour(k), style.marker(k)), result.components[k]) for k in used]
+    if len(keys) > _MOST_NAMED:
+        return [*keys[: _MOST_NAMED - 1], (style.blank(), f"{len(keys) - _MOST_NAMED + 1} more")]
+    return keys
+
+
+def _tidy(axes: np.ndarray) -> None:
+    """Give a row of panels one y axis and a column one x axis, labelled on the outside alone."""
+    for (i, j), panel in np.ndenumerate(axes):
+        if j > i:
+            panel.set_axis_off()
+            continue
+        panel.set(xlim=axes[-1, j].get_xlim(), ylim=axes[i, 0].get_ylim())
+        panel.tick_params(labelbottom=i == len(axes) - 1, labelleft=j == 0)
+        panel.xaxis.label.set_visible(i == len(axes) - 1)
+        panel.yaxis.label.set_visible(j == 0)

@@ -1,0 +1,73 @@
+"""What a plot of a fit shows: which columns, and how much of the height."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pymcmix.data.arguments import warn
+from pymcmix.plots.style import INK
+from pymcmix.posterior.columns import column_positions
+from pymcmix.results.result import Result
+
+# A spike is narrower than this share of the axis, and this many times taller than all the rest.
+_SPIKE_WIDTH, _SPIKE_HEIGHT = 0.04, 3
+# The share of the area that the rest must hold to be worth cutting a spike short for.
+_NOTICEABLE_AREA = 0.05
+
+
+def shown_columns(result: Result, columns: Any, ax: Any, on_one_axes: int, most: int) -> list[int]:
+    """The columns asked for. By default all, or the first ones if there is no room for more."""
+    positions = column_positions(result, columns)
+    if columns is not None:
+        return positions
+    if isinstance(ax, Axes):
+        return positions[:on_one_axes]
+    if len(positions) > most:
+        warn(f"Showing the first {most} of {len(positions)} columns. Pass columns to choose them.")
+    return positions[:most]
+
+
+def limit_height(ax: Axes, x: np.ndarray, curve: np.ndarray, *others: np.ndarray) -> None:
+    """Set the top of a density plot. A spike is cut short, and its height is written beside it.
+
+    `others` are the heights of what else is drawn, at the same increasing `x`.
+    """
+    highest = np.max([curve, *others], axis=0)
+    top = 1.08 * highest.max()
+    if len(x) > 2:
+        widths, order = np.gradient(x), np.argsort(-curve)
+        rest = order[widths[order].cumsum() > _SPIKE_WIDTH * widths.sum()]
+        matters = curve[rest] @ widths[rest] > _NOTICEABLE_AREA * (curve @ widths)
+        if matters and curve.max() > _SPIKE_HEIGHT * curve[rest].max():
+            level = curve[rest].max()
+            top = 1.25 * highest[rest].max(where=highest[rest] < 2 * level, initial=1.2 * level)
+            _name_peak(ax, x, curve)
+    ax.set_ylim(0, top or 1)
+
+
+def _name_peak(ax: Axes, x: np.ndarray, curve: np.ndarray) -> None:
+    peak = x[curve.argmax()]
+    left = peak < (x[0] + x[-1]) / 2
+    ax.annotate(
+        f"peak of {curve.max():.3g} cut off",
+        (peak, 1),
+        xycoords=ax.get_xaxis_transform(),
+        xytext=(0, 3),
+        textcoords="offset points",
+        ha="left" if left else "right",
+        va="bottom",
+        fontsize="small",
+        color=INK,
+    )
+
+
+def percent(prob: float) -> str:
+    """A probability for a legend."""
+    return f"{100 * prob:.6g}%"
+
+
+def components_title(result: Result) -> str:
+    """What the components in a legend are, and what they are conditional on."""
+    given = result.attrs.get("n_occupied")
+    return "" if given is None else f"given {given} occupied"

@@ -1,0 +1,79 @@
+"""The data's histogram against those of its replicates."""
+
+from typing import Any
+
+import numpy as np
+
+from pymcmix.data.arguments import Seed, probability, seed_number, whole_number
+from pymcmix.plots import style
+from pymcmix.plots.framing import limit_height, percent, shown_columns
+from pymcmix.posterior.columns import informative_rows, marginal, some_columns
+from pymcmix.posterior.outlines import bin_edges, histogram, replicated_histograms
+from pymcmix.results.packing import unpack
+
+_MOST_PANELS = 12
+
+
+def plot_predictive(
+    idata: Any,
+    data: Any = None,
+    prob: float = 0.95,
+    *,
+    columns: Any = None,
+    draws: int = 400,
+    random_seed: Seed = None,
+    ax: Any = None,
+) -> Any:
+    """Draw each column's histogram against the range that it has in data simulated from the fit.
+
+    Bins outside the range are marked. In a good fit their share is at most about ``1 - prob``.
+
+    Parameters
+    ----------
+    idata, data, draws, random_seed
+        As in `predictive_check`.
+    prob : float
+        The share of replicates that the range holds, bin by bin.
+    columns : name or list of names, optional
+        By default all, up to 12; or the first, if `ax` is a single axes.
+    ax : Axes or array of Axes, optional
+        One for each column.
+
+    Returns
+    -------
+    Axes, or an array of them for several columns
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.plot_predictive(idata, random_seed=1).get_xlabel()
+    'eruptions'
+    """
+    prob, count, result = probability("prob", prob), whole_number("draws", draws), unpack(idata)
+    rng = np.random.default_rng(seed_number(random_seed))
+    positions = shown_columns(result, columns, ax, 1, _MOST_PANELS)
+    rows = some_columns(informative_rows(result, data), positions)
+    edges = [bin_edges(column) for column in rows.values.T]
+    bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
+    axes = style.panels(ax, len(positions))
+    for j, (panel, cuts, band) in enumerate(zip(axes, edges, bands, strict=True)):
+        (mean, lower, upper), seen = band.T, histogram(rows.values[:, j], cuts)
+        middle, outside = (cuts[:-1] + cuts[1:]) / 2, (seen < lower) | (seen > upper)
+        area = panel.stairs(upper, cuts, baseline=lower, fill=True, color=style.BLUE, alpha=0.25)
+        line = panel.stairs(mean, cuts, baseline=None, color=style.BLUE, linewidth=1.2)
+        look = {"linestyle": "", "markersize": 4 if len(seen) < 50 else 3, "zorder": 3}
+        within = panel.plot(middle[~outside], seen[~outside], "o", color=style.INK, **look)[0]
+        beyond = panel.plot(middle[outside], seen[outside], "D", color=style.VERMILION, **look)[0]
+        limit_height(panel, middle, np.maximum(seen, mean), upper)
+        panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])
+        panel.set(xlabel=style.plain(rows.columns[j]), ylabel="density")
+    entries = [
+        (within, "data"),
+        (beyond, "data outside the range"),
+        (line, "mean of replicates"),
+        (area, f"{percent(prob)} range of replicates"),
+    ]
+    style.shared_legend(axes, entries, ours=ax is None)
+    return style.one_or_all(axes)
