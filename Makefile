@@ -62,5 +62,5 @@ check-install: $(READY) ## Install from a wheel and from git elsewhere, and run 
 	sh .ci/check-install $(BIN)/python
 
 lock: ## Bring requirements.lock in line with pyproject.toml (needs uv); ARGS=--upgrade
-	UV_NATIVE_TLS=1 uv pip compile pyproject.toml --all-extras --group dev --universal \
+	UV_SYSTEM_CERTS=1 UV_NATIVE_TLS=1 uv pip compile pyproject.toml --all-extras --group dev --universal \
 		--python-version 3.11 --no-header --no-annotate --quiet -o requirements.lock $(ARGS)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import sys
 import warnings
 from collections.abc import Collection
@@ -52,6 +53,13 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
     return value
+
+
+def file_path(path: Any) -> Path:
+    """Return `path` as a Path, with a leading ``~`` expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's name or a Path, not {type(path).__name__}.")
+    return Path(os.path.expanduser(path))
 
 
 def seed_number(random_seed: Seed) -> int:

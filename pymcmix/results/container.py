@@ -1,5 +1,11 @@
 """The ArviZ container as a dict of Datasets: the one place that tells ArviZ 0 from ArviZ 1."""
 
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -13,13 +19,38 @@ def uses_datatree() -> bool:
     return int(version("arviz").partition(".")[0]) >= 1
 
 
+def import_arviz() -> Any:
+    """ArviZ, without the daily notice of its next version. Call this before importing PyMC too."""
+    if "arviz" not in sys.modules:
+        # A lasting filter for this one message, since `catch_warnings` is not safe among threads.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    try:
+        import arviz
+    except OSError:
+        # ArviZ 0 notes the day of that notice in the user's cache. The import fails if the cache
+        # is read-only, or if another process is writing the note.
+        with tempfile.TemporaryDirectory() as folder, _cache_home(folder):
+            import arviz
+    return arviz
+
+
+@contextmanager
+def _cache_home(folder: str) -> Iterator[None]:
+    before = os.environ.get("XDG_CACHE_HOME")
+    os.environ["XDG_CACHE_HOME"] = folder
+    try:
+        yield
+    finally:
+        del os.environ["XDG_CACHE_HOME"]
+        if before is not None:
+            os.environ["XDG_CACHE_HOME"] = before
+
+
 def assemble(groups: dict[str, xr.Dataset]) -> Any:
     """The installed ArviZ's container, holding `groups`."""
     if uses_datatree():
         return xr.DataTree.from_dict(dict(groups))
-    import arviz as az
-
-    return az.InferenceData(**groups)
+    return import_arviz().InferenceData(**groups)
 
 
 def groups_of(container: Any) -> dict[str, xr.Dataset]:
@@ -31,3 +62,21 @@ def groups_of(container: Any) -> dict[str, xr.Dataset]:
     raise TypeError(
         f"Expected the result of pymcmix.fit or pymcmix.load, not {type(container).__name__}."
     )
+
+
+def nodes_of(container: Any) -> dict[str, xr.Dataset]:
+    """All that a container holds, by path: the root "/" with its attributes, and nested groups."""
+    if isinstance(container, xr.DataTree):
+        tree = container.copy()  # a copy has no parent, so paths start at it
+        return {node.path: node.to_dataset(inherit=False) for node in tree.subtree}
+    groups = {f"/{name}": group for name, group in groups_of(container).items()}
+    return {"/": xr.Dataset(attrs=container.attrs), **groups}
+
+
+def from_nodes(nodes: dict[str, xr.Dataset]) -> Any:
+    """The inverse of `nodes_of`. In ArviZ 0, which has no nesting, a group's name is its path."""
+    if uses_datatree():
+        return xr.DataTree.from_dict(dict(nodes))
+    container = assemble({path[1:] or "root": node for path, node in nodes.items()})
+    container.attrs = nodes["/"].attrs
+    return container

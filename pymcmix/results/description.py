@@ -14,6 +14,15 @@ from pymcmix.model.specification import BetaPrior, MeanPrior, Specification, Var
 FORMAT_VERSION = 1
 
 
+def check_format(version: Any, subject: str) -> None:
+    """Refuse a result whose format this release does not know."""
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise ValueError(
+            f"{subject} has format version {version}, and this pymcmix reads up to "
+            f"{FORMAT_VERSION}. It comes from a newer release: upgrade pymcmix."
+        )
+
+
 def to_text(value: Any) -> str:
     """A `Specification` or `Summary` as JSON."""
     return json.dumps(value, default=_plain)

@@ -12,11 +12,13 @@ from pymcmix.data.observations import Observations
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.description import (
     FORMAT_VERSION,
+    check_format,
     specification_from_text,
     summary_from_text,
     to_text,
 )
 from pymcmix.results.draws import Draws
+from pymcmix.results.names import all_plain_text, decode_index, encode_index, printable, typed_index
 from pymcmix.results.result import Result
 
 _SAMPLE = ("chain", "draw")
@@ -54,13 +56,27 @@ def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
     coords = {"obs": coordinate(rows.index, "obs")}
     if not result.spec.multivariate:
         return xr.Dataset({"y": (dims, values[..., 0])}, coords)
-    coords["feature"] = coordinate(rows.columns, "feature")
+    coords["feature"] = _features(rows.columns, "feature")
     return xr.Dataset({"y": ((*dims, "feature"), values)}, coords)
 
 
 def coordinate(index: pd.Index, dim: str) -> pd.Index:
     """An index as the coordinate of `dim`. A MultiIndex becomes tuples, which ArviZ can stack."""
     return index.to_flat_index().rename(dim)
+
+
+def _can_be_summarised(index: pd.Index) -> bool:
+    """Whether ArviZ can look up parameters by these names: distinct numbers, dates or text."""
+    numpy = isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufmM"
+    return bool((numpy or all_plain_text(index)) and index.is_unique and not index.hasnans)
+
+
+def _features(columns: pd.Index, dim: str) -> pd.Index:
+    """The columns' names as a coordinate, spelled as text if ArviZ needs that."""
+    if _can_be_summarised(columns):
+        return coordinate(columns, dim)
+    text = pd.Index([printable(name) for name in columns], name=dim)
+    return text if text.is_unique else pd.Index([repr(name) for name in columns], name=dim)
 
 
 def _posterior(result: Result) -> xr.Dataset:
@@ -70,7 +86,7 @@ def _posterior(result: Result) -> xr.Dataset:
     coords = {"component": result.components}
     variables: dict[str, Any] = {"w": (_COMPONENT, draws.w)}
     if spec.multivariate:
-        coords |= {dim: coordinate(rows.columns, dim) for dim in ("feature", "feature_bis")}
+        coords |= {dim: _features(rows.columns, dim) for dim in ("feature", "feature_bis")}
         variables["mu"] = ((*_COMPONENT, "feature"), draws.mu)
         variables["cov"] = ((*cov_dims, "feature", "feature_bis"), cov)
         if draws.beta is not None:
@@ -81,7 +97,8 @@ def _posterior(result: Result) -> xr.Dataset:
         if draws.beta is not None:
             variables["beta"] = (_SAMPLE, draws.beta[..., 0])
     if draws.z is not None:
-        coords["obs"] = coordinate(rows.index, "obs")
+        index = rows.index if _can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
+        coords["obs"] = coordinate(index, "obs")
         variables["z"] = ((*_SAMPLE, "obs"), draws.z)
     attrs = {
         **result.attrs,
@@ -115,9 +132,10 @@ def unpack(source: Any) -> Result:
             "for a model made by a factory, such as pymcmix.location_scale(2)."
         )
     attrs = dict(posterior.attrs)
+    check_format(attrs.get("format_version"), "This result")
     spec = specification_from_text(attrs.pop("prior"))
     summary = summary_from_text(attrs.pop("data_summary"))
-    observations = _observations(groups, attrs.pop("data_names"), spec.multivariate)
+    observations = _observations(groups, attrs.pop("data_names"))
     if posterior.sizes.get("component") != spec.n_components or not {*_SAMPLE} <= {*posterior.dims}:
         raise ValueError(
             "This result has lost components, or its chain or draw dimension. Select chains and "
@@ -149,33 +167,40 @@ def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
 
 def _names_to_text(rows: Observations) -> str:
     """What the coordinates cannot hold."""
-    return to_text(
+    # The rows' names are in the coordinates; an empty index gives their levels' names and types.
+    empty = rows.index[:0] if isinstance(rows.index, pd.MultiIndex) else pd.Index([])
+    return json.dumps(
         {
-            "index_names": [None if name is None else str(name) for name in rows.index.names],
-            "multi_index": isinstance(rows.index, pd.MultiIndex),
-            "column": rows.columns[0] if type(rows.columns[0]) is int else str(rows.columns[0]),
+            "index": encode_index(empty.set_names(rows.index.names)),
+            "columns": encode_index(rows.columns),
             "named": rows.named,
             "n_classes": len(rows.classes),
         }
     )
 
 
-def _observations(groups: dict[str, xr.Dataset], text: str, multivariate: bool) -> Observations:
+def _observations(groups: dict[str, xr.Dataset], text: str) -> Observations:
     names, posterior = json.loads(text), groups["posterior"]
-    columns = posterior.indexes["feature"] if multivariate else pd.Index([names["column"]])
-    columns = columns.rename(None)
+    columns = decode_index(names["columns"])
     if "observed_data" not in groups:
         return Observations(np.empty((0, len(columns))), pd.RangeIndex(0), columns, names["named"])
     y = groups["observed_data"]["y"].transpose("obs", ...)
-    index = y.indexes["obs"]
-    if names["multi_index"]:
-        index = pd.MultiIndex.from_tuples(index)
     classes = tuple(posterior.indexes["component"][: names["n_classes"]].tolist())
     return Observations(
-        values=y.to_numpy().reshape(len(index), -1),
-        index=index.set_names(names["index_names"]),
+        values=y.to_numpy().reshape(y.sizes["obs"], len(columns)),
+        index=_users_index(y.indexes["obs"], decode_index(names["index"])),
         columns=columns,
         named=names["named"],
         labels=groups["constant_data"]["labels"].to_numpy() if classes else None,
         classes=classes,
     )
+
+
+def _users_index(index: pd.Index, empty: pd.Index) -> pd.Index:
+    if not isinstance(empty, pd.MultiIndex):
+        return index.rename(empty.name)
+    if not len(index) or not isinstance(index[0], tuple):
+        return index.rename(None)  # ArviZ alone read the file, which has text in place of tuples
+    levels = zip(zip(*index, strict=True), empty.levels, strict=True)
+    arrays = [typed_index(list(values), level.dtype) for values, level in levels]
+    return pd.MultiIndex.from_arrays(arrays, names=empty.names)

@@ -51,4 +51,4 @@ def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:
         names = [str(name) for name in names]
         fresh = (f"new {number}" for number in range(1, n_components + 1))
         names += [name for name in fresh if name not in names][:spare]
-    return pd.Index(names, name="component")
+    return pd.Index(names, name="component", tupleize_cols=False)
