@@ -11,6 +11,7 @@ import pandas as pd
 
 from pymcmix.data.arguments import Seed, positive_number, seed_number, warn, whole_number
 from pymcmix.data.observations import Observations
+from pymcmix.fitting.checks import usable_cores
 from pymcmix.kernels.compiling import stopwatch
 from pymcmix.kernels.layout import unpack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
@@ -20,7 +21,7 @@ from pymcmix.results.result import Result
 from pymcmix.samplers.em.runs import Rules, Run, variance_floor
 from pymcmix.samplers.em.search import Ground, default_starts, merit, sample_size, search
 from pymcmix.samplers.initial import parse_init
-from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows
+from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows, threads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,10 +89,13 @@ class Effort:
     starts: int | None = None
     tolerance: float = 1e-12
     max_iterations: int = 10_000
+    cores: int | None = None
 
     def __post_init__(self) -> None:
         if self.starts is not None:
             whole_number("starts", self.starts)
+        if self.cores is not None:
+            whole_number("cores", self.cores)
         if self.tolerance != 0:
             positive_number("tolerance", self.tolerance)
         whole_number("max_iterations", self.max_iterations, minimum=0)
@@ -106,6 +110,7 @@ def em(
     labels: Any = None,
     tolerance: float = Effort.tolerance,
     max_iterations: int = Effort.max_iterations,
+    cores: int | None = None,
     random_seed: Seed = None,
 ) -> MaximumLikelihood:
     """Maximise the likelihood by EM, from many starts. The model's prior plays no part.
@@ -132,6 +137,8 @@ def em(
         than this for each row. With 0 it goes on to `max_iterations`.
     max_iterations : int
         The most that one run may take. Each is one pass over the rows.
+    cores : int, optional
+        Threads that share the rows, where there are very many. They do not change the result.
     random_seed : int or Generator, optional
 
     Returns
@@ -148,14 +155,14 @@ def em(
     >>> round(best.log_likelihood, 2), best.mu.round(2)
     (-276.36, array([2.02, 4.27]))
     """
-    effort, seed = Effort(starts, tolerance, max_iterations), seed_number(random_seed)
+    effort, seed = Effort(starts, tolerance, max_iterations, cores), seed_number(random_seed)
     if not isinstance(check_model(model).n_components, int):
         raise ValueError(
             "em needs a whole number of components, as Sparse and Unknown are priors. "
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
     problem = pose(model, data, labels)
-    with ground_of(problem, seed) as ground:
+    with ground_of(problem, seed, cores) as ground:
         best, collapse = maximise(problem, ground, effort, seed, init)
     if collapse:
         warn(collapse)
@@ -167,16 +174,17 @@ def em(
 
 
 @contextmanager
-def ground_of(problem: Problem, seed: int) -> Iterator[Ground]:
+def ground_of(problem: Problem, seed: int, cores: int | None) -> Iterator[Ground]:
     """The rows as a search takes them. It serves every model of this family up to this size."""
     rows, summary = problem.observations, problem.summary
     rng = np.random.default_rng([seed, 0])
     sample, labels = sample_rows(rows.values, rows.labels, sample_size(problem.spec), rng)
-    source = None
-    if len(sample) < len(rows.values):
-        partitions = partition_rows(rows.values, rows.labels, summary)
-        source = LocalSource(partitions, Pass.of(problem.spec, seed))
-    yield Ground(summary, sample, labels, (~np.isnan(rows.values)).sum(axis=0), source)
+    present, source = (~np.isnan(rows.values)).sum(axis=0), None
+    with threads(cores or usable_cores()) as mapper:
+        if len(sample) < len(rows.values):
+            partitions = partition_rows(rows.values, rows.labels, summary)
+            source = LocalSource(partitions, Pass.of(problem.spec, seed), mapper)
+        yield Ground(summary, sample, labels, present, source)
 
 
 def maximise(
