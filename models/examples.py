@@ -1,0 +1,81 @@
+"""Each example's two sides, and how to run the one in JAGS."""
+
+import runpy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.cluster.vq import kmeans, vq
+
+from models import jags
+from models.jags import Length, Samples, Values
+from pymcmix import MixtureModel
+from pymcmix.model.problem import Problem
+
+FOLDER = Path(__file__).resolve().parent
+CHAINS = 4
+
+# What JAGS needs to converge on the bundled data, with room to spare.
+LENGTHS = {
+    "univariate": Length(tune=2000, draws=4000, thin=4),
+    "ordered_means": Length(tune=2000, draws=4000, thin=4),
+    "location_scale": Length(tune=1000, draws=4000),
+    "location": Length(tune=2000, draws=4000, thin=15),
+    "conjugate": Length(tune=2000, draws=4000, thin=5),
+    "multivariate": Length(tune=1000, draws=3000, thin=2),
+    "sparse": Length(tune=2000, draws=4000, thin=5),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A folder here: `model` and `data` are what its ``twin.py`` defines."""
+
+    name: str
+    model: MixtureModel
+    data: Any
+
+    @classmethod
+    def named(cls, name: str) -> "Example":
+        twin = runpy.run_path(str(FOLDER / name / "twin.py"))
+        return cls(name, twin["model"], twin["data"])
+
+
+def run_jags(
+    name: str, problem: Problem, length: Length, rng: np.random.Generator, cores: int = 1
+) -> Samples:
+    """Run the JAGS model of the example `name` on the problem's rows, with its value of K."""
+    spec, y = problem.spec, problem.observations.values
+    data: dict[str, Any] = {"n": len(y), "K": spec.n_components}
+    data |= {"y": y, "p": spec.n_features} if spec.multivariate else {"y": y[:, 0]}
+    inits = [_inits(problem, partition(problem, rng)) for _ in range(CHAINS)]
+    monitors = ["w", "mu", "cov" if spec.multivariate else "sigma"]
+    model = FOLDER / name / "model.jags"
+    return jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
+
+
+def partition(problem: Problem, rng: np.random.Generator) -> np.ndarray:
+    """(n,) clusters by k-means, in order of their first mean. It owes nothing to pymcmix."""
+    scaled = problem.summary.scale(problem.observations.values)
+    centres, _ = kmeans(scaled, min(problem.spec.n_components, len(scaled)), seed=rng)
+    return np.asarray(vq(scaled, centres[np.argsort(centres[:, 0])])[0])
+
+
+def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A partition's weights (K,), means (K, p) and pooled covariance (p, p), all away from 0."""
+    y, summary, k = problem.observations.values, problem.summary, problem.spec.n_components
+    sizes = np.bincount(z, minlength=k)
+    mu = np.array([y[z == j].mean(axis=0) if sizes[j] else summary.high for j in range(k)])
+    residuals = y - mu[z]
+    cov = (residuals.T @ residuals + np.diag(summary.sd**2)) / (len(y) + 1)
+    return (sizes + 1) / (len(y) + k), mu, cov
+
+
+def _inits(problem: Problem, z: np.ndarray) -> Values:
+    spec = problem.spec
+    w, mu, cov = moments(problem, z)
+    tau = np.tile(np.linalg.inv(cov), (spec.covariance.groups(spec.n_components), 1, 1))
+    if not spec.multivariate:
+        mu, tau = mu[:, 0], tau[:, 0, 0]
+    return {"z": z + 1, "w": w, "unsorted" if spec.ordered else "mu": mu, "tau": tau}
