@@ -106,7 +106,7 @@ def diagnose(idata: Any) -> Diagnosis:
 
 def assess(result: Result) -> Diagnosis:
     """`diagnose`, for a `Result`. One result always gets one answer."""
-    if reason := _unusable(result):
+    if reason := unusable(result):
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     everything = free = measure(_label_free_series(result))
@@ -129,7 +129,8 @@ def assess(result: Result) -> Diagnosis:
     return Diagnosis(everything.rhat, everything.ess, problems, table)
 
 
-def _unusable(result: Result) -> str | None:
+def unusable(result: Result) -> str | None:
+    """Why these draws cannot be checked at all, if they cannot."""
     draws = result.draws
     parts = {"weights": draws.w, "means": draws.mu, "scales": draws.cov}
     for name, values in parts.items():

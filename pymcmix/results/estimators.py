@@ -20,6 +20,12 @@ def bulk_ess(series: np.ndarray) -> float:
         return float(_arviz().ess(series))
 
 
+def mean_ess(series: np.ndarray) -> float:
+    """The effective sample size that gives the Monte Carlo error of the mean."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(_arviz().ess(series, method="mean"))
+
+
 def _arviz() -> Any:
     if uses_datatree():
         # All of ArviZ 1 would bring matplotlib, and add a second to a process's first fit.
