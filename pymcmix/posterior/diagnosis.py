@@ -109,7 +109,7 @@ def assess(result: Result) -> Diagnosis:
     if reason := unusable(result):
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
-    everything = free = measure(_label_free_series(result))
+    everything = free = measure(without_settled_counts(label_free_series(result)))
     switching: list[str] = []
     overlap: list[str] = []
     if result.spec.count == "fixed":
@@ -153,15 +153,20 @@ def unusable(result: Result) -> str | None:
     return None
 
 
-def _label_free_series(result: Result) -> Series:
-    quantities = label_free(result)
+def label_free_series(result: Result, points: np.ndarray | None = None) -> Series:
+    """`label_free`, as an array for each quantity."""
+    quantities = label_free(result, points)
     names = quantities["quantity"].to_numpy().tolist()
-    series = dict(zip(names, np.moveaxis(quantities.to_numpy(), -1, 0), strict=True))
-    for name in {OCCUPIED, TOTAL} & {*series}:
-        # A few brief visits to another count have a poor ESS, and change no answer.
-        if (series[name] == np.median(series[name])).mean() >= _SETTLED_COUNT:
-            del series[name]
-    return series
+    return dict(zip(names, np.moveaxis(quantities.to_numpy(), -1, 0), strict=True))
+
+
+def without_settled_counts(series: Series) -> Series:
+    """A few brief visits to another count have a poor ESS, and change no answer."""
+    return {
+        name: values
+        for name, values in series.items()
+        if name not in (OCCUPIED, TOTAL) or (values == np.median(values)).mean() < _SETTLED_COUNT
+    }
 
 
 def _aligned(result: Result) -> tuple[Result, Convergence, list[str]]:
