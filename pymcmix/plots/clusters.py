@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
+from matplotlib.patheffects import withStroke
 
 from pymcmix.data.arguments import probability
 from pymcmix.plots import style
@@ -84,7 +85,9 @@ def plot_clusters(
             _ellipses(axes[i, j], result, np.unique(clusters), pair, prob)
             axes[i, j].set(xlabel=names[pair[0]], ylabel=names[pair[1]])
         entries.append((Line2D([], [], color=style.GREY, linewidth=1), f"{percent(prob)} ellipse"))
-        entries += [(_key(_area(area, each)), f"uncertainty {each:g}") for each in (0, 0.25, 0.5)]
+        entries += [
+            (style.key(_area(area, each)), f"uncertainty {each:g}") for each in (0, 0.25, 0.5)
+        ]
 
     title = ", ".join(filter(None, ["cluster", components_title(result)]))
     if side == 1:
@@ -109,19 +112,16 @@ def _scatter(
 
 def _ellipses(ax: Axes, result: Result, used: np.ndarray, pair: list[int], prob: float) -> None:
     ax.margins(0.1)
+    halo = withStroke(linewidth=2.2, foreground="white", alpha=0.7)
     for k in used:
         centre, width, height, angle = ellipse(result, k, pair, prob)
         patch = Ellipse(centre, width, height, angle=angle, fill=False, color=style.colour(k))
         # Unlike add_patch, this leaves the limits to the rows, however wide a component is.
-        ax.add_artist(patch).set(zorder=3, in_layout=False)
-
-
-def _key(area: float, colour: str = style.GREY, marker: str = "o") -> Line2D:
-    return Line2D([], [], linestyle="", marker=marker, color=colour, ms=area**0.5, mew=0)
+        ax.add_artist(patch).set(zorder=3, in_layout=False, path_effects=[halo])
 
 
 def _keys(result: Result, used: np.ndarray) -> list[tuple[Any, Any]]:
-    keys = [(_key(36, style.colour(k), style.marker(k)), result.components[k]) for k in used]
+    keys = [(style.key(36, style.colour(k), style.marker(k)), result.components[k]) for k in used]
     if len(keys) > _MOST_NAMED:
         return [*keys[: _MOST_NAMED - 1], (style.blank(), f"{len(keys) - _MOST_NAMED + 1} more")]
     return keys

@@ -151,7 +151,7 @@ def _contours(ax: Axes, result: Result, values: np.ndarray) -> Entries:
         lines = ax.contour(x, y, heights, [level], colors=style.BLUE, linewidths=width, zorder=3)
         entries.insert(0, (lines.legend_elements()[0][0], f"{percent(share)} of the density"))
     if len(values):
-        points = ax.scatter(*values.T, color=style.GREY, **style.dots(len(values)))
-        entries.append((points, "data"))
+        ax.scatter(*values.T, color=style.GREY, **style.dots(len(values)))
+        entries.append((style.key(14), "data"))
     ax.set(xlabel=style.plain(table.index.name), ylabel=style.plain(table.columns.name))
     return entries

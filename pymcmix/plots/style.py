@@ -116,6 +116,11 @@ def shared_legend(
         legend(axes[0].figure, entries, loc="outside upper center", ncols=width, **options)
 
 
+def key(area: float, colour: str = GREY, marker: str = "o") -> Line2D:
+    """The key in a legend for scattered points of that `area`."""
+    return Line2D([], [], linestyle="", marker=marker, color=colour, ms=area**0.5, mew=0)
+
+
 def blank() -> Line2D:
     """The key of a line in a legend that is only text."""
     return Line2D([], [], linestyle="")

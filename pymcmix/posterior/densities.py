@@ -61,7 +61,8 @@ def density(
     mixtures = Mixtures.of(result)
 
     def curves(some: slice) -> np.ndarray:
-        return np.exp(mixtures.log_density(points[some]).T, order="C")
+        values = mixtures.log_density(points[some])
+        return np.ascontiguousarray(np.exp(values, out=values).T)
 
     return _table(band(curves, len(points), len(mixtures), prob, simultaneous), result, points)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from pymcmix.data.arguments import Seed, seed_number, warn, whole_number
 from pymcmix.posterior.columns import fitted_rows, informative_rows
@@ -14,7 +15,7 @@ from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import rows_dataset, to_groups, unpack
 from pymcmix.results.result import Result
 
-_DEFAULT_BYTES = 500e6
+_DEFAULT_BYTES = 400e6
 _REPLICATES = 1000
 
 
@@ -29,7 +30,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     idata : result of `fit`, `load` or `em`
     draws : int, optional
         Replicates for each chain, from evenly spaced draws. The default is one for each draw, or
-        1,000 after `em`; but fewer, with a warning, if they would take more than 500 MB.
+        1,000 after `em`; but fewer, with a warning, if they would take more than 400 MB.
     random_seed : int, Generator or SeedSequence, optional
 
     Returns
@@ -70,7 +71,14 @@ def _replicates_per_chain(result: Result, draws: int | None) -> int:
     chains, length = result.draws.w.shape[:2]
     size = chains * result.observations.values.nbytes
     if draws is not None:
-        return whole_number("draws", draws)
+        count, memory = whole_number("draws", draws), psutil.virtual_memory().total
+        if count * size > memory:
+            raise ValueError(
+                f"{count:,} replicates for each chain would take {count * size / 1e9:,.1f} GB, and "
+                f"this machine has {memory / 1e9:,.1f} GB. Ask for fewer draws, or use "
+                "predictive_check, which keeps none."
+            )
+        return count
     wanted = length if chains * length > 1 else _REPLICATES
     count = int(np.clip(_DEFAULT_BYTES // size, 1, wanted))
     if count < wanted:

@@ -47,17 +47,20 @@ def _simulate(
         z = np.where(labels < 0, z, labels)
     z += k * np.arange(count)[:, None]
     factors = np.linalg.inv(theta[..., :p, :]).reshape(-1, p, p)
-    values = np.zeros((count, n, p))
+    values = np.zeros((p, count, n))
     for j in range(p):  # A column at a time, so that no row needs a matrix of its own.
-        values[..., j:] += factors[:, j:, j].take(z, axis=0) * rng.standard_normal((count, n, 1))
+        values[j:] += factors[:, j:, j].T.take(z, axis=1) * rng.standard_normal((count, n))
     if np.isfinite(mixtures.df):
-        mixing = rng.chisquare(mixtures.df, (count, n, 1)) / mixtures.df
+        mixing = rng.chisquare(mixtures.df, (count, n)) / mixtures.df
         values /= np.sqrt(np.maximum(mixing, _SMALLEST_MIXING))
-    values += theta[..., MEAN, :].reshape(-1, p).take(z, axis=0)
-    return mixtures.summary.unscale(values)
+    values += theta[..., MEAN, :].reshape(-1, p).T.take(z, axis=1)
+    return mixtures.summary.unscale(np.moveaxis(values, 0, -1))
 
 
 def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     cumulative = w.cumsum(axis=1)
     cumulative /= cumulative[:, -1:]  # Exactly one at the end, so absent components get no row.
-    return np.array([edges.searchsorted(rng.random(n), side="right") for edges in cumulative])
+    uniform, z = rng.random((len(w), n)), np.zeros((len(w), n), dtype=np.int16)
+    for edge in cumulative.T[:-1]:
+        z += uniform >= edge[:, None]
+    return z.astype(np.intp)

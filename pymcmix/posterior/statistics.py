@@ -18,7 +18,8 @@ def _by_column(function: Callable[..., np.ndarray]) -> Statistic:
         values = np.full((len(tables), tables.shape[2]), np.nan)
         for j, present in enumerate(~np.isnan(tables[0]).T):
             if present.sum() > 1:
-                values[:, j] = function(tables[..., j].compress(present, axis=1), axis=1)
+                column = tables[..., j] if present.all() else tables[..., j].compress(present, 1)
+                values[:, j] = function(np.ascontiguousarray(column), axis=1)
         return values
 
     return statistic
@@ -39,15 +40,22 @@ def _kurtosis(values: np.ndarray, axis: int) -> np.ndarray:
     return np.asarray(np.square(np.square(_standardised(values, axis))).mean(axis=axis))
 
 
+def _median(values: np.ndarray, axis: int) -> np.ndarray:
+    n = values.shape[axis]  # A vectorised sort is several times quicker than np.median.
+    return np.asarray(np.sort(values, axis).take([(n - 1) // 2, n // 2], axis).mean(axis=axis))
+
+
 def _correlation(tables: np.ndarray) -> np.ndarray:
     """The mean squared correlation of pairs of columns, a gap counting as its column's mean."""
-    standard = np.zeros_like(tables)
-    for j, present in enumerate(~np.isnan(tables[0]).T):
-        if present.sum() > 1:
-            standard[:, present, j] = _standardised(tables[:, present, j], 1)
-    first, second = np.triu_indices(tables.shape[2], 1)
-    correlations = (standard.mT @ standard)[:, first, second] / tables.shape[1]
-    return np.asarray(np.square(correlations).mean(axis=1))
+    columns, present = tables.mT.copy(), ~np.isnan(tables[0].T)
+    np.copyto(columns, 0, where=~present)
+    columns -= (columns.sum(axis=2) / np.maximum(present.sum(axis=1), 1))[..., None]
+    np.copyto(columns, 0, where=~present)
+    products = columns @ columns.mT
+    lengths = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+    lengths[lengths == 0] = 1  # A column with no spread is correlated with nothing.
+    i, j = np.triu_indices(tables.shape[2], 1)
+    return np.asarray(np.square(products[:, i, j] / lengths[:, i] / lengths[:, j]).mean(axis=1))
 
 
 _OF_ONE_COLUMN = {
@@ -56,7 +64,7 @@ _OF_ONE_COLUMN = {
     "skewness": _by_column(_skewness),
     "kurtosis": _by_column(_kurtosis),
     "min": _by_column(np.min),
-    "median": _by_column(np.median),
+    "median": _by_column(_median),
     "max": _by_column(np.max),
 }
 

@@ -134,3 +134,8 @@ def test_a_result_without_rows_checks_the_rows_it_is_given():
 def test_bad_statistics_name_their_cause(statistics, message):
     with pytest.raises(ValueError, match=message):
         pymcmix.predictive_check(scattered(table(2, gaps=True)), statistics)
+
+
+def test_replicates_that_cannot_fit_in_memory_are_refused():
+    with pytest.raises(ValueError, match=r"720,000\.0 GB.*fewer draws"):
+        simulate(scattered(table(1)), draws=10**12)
