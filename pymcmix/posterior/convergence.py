@@ -46,7 +46,7 @@ class Convergence:
         """A quantity on which chains differ far more than their own autocorrelation explains."""
         for name, rhat in self.table["rhat"].nlargest(_SUSPECTS).items():
             values = self.series[str(name)]
-            if rhat > 1.05 and len(values) > 1:
+            if rhat > 1.15 and len(values) > 1:
                 own = min(np.median([bulk_ess(chain[None]) for chain in values]), values.shape[1])
                 # In one mode, rhat^2 - 1 is near 2 / own.
                 if own >= MIN_DRAWS and (rhat**2 - 1) * own > 12:
