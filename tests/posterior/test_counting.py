@@ -88,7 +88,9 @@ def test_label_free_quantities_ignore_labels(idata):
     result = with_draws(unpack(idata), stats={})
     before, after = label_free(result), label_free(scrambled(result))
     assert before.dims == ("chain", "draw", "quantity")
-    np.testing.assert_array_equal(before.sel(quantity="occupied components"), occupied(result.draws.z))
+    np.testing.assert_array_equal(
+        before.sel(quantity="occupied components"), occupied(result.draws.z)
+    )
     np.testing.assert_allclose(after, before)
     total = idata["log_likelihood"]["y"].sum("obs")
     np.testing.assert_allclose(before.sel(quantity="log-likelihood"), total, rtol=1e-6)
