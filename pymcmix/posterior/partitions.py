@@ -16,7 +16,7 @@ from pymcmix.results.packing import unpack
 
 MAX_COCLUSTERING_ROWS = 10_000
 
-_CELLS = 2**22
+_CELLS, _INDICATORS = 2**22, 2**20
 _BAND = 512
 _NEGLIGIBLE = 1e-12
 _FEWEST_DRAWS, _MOST_INDICATOR_DRAWS = 250, 4000
@@ -136,7 +136,7 @@ def _objective(loss: str, mixtures: Mixtures, n: int, threshold: float) -> Loss:
         count = max(_CELLS // (n * mixtures.theta.shape[1]), _FEWEST_DRAWS)
         return Binder(mixtures[spread_over(draws, count)], threshold)
     # Indicators are random, so a short run's draws are each used several times.
-    count = min(max(_CELLS // n, _FEWEST_DRAWS), _MOST_INDICATOR_DRAWS)
+    count = min(max(_INDICATORS // n, _FEWEST_DRAWS), _MOST_INDICATOR_DRAWS)
     return Information(mixtures[spread_over(draws.repeat(1 + count // len(draws)), count)], n)
 
 

@@ -44,13 +44,13 @@ def best_groups(
     groups = np.r_[state.groups, np.full(n - len(first), ALONE)]
     state = Grouping(groups, state.table, state.sizes)
     for _ in range(_FULL_SWEEPS if len(chunks) > 1 else 0):
-        moves = 0
+        moved = np.False_
         for number, chunk in enumerate(chunks):
             _make_room(state)
             part, before = Grouping(groups[chunk], state.table, state.sizes), _company(state, chunk)
             loss.regroup(np.arange(len(part.groups)), profiles(number), part)
-            moves += np.count_nonzero(before != _company(state, chunk))
-        if not _merge(loss, state) and not moves:
+            moved |= (before != _company(state, chunk)).any()
+        if not _merge(loss, state) and not moved:
             break
     return groups[np.argsort(shuffled)]
 

@@ -229,3 +229,20 @@ def test_other_inputs_are_refused():
         pymcmix.diagnose(pymcmix.em(pymcmix.location_scale(2), ERUPTIONS, random_seed=1))
     with pytest.raises(TypeError, match="result of pymcmix"):
         pymcmix.diagnose(ERUPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("count", "prior", "data"),
+    [
+        (4, pymcmix.Prior(variance=pymcmix.priors.InverseGamma(0.001, 0.001)), NORMAL[:30]),
+        (10, pymcmix.Prior(concentration=0.001), NORMAL[:30]),
+        (3, None, NORMAL[:3]),
+    ],
+)
+def test_extreme_draws_raise_no_numerical_warning(count, prior, data):
+    idata = quiet_fit(pymcmix.location_scale(count, prior=prior), data, draws=100, thin=1)
+    with warnings.catch_warnings(action="error"):
+        assert "is empty" in causes(idata)
+        for method in ("parameters", "stephens", "ecr", "scale"):
+            assert np.isfinite(pymcmix.diagnose(pymcmix.relabel(idata, method)).rhat)
+        assert np.isfinite(pymcmix.coclustering(idata)).all(axis=None)
