@@ -1,0 +1,191 @@
+"""Finding what separates a text's values, by trying each candidate on its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from pymcmix.data.reading.cells import interpret
+from pymcmix.data.reading.grid import EMPTY, Grid, ReadError, build_grid
+from pymcmix.data.reading.splitting import NOTHING, SPACES, WIDE_SPACES, records, split_line
+
+_SAMPLE_LINES = 300
+_SAMPLE_CHARACTERS = 200_000
+_DELIBERATE = ("\t", ";", "|")
+_BLANKS = (SPACES, WIDE_SPACES, " ")
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+# "#1" and "#N/A" are values, and "# of eggs" is a name.
+_COMMENT = re.compile(r"#+(?:[ ](?!of )|$)|```")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How the lines look under one separator.
+
+    Attributes
+    ----------
+    rows : the lines that hold a number.
+    width : their commonest number of cells, and `regular` the share of them that have it.
+    clean : whether in most lines every digit falls within a number.
+    covered : how many digits do, in all.
+    heading : the last line without a number above the first row of that width, or nothing.
+    """
+
+    separator: str
+    rows: list[str]
+    width: int
+    regular: float
+    clean: bool
+    covered: int
+    heading: str
+
+    @property
+    def rank(self) -> tuple[bool, bool, int, float]:
+        # R leaves the column of row names out of the header.
+        names = len(split_line(self.heading, self.separator))
+        agrees = names > 1 and self.width - names in (0, 1)
+        return self.clean, agrees, self.covered, self.regular
+
+
+def split_text(lines: list[str], separator: str | None, decimal: str | None, skip: int) -> Grid:
+    """The cells of a text file."""
+    lines = [""] * min(skip, len(lines)) + lines[skip:]
+    first = next((at for at, line in enumerate(lines) if line.strip()), None)
+    if first is not None and (declared := _DECLARATION.fullmatch(lines[first].strip(" "))):
+        separator, lines[first] = separator or declared[1].replace('"', NOTHING), ""
+    comment = _blank_comments(lines)
+    sample = _sample(lines)
+    if not sample:
+        raise ReadError(EMPTY)
+    if separator is None:
+        separator = _choose(sample, decimal, comment)
+    elif separator == " ":
+        separator = _best(_trials(sample, _BLANKS)).separator
+    if separator == NOTHING:
+        # Unlike an empty line, this is how a gap is written on purpose in a single column.
+        lines = ["NA" if line == '""' else line for line in lines]
+    return replace(
+        build_grid(records(lines, separator)),
+        separator=" " if separator in _BLANKS else separator,
+        quoted=2 * sum(line.startswith('"') for line in sample) > len(sample),
+        comment=[cell.strip() for cell in split_line(comment, separator)],
+    )
+
+
+def _blank_comments(lines: list[str]) -> str:
+    """Blank out comments, and return the text of the last one above everything else."""
+    last, above = "", True
+    for at, line in enumerate(lines):
+        if comment := _COMMENT.match(line):
+            lines[at] = ""
+            if above and line[0] == "#":
+                last = line[comment.end() :]
+        elif above and line.strip():
+            above = False
+    return last
+
+
+def _sample(lines: list[str]) -> list[str]:
+    sample = list(islice((line for line in lines if line.strip(" \t,;")), _SAMPLE_LINES))
+    fitting = np.searchsorted(np.cumsum([len(line) for line in sample]), _SAMPLE_CHARACTERS)
+    return sample[: max(int(fitting), 5)]
+
+
+def _choose(sample: list[str], decimal: str | None, comment: str) -> str:
+    trials = _trials(sample, (*_DELIBERATE, ",", *_BLANKS, NOTHING))
+    if not any(trial.rows for trial in trials):
+        common = (
+            mark
+            for mark in (*_DELIBERATE, ",")
+            if 2 * sum(mark in line for line in sample) > len(sample)
+        )
+        return next(common, NOTHING)
+    whole = trials[-1]
+    trials = [trial for trial in trials if trial.width > 1 or trial is whole]
+    # Spaces stand within text too, so they separate only where nothing more deliberate does.
+    most = max(len(trial.rows) for trial in trials)
+    if any(_is_deliberate(trial) and 2 * len(trial.rows) > most for trial in trials):
+        trials = [trial for trial in trials if trial.separator not in _BLANKS]
+    best = _best(trials)
+    if best is not whole and len(whole.rows) >= 0.9 * len(best.rows):
+        heading = best.heading or comment
+        names = len(split_line(heading, best.separator))
+        if best.separator == "," and _commas_are_within_numbers(whole.rows, heading, decimal):
+            return NOTHING
+        if best.separator in _BLANKS and best.regular < 1 and names != best.width:
+            return NOTHING  # one column, with spaces between its thousands
+    return best.separator
+
+
+def _is_deliberate(trial: Trial) -> bool:
+    if trial.separator == ",":
+        return all(" , " in line for line in trial.rows)
+    return trial.separator in _DELIBERATE and (trial.regular > 0.9 or trial.separator != "\t")
+
+
+def _best(trials: list[Trial]) -> Trial:
+    # Single spaces matter only where an empty value lies between two, in rows of one length.
+    usable = [trial for trial in trials if trial.separator != " " or trial.regular == 1]
+    return max(usable, key=lambda trial: trial.rank)
+
+
+def _trials(sample: list[str], separators: tuple[str, ...]) -> list[Trial]:
+    return [_trial(sample, separator) for separator in separators]
+
+
+def _trial(sample: list[str], separator: str) -> Trial:
+    rows = [split_line(line, separator) for line in sample]
+    cells = [cell for row in rows for cell in row]
+    owner = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+    number = interpret(pa.array(cells, pa.large_string())).number
+    digits = np.array([sum(map(str.isdigit, cell)) for cell in cells], dtype=int)
+    data = np.unique(owner[number])
+    if not len(data):
+        return Trial(separator, [], 0, 0.0, False, 0, "")
+    width = Counter(len(rows[at]) for at in data[::-1]).most_common(1)[0][0]
+    # Numbers in a title or a note say nothing of the table's separator.
+    fitting = np.array([at for at in data if len(rows[at]) == width])
+    begin = fitting[np.argmax(np.isin(fitting + 1, data))]
+    within, stray = (np.bincount(owner, digits * part, len(rows)) for part in (number, ~number))
+    wordy = np.setdiff1d(np.arange(begin), data)
+    return Trial(
+        separator=separator,
+        rows=[sample[at] for at in data],
+        width=width,
+        regular=np.sum(fitting >= begin) / np.sum(data >= begin),
+        clean=2 * np.sum((within > 0) & (stray == 0)) > np.sum(within + stray > 0),
+        covered=int(within[begin:].sum()),
+        heading=sample[wordy[-1]] if len(wordy) else "",
+    )
+
+
+def _commas_are_within_numbers(rows: list[str], heading: str, decimal: str | None) -> bool:
+    """Whether lines such as "3,6" are one number each, and not two."""
+    parts = [row.strip().split(",") for row in rows]
+    pairs = [part for part in parts if len(part) > 1]
+    names = len(split_line(heading, ","))
+    # "mass, g" may be one name, where the values have no space after their commas.
+    if not pairs or (names >= len(pairs[0]) and ", " not in heading):
+        return not pairs
+    if not parts[0][0] and all(part[0] for part in parts[1:]):
+        return False  # pandas' header for row names and a column called 0
+    if names == 1:
+        # R writes a vector with its row numbers under a single name.
+        return len(parts) < 3 or any(part[0] != str(at) for at, part in enumerate(parts, 1))
+    if len(pairs) < len(parts) or any(re.match(r"0\d", part[-1]) for part in pairs):
+        return True
+    if decimal is not None:
+        return decimal == ","
+    # Decimals are written either all to one length, or without zeros at the end.
+    ends = [part[-1] for part in pairs]
+    if len({*map(len, ends)}) > 1 and any(end.endswith("0") and end != "0" for end in ends):
+        return False
+    if len(pairs[0]) > 2:
+        return False
+    raise ReadError(
+        f"{rows[0].strip()!r} could be two columns, or one number with a comma in it. Pass "
+        "sep=',' for two columns, or decimal=',' for one with a decimal comma."
+    )
