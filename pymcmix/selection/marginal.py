@@ -1,0 +1,180 @@
+"""`evidence`: the marginal likelihood, with a standard error from independent runs."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
+from pymcmix.data.observations import UNLABELLED
+from pymcmix.fitting.checks import usable_cores
+from pymcmix.model.mixture import MixtureModel, check_model
+from pymcmix.model.problem import Problem, pose
+from pymcmix.model.specification import Specification
+from pymcmix.samplers.particles import Filter
+from pymcmix.samplers.passes import threads
+from pymcmix.samplers.progress import Progress
+
+_RUNS = 20
+_FEWEST, _TRIAL, _MOST = 16, 100, 1_000_000
+_AIM, _BUDGET = 0.02, 15e6
+_FIRST_GUIDE = 0.3
+# Beyond this spread between runs, their mean rests on the luckiest one or two.
+_RELIABLE_SPREAD = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What `evidence` returns.
+
+    Attributes
+    ----------
+    log_evidence : float
+        log p(y), for the density of the data in their own units. Higher is better.
+    se : float
+        Its Monte Carlo standard error.
+    particles : int
+        How many each run had.
+    runs : ndarray
+        Each independent run's own estimate.
+    """
+
+    log_evidence: float
+    se: float
+    particles: int
+    runs: np.ndarray = field(repr=False)
+
+
+def evidence(
+    model: MixtureModel,
+    data: Any,
+    *,
+    labels: Any = None,
+    particles: int | None = None,
+    cores: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Evidence:
+    """The log marginal likelihood of a model, log p(y | K), by sequential Monte Carlo.
+
+    Particles take in the rows one by one and forecast each. That needs no labelling of the
+    components, so their symmetry cannot mislead it. Twenty independent runs give the estimate and
+    its standard error. Unlike the posterior, the evidence depends on how vague the prior is however
+    many rows there are.
+
+    Parameters
+    ----------
+    model : MixtureModel
+        With a conjugate prior: any but LKJ and PyMC distributions. With `Unknown`, the result is
+        averaged over the prior on K.
+    data : list, array, Series or DataFrame
+        NaN means missing.
+    labels : list, array or Series, optional
+        Known classes, as in `fit`. The result is then log p(y, labels).
+    particles : int, optional
+        How many each run has. Four times as many halve the error. The default aims at a standard
+        error of 0.02, within about a quarter of a minute's work for one core.
+    cores : int, optional
+        Threads. The default is all. It never changes the result.
+    random_seed : int or Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    Evidence
+        With ``log_evidence`` and ``se``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> one, two = (
+    ...     pymcmix.evidence(pymcmix.univariate(k), eruptions, particles=50, random_seed=1)
+    ...     for k in (1, 2)
+    ... )
+    >>> two.log_evidence - one.log_evidence > 100
+    True
+    """
+    check_model(model)
+    if particles is not None and whole_number("particles", particles, minimum=2) > _MOST:
+        raise ValueError(f"particles can be at most {_MOST:,}, not {particles:,}.")
+    cores = usable_cores() if cores is None else whole_number("cores", cores)
+    seed, progressbar = seed_number(random_seed), flag("progressbar", progressbar)
+    problem = pose(model, data, labels)
+    _check_conjugate(problem.spec)
+    smc = _filter(problem, seed)
+    affordable = int(_BUDGET / _RUNS / smc.cost)
+    jacobian = (~np.isnan(smc.values)).sum(axis=0) @ np.log(problem.summary.sd)
+
+    with Progress(progressbar) as progress, threads(cores) as mapper:
+
+        def estimate(count: int, stage: int) -> Evidence:
+            streams = [np.random.default_rng([seed, stage, run]) for run in range(_RUNS)]
+            runs = []
+            for value in mapper(lambda rng: smc.run(count, rng)[0], streams):
+                runs.append(value)
+                progress.update(f"Evidence, {count:,} particles", len(runs) / _RUNS)
+            return _combined(np.array(runs) - jacobian, count)
+
+        found = estimate(particles or max(min(_TRIAL, affordable), _FEWEST), 1)
+        # The trial only sizes the real runs. Pooling them would let its luck bias the result.
+        wanted = min(found.particles * (found.se / _AIM) ** 2, affordable)
+        if particles is None and wanted > 1.5 * found.particles:
+            found = estimate(int(wanted), 2)
+    _check_agreement(found, problem.spec)
+    return found
+
+
+def _check_conjugate(spec: Specification) -> None:
+    """Refuse, by name, a prior whose parameters cannot be integrated out."""
+    if spec.conjugate:
+        return
+    part, remedy = "a PyMC distribution on the standard deviations", "InverseGamma"
+    if spec.eta is not None:
+        part, remedy = "LKJ", "InverseWishart"
+    elif spec.mean is None:
+        part, remedy = "a PyMC distribution on the means", "Normal"
+    raise ValueError(
+        f"The evidence needs a conjugate prior, and this one has {part}. Use "
+        f"pymcmix.priors.{remedy} or the default, or compare models with criterion='loo'."
+    )
+
+
+def _filter(problem: Problem, seed: int) -> Filter:
+    rows, summary = problem.observations, problem.summary
+    used = rows.informative
+    labels = np.full(len(used), UNLABELLED) if rows.labels is None else rows.labels
+    values = np.ascontiguousarray(summary.scale(rows.values[used]))
+    guide = np.full(values.shape[1], _FIRST_GUIDE)
+    smc = Filter(problem.spec.scaled(summary), values, labels[used].astype(np.int64), guide)
+    if problem.spec.beta is None:
+        return smc
+    pilot = smc.run(_FEWEST * 2, np.random.default_rng([seed, 0]))[1]
+    return replace(smc, guide=np.exp(np.log(pilot.beta).mean(axis=0)))
+
+
+def _combined(runs: np.ndarray, particles: int) -> Evidence:
+    """Average on the scale of p(y), where each run is unbiased, and jackknife the log of that."""
+    mean = float(np.logaddexp.reduce(runs) - math.log(len(runs)))
+    if np.isfinite(runs).sum() < 2:
+        return Evidence(mean, math.inf, particles, runs)
+    without = np.array([np.logaddexp.reduce(np.delete(runs, i)) for i in range(len(runs))])
+    # Runs that spread widely are skewed, and a sample of them tends to lack the rare high ones.
+    spread = np.std(runs[np.isfinite(runs)], ddof=1) / math.sqrt(len(runs))
+    se = max(without.std() * math.sqrt(len(runs) - 1), spread)
+    return Evidence(mean, float(se), particles, runs)
+
+
+def _check_agreement(found: Evidence, spec: Specification) -> None:
+    if not np.isfinite(found.runs).all():
+        warn(
+            "In some runs no particle had its means in order, so the evidence is unreliable. "
+            "The components' priors may contradict that order. If not, raise particles."
+        )
+    elif (spread := found.runs.std(ddof=1)) > _RELIABLE_SPREAD:
+        warn(
+            f"With K = {spec.n_components}, runs differ by about {spread:.1f} in log evidence, so "
+            "the estimate is probably too low, by more than its standard error. Raise particles "
+            f"from {found.particles:,}."
+        )
