@@ -1,0 +1,31 @@
+"""ArviZ's leave-one-out estimate, in one form for ArviZ 0 and 1."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymcmix.results.container import uses_datatree
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """Each row's `elpd` and `pareto_k`, which is too high above `good_k`, and the total `p_loo`."""
+
+    elpd: np.ndarray
+    pareto_k: np.ndarray
+    good_k: float
+    p_loo: float
+
+
+def leave_one_out(container: Any) -> LeaveOneOut:
+    """PSIS-LOO. It is left to the caller to speak of high Pareto k."""
+    import arviz as az
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*Pareto")
+        # ArviZ would take the efficiency from parameters, whose labels may mean nothing.
+        loo = az.loo(container, pointwise=True, reff=1.0)
+    elpd, p_loo = (loo.elpd_i, loo.p) if uses_datatree() else (loo.loo_i, loo.p_loo)
+    return LeaveOneOut(np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k), float(p_loo))
