@@ -1,0 +1,155 @@
+"""`crosscheck`: whether different samplers found the same posterior."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pymcmix.crosschecking.outside import is_own, read_run
+from pymcmix.crosschecking.verdict import Crosscheck, judge
+from pymcmix.data.arguments import Seed, one_of, seed_number
+from pymcmix.fitting import fit
+from pymcmix.fitting.checks import PYMC_SAMPLERS, SAMPLERS, choose_sampler
+from pymcmix.model.mixture import check_model
+from pymcmix.model.problem import pose
+from pymcmix.model.specification import Specification
+from pymcmix.results.packing import unpack
+from pymcmix.samplers.options import Options
+
+_FOR_EVERY_SAMPLER = ("draws", "tune", "chains", "thin", "cores", "init", "progressbar")
+
+
+def crosscheck(
+    model: Any,
+    data: Any = None,
+    samplers: Any = None,
+    *,
+    labels: Any = None,
+    random_seed: Seed = None,
+    **options: Any,
+) -> Crosscheck:
+    """Fit one model in several ways, and check that the posteriors agree.
+
+    Each run is compared with the first, on the means and standard deviations of label-free
+    quantities and, where the number of components is fixed, of parameters under one labelling.
+    Differences are in Monte Carlo standard errors, against a limit that runs of one posterior
+    exceed about once in a thousand checks, however many comparisons there are. A run that has not
+    converged makes the check inconclusive.
+
+    Parameters
+    ----------
+    model : MixtureModel, or a list or dict of finished runs
+        Finished runs alone need no `data`, if one of them is a result of `fit`.
+    data : list, array, Series or DataFrame
+    samplers : list or dict, optional
+        Names of samplers to fit with, and finished runs; a dict's keys name them in the table.
+        The default is "gibbs", "reference" and "nuts", without any that the model rules out, or
+        "nuts" and "indicators" if the prior is not conjugate.
+
+        A finished run is a result of `fit`, or draws from elsewhere, in any labelling, of ``w``,
+        ``mu`` and one of ``sigma``, ``cov`` or the precision ``tau``. These may be an ArviZ result,
+        a Dataset, a dict of (chain, draw, ...) arrays, or a DataFrame with columns such as
+        ``mu[1]`` or ``mu.1`` and, for several chains, ``chain``.
+    labels : list, array or Series, optional
+        Known classes, as in `fit`.
+    random_seed : int, Generator or SeedSequence, optional
+        Each fit gets a stream of its own from it.
+    **options
+        ``draws``, ``tune``, ``chains``, ``thin``, ``cores``, ``init`` and ``progressbar`` go to
+        every fit. Any other, such as ``target_accept``, goes to PyMC's samplers alone.
+
+    Returns
+    -------
+    Crosscheck
+        With ``ok``, ``verdict``, ``problems``, a ``table`` of the runs, and ``details``.
+        `plot_crosscheck` draws it.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> check = pymcmix.crosscheck(pymcmix.location_scale(2), eruptions, ["gibbs", "reference"],
+    ...                            draws=500, tune=200, random_seed=1, progressbar=False)
+    >>> check.ok, check.verdict, check.table.index.tolist()
+    (True, 'agree', ['gibbs', 'reference'])
+    """
+    rng = np.random.default_rng(seed_number(random_seed))
+    if isinstance(model, dict | list | tuple):
+        if options or any(argument is not None for argument in (data, samplers, labels)):
+            raise TypeError(
+                "Finished runs are compared as they are, with no data, samplers or options. To "
+                "fit as well, call crosscheck(model, data, samplers=['gibbs', finished])."
+            )
+        return _check_finished(_named(model), rng)
+    if is_own(model):
+        raise TypeError("Put finished runs in a list, as in crosscheck([first, second]).")
+    check_model(model)
+    if data is None:
+        raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")
+    problem = pose(model, data, labels)
+    entries = _named(_default_samplers(problem.spec) if samplers is None else samplers)
+
+    # Whatever can be refused is refused before the first fit.
+    chosen = {
+        name: choose_sampler(one_of("sampler", entry, SAMPLERS), problem.spec, Options())
+        for name, entry in entries.items()
+        if isinstance(entry, str)
+    }
+    runs = {name: read_run(name, entries[name], problem) for name in entries if name not in chosen}
+    common = {key: options.pop(key) for key in _FOR_EVERY_SAMPLER if key in options}
+    if options and not {*chosen.values()} & {*PYMC_SAMPLERS}:
+        raise TypeError(
+            f"crosscheck has no argument {next(iter(options))!r}. Other options go to pm.sample, "
+            "which none of these samplers uses."
+        )
+    for (name, sampler), stream in zip(chosen.items(), rng.spawn(len(chosen)), strict=True):
+        own = common | (options if sampler in PYMC_SAMPLERS else {})
+        idata = fit(model, data, sampler=sampler, labels=labels, random_seed=stream, **own)
+        runs[name] = unpack(idata)
+    return judge({name: runs[name] for name in entries}, rng)
+
+
+def _check_finished(entries: dict[str, Any], rng: np.random.Generator) -> Crosscheck:
+    own = [unpack(entry) for entry in entries.values() if is_own(entry)]
+    if not own or any(isinstance(entry, str) for entry in entries.values()):
+        raise ValueError(
+            "Names of samplers, and draws from elsewhere with no result of fit beside them, need "
+            "the model and the data: call crosscheck(model, data, samplers=[...])."
+        )
+    fullest = max(own, key=lambda result: len(result.observations.values))
+    return judge({name: read_run(name, entry, fullest) for name, entry in entries.items()}, rng)
+
+
+def _default_samplers(spec: Specification) -> list[str]:
+    if not spec.conjugate:
+        return list(PYMC_SAMPLERS)
+    return ["gibbs", "reference", *(["nuts"] if spec.count != "unknown" else [])]
+
+
+def _named(entries: Any) -> dict[str, Any]:
+    """The entries under names that differ."""
+    if isinstance(entries, dict):
+        pairs: Iterable[tuple[Any, Any]] = entries.items()
+    elif isinstance(entries, list | tuple):
+        pairs = ((_usual_name(entry), entry) for entry in entries)
+    else:
+        raise TypeError(
+            "samplers must be a list or dict of names and finished runs, such as "
+            f"['gibbs', 'reference'], not {type(entries).__name__}."
+        )
+    named: dict[str, Any] = {}
+    for key, entry in pairs:
+        name, number = str(key), 1
+        while name in named:
+            number += 1
+            name = f"{key} {number}"
+        named[name] = entry
+    if len(named) < 2:
+        raise ValueError("A crosscheck needs at least two runs. Add a sampler or a finished run.")
+    return named
+
+
+def _usual_name(entry: Any) -> str:
+    if isinstance(entry, str):
+        return entry
+    return str(entry["posterior"].attrs.get("sampler", "fit")) if is_own(entry) else "outside"

@@ -1,0 +1,81 @@
+"""Differences between runs, in Monte Carlo standard errors."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from pymcmix.posterior.convergence import Series
+from pymcmix.results.estimators import bulk_ess, mean_ess, rank_rhat
+
+FALSE_ALARMS = 0.001
+
+# Standard errors are estimates too, so the limit comes from Student's t and not from the normal.
+_DEGREES_OF_FREEDOM = 100
+_FIGURES = ["mean", "sd", "ess", "rhat", "ess_mean", "sd_square", "ess_square"]
+
+
+def fences(runs: Iterable[Series]) -> pd.DataFrame:
+    """For each quantity, the ``low`` and ``high`` to which far outliers are pulled in.
+
+    An empty component's parameters come from the prior, and may have no variance, and so no
+    standard error. For a normal quantity the fences stand five standard deviations out.
+    """
+    runs, limits = list(runs), {}
+    for name in runs[0]:
+        tails = [np.quantile(run[name], [0.05, 0.95]) for run in runs]
+        low, high = np.min(tails), np.max(tails)
+        reach = (high - low) or np.inf
+        limits[name] = (low - reach, high + reach)
+    return pd.DataFrame(list(limits.values()), list(limits), ["low", "high"])
+
+
+def summarise(series: Series, limits: pd.DataFrame) -> pd.DataFrame:
+    """A row for each quantity in `limits`, with all that `differences` needs.
+
+    ``ess`` and ``rhat`` are ArviZ's rank-based figures. ``ess_mean`` is the effective sample size
+    of the mean, and ``sd_square`` and ``ess_square`` describe the squared deviations from it.
+    """
+    rows = [_figures(series[name], low, high) for name, low, high in limits.itertuples()]
+    return pd.DataFrame(rows, limits.index.rename("quantity"), _FIGURES)
+
+
+def _figures(values: np.ndarray, low: float, high: float) -> tuple[float, ...]:
+    tamed = np.clip(values, low, high)
+    mean, sd = tamed.mean(), tamed.std()
+    if not np.ptp(tamed):
+        return tamed[0, 0], 0.0, np.nan, np.nan, np.nan, 0.0, np.nan
+    standard = (tamed - mean) / sd  # ArviZ takes a tiny range for a constant.
+    squares = standard**2
+    convergence = bulk_ess(standard), rank_rhat(standard)
+    return mean, sd, *convergence, mean_ess(standard), squares.std(), mean_ess(squares)
+
+
+def differences(run: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+    """``z_mean`` and ``z_sd``: by how many standard errors one summary exceeds another.
+
+    Both sides are given the larger spread, since a short run that has missed a tail
+    underestimates its own error. A constant is given its run's smallest effective sample size.
+    """
+    pair = (run, baseline)
+
+    def root_inverse(ess: str) -> pd.Series:
+        return sum(1 / side[ess].fillna(side[ess].min()) for side in pair) ** 0.5
+
+    sd = np.maximum(run["sd"], baseline["sd"])
+    variances = [(side["sd"] / sd) ** 2 for side in pair]
+    spread = np.maximum(variances[0] * run["sd_square"], variances[1] * baseline["sd_square"])
+    z_mean = (run["mean"] - baseline["mean"]) / (sd * root_inverse("ess_mean"))
+    z_sd = (variances[0] - variances[1]) / (spread * root_inverse("ess_square"))
+    return pd.DataFrame(
+        {
+            "z_mean": z_mean.mask(run["mean"] == baseline["mean"], 0.0),
+            "z_sd": z_sd.mask(run["sd"] == baseline["sd"], 0.0),
+        }
+    )
+
+
+def critical_z(comparisons: int) -> float:
+    """The limit on each of so many differences, by Bonferroni's inequality."""
+    return float(-stdtrit(_DEGREES_OF_FREEDOM, FALSE_ALARMS / 2 / max(comparisons, 1)))

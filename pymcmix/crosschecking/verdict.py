@@ -1,0 +1,148 @@
+"""From finished runs to tables and a verdict."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
+from pymcmix.crosschecking.quantities import comparable
+from pymcmix.posterior.convergence import MAX_RHAT, MIN_ESS, Series
+from pymcmix.posterior.diagnosis import unusable, without_settled_counts
+from pymcmix.results.result import Result
+
+_Z = ["z_mean", "z_sd"]
+_DETAILS = ["mean", "sd", "mcse", "ess", "rhat", *_Z]
+_TABLE = ["ess", "rhat", "seconds", "ess_per_second", "z", "quantity"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Crosscheck:
+    """What `crosscheck` found.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether every run has converged and all agree.
+    verdict : {"agree", "disagree", "inconclusive"}
+    problems : list of str
+        Why it is not ok.
+    table : DataFrame
+        A row for each run: its smallest bulk ``ess``, largest ``rhat``, ``seconds`` of sampling and
+        ``ess_per_second``; and its largest difference ``z`` from the first run, on ``quantity``.
+    details : DataFrame
+        A row for each quantity and run: ``mean``, ``sd``, the mean's ``mcse``, ``ess``, ``rhat``,
+        and the differences ``z_mean`` and ``z_sd``. Far outliers have been pulled in first.
+    limit : float
+        The largest difference that counts as agreement, in standard errors.
+    series : dict
+        For each run, each quantity's (chain, draw) values.
+    """
+
+    verdict: str
+    problems: list[str]
+    table: pd.DataFrame
+    details: pd.DataFrame
+    limit: float
+    series: dict[str, Series]
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "agree"
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        head = {
+            "agree": f"The runs agree: no difference is above {self.limit:.1f} standard errors.",
+            "disagree": "The runs disagree.",
+            "inconclusive": "The check is inconclusive.",
+        }[self.verdict]
+        shown = self.table.round({"ess": 0, "rhat": 3, "seconds": 3, "ess_per_second": 0, "z": 1})
+        table = shown.to_string(na_rep="", float_format="{:g}".format)
+        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in self.problems)
+        return "\n".join([head, table, *items])
+
+
+def judge(runs: Mapping[str, Result], rng: np.random.Generator) -> Crosscheck:
+    """Compare every run that can be checked with the first of them."""
+    reasons = {name: unusable(result) for name, result in runs.items()}
+    doubts = [f"{name!r} cannot be checked. {why}" for name, why in reasons.items() if why]
+    usable = {name: result for name, result in runs.items() if not reasons[name]}
+    series = comparable(usable, rng) if usable else {}
+    figures = _figures(series) if series else {}
+
+    rows = {name: {"seconds": _seconds(result)} for name, result in runs.items()}
+    limit = critical_z(sum(table[_Z].size for table in list(figures.values())[1:]))
+    conflicts = []
+    for name, table in figures.items():
+        rows[name] |= _convergence(table, series[name])
+        doubts += _doubts(name, rows[name]["rhat"], rows[name]["ess"])
+        if name != (baseline := next(iter(figures))):
+            # A difference that could not be computed is never a small one.
+            largest = table[_Z].abs().max(axis=1, skipna=False).fillna(np.inf)
+            rows[name] |= {"z": largest.max(), "quantity": largest.idxmax()}
+            if largest.max() > limit:
+                conflicts.append(_conflict(figures, name, baseline, largest, limit))
+
+    summary = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="sampler"), _TABLE)
+    summary["ess_per_second"] = summary["ess"] / summary["seconds"]
+    verdict = "inconclusive" if doubts else "disagree" if conflicts else "agree"
+    return Crosscheck(verdict, doubts + conflicts, summary, _details(figures), limit, series)
+
+
+def _figures(series: dict[str, Series]) -> dict[str, pd.DataFrame]:
+    limits = fences(series.values())
+    baseline, *others = (summarise(run, limits) for run in series.values())
+    tables = [baseline.assign(z_mean=np.nan, z_sd=np.nan)]
+    tables += [table.join(differences(table, baseline)) for table in others]
+    return dict(zip(series, tables, strict=True))
+
+
+def _seconds(result: Result) -> float:
+    return float(result.attrs.get("sampling_time", math.nan))
+
+
+def _convergence(table: pd.DataFrame, series: Series) -> dict[str, float]:
+    """The worst figures, as `diagnose` takes them. A constant has none, but a NaN is the worst."""
+    judged = table.loc[list(without_settled_counts(series))]
+    judged = judged[judged["sd"] != 0]
+    return {"ess": judged["ess"].min(skipna=False), "rhat": judged["rhat"].max(skipna=False)}
+
+
+def _doubts(name: str, rhat: float, ess: float) -> list[str]:
+    if rhat <= MAX_RHAT and ess >= MIN_ESS:
+        return []
+    return [
+        f"{name!r} has not converged: its largest R-hat is {rhat:.3f} (at most {MAX_RHAT} is "
+        f"wanted) and its smallest effective sample size {np.floor(ess):.0f} (at least {MIN_ESS}). "
+        "Raise draws or thin; if R-hat stays high, its chains are in different modes."
+    ]
+
+
+def _conflict(
+    figures: dict[str, pd.DataFrame], name: str, baseline: str, largest: pd.Series, limit: float
+) -> str:
+    quantity = largest.idxmax()
+    row, other = figures[name].loc[quantity], figures[baseline].loc[quantity]
+    figure = "sd" if abs(row["z_sd"]) > abs(row["z_mean"]) else "mean"
+    return (
+        f"{name!r} differs from {baseline!r} on {(largest > limit).sum()} of {len(largest)} "
+        f"quantities. The {figure} of {quantity} is {row[figure]:.5g} against {other[figure]:.5g}, "
+        f"which is {largest.max():.1f} standard errors where the limit is {limit:.1f}. Check that "
+        "the model and prior are the same, and that neither run has missed a mode."
+    )
+
+
+def _details(figures: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, in which a quantity's rows stand together."""
+    names = ["quantity", "sampler"]
+    if not figures:
+        return pd.DataFrame(index=pd.MultiIndex.from_tuples([], names=names), columns=_DETAILS)
+    index = pd.MultiIndex.from_product([next(iter(figures.values())).index, figures], names=names)
+    table = pd.concat(figures).swaplevel().reindex(index)
+    return table.assign(mcse=table["sd"] / table["ess_mean"] ** 0.5)[_DETAILS]
