@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy.cluster.vq import kmeans, vq
 
 from models import jags
-from models.jags import Length, Samples, Values
+from models.jags import Length, Values
 from pymcmix import MixtureModel
 from pymcmix.model.problem import Problem
 
@@ -18,13 +19,13 @@ CHAINS = 4
 
 # What JAGS needs to converge on the bundled data, with room to spare.
 LENGTHS = {
-    "univariate": Length(tune=2000, draws=4000, thin=4),
-    "ordered_means": Length(tune=2000, draws=4000, thin=4),
-    "location_scale": Length(tune=1000, draws=4000),
-    "location": Length(tune=2000, draws=4000, thin=15),
-    "conjugate": Length(tune=2000, draws=4000, thin=5),
-    "multivariate": Length(tune=1000, draws=3000, thin=2),
-    "sparse": Length(tune=2000, draws=4000, thin=5),
+    "univariate": Length(tune=1000, draws=4000, thin=2),
+    "ordered_means": Length(tune=1000, draws=4000, thin=3),
+    "location_scale": Length(tune=1000, draws=3000),
+    "location": Length(tune=2000, draws=4000, thin=8),
+    "conjugate": Length(tune=1000, draws=3000),
+    "multivariate": Length(tune=500, draws=3000, thin=2),
+    "sparse": Length(tune=1000, draws=3000, thin=3),
 }
 
 
@@ -44,7 +45,7 @@ class Example:
 
 def run_jags(
     name: str, problem: Problem, length: Length, rng: np.random.Generator, cores: int = 1
-) -> Samples:
+) -> xr.Dataset:
     """Run the JAGS model of the example `name` on the problem's rows, with its value of K."""
     spec, y = problem.spec, problem.observations.values
     data: dict[str, Any] = {"n": len(y), "K": spec.n_components}
@@ -52,7 +53,10 @@ def run_jags(
     inits = [_inits(problem, partition(problem, rng)) for _ in range(CHAINS)]
     monitors = ["w", "mu", "cov" if spec.multivariate else "sigma"]
     model = FOLDER / name / "model.jags"
-    return jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
+    samples = jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
+    dims = ("chain", "draw", "component", "feature", "feature_bis")
+    variables = {key: (dims[: values.ndim], values) for key, values in samples.arrays.items()}
+    return xr.Dataset(variables, attrs={"sampling_time": samples.seconds})
 
 
 def partition(problem: Problem, rng: np.random.Generator) -> np.ndarray:

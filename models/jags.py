@@ -44,6 +44,11 @@ def is_installed() -> bool:
     return shutil.which("jags") is not None
 
 
+def require() -> None:
+    if not is_installed():
+        raise JagsError("JAGS is not on the PATH. On Debian or Ubuntu: apt-get install jags")
+
+
 def run(
     model: Path,
     data: Values,
@@ -55,8 +60,7 @@ def run(
     cores: int = 1,
 ) -> Samples:
     """Run one chain for each entry of `inits`, each in a process of its own."""
-    if not is_installed():
-        raise JagsError("JAGS is not on the PATH. On Debian or Ubuntu: apt-get install jags")
+    require()
     script = _script(monitors, length)
 
     def chain(init: Values, seed: int) -> tuple[dict[str, np.ndarray], float]:
