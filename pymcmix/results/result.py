@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pymcmix.data.labels import component_names
 from pymcmix.data.observations import Observations
 from pymcmix.data.summary import Summary
 from pymcmix.model.specification import Specification
@@ -38,17 +39,3 @@ class Result:
         if not self.spec.exchangeable:
             return self.spec.n_components
         return len(self.observations.classes)
-
-
-def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:
-    """Numbers from 0; or the known classes, then new names for the components beyond them."""
-    if not classes:
-        return pd.RangeIndex(n_components, name="component")
-    names, spare = list(classes), n_components - len(classes)
-    if all(type(name) is int for name in names):
-        names += range(max(names) + 1, max(names) + 1 + spare)
-    elif spare:
-        names = [str(name) for name in names]
-        fresh = (f"new {number}" for number in range(1, n_components + 1))
-        names += [name for name in fresh if name not in names][:spare]
-    return pd.Index(names, name="component", tupleize_cols=False)
