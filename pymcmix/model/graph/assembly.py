@@ -115,7 +115,10 @@ class _Components:
         # Conjugate means depend on the spread, so ordering them changes its distribution too.
         tied = means.ordered and means.conjugate and not means.sortable
         self.means_first = (
-            tied and means.same_prior and variance is not None and alike(variance.df, variance.scale)
+            tied
+            and means.same_prior
+            and variance is not None
+            and alike(variance.df, variance.scale)
         )
         self.rejects = tied and not self.means_first
         if self.spec.beta is not None:

@@ -60,7 +60,7 @@ def draw_log_sd(df: np.ndarray, log_scale: Tensor, lead: Shape) -> Tensor:
 
 
 def log_inverse_wishart(log_det_ratio: Tensor, log_det: Tensor, trace: Tensor, df: Any) -> Tensor:
-    """From each group's ``log|scale / cov|``, ``log|cov|`` and ``tr(scale / cov)``; df is (G, p)."""
+    """From (G,) ``log|scale / cov|``, ``log|cov|`` and ``tr(scale / cov)``; df is (G, p)."""
     p, df = df.shape[1], df[:, 0]
     constant = -df * p / 2 * np.log(2) - multigammaln(df / 2, p)
     return (constant + df / 2 * log_det_ratio - (p + 1) / 2 * log_det - trace / 2).sum()

@@ -86,7 +86,7 @@ def _integrate_gaps(residual: Tensor, factor: Factor, seen: np.ndarray) -> tuple
     if factor.inverse is None:
         return residual, (factor.log_diagonal * seen).sum(axis=-1)
     # A row with no values has a residual of zero already, and should not lengthen the loop.
-    informative = seen.any(axis=1)
+    informative = seen.sum(axis=1) > 0
     gaps = ~seen & informative[:, None]
     rank = np.where(gaps, gaps.cumsum(axis=1), 0)
     half_log_det, inverse = factor.log_diagonal.sum(axis=-1) * informative, factor.inverse

@@ -225,7 +225,9 @@ class Bartlett(Spread):
         assert self.spec.variance is not None
         standard = _invert(laws.draw_bartlett(self.spec.variance.df - np.arange(self.p))).mT
         if log_beta is None:
-            return self._from_root(pt.matmul(np.linalg.cholesky(self.spec.variance.scale), standard))
+            return self._from_root(
+                pt.matmul(np.linalg.cholesky(self.spec.variance.scale), standard)
+            )
         return self._from_root(pt.exp(self.log_scale(log_beta) / 2)[..., None] * standard)
 
     def _decode(self, source: Tensor) -> Factor:

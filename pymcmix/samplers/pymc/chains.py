@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,7 +34,7 @@ _POLL = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """(C, D, size) draws of the continuous value variables, flattened in order, and (C, D) stats."""
+    """(C, D, size) draws of the continuous value variables, flattened, and (C, D) stats."""
 
     positions: np.ndarray
     stats: dict[str, np.ndarray]
@@ -120,14 +121,16 @@ def run_nutpie(model: pm.Model, starts: list[Point], options: Options, **setting
                 while for_later and len(running) < options.cores:
                     running[for_later[0]] = launch(for_later[0])
                     del for_later[0]
-                time.sleep(_POLL)
-                for chain in [chain for chain in running if running[chain].is_finished]:
-                    finished[chain], done[chain] = running.pop(chain).wait(), 1
+                for chain in list(running):
+                    with suppress(TimeoutError):
+                        finished[chain], done[chain] = running[chain].wait(timeout=_POLL), 1
+                        del running[chain]
                 progress.update("Sampling with nutpie", done.mean())
     except KeyboardInterrupt:
         while running:
             chain, sampler = running.popitem()
-            finished[chain] = sampler.abort()
+            with suppress(ValueError):  # It had just finished, and its draws were being read.
+                finished[chain] = sampler.abort()
     finally:
         for sampler in running.values():
             sampler.cancel()

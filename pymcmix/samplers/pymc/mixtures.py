@@ -1,5 +1,8 @@
 """NUTS on the marginalised model, and `IndicatorStep` beside NUTS on the explicit one."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -23,22 +26,31 @@ _NUTPIE_UNDERSTANDS = {"target_accept", "max_treedepth"}
 _LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard deviations
 
 
+@contextmanager
+def _without_advice_on_blas() -> Iterator[None]:
+    """PyTensor 2 warns that its C code has no BLAS, although numba's code, used here, has."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        yield
+
+
+@_without_advice_on_blas()
 def sample_nuts(problem: Problem, starts: Draws, options: Options) -> Run:
     """nutpie where it is installed and the options allow it, and otherwise PyMC's own NUTS."""
     general, nuts = split_options(options.pymc_options, own_model=False)
     engine = _engine(general, nuts)
+    compiling = _prefer_numba(general)
     model = build_graph(problem, marginalize=True)
     points = starting_points(model, problem, starts)
     if engine == "nutpie":
         chains = run_nutpie(model, points, options, **nuts)
     else:
         chains = run_pymc(model, points, options, **general, nuts=nuts, nuts_sampler="pymc")
-    # nutpie compiles with numba, and using it again spares PyMC 5 a run of the C compiler.
-    compiling = {"mode": "NUMBA"} if engine == "nutpie" else compile_options(general)
     draws = _draws(model, problem, chains, points[0], compiling)
     return Run(draws, chains.seconds, {"thin": options.thin or 1, "nuts_sampler": engine})
 
 
+@_without_advice_on_blas()
 def sample_indicators(problem: Problem, starts: Draws, options: Options) -> Run:
     """Alternate between all the indicators and one NUTS transition of everything else."""
     general, nuts = split_options(options.pymc_options, own_model=False)
@@ -48,12 +60,19 @@ def sample_indicators(problem: Problem, starts: Draws, options: Options) -> Run:
             "sampler='nuts'."
         )
     marginal, model = build_graph(problem, True), build_graph(problem, False)
-    points, compiling = starting_points(marginal, problem, starts), compile_options(general)
+    points, compiling = starting_points(marginal, problem, starts), _prefer_numba(general)
     # The step comes first in each sweep, so the indicators' own start is never used.
     step = IndicatorStep(model["z"], model=model, compile_kwargs=compiling)
     chains = run_pymc(model, points, options, **general, nuts=nuts, step=[step])
     draws = _draws(marginal, problem, chains, points[0], compiling)
     return Run(draws, chains.seconds, {"thin": options.thin or 1, "nuts_sampler": "pymc"})
+
+
+def _prefer_numba(general: dict[str, Any]) -> dict[str, Any]:
+    """Set PyMC 6's default in PyMC 5 too, where C is slower both to compile and to run."""
+    general["compile_kwargs"] = {"mode": "NUMBA", **compile_options(general)}
+    general.pop("backend", None)
+    return dict(general["compile_kwargs"])
 
 
 def _engine(general: dict[str, Any], nuts: dict[str, Any]) -> str:

@@ -36,7 +36,11 @@ class Conditional:
         point: dict[str, np.ndarray],
         compile_kwargs: dict[str, Any],
     ) -> None:
-        self.name, self.shape, self.dtype = variable.name, point[variable.name].shape, variable.dtype
+        self.name, self.shape, self.dtype = (
+            variable.name,
+            point[variable.name].shape,
+            variable.dtype,
+        )
         inputs = model.value_vars
         terms = _plain(model.logp(sum=False), variable, model.check_bounds)
         ownership = Ownership(terms, variable, {each: point[each.name] for each in inputs})
@@ -105,7 +109,9 @@ def _plain(terms: Sequence[Variable], variable: Variable, check_bounds: bool) ->
             return rebuild(_inlined(node.op, inputs))
         return (node if inputs == node.inputs else node.clone_with_new_inputs(inputs)).outputs
 
-    return rebuild([pt.as_tensor(term, allow_xtensor_conversion=True) for term in terms]) + conditions
+    return (
+        rebuild([pt.as_tensor(term, allow_xtensor_conversion=True) for term in terms]) + conditions
+    )
 
 
 def _inlined(op: OpFromGraph, inputs: list[Variable]) -> list[Variable]:

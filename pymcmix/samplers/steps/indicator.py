@@ -57,7 +57,7 @@ class IndicatorStep(BlockedStep):
     """
 
     name = "indicator"
-    stats_dtypes_shapes: ClassVar = {"reassigned": (np.int64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"reassigned": (np.int64, [])}
     _state_class = StepMethodState
 
     def __init__(
@@ -88,7 +88,7 @@ class IndicatorStep(BlockedStep):
         for conditional, values in zip(self._conditionals, self._values, strict=True):
             chosen = _choose(conditional.log_table(point, values), self.rng, conditional.name)
             drawn = values[chosen].reshape(conditional.shape).astype(conditional.dtype)
-            changed += np.count_nonzero(drawn != point[conditional.name])
+            changed += int(np.count_nonzero(drawn != point[conditional.name]))
             point[conditional.name] = drawn
         return point, [{"reassigned": changed}]
 

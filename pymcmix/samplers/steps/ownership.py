@@ -22,8 +22,8 @@ from pytensor.tensor.shape import Reshape, Shape, Shape_i
 NOBODY = -1
 SEVERAL = np.iinfo(np.int64).max
 
-_KEEP = ("SpecifyShape", "ViewOp", "DeepCopyOp", "TensorFromScalar", "ScalarFromTensor")
-_KEEP += ("DisconnectedGrad", "ZeroGrad", "GradClip", "GradScale", "SpecifyAssumptions")
+_KEEP = {"SpecifyShape", "ViewOp", "DeepCopyOp", "TensorFromScalar", "ScalarFromTensor"}
+_KEEP |= {"DisconnectedGrad", "ZeroGrad", "GradClip", "GradScale", "SpecifyAssumptions"}
 _ALONG_AXIS = ("Softmax", "LogSoftmax", "CumOp")
 _GATHERS = ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
 _SCATTERS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
@@ -173,37 +173,38 @@ class Ownership:
         entries = node.inputs[1 + scatter :]
         if hasattr(node.op, "idx_list"):
             entries = subtensor.indices_from_subtensor(entries, node.op.idx_list)
-        index, varying, axis = [], {}, 0
+        index: Any = ()
+        varying, axis = {}, 0
         for entry in entries:
             parts = (entry.start, entry.stop, entry.step) if isinstance(entry, slice) else (entry,)
             values = [self._value(part) if isinstance(part, Variable) else part for part in parts]
-            value = slice(*values) if isinstance(entry, slice) else values[0]
+            value: Any = slice(*values) if isinstance(entry, slice) else values[0]
             mask = np.asarray(value).dtype == bool
             if self._varies([part for part in parts if isinstance(part, Variable)]):
                 if mask or isinstance(value, slice):
                     return None
                 varying[len(index)] = axis, self.of(entry)
                 value = np.zeros_like(value)
-            index.append(value)
+            index += (value,)
             axis += np.ndim(value) if mask else value is not None
         target = self._collapse(target, tuple(axis for axis, _ in varying.values()), True)
-        picked = [target[tuple(index)]]
+        picked = [target[index]]
         picked += [_placed(target.shape, index, at, *varying[at]) for at in varying]
         if not scatter:
             return self.merge(*picked)
         if node.op.set_instead_of_inc and not varying:
             picked[0] = np.full_like(picked[0], NOBODY)
-            target[tuple(index)] = NOBODY
+            target[index] = NOBODY
         written = self.merge(*picked, self.of(node.inputs[1]))
         first, last = target.copy(), target.copy()
         first[first == NOBODY] = SEVERAL
-        np.minimum.at(first, tuple(index), np.where(written == NOBODY, SEVERAL, written))
-        np.maximum.at(last, tuple(index), written)
+        np.minimum.at(first, index, np.where(written == NOBODY, SEVERAL, written))
+        np.maximum.at(last, index, written)
         return self.merge(np.where(last == NOBODY, NOBODY, first), last)
 
 
 def _placed(
-    sizes: tuple[int, ...], index: list[Any], at: int, axis: int, owners: np.ndarray
+    sizes: tuple[int, ...], index: tuple[Any, ...], at: int, axis: int, owners: np.ndarray
 ) -> np.ndarray:
     """The owners of ``index[at]``, laid out as NumPy lays out the result of indexing."""
     distinct, position = np.unique(owners, return_inverse=True)
