@@ -33,17 +33,24 @@ def limit_height(ax: Axes, x: np.ndarray, curve: np.ndarray, *others: np.ndarray
 
     `others` are the heights of what else is drawn, at the same increasing `x`.
     """
-    highest = np.max([curve, *others], axis=0)
+    highest, level = np.max([curve, *others], axis=0), _level_of_the_rest(x, curve)
     top = 1.08 * highest.max()
+    if highest.max() > _SPIKE_HEIGHT * level > 0:
+        modest = (curve <= level) & (highest < 2 * level)
+        top = 1.25 * highest.max(where=modest, initial=1.2 * level)
+        _name_peak(ax, x, curve if curve.max() > top else highest)
+    ax.set_ylim(0, top or 1)
+
+
+def _level_of_the_rest(x: np.ndarray, curve: np.ndarray) -> float:
+    """The height of a curve apart from its spikes; its full height if there is little else."""
     if len(x) > 2:
         widths, order = np.gradient(x), np.argsort(-curve)
         rest = order[widths[order].cumsum() > _SPIKE_WIDTH * widths.sum()]
         matters = curve[rest] @ widths[rest] > _NOTICEABLE_AREA * (curve @ widths)
         if matters and curve.max() > _SPIKE_HEIGHT * curve[rest].max():
-            level = curve[rest].max()
-            top = 1.25 * highest[rest].max(where=highest[rest] < 2 * level, initial=1.2 * level)
-            _name_peak(ax, x, curve)
-    ax.set_ylim(0, top or 1)
+            return float(curve[rest].max())
+    return float(curve.max())
 
 
 def _name_peak(ax: Axes, x: np.ndarray, curve: np.ndarray) -> None:

@@ -42,7 +42,8 @@ def match_columns(fitted: Observations, data: Any) -> Observations:
     if is_dask(data):
         raise TypeError("This needs the rows in memory, not on Dask. Pass data.compute().")
     p = len(fitted.columns)
-    frame, named = as_frame([data] if isinstance(data, numbers.Real) else data)
+    single = isinstance(data, numbers.Real) or getattr(data, "ndim", None) == 0
+    frame, named = as_frame(np.ravel(data) if single else data)
     if p > 1 and frame.shape[1] == 1 and _is_one_row(data, fitted):
         frame, named = as_frame(frame.T)
     if named and fitted.named:

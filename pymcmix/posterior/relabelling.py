@@ -138,7 +138,10 @@ def _follows_draws(name: str, group: xr.Dataset) -> bool:
 
 def _moved(group: xr.Dataset, sample: dict[str, Any], selection: Selection) -> xr.Dataset:
     result, kept, order = selection
-    if not all(group.indexes[dim].equals(index) for dim, index in sample.items()):
+    if kept is None and "component" not in group.dims:
+        return group.copy()
+    same_draws = all(group.indexes[dim].equals(index) for dim, index in sample.items())
+    if not same_draws:
         group = group.reindex(sample)
     if kept is not None:
         chains, draws = (xr.Variable(("chain", "draw"), at[None]) for at in np.nonzero(kept))
@@ -146,7 +149,8 @@ def _moved(group: xr.Dataset, sample: dict[str, Any], selection: Selection) -> x
         group = group.isel(chain=chains, draw=draws)
         group = group.assign_coords(chain=[0], draw=np.arange(kept.sum()))
     if "component" not in group.dims:
-        return group.copy()
+        # Replicates may exist for only some of the draws.
+        return group.copy() if same_draws else group.dropna("draw", how="all")
     sources = xr.Variable(("chain", "draw", "component"), order)
     group = group.drop_vars("component", errors="ignore").isel(component=sources)
     return group.assign_coords(component=result.components)

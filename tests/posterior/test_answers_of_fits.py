@@ -65,6 +65,15 @@ def test_every_kind_of_result_gives_every_answer(kind, tmp_path):
     assert check["p_value"].between(0.05, 0.95).all()
 
 
+@pytest.mark.parametrize("count", [2, pymcmix.Sparse(4)])
+def test_replicates_of_some_draws_survive_relabelling(count):
+    idata = fit(pymcmix.univariate(count), FAITHFUL["waiting"])
+    before = pymcmix.posterior_predictive(idata, draws=20, random_seed=1)
+    after = pymcmix.relabel(before)["posterior_predictive"]["y"]
+    assert after.size > 0
+    assert np.isin(after, before["posterior_predictive"]["y"]).all()
+
+
 def test_the_check_flags_one_component_on_old_faithful():
     check = pymcmix.predictive_check(
         fit(pymcmix.univariate(1), FAITHFUL["eruptions"]), random_seed=1

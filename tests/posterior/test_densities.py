@@ -43,6 +43,12 @@ def test_a_point_with_no_value_has_no_density():
     assert_allclose(found["mean"], [stats.norm.pdf(0), np.nan])
 
 
+@pytest.mark.parametrize("x", [1, np.float32(1), np.array(1.0), range(1, 2), pd.Series([1])])
+def test_a_point_comes_in_many_forms(x):
+    found = pymcmix.density(on_the_line([1], [0], [1]), x)
+    assert found.loc[1.0, "mean"] == pytest.approx(stats.norm.pdf(1))
+
+
 def test_a_row_has_one_label_for_all_its_columns():
     model = pymcmix.multivariate(2, covariance="diagonal")
     means, covs = [[[[0, 0], [5, 5]]]], [[[np.eye(2) / 4] * 2]]
