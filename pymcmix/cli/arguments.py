@@ -1,0 +1,116 @@
+"""The commands' arguments."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from pymcmix import __version__
+
+FACTORIES = ("univariate", "location_scale", "location", "ordered_means", "multivariate")
+
+
+class UsageError(ValueError):
+    """An argument that is missing or malformed."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See {self.prog} --help.")
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(prog="pymcmix", description="Bayesian mixture models for a table in a file.")
+    parser.add_argument("--version", action="version", version=f"pymcmix {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    about = "Fit a mixture, and print its summary and diagnosis."
+    fit = commands.add_parser("fit", help=about, description=about)
+    fit.add_argument(
+        "-k",
+        type=_count,
+        metavar="K",
+        help="the number of components, or 'auto' (the default) to infer it by a sparse mixture",
+    )
+    fit.add_argument(
+        "--max-k", type=int, default=10, metavar="K", help="the most that 'auto' allows (10)"
+    )
+    _add_shared(fit, "result.nc, memberships.csv and the plots")
+    sampling = fit.add_argument_group("sampling")
+    sampling.add_argument("--sampler", default="auto", help="gibbs, nuts, indicators or reference")
+    sampling.add_argument("--draws", type=int, default=1000, metavar="N", help="in a chain (1000)")
+    sampling.add_argument(
+        "--tune", type=int, default=1000, metavar="N", help="warm-up sweeps (1000)"
+    )
+    sampling.add_argument("--chains", type=int, default=4, metavar="N", help="(4)")
+
+    about = "Compare numbers of components, and print the table."
+    select = commands.add_parser("select", help=about, description=about)
+    select.add_argument(
+        "-k",
+        type=_counts,
+        metavar="RANGE",
+        help="the numbers to compare, as 2-6 or 2,3,5; a single 6 means 1-6 (default: 1-9)",
+    )
+    select.add_argument(
+        "--criterion", default="bic", help="bic (the default), icl, loo or evidence"
+    )
+    _add_shared(select, "selection.csv and selection.png")
+    return parser.parse_args(arguments)
+
+
+def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
+    parser.add_argument(
+        "file", type=Path, help="CSV, TSV, text separated by spaces, xlsx or Parquet"
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="A,B",
+        help="names in any letter case, or positions from 1 (default: all columns of numbers)",
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"a folder for {written}")
+
+    model = parser.add_argument_group("model")
+    model.add_argument(
+        "--model",
+        type=lambda name: name.lower().replace("-", "_"),
+        choices=FACTORIES,
+        metavar="NAME",
+        help=f"{', '.join(FACTORIES)} (default: by the number of columns)",
+    )
+    model.add_argument("--prior", metavar="NAME", help="a preset, such as vague")
+    model.add_argument("--covariance", metavar="NAME", help="full, diagonal or shared")
+    model.add_argument("--df", type=float, help="degrees of freedom, for Student-t components")
+    model.add_argument("--labels", metavar="COLUMN", help="known classes, empty where unknown")
+
+    reading = parser.add_argument_group("reading", "Needed only where the file is ambiguous.")
+    reading.add_argument(
+        "--sep",
+        type=lambda text: {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text),
+        help="the character between values, or 'tab' or 'space'",
+    )
+    reading.add_argument("--decimal", metavar="MARK", help="'.' or ','")
+    reading.add_argument("--encoding", metavar="NAME", help="such as cp1251 or gbk")
+    reading.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row has names"
+    )
+    reading.add_argument("--skip", type=int, default=0, metavar="N", help="lines to pass over")
+    reading.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+
+
+def _count(text: str) -> int | None:
+    if text.lower() == "auto":
+        return None
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1, or auto, not {text!r}")
+    return int(text)
+
+
+def _counts(text: str) -> Sequence[int]:
+    if span := re.fullmatch(r"(?:(\d+)(?:-|:|\.\.))?(\d{1,6})", text):
+        return range(int(span[1] or 1), int(span[2]) + 1)
+    if re.fullmatch(r"\d+(, ?\d+)+", text):
+        return [int(count) for count in text.split(",")]
+    raise argparse.ArgumentTypeError(f"expected numbers such as 2-6 or 2,3,5, not {text!r}")

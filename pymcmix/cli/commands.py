@@ -1,0 +1,100 @@
+"""What `pymcmix fit` and `pymcmix select` do. Each returns the text to print."""
+
+import argparse
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pymcmix
+from pymcmix.cli.inputs import Inputs, factory, read_inputs
+from pymcmix.cli.outputs import prepare, write_plot, write_table
+from pymcmix.results.container import groups_of, import_arviz
+
+
+def fit(options: argparse.Namespace) -> str:
+    inputs, inferred = read_inputs(options), options.k is None
+    model = factory(options, inputs.data.shape[1])(options.k or pymcmix.Sparse(options.max_k))
+    plots = ["density", "clusters", *["components"] * inferred]
+    files = ["result.nc", "memberships.csv", *(f"{name}.png" for name in plots)]
+    if options.out is not None:
+        prepare(options.out, files, options.file)
+    idata = pymcmix.fit(
+        model,
+        inputs.data,
+        labels=inputs.labels,
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
+        **{name: getattr(options, name) for name in ("sampler", "draws", "tune", "chains")},
+    )
+    report, aligned, count = [str(inputs), repr(model)], idata, None
+    if inferred:
+        shares = pymcmix.count_components(idata)["occupied"]
+        count = int(shares.idxmax())
+        aligned = pymcmix.relabel(idata, n_occupied=count, random_seed=options.seed)
+        listed = ", ".join(f"{k}: {share:.3f}" for k, share in shares[shares > 0].items())
+        report.append(
+            f"Probability of each number of occupied components: {listed}\n"
+            f"What follows is for the most probable, K = {count}."
+        )
+    report += [_summary(aligned, pooled=inferred), repr(pymcmix.diagnose(idata))]
+    if options.out is None:
+        return "\n\n".join([*report, "Pass --out DIR to save the result, memberships and plots."])
+    pymcmix.save(idata, options.out / "result.nc")
+    write_table(_memberships(idata, count, inputs), options.out / "memberships.csv")
+    for name in plots:
+        settings = {} if name == "components" else {"n_occupied": count}
+        draw = partial(getattr(pymcmix, f"plot_{name}"), idata, **settings)
+        write_plot(draw, options.out / f"{name}.png")
+    return "\n\n".join([*report, f"Wrote {', '.join(files)} in {options.out}"])
+
+
+def _summary(idata: Any, pooled: bool) -> str:
+    posterior = groups_of(idata)["posterior"]
+    shown = posterior[[name for name in ("w", "mu", "sigma") if name in posterior]]
+    if "cov" in posterior:
+        diagonal = xr.Variable("feature", np.arange(posterior.sizes["feature"]))
+        shown["variance"] = posterior["cov"].variable.isel(feature=diagonal, feature_bis=diagonal)
+    # Draws picked from several chains are no chain, and have no R-hat of their own.
+    kind = "stats" if pooled or posterior.sizes["chain"] == 1 else "all"
+    with np.errstate(invalid="ignore", divide="ignore"):  # the only weight of K = 1 is constant
+        table = pd.DataFrame(import_arviz().summary(shown, kind=kind, round_to="none"))
+    table = table.drop(columns=["mcse_mean", "mcse_sd", "ess_tail"], errors="ignore")
+    formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
+    # Enough digits to show a hundredth of the smallest spread, relative to its mean.
+    ratio = (table["mean"].abs() / table["sd"].where(table["sd"] > 0)).max()
+    digits = int(np.clip(np.nan_to_num(np.log10(ratio)) + 2, 4, 15))
+    return str(table.to_string(formatters=formats, float_format=f"{{:.{digits}g}}".format))
+
+
+def _memberships(idata: Any, count: int | None, inputs: Inputs) -> pd.DataFrame:
+    shares = pymcmix.membership(idata, n_occupied=count)
+    rows = pd.DataFrame(index=shares.index).reset_index(allow_duplicates=True)
+    rows.columns = [name or "row" for name in shares.index.names]
+    parts = [rows, inputs.identifiers, shares.idxmax(axis=1).rename("cluster"), shares]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def select(options: argparse.Namespace) -> str:
+    inputs = read_inputs(options)
+    make = factory(options, inputs.data.shape[1])
+    files = ["selection.csv", "selection.png"]
+    if options.out is not None:
+        prepare(options.out, files, options.file)
+    fewest = 1 if inputs.labels is None else inputs.labels.nunique()
+    counts = range(fewest, fewest + 9) if options.k is None else options.k
+    chosen = pymcmix.select(
+        make, inputs.data, counts, options.criterion, labels=inputs.labels, random_seed=options.seed
+    )
+    report = [str(inputs), repr(chosen)]
+    if options.out is not None:
+        write_table(chosen.table.reset_index(), options.out / files[0])
+        write_plot(partial(pymcmix.plot_selection, chosen), options.out / files[1])
+        report.append(f"Wrote {', '.join(files)} in {options.out}")
+    return "\n\n".join(report)
+
+
+COMMANDS = {"fit": fit, "select": select}
