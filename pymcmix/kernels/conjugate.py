@@ -13,6 +13,11 @@ and under a conjugate prior on the mean, which can be integrated out:
     mu | cov   ~ Normal(mu + (s + kappa e) / (M + kappa), cov / (M + kappa))
 
 Components ``first:last`` share one covariance.
+
+Each draw is a function of independent normal and gamma variates. With a `relaxation` below zero
+those are recovered from the present value and stepped to the far side of their means, which is
+Adler's over-relaxation. It leaves the conditional invariant, and undoes part of the drag of the
+indicators. With zero the draw is independent of the present value.
 """
 
 import math
@@ -22,8 +27,8 @@ import numpy as np
 from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.hyper import DEGREES, LOC, SPREAD, Hyper
 from pymcmix.kernels.layout import COUNT, LARGEST_VARIANCE, MASS, MEAN, SMALLEST_VARIANCE, SUM
-from pymcmix.kernels.matrices import cholesky, invert_lower
-from pymcmix.kernels.variates import gamma, normal, normal_between
+from pymcmix.kernels.matrices import cholesky
+from pymcmix.kernels.variates import normal, normal_between, relaxed_gamma
 
 # The v of the nearly flat conjugate prior that stands in for an independent one in proposals.
 FLAT = 1e6
@@ -88,25 +93,30 @@ def draw_covariance(
     last: int,
     integrated: bool,
     rng: np.random.Generator,
+    factor: np.ndarray,
+    relaxation: float,
 ) -> None:
-    """Draw W as Bartlett's triangle times the inverse of the scale's Cholesky factor."""
+    """Draw W as A L^-1, where A is Bartlett's triangle and L the scale's Cholesky `factor`."""
     p, whiten = theta.shape[2], theta[first]
-    gain = posterior_scale(hyper, theta, stats, beta, first, last, integrated, whiten)
-    block = 1 if hyper.diagonal else p
-    for start in range(0, p, block):
-        stop = start + block
-        invert_lower(whiten, start, stop)
-        for i in range(stop - 1, start - 1, -1):
-            square = 2 * gamma(rng, (hyper.components[first, DEGREES, i] + gain - stop + 1 + i) / 2)
-            variance = 1 / (whiten[i, i] * whiten[i, i])
-            least = _LEAST_PIVOT if block > 1 else variance / LARGEST_VARIANCE
-            root = math.sqrt(min(max(square, least), variance / SMALLEST_VARIANCE))
-            for j in range(start, i + 1):
-                whiten[i, j] *= root
-            for m in range(start, i):
-                noise = normal(rng)
-                for j in range(start, m + 1):
-                    whiten[i, j] += noise * whiten[m, j]
+    gain = posterior_scale(hyper, theta, stats, beta, first, last, integrated, factor)
+    block, fresh = 1 if hyper.diagonal else p, math.sqrt(1 - relaxation * relaxation)
+    for i in range(p):
+        start = i if hyper.diagonal else 0
+        for j in range(start, i):
+            old = 0.0
+            for m in range(j, i + 1 if relaxation else j):
+                old += whiten[i, m] * factor[m, j]
+            whiten[i, j] = relaxation * old + fresh * normal(rng)
+        shape = (hyper.components[first, DEGREES, i] + gain - block + 1 + i - start) / 2
+        old = whiten[i, i] * factor[i, i]
+        square = 2 * relaxed_gamma(rng, shape, old * old / 2, relaxation)
+        variance = factor[i, i] * factor[i, i]
+        least = _LEAST_PIVOT if block > 1 else variance / LARGEST_VARIANCE
+        whiten[i, i] = math.sqrt(min(max(square, least), variance / SMALLEST_VARIANCE))
+        for j in range(i, start - 1, -1):
+            for m in range(j + 1, i + 1):
+                whiten[i, j] -= whiten[i, m] * factor[m, j]
+            whiten[i, j] /= factor[j, j]
     for k in range(first + 1, last):
         for i in range(p):
             for j in range(i + 1):
@@ -122,10 +132,12 @@ def draw_mean(
     conjugate: bool,
     rng: np.random.Generator,
     spare: np.ndarray,
+    relaxation: float = 0.0,
 ) -> None:
     """Draw component k's mean, and keep its statistics centred on it."""
     p, mass, prior, component = theta.shape[2], stats[k, MASS, 0], hyper.components[k], theta[k]
     step, kappa = spare[MEAN], prior_rows(hyper, k)
+    past, fresh = 1 - relaxation, math.sqrt(1 - relaxation * relaxation)
     if mass == 0 and not hyper.ordered:
         for j in range(p):  # Stepping from a far mean would lose digits.
             component[MEAN, j] = prior[LOC, j]
@@ -142,18 +154,18 @@ def draw_mean(
                 at = component[MEAN, 0] + centre
                 step[j] = centre + sd * normal_between(rng, (low - at) / sd, (high - at) / sd)
             else:
-                step[j] = centre + sd * normal(rng)
+                step[j] = past * centre + fresh * sd * normal(rng)
     elif conjugate:
         for i in range(p):
-            value = normal(rng) / math.sqrt(mass + kappa)
+            value = fresh * normal(rng) / math.sqrt(mass + kappa)
             for j in range(i):
                 value -= component[i, j] * step[j]
             step[i] = value / component[i, i]
         for j in range(p):
             e = prior[LOC, j] - component[MEAN, j]
-            step[j] += (stats[k, SUM, j] + kappa * e) / (mass + kappa)
+            step[j] += past * (stats[k, SUM, j] + kappa * e) / (mass + kappa)
     else:
-        _draw_independent_step(prior, component, stats[k], rng, spare)
+        _draw_independent_step(prior, component, stats[k], rng, spare, past, fresh)
     move_mean(component, stats[k], step)
 
 
@@ -164,6 +176,8 @@ def _draw_independent_step(
     stats: np.ndarray,
     rng: np.random.Generator,
     spare: np.ndarray,
+    past: float,
+    fresh: float,
 ) -> None:
     p, step = prior.shape[1], spare[MEAN]
     for i in range(p):
@@ -184,7 +198,7 @@ def _draw_independent_step(
             step[i] -= spare[i, j] * step[j]
         step[i] /= spare[i, i]
     for i in range(p - 1, -1, -1):
-        value = step[i] + normal(rng)
+        value = past * step[i] + fresh * normal(rng)
         for j in range(i + 1, p):
             value -= spare[j, i] * step[j]
         step[i] = value / spare[i, i]

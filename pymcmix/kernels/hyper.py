@@ -19,7 +19,7 @@ SHAPE, RATE, FLOOR = range(3)
 
 
 class Hyper(NamedTuple):
-    """Hyperparameters. The state's `beta`, all zero without that prior, adds 2 diag(beta) to scales.
+    """Hyperparameters. The state's `beta`, zero without that prior, adds 2 diag(beta) to scales.
 
     Attributes
     ----------

@@ -92,7 +92,7 @@ def _choose_slots(
     slots: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
-    """Pick occupied components, then any empty ones needed. Return the log reverse to forward odds."""
+    """Pick occupied components, then any empty ones needed. Return the reverse move's log odds."""
     occupied, free = 0, len(stats) - pinned
     for k in range(pinned, len(stats)):
         if stats[k, COUNT, 0] > 0:
@@ -143,10 +143,10 @@ def _draw_parameters(
 ) -> None:
     for group in range(1 if hyper.shared else width):
         first, last = (0, len(theta)) if hyper.shared else (slots[group], slots[group] + 1)
-        draw_covariance(hyper, theta, stats, beta, first, last, np.bool_(True), rng)
+        draw_covariance(hyper, theta, stats, beta, first, last, np.bool_(True), rng, spare[0], 0.0)
         for k in range(first, last):
             if stats[k, COUNT, 0] > 0:
-                draw_mean(hyper, theta, stats, k, np.bool_(True), rng, spare[0])
+                draw_mean(hyper, theta, stats, k, np.bool_(True), rng, spare[0], 0.0)
 
 
 @inner

@@ -17,6 +17,9 @@ from pymcmix.kernels.statistics import COMPLETED, gather
 from pymcmix.kernels.updating import update
 from pymcmix.kernels.variates import exponential
 
+# Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
+_FEWEST_AFRESH = 0.05
+
 
 class Record(NamedTuple):
     """Kept draws: (D, K, p + 2, p), (D, p), (D, K) and (D,), or those for each of C chains."""
@@ -53,7 +56,7 @@ def empty_workspace(n: int, k: int, p: int) -> Workspace:
     stats = empty_statistics(k, p)
     trial, trial_stats = np.zeros((2, k, p + 2, p)), np.zeros((2, *stats.shape))
     latent = aligned_zeros(COMPLETED + p, n + LANES)
-    pool, point = empty_pool(n, k, p), np.zeros(stats.size)
+    pool, point = empty_pool(n, k, p), np.zeros((2, stats.size))
     return Workspace(*scratch(k, p), stats, trial, trial_stats, latent, pool, point)
 
 
@@ -73,11 +76,13 @@ def run(
     thin: int,
     record: Record,
     space: Workspace,
+    relaxation: float = 0.0,
 ) -> tuple[int, int]:
     """Run sweeps ``first:last``, keep every `thin`-th, and count the jumps tried and taken.
 
-    A sweep draws the indicators, tries on average `reallocations` of them or else `jumps`
-    independence proposals, and draws the parameters.
+    A sweep draws the indicators and then the parameters. Most sweeps try `jumps` independence
+    proposals in between, and use `relaxation`. The rest try reallocations, `reallocations` a sweep
+    over all, and draw the parameters afresh.
     """
     work, spare, stats = space.work, space.spare, space.stats
     candidate, candidate_stats = space.trial[0], space.trial_stats[0]
@@ -85,8 +90,10 @@ def run(
     pinned, tried, taken = 0, 0, 0
     for s in range(len(segments)):
         pinned = max(pinned, segments[s, LABEL] + 1)
+    share = min(max(reallocations, _FEWEST_AFRESH), max(reallocations / 4, 0.25), 1.0)
     for sweep in range(first, last):
-        attempts = int(reallocations + rng.random()) if reallocations else 0
+        afresh = rng.random() < share
+        attempts = int(reallocations / share + rng.random()) if afresh else 0
         latent = space.latent if attempts else no_latent
         family = (count_present(theta), hyper.diagonal, hyper.df, np.bool_(False), rng, work, spare)
         log_likelihood = gather(x, segments, theta, *family, stats, latent)
@@ -109,7 +116,7 @@ def run(
         for _ in range(attempts):
             buffers = (work, spare, space.trial, space.trial_stats)
             reallocate(hyper, theta, stats, beta, latent, pinned, space.pool, rng, *buffers)
-        update(hyper, theta, stats, beta, rng, spare)
+        update(hyper, theta, stats, beta, rng, spare, 0.0 if afresh else relaxation)
     return tried, taken
 
 

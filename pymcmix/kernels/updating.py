@@ -13,7 +13,7 @@ from pymcmix.kernels.conjugate import draw_covariance, draw_mean
 from pymcmix.kernels.hyper import CONCENTRATION, DEGREES, FLOOR, LOG_COUNT, RATE, SHAPE, Hyper
 from pymcmix.kernels.layout import COUNT, SMALLEST_VARIANCE, WEIGHT
 from pymcmix.kernels.matrices import copy
-from pymcmix.kernels.variates import gamma_above, log_gamma
+from pymcmix.kernels.variates import RELAXED_SHAPE, gamma, gamma_above, log_gamma, relaxed_gamma
 
 
 @kernel
@@ -24,25 +24,35 @@ def update(
     beta: np.ndarray,
     rng: np.random.Generator,
     spare: np.ndarray,
+    relaxation: float = 0.0,
 ) -> None:
-    """Replace `theta` and `beta` by a draw given `stats`. `spare` is that of `layout.scratch`."""
-    present = len(theta)
+    """Replace `theta` and `beta` by a draw given `stats`. `spare` is that of `layout.scratch`.
+
+    A `relaxation` other than zero needs `theta` to be a draw that goes with `stats`.
+    """
+    present, matrix = len(theta), spare[0]
     if hyper.unknown:
         _move_occupied_first(theta, stats)
         present = _draw_count(hyper, stats, rng, spare)
+    # A shared covariance would have to be relaxed given the means of empty components too.
+    relaxed = 0.0 if hyper.conjugate and hyper.shared else relaxation
     # Ordered means constrain each other, so then nothing can be integrated out.
-    integrated = hyper.conjugate and not hyper.ordered
+    integrable = hyper.conjugate and not hyper.ordered
     width = len(theta) if hyper.shared else 1
     for k in range(0, present, width):
         if _informs_beta(hyper, stats, k):
-            draw_covariance(hyper, theta, stats, beta, k, k + width, integrated, rng)
+            integrated = integrable and relaxed == 0
+            draw_covariance(
+                hyper, theta, stats, beta, k, k + width, integrated, rng, matrix, relaxed
+            )
     if hyper.beta[SHAPE, 0] > 0:
         _draw_beta(hyper, theta, stats, beta, rng)
     for k in range(present):
         if not _informs_beta(hyper, stats, k):
-            draw_covariance(hyper, theta, stats, beta, k, k + 1, integrated, rng)
-        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, spare[0])
-    _draw_weights(hyper, theta, stats, present, rng)
+            draw_covariance(hyper, theta, stats, beta, k, k + 1, integrable, rng, matrix, 0.0)
+        own = relaxed if stats[k, COUNT, 0] > 0 else 0.0
+        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, matrix, own)
+    _draw_weights(hyper, theta, stats, present, rng, 0.0 if hyper.unknown else relaxation)
 
 
 @inner
@@ -70,13 +80,30 @@ def _draw_beta(
 
 @inner
 def _draw_weights(
-    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, present: int, rng: np.random.Generator
+    hyper: Hyper,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    present: int,
+    rng: np.random.Generator,
+    relaxation: float,
 ) -> None:
-    for k in range(len(theta)):
+    """Normalised gammas. The old weights give old gammas once their total is drawn."""
+    total = 0.0
+    if relaxation:
+        for k in range(present):
+            total += hyper.counts[CONCENTRATION, k] + stats[k, COUNT, 0]
+        total = gamma(rng, total)
+    for k in range(present):
+        shape = (
+            hyper.counts[CONCENTRATION, present - 1 if hyper.unknown else k] + stats[k, COUNT, 0]
+        )
+        if relaxation and shape >= RELAXED_SHAPE:
+            old = total * math.exp(theta[k, WEIGHT, 0])
+            theta[k, WEIGHT, 0] = math.log(relaxed_gamma(rng, shape, old, relaxation))
+        else:
+            theta[k, WEIGHT, 0] = log_gamma(rng, shape)
+    for k in range(present, len(theta)):
         theta[k, WEIGHT, 0] = -math.inf
-        if k < present:
-            concentration = hyper.counts[CONCENTRATION, present - 1 if hyper.unknown else k]
-            theta[k, WEIGHT, 0] = log_gamma(rng, concentration + stats[k, COUNT, 0])
     normalise_weights(theta, present)
 
 
@@ -117,11 +144,11 @@ def clear(stats: np.ndarray) -> None:
 
 @inner
 def log_partition_prior(hyper: Hyper, stats: np.ndarray, out: np.ndarray) -> float:
-    """log p(partition of the rows), with K summed out. log p(K | partition) goes in `out`'s weights.
+    """log p(partition of the rows), K summed out. `out`'s weights get log p(K | partition).
 
-    With J occupied components of sizes n_k, and concentration a,
+    With J occupied components of sizes n_k, concentration a, and G the gamma function,
 
-        p(K, partition) = p(K) K! / (K - J)! Gamma(K a) / Gamma(n + K a) prod Gamma(n_k + a) / Gamma(a)
+        p(K, partition) = p(K) K! / (K - J)! G(K a) / G(n + K a) prod G(n_k + a) / G(a)
     """
     n, occupied = 0.0, 0
     for k in range(len(stats)):

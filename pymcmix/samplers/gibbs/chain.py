@@ -12,7 +12,7 @@ from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs.prior import pack_prior
 
-NO_PROPOSAL = Proposal(np.empty((0, 4), dtype=np.int64), np.empty((1, 0)), 0)
+NO_PROPOSAL = Proposal(np.empty((0, 4), dtype=np.int64), np.empty((0, 2, 0)), 0)
 
 _LEAST_LOG_WEIGHT = -700.0
 
@@ -25,11 +25,13 @@ class Moves:
     ----------
     reallocations : split, merge and re-deal attempts in a sweep, on average.
     jumps : independence proposals, from `proposal`, in each sweep that has no such attempt.
+    relaxation : from -1 to 0, a parameter's correlation with its last value, given the rest.
     """
 
     reallocations: float = 0.0
     jumps: int = 0
     proposal: Proposal = NO_PROPOSAL
+    relaxation: float = 0.0
 
 
 class Chain:
@@ -72,7 +74,8 @@ class Chain:
         reallocations = 0.0 if self.hyper.ordered else float(moves.reallocations)
         state = (self.rows.x, self.rows.segments, self.hyper, self.theta, self.beta, self.rng)
         span = (done, done + sweeps, thin, self._no_record if record is None else record)
-        tried, taken = run(*state, reallocations, moves.jumps, moves.proposal, *span, self._space)
+        extra = (reallocations, moves.jumps, moves.proposal)
+        tried, taken = run(*state, *extra, *span, self._space, float(moves.relaxation))
         self.tried, self.taken = self.tried + tried, self.taken + taken
 
     def state(self) -> Draws:

@@ -4,6 +4,7 @@ Tuning weighs moves by these formulas and never by the clock, so that a seed rep
 fitted to timings on one machine, and need only be right within a factor of two or three.
 """
 
+import math
 from dataclasses import dataclass
 
 from pymcmix.model.specification import Specification
@@ -25,15 +26,15 @@ class Costs:
         block = spec.covariance.block(p)
         active = min(k, 8) if spec.count == "unknown" else k
         matrix = 100 + 12 * p * block + 0.5 * p * block**2
-        row = active * (0.8 + 0.1 * p * (block + 3)) + (0 if spec.df is None else 20 + active)
+        row = active * (0.7 + 0.1 * p * (block + 3)) + (0 if spec.df is None else 20 + active)
         one_pass = n * row + segments * active * matrix / 2
-        update = 1.5 * active * matrix + (60 * k if spec.count == "unknown" else 0)
+        update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free = spec.n_parameters
         pooled = n * min(1, 2.2 / min(k, 6))
         return cls(
             sweep=one_pass + update,
-            jump=one_pass + update / 2 + 15 * free + 0.5 * free**2,
-            reallocation=2 * n + pooled * (20 + 1.5 * p * block) + 40 * matrix,
+            jump=one_pass + update / 2 + 30 * free + 4 * free**2,
+            reallocation=2 * n + pooled * (25 + p * block) + 6 * math.log(n) * matrix,
         )
 
     def total(self, moves: Moves) -> float:

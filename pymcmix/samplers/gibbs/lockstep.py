@@ -12,6 +12,8 @@ from pymcmix.samplers.gibbs.chain import Chain, Moves
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.passes import Source
 
+_AFRESH = 16  # One sweep in this many is not relaxed.
+
 
 class Lockstep:
     """An `Engine` that sees rows only through `source`. It jumps, but cannot reallocate."""
@@ -21,7 +23,7 @@ class Lockstep:
         self._chains, self._source, self._passes = chains, source, 0
         k, _, p = chains[0].theta.shape
         self._spare = scratch(k, p)[1]
-        self._order, self._point = np.empty(k, dtype=np.int64), np.empty(k * (p + 3) * p)
+        self._order, self._point = np.empty(k, dtype=np.int64), np.empty((2, k * (p + 3) * p))
 
     def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
         for sweep in range(done, done + sweeps):
@@ -36,7 +38,8 @@ class Lockstep:
                     array[:, sweep // thin] = value
             for c, chain in enumerate(self._chains):
                 chain.theta[:] = theta[c]
-                update(chain.hyper, chain.theta, stats[c], chain.beta, chain.rng, self._spare)
+                state = (chain.hyper, chain.theta, stats[c], chain.beta, chain.rng)
+                update(*state, self._spare, moves.relaxation if sweep % _AFRESH else 0.0)
 
     def _gather(self, theta: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._passes += 1

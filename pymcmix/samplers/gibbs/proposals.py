@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from pymcmix.kernels.independence import Proposal, flatten
+from pymcmix.kernels.independence import CENTRE, SHARES, Proposal, flatten
 from pymcmix.kernels.layout import MEAN, WEIGHT
 from pymcmix.model.specification import Specification
+from pymcmix.samplers.centres import nearest_centre, refine_centres, seed_centres
 from pymcmix.samplers.gibbs.chain import NO_PROPOSAL
 
 # Beyond this many free parameters a fitted Student-t is accepted too rarely to pay.
 _MOST_PARAMETERS = 64
+
+_REGIONS, _STRETCH = 4, 8
+_WHOLE = 0.3  # The share of proposals that come from one part fitted to all the draws.
 
 
 def can_jump(spec: Specification) -> bool:
@@ -16,22 +20,46 @@ def can_jump(spec: Specification) -> bool:
 
 
 def coordinates(spec: Specification, thetas: np.ndarray) -> tuple[Proposal, np.ndarray]:
-    """A proposal that lacks its factor, and the (S, d) coordinates of (S, K, p + 2, p) draws."""
-    layout = Proposal(_cells(spec), NO_PROPOSAL.factor, _ranking_feature(spec, thetas))
+    """A proposal that lacks its parts, and the (S, d) coordinates of (S, K, p + 2, p) draws."""
+    layout = Proposal(_cells(spec), NO_PROPOSAL.parts, _ranking_feature(spec, thetas))
     points = np.empty((len(thetas), len(layout.cells)))
     flatten(thetas, layout, np.empty(spec.n_components, dtype=np.int64), points)
     return layout, points
 
 
 def fit_proposal(layout: Proposal, points: np.ndarray) -> Proposal | None:
-    """The Student-t with the centre and shape of `points`, or None if they are too few."""
-    centre = points.mean(axis=0)
+    """Student-t parts fitted to successive draws, `points`; or None if those are too few.
+
+    One part covers them all. The others each cover a region in which chains lingered, found by
+    clustering the means of short stretches. That lets jumps reach a minor mode, and leave it.
+    """
+    centre, d = points.mean(axis=0), points.shape[1]
     deviations = points - centre
+    whole = deviations.T @ deviations / len(points)
     try:
-        factor = np.linalg.cholesky(deviations.T @ deviations / len(points))
+        factor = np.linalg.cholesky(whole)
     except np.linalg.LinAlgError:
         return None
-    return layout._replace(factor=np.vstack([factor, centre]))
+    stretches = deviations[: len(points) // _STRETCH * _STRETCH].reshape(-1, _STRETCH, d)
+    white = np.linalg.solve(factor, stretches.mean(axis=1).T).T
+    seeds = seed_centres(white, np.zeros((1, d)), _REGIONS, 1, np.random.default_rng(0))
+    members = nearest_centre(white, refine_centres(white, seeds, 0))[0]
+
+    sizes = _STRETCH * members.sum(axis=1) + 1e-9
+    means = members @ stretches.sum(axis=1) / sizes[:, None]
+    squares = (members @ (stretches.mT @ stretches).reshape(-1, d * d)).reshape(-1, d, d)
+    scatter = squares - sizes[:, None, None] * means[:, :, None] * means[:, None]
+    # Draws are correlated, so a region's own scatter is trusted only once it has many.
+    weight = 10 * d
+    scales = (scatter + weight * whole) / (sizes[:, None, None] + weight)
+
+    parts = np.zeros((_REGIONS + 1, d + 2, d))
+    parts[:, :d] = np.linalg.cholesky([whole, *scales])
+    parts[:, CENTRE] = centre + np.vstack([np.zeros(d), means])
+    shares = np.r_[_WHOLE, (1 - _WHOLE) * sizes / sizes.sum()]
+    log_determinants = np.log(parts[:, :d].diagonal(axis1=1, axis2=2)).sum(axis=1)
+    parts[:, SHARES, :2] = np.column_stack([shares, np.log(shares) - log_determinants])
+    return layout._replace(parts=parts)
 
 
 def _cells(spec: Specification) -> np.ndarray:

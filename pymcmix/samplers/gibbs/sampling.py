@@ -83,6 +83,7 @@ def _sample(ensemble: Ensemble, plan: Plan, draws: int) -> Record:
 def _described(plan: Plan, ensemble: Ensemble) -> dict[str, Any]:
     moves = plan.moves
     attrs = {"thin": plan.thin, "reallocations": moves.reallocations, "jumps": moves.jumps}
+    attrs["relaxation"] = moves.relaxation
     return attrs | ({"jump_acceptance": ensemble.acceptance} if moves.jumps else {})
 
 
