@@ -20,6 +20,7 @@ PLOTS = ["plot_density", "plot_clusters", "plot_predictive", "plot_coclustering"
 
 @pytest.fixture(autouse=True)
 def _figures():
+    plt.close("all")
     plt.switch_backend("agg")
     yield
     plt.close("all")
