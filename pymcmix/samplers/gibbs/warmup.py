@@ -31,9 +31,9 @@ _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
 # Thinning stops where a kept draw would cost more than this many nominal nanoseconds.
 _DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 4e6, 3, 1000
-# A slow chain that no proposal fits tends to make rare, long visits to minor modes, which a
-# warm-up misses. While sweeps are this cheap, it is thinned at least this much.
-_CHEAP_DRAW, _SAFE_THIN = 2e5, 30
+# Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
+# misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
+_INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +66,14 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
 
     time, values = stage()
     moves = replace(moves, relaxation=_RELAXATION * (time > _INSTANT))
-    if time < _QUICK:
+    insured = _needs_insurance(ensemble, records[-1], Moves(searching))
+    if time < _QUICK and not insured:
         ensemble.run(end - ensemble.sweeps, moves)
         return Plan(moves, 1)
 
     plain_time = time
     while True:
-        if tracing.apart(values):
+        if insured or tracing.apart(values):
             moves = replace(moves, reallocations=searching)
         moves = _with_jumps(ensemble, moves, _proposal(ensemble, records), plain_time)
         left = end - ensemble.sweeps
@@ -82,7 +83,21 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
         if ensemble.sweeps >= end:
             resolved = time * (_RESOLVED_JUMPING if moves.jumps else _RESOLVED) <= length
             if resolved or not extend or 6 * length > tune * _cap(costs, moves):
-                return _plan(ensemble, moves, records, time)
+                break
+
+    if moves.jumps:
+        moves = replace(moves, proposal=_proposal(ensemble, records) or moves.proposal)
+        if time > _QUICK and ensemble.acceptance > 0.3:  # Then jumps do more than further sweeps.
+            moves, time = replace(moves, jumps=3), time / 2.5
+    least = min(int(_INSURANCE / costs.total(moves)), _INSURED_THIN[-1]) if insured else 1
+    return Plan(moves, max(least, choose_thin(time, _cap(costs, moves))))
+
+
+def _needs_insurance(ensemble: Ensemble, record: Record, moves: Moves) -> bool:
+    if ensemble.spec.n_features == 1 or not moves.reallocations:
+        return False
+    cheap = ensemble.engine.costs.total(moves) * _INSURED_THIN[0] <= _INSURANCE
+    return cheap and bool(np.sort(record.size, axis=-1).std(axis=1).max() > 1.5)
 
 
 def _reallocation_rates(ensemble: Ensemble) -> tuple[float, float]:
@@ -115,14 +130,3 @@ def _with_jumps(
 
 def _cap(costs: Costs, moves: Moves) -> int:
     return min(max(int(_DRAW_BUDGET / costs.total(moves)), _LOWEST_CAP), _HIGHEST_CAP)
-
-
-def _plan(ensemble: Ensemble, moves: Moves, records: list[Record], time: float) -> Plan:
-    costs = ensemble.engine.costs
-    if not moves.jumps:
-        safe = min(_SAFE_THIN, int(_CHEAP_DRAW / costs.total(moves)))
-        return Plan(moves, max(safe, choose_thin(time, _cap(costs, moves))))
-    moves = replace(moves, proposal=_proposal(ensemble, records) or moves.proposal)
-    if time > _QUICK and ensemble.acceptance > 0.3:  # Then jumps do more than further sweeps.
-        moves, time = replace(moves, jumps=3), time / 2.5
-    return Plan(moves, choose_thin(time, _cap(costs, moves)))
