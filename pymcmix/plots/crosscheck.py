@@ -55,13 +55,13 @@ def plot_crosscheck(
     axes = style.panels(ax, len(names))
     for panel, name in zip(axes, names, strict=True):
         outlines = _overlay(panel, [run[name] for run in check.series.values()])
-        panel.set(xlabel=style.plain(name), ylabel="posterior density", yticks=[])
+        panel.set(xlabel=style.plain(name), ylabel="posterior density", yticks=[], ylim=(0, None))
         over = z[name] > check.limit
         title = f"{z[name]:.1f} standard errors apart ({'above' if over else 'limit'} "
         colour = style.VERMILION if over else style.INK
         panel.set_title(f"{title}{check.limit:.1f})", fontsize="medium", color=colour)
         if panel is axes[0]:
-            panel.margins(y=0.12 * len(outlines))
+            panel.set_ylim(top=panel.get_ylim()[1] * (1 + 0.1 * len(outlines)))
             style.legend(panel, list(zip(outlines, check.series, strict=True)))
     return style.one_or_all(axes)
 
@@ -79,6 +79,7 @@ def _overlay(ax: Axes, runs: list[np.ndarray]) -> list[Any]:
         ax.stairs(
             np.histogram(values, edges)[0] / values.size / np.diff(edges),
             edges,
+            baseline=None,
             color=style.colour(number),
             linestyle=_DASHES[number % len(_DASHES)],
             linewidth=1.5,

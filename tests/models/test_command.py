@@ -49,7 +49,7 @@ def test_arrays_go_through_jags_in_order(tmp_path):
     assert len(np.unique(run.arrays["x"])) == 10
     model.write_text("model { x ~ dnothing(0) }")
     with pytest.raises(jags.JagsError, match="dnothing"):
-        jags.run(model, {}, [{}], ["x"], Length(1, 5), rng=rng)
+        jags.run(model, {"given": given}, [{}], ["x"], Length(1, 5), rng=rng)
 
 
 @pytest.mark.parametrize(
