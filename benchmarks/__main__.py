@@ -7,12 +7,14 @@ import os
 import pkgutil
 import sys
 import time
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks import page, sections
 from benchmarks.peers.installing import InstallError, install_missing
 from benchmarks.settings import DEFAULT_MAIZE, Settings
+from benchmarks.timing import in_new_process
 
 SECTIONS = [module.name for module in pkgutil.iter_modules(sections.__path__)]
 THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "RAYON")
@@ -33,25 +35,39 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
+def run_section(name: str, settings: Settings, write: bool) -> bool:
+    """Measure, print and perhaps write one section. Return whether every measurement was made."""
+    module = importlib.import_module(f"{sections.__name__}.{name}")
+    title = inspect.cleandoc(module.__doc__ or name).splitlines()[0].removesuffix(".")
+    print(f"## {title}\n", flush=True)
+    try:
+        install_missing(module.PEERS)
+    except InstallError as error:
+        print(error, file=sys.stderr)  # What needs that peer will fail, and the rest will not.
+    began = time.perf_counter()
+    report = in_new_process(module.measure, settings)
+    block = f"{report.markdown()}\n\n{page.provenance(name, module.PEERS)}"
+    print(f"{block}\nThis section took {time.perf_counter() - began:.0f} s.\n", flush=True)
+    if write:
+        page.PAGE.write_text(page.rewritten(page.PAGE.read_text(), name, title, block))
+    return not report.failed
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     settings = Settings(options.quick, options.maize or DEFAULT_MAIZE)
-    names = options.sections or SECTIONS
-    modules = {name: importlib.import_module(f"{sections.__name__}.{name}") for name in names}
-    try:
-        install_missing(peer for module in modules.values() for peer in module.PEERS)
-    except InstallError as error:
-        print(error, file=sys.stderr)
-        return 1
-    for name, module in modules.items():
-        title = inspect.cleandoc(module.__doc__ or name).splitlines()[0].removesuffix(".")
-        print(f"## {title}\n", flush=True)
-        began = time.perf_counter()
-        block = f"{module.measure(settings).markdown()}\n\n{page.provenance(name, module.PEERS)}"
-        print(f"{block}\nThis section took {time.perf_counter() - began:.0f} s.\n", flush=True)
-        if options.write:
-            page.PAGE.write_text(page.rewritten(page.PAGE.read_text(), name, title, block))
-    return 0
+    incomplete = []
+    for name in options.sections or SECTIONS:
+        try:
+            complete = run_section(name, settings, options.write)
+        except Exception:
+            traceback.print_exc()
+            complete = False
+        if not complete:
+            incomplete.append(name)
+    if incomplete:
+        print(f"Some measurements failed in: {' '.join(incomplete)}", file=sys.stderr)
+    return 1 if incomplete else 0
 
 
 if __name__ == "__main__":

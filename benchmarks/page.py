@@ -33,7 +33,7 @@ def provenance(name: str, peers: Iterable[str]) -> str:
         f"pymcmix {pymcmix.__version__}",
         f"Python {platform.python_version()}",
         *(f"{package} {version(package)}" for package in ("NumPy", "numba", "PyMC")),
-        *(f"{peer} {PEERS[peer].version()}" for peer in peers),
+        *(f"{peer} {PEERS[peer].version() or 'absent'}" for peer in peers),
     ]
     return (
         f"Measured by `python -m benchmarks {name}` on {datetime.date.today()}: {_processor()}, "

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+FAILED = "**Failed**"
+
 
 def figure(value: float) -> str:
     """Three significant digits, with no exponent."""
@@ -85,6 +87,11 @@ class Report:
     findings: Sequence[Finding] = ()
     details: Sequence[Table] = ()
     notes: Sequence[str] = ()
+
+    @property
+    def failed(self) -> bool:
+        """Whether some measurement could not be made. A missed target is a result."""
+        return any(note.startswith(FAILED) for note in self.notes)
 
     def markdown(self) -> str:
         tables = [self._findings_table()] if self.findings else []

@@ -10,6 +10,10 @@ DEFAULT_MAIZE = ROOT.parent / "shared" / "data" / "maize.csv"
 T = TypeVar("T")
 
 
+class Skipped(Exception):
+    """A measurement cannot be made here, for the reason given."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """`quick` asks for sizes that only show that a section runs."""

@@ -11,5 +11,5 @@ outputs <- list(
   seconds = seconds,
   w = t(chain$probdraw),
   mu = unlist(lapply(components, function(component) component$mu)),
-  precision = unlist(lapply(components, function(component) tcrossprod(component$rooti)))
+  tau = unlist(lapply(components, function(component) tcrossprod(component$rooti)))
 )

@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.metadata
-import importlib.util
 import os
 import re
 import shlex
@@ -11,6 +10,11 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+from benchmarks.settings import ROOT
+
+# Python peers go into a folder of their own, so that the project's environment stays as it was.
+TARGET = ROOT / "build" / f"peers-{sys.implementation.cache_tag}"
 
 
 class InstallError(RuntimeError):
@@ -52,29 +56,26 @@ PEERS = {
 
 
 def install_commands(peers: Iterable[Peer]) -> list[list[str]]:
-    """The commands that install `peers`: with apt, then into this Python."""
+    """The commands that install `peers`: with apt, then into `TARGET`."""
     peers = list(peers)
     commands = []
     if debian := [peer.package for peer in peers if peer.probe]:
         apt = ["apt-get"] if os.name == "posix" and os.geteuid() == 0 else ["sudo", "apt-get"]
         commands += [[*apt, "update"], [*apt, "install", "-y", "--no-install-recommends", *debian]]
     if python := [peer.package for peer in peers if not peer.probe]:
-        has_pip = importlib.util.find_spec("pip") is not None
-        pip = [sys.executable, "-m", "pip", "install"]
-        uv = ["uv", "pip", "install", "--python", sys.executable]
-        commands.append([*(pip if has_pip else uv), *python])
+        where = ["--target", str(TARGET), "--constraint", str(ROOT / "requirements.lock")]
+        commands.append(["sh", str(ROOT / ".ci" / "install"), sys.executable, *where, *python])
     return commands
 
 
 def install_missing(names: Iterable[str]) -> None:
     """Install those of the named peers that are absent, showing each command first."""
+    if str(TARGET) not in sys.path:
+        sys.path.append(str(TARGET))  # Last, so that the environment's own packages come first.
     missing = [PEERS[name] for name in dict.fromkeys(names) if PEERS[name].version() is None]
     for command in install_commands(missing):
         print("$", shlex.join(command), flush=True)
         if shutil.which(command[0]) is None or subprocess.run(command).returncode:
             packages = ", ".join(peer.package for peer in missing)
-            raise InstallError(
-                f"`{shlex.join(command)}` failed. Install {packages} yourself, or name only "
-                "the sections that do without them."
-            )
+            raise InstallError(f"`{shlex.join(command)}` failed. Install {packages} yourself.")
     importlib.invalidate_caches()

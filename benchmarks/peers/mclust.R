@@ -1,10 +1,10 @@
-# The time of mclust's EM, with full covariances, for each number of iterations in `lengths`.
+# The time of mclust's EM with full covariances, stopped after `limit` iterations.
 suppressMessages(library(mclust))
 memberships <- unmap(z)
-runs <- sapply(lengths, function(length) {
-  control <- emControl(tol = 0, itmax = length)
-  began <- Sys.time()
-  fit <- meVVV(y, memberships, control = control, warn = FALSE)
-  c(as.double(difftime(Sys.time(), began, units = "secs")), abs(attr(fit, "info")[[1]]))
-})
-outputs <- list(seconds = runs[1, ], iterations = runs[2, ])
+control <- emControl(tol = 0, itmax = limit)
+began <- Sys.time()
+fit <- meVVV(y, memberships, control = control, warn = FALSE)
+outputs <- list(
+  seconds = difftime(Sys.time(), began, units = "secs"),
+  iterations = abs(attr(fit, "info")[[1]])
+)

@@ -19,6 +19,7 @@ def test_each_peer_goes_to_its_own_installer():
     assert apt[-3:] == ["jags", "r-cran-bayesm", "r-cran-mclust"]
     assert pip[-2:] == ["nutpie", "scikit-learn"]
     assert sys.executable in pip
+    assert pip[pip.index("--target") + 1] == str(installing.TARGET)
     assert installing.install_commands([]) == []
 
 
