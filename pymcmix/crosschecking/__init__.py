@@ -8,6 +8,7 @@ import numpy as np
 from pymcmix.crosschecking.outside import is_own, read_run
 from pymcmix.crosschecking.verdict import Crosscheck, judge
 from pymcmix.data.arguments import Seed, one_of, seed_number
+from pymcmix.data.observations import refuse_dask
 from pymcmix.fitting import fit
 from pymcmix.fitting.checks import PYMC_SAMPLERS, SAMPLERS, choose_sampler
 from pymcmix.model.mixture import check_model
@@ -86,6 +87,7 @@ def crosscheck(
     check_model(model)
     if data is None:
         raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")
+    refuse_dask(data, "crosscheck")
     problem = pose(model, data, labels)
     entries = _named(_default_samplers(problem.spec) if samplers is None else samplers)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 UNLABELLED = -1
+SHOWN_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,34 +43,56 @@ def is_dask(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
 
 
+def refuse_dask(data: Any, what: str) -> None:
+    """Say that `what` cannot take a Dask collection, if `data` is one."""
+    if is_dask(data):
+        raise TypeError(
+            f"{what} needs the rows in memory, and is not supported on Dask. "
+            "Pass data.compute(), or a sample of the rows."
+        )
+
+
 def observe(data: Any) -> Observations:
     """Check a list, array, Series or DataFrame, and copy it into `Observations`."""
     frame, named = as_frame(data)
-    if len(frame) == 0:
-        raise ValueError("The data have no rows. Check the filter or file that they came from.")
-    if frame.shape[1] == 0:
-        raise ValueError("The data have no columns. Pass at least one numeric column.")
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise ValueError(f"Two columns are named {twice!r}. Give each column its own name.")
+    check_length(len(frame))
+    check_columns(frame.columns)
     values = np.empty(frame.shape, order="F")
     for j, name in enumerate(frame.columns):
-        values[:, j] = _as_numbers(frame.iloc[:, j], name)
+        values[:, j] = as_numbers(frame.iloc[:, j], name)
         infinite = np.isinf(values[:, j])
         if infinite.any():
-            raise ValueError(
-                f"Column {name!r} is infinite in {describe_rows(frame.index[infinite])}. "
-                "Remove those rows, or set the values to NaN if they are missing."
-            )
+            raise infinite_error(name, describe_rows(frame.index[infinite]))
     return Observations(values, frame.index, frame.columns, named)
 
 
-def describe_rows(index: pd.Index) -> str:
-    """Name a few rows for a message: 'row 3', or '7 rows (0, 1, 4, 5, 8, ...)'."""
-    shown = ", ".join(repr(label) for label in index[:5].tolist())
-    if len(index) == 1:
+def check_length(n: int) -> None:
+    if n == 0:
+        raise ValueError("The data have no rows. Check the filter or file that they came from.")
+
+
+def check_columns(columns: pd.Index) -> None:
+    if len(columns) == 0:
+        raise ValueError("The data have no columns. Pass at least one numeric column.")
+    if columns.has_duplicates:
+        twice = columns[columns.duplicated()][0]
+        raise ValueError(f"Two columns are named {twice!r}. Give each column its own name.")
+
+
+def infinite_error(name: Any, rows: str) -> ValueError:
+    return ValueError(
+        f"Column {name!r} is infinite in {rows}. "
+        "Remove those rows, or set the values to NaN if they are missing."
+    )
+
+
+def describe_rows(index: pd.Index, count: int | None = None) -> str:
+    """Name the first few of `count` rows: 'row 3', or '7 rows (0, 1, 4, 5, 8, ...)'."""
+    count = len(index) if count is None else count
+    shown = ", ".join(repr(label) for label in index[:SHOWN_ROWS].tolist())
+    if count == 1:
         return f"row {shown}"
-    return f"{len(index)} rows ({shown}{', ...' if len(index) > 5 else ''})"
+    return f"{count} rows ({shown}{', ...' if count > SHOWN_ROWS else ''})"
 
 
 def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
@@ -113,15 +136,20 @@ def _as_array(data: Any) -> np.ndarray:
         if array.dtype.kind in "US":
             # One word makes NumPy turn every number to text, which would blame the wrong column.
             array = np.asarray(data, dtype=object)
+    check_array(array)
+    return np.asarray(array)
+
+
+def check_array(array: Any) -> None:
     if array.ndim not in (1, 2) or array.dtype.names:
         raise ValueError(
             "The data must be one column of numbers, or a table with a row for each observation, "
             f"not an array of shape {array.shape} and type {array.dtype}."
         )
-    return np.asarray(array)
 
 
-def _as_numbers(column: pd.Series, name: Any) -> np.ndarray:
+def as_numbers(column: pd.Series, name: Any) -> np.ndarray:
+    """A column as float64, with NaN in the gaps. Anything but numbers is refused."""
     remedy = "Leave the column out, or convert it to numbers."
     if column.dtype.kind in "biuf":
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))

@@ -3,10 +3,11 @@
 from typing import Any
 
 from pymcmix.data.arguments import Seed, flag, one_of
+from pymcmix.data.observations import is_dask
 from pymcmix.fitting import checks
+from pymcmix.fitting.remote import check_fit_on_dask, pose_anywhere
 from pymcmix.fitting.running import is_pymc_model, run_fit
 from pymcmix.model.mixture import check_model
-from pymcmix.model.problem import pose
 from pymcmix.samplers.initial import parse_init
 from pymcmix.samplers.options import Options
 
@@ -40,7 +41,8 @@ def fit(
         From a factory such as `location_scale`. With your own PyMC model, leave `data` out; its
         indicators get `IndicatorStep`, and the result is that of ``pm.sample``.
     data : list, array, Series, DataFrame or Dask collection
-        A row for each observation. NaN means missing. It is never changed.
+        A row for each observation. NaN means missing. It is never changed. A Dask collection
+        stays on the workers, is fitted by "gibbs", and gives a result that holds no rows.
     sampler : {"auto", "gibbs", "nuts", "indicators", "reference"}
         Compiled Gibbs; NUTS with the indicators summed out; `IndicatorStep` beside NUTS; or
         textbook Gibbs in NumPy. "auto" is "gibbs" where the prior is conjugate, else "nuts".
@@ -100,7 +102,9 @@ def fit(
     check_model(model)
     if data is None:
         raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
-    problem = pose(model, data, labels)
+    if is_dask(data):
+        check_fit_on_dask(model, sampler, options)
+    problem = pose_anywhere(model, data, labels, options.seed, cores)
     sampler = checks.choose_sampler(sampler, problem.spec, options)
     given = parse_init(init, problem.spec, problem.summary)
     checks.check_starts(len(given), options.chains)

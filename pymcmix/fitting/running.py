@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -14,8 +15,11 @@ from pymcmix.posterior.relabelling import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
+from pymcmix.samplers.gibbs.sampling import Elsewhere
 from pymcmix.samplers.initial import Start
 from pymcmix.samplers.options import Options, Run
+from pymcmix.samplers.passes import Pass
+from pymcmix.samplers.remote import FEW_ROWS, LATENCY, RemoteSource
 from pymcmix.samplers.settling import first_starts, settled_starts
 from pymcmix.samplers.starts import given_starts
 
@@ -28,6 +32,9 @@ def run_fit(
 ) -> Any:
     """Start, sample, align, diagnose and pack."""
     sample = getattr(import_module(f"pymcmix.samplers.{_HOMES[sampler]}"), f"sample_{sampler}")
+    if problem.remote is not None and problem.summary.n > FEW_ROWS:
+        source = RemoteSource(problem.remote.pieces, Pass.of(problem.spec, options.seed))
+        sample = partial(sample, elsewhere=Elsewhere(source, problem.remote.cells, LATENCY))
     with stopwatch() as elapsed:
         starts = _starts(problem, sampler, given, options)
         seconds = elapsed()
@@ -52,7 +59,7 @@ def _finish(problem: Problem, sampler: str, run: Run, options: Options, relabel:
         "relabelled": "none",
         **run.attrs,
     }
-    result = Result(spec, problem.summary, problem.observations, run.draws, attrs)
+    result = Result(spec, problem.summary, problem.kept_rows, run.draws, attrs)
     result = with_indicators(result, options.keep_indicators, rng)
     with stopwatch() as elapsed:
         # For ordered means, sorting is part of the model and not a choice of labels.

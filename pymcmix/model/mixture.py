@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import flag, one_of, positive_number
+from pymcmix.data.observations import refuse_dask
 from pymcmix.model.calibration import correlation_and_sd, preset_and_parts
 from pymcmix.model.components import Sparse, Unknown, check_count
 from pymcmix.model.covariance import STRUCTURES
@@ -78,6 +79,7 @@ class MixtureModel:
         ['mu', 'sigma', 'w']
         """
         marginalize = flag("marginalize", marginalize)
+        refuse_dask(data, "build")
         problem = pose(self, data, labels)
         from pymcmix.model.graph import build_graph
 

@@ -1,18 +1,19 @@
 """A model together with its data, checked against each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.labels import attach_labels
-from pymcmix.data.observations import Observations, describe_rows, is_dask, observe
+from pymcmix.data.observations import Observations, describe_rows, observe, refuse_dask
 from pymcmix.data.summary import Summary, summarise
 from pymcmix.model.calibration import calibrate
 from pymcmix.model.specification import Specification
 
 if TYPE_CHECKING:
+    from pymcmix.data.remote.loading import Remote
     from pymcmix.model.mixture import MixtureModel
 
 MAX_FEATURES = 1000
@@ -20,20 +21,29 @@ MAX_FEATURES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a sampler is given. `spec` and `observations` are in the user's units."""
+    """What a sampler is given. `spec` and `observations` are in the user's units.
+
+    If the rows are `remote`, on Dask, then `observations` is only a sample of them.
+    """
 
     model: "MixtureModel"
     spec: Specification
     observations: Observations
     summary: Summary
+    remote: "Remote | None" = None
+
+    @property
+    def kept_rows(self) -> Observations:
+        """What a result holds: every row or, from Dask, the columns' names alone."""
+        rows = self.observations
+        if self.remote is None:
+            return rows
+        return replace(rows, values=rows.values[:0].copy(), index=rows.index[:0])
 
 
 def pose(model: "MixtureModel", data: Any, labels: Any = None) -> Problem:
     """Check data held in memory, and calibrate the model's prior to them."""
-    if is_dask(data):
-        raise TypeError(
-            "This needs the rows in memory, and is not supported on Dask. Pass data.compute()."
-        )
+    refuse_dask(data, "This")
     observations = attach_labels(observe(data), labels)
     check_width(model, len(observations.columns), flat=np.ndim(data) == 1)
     summary = summarise(observations.values, observations.columns.tolist())
@@ -41,9 +51,12 @@ def pose(model: "MixtureModel", data: Any, labels: Any = None) -> Problem:
     if observations.classes:
         _check_classes(spec, observations.classes)
     if summary.n < len(observations.index):
-        empty = describe_rows(observations.index[~observations.informative])
-        warn(f"Every value is missing in {empty}, which the fit ignores.")
+        warn_of_blank_rows(describe_rows(observations.index[~observations.informative]))
     return Problem(model, spec, observations, summary)
+
+
+def warn_of_blank_rows(rows: str) -> None:
+    warn(f"Every value is missing in {rows}, which the fit ignores.")
 
 
 def check_width(model: "MixtureModel", n_features: int, *, flat: bool) -> None:

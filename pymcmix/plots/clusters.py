@@ -63,7 +63,7 @@ def plot_clusters(
     """
     prob, result = probability("prob", prob), unpack(idata)
     positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS)
-    rows, result = informative_rows(result, data), identified(result, n_occupied)
+    rows, result = informative_rows(result, data, "plot_clusters"), identified(result, n_occupied)
     shares = mean_membership(Mixtures.of(result), rows.values, rows.labels)
     clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
     side = max(len(positions) - 1, 1)

@@ -51,7 +51,7 @@ def plot_coclustering(
     (272, 272)
     """
     result, seed = unpack(idata), seed_number(random_seed)
-    rows = rows_for(result, data)
+    rows = rows_for(result, data, "plot_coclustering")
     n, label = len(rows.index), "rows, by group"
     if n > _MOST_ROWS:
         rows = rows_at(rows, np.random.default_rng(seed).choice(n, _MOST_ROWS, replace=False))

@@ -82,7 +82,7 @@ def plot_density(
     if x is not None and len(positions) > 1:
         raise ValueError("x gives the points of one curve. Name one column in columns as well.")
     wanted = data is not None or kde
-    values = (rows_for(result, data) if wanted else result.observations).values
+    values = (rows_for(result, data, "plot_density") if wanted else result.observations).values
     if len(positions) == 2:
         axes = style.axes_grid(ax, 1, 1, (5.6, 4.2))[0]
         entries = _contours(axes[0], marginal(result, positions), values[:, positions])

@@ -54,7 +54,7 @@ def plot_predictive(
     prob, count, result = probability("prob", prob), whole_number("draws", draws), unpack(idata)
     rng = np.random.default_rng(seed_number(random_seed))
     positions = shown_columns(result, columns, ax, 1, _MOST_PANELS)
-    rows = some_columns(informative_rows(result, data), positions)
+    rows = some_columns(informative_rows(result, data, "plot_predictive"), positions)
     edges = [bin_edges(column) for column in rows.values.T]
     bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
     axes = style.panels(ax, len(positions))

@@ -8,23 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import Observations, as_frame, is_dask, observe
+from pymcmix.data.observations import Observations, as_frame, observe, refuse_dask
 from pymcmix.data.summary import Summary
 from pymcmix.posterior.probes import rows_at
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 
-def rows_for(result: Result, data: Any) -> Observations:
+def rows_for(result: Result, data: Any, caller: str) -> Observations:
     """New rows in the fit's column order or, if `data` is None, the fitted rows."""
+    refuse_dask(data, caller)
     if data is None:
-        return fitted_rows(result, "Pass the rows that you want an answer for as data.")
+        return fitted_rows(result, f"Pass {caller} the rows that you want an answer for as data.")
     return match_columns(result.observations, data)
 
 
-def informative_rows(result: Result, data: Any) -> Observations:
+def informative_rows(result: Result, data: Any, caller: str) -> Observations:
     """`rows_for`, less those with no value."""
-    rows = rows_for(result, data)
+    rows = rows_for(result, data, caller)
     if not rows.informative.any():
         raise ValueError("Every value in data is missing. Pass rows that hold values.")
     return rows_at(rows, np.flatnonzero(rows.informative))
@@ -39,21 +40,27 @@ def fitted_rows(result: Result, remedy: str) -> Observations:
 
 def match_columns(fitted: Observations, data: Any) -> Observations:
     """Check new rows, and match their columns by name if both sides have names, else by place."""
-    if is_dask(data):
-        raise TypeError("This needs the rows in memory, not on Dask. Pass data.compute().")
+    refuse_dask(data, "A density at given points")
     p = len(fitted.columns)
     single = isinstance(data, numbers.Real) or getattr(data, "ndim", None) == 0
     frame, named = as_frame(np.ravel(data) if single else data)
     if p > 1 and frame.shape[1] == 1 and _is_one_row(data, fitted):
         frame, named = as_frame(frame.T)
+    if len(frame):
+        frame = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
+    return replace(observe(frame), columns=fitted.columns)
+
+
+def matching_positions(fitted: Observations, offered: pd.Index, named: bool) -> list[int]:
+    """Where each of the fit's columns is among those `offered`."""
     if named and fitted.named:
-        frame = frame.iloc[:, _positions_in(frame.columns, fitted.columns.tolist())]
-    elif frame.shape[1] != p and len(frame):
+        return _positions_in(offered, fitted.columns.tolist())
+    if len(offered) != len(fitted.columns):
         raise ValueError(
             f"The fit has {_listed(fitted.columns.tolist())}, but the new data have "
-            f"{frame.shape[1]}. Give a row for each observation, with those columns in that order."
+            f"{len(offered)}. Give a row for each observation, with those columns in that order."
         )
-    return replace(observe(frame), columns=fitted.columns)
+    return list(range(len(offered)))
 
 
 def _is_one_row(data: Any, fitted: Observations) -> bool:

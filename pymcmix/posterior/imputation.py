@@ -54,7 +54,7 @@ def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = 500
     """
     prob, draws = probability("prob", prob), whole_number("draws", draws)
     result = unpack(idata)
-    rows, mixtures = rows_for(result, data), Mixtures.of(result)
+    rows, mixtures = rows_for(result, data, "impute"), Mixtures.of(result)
     mixtures = mixtures[evenly(len(mixtures), draws)]
     gaps = np.isnan(rows.values)
     holed = np.flatnonzero(gaps.any(axis=1))

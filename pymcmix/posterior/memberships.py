@@ -1,12 +1,14 @@
 """Which component each row belongs to."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymcmix.data.observations import is_dask, observe
 from pymcmix.posterior.chunks import in_chunks
-from pymcmix.posterior.columns import rows_for
+from pymcmix.posterior.columns import matching_positions, rows_for
 from pymcmix.posterior.counting import condition
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.relabelling import align
@@ -18,7 +20,7 @@ from pymcmix.results.result import Result
 _DRAWS_PER_CELL = 32
 
 
-def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> pd.DataFrame:
+def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
     """The probability that each row belongs to each component.
 
     Each draw's exact probabilities are averaged, which is more precise than counting indicators.
@@ -29,7 +31,7 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     Parameters
     ----------
     idata : result of `fit`, `load` or `em`
-    data : list, array, Series or DataFrame, optional
+    data : list, array, Series, DataFrame or Dask collection, optional
         New rows; by default the fitted ones. Columns are matched by name if they and the fit have
         names, and others are then ignored; else by place.
     n_occupied : int, optional
@@ -39,7 +41,8 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     Returns
     -------
     DataFrame
-        With the rows' index and a column for each component. Each row sums to one.
+        With the rows' index and a column for each component. Each row sums to one. For Dask data
+        it is a lazy Dask DataFrame.
 
     Examples
     --------
@@ -51,7 +54,9 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
            [0., 1.]])
     """
     result = unpack(idata)
-    rows = rows_for(result, data)
+    if is_dask(data):
+        return _lazily(result, data, n_occupied, best=False)
+    rows = rows_for(result, data, "membership or cluster")
     result = identified(result, n_occupied)
     shares = mean_membership(Mixtures.of(result), rows.values, rows.labels)
     table = pd.DataFrame(shares, rows.index, result.components, copy=False)
@@ -59,7 +64,7 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     return table
 
 
-def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> pd.Series:
+def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
     """Each row's most probable component.
 
     Parameters
@@ -71,7 +76,7 @@ def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> p
     -------
     Series
         With the rows' index. Its values are the components' numbers, or the classes' names after
-        a fit with `labels`.
+        a fit with `labels`. For Dask data it is a lazy Dask Series.
 
     Examples
     --------
@@ -81,7 +86,38 @@ def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> p
     >>> pymcmix.cluster(idata).head().tolist()
     [1, 0, 1, 0, 1]
     """
+    if is_dask(data):
+        return _lazily(unpack(idata), data, n_occupied, best=True)
     return most_probable(membership(idata, data, n_occupied=n_occupied))
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    """What a worker needs to give a partition's memberships or, if `best`, its clusters."""
+
+    mixtures: Mixtures
+    components: pd.Index
+    positions: list[int]
+    best: bool
+
+    def answer(self, partition: pd.DataFrame) -> pd.DataFrame | pd.Series:
+        shares = np.empty((0, len(self.components)))
+        if len(partition):
+            values = observe(partition.iloc[:, self.positions]).values
+            shares = mean_membership(self.mixtures, values)
+        table = pd.DataFrame(shares, partition.index, self.components, copy=False)
+        return most_probable(table) if self.best else table
+
+
+def _lazily(result: Result, data: Any, n_occupied: int | None, *, best: bool) -> Any:
+    from pymcmix.data.remote.tables import Table
+
+    table = Table.of(data, count_rows=False)
+    positions = matching_positions(result.observations, table.empty.columns, table.named)
+    table.check(positions)
+    result = identified(result, n_occupied)
+    question = _Question(Mixtures.of(result), result.components, positions, best)
+    return table.map(_Question.answer, question, meta=question.answer(table.empty))
 
 
 def most_probable(table: pd.DataFrame) -> pd.Series:

@@ -50,7 +50,7 @@ def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
            [0., 0., 1.]])
     """
     result = unpack(idata)
-    rows = rows_for(result, data)
+    rows = rows_for(result, data, "coclustering")
     n = len(rows.values)
     if n > MAX_COCLUSTERING_ROWS:
         raise ValueError(
@@ -123,7 +123,7 @@ def partition(
         raise ValueError("threshold belongs to Binder's loss. Leave it out, or use loss='binder'.")
     starts, rng = whole_number("starts", starts), np.random.default_rng(seed_number(random_seed))
     result = unpack(idata)
-    rows = rows_for(result, data)
+    rows = rows_for(result, data, "partition")
     objective = _objective(loss, Mixtures.of(result), len(rows.values), threshold)
     groups = best_groups(objective, rows, starts, rng)
     return pd.Series(_by_size(groups), rows.index, name="partition")

@@ -47,7 +47,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     (4, 1000, 272)
     """
     result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
-    remedy = "To compare some with their replicates, pass them to predictive_check as data."
+    remedy = "posterior_predictive needs them. Pass some rows to predictive_check as data."
     rows = fitted_rows(result, remedy)
     chains, length = result.draws.w.shape[:2]
     count = _replicates_per_chain(result, draws)
@@ -132,7 +132,7 @@ def predictive_check(
     result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
     count, spec = whole_number("draws", draws), result.spec
     chosen = choose_statistics(statistics, spec.n_features, spec.multivariate)
-    rows = informative_rows(result, data)
+    rows = informative_rows(result, data, "predictive_check")
     observed = {name: statistic(rows.values[None]) for name, statistic in chosen.items()}
     above = {name: np.where(np.isnan(value[0]), np.nan, 0.0) for name, value in observed.items()}
     for chunk in look_alikes(Mixtures.of(result), count, rows, rng):

@@ -3,23 +3,28 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
+from pymcmix.data.observations import refuse_dask
 from pymcmix.fitting import fit
 from pymcmix.fitting.finishing import MOST_LOG_LIKELIHOODS
+from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.model.calibration import calibrate
 from pymcmix.model.components import check_count
 from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.problem import pose
-from pymcmix.posterior.memberships import membership
+from pymcmix.model.problem import Problem, pose
+from pymcmix.posterior.memberships import mean_membership
+from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.crossvalidation import leave_one_out
+from pymcmix.results.packing import unpack
 from pymcmix.samplers.options import Options
 from pymcmix.selection.marginal import evidence
-from pymcmix.selection.maximum import Effort, ground_of, maximise
+from pymcmix.selection.maximum import Effort, MaximumLikelihood, ground_of, maximise
 
 
 class Criterion(NamedTuple):
@@ -80,8 +85,8 @@ def select(
     ----------
     factory : callable
         Makes a model from K: `location`, say, or ``lambda k: pymcmix.multivariate(k, df=4)``.
-    data : list, array, Series or DataFrame
-        NaN means missing.
+    data : list, array, Series, DataFrame or Dask collection
+        NaN means missing. On Dask the criterion must be "bic" or "icl".
     n_components : iterable of int
         The numbers to compare.
     criterion : {"bic", "icl", "loo", "evidence"}
@@ -118,6 +123,8 @@ def select(
     if "init" in options:
         raise TypeError("One init cannot suit every K. Leave it out, or call em or fit for each.")
     compare = {"loo": _by_loo, "evidence": _by_evidence}.get(criterion, _by_likelihood)
+    if compare is not _by_likelihood:
+        refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
     table = compare(list(models.values()), data, labels, seed, options)
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
@@ -156,14 +163,13 @@ def _by_likelihood(
     if unknown := [name for name in options if name not in names]:
         raise TypeError(f"BIC and ICL take the options {names}, not {unknown[0]!r}.")
     effort, lines, collapses = Effort(**options), [], []
-    first = pose(models[0], data, labels)
+    first = pose_anywhere(models[0], data, labels, seed, effort.cores)
     for model in models:
         problem = replace(first, model=model, spec=calibrate(model, first.summary))
         with ground_of(problem, seed, effort.cores) as ground:
             best, collapse = maximise(problem, ground, effort, seed)
         collapses += [collapse] if collapse else []
-        surest = membership(best).to_numpy().max(axis=1)[problem.observations.informative]
-        line = {"bic": best.bic, "icl": best.bic - 2 * np.log(surest).sum()}
+        line = {"bic": best.bic, "icl": best.bic + 2 * _doubt(problem, best)}
         shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
         lines.append(line | {name: getattr(best, name) for name in shown})
     table = pd.DataFrame(lines)
@@ -174,6 +180,17 @@ def _by_likelihood(
     if effort.tolerance and (late := _where(models, ~table["converged"] & ~table["collapsed"])):
         warn(f"EM has not converged for K = {late}. Raise max_iterations.")
     return table
+
+
+def _doubt(problem: Problem, best: MaximumLikelihood) -> float:
+    """Minus the log probability that every row belongs to its most probable component."""
+    over, rows = partial(_doubt_in, Mixtures.of(unpack(best))), problem.observations
+    return over(rows.values, rows.labels) if problem.remote is None else problem.remote.total(over)
+
+
+def _doubt_in(mixtures: Mixtures, values: np.ndarray, labels: np.ndarray | None = None) -> float:
+    surest = mean_membership(mixtures, values, labels).max(axis=1)
+    return -float(np.log(surest[~np.isnan(values).all(axis=1)]).sum())
 
 
 def _by_loo(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
-from pymcmix.data.observations import UNLABELLED
+from pymcmix.data.observations import UNLABELLED, refuse_dask
 from pymcmix.fitting.checks import usable_cores
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
@@ -101,6 +101,7 @@ def evidence(
         raise ValueError(f"particles can be at most {_MOST:,}, not {particles:,}.")
     cores = usable_cores() if cores is None else whole_number("cores", cores)
     seed, progressbar = seed_number(random_seed), flag("progressbar", progressbar)
+    refuse_dask(data, "evidence")
     problem = pose(model, data, labels)
     _check_conjugate(problem.spec)
     smc = _filter(problem, seed)

@@ -12,16 +12,18 @@ import pandas as pd
 from pymcmix.data.arguments import Seed, positive_number, seed_number, warn, whole_number
 from pymcmix.data.observations import Observations
 from pymcmix.fitting.checks import usable_cores
+from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.compiling import stopwatch
 from pymcmix.kernels.layout import unpack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
-from pymcmix.model.problem import Problem, pose
+from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.em.runs import Rules, Run, variance_floor
 from pymcmix.samplers.em.search import Ground, default_starts, merit, sample_size, search
 from pymcmix.samplers.initial import parse_init
 from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows, threads
+from pymcmix.samplers.remote import RemoteSource
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +124,7 @@ def em(
     ----------
     model : MixtureModel
         With a whole number of components.
-    data : list, array, Series or DataFrame
+    data : list, array, Series, DataFrame or Dask collection
         NaN means missing.
     starts : int, optional
         How many starts to make up. The default is 150, falling to 20 as the problem grows, or
@@ -161,7 +163,7 @@ def em(
             "em needs a whole number of components, as Sparse and Unknown are priors. "
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
-    problem = pose(model, data, labels)
+    problem = pose_anywhere(model, data, labels, seed, cores)
     with ground_of(problem, seed, cores) as ground:
         best, collapse = maximise(problem, ground, effort, seed, init)
     if collapse:
@@ -179,6 +181,10 @@ def ground_of(problem: Problem, seed: int, cores: int | None) -> Iterator[Ground
     rows, summary = problem.observations, problem.summary
     rng = np.random.default_rng([seed, 0])
     sample, labels = sample_rows(rows.values, rows.labels, sample_size(problem.spec), rng)
+    if (remote := problem.remote) is not None:
+        far = RemoteSource(remote.pieces, Pass.of(problem.spec, seed))
+        yield Ground(summary, sample, None, remote.cells, far if len(sample) < summary.n else None)
+        return
     present, source = (~np.isnan(rows.values)).sum(axis=0), None
     with threads(cores or usable_cores()) as mapper:
         if len(sample) < len(rows.values):
@@ -218,7 +224,7 @@ def maximise(
         "random_seed": str(seed),
         "sampling_time": seconds(),
     }
-    result = Result(spec, summary, problem.observations, _as_draw(runs[chosen], problem), attrs)
+    result = Result(spec, summary, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
     best = _as_fit(result, starts)
     return best, _describe_collapse(runs, starts, rules, ground, problem.observations)
 

@@ -20,14 +20,14 @@ class Costs:
     reallocation: float
 
     @classmethod
-    def of(cls, spec: Specification, n: int, segments: int = 1) -> "Costs":
-        """For `n` rows that fall into `segments` patterns of gaps and labels."""
+    def of(cls, spec: Specification, n: int, segments: int = 1, latency: float = 0.0) -> "Costs":
+        """For `n` rows that fall into `segments` patterns of gaps and labels, `latency` away."""
         k, p = spec.n_components, spec.n_features
         block = spec.covariance.block(p)
         active = min(k, 8) if spec.count == "unknown" else k
         matrix = 100 + 12 * p * block + 0.5 * p * block**2
         row = active * (0.7 + 0.1 * p * (block + 3)) + (0 if spec.df is None else 20 + active)
-        one_pass = n * row + segments * active * matrix / 2
+        one_pass = latency + n * row + segments * active * matrix / 2
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free = spec.n_parameters
         pooled = n * min(1, 2.2 / min(k, 6))

@@ -22,10 +22,14 @@ from pymcmix.samplers.progress import Progress
 
 @dataclass(frozen=True, eq=False)
 class Elsewhere:
-    """Rows that are not in this process, and the (p,) number of values in each of their columns."""
+    """Rows that are not in this process, and the (p,) number of values in each of their columns.
+
+    `latency` is what a pass costs besides its arithmetic, in nominal nanoseconds.
+    """
 
     source: passes.Source
     cells: np.ndarray
+    latency: float = 0.0
 
 
 def sample_gibbs(
@@ -53,7 +57,8 @@ def sample_gibbs(
         extend = options.thin is None and source is None
         plan = warm_up(ensemble, options.tune, extend=extend, suspect=options.own_starts)
         if source is not None:
-            ensemble.engine = Lockstep(ensemble.chains, source, Costs.of(spec, summary.n))
+            costs = Costs.of(spec, summary.n, latency=elsewhere.latency if elsewhere else 0.0)
+            ensemble.engine = Lockstep(ensemble.chains, source, costs)
             plan = warm_up(ensemble, options.tune, extend=options.thin is None, suspect=False)
         plan = replace(plan, thin=options.thin or plan.thin)
         attrs = {"warmup_sweeps": ensemble.sweeps}

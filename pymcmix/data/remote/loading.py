@@ -1,0 +1,110 @@
+"""From a Dask collection to rows that wait on the workers, ready for the kernels.
+
+The collection is read once, and cut again into equal pieces whose number follows from the number
+of rows alone. So no result depends on the workers, or on how the user's partitions fell.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.observations import Observations
+from pymcmix.data.remote.checking import Findings, Marked, examine, judge
+from pymcmix.data.remote.pieces import Pieces, scheduler
+from pymcmix.data.remote.reductions import sample_pieces, summarise_pieces
+from pymcmix.data.remote.tables import Table
+from pymcmix.data.summary import Summary
+from pymcmix.kernels.layout import COLUMNS, OBSERVED, START, STOP, Rows, pack_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Remote:
+    """All the rows that hold a value.
+
+    Attributes
+    ----------
+    pieces : `Rows`, in standard units.
+    cells : (p,) how many values each column has.
+    blank : the rows that were left out.
+    """
+
+    pieces: Pieces
+    summary: Summary
+    cells: np.ndarray
+    blank: Marked
+
+    def total(self, function: Callable[[np.ndarray], float]) -> float:
+        """The sum over the pieces of a function of (m, p) values in the user's units."""
+        return math.fsum(self.pieces.map(partial(_on_values, function, self.summary)))
+
+
+def load(
+    table: Table, sample_size: int, rng: np.random.Generator, cores: int | None
+) -> tuple[Remote, Observations]:
+    """Check, summarise and pack the rows, and fetch a random sample of them."""
+    pieces, edges, whole = _read(table, cores)
+    summary, cells = summarise_pieces(pieces, whole)
+    values = sample_pieces(pieces, edges, sample_size, rng)
+    pack = partial(pack_rows, centre=summary.mean, scale=summary.sd)
+    packed = pieces.keep([(pack, [box]) for box in pieces.boxes], even=True)
+    sample = Observations(values, pd.RangeIndex(len(values)), table.empty.columns, table.named)
+    return Remote(packed, summary, cells, whole.blank), sample
+
+
+def piece_count(n: int) -> int:
+    """Each piece costs the scheduler time in every sweep, and large ones leave workers idle.
+
+    The sum of those two losses is least when the count grows as the root of n.
+    """
+    count = math.sqrt(n) / 128
+    return math.ceil(count) if count <= 2 else 4 * math.ceil(count / 4)
+
+
+def _read(table: Table, cores: int | None) -> tuple[Pieces, np.ndarray, Findings]:
+    """Equal pieces of checked values, the rows at which they start and end, and the findings."""
+    check = partial(examine, table.empty.columns)
+    read = Pieces(scheduler(cores)).keep([(check, [frame]) for frame in table.partitions()])
+    findings = read.map(_findings)
+    whole = judge(findings, table.empty.columns)
+    starts = np.cumsum([0, *(part.n for part in findings)])
+    count = piece_count(whole.n)
+    edges = np.arange(count + 1) * whole.n // count
+    jobs = [(_stacked, _slices(read, starts, *ends)) for ends in pairwise(edges.tolist())]
+    return read.keep(jobs, even=True), edges, whole
+
+
+def _findings(examined: tuple[np.ndarray, Findings], number: int) -> Findings:
+    return examined[1]
+
+
+def _slices(read: Pieces, starts: np.ndarray, first: int, last: int) -> list[Any]:
+    """Rows `first` to `last`, cut out where they lie so that only they need to travel."""
+    bounds = np.clip(starts, first, last)
+    return [
+        read.lazy(i, partial(_cut, slice(*(bounds[i : i + 2] - starts[i]))))
+        for i in np.flatnonzero(np.diff(bounds)).tolist()
+    ]
+
+
+def _cut(rows: slice, examined: tuple[np.ndarray, Findings]) -> np.ndarray:
+    return examined[0][rows]
+
+
+def _stacked(*parts: np.ndarray) -> np.ndarray:
+    shape = sum(map(len, parts)), parts[0].shape[1]
+    return np.concatenate(parts, out=np.empty(shape, order="F"))
+
+
+def _on_values(
+    function: Callable[[np.ndarray], float], summary: Summary, rows: Rows, number: int
+) -> float:
+    values = summary.unscale(rows.x[:, : rows.n].T)
+    for line in rows.segments:
+        values[line[START] : line[STOP], line[COLUMNS + line[OBSERVED] :]] = np.nan
+    return function(values)
