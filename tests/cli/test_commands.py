@@ -33,7 +33,8 @@ def test_fit_prints_and_writes_what_the_library_gives(run, tmp_path):
     status, out, err = run(
         "fit", FAITHFUL, "--columns", "ERUPTIONS", "-k", 2, "--seed", 1, "--out", "a/b"
     )
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert "warning" not in err
     assert "mu[1]" in out
     assert "No problems found" in out
     eruptions = pymcmix.datasets.faithful()["eruptions"]

@@ -6,6 +6,7 @@ import uuid
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pymcmix
 from pymcmix.model.problem import pose
@@ -53,6 +54,9 @@ INDEXES = {
         names=["chain", ("a", 1), 0],
     ),
 }
+# One for each way in which names are stored; the others run with the slow tests.
+_QUICK = ("integers", "text", "duplicates", "time zone", "categorical", "mixed", "odd levels")
+KINDS = [pytest.param(kind, marks=() if kind in _QUICK else pytest.mark.slow) for kind in INDEXES]
 
 
 def made_up(model, data, labels=None, draws=60):

@@ -9,13 +9,13 @@ import pytest
 import pymcmix
 from pymcmix.results.container import import_arviz
 from pymcmix.results.packing import unpack
-from tests.results.examples import INDEXES, ROWS, assert_same_names, made_up, with_names
+from tests.results.examples import INDEXES, KINDS, ROWS, assert_same_names, made_up, with_names
 from tests.support import ROOT
 
-DISTINCT = [kind for kind, index in INDEXES.items() if index.is_unique]
+DISTINCT = [kind for kind in KINDS if INDEXES[kind.values[0]].is_unique]
 
 
-@pytest.mark.parametrize("kind", INDEXES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_any_index_comes_back_and_suits_arviz(kind):
     az = import_arviz()
     idata = with_names(index=INDEXES[kind])

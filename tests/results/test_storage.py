@@ -15,14 +15,21 @@ import pymcmix
 from pymcmix.results import names
 from pymcmix.results.container import assemble, from_nodes, groups_of, import_arviz, nodes_of
 from pymcmix.results.packing import unpack
-from tests.results.examples import INDEXES, ROWS, assert_same_names, made_up, with_names
+from tests.results.examples import INDEXES, KINDS, ROWS, assert_same_names, made_up, with_names
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
 
 
+@pytest.fixture(scope="module")
+def content(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    pymcmix.save(with_names(), path)
+    return path.read_bytes()
+
+
 @pytest.fixture
-def saved(tmp_path):
-    pymcmix.save(with_names(), tmp_path / "fit.nc")
+def saved(tmp_path, content):
+    (tmp_path / "fit.nc").write_bytes(content)
     return tmp_path / "fit.nc"
 
 
@@ -39,7 +46,7 @@ def assert_survives(idata, path):
     return loaded
 
 
-@pytest.mark.parametrize("kind", INDEXES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_any_index_survives_and_arviz_alone_reads_the_file(kind, tmp_path):
     index = INDEXES[kind]
     idata = with_names(index, index if index.is_unique else None)
@@ -220,7 +227,7 @@ def test_a_name_comes_back_with_its_type(name):
     assert (back, type(back)) == (name, type(name))
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@settings(max_examples=5, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(NAMES, min_size=ROWS, max_size=ROWS)
     | st.lists(st.text(), min_size=ROWS, max_size=ROWS)

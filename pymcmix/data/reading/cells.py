@@ -15,6 +15,8 @@ _GAP = (
     rf"|[.?\x{{2013}}\x{{2014}}]|-{{1,3}}|{SPREADSHEET_ERROR}"
 )
 _CURRENCY = "[$€£¥₹]"
+# Worth a second look: a digit, perhaps a full-width one, and no letter but an exponent's.
+_DRESSED = r"[^a-zA-Z]*[0-9\x{FF10}-\x{FF19}][^a-df-zA-DF-Z]*"
 _TYPOGRAPHY: dict[int, int | str] = {
     **{0xFF01 + offset: 0x21 + offset for offset in range(94)},  # full-width forms
     **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-"),
@@ -66,7 +68,7 @@ def interpret(text: pa.Array, stored: np.ndarray | None = None) -> Cells:
     point, comma = _values(text, ".", ","), _values(text, ",", ".")
     gap = _matches(text, _GAP)
     dressed = np.flatnonzero(np.isnan(point) & np.isnan(comma) & ~gap)
-    dressed = dressed[_matches(text.take(dressed), r"[^\pL]*\pN[^\pL]*([eE][^\pL]+)?")]
+    dressed = dressed[_matches(text.take(dressed), _DRESSED)]
     if len(dressed):
         bare = pa.array([_undressed(cell) for cell in text.take(dressed).to_pylist()])
         point[dressed], comma[dressed] = _values(bare, ".", ","), _values(bare, ",", ".")
@@ -77,6 +79,8 @@ def interpret(text: pa.Array, stored: np.ndarray | None = None) -> Cells:
 
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:
+    if not len(text):
+        return np.zeros(0, dtype=bool)
     found = pc.match_substring_regex(text, f"^(?:{pattern})$")
     return np.asarray(found.to_numpy(zero_copy_only=False))
 
