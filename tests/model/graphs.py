@@ -4,11 +4,8 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.compile.mode import Mode
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
-# Only the rewrites that PyMC asks for itself, such as turning failed checks into minus infinity.
-INTERPRETED = Mode(linker="py", optimizer=RewriteDatabaseQuery(include=[]))
+from pymcmix.model.graph.laws import INTERPRETED
 
 
 def without_compilers():
@@ -16,11 +13,9 @@ def without_compilers():
     return pytensor.config.change_flags(cxx="", mode="FAST_COMPILE")
 
 
-def function_of(model, outputs):
+def function_of(model, outputs, mode=INTERPRETED):
     """`outputs` as a function of a point."""
-    return model.compile_fn(
-        outputs, inputs=model.value_vars, on_unused_input="ignore", mode=INTERPRETED
-    )
+    return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode=mode)
 
 
 def density_of(model):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numba.core.errors import NumbaPerformanceWarning
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import compile as compile_function
 from pytensor.graph.replace import clone_replace
@@ -27,14 +28,15 @@ _LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard
 
 
 @contextmanager
-def _without_advice_on_blas() -> Iterator[None]:
-    """PyTensor 2 warns that its C code has no BLAS, although numba's code, used here, has."""
+def _without_compilers_advice() -> Iterator[None]:
+    """Drop advice on generated code: that C, which is not used, lacks BLAS, and about strides."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)
         yield
 
 
-@_without_advice_on_blas()
+@_without_compilers_advice()
 def sample_nuts(problem: Problem, starts: Draws, options: Options) -> Run:
     """nutpie where it is installed and the options allow it, and otherwise PyMC's own NUTS."""
     general, nuts = split_options(options.pymc_options, own_model=False)
@@ -50,7 +52,7 @@ def sample_nuts(problem: Problem, starts: Draws, options: Options) -> Run:
     return Run(draws, chains.seconds, {"thin": options.thin or 1, "nuts_sampler": engine})
 
 
-@_without_advice_on_blas()
+@_without_compilers_advice()
 def sample_indicators(problem: Problem, starts: Draws, options: Options) -> Run:
     """Alternate between all the indicators and one NUTS transition of everything else."""
     general, nuts = split_options(options.pymc_options, own_model=False)
