@@ -9,6 +9,8 @@ Examples
 array([2. , 4.3])
 """
 
+import sys
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -95,6 +97,16 @@ _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 __version__ = "0.1.0"
 __all__ = sorted([*_SUBMODULES, *_HOMES])
+
+
+def _hush_arviz() -> None:
+    """ArviZ 0, which PyMC 5 imports too, warns once a day of a next version that we support."""
+    if "arviz" not in sys.modules:
+        # A lasting filter for this one message, since `catch_warnings` is not safe among threads.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+
+
+_hush_arviz()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,9 +1,7 @@
 """The ArviZ container as a dict of Datasets: the one place that tells ArviZ 0 from ArviZ 1."""
 
 import os
-import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,6 +9,8 @@ from importlib.metadata import version
 from typing import Any
 
 import xarray as xr
+
+from pymcmix import _hush_arviz
 
 
 @cache
@@ -20,10 +20,8 @@ def uses_datatree() -> bool:
 
 
 def import_arviz() -> Any:
-    """ArviZ, without the daily notice of its next version. Call this before importing PyMC too."""
-    if "arviz" not in sys.modules:
-        # A lasting filter for this one message, since `catch_warnings` is not safe among threads.
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    """ArviZ, without the daily notice of its next version."""
+    _hush_arviz()  # again, in case the filters have been reset
     try:
         import arviz
     except OSError:

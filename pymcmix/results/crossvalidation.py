@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.results.container import uses_datatree
+from pymcmix.results.container import import_arviz, uses_datatree
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,7 @@ class LeaveOneOut:
 
 def leave_one_out(container: Any) -> LeaveOneOut:
     """PSIS-LOO. It is left to the caller to speak of high Pareto k."""
-    import arviz as az
-
+    az = import_arviz()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*Pareto")
         # ArviZ would take the efficiency from parameters, whose labels may mean nothing.

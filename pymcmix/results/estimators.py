@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.results.container import uses_datatree
+from pymcmix.results.container import import_arviz, uses_datatree
 
 
 def rank_rhat(series: np.ndarray) -> float:
@@ -32,6 +32,4 @@ def _arviz() -> Any:
         from arviz_stats.base import array_stats
 
         return array_stats
-    import arviz
-
-    return arviz
+    return import_arviz()
