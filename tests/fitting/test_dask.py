@@ -1,5 +1,7 @@
 """`fit`, `em`, `select` and the answers, given Dask collections and no cluster."""
 
+import threading
+
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pymcmix
-from pymcmix.samplers.remote import FEW_ROWS
+from pymcmix.samplers.remote import FEW_ROWS, RemoteSource
 from tests.support import mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -73,6 +75,27 @@ def test_few_rows_are_fitted_as_in_memory():
     local = pymcmix.fit(model, eruptions, **QUICK)
     np.testing.assert_allclose(idata["posterior"]["mu"], local["posterior"]["mu"], rtol=1e-6)
     assert "observed_data" not in idata
+
+
+def test_an_interrupt_keeps_the_draws_so_far(lazy, monkeypatch):
+    gather = RemoteSource.gather
+
+    def interrupted(source, theta, active, expected, key):
+        if key == (100,):
+            raise KeyboardInterrupt
+        return gather(source, theta, active, expected, key)
+
+    monkeypatch.setattr(RemoteSource, "gather", interrupted)
+    with pytest.warns(UserWarning, match="interrupted"):
+        idata = pymcmix.fit(pymcmix.location(2), lazy["a"], **QUICK | {"tune": 0})
+    assert 0 < idata["posterior"].sizes["draw"] < 100
+
+
+def test_the_multiprocessing_scheduler_is_replaced_by_threads():
+    # A lock cannot be sent to another process.
+    rows = dask.delayed(lambda lock: np.arange(9.0), traverse=False)(threading.Lock())
+    with dask.config.set(scheduler="processes"):
+        assert pymcmix.em(pymcmix.location(1), da.from_delayed(rows, (9,), float)).mu == [4]
 
 
 def test_em_and_select_find_what_they_find_in_memory(frame, lazy):
