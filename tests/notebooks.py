@@ -10,6 +10,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+from traitlets.config import Config
 
 from tests.support import ROOT
 
@@ -18,18 +19,20 @@ CELL_SECONDS = 900
 
 def execute(path: Path) -> nbformat.NotebookNode:
     """The notebook with fresh outputs. A cell that fails raises `CellExecutionError`."""
-    notebook = nbformat.read(path, as_version=4)
-    client = NotebookClient(
-        notebook,
-        kernel_name="python3",
-        timeout=CELL_SECONDS,
-        record_timing=False,
-        store_widget_state=False,
-        coalesce_streams=True,
-    )
     # Without a backend named, the kernel draws figures into the outputs.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
+        # Over TCP the kernel warns that its traffic is not encrypted.
+        transport = {"transport": "ipc", "ip": f"{folder}/.kernel"} if os.name == "posix" else {}
+        client = NotebookClient(
+            nbformat.read(path, as_version=4),
+            config=Config(KernelManager=transport),
+            kernel_name="python3",
+            timeout=CELL_SECONDS,
+            record_timing=False,
+            store_widget_state=False,
+            coalesce_streams=True,
+        )
         return client.execute(cwd=folder, env=environment)
 
 
