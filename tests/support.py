@@ -1,10 +1,13 @@
 """What tests in several folders share."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+
+import pymcmix
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,3 +27,11 @@ def mean_and_error(series, batches=10):
     kept = series[:, : length - length % batches]
     means = kept.reshape(chains * batches, -1, *series.shape[2:]).mean(axis=1)
     return means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(len(means))
+
+
+def quick_fit(model, data, **options):
+    """A short, seeded fit, without the warning that it is too short."""
+    settings = {"draws": 200, "tune": 200, "chains": 2, "random_seed": 1, "progressbar": False}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fit needs attention")
+        return pymcmix.fit(model, data, **settings | options)

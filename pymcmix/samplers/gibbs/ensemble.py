@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pymcmix.kernels.hyper import log_priors
 from pymcmix.kernels.layout import Rows
 from pymcmix.kernels.sweeps import Record, empty_record
 from pymcmix.model.specification import Specification
@@ -100,6 +101,13 @@ class Ensemble:
     def acceptance(self) -> float:
         """The share of jumps that the last `run` accepted."""
         return sum(c.taken for c in self.chains) / max(sum(c.tried for c in self.chains), 1)
+
+    def log_prior(self, record: Record) -> np.ndarray:
+        """The (C, D) log prior densities of kept draws, in standard units."""
+        value = np.empty(record.log_likelihood.size)
+        theta, beta = (a.reshape(len(value), *a.shape[2:]) for a in (record.theta, record.beta))
+        log_priors(self.hyper, theta, beta, value)
+        return value.reshape(record.log_likelihood.shape)
 
     def state(self) -> Draws:
         """Where each chain is, in standard units."""

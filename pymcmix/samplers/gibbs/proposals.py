@@ -33,15 +33,18 @@ def fit_proposal(layout: Proposal, points: np.ndarray) -> Proposal | None:
     One part covers them all. The others each cover a region in which chains lingered, found by
     clustering the means of short stretches. That lets jumps reach a minor mode, and leave it.
     """
+    try:
+        return layout._replace(parts=_parts(points))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _parts(points: np.ndarray) -> np.ndarray:
     centre, d = points.mean(axis=0), points.shape[1]
     deviations = points - centre
     whole = deviations.T @ deviations / len(points)
-    try:
-        factor = np.linalg.cholesky(whole)
-    except np.linalg.LinAlgError:
-        return None
     stretches = deviations[: len(points) // _STRETCH * _STRETCH].reshape(-1, _STRETCH, d)
-    white = np.linalg.solve(factor, stretches.mean(axis=1).T).T
+    white = np.linalg.solve(np.linalg.cholesky(whole), stretches.mean(axis=1).T).T
     seeds = seed_centres(white, np.zeros((1, d)), _REGIONS, 1, np.random.default_rng(0))
     members = nearest_centre(white, refine_centres(white, seeds, 0))[0]
 
@@ -59,7 +62,7 @@ def fit_proposal(layout: Proposal, points: np.ndarray) -> Proposal | None:
     shares = np.r_[_WHOLE, (1 - _WHOLE) * sizes / sizes.sum()]
     log_determinants = np.log(parts[:, :d].diagonal(axis1=1, axis2=2)).sum(axis=1)
     parts[:, SHARES, :2] = np.column_stack([shares, np.log(shares) - log_determinants])
-    return layout._replace(parts=parts)
+    return parts
 
 
 def _cells(spec: Specification) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pymcmix.kernels.compiling import stopwatch
-from pymcmix.kernels.hyper import log_priors
 from pymcmix.kernels.sweeps import Record
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
@@ -69,7 +68,7 @@ def sample_gibbs(
     cells = elsewhere.cells if elsewhere else len(rows.values) - np.isnan(rows.values).sum(axis=0)
     log_likelihood = record.log_likelihood - cells @ np.log(summary.sd)
     stats = {
-        "lp": log_likelihood + _log_prior(problem, ensemble, record, draws),
+        "lp": log_likelihood + ensemble.log_prior(record) + _log_jacobian(problem, draws),
         "total_log_likelihood": log_likelihood,
     }
     draws = replace(draws, size=record.size, stats=stats | draws.stats)
@@ -92,18 +91,14 @@ def _described(plan: Plan, ensemble: Ensemble) -> dict[str, Any]:
     return attrs | ({"jump_acceptance": ensemble.acceptance} if moves.jumps else {})
 
 
-def _log_prior(problem: Problem, ensemble: Ensemble, record: Record, draws: Draws) -> np.ndarray:
-    """The log prior density of the posterior's variables, in the user's units."""
+def _log_jacobian(problem: Problem, draws: Draws) -> np.ndarray:
+    """From the kernels' parameters in standard units to the posterior's variables."""
     spec, (k, p) = problem.spec, draws.mu.shape[2:]
-    value = np.empty(record.log_likelihood.shape)
-    thetas, betas = record.theta.reshape(-1, k, p + 2, p), record.beta.reshape(-1, p)
-    log_priors(ensemble.hyper, thetas, betas, value.reshape(-1))
-
     present = draws.stats.get("n_components", np.array(k))
     groups = np.array(1) if spec.covariance.shared else present
     power = present + groups * (spec.covariance.block(p) + 1) + 2 * (spec.beta is not None)
-    value -= power * np.log(problem.summary.sd).sum()
+    value = -power * np.log(problem.summary.sd).sum()
     if not spec.multivariate:  # The variable is sigma, and d(sigma^2) = 2 sigma d(sigma).
         counted = np.arange(k) < groups[..., None]
-        value += (counted * np.log(4 * draws.cov[..., 0, 0])).sum(axis=-1) / 2
-    return value
+        value = value + (counted * np.log(4 * draws.cov[..., 0, 0])).sum(axis=-1) / 2
+    return np.asarray(value)

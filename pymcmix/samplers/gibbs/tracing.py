@@ -44,5 +44,6 @@ def trace(ensemble: Ensemble, record: Record, probes: Rows) -> np.ndarray:
 
 
 def apart(values: np.ndarray) -> bool:
-    """Whether any traced quantity varies more between chains than within them."""
-    return bool((values.mean(axis=1).var(axis=0) > values.var(axis=1).mean(axis=0) + 1e-20).any())
+    """Whether any traced quantity varies much more between chains than within them."""
+    between, within = values.mean(axis=1).var(axis=0), values.var(axis=1).mean(axis=0)
+    return bool((between > 2 * within + 1e-20).any())

@@ -15,6 +15,7 @@ from pymcmix.samplers.gibbs.chain import Moves
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
 from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
+from pymcmix.samplers.gibbs.stragglers import recall_stragglers
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
 
 RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
@@ -73,11 +74,20 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
 
     plain_time = time
     while True:
-        if insured or tracing.apart(values):
+        apart = tracing.apart(values)
+        if insured or apart:
             moves = replace(moves, reallocations=searching)
+        if apart and recall_stragglers(ensemble, records[-1]):
+            records[:] = [ensemble.run(_SHORTEST_STAGE, moves, 1)]
         moves = _with_jumps(ensemble, moves, _proposal(ensemble, records), plain_time)
         left = end - ensemble.sweeps
-        length = 3 * length if left <= 0 else left // 2 if left > 1.5 * length else left
+        if left < _SHORTEST_STAGE and not extend:
+            ensemble.run(max(left, 0), moves)
+            break
+        if left < _SHORTEST_STAGE:
+            length *= 3
+        else:
+            length = left // 2 if left > 1.5 * length else left
         time, values = stage()
         plain_time = max(plain_time, time) if moves.jumps else time
         if ensemble.sweeps >= end:

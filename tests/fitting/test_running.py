@@ -1,0 +1,152 @@
+"""Seeds, threads, processes, interrupts and many rows."""
+
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import pymcmix
+from pymcmix.samplers import passes, progress
+from tests.support import ROOT, mean_and_error, quick_fit
+
+ERUPTIONS = pymcmix.datasets.faithful()["eruptions"]
+GALAXIES = pymcmix.datasets.galaxies()["velocity"]
+
+
+def means(seed=1, **options):
+    idata = quick_fit(pymcmix.univariate(3), GALAXIES, random_seed=seed, tune=1000, **options)
+    return idata["posterior"]["mu"].to_numpy()
+
+
+def test_a_seed_repeats_on_any_number_of_cores_and_leaves_global_state_alone():
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    one = means(cores=1)
+    np.testing.assert_array_equal(one, means(cores=2))
+    np.testing.assert_array_equal(one, means(cores=2, keep_indicators=True))
+    assert not np.array_equal(one[0], one[1])
+    assert not np.array_equal(one, means(2))
+    np.testing.assert_array_equal(before, np.random.get_state()[1])  # noqa: NPY002
+
+
+def test_the_stored_seed_repeats_an_unseeded_fit():
+    first = quick_fit(pymcmix.location(2), ERUPTIONS, random_seed=None)["posterior"]
+    again = quick_fit(pymcmix.location(2), ERUPTIONS, random_seed=int(first.attrs["random_seed"]))
+    np.testing.assert_array_equal(first["mu"], again["posterior"]["mu"])
+
+
+def test_the_data_are_not_changed():
+    data = np.r_[ERUPTIONS]
+    data.flags.writeable = False
+    idata = quick_fit(pymcmix.location(2), data)
+    assert not np.shares_memory(idata["observed_data"]["y"].to_numpy(), data)
+
+
+def test_a_chain_begins_where_init_says():
+    init = [{"mu": [2, 4]}, {"mu": [4, 2], "w": [0.6, 0.4], "sigma": 0.3}]
+    idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS, init=init, relabel=False, tune=0)
+    np.testing.assert_allclose(idata["posterior"]["mu"][:, 0], [[2, 4], [4, 2]])
+    np.testing.assert_allclose(idata["posterior"]["sigma"][1, 0], 0.3)
+
+
+def test_fits_from_several_threads():
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(means, [1, 2, 1]))
+    np.testing.assert_array_equal(together, [means(1), means(2), means(1)])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fit_in_a_forked_process():
+    expected = means(cores=2)
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=lambda: queue.put(means(cores=2)), daemon=True)
+    child.start()
+    np.testing.assert_array_equal(queue.get(timeout=120), expected)
+    child.join()
+
+
+def run_python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_importing_is_light_and_a_gibbs_fit_needs_no_pymc():
+    run_python(
+        "import sys, pymcmix\n"
+        "assert not {'pymc', 'matplotlib'} & set(sys.modules)\n"
+        "pymcmix.fit(pymcmix.location(2), [1, 2, 3, 9, 10, 11], draws=20)\n"
+        "assert not {'pymc', 'pytensor'} & set(sys.modules)",
+        cwd=ROOT,
+    )
+
+
+@pytest.mark.slow
+def test_an_install_in_which_nothing_can_be_cached(tmp_path):
+    # Files stand where the cache folders would go, which stops root too.
+    shutil.copytree(ROOT / "pymcmix", tmp_path / "pymcmix", ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "pymcmix" / "kernels" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    code = "import pymcmix; pymcmix.fit(pymcmix.location(2), [1, 2, 3, 9, 10, 11])"
+    assert "compiling" in run_python(code, cwd=tmp_path, env=os.environ | home).stderr
+
+
+def interrupt(monkeypatch, during):
+    def update(self, phase, fraction):
+        if phase == during:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress.Progress, "update", update)
+
+
+def test_an_interrupt_returns_the_draws_so_far(monkeypatch):
+    model, options = pymcmix.location_scale(2), {"thin": 200, "relabel": False}
+    interrupt(monkeypatch, "Sampling")
+    with pytest.warns(UserWarning, match="interrupted"):
+        cut = quick_fit(model, ERUPTIONS, draws=10**6, **options)["posterior"]["mu"]
+    monkeypatch.undo()
+    whole = quick_fit(model, ERUPTIONS, draws=cut.sizes["draw"], **options)["posterior"]["mu"]
+    np.testing.assert_array_equal(cut, whole)
+
+
+def test_an_interrupt_before_any_draw_is_raised(monkeypatch):
+    interrupt(monkeypatch, "Warming up")
+    with pytest.raises(KeyboardInterrupt):
+        quick_fit(pymcmix.location_scale(2), ERUPTIONS)
+
+
+def test_the_progress_bar_draws_itself(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    quick_fit(pymcmix.location(2), ERUPTIONS, progressbar=True)
+    assert "Warming up" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pymcmix.location_scale(2),
+        pymcmix.location_scale(2, df=6),
+        pymcmix.location_scale(pymcmix.Unknown(2)),
+    ],
+)
+def test_partitioned_rows_give_the_same_posterior(model, monkeypatch):
+    y = np.random.default_rng(0).normal(np.repeat([0, 2.5], [1300, 700]))
+    options = {"draws": 500, "tune": 400, "thin": "auto" if model.n_components == 2 else 2}
+    whole = quick_fit(model, y, **options)["posterior"]
+    for name, value in {"MANY_ROWS": 1000, "SAMPLE_ROWS": 900, "_PARTITION_ROWS": 500}.items():
+        monkeypatch.setattr(passes, name, value)
+    parted = quick_fit(model, y, cores=1, **options)["posterior"]
+    for name in ("w", "mu", "sigma"):
+        (ours, error), (theirs, other) = mean_and_error(parted[name]), mean_and_error(whole[name])
+        assert (abs(ours - theirs) < 4 * np.hypot(error, other)).all()
+    short = [quick_fit(model, y, cores=cores, draws=20, tune=80) for cores in (1, 2)]
+    np.testing.assert_array_equal(*(idata["posterior"]["mu"] for idata in short))

@@ -1,0 +1,60 @@
+"""The kernels' variates against SciPy's distribution functions."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from pymcmix.kernels.variates import gamma_above, log_gamma, normal_between, relaxed_gamma
+
+N = 20_000
+
+
+@numba.njit
+def sample(which, rng, a, b):
+    out = np.empty(N)
+    for i in range(N):
+        if which == 0:
+            out[i] = log_gamma(rng, a)
+        else:
+            out[i] = gamma_above(rng, a, b) if which == 1 else normal_between(rng, a, b)
+    return out
+
+
+@numba.njit
+def relax(rng, shape, old, relaxation):
+    return np.array([relaxed_gamma(rng, shape, value, relaxation) for value in old])
+
+
+def assert_follows(values, cdf):
+    assert stats.kstest(values, cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("shape", [0.001, 0.3, 1.0, 7.5, 1e6])
+def test_log_gamma(shape):
+    assert_follows(sample(0, np.random.default_rng(1), shape, 0.0), stats.loggamma(shape).cdf)
+
+
+@pytest.mark.parametrize(("shape", "floor"), [(0.2, 0.0), (0.2, 0.5), (0.2, 30), (6, 8), (6, 90)])
+def test_gamma_above_a_floor(shape, floor):
+    values = sample(1, np.random.default_rng(2), float(shape), float(floor))
+    assert_follows(values, lambda x: 1 - stats.gamma.sf(x, shape) / stats.gamma.sf(floor, shape))
+
+
+@pytest.mark.parametrize(
+    "ends", [(-np.inf, np.inf), (-0.3, 0.4), (-np.inf, -9), (0.2, 5), (30, 30.01), (3, 4)]
+)
+def test_normal_between(ends):
+    values = sample(2, np.random.default_rng(3), *map(float, ends))
+    assert_follows(values, stats.truncnorm(*ends).cdf)
+
+
+@pytest.mark.parametrize("shape", [3.0, 40.0])
+def test_a_relaxed_gamma_keeps_its_distribution_and_changes_side(shape):
+    rng = np.random.default_rng(4)
+    old = rng.gamma(shape, size=5 * N)
+    new = relax(rng, shape, old, -0.6)
+    assert np.corrcoef(old, new)[0, 1] < -0.4
+    for _ in range(5):
+        new = relax(rng, shape, new, -0.6)
+    assert_follows(new, stats.gamma(shape).cdf)
