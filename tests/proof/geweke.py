@@ -55,8 +55,13 @@ def quantities(case, draws, y):
     terms = log_terms(draws, y[None], spec.df)[0]
     log_likelihood = np.logaddexp.reduce(terms, axis=2)
     variance = cov.diagonal(axis1=2, axis2=3)
+    unit = spec.mean.scale * (np.sqrt(variance) if spec.mean.conjugate else 1)
     found = {
         "K": count,
+        "mean log w": np.log(np.maximum(w, 1e-300)).mean(axis=1, where=present),
+        "means' distance from the prior's": np.mean(
+            ((mu - spec.mean.loc) / unit) ** 2, axis=(1, 2), where=present[..., None]
+        ),
         "log-likelihood": log_likelihood.sum(axis=1),
         "distance to the likeliest component": np.log(
             np.take_along_axis(distance, terms.argmax(axis=2)[..., None], axis=2)
