@@ -1,6 +1,7 @@
 """The models and priors that the proofs run through."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ NORMAL_EACH = Prior(
 NORMAL_WISHART = Prior(mean=Normal([1, -1], [2, 0.5]), variance=InverseWishart(10, SCALE))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """A model, and the form of the data to simulate from it.
 
@@ -52,7 +53,7 @@ class Case:
     labelled: int = 0
     gaps: tuple[tuple[int, int], ...] = ()
 
-    @property
+    @cached_property
     def spec(self):
         return pose(self.model, ANCHOR[:, : self.p]).spec
 

@@ -5,6 +5,8 @@ sampler followed by fresh rows leaves it so, however often that is repeated. Her
 each start from an exact draw, so their means are independent and unbiased even if mixing is slow.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from tests.proof.simulation import distances, draw_prior, draw_rows, join, log_terms, take
@@ -15,9 +17,7 @@ def geweke(case, sampler, chains, steps, seed=0):
     """Compare `sampler(spec, rng)`, a function ``(y, labels, state) -> state``, with the model."""
     rng = np.random.default_rng(seed)
     spec = case.spec
-    prior = draw_prior(spec, 4 * chains * steps, rng)
-    expected = quantities(case, prior, draw_rows(prior, case.n, spec.df, rng)[0])
-
+    expected = _from_the_model(case, 3 * chains * steps)
     transition = sampler(spec, rng)
     current, visited, rows = draw_prior(spec, chains, rng), [], []
     for _ in range(steps):
@@ -41,6 +41,13 @@ def geweke(case, sampler, chains, steps, seed=0):
         spread = np.abs(ours - 0.5).reshape(steps, chains)
         scores[f"spread of {name}"] = _score(spread, np.abs(theirs - 0.5))
     return Verdict(scores, chains)
+
+
+@lru_cache(maxsize=2)
+def _from_the_model(case, size):
+    rng = np.random.default_rng(size)
+    prior = draw_prior(case.spec, size, rng)
+    return quantities(case, prior, draw_rows(prior, case.n, case.spec.df, rng)[0])
 
 
 def quantities(case, draws, y):

@@ -12,10 +12,11 @@ def draw_prior(spec, size, rng):
     """Independent draws from the prior. An order is imposed by rejection, which is its meaning."""
     if not spec.ordered or spec.exchangeable:
         return _draw_unordered(spec, size, rng)
-    draws = _draw_unordered(spec, 20 * size, rng)
-    (accepted,) = np.nonzero((np.diff(draws.mu[0, :, :, 0]) > 0).all(axis=1))
-    assert len(accepted) >= size
-    return take(draws, accepted[:size])
+    kept = []
+    while sum(part.w.shape[1] for part in kept) < size:
+        draws = _draw_unordered(spec, 2 * size, rng)
+        kept.append(take(draws, (np.diff(draws.mu[0, :, :, 0]) > 0).all(axis=1)))
+    return take(join(kept), slice(size))
 
 
 def draw_rows(draws, n, df, rng):
@@ -45,20 +46,17 @@ def distances(draws, y):
 
 
 def take(draws, index):
-    """Some of the draws, by a slice or an array of positions."""
-    return _combine([draws], lambda arrays: arrays[0][:, index])
+    """Some of the draws, by a slice, a mask or a list of positions."""
+    return draws.take(np.s_[:, index])
 
 
 def join(parts, axis=1):
     """Draws end to end, or with ``axis=0`` as separate chains."""
-    return _combine(parts, lambda arrays: np.concatenate(arrays, axis=axis))
-
-
-def _combine(parts, operation):
     names = ["w", "mu", "cov"] + ([] if parts[0].beta is None else ["beta"])
-    arrays = {name: operation([getattr(part, name) for part in parts]) for name in names}
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts], axis) for name in names}
     counted = {"n_components"} & set(parts[0].stats)
-    return Draws(**arrays, stats={s: operation([part.stats[s] for part in parts]) for s in counted})
+    counts = {name: np.concatenate([part.stats[name] for part in parts], axis) for name in counted}
+    return Draws(**arrays, stats=counts)
 
 
 def _draw_unordered(spec, size, rng):
