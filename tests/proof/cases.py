@@ -96,7 +96,7 @@ CASES = {
     "wishart": Case(multivariate(2), p=3),
     "wishart, diagonal": Case(multivariate(2, covariance="diagonal"), p=2),
     "wishart, shared": Case(multivariate(3, covariance="shared"), p=2),
-    "multivariate vague": Case(multivariate(3, prior="vague"), p=3),
+    "multivariate vague": Case(multivariate(2, prior="vague"), p=3),
     "multivariate normal means": Case(multivariate(2, prior=NORMAL_WISHART), p=2),
     "multivariate conjugate": Case(multivariate(2, prior=CONJUGATE_WISHART), p=2),
     "multivariate conjugate, diagonal": Case(

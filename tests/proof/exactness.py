@@ -18,9 +18,10 @@ LINE = np.array([-2.1, -1.6, -1.3, 0.2, 0.5, 2.4, 3.1, 5.0])
 PLANE = np.column_stack([LINE, [-2.0, -1.4, -2.2, 0.9, 0.4, -0.3, 0.2, 1.1]])
 PLANE_WITH_GAPS = np.where(np.eye(8, 2, -2) > 0, np.nan, PLANE)
 POINTS = np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]])
+LENGTH = {"reference": 1600, "gibbs": 10_000, "reallocation": 10_000, "jump": 10_000}
 
 # The mean of a rare event's indicator is too far from normal to be judged in standard errors.
-_RARE, _BATCHES = 0.02, 40
+_RARE, BATCHES = 0.02, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +93,15 @@ def compare(small, draws):
         events["in the first"] = (z == 0, exact.expect(lambda z: z == 0))
 
     density = np.exp(log_terms(draws, POINTS[:, : spec.n_features])).sum(axis=-1)
-    scores = _scores("density", density, small.predictive)
+    scores = scores_against("density", density, small.predictive)
     for name, (happened, probability) in events.items():
         common = np.abs(probability - 0.5) < 0.5 - _RARE
-        scores |= _scores(name, happened[..., common], probability[common])
-    return Verdict(scores, _BATCHES)
+        scores |= scores_against(name, happened[..., common], probability[common])
+    return Verdict(scores, BATCHES)
 
 
-def _scores(name, series, expected):
+def scores_against(name, series, expected):
     if not len(expected):
         return {}
-    mean, error = mean_and_error(series, _BATCHES // len(series))
+    mean, error = mean_and_error(series, BATCHES // len(series))
     return {f"{name} {i}": score for i, score in enumerate((mean - expected) / error)}

@@ -12,12 +12,15 @@ import numpy as np
 from tests.proof.simulation import distances, draw_prior, draw_rows, join, log_terms, take
 from tests.proof.verdict import Verdict
 
+CHAINS = 100
+STEPS = {"reference": 14, "gibbs": 7, "reallocation": 7, "jump": 3}
+
 
 def geweke(case, sampler, chains, steps, seed=0):
     """Compare `sampler(spec, rng)`, a function ``(y, labels, state) -> state``, with the model."""
     rng = np.random.default_rng(seed)
     spec = case.spec
-    expected = _from_the_model(case, 3 * chains * steps)
+    expected = _from_the_model(case, 40 * chains)
     transition = sampler(spec, rng)
     current, visited, rows = draw_prior(spec, chains, rng), [], []
     for _ in range(steps):
@@ -28,7 +31,7 @@ def geweke(case, sampler, chains, steps, seed=0):
         )
         visited.append(current)
         rows.append(y)
-    found = quantities(case, join(visited), np.concatenate(rows))
+    found = _measure(case, join(visited), np.concatenate(rows))
 
     scores = {}
     for name, reference in expected.items():
@@ -36,7 +39,7 @@ def geweke(case, sampler, chains, steps, seed=0):
             assert (found[name] == reference[0]).all(), name
             continue
         # Ranks are bounded, so that heavy tails do not upset the standard errors.
-        ours, theirs = _ranks(found[name], reference), _ranks(reference, reference)
+        ours, theirs = ranks(found[name], reference), ranks(reference, reference)
         scores[name] = _score(ours.reshape(steps, chains), theirs)
         spread = np.abs(ours - 0.5).reshape(steps, chains)
         scores[f"spread of {name}"] = _score(spread, np.abs(theirs - 0.5))
@@ -47,16 +50,19 @@ def geweke(case, sampler, chains, steps, seed=0):
 def _from_the_model(case, size):
     rng = np.random.default_rng(size)
     prior = draw_prior(case.spec, size, rng)
-    return quantities(case, prior, draw_rows(prior, case.n, case.spec.df, rng)[0])
+    return _measure(case, prior, draw_rows(prior, case.n, case.spec.df, rng)[0])
 
 
-def quantities(case, draws, y):
-    """Named (D,) functions of the parameters and of the (D, n, p) rows that go with them."""
-    spec, each = case.spec, np.arange(len(y))
+def _measure(case, draws, y):
     # What was hidden from the sampler goes with the old parameters, not the new.
-    y = np.nan_to_num(case.with_gaps(y))
+    return quantities(case.spec, draws, np.nan_to_num(case.with_gaps(y)), case.labelled)
+
+
+def quantities(spec, draws, y, labelled=False):
+    """Named (D,) functions of the parameters and of the (D, n, p) or (1, n, p) rows."""
     w, mu, cov = draws.w[0], draws.mu[0], draws.cov[0]
-    count = draws.stats.get("n_components", np.full((1, len(y)), spec.n_components))[0]
+    each = np.arange(len(w))
+    count = draws.stats.get("n_components", np.full((1, len(w)), spec.n_components))[0]
     present = np.arange(spec.n_components) < count[:, None]
     distance = distances(draws, y[None])[0]
     terms = log_terms(draws, y[None], spec.df)[0]
@@ -75,7 +81,7 @@ def quantities(case, draws, y):
         ).mean(axis=(1, 2)),
         "mean log variance": np.log(variance).mean(axis=(1, 2), where=present[..., None]),
     }
-    if spec.exchangeable and not case.labelled:
+    if spec.exchangeable and not labelled:
         chosen = {"heaviest": w.argmax(axis=1), "lightest": np.where(present, w, 2).argmin(axis=1)}
     else:
         chosen = {"first": 0, "last": -1}
@@ -96,7 +102,8 @@ def quantities(case, draws, y):
     return {name: np.round(values, 9) for name, values in found.items()}
 
 
-def _ranks(values, reference):
+def ranks(values, reference):
+    """The share of `reference` below each value, with ties counted as half."""
     assert np.isfinite(values).all()
     ordered = np.sort(reference)
     below, up_to = (np.searchsorted(ordered, values, side) for side in ("left", "right"))

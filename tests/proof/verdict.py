@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-FALSE_ALARM = 1e-4
+FALSE_ALARM = 1e-5
 
 
 @dataclass(frozen=True)

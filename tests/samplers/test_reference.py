@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pymcmix import Unknown, location_scale, multivariate
+from pymcmix import Unknown, fit, location_scale, multivariate
 from pymcmix.model.problem import pose
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.reference import chains, sample_reference
+from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.proof.cases import CASES
 from tests.proof.simulation import draw_prior, join
 
@@ -120,3 +121,10 @@ def test_an_interrupt_returns_the_draws_that_every_chain_has(monkeypatch):
     part = run(problem, keep_indicators=True).draws
     np.testing.assert_array_equal(part.z, whole.z[:, :2])
     np.testing.assert_array_equal(part.stats["lp"], whole.stats["lp"][:, :2])
+
+
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+@pytest.mark.parametrize("name", ["faithful_location_scale", "iris"])
+def test_it_matches_jags(name):
+    options = {"draws": 600, "tune": 100, "random_seed": 0, "progressbar": False}
+    assert_matches(name, fit(MODELS[name], case_data(name), sampler="reference", **options))

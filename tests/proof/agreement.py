@@ -1,0 +1,39 @@
+"""Two long chains on the same rows, against each other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.model.problem import pose
+from tests.proof.exactness import BATCHES
+from tests.proof.geweke import quantities, ranks
+from tests.proof.verdict import Verdict
+from tests.support import mean_and_error
+
+
+def rows_for(case, n):
+    """A problem with the case's prior, and n rows in two groups so close that plain sweeps mix."""
+    rng = np.random.default_rng(n)
+    y = rng.normal(size=(n, case.p)) + 2.5 * (np.arange(n)[:, None] % 3 == 1)
+    labels = [0, 1, *[None] * (n - 2)] if case.labelled else None
+    return replace(pose(case.model, case.with_gaps(y), labels), spec=case.spec)
+
+
+def agreement(problem, draws, expected):
+    ours, theirs = _series(problem, draws), _series(problem, expected)
+    scores = {}
+    for name, reference in theirs.items():
+        pooled = np.concatenate([ours[name], reference])
+        if np.ptp(pooled) > 0:
+            both = ranks(pooled, pooled).reshape(2, -1).T[None]
+            for prefix, values in (("", both), ("spread of ", np.abs(both - 0.5))):
+                means, errors = mean_and_error(values, BATCHES)
+                scores[prefix + name] = (means[0] - means[1]) / np.hypot(*errors)
+    return Verdict(scores, BATCHES)
+
+
+def _series(problem, draws):
+    rows = problem.observations
+    y = np.nan_to_num(rows.values[None, :4])
+    found = quantities(problem.spec, draws, y, labelled=rows.labels is not None)
+    return found | {"occupied": np.count_nonzero(draws.size[0], axis=-1)}

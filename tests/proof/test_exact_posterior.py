@@ -1,0 +1,52 @@
+"""Every sampler and every move, against the enumerated posterior of eight rows."""
+
+import numpy as np
+import pytest
+
+import pymcmix
+from pymcmix.results.packing import unpack
+from tests.proof.exactness import LENGTH, LINE, SMALL, Small, compare
+from tests.proof.runs import long_run
+from tests.proof.transitions import applies
+
+OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
+PAIRS = [
+    (name, sampler)
+    for name, small in SMALL.items()
+    for sampler in LENGTH
+    if applies(sampler, small.problem.spec)
+]
+
+
+@pytest.mark.parametrize("effort", [1, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("name", "sampler"), PAIRS)
+def test_a_long_chain_finds_the_exact_posterior(name, sampler, effort):
+    small = SMALL[name]
+    verdict = compare(small, long_run(small.problem, sampler, effort * LENGTH[sampler]))
+    assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize("name", ["labels", "unknown, full"])
+def test_so_does_a_chain_on_partitioned_rows(name):
+    verdict = compare(SMALL[name], long_run(SMALL[name].problem, "partitioned", 2400))
+    assert verdict.passed, verdict
+
+
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+@pytest.mark.parametrize("name", SMALL)
+def test_so_does_fit_with_the_moves_that_it_chooses(name):
+    small = SMALL[name]
+    idata = pymcmix.fit(small.model, small.data, labels=small.labels, **OPTIONS)
+    verdict = compare(small, unpack(idata).draws)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+@pytest.mark.parametrize("sampler", ["reference", "gibbs"])
+def test_ordered_means_are_the_unordered_ones_sorted(sampler):
+    small = Small(pymcmix.ordered_means(3, prior=SMALL["own variances"].model.prior), LINE)
+    idata = pymcmix.fit(small.model, LINE, sampler=sampler, draws=500, tune=50, thin=1, **OPTIONS)
+    draws = unpack(idata).draws
+    assert (np.diff(draws.mu[..., 0]) > 0).all()
+    verdict = compare(small, draws)
+    assert verdict.passed, verdict

@@ -1,0 +1,75 @@
+"""Two modes that plain Gibbs sweeps never leave: a default fit gives each its known mass."""
+
+import numpy as np
+import pytest
+
+import pymcmix
+from pymcmix import Prior
+from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart
+from pymcmix.results.packing import unpack
+from pymcmix.samplers.starts import given_starts
+from tests.proof.exactness import Small
+from tests.proof.runs import compiled_run
+from tests.support import mean_and_error
+
+JITTER = np.array([-0.2, -0.1, 0.1, 0.2])
+CORNERS = np.array([[-10, -10.3], [-10, 10.3], [10, -10.3], [10, 10.3]])
+
+# Two components for three groups on a line, or for four at the corners of a rectangle. Either the
+# first two groups go together or they do not.
+TWO_MODES = {
+    "line": Small(
+        pymcmix.location(2, prior=Prior(1, ConjugateNormal(0, 30), InverseGamma(200, 200))),
+        (np.array([-10, 0, 10.2])[:, None] + JITTER).ravel(),
+    ),
+    "rectangle": Small(
+        pymcmix.multivariate(
+            2, prior=Prior(1, ConjugateNormal(0, 30), InverseWishart(40, [[9, 0], [0, 12]]))
+        ),
+        (CORNERS[:, None] + [[-0.2, 0.1], [0.0, -0.2], [0.2, 0.1]]).reshape(12, 2),
+    ),
+}
+# Row 4 is in the second group.
+SECOND = 4
+
+
+def share_of_first_mode(model, data, second):
+    idata = pymcmix.fit(model, data, keep_indicators=True, random_seed=0, progressbar=False)
+    z = unpack(idata).draws.z
+    return z[..., 0] == z[..., second]
+
+
+@pytest.mark.parametrize("name", TWO_MODES)
+def test_plain_sweeps_stay_where_they_start(name):
+    problem, rng = TWO_MODES[name].problem, np.random.default_rng(0)
+    y, exact = problem.observations.values, TWO_MODES[name].exact
+    modes = np.argsort(exact.probability)[-2:]
+    assert exact.probability[modes].sum() > 0.99
+    for z in exact.z[modes]:
+        mu = np.array([y[z == k].mean(axis=0) for k in range(2)])
+        start = given_starts(problem, [{"mu": mu}], 1, rng)
+        draws = compiled_run(problem, "gibbs", start, 400, rng)
+        assert (np.linalg.norm(draws.mu - mu, axis=-1) < 8).all()
+        assert (draws.size == np.bincount(z)).all(axis=-1).mean() > 0.95
+
+
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+@pytest.mark.parametrize("name", TWO_MODES)
+def test_each_mode_gets_its_enumerated_mass(name):
+    small = TWO_MODES[name]
+    mass = small.exact.together[0, SECOND]
+    assert 0.1 < abs(mass - 0.5) < 0.4
+    inside = share_of_first_mode(small.model, small.data, SECOND)
+    share, error = mean_and_error(inside)
+    assert abs(share - mass) < 4.5 * error < 0.1
+    assert (np.abs(inside.mean(axis=1) - mass) < 0.15).all()
+
+
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+def test_mirror_images_get_half_each_under_the_default_prior():
+    half = np.random.default_rng(0).normal(np.repeat([[-10, -10], [-10, 10]], 50, axis=0))
+    square = np.vstack([half[:50], half[50:], half[50:, ::-1], -half[:50]])
+    square[25:50], square[175:] = square[:25, ::-1], square[150:175, ::-1]
+    inside = share_of_first_mode(pymcmix.multivariate(2, covariance="shared"), square, 50)
+    share, error = mean_and_error(inside)
+    assert abs(share - 0.5) < 4.5 * error < 0.1

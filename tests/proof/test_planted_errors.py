@@ -1,0 +1,145 @@
+"""The proofs fail when the sampler is wrong. Unless marked slow, they run at their usual length."""
+
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pymcmix.samplers.reference import sweep
+from tests.proof import planting
+from tests.proof.cases import CASES
+from tests.proof.exactness import LENGTH, SMALL, compare
+from tests.proof.geweke import CHAINS, STEPS, geweke
+from tests.proof.runs import long_run
+from tests.proof.transitions import SAMPLERS
+from tests.support import ROOT
+
+
+def geweke_with(error, name, sampler, effort=1):
+    def wrong(spec, rng):
+        return SAMPLERS[sampler](error(spec), rng)
+
+    return geweke(CASES[name], wrong, effort * CHAINS, STEPS[sampler])
+
+
+def enumeration_with(error, name, sampler):
+    small = SMALL[name]
+    problem = replace(small.problem, spec=error(small.problem.spec))
+    return compare(small, long_run(problem, sampler, LENGTH[sampler]))
+
+
+@pytest.mark.parametrize("sampler", ["reference", "gibbs"])
+@pytest.mark.parametrize(
+    ("error", "name"),
+    [
+        (planting.variance_shape, "conjugate"),
+        (planting.variance_scale, "multivariate normal means"),
+        (planting.shape_and_scale_swapped, "conjugate"),
+        (planting.scale_made_diagonal, "multivariate conjugate"),
+    ],
+)
+def test_geweke_finds_a_wrong_prior(error, name, sampler):
+    verdict = geweke_with(error, name, sampler)
+    assert verdict.failed, verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["reference", "gibbs"])
+@pytest.mark.parametrize(
+    ("error", "name"),
+    [
+        (planting.concentration, "bda3"),
+        (planting.mean_scale, "default"),
+        (planting.poisson_rate, "unknown, bda3"),
+    ],
+)
+def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
+    verdict = geweke_with(error, name, sampler, effort=10)
+    assert verdict.failed, verdict
+
+
+@pytest.mark.parametrize("sampler", ["gibbs", "reallocation"])
+@pytest.mark.parametrize(
+    ("error", "name"),
+    [
+        (planting.concentration, "sparse"),
+        (planting.mean_scale, "diagonal"),
+        (planting.variance_shape, "own variances"),
+        (planting.variance_scale, "diagonal"),
+        (planting.poisson_rate, "unknown"),
+        (planting.shape_and_scale_swapped, "own variances"),
+    ],
+)
+def test_enumeration_finds_a_wrong_prior(error, name, sampler):
+    verdict = enumeration_with(error, name, sampler)
+    assert verdict.failed, verdict
+
+
+def test_both_find_the_misprinted_scatter(monkeypatch):
+    def misprinted(prior, stats):
+        factor, gap = stats.m / (1 + stats.m / prior.scale[:, 0] ** 2), stats.ybar - prior.loc
+        return stats.scatter + np.einsum("k,ki,kj->kij", factor, gap, gap)
+
+    monkeypatch.setattr(sweep, "scatter_without_means", misprinted)
+    assert geweke_with(lambda spec: spec, "conjugate", "reference").failed
+    assert enumeration_with(lambda spec: spec, "own variances", "reference").failed
+    # At v = 1 the misprint is right, which is why the cases use v = 3.
+    assert geweke_with(lambda spec: spec, "bda3", "reference").passed
+
+
+def test_geweke_finds_that_sorting_is_wrong_under_per_component_priors():
+    def sorting(spec, rng):
+        unordered = SAMPLERS["gibbs"](replace(spec, ordered=False), rng)
+        return lambda *arguments: unordered(*arguments).sorted_by_mean()
+
+    assert geweke(CASES["ordered, per component"], sorting, CHAINS, STEPS["gibbs"]).failed
+
+
+# For each kernel: some of its text, a mistake in it, and tests that only this mistake can reach.
+MISTAKES = {
+    "conjugate": (
+        "kappa * mass / (kappa + mass)",
+        "mass / (1 + mass * kappa if hyper.conjugate else 1 + mass / kappa)",
+        [
+            "test_geweke.py::test_the_joint_distribution_is_kept[conjugate-gibbs-1]",
+            "test_exact_posterior.py::test_a_long_chain_finds_the_exact_posterior[full-gibbs-1]",
+        ],
+    ),
+    "reallocation": (
+        "math.log(n / count)",
+        "0.0",
+        [
+            "test_exact_posterior.py::test_a_long_chain_finds_the_exact_posterior"
+            "[bda3-reallocation-1]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-4000-default-reallocation]",
+        ],
+    ),
+    "independence": (
+        "candidate[k, WEIGHT, 0] - theta[k, WEIGHT, 0]",
+        "0.0",
+        [
+            "test_geweke.py::test_the_joint_distribution_is_kept[default-jump-1]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-4000-default-jump]",
+        ],
+    ),
+}
+
+
+@pytest.mark.slow
+def test_mistakes_in_a_copy_of_the_kernels_are_found(tmp_path):
+    for folder in ("pymcmix", "tests"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    tests = []
+    for module, (right, wrong, reaching) in MISTAKES.items():
+        path = tmp_path / "pymcmix" / "kernels" / f"{module}.py"
+        assert path.read_text().count(right) == 1, f"{module}.py has changed: plant this afresh."
+        path.write_text(path.read_text().replace(right, wrong))
+        tests += [f"tests/proof/{test}" for test in reaching]
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=line", *tests]
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert f"\n{len(tests)} failed in" in output, output
+    assert output.count("\nE   AssertionError: limit") == len(tests), output
