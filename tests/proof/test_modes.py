@@ -13,18 +13,18 @@ from tests.proof.runs import compiled_run
 from tests.support import mean_and_error
 
 JITTER = np.array([-0.2, -0.1, 0.1, 0.2])
-CORNERS = np.array([[-10, -10.3], [-10, 10.3], [10, -10.3], [10, 10.3]])
+CORNERS = np.array([[-10, -10.1], [-10, 10.1], [10, -10.1], [10, 10.1]])
 
 # Two components for three groups on a line, or for four at the corners of a rectangle. Either the
 # first two groups go together or they do not.
 TWO_MODES = {
     "line": Small(
         pymcmix.location(2, prior=Prior(1, ConjugateNormal(0, 30), InverseGamma(200, 200))),
-        (np.array([-10, 0, 10.2])[:, None] + JITTER).ravel(),
+        (np.array([-10, 0, 10.07])[:, None] + JITTER).ravel(),
     ),
     "rectangle": Small(
         pymcmix.multivariate(
-            2, prior=Prior(1, ConjugateNormal(0, 30), InverseWishart(40, [[9, 0], [0, 12]]))
+            2, prior=Prior(1, ConjugateNormal(0, 30), InverseWishart(10, 3 * np.eye(2)))
         ),
         (CORNERS[:, None] + [[-0.2, 0.1], [0.0, -0.2], [0.2, 0.1]]).reshape(12, 2),
     ),
