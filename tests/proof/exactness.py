@@ -18,7 +18,9 @@ LINE = np.array([-2.1, -1.6, -1.3, 0.2, 0.5, 2.4, 3.1, 5.0])
 PLANE = np.column_stack([LINE, [-2.0, -1.4, -2.2, 0.9, 0.4, -0.3, 0.2, 1.1]])
 PLANE_WITH_GAPS = np.where(np.eye(8, 2, -2) > 0, np.nan, PLANE)
 POINTS = np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]])
-LENGTH = {"reference": 1600, "gibbs": 10_000, "reallocation": 10_000, "jump": 10_000}
+LENGTH = {"reference": 1600} | dict.fromkeys(
+    ("gibbs", "relaxation", "reallocation", "jump"), 10_000
+)
 
 # The mean of a rare event's indicator is too far from normal to be judged in standard errors.
 _RARE, BATCHES = 0.02, 40

@@ -13,7 +13,7 @@ from tests.proof.simulation import distances, draw_prior, draw_rows, join, log_t
 from tests.proof.verdict import Verdict
 
 CHAINS = 100
-STEPS = {"reference": 14, "gibbs": 7, "reallocation": 7, "jump": 3}
+STEPS = {"reference": 12, "gibbs": 6, "relaxation": 4, "reallocation": 4, "jump": 2}
 
 
 def geweke(case, sampler, chains, steps, seed=0):

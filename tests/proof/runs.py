@@ -16,8 +16,8 @@ from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.starts import dispersed_starts
 from tests.proof.transitions import pilot_proposal
 
-# Sweeps for each draw. Those with extra moves are few, so that the moves do most of the mixing.
-_THIN = {"gibbs": 10, "reallocation": 1, "jump": 1, "partitioned": 1}
+# Sweeps for each draw. Reallocations and jumps are many to a sweep, and do most of the mixing.
+_THIN = {"gibbs": 10, "relaxation": 9, "reallocation": 1, "jump": 1, "partitioned": 1}
 
 
 def long_run(problem, sampler, length, seed=0):
@@ -39,9 +39,11 @@ def compiled_run(problem, sampler, start, length, rng):
     held = informative_rows(rows.values, rows.labels, summary)
     chain = Chain(spec, held, start.scaled(summary), rng)
     chain.advance(500, Moves())
-    moves = Moves(reallocations=6 * (sampler == "reallocation"))
+    relaxation = -0.7 * (sampler in ("relaxation", "partitioned"))
+    moves = Moves(reallocations=6 * (sampler == "reallocation"), relaxation=relaxation)
     if sampler in ("jump", "partitioned") and spec.count == "fixed":
-        moves = Moves(0, 15 if sampler == "jump" else 1, pilot_proposal(spec, chain, 3000))
+        jumps = 15 if sampler == "jump" else 1
+        moves = replace(moves, jumps=jumps, proposal=pilot_proposal(spec, chain, 3000))
 
     record, thin = empty_record((1, length), spec.n_components, spec.n_features), _THIN[sampler]
     if sampler == "partitioned":

@@ -83,7 +83,7 @@ def _draw_unordered(spec, size, rng):
 
 def _draw_covariances(spec, beta, size, rng):
     k, p = spec.n_components, spec.n_features
-    side = spec.covariance.block(p)
+    side = spec.covariance.block(p) if spec.eta is None else 1
     cov = np.zeros((size, len(spec.variance.df), p, p))
     for group, (df, scale) in enumerate(zip(spec.variance.df, spec.variance.scale, strict=True)):
         for first in range(0, p, side):
@@ -91,7 +91,24 @@ def _draw_covariances(spec, beta, size, rng):
             part = scale[j, j] if beta is None else np.eye(side)
             drawn = stats.invwishart(df[first], part).rvs(size, random_state=rng)
             cov[:, group, j, j] = np.reshape(drawn, (size, side, side))
+    if spec.eta is not None:
+        sd = np.sqrt(cov.diagonal(axis1=2, axis2=3))
+        correlation = _draw_lkj(spec.eta, p, size * cov.shape[1], rng).reshape(cov.shape)
+        cov = correlation * sd[..., :, None] * sd[..., None, :]
     if beta is not None:
         root = np.sqrt(2 * beta)[:, None]
         cov *= root[..., :, None] * root[..., None, :]
     return np.broadcast_to(cov, (size, k, p, p)).copy()
+
+
+def _draw_lkj(eta, p, size, rng):
+    """By rejection from uniform correlations, the density being ``det ** (eta - 1)``."""
+    assert eta >= 1
+    kept = np.empty((0, p, p))
+    while len(kept) < size:
+        below = np.tril(rng.uniform(-1, 1, (4 * size, p, p)), -1)
+        matrices = below + below.mT + np.eye(p)
+        matrices = matrices[np.linalg.eigvalsh(matrices)[:, 0] > 0]
+        accepted = rng.random(len(matrices)) < np.linalg.det(matrices) ** (eta - 1)
+        kept = np.concatenate([kept, matrices[accepted]])
+    return kept[:size]

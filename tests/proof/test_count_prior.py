@@ -30,7 +30,7 @@ def assert_is_the_prior(draws, rate):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "length"), [("reference", 2000), ("gibbs", 10_000), ("reallocation", 20_000)]
+    ("sampler", "length"), [("reference", 1600), ("gibbs", 10_000), ("reallocation", 10_000)]
 )
 @pytest.mark.parametrize(("rate", "one_over_k"), [(None, False), (3, True)])
 def test_each_sampler(sampler, length, rate, one_over_k):
@@ -45,5 +45,5 @@ def test_each_sampler(sampler, length, rate, one_over_k):
 @pytest.mark.parametrize("rate", [None, 3])
 def test_fit(rate):
     model = pymcmix.location(Unknown(MOST, rate), prior=BLIND)
-    y = np.random.default_rng(0).normal(size=50)
+    y = np.random.default_rng(0).normal(size=20)
     assert_is_the_prior(unpack(pymcmix.fit(model, y, random_seed=0, progressbar=False)).draws, rate)

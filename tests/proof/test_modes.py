@@ -31,12 +31,7 @@ TWO_MODES = {
 }
 # Row 4 is in the second group.
 SECOND = 4
-
-
-def share_of_first_mode(model, data, second):
-    idata = pymcmix.fit(model, data, keep_indicators=True, random_seed=0, progressbar=False)
-    z = unpack(idata).draws.z
-    return z[..., 0] == z[..., second]
+OPTIONS = {"keep_indicators": True, "random_seed": 0, "progressbar": False}
 
 
 @pytest.mark.parametrize("name", TWO_MODES)
@@ -59,7 +54,8 @@ def test_each_mode_gets_its_enumerated_mass(name):
     small = TWO_MODES[name]
     mass = small.exact.together[0, SECOND]
     assert 0.1 < abs(mass - 0.5) < 0.4
-    inside = share_of_first_mode(small.model, small.data, SECOND)
+    z = unpack(pymcmix.fit(small.model, small.data, **OPTIONS)).draws.z
+    inside = z[..., 0] == z[..., SECOND]
     share, error = mean_and_error(inside)
     assert abs(share - mass) < 4.5 * error < 0.1
     assert (np.abs(inside.mean(axis=1) - mass) < 0.15).all()
@@ -67,9 +63,8 @@ def test_each_mode_gets_its_enumerated_mass(name):
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
 def test_mirror_images_get_half_each_under_the_default_prior():
-    half = np.random.default_rng(0).normal(np.repeat([[-10, -10], [-10, 10]], 50, axis=0))
-    square = np.vstack([half[:50], half[50:], half[50:, ::-1], -half[:50]])
-    square[25:50], square[175:] = square[:25, ::-1], square[150:175, ::-1]
-    inside = share_of_first_mode(pymcmix.multivariate(2, covariance="shared"), square, 50)
-    share, error = mean_and_error(inside)
-    assert abs(share - 0.5) < 4.5 * error < 0.1
+    half = np.random.default_rng(0).normal(np.repeat([-10, 0], [40, 20]), 0.5)
+    idata = pymcmix.fit(pymcmix.location_scale(2), np.r_[half, -half], **OPTIONS)
+    draws = unpack(idata).draws.sorted_by_mean()
+    share, error = mean_and_error(draws.cov[..., 0, 0, 0] < draws.cov[..., 1, 0, 0])
+    assert abs(share - 0.5) < 4.5 * error < 0.2

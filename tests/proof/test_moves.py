@@ -17,7 +17,7 @@ LENGTH = 4000
 PAIRS = [
     (name, move)
     for name, case in CASES.items()
-    for move in ("reallocation", "jump")
+    for move in ("relaxation", "reallocation", "jump")
     if applies(move, case.spec)
 ]
 

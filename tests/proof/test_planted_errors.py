@@ -131,7 +131,9 @@ MISTAKES = {
 @pytest.mark.slow
 def test_mistakes_in_a_copy_of_the_kernels_are_found(tmp_path):
     for folder in ("pymcmix", "tests"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     tests = []
     for module, (right, wrong, reaching) in MISTAKES.items():

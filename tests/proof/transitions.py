@@ -28,6 +28,10 @@ def gibbs(spec, rng):
     return _sweeps(spec, rng, 5, Moves())
 
 
+def relaxation(spec, rng):
+    return _sweeps(spec, rng, 5, Moves(relaxation=-0.7))
+
+
 def reallocation(spec, rng):
     """So many attempts that they decide the partition. Parameters must then be drawn given it."""
     return _sweeps(spec, rng, 1, Moves(reallocations=30))
@@ -72,4 +76,6 @@ def _sweeps(spec, rng, sweeps, moves):
     return transition
 
 
-SAMPLERS = {sampler.__name__: sampler for sampler in (reference, gibbs, reallocation, jump)}
+SAMPLERS = {
+    sampler.__name__: sampler for sampler in (reference, gibbs, relaxation, reallocation, jump)
+}
