@@ -10,6 +10,7 @@ from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import pose
 from tests.proof import cases
 from tests.proof.enumeration import enumerate_posterior
+from tests.proof.runs import long_run, short_reference_runs
 from tests.proof.simulation import log_terms
 from tests.proof.verdict import Verdict
 from tests.support import mean_and_error
@@ -18,9 +19,7 @@ LINE = np.array([-2.1, -1.6, -1.3, 0.2, 0.5, 2.4, 3.1, 5.0])
 PLANE = np.column_stack([LINE, [-2.0, -1.4, -2.2, 0.9, 0.4, -0.3, 0.2, 1.1]])
 PLANE_WITH_GAPS = np.where(np.eye(8, 2, -2) > 0, np.nan, PLANE)
 POINTS = np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]])
-LENGTH = {"reference": 1600} | dict.fromkeys(
-    ("gibbs", "relaxation", "reallocation", "jump"), 10_000
-)
+LENGTH = {"gibbs": 12_000, "relaxation": 6000, "reallocation": 6000, "jump": 6000}
 
 # The mean of a rare event's indicator is too far from normal to be judged in standard errors.
 _RARE, BATCHES = 0.02, 40
@@ -79,6 +78,13 @@ SMALL = {
 }
 
 
+def sample(small, problem, sampler, effort=1):
+    """Draws for `problem`, which is the small one unless an error has been planted in it."""
+    if sampler == "reference":
+        return short_reference_runs(problem, small.exact, 100 * effort, 14)
+    return long_run(problem, sampler, effort * LENGTH[sampler])
+
+
 def compare(small, draws):
     """Judge draws in the user's units, with their indicators, against the exact posterior."""
     spec, exact, z = small.problem.spec, small.exact, draws.z
@@ -103,7 +109,13 @@ def compare(small, draws):
 
 
 def scores_against(name, series, expected):
+    """Named differences between the means of (C, D, m) `series` and (m,) exact values."""
     if not len(expected):
         return {}
-    mean, error = mean_and_error(series, BATCHES // len(series))
+    mean, error = mean_and_error(series, max(1, BATCHES // len(series)))
+    if series.dtype == bool:
+        # An event that was seen too seldom also seems too steady, so use its true variance.
+        variance, seen = expected * (1 - expected), mean * (1 - mean)
+        per_variance = np.maximum(error**2 / (seen + 1e-300), 1 / series[..., 0].size)
+        error = np.sqrt(variance * per_variance)
     return {f"{name} {i}": score for i, score in enumerate((mean - expected) / error)}

@@ -1,4 +1,4 @@
-"""One long chain on fixed rows, by each sampler and each move. Draws are in the user's units."""
+"""Chains on fixed rows, by each sampler and each move. Draws are in the user's units."""
 
 from dataclasses import replace
 
@@ -13,8 +13,11 @@ from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.passes import LocalSource, Pass, informative_rows
 from pymcmix.samplers.reference import sample_reference
+from pymcmix.samplers.reference.state import starting_state, tabulate
+from pymcmix.samplers.reference.sweep import sweep
 from pymcmix.samplers.starts import dispersed_starts
-from tests.proof.transitions import pilot_proposal
+from tests.proof.simulation import join
+from tests.proof.transitions import as_one_draw, pilot_proposal
 
 # Sweeps for each draw. Reallocations and jumps are many to a sweep, and do most of the mixing.
 _THIN = {"gibbs": 10, "relaxation": 9, "reallocation": 1, "jump": 1, "partitioned": 1}
@@ -30,6 +33,22 @@ def long_run(problem, sampler, length, seed=0):
     draws = compiled_run(problem, sampler, start, length, rng)
     result = Result(problem.spec, problem.summary, problem.observations, draws)
     return with_indicators(result, True, rng).draws
+
+
+def short_reference_runs(problem, exact, chains, length):
+    """Chains that start from `exact` allocations, so that slow mixing cannot pass for an error."""
+    rng, spec, rows = np.random.default_rng(0), problem.spec, problem.observations
+    origin = starting_state(dispersed_starts(problem, 1, rng), 0)
+    origin = replace(origin, log_w=np.zeros(spec.n_components))
+    # Given every label, a sweep draws the parameters exactly. The rest fill in gaps.
+    sweeps, starts = 1 + 10 * np.isnan(rows.values).any(), []
+    for z in rng.choice(exact.z, chains, p=exact.probability):
+        state, table = origin, tabulate(rows.values, z)
+        for _ in range(sweeps):
+            state, _ = sweep(spec, table, state, rng)
+        starts.append(as_one_draw(state))
+    options = Options(length, 0, chains, thin=1, keep_indicators=True)
+    return sample_reference(problem, join(starts, axis=0), options).draws
 
 
 def compiled_run(problem, sampler, start, length, rng):

@@ -31,7 +31,7 @@ def draw_rows(draws, n, df, rng):
 
 
 def log_terms(draws, y, df=None):
-    """(C, D, n, K) ``log w_k f_k(y_i)`` for (n, p) or (C, D, n, p) rows, up to a constant if `df`."""
+    """(C, D, n, K) ``log w_k f_k(y_i)`` for (n, p) or (C, D, n, p) rows; unnormalised if `df`."""
     p = y.shape[-1]
     distance = distances(draws, y)
     kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)

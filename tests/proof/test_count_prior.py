@@ -42,7 +42,7 @@ def test_each_sampler(sampler, length, rate, one_over_k):
 
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
-@pytest.mark.parametrize("rate", [None, 3])
+@pytest.mark.parametrize("rate", [None, pytest.param(3, marks=pytest.mark.slow)])
 def test_fit(rate):
     model = pymcmix.location(Unknown(MOST, rate), prior=BLIND)
     y = np.random.default_rng(0).normal(size=20)

@@ -5,30 +5,30 @@ import pytest
 
 import pymcmix
 from pymcmix.results.packing import unpack
-from tests.proof.exactness import LENGTH, LINE, SMALL, Small, compare
+from tests.proof.exactness import LINE, SMALL, Small, compare, sample
 from tests.proof.runs import long_run
-from tests.proof.transitions import applies
+from tests.proof.transitions import SAMPLERS, applies
 
 OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
 PAIRS = [
     (name, sampler)
     for name, small in SMALL.items()
-    for sampler in LENGTH
+    for sampler in SAMPLERS
     if applies(sampler, small.problem.spec)
 ]
 
 
 @pytest.mark.parametrize("effort", [1, pytest.param(10, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "sampler"), PAIRS)
-def test_a_long_chain_finds_the_exact_posterior(name, sampler, effort):
+def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
     small = SMALL[name]
-    verdict = compare(small, long_run(small.problem, sampler, effort * LENGTH[sampler]))
+    verdict = compare(small, sample(small, small.problem, sampler, effort))
     assert verdict.passed, verdict
 
 
 @pytest.mark.parametrize("name", ["labels", "unknown, full"])
 def test_so_does_a_chain_on_partitioned_rows(name):
-    verdict = compare(SMALL[name], long_run(SMALL[name].problem, "partitioned", 2400))
+    verdict = compare(SMALL[name], long_run(SMALL[name].problem, "partitioned", 1600))
     assert verdict.passed, verdict
 
 

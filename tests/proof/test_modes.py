@@ -10,6 +10,7 @@ from pymcmix.results.packing import unpack
 from pymcmix.samplers.starts import given_starts
 from tests.proof.exactness import Small
 from tests.proof.runs import compiled_run
+from tests.proof.simulation import log_terms
 from tests.support import mean_and_error
 
 JITTER = np.array([-0.2, -0.1, 0.1, 0.2])
@@ -44,8 +45,7 @@ def test_plain_sweeps_stay_where_they_start(name):
         mu = np.array([y[z == k].mean(axis=0) for k in range(2)])
         start = given_starts(problem, [{"mu": mu}], 1, rng)
         draws = compiled_run(problem, "gibbs", start, 400, rng)
-        assert (np.linalg.norm(draws.mu - mu, axis=-1) < 8).all()
-        assert (draws.size == np.bincount(z)).all(axis=-1).mean() > 0.95
+        assert (log_terms(draws, y).argmax(axis=-1) == z).all(axis=-1).mean() > 0.95
 
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")

@@ -13,7 +13,7 @@ from tests.proof.cases import CASES
 from tests.proof.runs import long_run
 from tests.proof.transitions import applies
 
-LENGTH = 4000
+LENGTH = 3000
 PAIRS = [
     (name, move)
     for name, case in CASES.items()

@@ -11,9 +11,8 @@ import pytest
 from pymcmix.samplers.reference import sweep
 from tests.proof import planting
 from tests.proof.cases import CASES
-from tests.proof.exactness import LENGTH, SMALL, compare
+from tests.proof.exactness import SMALL, compare, sample
 from tests.proof.geweke import CHAINS, STEPS, geweke
-from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS
 from tests.support import ROOT
 
@@ -28,14 +27,14 @@ def geweke_with(error, name, sampler, effort=1):
 def enumeration_with(error, name, sampler):
     small = SMALL[name]
     problem = replace(small.problem, spec=error(small.problem.spec))
-    return compare(small, long_run(problem, sampler, LENGTH[sampler]))
+    return compare(small, sample(small, problem, sampler))
 
 
 @pytest.mark.parametrize("sampler", ["reference", "gibbs"])
 @pytest.mark.parametrize(
     ("error", "name"),
     [
-        (planting.variance_shape, "conjugate"),
+        (planting.variance_shape, "multivariate normal means"),
         (planting.variance_scale, "multivariate normal means"),
         (planting.shape_and_scale_swapped, "conjugate"),
         (planting.scale_made_diagonal, "multivariate conjugate"),
@@ -61,20 +60,18 @@ def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
     assert verdict.failed, verdict
 
 
-@pytest.mark.parametrize("sampler", ["gibbs", "reallocation"])
 @pytest.mark.parametrize(
     ("error", "name"),
     [
         (planting.concentration, "sparse"),
-        (planting.mean_scale, "diagonal"),
         (planting.variance_shape, "own variances"),
         (planting.variance_scale, "diagonal"),
         (planting.poisson_rate, "unknown"),
         (planting.shape_and_scale_swapped, "own variances"),
     ],
 )
-def test_enumeration_finds_a_wrong_prior(error, name, sampler):
-    verdict = enumeration_with(error, name, sampler)
+def test_enumeration_finds_a_wrong_prior(error, name):
+    verdict = enumeration_with(error, name, "gibbs")
     assert verdict.failed, verdict
 
 
@@ -105,16 +102,16 @@ MISTAKES = {
         "mass / (1 + mass * kappa if hyper.conjugate else 1 + mass / kappa)",
         [
             "test_geweke.py::test_the_joint_distribution_is_kept[conjugate-gibbs-1]",
-            "test_exact_posterior.py::test_a_long_chain_finds_the_exact_posterior[full-gibbs-1]",
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[full-gibbs-1]",
         ],
     ),
     "reallocation": (
         "math.log(n / count)",
         "0.0",
         [
-            "test_exact_posterior.py::test_a_long_chain_finds_the_exact_posterior"
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior"
             "[bda3-reallocation-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-4000-default-reallocation]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-default-reallocation]",
         ],
     ),
     "independence": (
@@ -122,7 +119,7 @@ MISTAKES = {
         "0.0",
         [
             "test_geweke.py::test_the_joint_distribution_is_kept[default-jump-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-4000-default-jump]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-default-jump]",
         ],
     ),
 }

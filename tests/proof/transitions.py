@@ -1,4 +1,7 @@
-"""Each sampler as ``sampler(spec, rng)``, which gives a function ``(y, labels, state) -> state``."""
+"""Each sampler as ``sampler(spec, rng)``, which gives a function ``(y, labels, state) -> state``.
+
+Every move that the compiled sampler can add to its sweeps is a sampler of its own here.
+"""
 
 import numpy as np
 
@@ -15,12 +18,15 @@ from tests.proof.simulation import draw_prior
 
 def reference(spec, rng):
     def transition(y, labels, start):
-        state, _ = sweep(spec, tabulate(y, labels), starting_state(start, 0), rng)
-        values = (np.exp(state.log_w), state.mu, state.cov, state.beta)
-        stats = {"n_components": np.full((1, 1), state.present.sum())}
-        return Draws(*(x if x is None else x[None, None] for x in values), stats=stats)
+        return as_one_draw(sweep(spec, tabulate(y, labels), starting_state(start, 0), rng)[0])
 
     return transition
+
+
+def as_one_draw(state):
+    values = (np.exp(state.log_w), state.mu, state.cov, state.beta)
+    stats = {"n_components": np.full((1, 1), state.present.sum())}
+    return Draws(*(x if x is None else x[None, None] for x in values), stats=stats)
 
 
 def gibbs(spec, rng):
