@@ -1,5 +1,7 @@
 """The posteriors that PyMC's samplers find. Each fit compiles a model, so most are marked slow."""
 
+import itertools
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -12,6 +14,7 @@ from pymcmix.model.problem import pose
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.priors import InverseGamma, InverseWishart, Normal
 from pymcmix.results.packing import unpack
+from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.pymc.mixtures import variables_of
 from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.model.graphs import density_of, without_compilers
@@ -193,6 +196,23 @@ def test_nutpie_honours_each_chains_start_on_any_number_of_cores():
     np.testing.assert_array_equal(one["mu"], two["mu"])
     assert np.sign(one["mu"].mean("draw")[:, 0]).to_numpy().tolist() == [-1, 1, 1]
     assert (one["mu"][1] != one["mu"][2]).all()
+
+
+@slow
+def test_an_interrupt_keeps_nutpies_draws_so_far(monkeypatch):
+    pytest.importorskip("nutpie")
+    polls = itertools.count()
+
+    def update(self, phase, fraction):
+        if "nutpie" in phase and next(polls) == 100:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "update", update)
+    y, model = normal((-20, 1, 50), (20, 1, 50)), pymcmix.location(2)
+    with pytest.warns(UserWarning, match="interrupted"):
+        idata = fit(model, y, sampler="nuts", draws=20_000, tune=50, thin=100)
+    assert idata["posterior"].sizes["chain"] == 1
+    np.testing.assert_allclose(idata["posterior"]["mu"][0] - [-20, 20], 0, atol=1.5)
 
 
 @slow

@@ -37,9 +37,10 @@ class Rows:
     def log_density(self, y: Tensor, w: Tensor, mu: Tensor, scale: Tensor, *z: Tensor) -> Tensor:
         """(n,) log densities: given `z`, or without it summed over the components."""
         k, p = self.weights.n_components, self.seen.shape[1]
-        components = z[0] if z else np.arange(k)[:, None]
-        means = mu.reshape((k, p))[z[0]] if z else mu.reshape((k, 1, p))
-        factor = self.spread.factor(scale).of(components)
+        index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
+        means, factor = mu.reshape((k, p))[index], self.spread.factor(scale)
+        if not z or self.spread.groups > 1:
+            factor = factor.indexed(index)
         within = self._log_component(y.reshape(self.seen.shape), means, factor)
         log_w = self.weights.log(w)
         if z:
@@ -48,7 +49,8 @@ class Rows:
             return within + pt.switch(self.labels < 0, 0.0, log_w[self.labels.clip(0)])
         joint = within + log_w[:, None]
         if self.labels is not None:
-            joint = pt.switch((self.labels < 0) | (self.labels == components), joint, -np.inf)
+            allowed = (self.labels < 0) | (self.labels == np.arange(k)[:, None])
+            joint = pt.switch(allowed, joint, -np.inf)
         return log_sum_exp(joint, 0)
 
     def draw(self, w: Tensor, mu: Tensor, scale: Tensor, *z: Tensor) -> Tensor:

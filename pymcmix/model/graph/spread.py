@@ -31,12 +31,10 @@ class Factor:
     inverse: Tensor | None
     log_sd: Tensor | None
 
-    def of(self, components: Tensor) -> "Factor":
-        """The factors of these components, or the shared one, in a shape that broadcasts."""
-        if self.log_diagonal.type.shape[0] == 1:
-            components = np.zeros((1,) * components.ndim, dtype=int)
-        inverse = None if self.inverse is None else self.inverse[components]
-        return Factor(self.log_diagonal[components], inverse, None)
+    def indexed(self, index: Any) -> "Factor":
+        """The same, with `index` applied to the leading axis."""
+        inverse = None if self.inverse is None else self.inverse[index]
+        return Factor(self.log_diagonal[index], inverse, None)
 
     def whiten(self, deviation: Tensor) -> Tensor:
         """``L^-1 d`` for (..., p) deviations."""
@@ -210,7 +208,9 @@ class Bartlett(Spread):
         factor = self.factor(value)
         if log_beta is None:
             root = np.linalg.cholesky(self.spec.variance.scale)
-            log_root, product = np.log(root.diagonal(axis1=1, axis2=2)), factor.inverse @ root
+            log_root = np.log(root.diagonal(axis1=1, axis2=2))
+            # Written out, the product compiles much sooner than a batch of matrix products.
+            product = (factor.inverse[..., None] * root[:, None]).sum(axis=2)
         else:
             log_root = self.log_scale(log_beta) / 2
             product = factor.inverse * pt.exp(log_root)

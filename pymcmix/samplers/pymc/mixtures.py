@@ -41,14 +41,14 @@ def sample_nuts(problem: Problem, starts: Draws, options: Options) -> Run:
     """nutpie where it is installed and the options allow it, and otherwise PyMC's own NUTS."""
     general, nuts = split_options(options.pymc_options, own_model=False)
     engine = _engine(general, nuts)
-    compiling = _prefer_numba(general)
+    _prefer_numba(general)
     model = build_graph(problem, marginalize=True)
     points = starting_points(model, problem, starts)
     if engine == "nutpie":
         chains = run_nutpie(model, points, options, **nuts)
     else:
         chains = run_pymc(model, points, options, **general, nuts=nuts, nuts_sampler="pymc")
-    draws = _draws(model, problem, chains, points[0], compiling)
+    draws = _draws(model, problem, chains, points[0])
     return Run(draws, chains.seconds, {"thin": options.thin or 1, "nuts_sampler": engine})
 
 
@@ -66,7 +66,7 @@ def sample_indicators(problem: Problem, starts: Draws, options: Options) -> Run:
     # The step comes first in each sweep, so the indicators' own start is never used.
     step = IndicatorStep(model["z"], model=model, compile_kwargs=compiling)
     chains = run_pymc(model, points, options, **general, nuts=nuts, step=[step])
-    draws = _draws(marginal, problem, chains, points[0], compiling)
+    draws = _draws(marginal, problem, chains, points[0])
     return Run(draws, chains.seconds, {"thin": options.thin or 1, "nuts_sampler": "pymc"})
 
 
@@ -129,9 +129,7 @@ def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Po
     return points
 
 
-def _draws(
-    model: pm.Model, problem: Problem, chains: Chains, like: Point, compiling: dict[str, Any]
-) -> Draws:
+def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Draws:
     """Back to the user's units, with the marginalised model's log density as ``lp``."""
     position, first, pieces = pt.dvector("position"), 0, {}
     for variable in model.value_vars:
@@ -139,10 +137,12 @@ def _draws(
         pieces[variable] = position[first : first + value.size].reshape(value.shape)
         first += value.size
     outputs = [*model.replace_rvs_by_values(model.free_RVs), model.logp(jacobian=False)]
-    function = compile_function([position], clone_replace(outputs, pieces), **compiling)
+    # It is called once for each draw, which takes less time than compiling it would.
+    function = compile_function([position], clone_replace(outputs, pieces), mode="FAST_COMPILE")
 
     shape = chains.positions.shape[:2]
-    rows = [function(row) for row in chains.positions.reshape(-1, first)]
+    with np.errstate(all="ignore"):
+        rows = [function(row) for row in chains.positions.reshape(-1, first)]
     names = [*(variable.name for variable in model.free_RVs), "lp"]
     columns = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
     k, p = problem.spec.n_components, problem.spec.n_features

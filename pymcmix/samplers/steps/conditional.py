@@ -115,7 +115,10 @@ def _plain(terms: Sequence[Variable], variable: Variable, check_bounds: bool) ->
 
 
 def _inlined(op: OpFromGraph, inputs: list[Variable]) -> list[Variable]:
-    return list(clone_replace(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True))))
+    replacements = dict(zip(op.inner_inputs, inputs, strict=True))
+    if hasattr(op.fgraph, "bind"):  # PyTensor 3's inner graphs are frozen, and cannot be cloned.
+        return list(op.fgraph.bind(replacements))
+    return list(clone_replace(op.inner_outputs, replacements))
 
 
 def _conjuncts(condition: Variable) -> Iterator[Variable]:
