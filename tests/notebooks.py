@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import tempfile
 import time
@@ -15,6 +16,9 @@ from traitlets.config import Config
 from tests.support import ROOT
 
 CELL_SECONDS = 900
+
+# What depends on the machine: the file in front of a warning, and whether the kernels were cached.
+LOCAL = re.compile(r"^\S+\.py:\d+: (?=\w*Warning: )|^pymcmix is compiling .*\n", re.MULTILINE)
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -36,6 +40,16 @@ def execute(path: Path) -> nbformat.NotebookNode:
         return client.execute(cwd=folder, env=environment)
 
 
+def make_portable(notebook: nbformat.NotebookNode) -> None:
+    """Take what belongs to this machine out of the outputs. Warnings keep their text."""
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", [])):
+            if output.get("name") == "stderr":
+                output.text = LOCAL.sub("", output.text)
+                if not output.text:
+                    cell.outputs.remove(output)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tests.notebooks", description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path, help="default: notebooks/*.ipynb")
@@ -54,6 +68,7 @@ def main() -> int:
             print(f"{path.name} failed.\n{error}", file=sys.stderr)
             continue
         if options.write:
+            make_portable(notebook)
             nbformat.write(notebook, path)
         print(f"{path.name} ran in {time.perf_counter() - began:.0f} s.", flush=True)
     return 1 if failures else 0
