@@ -16,7 +16,7 @@ from pymcmix.data.arguments import file_path, flag, one_of, warn, whole_number
 from pymcmix.data.reading.decoding import decode
 from pymcmix.data.reading.frames import to_frame
 from pymcmix.data.reading.grid import Notes, ReadError
-from pymcmix.data.reading.separators import split_text
+from pymcmix.data.reading.separators import split_text, unwrapped
 from pymcmix.data.reading.workbooks import read_sheet
 
 _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
@@ -93,8 +93,8 @@ def read(
         elif sheet is not None:
             raise ReadError("The file is not a workbook, so it has no sheets.")
         else:
-            grid = split_text(decode(content, encoding, notes), sep, decimal, skip)
-        frame = to_frame(grid, header, decimal, notes)
+            grid = split_text(decode(content, encoding, notes), sep, decimal, skip, notes)
+        frame = to_frame(grid if sep else unwrapped(grid, decimal, notes), header, decimal, notes)
     except ReadError as error:
         raise ValueError(f"{source.name}: {error}") from error.__cause__
     for note in notes:

@@ -26,7 +26,7 @@ _STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
 }
 _NOTE = re.compile(
     r"(?i:(notes?|sources?|quelle|exported|generated|created|downloaded|copyright|end of)\b.*"
-    r"|[*†©].*|[(\[]?\d+ (rows?|records?)\b.*|n ?=.*|[-=_+]{4,})"
+    r"|[*†©].*|[(\[]?\d+ (rows?|records?)\b.*|(n|total|sum|mean) ?[:=].*|[-=_+]{4,})"
 )
 
 

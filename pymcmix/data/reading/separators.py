@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from pymcmix.data.reading.cells import interpret
-from pymcmix.data.reading.grid import EMPTY, Grid, ReadError, build_grid
+from pymcmix.data.reading.grid import EMPTY, Grid, Notes, ReadError, build_grid
 from pymcmix.data.reading.splitting import NOTHING, SPACES, WIDE_SPACES, records, split_line
 
 _SAMPLE_LINES = 300
@@ -50,7 +50,9 @@ class Trial:
         return self.clean, agrees, self.covered, self.regular
 
 
-def split_text(lines: list[str], separator: str | None, decimal: str | None, skip: int) -> Grid:
+def split_text(
+    lines: list[str], separator: str | None, decimal: str | None, skip: int, notes: Notes
+) -> Grid:
     """The cells of a text file."""
     lines = [""] * min(skip, len(lines)) + lines[skip:]
     first = next((at for at, line in enumerate(lines) if line.strip()), None)
@@ -61,7 +63,7 @@ def split_text(lines: list[str], separator: str | None, decimal: str | None, ski
     if not sample:
         raise ReadError(EMPTY)
     if separator is None:
-        separator = _choose(sample, decimal, comment)
+        separator = _choose(sample, decimal, comment, notes)
     elif separator == " ":
         separator = _best(_trials(sample, _BLANKS)).separator
     if separator == NOTHING:
@@ -73,6 +75,22 @@ def split_text(lines: list[str], separator: str | None, decimal: str | None, ski
         quoted=2 * sum(line.startswith('"') for line in sample) > len(sample),
         comment=[cell.strip() for cell in split_line(comment, separator)],
     )
+
+
+def unwrapped(grid: Grid, decimal: str | None, notes: Notes) -> Grid:
+    """Split whole lines that sit in one column, as when a spreadsheet misjudged a CSV file."""
+    filled = [column for column in grid.columns if not column.empty.all()]
+    if (
+        len(filled) > 1
+        or filled[0].word[1:].sum() < len(grid) / 5
+        or filled[0].matches(r".*[,;\t].*").mean() < 0.9
+    ):
+        return grid
+    lines = [""] * int(grid.lines[-1])
+    for line, text in zip(grid.lines, filled[0].text.to_pylist(), strict=True):
+        lines[line - 1] = text
+    split = split_text(lines, None, decimal, 0, notes)
+    return split if split.numeric().any() else grid
 
 
 def _blank_comments(lines: list[str]) -> str:
@@ -94,7 +112,7 @@ def _sample(lines: list[str]) -> list[str]:
     return sample[: max(int(fitting), 5)]
 
 
-def _choose(sample: list[str], decimal: str | None, comment: str) -> str:
+def _choose(sample: list[str], decimal: str | None, comment: str, notes: Notes) -> str:
     trials = _trials(sample, (*_DELIBERATE, ",", *_BLANKS, NOTHING))
     if not any(trial.rows for trial in trials):
         common = (
@@ -110,10 +128,17 @@ def _choose(sample: list[str], decimal: str | None, comment: str) -> str:
     if any(_is_deliberate(trial) and 2 * len(trial.rows) > most for trial in trials):
         trials = [trial for trial in trials if trial.separator not in _BLANKS]
     best = _best(trials)
-    if best is not whole and len(whole.rows) >= 0.9 * len(best.rows):
+    unworded = [line for line in best.rows if not re.search(r"[^\W\deE]", line)]
+    if (
+        best is not whole
+        and whole.rows
+        and len(whole.rows) >= 0.9 * max(len(unworded), len(best.rows) / 2)
+    ):
         heading = best.heading or comment
         names = len(split_line(heading, best.separator))
-        if best.separator == "," and _commas_are_within_numbers(whole.rows, heading, decimal):
+        if best.separator == "," and _commas_are_within_numbers(
+            whole.rows, heading, decimal, notes
+        ):
             return NOTHING
         if best.separator in _BLANKS and best.regular < 1 and names != best.width:
             return NOTHING  # one column, with spaces between its thousands
@@ -162,7 +187,9 @@ def _trial(sample: list[str], separator: str) -> Trial:
     )
 
 
-def _commas_are_within_numbers(rows: list[str], heading: str, decimal: str | None) -> bool:
+def _commas_are_within_numbers(
+    rows: list[str], heading: str, decimal: str | None, notes: Notes
+) -> bool:
     """Whether lines such as "3,6" are one number each, and not two."""
     parts = [row.strip().split(",") for row in rows]
     pairs = [part for part in parts if len(part) > 1]
@@ -184,6 +211,11 @@ def _commas_are_within_numbers(rows: list[str], heading: str, decimal: str | Non
     if len({*map(len, ends)}) > 1 and any(end.endswith("0") and end != "0" for end in ends):
         return False
     if len(pairs[0]) > 2:
+        return False
+    if all("." in part[0] for part in pairs):
+        notes.append(
+            f"{rows[0].strip()!r} was read as two columns. If it is one number, pass decimal=','."
+        )
         return False
     raise ReadError(
         f"{rows[0].strip()!r} could be two columns, or one number with a comma in it. Pass "
