@@ -1,0 +1,50 @@
+"""Simulation-based calibration.
+
+Parameters are drawn from the prior, and rows given them. The parameters are then a draw from the
+posterior of those rows, so their rank among a right sampler's independent draws is uniform.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.model.problem import pose
+from tests.calibration.runners import KEPT, RUNNERS
+from tests.proof.geweke import quantities
+from tests.proof.simulation import draw_prior, draw_rows, join
+from tests.proof.verdict import Verdict
+
+
+def rank_the_truth(study, replicates, seed):
+    """For each quantity, (replicates,) counts of the draws below the truth, from 0 to `KEPT`."""
+    case, rng = study.case, np.random.default_rng(seed)
+    spec = case.spec if study.error is None else study.error(case.spec)
+    run, ranks, varies = None, {}, set()
+    for _ in range(replicates):
+        truth = draw_prior(case.spec, 1, rng)
+        y = case.with_gaps(draw_rows(truth, case.n, spec.df, rng)[0])
+        # The prior must stay the one that the truth came from, and not be scaled to these rows.
+        problem = replace(pose(case.model, y[0]), spec=spec)
+        run = run or RUNNERS[study.sampler](problem)
+        found = quantities(case.spec, join([truth, run(problem, rng)]), np.nan_to_num(y))
+        for name, values in found.items():
+            assert len(values) == KEPT + 1 and np.isfinite(values).all(), name
+            below, tied = (values < values[0]).sum(), (values == values[0]).sum()
+            ranks.setdefault(name, []).append(below + rng.integers(tied))
+            varies |= {name} if tied <= KEPT else set()
+    return {name: np.array(values) for name, values in ranks.items() if name in varies}
+
+
+def judge(ranks):
+    """Whether ranks lean to one side, or to the middle or the ends, in standard errors."""
+    scores, uniform = {}, np.arange(KEPT + 1) - KEPT / 2
+    for name, values in ranks.items():
+        for prefix, power in (("", 1), ("spread of ", 2)):
+            difference = np.mean((values - KEPT / 2) ** power) - np.mean(uniform**power)
+            scores[prefix + name] = difference / np.std(uniform**power) * np.sqrt(len(values))
+    return Verdict(scores, len(values))
+
+
+def coverage(ranks, share):
+    """How often the truth is in the central interval that should hold that share of it."""
+    return np.mean(np.abs(np.array([*ranks.values()]) - KEPT / 2) < share * (KEPT + 1) / 2)

@@ -1,0 +1,140 @@
+"""Each sampler as ``runner(problem)``, which gives a function ``(problem, rng) -> Draws``.
+
+That function returns `KEPT` nearly independent draws from one chain, started as `fit` starts it.
+PyMC models are compiled once, and each later problem only swaps its rows in.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs.sampling import sample_gibbs
+from pymcmix.samplers.options import Options
+from pymcmix.samplers.reference import sample_reference
+from pymcmix.samplers.settling import first_starts, settled_starts
+
+KEPT = 19
+
+_NUMBA = {"mode": "NUMBA"}
+
+
+def gibbs(first):
+    """With the moves and the thinning that its warm-up chooses, and then every fourth draw."""
+
+    def run(problem, rng):
+        options = Options(4 * KEPT, tune=500, chains=1, seed=_seed(rng))
+        return sample_gibbs(problem, first_starts(problem, 1, rng), options).draws.take(_every(4))
+
+    return run
+
+
+def reference(first):
+    def run(problem, rng):
+        options = Options(KEPT, tune=40, chains=1, thin=20, seed=_seed(rng))
+        return sample_reference(problem, settled_starts(problem, 1, rng), options).draws
+
+    return run
+
+
+def nuts(first):
+    """By nutpie, which `fit` prefers. PyMC's own NUTS runs in `indicators`."""
+    import nutpie
+
+    from pymcmix.samplers.pymc.chains import flatten
+
+    model, begin, thin = *_swappable(first, marginalize=True), 15
+    compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
+
+    def run(problem, rng):
+        start = flatten(model, begin(problem, rng))
+        swapped = compiled.with_data(rows=_rows(problem))
+        swapped = replace(swapped, initial_point_func=lambda seed: start)
+        options = {"tune": 200, "chains": 1, "seed": _seed(rng), "progress_bar": False}
+        posterior = nutpie.sample(swapped, draws=thin * KEPT, **options)["posterior"]
+        values = {each.name: posterior[each.name].to_numpy()[0] for each in model.free_RVs}
+        return _as_draws(problem.spec, values).take(_every(thin))
+
+    return run
+
+
+def indicators(first):
+    import pymc as pm
+
+    from pymcmix import IndicatorStep
+
+    model, begin, tune, thin = *_swappable(first, marginalize=False), 150, 25
+    rows = model.rvs_to_values[model["y"]]
+    draw_z = IndicatorStep(model["z"], model=model, compile_kwargs=_NUMBA)
+    rest = pm.NUTS(model.continuous_value_vars, model=model, compile_kwargs=_NUMBA)
+    untuned, origin = rest.sampling_state, model.initial_point(random_seed=0)
+    values = model.replace_rvs_by_values(model.free_RVs)
+    read = model.compile_fn(values, inputs=model.value_vars, on_unused_input="ignore", **_NUMBA)
+
+    def run(problem, rng):
+        rows.set_value(_rows(problem))
+        rest.sampling_state = untuned
+        draw_z.rng, rest.rng, rest.potential.rng = rng.spawn(3)
+        point, kept = origin | begin(problem, rng), []
+        for sweep in range(-tune, thin * KEPT):
+            rest.tune = sweep < 0
+            point = rest.step(draw_z.step(point)[0])[0]
+            if sweep >= 0 and sweep % thin == thin - 1:
+                kept.append(read(point))
+        columns = zip(model.free_RVs, zip(*kept, strict=True), strict=True)
+        return _as_draws(problem.spec, {each.name: np.array(column) for each, column in columns})
+
+    return run
+
+
+def _swappable(first, marginalize):
+    """The PyMC model with its rows in a shared variable, and a function that gives starts."""
+    import pytensor
+
+    from pymcmix.model.graph import build_graph
+    from pymcmix.model.graph.laws import INTERPRETED
+    from pymcmix.samplers.pymc.mixtures import variables_of
+
+    model = build_graph(first, marginalize)
+    rows = pytensor.shared(_rows(first), name="rows", shape=_rows(first).shape)
+    del model.values_to_rvs[model.rvs_to_values[model["y"]]]
+    model.rvs_to_values[model["y"]], model.values_to_rvs[rows] = rows, model["y"]
+
+    variables = [model.values_to_rvs[value] for value in model.continuous_value_vars]
+    inputs = [variable.type(variable.name) for variable in variables]
+    outputs = {
+        model.rvs_to_values[variable].name: model.rvs_to_transforms[variable].forward(value)
+        for variable, value in zip(variables, inputs, strict=True)
+    }
+    forward = pytensor.function(inputs, list(outputs.values()), mode=INTERPRETED)
+
+    def begin(problem, rng):
+        values = variables_of(problem, settled_starts(problem, 1, rng), 0)
+        floor = problem.spec.beta.floor.reshape(values["beta"].shape)
+        values["beta"] = np.maximum(values["beta"], 1.001 * floor)
+        return dict(zip(outputs, forward(**values), strict=True))
+
+    return model, begin
+
+
+def _rows(problem):
+    values = problem.observations.values
+    return np.ascontiguousarray(values if problem.spec.multivariate else values[:, 0])
+
+
+def _as_draws(spec, values):
+    k, p = spec.n_components, spec.n_features
+    cov = values["cov"] if spec.multivariate else values["sigma"] ** 2
+    mu, beta = values["mu"].reshape(1, -1, k, p), values["beta"].reshape(1, -1, p)
+    return Draws(values["w"][None], mu, cov.reshape(1, -1, k, p, p), beta)
+
+
+def _every(thin):
+    return np.s_[:, thin - 1 :: thin]
+
+
+def _seed(rng):
+    return int(rng.integers(2**31))
+
+
+RUNNERS = {runner.__name__: runner for runner in (gibbs, reference, nuts, indicators)}
