@@ -65,7 +65,9 @@ class _Notice(event.Listener):
     told = False
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        # This hears of everyone's functions, and those that PyTensor generates have no module.
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.told and module.startswith(__package__):
             self.told = True
             logging.getLogger("pymcmix").warning(
                 "pymcmix is compiling its kernels. This can take half a minute, and is cached."
