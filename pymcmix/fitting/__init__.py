@@ -122,6 +122,11 @@ def _fit_own_model(
             f"sampler={sampler!r} needs a model made by a factory, such as "
             "pymcmix.location_scale(2). For a pm.Model, leave sampler out."
         )
+    if sampler == "nuts" and model.discrete_value_vars:
+        raise ValueError(
+            "NUTS alone cannot draw this model's discrete variables. Sum them out, or leave "
+            "sampler out."
+        )
     from pymcmix.samplers.pymc import sample_model
 
     return sample_model(model, options, explicit_only=sampler == "indicators", init=init)

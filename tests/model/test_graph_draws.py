@@ -48,8 +48,8 @@ def test_ordered_means_are_order_statistics(mean):
     [
         (Normal([1, 0, 0.5], [1, 2, 0.5]), False),
         (ConjugateNormal([0, 0, 0], 3), False),
-        (ConjugateNormal([2, 1, 0], 1), False),
-        (ConjugateNormal([2, 1, 0], 1), True),
+        pytest.param(ConjugateNormal([2, 1, 0], 1), False, marks=pytest.mark.slow),
+        pytest.param(ConjugateNormal([2, 1, 0], 1), True, marks=pytest.mark.slow),
     ],
 )
 def test_ordering_restricts_the_joint_prior(mean, shared):

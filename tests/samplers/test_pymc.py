@@ -78,6 +78,7 @@ def test_posteriordbs_low_dim_gauss_mix_is_reproduced():
     assert_near((values - mean) ** 2, sd**2, sd**2 * np.sqrt(2) / 100)
 
 
+@slow
 def test_lkj_recovers_the_species_of_iris():
     idata = fit(pymcmix.multivariate(3, prior="lkj"), FLOWERS, draws=200, tune=300)
     assert idata["posterior"].attrs["sampler"] == "nuts"

@@ -105,9 +105,20 @@ def test_a_users_own_model_gets_the_step_for_its_indicators():
     assert idata["posterior"].attrs["sampler"] == "indicators"
 
 
+def test_chains_of_a_users_own_model_that_disagree_are_reported():
+    with pm.Model() as model:
+        z = pm.Bernoulli("z", 0.5, shape=len(Y))
+        pm.Normal("y", pm.Normal("mu", 0, 20, shape=2)[z], observed=Y)
+    init = [{"mu": [-20.0, 20.0]}, {"mu": [20.0, -20.0]}]
+    with pytest.warns(UserWarning, match="rhat"):
+        pymcmix.fit(model, **{**LIGHT, "draws": 100}, init=init)
+
+
 def test_what_a_users_own_model_cannot_do_is_refused():
     with pytest.raises(ValueError, match="not conditionally independent"):
         pymcmix.fit(own_model(linked=True), **SHORT)
+    with pytest.raises(ValueError, match="NUTS alone"):
+        pymcmix.fit(own_model(), sampler="nuts")
     with pytest.raises(ValueError, match="this model has none"):
         pymcmix.fit(MODEL.build(Y), sampler="indicators")
     with pytest.raises(ValueError, match="free variables are"):

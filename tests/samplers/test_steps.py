@@ -57,6 +57,10 @@ def linear_in_counts(z, mu):
     pm.Potential("counts", (pt.eq(z[:, None], np.arange(3)).sum(axis=0) * mu).sum())
 
 
+def branch_not_taken(z, mu):
+    pm.Potential("fit", pt.switch(mu[0] < 0, (mu[z] * X).sum(), pt.log(mu[z]).sum()))
+
+
 def one_hot(z, mu):
     pm.Normal("y", pt.zeros((N, 3))[np.arange(N), z].set(1) @ mu, observed=Y)
 
@@ -113,6 +117,7 @@ def contracted(z, mu):
         summed_potential,
         sum_of_squares,
         linear_in_counts,
+        branch_not_taken,
         one_hot,
         picked_from_matrix,
         groups,

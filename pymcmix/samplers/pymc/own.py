@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
+from pymc.stats.convergence import WarningType, run_convergence_checks
 
 from pymcmix.data.arguments import warn
 from pymcmix.results.container import assemble, groups_of
@@ -40,6 +42,7 @@ def sample_model(model: pm.Model, options: Options, *, explicit_only: bool, init
         "random_seed": options.seed,
         "progressbar": options.progressbar,
         "initvals": init,
+        "compute_convergence_checks": False,
     }
     arguments.setdefault("quiet", not options.progressbar)
     if steps:
@@ -58,7 +61,20 @@ def sample_model(model: pm.Model, options: Options, *, explicit_only: bool, init
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains < options.chains or length < options.draws:
         warn(f"Sampling was interrupted. The result holds {length:,} draws of {chains} chains.")
+    elif general.get("compute_convergence_checks", True):
+        _report_convergence(model, groups, indicators)
     return assemble(groups)
+
+
+def _report_convergence(model: pm.Model, groups: dict[str, Any], indicators: list[Any]) -> None:
+    """PyMC's checks without the indicators, which are many, and rightly constant for some rows."""
+    posterior = groups["posterior"].drop_vars([each.name for each in indicators], errors="ignore")
+    if not any(variable.name in posterior for variable in model.free_RVs):
+        return
+    with np.errstate(all="ignore"):
+        found = run_convergence_checks(assemble({**groups, "posterior": posterior}), model)
+    if problems := [each.message for each in found if each.kind != WarningType.BAD_PARAMS]:
+        warn("\n- ".join(["The fit needs attention.", *problems]))
 
 
 def _check_init(init: Any, model: pm.Model, chains: int) -> None:

@@ -138,7 +138,9 @@ def _split(
     """Arrays that add up to ``sum(weight * term)``, with one owner at most for each entry."""
     owners = ownership.of(term)
     if (owners != SEVERAL).all():
-        yield term if weight is None else weight * term, owners
+        if weight is not None:  # A branch that is not taken has weight zero, and may be NaN.
+            term = pt.switch(pt.eq(weight, 0), 0.0, weight * term)
+        yield term, owners
         return
     node = term.owner
     weight = pt.ones(owners.shape, "float64") if weight is None else weight
