@@ -1,0 +1,237 @@
+"""Files as someone would save them, and the tables that are in them."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+
+NAN = np.nan
+CLEAN = "a,b\n3.6,79\n1.8,54\n3.333,74\n2,62\n4.533,85\n"
+BODY = CLEAN.removeprefix("a,b\n")
+A, B = [3.6, 1.8, 3.333, 2, 4.533], [79, 54, 74, 62, 85]
+TABLE = {"a": A, "b": B}
+UNNAMED = {"V1": A, "V2": B}
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",", " ")
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for number, rows in enumerate(sheets, 1):
+        sheet = book.create_sheet(f"Sheet {number}")
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def zipped(**members):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+ROWS = [["a", "b"], *map(list, zip(A, B, strict=True))]
+SAME = {
+    "clean": CLEAN,
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
+    "big-endian mark": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
+    **{
+        f"separator {sep!r}": CLEAN.replace(",", sep)
+        for sep in (";", "\t", "|", " ", "   ", ", ", " , ", "\t\t", " ; ")
+    },
+    **{f"decimal comma {sep!r}": EUROPEAN.replace(";", sep) for sep in (";", "\t", " ", "|")},
+    "quoted decimal comma": 'a,b\n"3,6",79\n"1,8",54\n"3,333",74\n2,62\n"4,533",85',
+    "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
+    "aligned": "    a   b\n  3.6  79\n  1.8  54\n3.333  74\n    2  62\n4.533  85\n",
+    "aligned by tabs": "a\tb\n" + BODY.replace(",", "\t\t"),
+    "trailing separators": CLEAN.replace("\n", ",\n") + ",,\n,,\n",
+    "trailing separators in rows": "a,b\n" + BODY.replace("\n", ",\n"),
+    "leading separators": "".join(f";{line}\n" for line in EUROPEAN.split()),
+    "empty rows": "\n \n" + CLEAN.replace("54\n", "54\n,\n  \n"),
+    "title": "Old Faithful\n" + CLEAN,
+    "title with commas": "Geyser, Yellowstone, 1990\n\n" + EUROPEAN,
+    "padded title": "Old Faithful;\n;\n" + EUROPEAN,
+    "title over spaces": "Old Faithful in 1990\n\n" + SPACED,
+    "title with a number over spaces": "Survey 1990 of the geyser\n" + SPACED,
+    "details": "Site,Yellowstone\nYear,1990\nRows,5\n\n" + CLEAN,
+    "details without a gap": "Year,1990\n" + CLEAN,
+    "year as title": "1990\n" + CLEAN,
+    "comments": "# Exported 2024, by me\n#\n" + CLEAN.replace("54\n", "54\n# checked\n"),
+    "savetxt": "# " + SPACED,
+    "units": "a,b\nmin,(minutes)\n" + BODY,
+    "group names": "Geyser,\n" + CLEAN,
+    "joined files": CLEAN.replace("54\n", "54\n\ufeffa,b\n"),
+    "fence": f"```csv\n{CLEAN}```\n",
+    "markdown": "| a | b |\n|---|--:|\n" + "".join(f"| {a} | {b} |\n" for a, b in ROWS[1:]),
+    "whole lines quoted": "".join(f'"{line}"\n' for line in CLEAN.split()),
+    "whole lines in a workbook": workbook([[line] for line in CLEAN.split()]),
+    "DOS end": CLEAN + "\x1a",
+    "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zip": zipped(table=CLEAN),
+    "parquet": pd.DataFrame(TABLE).to_parquet(),
+    "workbook": workbook(ROWS),
+    "workbook with title": workbook([["Geyser"], [], *([None, *row] for row in ROWS)]),
+    "workbook after notes": workbook([["Version", 2]], ROWS),
+    "workbook of text": workbook([line.split(";") for line in EUROPEAN.split()]),
+    "workbook with some text": workbook([ROWS[0], ["3,6", "79"], *ROWS[2:]]),
+}
+
+OTHER = {
+    "no header": (BODY, UNNAMED),
+    "no header, European": (EUROPEAN.removeprefix("a;b\n"), UNNAMED),
+    "no header, spaces and decimal commas": (
+        "1,5 2,5\n3,5 4\n",
+        {"V1": [1.5, 3.5], "V2": [2.5, 4]},
+    ),
+    "title and no header": ("Old Faithful\n" + BODY, UNNAMED),
+    "no header, text first": ("x,1.5\ny,2.5\n", {"V1": ["x", "y"], "V2": [1.5, 2.5]}),
+    "no header, a gap first": ("NA\n1.5\n2.5\n", {"V1": [NAN, 1.5, 2.5]}),
+    "no header, whole numbers": ("1,20\n3,4\n", {"V1": [1, 3], "V2": [20, 4]}),
+    "whole numbers": ("a,b\n3,6\n1,8\n", {"a": [3, 1], "b": [6, 8]}),
+    "one column": ("eruption time\n3.6\n\nNA\n2\n", {"eruption time": [3.6, NAN, 2]}),
+    "one column, pandas' gap": ('a\n3.6\n""\n2\n', {"a": [3.6, NAN, 2]}),
+    "one column, commas everywhere": ("Geyser, 1990\n\na\n3,6\n1,8\n", {"a": A[:2]}),
+    "one column, title": ("Report of 2024\n\na\n3.6\n2\n", {"a": [3.6, 2]}),
+    "one column, decimal comma": ("a\n3,6\n1,8\n3,333\n", {"a": A[:3]}),
+    "one column, decimal comma, no header": ("3,6\n1,8\n3,333\n2\n", {"V1": A[:4]}),
+    "one column, comma in the name": ("mass, g\n3,6\n2\n1,05\n", {"mass, g": [3.6, 2, 1.05]}),
+    "one column, thousands": ("a\n1,234.5\n987.5\n12,000.0\n", {"a": [1234.5, 987.5, 12000]}),
+    "one column, spaced thousands": ("a\n1 234,5\n987,5\n12 000\n", {"a": [1234.5, 987.5, 12000]}),
+    "commas in names": (
+        "a, mm;b, mm\n1,5;2,5\n3,5;4,5\n",
+        {"a, mm": [1.5, 3.5], "b, mm": [2.5, 4.5]},
+    ),
+    "spaces in names": ("a 1x  b 2x\n1.5  2\n3.5  4\n", {"a 1x": [1.5, 3.5], "b 2x": [2, 4]}),
+    "numbers in text": (
+        "site\tb\nPlot 1\t2.5\nPlot 2\t3\n",
+        {"site": ["Plot 1", "Plot 2"], "b": [2.5, 3]},
+    ),
+    "addresses": (
+        "site,b\n12 34 Elm,2\n56 78 Oak,3\n",
+        {"site": ["12 34 Elm", "56 78 Oak"], "b": [2, 3]},
+    ),
+    "semicolons in text": ("a,b\n1.5,x;y\n2.5,x;z\n", {"a": [1.5, 2.5], "b": ["x;y", "x;z"]}),
+    "line break in text": ('a,b\n1.5,"x\ny"\n2.5,z\n', {"a": [1.5, 2.5], "b": ["x\ny", "z"]}),
+    "gap between spaces": ("a b c\n1  3\n4 5 6\n", {"a": [1, 4], "b": [NAN, 5], "c": [3, 6]}),
+    "gap between tabs": ("a\tb\n\t3\n4\t5\n", {"a": [NAN, 4], "b": [3, 5]}),
+    "named empty column": (
+        "a,b,c\n1.5,,2\n2.5,,3\n",
+        {"a": [1.5, 2.5], "b": [NAN] * 2, "c": [2, 3]},
+    ),
+    "empty first and last rows": (
+        "n,a\nx,NA\ny,1\nz,2\nw,\n",
+        {"n": list("xyzw"), "a": [NAN, 1, 2, NAN]},
+    ),
+    "sodium": ("Na\n1.5\n2.5\n", {"Na": [1.5, 2.5]}),
+    "names like units": ("m,s\n1.5,2\n2.5,3\n", {"m": [1.5, 2.5], "s": [2, 3]}),
+    "count of": ("# of eggs,b\n1,2.5\n2,3\n", {"# of eggs": [1, 2], "b": [2.5, 3]}),
+    "same name twice": ("a,a\n1.5,2\n2.5,3\n", {"a": [1.5, 2.5], "a.1": [2, 3]}),
+    "years as names": (
+        "n,2019,2020\nx,1,2\ny,3,4\n",
+        {"n": ["x", "y"], "2019": [1, 3], "2020": [2, 4]},
+    ),
+    "a row called Max": (
+        "n,a\nAl,1\nBo,9\nCy,4\nMax,3\n",
+        {"n": ["Al", "Bo", "Cy", "Max"], "a": [1, 9, 4, 3]},
+    ),
+    "thousands told by another column": (
+        "a;b\n1.234;0,5\n2.000;1\n",
+        {"a": [1234, 2000], "b": [0.5, 1]},
+    ),
+    "three decimals": ("a\n3.600\n1.800\n", {"a": [3.6, 1.8]}),
+    "text alone": ("a,b\nx,y\nz,w\n", {"a": ["x", "z"], "b": ["y", "w"]}),
+    "flags": ("a,b\nTRUE,1\nFALSE,2\n", {"a": [True, False], "b": [1, 2]}),
+    "long whole numbers": (
+        "a,b\n9007199254740993,1.5\n2,2\n",
+        {"a": [2**53 + 1, 2], "b": [1.5, 2]},
+    ),
+}
+
+WARNED = {
+    "total": (CLEAN + "Total,354\n", TABLE, "line 7"),
+    "total without a label": (CLEAN + "15.266,354\n", TABLE, "total"),
+    "European total": (EUROPEAN + ";\n15,266;354\n", TABLE, "total"),
+    "statistics": (CLEAN + "Mean,70.8\nSD,12.6\n", TABLE, "1 below"),
+    "labelled statistics": (
+        "n,b\n"
+        + "".join(f"{n},{b}\n" for n, b in zip("vwxyz", B, strict=True))
+        + "Mean,70.8\nMax,85\n",
+        {"n": list("vwxyz"), "b": B},
+        "line 7",
+    ),
+    "note": (CLEAN + "\nMeasured by rangers, mostly in August, 1985\n", TABLE, "note"),
+    "note under spaces": (SPACED + "Source: Azzalini 1990\n", TABLE, "note"),
+    "total in one cell": ("b\n79\n54\nTotal: 133\n", {"b": B[:2]}, "total"),
+    "three decimals, no header": (
+        "3.600,79\n1.800,54\n",
+        {"V1": A[:2], "V2": B[:2]},
+        "two columns",
+    ),
+    "count of rows": (CLEAN + "(5 rows)\n", TABLE, "note"),
+    "workbook total": (workbook([*ROWS, ["Total", 354]]), TABLE, "row 7"),
+    "two sheets": (workbook(ROWS, ROWS), TABLE, "sheet='Sheet 2'"),
+    "title as wide as the table": ("Old,Faithful\n" + CLEAN, TABLE, "line 2"),
+    "pandas' numbers as names": ("0,1\n" + BODY, {"0": A, "1": B}, "header=False"),
+    "R's header, padded": (
+        "a,b,\nx,1.5,3\ny,2,4\n",
+        {"a": ["x", "y"], "b": [1.5, 2], "V3": [3, 4]},
+        "further right",
+    ),
+    "short row": ("a,b\n1.5,2\n2.5\n3.5,4\n", {"a": [1.5, 2.5, 3.5], "b": [2, NAN, 4]}, "line 3"),
+    "Windows": ("größe\n1.5\n".encode("cp1252"), {"größe": [1.5]}, "Windows-1252"),
+    "stray byte": ("é,".encode() + b"\xe8\n1.5,2\n", {"é": [1.5], "è": [2]}, "Line 1"),
+    "error cell": ("a\n1.5\n#DIV/0!\n2\n", {"a": [1.5, NAN, 2]}, "line 3"),
+    "per cent": ("a\n50%\n12.5 %\n", {"a": [0.5, 0.125]}, "per cent"),
+    "code": ("a\n1.5\n-999\n", {"a": [1.5, -999]}, "means missing"),
+    "quoted thousands": (
+        'a,b\n"1,234",1\n"2,500",2\n',
+        {"a": [1234, 2500], "b": [1, 2]},
+        "as 1234",
+    ),
+    "flaw": ("a\n1.5\n2.5\n3 or 4\n5\n", {"a": [1.5, 2.5, "3 or 4", 5.0]}, "line 4"),
+    "flaw first": ("a\n<0.1\n2.5\n5\n", {"a": ["<0.1", 2.5, 5.0]}, "line 2"),
+    "flaw last": ("a\n2.5\n5\nabout 6\n", {"a": [2.5, 5.0, "about 6"]}, "line 4"),
+    "flaws early": (
+        "n,a\nx,1\ny,broken\nz,3\nw,4\n",
+        {"n": list("xyzw"), "a": [1.0, "broken", 3.0, 4.0]},
+        "line 3",
+    ),
+    "both marks": (
+        "a;b\n1.5;1\n2,5;2\n3.5;4\n",
+        {"a": [1.5, "2,5", 3.5], "b": [1, 2, 4]},
+        "line 3",
+    ),
+}
+
+REFUSED = {
+    "empty": ("", "empty"),
+    "separators alone": (",,\n,,\n", "empty"),
+    "header alone": ("a,b\n", "no rows"),
+    "commas for both": ("a,b\n3,6,79\n1,8,54\n3,333,74\n", "2 names"),
+    "long row": (CLEAN + "1,2,3\n4.5,6\n", "line 7"),
+    "short row among spaces": (SPACED + "7\n4.5 6\n", "line 7.*NA"),
+    "open quote": ('a,b\n1.5,"x\n2.5,y\n3.5,z\n', "line 2 is not closed"),
+    "ditto marks": ('a,b\n1.5,x\n2.5,"\n3.5,"\n4.5,y\n', "line 3 is not closed"),
+    "JSON": ('[{"a": 1}]', "JSON"),
+    "old workbook": (b"\xd0\xcf\x11\xe0\xa1\xb1", "xlsx"),
+    "binary": (bytes(range(256)), "not text"),
+    "cut workbook": (workbook(ROWS)[:900], "truncated"),
+    "cut parquet": (SAME["parquet"][:200], "truncated"),
+    "cut gzip": (SAME["gzip"][:20], "truncated"),
+    "archive": (zipped(a="1", b="2"), "one table"),
+}
