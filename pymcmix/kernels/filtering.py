@@ -39,8 +39,9 @@ class Scratch(NamedTuple):
 
 
 def empty_scratch(k: int, p: int) -> Scratch:
-    vectors = (*np.zeros((2, k)), *np.zeros((2, p)), np.zeros(p, dtype=np.int64))
-    return Scratch(empty_forecasts(k, p), *vectors, np.zeros((k + 3, p + 2, p)))
+    (marginals, odds), (row, white) = np.zeros((2, k)), np.zeros((2, p))
+    columns, spare = np.zeros(p, dtype=np.int64), np.zeros((k + 3, p + 2, p))
+    return Scratch(empty_forecasts(k, p), marginals, odds, row, white, columns, spare)
 
 
 @kernel

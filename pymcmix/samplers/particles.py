@@ -22,7 +22,6 @@ from pymcmix.samplers.gibbs.chain import NO_PROPOSAL
 from pymcmix.samplers.gibbs.prior import pack_prior
 
 _REALLOCATIONS = 0.5
-_DEPTH, _GOLDEN_RATIO = 7, (1 + math.sqrt(5)) / 2
 _GUIDE_SHAPE = 2.0
 # How much of the guide is left in beta's prior, at each step of its release.
 _RELEASE = (*0.6 ** np.arange(1, 10), 0.0)
@@ -43,7 +42,7 @@ class Filter:
     spec: Specification
     values: np.ndarray
     labels: np.ndarray
-    guide: np.ndarray
+    guide: np.ndarray | None
 
     @property
     def edges(self) -> list[int]:
@@ -66,11 +65,12 @@ class Filter:
         sweeping = sum(edges) * (0.05 + 0.002 * k * p * block)
         return absorbing + sweeping + len(edges) * (4 + k * (1.2 + 0.25 * matrix))
 
-    def run(self, count: int, rng: np.random.Generator) -> tuple[float, Particles]:
-        """The log of the estimate from `count` particles, and those particles at the end."""
+    def run(self, count: int, order: np.ndarray, rng: np.random.Generator) -> float:
+        """The log of the estimate from `count` particles, which meet the rows in this `order`."""
         true = pack_prior(replace(self.spec, ordered=False))
         hyper = self._guided(true, 1.0)
-        order = self._order(rng)
+        # Labelled rows lead, because sweeps may renumber a component that no label has claimed.
+        order = order[np.argsort(self.labels[order] < 0, kind="stable")]
         values, labels = self.values[order], self.labels[order]
         swarm, done = _Swarm(hyper, count, rng), 0
         for edge in self.edges:
@@ -88,35 +88,15 @@ class Filter:
             swarm.log_weights[~_in_order(swarm.particles)] = -math.inf
             prior = _Swarm(true, count * _PRIOR_DRAWS_FOR_EACH_PARTICLE, rng).particles
             swarm.log_weights -= np.log(_in_order(prior).mean() or math.inf)
-        return swarm.log_estimate(), swarm.particles
+        return swarm.log_estimate()
 
     def _guided(self, hyper: Hyper, share: float) -> Hyper:
-        if self.spec.beta is None:
+        if self.guide is None:
             return hyper
         beta = hyper.beta.copy()
         beta[SHAPE] += share * (_GUIDE_SHAPE - beta[SHAPE])
         beta[RATE] += share * (_GUIDE_SHAPE / np.maximum(self.guide, beta[FLOOR]) - beta[RATE])
         return hyper._replace(beta=beta)
-
-    def _order(self, rng: np.random.Generator) -> np.ndarray:
-        """An order in which the rows so far always resemble the whole, which saves surprises.
-
-        Labelled rows lead, because sweeps may renumber a component that no label has claimed.
-        """
-        neighbours = _side_by_side(np.nan_to_num(self.values), _DEPTH, rng)
-        turn = (np.arange(len(neighbours)) * _GOLDEN_RATIO + rng.random()) % 1
-        return np.asarray(neighbours[np.lexsort([turn, self.labels[neighbours] < 0])])
-
-
-def _side_by_side(points: np.ndarray, depth: int, rng: np.random.Generator) -> np.ndarray:
-    """Positions of the points, with near ones together: halve them along the widest column."""
-    if depth == 0 or len(points) < 3:
-        return rng.permutation(len(points))
-    order = np.argsort(points[:, points.var(axis=0).argmax()])
-    if points.shape[1] == 1:
-        return order
-    halves = np.array_split(order, 2)
-    return np.concatenate([half[_side_by_side(points[half], depth - 1, rng)] for half in halves])
 
 
 class _Swarm:

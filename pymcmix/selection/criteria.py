@@ -1,6 +1,7 @@
 """`select`: fit each number of components, and compare them by one criterion."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -18,6 +19,8 @@ from pymcmix.model.calibration import calibrate
 from pymcmix.model.components import check_count
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import Problem, pose
+from pymcmix.posterior.convergence import MAX_RHAT
+from pymcmix.posterior.diagnosis import diagnose
 from pymcmix.posterior.memberships import mean_membership
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.crossvalidation import leave_one_out
@@ -95,8 +98,8 @@ def select(
         collapsed scores infinity.
 
         "loo" runs `fit`, and higher is better. The table has ``elpd_loo``, its ``se``, its
-        ``difference`` from the best with ``difference_se``, ``p_loo``, ``max_pareto_k`` and
-        ``high_pareto_k``, the number of rows whose estimate cannot be trusted.
+        ``difference`` from the best with ``difference_se``, ``p_loo``, ``max_pareto_k``,
+        ``high_pareto_k`` (how many rows' estimates cannot be trusted) and the label-free ``rhat``.
 
         "evidence" runs `evidence`, and higher is better. The table has ``log_evidence``, its
         ``se``, and each K's ``probability`` if all were equally likely beforehand.
@@ -203,10 +206,16 @@ def _by_loo(
             f"LOO needs each of {n:,} rows' likelihood in each of {kept:,} draws, and at most "
             f"{MOST_LOG_LIKELIHOODS:,} are kept. Lower draws, or use criterion='bic'."
         )
-    loos = [
-        leave_one_out(fit(model, data, labels=labels, random_seed=seed, **options))
-        for model in models
-    ]
+    loos, rhats = [], []
+    for model in models:
+        with warnings.catch_warnings():
+            # Spare components are expected here. What matters to LOO is that the chains agree.
+            warnings.filterwarnings("ignore", message="The fit needs attention|Every value is")
+            idata = fit(model, data, labels=labels, random_seed=seed, **options)
+        if unpack(idata).draws.w[..., 0].size < kept:
+            raise KeyboardInterrupt  # fit has caught it, and the other numbers should not start.
+        loos.append(leave_one_out(idata))
+        rhats.append(diagnose(idata).table.query("label_free")["rhat"].max())
     elpd = np.array([loo.elpd for loo in loos])
     behind, root_n = elpd - elpd[elpd.sum(axis=1).argmax()], math.sqrt(elpd.shape[1])
     table = pd.DataFrame(
@@ -218,8 +227,14 @@ def _by_loo(
             "p_loo": [loo.p_loo for loo in loos],
             "max_pareto_k": [loo.pareto_k.max() for loo in loos],
             "high_pareto_k": [np.count_nonzero(~(loo.pareto_k <= loo.good_k)) for loo in loos],
+            "rhat": np.array(rhats, dtype=float),
         }
     )
+    if unsettled := _where(models, ~(table["rhat"] <= MAX_RHAT)):
+        warn(
+            f"For K = {unsettled}, the chains do not agree, so LOO is in doubt. Raise tune and "
+            "draws, or fit that model and ask pymcmix.diagnose."
+        )
     if doubtful := _where(models, table["high_pareto_k"] > 0):
         warn(
             f"For K = {doubtful}, some rows have a Pareto k above {loos[0].good_k:.2f}, so LOO "

@@ -1,7 +1,7 @@
 """`evidence`: the marginal likelihood, with a standard error from independent runs."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,19 @@ import numpy as np
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
 from pymcmix.data.observations import UNLABELLED, refuse_dask
 from pymcmix.fitting.checks import usable_cores
+from pymcmix.kernels.layout import pack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
 from pymcmix.model.specification import Specification
+from pymcmix.samplers.arrival import PLANS, Sketch
 from pymcmix.samplers.particles import Filter
 from pymcmix.samplers.passes import threads
 from pymcmix.samplers.progress import Progress
+from pymcmix.samplers.settling import settled_starts
 
-_RUNS = 20
+_RUNS, _TRIAL_RUNS, _PILOTS = 20, 10, 5
 _FEWEST, _TRIAL, _MOST = 16, 100, 1_000_000
 _AIM, _BUDGET = 0.02, 15e6
-_FIRST_GUIDE = 0.3
 # Beyond this spread between runs, their mean rests on the luckiest one or two.
 _RELIABLE_SPREAD = 1.5
 
@@ -104,25 +106,30 @@ def evidence(
     refuse_dask(data, "evidence")
     problem = pose(model, data, labels)
     _check_conjugate(problem.spec)
-    smc = _filter(problem, seed)
-    affordable = int(_BUDGET / _RUNS / smc.cost)
+    smc, sketches = _prepare(problem, seed)
+    affordable = max(int(_BUDGET / _RUNS / smc.cost), _FEWEST)
     jacobian = (~np.isnan(smc.values)).sum(axis=0) @ np.log(problem.summary.sd)
 
     with Progress(progressbar) as progress, threads(cores) as mapper:
 
-        def estimate(count: int, stage: int) -> Evidence:
-            streams = [np.random.default_rng([seed, stage, run]) for run in range(_RUNS)]
-            runs = []
-            for value in mapper(lambda rng: smc.run(count, rng)[0], streams):
-                runs.append(value)
-                progress.update(f"Evidence, {count:,} particles", len(runs) / _RUNS)
-            return _combined(np.array(runs) - jacobian, count)
+        def estimates(stage: int, count: int, plans: list[str]) -> np.ndarray:
+            def one(run: int) -> float:
+                rng = np.random.default_rng([seed, stage, run])
+                return smc.run(count, sketches[run % _PILOTS].order(plans[run], rng), rng)
 
-        found = estimate(particles or max(min(_TRIAL, affordable), _FEWEST), 1)
-        # The trial only sizes the real runs. Pooling them would let its luck bias the result.
-        wanted = min(found.particles * (found.se / _AIM) ** 2, affordable)
-        if particles is None and wanted > 1.5 * found.particles:
-            found = estimate(int(wanted), 2)
+            runs = []
+            for value in mapper(one, range(len(plans))):
+                runs.append(value - jacobian)
+                progress.update(f"Evidence, {count:,} particles", len(runs) / len(plans))
+            return np.array(runs)
+
+        # A trial of each order only plans the real runs: pooled with them, its luck would bias.
+        small = min(_TRIAL, max((particles or affordable) // 4, 2))
+        trial = estimates(1, small, [plan for plan in PLANS for _ in range(_TRIAL_RUNS)])
+        plan, spread = _best_plan(trial.reshape(len(PLANS), -1))
+        wanted = np.clip(small * (spread / _AIM) ** 2 / _RUNS, min(_TRIAL, affordable), affordable)
+        count = int(particles or wanted)
+        found = _combined(estimates(2, count, [plan] * _RUNS), count)
     _check_agreement(found, problem.spec)
     return found
 
@@ -142,17 +149,26 @@ def _check_conjugate(spec: Specification) -> None:
     )
 
 
-def _filter(problem: Problem, seed: int) -> Filter:
+def _prepare(problem: Problem, seed: int) -> tuple[Filter, list[Sketch]]:
+    """The filter, with what a few posterior draws suggest for its path."""
     rows, summary = problem.observations, problem.summary
     used = rows.informative
     labels = np.full(len(used), UNLABELLED) if rows.labels is None else rows.labels
     values = np.ascontiguousarray(summary.scale(rows.values[used]))
-    guide = np.full(values.shape[1], _FIRST_GUIDE)
+    pilots = settled_starts(problem, _PILOTS, np.random.default_rng([seed, 0])).scaled(summary)
+    guide = None if pilots.beta is None else np.exp(np.log(pilots.beta).mean(axis=(0, 1)))
     smc = Filter(problem.spec.scaled(summary), values, labels[used].astype(np.int64), guide)
-    if problem.spec.beta is None:
-        return smc
-    pilot = smc.run(_FEWEST * 2, np.random.default_rng([seed, 0]))[1]
-    return replace(smc, guide=np.exp(np.log(pilot.beta).mean(axis=0)))
+    thetas = pack_parameters(pilots.w, pilots.mu, pilots.cov)[:, 0]
+    return smc, [Sketch.of(values, theta, problem.spec.df) for theta in thetas]
+
+
+def _best_plan(trial: np.ndarray) -> tuple[str, float]:
+    """The best line's plan and spread. Runs that all miss a mode agree, but they are also low."""
+    if not np.isfinite(trial).all():
+        return PLANS[0], math.inf
+    spread = trial.std(axis=1, ddof=1)
+    best = int(np.argmax(trial.mean(axis=1) - 2 * spread))
+    return PLANS[best], float(spread[best])
 
 
 def _combined(runs: np.ndarray, particles: int) -> Evidence:

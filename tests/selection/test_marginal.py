@@ -165,6 +165,14 @@ def test_repeated_runs_bear_out_the_standard_error(model, data, particles):
     assert 0.5 < spread / np.sqrt(np.mean([one.se**2 for one in found])) < 1.7
 
 
+def test_the_order_of_rows_spares_the_particles_a_late_change_of_mode():
+    """In a random order, runs differ by tens for the outliers and by two for the irises."""
+    spoiled = np.r_[datasets.faithful()["eruptions"], 30, 45, -25]
+    iris = datasets.iris().iloc[:, :4]
+    for model, y in [(pymcmix.univariate(2, df=4), spoiled), (pymcmix.multivariate(3), iris)]:
+        assert pymcmix.evidence(model, y, particles=60, random_seed=0).runs.std() < 1.2
+
+
 def test_a_seed_repeats_on_any_cores_and_units_only_shift_it():
     options = {"particles": 10, "random_seed": 1}
     one = pymcmix.evidence(pymcmix.univariate(2), EIGHT[:, 0], cores=1, **options)
