@@ -20,7 +20,8 @@ from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.settling import settled_starts
 
 _RUNS, _TRIAL_RUNS, _PILOTS = 20, 10, 5
-_FEWEST, _TRIAL, _MOST = 16, 100, 1_000_000
+# Particles in a run. A trial can be lucky, so it never argues the default below `_USUAL`.
+_FEWEST, _TRIAL, _USUAL, _MOST = 16, 100, 300, 1_000_000
 _AIM, _BUDGET = 0.02, 15e6
 # Beyond this spread between runs, their mean rests on the luckiest one or two.
 _RELIABLE_SPREAD = 1.5
@@ -127,7 +128,7 @@ def evidence(
         small = min(_TRIAL, max((particles or affordable) // 4, 2))
         trial = estimates(1, small, [plan for plan in PLANS for _ in range(_TRIAL_RUNS)])
         plan, spread = _best_plan(trial.reshape(len(PLANS), -1))
-        wanted = np.clip(small * (spread / _AIM) ** 2 / _RUNS, min(_TRIAL, affordable), affordable)
+        wanted = np.clip(small * (spread / _AIM) ** 2 / _RUNS, min(_USUAL, affordable), affordable)
         count = int(particles or wanted)
         found = _combined(estimates(2, count, [plan] * _RUNS), count)
     _check_agreement(found, problem.spec)

@@ -111,7 +111,8 @@ NEAR = Prior(2, Normal([0.5, 0], [1.0, 1.5]), InverseWishart(5, SCALE))
     ],
 )
 def test_gaps_tails_and_priors_against_the_definition(model):
-    y = np.array([[-1.0, np.nan], [-0.7, -0.9], [np.nan, 0.4], [0.9, 0.3], [1.3, 1.2]])
+    # Coarse values raise beta's floor, without which few draws from the prior fit two columns.
+    y = np.array([[-1.0, np.nan], [-0.5, -1], [np.nan, 0.5], [1, 0], [1.5, 1]])
     y = y if model.multivariate else np.array([-1.0, -0.7, 0.9, 1.3, 0.1])
     value, se = log_mean_likelihood(model, y, np.random.default_rng(0))
     assert se < 0.04
