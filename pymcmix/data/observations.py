@@ -125,9 +125,9 @@ def _as_array(data: Any) -> np.ndarray:
             "To use a file, pass pymcmix.read(path)."
         )
     if isinstance(data, np.ma.MaskedArray):
-        array = np.ma.array(data, dtype=float if data.dtype.kind in "biuf" else object).filled(
-            np.nan
-        )
+        array: np.ndarray = np.ma.array(
+            data, dtype=float if data.dtype.kind in "biuf" else object
+        ).filled(np.nan)
     else:
         try:
             array = np.asarray(data)
