@@ -5,10 +5,10 @@ import time
 from typing import Any
 
 import numpy as np
-from pymcmix.model.graph import build_graph
 
 from models.examples import CHAINS, moments, partition
 from models.jags import Length
+from pymcmix.model.graph import build_graph
 from pymcmix.model.problem import Problem
 
 _INDICATOR_CHAINS = 2

@@ -100,7 +100,7 @@ def restore(
             cholesky(root, start, start + block)
             invert_lower(root, start, start + block)
             _times_lower(theta[0 if hyper.shared else k], root, start, start + block, theta[k])
-        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, root)
+        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, root, 0.0)
 
 
 @inner

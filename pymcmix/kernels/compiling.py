@@ -30,6 +30,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return _compiled(function, no_cpython_wrapper=True)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `inner`, where passing the arrays would cost a good part of a small sweep."""
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     dispatcher = numba.njit(
         nogil=True,

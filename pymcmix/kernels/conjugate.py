@@ -24,7 +24,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
+from pymcmix.kernels.compiling import inlined, inner
 from pymcmix.kernels.hyper import DEGREES, LOC, SPREAD, Hyper
 from pymcmix.kernels.layout import COUNT, LARGEST_VARIANCE, MASS, MEAN, SMALLEST_VARIANCE, SUM
 from pymcmix.kernels.matrices import cholesky
@@ -37,14 +37,14 @@ FLAT = 1e6
 _LEAST_PIVOT = 1e-10
 
 
-@inner
+@inlined
 def prior_rows(hyper: Hyper, k: int) -> float:
     """kappa: how many rows the conjugate prior on the mean, or its stand-in, is worth."""
     v = hyper.components[k, SPREAD, 0] if hyper.conjugate else FLAT
     return 1 / (v * v)
 
 
-@inner
+@inlined
 def posterior_scale(
     hyper: Hyper,
     theta: np.ndarray,
@@ -83,7 +83,7 @@ def posterior_scale(
     return gain
 
 
-@inner
+@inlined
 def draw_covariance(
     hyper: Hyper,
     theta: np.ndarray,
@@ -123,7 +123,7 @@ def draw_covariance(
                 theta[k, i, j] = whiten[i, j]
 
 
-@inner
+@inlined
 def draw_mean(
     hyper: Hyper,
     theta: np.ndarray,
@@ -132,7 +132,7 @@ def draw_mean(
     conjugate: bool,
     rng: np.random.Generator,
     spare: np.ndarray,
-    relaxation: float = 0.0,
+    relaxation: float,
 ) -> None:
     """Draw component k's mean, and keep its statistics centred on it."""
     p, mass, prior, component = theta.shape[2], stats[k, MASS, 0], hyper.components[k], theta[k]
@@ -204,7 +204,7 @@ def _draw_independent_step(
         step[i] = value / spare[i, i]
 
 
-@inner
+@inlined
 def move_mean(component: np.ndarray, stats: np.ndarray, step: np.ndarray) -> None:
     """Add `step` to a component's mean, and re-centre its statistics there."""
     mass = stats[MASS, 0]

@@ -1,10 +1,9 @@
 """Many draws of the parameters at the same rows: densities, memberships and indicators."""
 
-import math
-
 import numpy as np
 
 from pymcmix.kernels.compiling import kernel
+from pymcmix.kernels.hyper import count_present
 from pymcmix.kernels.lanes import LANES, load, log, store
 from pymcmix.kernels.layout import (
     BLOCK,
@@ -17,7 +16,6 @@ from pymcmix.kernels.layout import (
     START,
     STOP,
     TOTAL,
-    WEIGHT,
 )
 from pymcmix.kernels.scoring import pick, prepare, score
 
@@ -48,9 +46,7 @@ def evaluate(
             whole = size - size % LANES
             for d in range(len(thetas)):
                 theta = thetas[d]
-                active = len(theta)
-                while active > 1 and theta[active - 1, WEIGHT, 0] == -math.inf:
-                    active -= 1
+                active = count_present(theta)
                 prepare(segment, theta, active, df, work, spare)
                 local = theta if segment[OBSERVED] == len(x) else spare
                 score(x, segment, start, size, local, active, diagonal, df, work)

@@ -55,7 +55,7 @@ def draw_from_prior(
             rate = hyper.beta[RATE, j]
             value = gamma_above(rng, hyper.beta[SHAPE, j], hyper.beta[FLOOR, j] * rate) / rate
             beta[j] = max(value, SMALLEST_VARIANCE)
-        update(hyper, particles.theta[i], particles.stats[i], beta, rng, spare)
+        update(hyper, particles.theta[i], particles.stats[i], beta, rng, spare, 0.0)
 
 
 @kernel
@@ -75,7 +75,7 @@ def absorb(
         collapse(hyper, theta, stats, beta, spare)
         log_weights[i] += _absorb(hyper, theta, stats, beta, values, labels, rng, scratch)
         restore(hyper, theta, stats, beta, rng, spare)
-        update(hyper, theta, stats, beta, rng, spare)
+        update(hyper, theta, stats, beta, rng, spare, 0.0)
 
 
 @inner
@@ -174,6 +174,6 @@ def rejuvenate(
     """Move every particle by Gibbs sweeps over the rows that it has been given."""
     moves = (reallocations, np.intp(0), no_proposal, np.intp(0), sweeps, np.intp(1), no_record)
     for i in range(len(particles.theta)):
-        run(x, segments, hyper, particles.theta[i], particles.beta[i], rng, *moves, space)
+        run(x, segments, hyper, particles.theta[i], particles.beta[i], rng, *moves, space, 0.0)
         for k in range(len(space.stats)):
             copy(space.stats[k], particles.stats[i, k])

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
+from pymcmix.kernels.compiling import inlined, inner
 
 _RESOLUTION, _TINY = 1e-15, 1e-290
 
 
-@inner
+@inlined
 def cholesky(a: np.ndarray, first: int, last: int) -> None:
     """Replace A by L, where ``A = L L'``."""
     for j in range(first, last):
@@ -54,7 +54,7 @@ def invert_lower(a: np.ndarray, first: int, last: int) -> None:
         a[i, i] = reciprocal
 
 
-@inner
+@inlined
 def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
     """The log of the product of the diagonal, with as few logs as overflow allows."""
     logged, product = 0.0, 1.0

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
+from pymcmix.kernels.compiling import inlined, inner
 from pymcmix.kernels.lanes import (
     LANES,
     exp,
@@ -43,7 +43,7 @@ LOG_2PI = math.log(2 * math.pi)
 _FARTHEST = 1e290  # A squared distance is capped, so that no row has zero density everywhere.
 
 
-@inner
+@inlined
 def prepare(
     segment: np.ndarray,
     theta: np.ndarray,
@@ -145,7 +145,7 @@ def score(
     return total(largest_sum + log(product))
 
 
-@inner
+@inlined
 def pick(size: int, active: int, rng: np.random.Generator, work: np.ndarray) -> None:
     """Draw each row's indicator, by inversion, into `PICK`. Lanes past the end get -1."""
     position = np.int64(rng.random() * 2.0**53) << 10

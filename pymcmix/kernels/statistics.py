@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
+from pymcmix.kernels.compiling import inlined, inner, kernel
 from pymcmix.kernels.lanes import LANES, if_equal, if_less, load, ramp, splat, store, total
 from pymcmix.kernels.layout import (
     BLOCK,
@@ -92,7 +92,7 @@ def gather(
     return log_likelihood
 
 
-@inner
+@inlined
 def _add_column(
     x: np.ndarray,
     start: int,

@@ -76,7 +76,7 @@ def run(
     thin: int,
     record: Record,
     space: Workspace,
-    relaxation: float = 0.0,
+    relaxation: float,
 ) -> tuple[int, int]:
     """Run sweeps ``first:last``, keep every `thin`-th, and count the jumps tried and taken.
 

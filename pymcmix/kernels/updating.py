@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
+from pymcmix.kernels.compiling import inlined, inner, kernel
 from pymcmix.kernels.conjugate import draw_covariance, draw_mean
 from pymcmix.kernels.hyper import CONCENTRATION, DEGREES, FLOOR, LOG_COUNT, RATE, SHAPE, Hyper
 from pymcmix.kernels.layout import COUNT, SMALLEST_VARIANCE, WEIGHT
@@ -24,7 +24,7 @@ def update(
     beta: np.ndarray,
     rng: np.random.Generator,
     spare: np.ndarray,
-    relaxation: float = 0.0,
+    relaxation: float,
 ) -> None:
     """Replace `theta` and `beta` by a draw given `stats`. `spare` is that of `layout.scratch`.
 
@@ -55,12 +55,12 @@ def update(
     _draw_weights(hyper, theta, stats, present, rng, 0.0 if hyper.unknown else relaxation)
 
 
-@inner
+@inlined
 def _informs_beta(hyper: Hyper, stats: np.ndarray, k: int) -> bool:
     return hyper.shared or hyper.ordered or stats[k, COUNT, 0] > 0
 
 
-@inner
+@inlined
 def _draw_beta(
     hyper: Hyper, theta: np.ndarray, stats: np.ndarray, beta: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -78,7 +78,7 @@ def _draw_beta(
         )
 
 
-@inner
+@inlined
 def _draw_weights(
     hyper: Hyper,
     theta: np.ndarray,
@@ -107,7 +107,7 @@ def _draw_weights(
     normalise_weights(theta, present)
 
 
-@inner
+@inlined
 def normalise_weights(theta: np.ndarray, present: int) -> float:
     """Shift the leading log weights so that the weights sum to one, and return the shift."""
     largest, total = -math.inf, 0.0

@@ -70,7 +70,7 @@ class Pass:
         log_likelihood = np.zeros(chains)
         work, spare = scratch(k, p)
         for c in np.flatnonzero(active):
-            rng = np.random.default_rng([self.seed, c, partition, len(key), *key])
+            rng = np.random.default_rng([self.seed, int(c), partition, len(key), *key])
             model = (theta[c], int(active[c]), self.diagonal, self.df, expected)
             log_likelihood[c] = gather(
                 rows.x, rows.segments, *model, rng, work, spare, stats[c], NO_LATENT

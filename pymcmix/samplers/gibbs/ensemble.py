@@ -27,7 +27,9 @@ _WORTH_THREADS = 1e6
 class Engine(Protocol):
     """What sweeps the chains: each on a thread, or all in step over partitioned rows."""
 
-    costs: Costs
+    @property
+    def costs(self) -> Costs:
+        """What its moves cost."""
 
     def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
         """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""

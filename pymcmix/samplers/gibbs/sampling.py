@@ -41,7 +41,7 @@ def sample_gibbs(
         passes.threads(options.cores) as mapper,
         Progress(options.progressbar) as progress,
     ):
-        spec, source = problem.spec.scaled(summary), elsewhere and elsewhere.source
+        spec, source = problem.spec.scaled(summary), elsewhere.source if elsewhere else None
         values, labels = rows.values, rows.labels
         if source is None and len(values) >= passes.MANY_ROWS:
             partitions = passes.partition_rows(values, labels, summary)

@@ -27,7 +27,7 @@ def recall_stragglers(ensemble: Ensemble, record: Record) -> int:
     spec, n = ensemble.spec, record.size[0, 0].sum()
     width = spec.n_parameters / spec.n_components * math.log(n) / 2
     allowed = _MARGIN + _SPREADS * spread + width * (1 + np.abs(occupied - occupied[best]))
-    stragglers = np.flatnonzero(level[best] - level > allowed) if len(leaders) > 1 else []
+    stragglers = np.flatnonzero((level[best] - level > allowed) & (len(leaders) > 1))
     for turn, c in enumerate(stragglers):
         chain, leader = ensemble.chains[c], ensemble.chains[leaders[turn % len(leaders)]]
         chain.theta[:], chain.beta[:] = leader.theta, leader.beta

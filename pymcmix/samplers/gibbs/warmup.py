@@ -57,7 +57,7 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
         return Plan(moves, 1)
     ensemble.run(length, Moves(3 * searching if suspect else 3 * watching))
 
-    probes, records = tracing.probe_rows(ensemble.rows), []
+    probes, records = tracing.probe_rows(ensemble.rows), list[Record]()
 
     def stage() -> tuple[float, np.ndarray]:
         step = max(1, length // RECORDS) | 1  # Odd, since relaxed steps alternate.
