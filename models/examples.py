@@ -17,10 +17,11 @@ from pymcmix.model.problem import Problem
 FOLDER = Path(__file__).resolve().parent
 CHAINS = 4
 
-# What JAGS needs to converge on the bundled data, with room to spare.
+# What JAGS needs on the bundled data. With K = 3 the galaxies have a minor mode, in which one
+# component is wide: R-hat settles long before JAGS has visited it often enough to weigh it.
 LENGTHS = {
-    "univariate": Length(tune=1000, draws=4000, thin=2),
-    "ordered_means": Length(tune=1000, draws=4000, thin=3),
+    "univariate": Length(tune=1000, draws=4000, thin=10),
+    "ordered_means": Length(tune=1000, draws=4000, thin=6),
     "location_scale": Length(tune=1000, draws=3000),
     "location": Length(tune=2000, draws=4000, thin=8),
     "conjugate": Length(tune=1000, draws=3000),
