@@ -24,6 +24,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default all")
     parser.add_argument("--maize", type=Path, metavar="PATH", help="a CSV file with phi and psi")
+    parser.add_argument("--all-seeds", action="store_true", help="in modes, however long they take")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--write", action="store_true", help="rewrite docs/benchmarks.md")
     mode.add_argument("--quick", action="store_true", help="tiny sizes, whose figures mean nothing")
@@ -55,7 +56,7 @@ def run_section(name: str, settings: Settings, write: bool) -> bool:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
-    settings = Settings(options.quick, options.maize or DEFAULT_MAIZE)
+    settings = Settings(options.quick, options.maize or DEFAULT_MAIZE, options.all_seeds)
     incomplete = []
     for name in options.sections or SECTIONS:
         try:

@@ -16,10 +16,11 @@ class Skipped(Exception):
 
 @dataclass(frozen=True)
 class Settings:
-    """`quick` asks for sizes that only show that a section runs."""
+    """`quick` asks for sizes that only show that a section runs; `all_seeds` for no time cap."""
 
     quick: bool = False
     maize: Path = DEFAULT_MAIZE
+    all_seeds: bool = False
 
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full

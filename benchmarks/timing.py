@@ -3,6 +3,7 @@
 import multiprocessing
 import signal
 import statistics
+import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -48,6 +49,7 @@ def attempt(what: str, notes: list[str], time_limit: float = _TIME_LIMIT) -> Ite
     def expire(*_: Any) -> NoReturn:
         raise TimeoutError(f"it was stopped after {time_limit:g} s")
 
+    print(f"Measuring {what} ...", file=sys.stderr, flush=True)
     before = signal.signal(signal.SIGALRM, expire)
     signal.setitimer(signal.ITIMER_REAL, time_limit)
     try:

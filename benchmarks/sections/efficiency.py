@@ -45,6 +45,8 @@ class Case:
     jags: Length
     bayesm: Length
     indicators: Length
+    nuts: Length = _NUTS
+    nutpie: Length = _NUTS
     targets: tuple[tuple[tuple[str, ...], float], ...] = ((("JAGS",), 100), (_OTHERS, 10))
     labelled: bool = True
 
@@ -87,6 +89,8 @@ CASES = (
         jags=Length(300, 1000),
         bayesm=Length(1000, 2000),
         indicators=Length(30, 50),
+        nuts=Length(70, 50),
+        nutpie=Length(300, 300),
     ),
 )
 
@@ -158,7 +162,7 @@ def _peers(case: Case, problem: Problem, settings: Settings) -> dict[str, Sample
         return draws, draws.attrs["sampling_time"]
 
     runners = (pymc.nuts, pymc.nutpie, pymc.default_steps)
-    lengths = (_NUTS, _NUTS, case.indicators)
+    lengths = (case.nuts, case.nutpie, case.indicators)
     return {
         "JAGS": jags,
         "bayesm": partial(bayesm.sample, problem, settings.size(case.bayesm, _TINY)),

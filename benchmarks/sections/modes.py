@@ -1,6 +1,7 @@
 """Finding the right mode."""
 
 import statistics
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from tests.proof.enumeration import enumerate_posterior
 PEERS = ()
 
 _SEEDS, _CHAINS = 20, 4
+_BUDGET = 180.0  # Seconds for each case, after which no further seed is begun.
 _POOR = 5.0  # Log-likelihood units below the best optimum.
 _MAIZE_PRIOR = pymcmix.Prior(0.1, ConjugateNormal([3, 0], 1), InverseWishart(3, np.eye(2)))
 
@@ -66,11 +68,18 @@ def measure(settings: Settings) -> Report:
     seeds, options = settings.size((_SEEDS, {}), (2, {"draws": 50, "tune": 100, "thin": 1}))
     findings, rows, notes = [], [], list[str]()
     for case in CASES:
-        with attempt(case.name, notes, time_limit=600):
+        with attempt(case.name, notes, time_limit=3600 if settings.all_seeds else 600):
             data = case.data(settings)
             optima = poor_optima(case.model, data) if case.from_poor_optima else []
-            outcomes = [_fit(case, data, optima, seed, options) for seed in range(seeds)]
-            findings.append(tally(case, outcomes))
+            outcomes, end = [], time.monotonic() + _BUDGET
+            while len(outcomes) < seeds and (settings.all_seeds or time.monotonic() < end):
+                outcomes.append(_fit(case, data, optima, len(outcomes), options))
+            findings.append(tally(case, outcomes, seeds))
+            if len(outcomes) < seeds:
+                notes.append(
+                    f"Only {len(outcomes)} of {seeds} seeds fitted into {_BUDGET:.0f} s, so the "
+                    f"target is not judged: {case.name}. `--all-seeds` runs them all."
+                )
             missed = [outcome for outcome in outcomes if not outcome.agrees]
             reported = f"{sum(outcome.reported for outcome in missed)} of {len(missed)}"
             worst = f"{max(outcome.rhat for outcome in outcomes):.3f}"
@@ -82,9 +91,11 @@ def measure(settings: Settings) -> Report:
     return Report(findings, [Table(columns, rows)], notes)
 
 
-def tally(case: Case, outcomes: list[Outcome]) -> Finding:
+def tally(case: Case, outcomes: list[Outcome], seeds: int) -> Finding:
     total, agreed = len(outcomes), sum(outcome.agrees for outcome in outcomes)
     wanted, text = total - total // _SEEDS, f"{agreed} of {total} fits agree"
+    if total < seeds:
+        return Finding(case.name, text, "", agreed, "fits")
     if case.may_warn and agreed < wanted:
         honest = sum(outcome.agrees or outcome.reported for outcome in outcomes)
         return Finding(f"{case.name}: agree, or say so", text, "", honest, "fits", at_least=total)

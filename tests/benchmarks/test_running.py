@@ -86,7 +86,8 @@ def test_nineteen_fits_must_agree_or_every_failure_be_reported(may_warn, reporte
     failures = [modes.Outcome(1.2, True, 1)] * reported + [modes.Outcome(np.nan, False, 1)] * silent
     outcomes = failures + [modes.Outcome(1.001, False, 1)] * (20 - len(failures))
     case = next(case for case in modes.CASES if case.may_warn == may_warn)
-    assert modes.tally(case, outcomes).met == met
+    assert modes.tally(case, outcomes, 20).met == met
+    assert not modes.tally(case, outcomes[:8], 20).target
 
 
 def test_bayesm_is_given_our_conjugate_prior_and_its_draws_are_read_in_order():
