@@ -31,7 +31,7 @@ _INSTANT, _QUICK = 2.0, 3.2
 _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
 # Thinning stops where a kept draw would cost more than this many nominal nanoseconds.
-_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 4e6, 3, 1000
+_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 2e6, 3, 1000
 # Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
 # misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
 _INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
