@@ -1,5 +1,5 @@
-"""The parts from which a `pymcmix.Prior` is made."""
+"""`Prior`, and the parts from which one is made."""
 
-from pymcmix.model.parts import LKJ, ConjugateNormal, InverseGamma, InverseWishart, Normal
+from pymcmix.model.parts import LKJ, ConjugateNormal, InverseGamma, InverseWishart, Normal, Prior
 
-__all__ = ["LKJ", "ConjugateNormal", "InverseGamma", "InverseWishart", "Normal"]
+__all__ = ["LKJ", "ConjugateNormal", "InverseGamma", "InverseWishart", "Normal", "Prior"]

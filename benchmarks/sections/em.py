@@ -52,7 +52,9 @@ def iteration_seconds(run: Runner, longest: int, repeats: int) -> float:
 def _ours(problem: Problem, z: np.ndarray, limit: int) -> tuple[float, float]:
     init = dict(zip(("w", "mu", "cov"), moments(problem, z), strict=True))
     y, began = problem.observations.values, time.perf_counter()
-    fitted = pymcmix.em(problem.model, y, init=init, tolerance=0, max_iterations=limit, cores=1)
+    fitted = pymcmix.em(
+        problem.model, y, init=init, tolerance=0, max_iterations=limit, cores=1, progressbar=False
+    )
     return time.perf_counter() - began, fitted.starts["iterations"].sum()
 
 

@@ -87,7 +87,13 @@ def select(options: argparse.Namespace) -> str:
     fewest = 1 if inputs.labels is None else inputs.labels.nunique()
     counts = range(fewest, fewest + 9) if options.k is None else options.k
     chosen = pymcmix.select(
-        make, inputs.data, counts, options.criterion, labels=inputs.labels, random_seed=options.seed
+        make,
+        inputs.data,
+        counts,
+        options.criterion,
+        labels=inputs.labels,
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
     )
     report = [str(inputs), repr(chosen)]
     if options.out is not None:

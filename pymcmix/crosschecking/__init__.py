@@ -40,7 +40,8 @@ def crosscheck(
     Parameters
     ----------
     model : MixtureModel, or a list or dict of finished runs
-        Finished runs alone need no `data`, if one of them is a result of `fit`.
+        Finished runs alone need no `data`, if one of them is a result of `fit`. Two or three can
+        also be passed one after the other, as in ``crosscheck(first, second)``.
     data : list, array, Series or DataFrame
     samplers : list or dict, optional
         Names of samplers to fit with, and finished runs; a dict's keys name them in the table.
@@ -53,7 +54,7 @@ def crosscheck(
         ``mu[1]`` or ``mu.1`` and, for several chains, ``chain``.
     labels : list, array or Series, optional
         Known classes, as in `fit`.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
         Each fit gets a stream of its own from it.
     **options
         ``draws``, ``tune``, ``chains``, ``thin``, ``cores``, ``init`` and ``progressbar`` go to
@@ -75,15 +76,16 @@ def crosscheck(
     (True, 'agree', ['gibbs', 'reference'])
     """
     rng = np.random.default_rng(seed_number(random_seed))
+    if is_own(model):
+        model, data, samplers = [r for r in (model, data, samplers) if r is not None], None, None
     if isinstance(model, dict | list | tuple):
+        options.pop("progressbar", None)  # Nothing is fitted, so there is none either way.
         if options or any(argument is not None for argument in (data, samplers, labels)):
             raise TypeError(
                 "Finished runs are compared as they are, with no data, samplers or options. To "
                 "fit as well, call crosscheck(model, data, samplers=['gibbs', finished])."
             )
         return _check_finished(_named(model), rng)
-    if is_own(model):
-        raise TypeError("Put finished runs in a list, as in crosscheck([first, second]).")
     check_model(model)
     if data is None:
         raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -66,6 +66,12 @@ def seed_number(random_seed: Seed) -> int:
     """Reduce any kind of seed to an integer that can be stored and that repeats the run."""
     if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(random_seed).integers(2**63))
+    if isinstance(random_seed, np.random.RandomState):
+        return int(random_seed.randint(2**63, dtype=np.int64))
+    if not isinstance(random_seed, numbers.Integral):
+        raise TypeError(
+            f"random_seed must be one whole number or a NumPy Generator, not {random_seed!r}."
+        )
     return whole_number("random_seed", random_seed, minimum=0)
 
 

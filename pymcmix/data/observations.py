@@ -2,6 +2,7 @@
 
 import decimal
 import numbers
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,10 +121,12 @@ def _from_polars(data: Any) -> pd.DataFrame | pd.Series:
 
 def _as_array(data: Any) -> np.ndarray:
     if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__len__"):
-        raise TypeError(
-            f"The data must be a list, array, Series or DataFrame, not {type(data).__name__}. "
-            "To use a file, pass pymcmix.read(path)."
-        )
+        message = f"The data must be a list, array, Series or DataFrame, not {type(data).__name__}."
+        if isinstance(data, str | os.PathLike):
+            message += " To use a file, pass pymcmix.read(path)."
+        elif isinstance(data, dict):
+            message += " For a dict of columns, pass pandas.DataFrame(data)."
+        raise TypeError(message)
     if isinstance(data, np.ma.MaskedArray):
         array: np.ndarray = np.ma.array(
             data, dtype=float if data.dtype.kind in "biuf" else object

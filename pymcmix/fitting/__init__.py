@@ -56,7 +56,7 @@ def fit(
         Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, up to a cap.
     cores : int, optional
         Threads, or processes for PyMC. The default is all. It never changes the draws.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
     init : dict, result of `em`, or a list of one for each chain, optional
         Starting values for any of ``w``, ``mu`` and ``sigma`` or ``cov``, in the data's units.
     labels : list, array or Series, optional

@@ -21,9 +21,9 @@ _MOST_ROWS, _MOST_NAMED = 1000, 30
 def plot_coclustering(
     idata: Any,
     loss: str = "binder",
+    threshold: float = 0.5,
     *,
     data: Any = None,
-    threshold: float = 0.5,
     random_seed: Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -34,7 +34,7 @@ def plot_coclustering(
 
     Parameters
     ----------
-    idata, loss, data, threshold, random_seed
+    idata, loss, threshold, data, random_seed
         As in `partition`.
     ax : Axes, optional
 

@@ -72,7 +72,7 @@ def cdf(
     x: Any = None,
     prob: float = 0.95,
     *,
-    column: Any = None,
+    columns: Any = None,
     simultaneous: bool = False,
 ) -> pd.DataFrame:
     """The probability of a value at or below `x`, with a credible band.
@@ -81,8 +81,8 @@ def cdf(
     ----------
     idata, x, prob, simultaneous
         As in `density`.
-    column : name, optional
-        Which column of a multivariate fit.
+    columns : name, optional
+        The one column of a multivariate fit to use.
 
     Returns
     -------
@@ -100,8 +100,8 @@ def cdf(
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     result = unpack(idata)
-    _one_position(result, column)
-    result, points = _marginal_and_points(result, column, x)
+    _one_position(result, columns)
+    result, points = _marginal_and_points(result, columns, x)
     mixtures, scaled = ScalarMixtures.of(result), result.summary.scale(points)
     values = band(
         lambda some: mixtures.cdf(scaled[some]), len(points), mixtures.w.size, prob, simultaneous
@@ -114,7 +114,7 @@ def quantile(
     q: Any = (0.025, 0.25, 0.5, 0.75, 0.975),
     prob: float = 0.95,
     *,
-    column: Any = None,
+    columns: Any = None,
 ) -> pd.DataFrame:
     """Quantiles of the fitted distribution, with credible intervals.
 
@@ -125,8 +125,8 @@ def quantile(
         Probabilities between 0 and 1.
     prob : float
         The intervals' probability.
-    column : name, optional
-        Which column of a multivariate fit.
+    columns : name, optional
+        The one column of a multivariate fit to use.
 
     Returns
     -------
@@ -146,7 +146,7 @@ def quantile(
     prob = probability("prob", prob)
     levels = [probability("q", level) for level in (q if np.ndim(q) else [q])]
     result = unpack(idata)
-    j = _one_position(result, column)
+    j = _one_position(result, columns)
     mixtures = ScalarMixtures.of(result, j)
     pooled, chunks = mixtures.pooled(), slices(len(mixtures), mixtures.w.shape[1])
     values = np.empty((len(levels), 3))
@@ -158,21 +158,23 @@ def quantile(
     return pd.DataFrame(values, pd.Index(levels, name="q"), ["predictive", "lower", "upper"])
 
 
-def _one_position(result: Result, column: Any) -> int:
-    first, *others = column_positions(result, column)
+def _one_position(result: Result, columns: Any) -> int:
+    first, *others = column_positions(result, columns)
     if others:
         raise ValueError(
             "Distribution functions and quantiles are of one column. Name it, as in "
-            f"column={result.observations.columns.tolist()[first]!r}."
+            f"columns={result.observations.columns.tolist()[first]!r}."
         )
     return first
 
 
 def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, np.ndarray]:
     result = marginal(result, column_positions(result, columns))
+    p = result.spec.n_features
+    if p == 1 and isinstance(x, pd.Series):
+        x = x.rename(None)  # A grid is often a Series under another name.
     if x is not None:
         return result, match_columns(result.observations, x).values
-    p = result.spec.n_features
     if p not in _GRID_SIZE:
         raise ValueError(
             f"There is no default grid in {p} dimensions. Pass the points as x, or choose one or "

@@ -62,6 +62,9 @@ class Diagnosis:
     def ok(self) -> bool:
         return not self.problems
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     def __repr__(self) -> str:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"

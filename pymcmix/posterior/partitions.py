@@ -79,9 +79,9 @@ def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
 def partition(
     idata: Any,
     loss: str = "binder",
+    threshold: float = 0.5,
     *,
     data: Any = None,
-    threshold: float = 0.5,
     starts: int = 12,
     random_seed: Seed = None,
 ) -> pd.Series:
@@ -96,14 +96,14 @@ def partition(
     loss : {"binder", "vi"}
         Binder's loss counts pairs of rows wrongly joined or parted, and tends to leave doubtful
         rows alone. Variation of information tends to give fewer groups.
-    data : list, array, Series or DataFrame, optional
-        Rows to group instead of the fitted ones.
     threshold : float
         For Binder's loss: joining two rows pays if the probability that they share a component is
         above it. A higher one gives smaller groups.
+    data : list, array, Series or DataFrame, optional
+        Rows to group instead of the fitted ones.
     starts : int
         How many times to search.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
 
     Returns
     -------

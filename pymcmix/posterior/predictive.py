@@ -31,7 +31,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     draws : int, optional
         Replicates for each chain, from evenly spaced draws. The default is one for each draw, or
         1,000 after `em`; but fewer, with a warning, if they would take more than 400 MB.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
 
     Returns
     -------
@@ -111,7 +111,7 @@ def predictive_check(
         Rows to check in place of the fitted ones, such as held-out rows.
     draws : int
         The number of replicates, from evenly spaced draws.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
 
     Returns
     -------

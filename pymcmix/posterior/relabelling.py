@@ -71,7 +71,7 @@ def relabel(
         With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
         is the most probable. The draws that have it are returned as one chain, with the occupied
         components alone.
-    random_seed : int, Generator or SeedSequence, optional
+    random_seed : int or Generator, optional
         For "stephens" and "ecr", which use at most 1,000 rows, and ECR's indicators.
 
     Returns

@@ -29,7 +29,7 @@ def _as_mapping(init: Any, spec: Specification) -> Mapping[str, Any]:
     spread = "cov" if spec.multivariate else "sigma"
     if all(hasattr(init, name) for name in ("log_likelihood", "w", "mu", spread)):
         return {name: getattr(init, name) for name in ("w", "mu", spread)}
-    if not isinstance(init, Mapping):
+    if not isinstance(init, Mapping) or "posterior" in init:
         raise TypeError(
             f"init must be a dict with any of 'w', 'mu' and {spread!r}, the result of em, or a "
             f"list of those, not {type(init).__name__}."
@@ -53,7 +53,7 @@ def _parse(init: Mapping[str, Any], spec: Specification, summary: Summary) -> St
         if np.abs(summary.scale(start["mu"])).max() > 1e50:
             raise ValueError("init's mu is absurdly far from the data. Give it in their units.")
     if "sigma" in init:
-        variance = _positive(init, "sigma", [(k,), ()]) ** 2
+        variance = _positive(init, "sigma", [(k,), (1,), ()]) ** 2
         start["cov"] = _covariances(variance.reshape(-1, 1, 1), "sigma", spec)
     if "cov" in init:
         start["cov"] = _covariances(_array(init, "cov", [(k, p, p), (p, p)]), "cov", spec)

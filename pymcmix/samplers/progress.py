@@ -26,7 +26,7 @@ class Progress:
         traceback: TracebackType | None,
     ) -> None:
         if self._bar is not None:
-            self._bar.stop()
+            self._bar.live.stop()  # The bar's own `stop` would leave a blank line in a log.
 
     def update(self, phase: str, fraction: float) -> None:
         """Report that `fraction` of `phase` is done."""

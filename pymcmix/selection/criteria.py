@@ -80,6 +80,7 @@ def select(
     *,
     labels: Any = None,
     random_seed: Seed = None,
+    progressbar: bool = True,
     **options: Any,
 ) -> Selection:
     """Choose the number of components.
@@ -106,6 +107,7 @@ def select(
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     random_seed : int or Generator, optional
+    progressbar : bool
     **options
         For `em`, `fit` or `evidence`, such as ``starts``, ``draws`` or ``particles``.
 
@@ -125,6 +127,13 @@ def select(
     models, seed = _models(factory, n_components), seed_number(random_seed)
     if "init" in options:
         raise TypeError("One init cannot suit every K. Leave it out, or call em or fit for each.")
+    if for_model := {"prior", "df", "covariance"} & {*options}:
+        name = min(for_model)
+        raise TypeError(
+            f"{name} belongs to the model. Pass a factory such as "
+            f"lambda k: pymcmix.multivariate(k, {name}={options[name]!r})."
+        )
+    options["progressbar"] = progressbar
     compare = {"loo": _by_loo, "evidence": _by_evidence}.get(criterion, _by_likelihood)
     if compare is not _by_likelihood:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")

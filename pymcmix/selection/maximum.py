@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import Seed, positive_number, seed_number, warn, whole_number
+from pymcmix.data.arguments import Seed, flag, positive_number, seed_number, warn, whole_number
 from pymcmix.data.observations import Observations
 from pymcmix.fitting.checks import usable_cores
 from pymcmix.fitting.remote import pose_anywhere
@@ -23,6 +23,7 @@ from pymcmix.samplers.em.runs import Rules, Run, variance_floor
 from pymcmix.samplers.em.search import Ground, default_starts, merit, sample_size, search
 from pymcmix.samplers.initial import parse_init
 from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows, threads
+from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.remote import RemoteSource
 
 
@@ -92,6 +93,7 @@ class Effort:
     tolerance: float = 1e-12
     max_iterations: int = 10_000
     cores: int | None = None
+    progressbar: bool = True
 
     def __post_init__(self) -> None:
         if self.starts is not None:
@@ -101,6 +103,7 @@ class Effort:
         if self.tolerance != 0:
             positive_number("tolerance", self.tolerance)
         whole_number("max_iterations", self.max_iterations, minimum=0)
+        flag("progressbar", self.progressbar)
 
 
 def em(
@@ -114,6 +117,7 @@ def em(
     max_iterations: int = Effort.max_iterations,
     cores: int | None = None,
     random_seed: Seed = None,
+    progressbar: bool = True,
 ) -> MaximumLikelihood:
     """Maximise the likelihood by EM, from many starts. The model's prior plays no part.
 
@@ -127,9 +131,9 @@ def em(
     data : list, array, Series, DataFrame or Dask collection
         NaN means missing.
     starts : int, optional
-        How many starts to make up. The default is 150, falling to 20 as the problem grows, or
-        none if there is an `init`. On more than 5,000 rows they run on a sample, and the best
-        three are finished on all the rows.
+        How many starts, counting those in `init`, which all run. The default is those alone or,
+        without `init`, 150, falling to 20 as the problem grows. On more than 5,000 rows the starts
+        that `em` makes run on a sample, and the best three are finished on all the rows.
     init : dict, result of `em`, or list of those, optional
         Starts of your own, with any of "w", "mu" and "sigma" or "cov".
     labels : list, array or Series, optional
@@ -142,6 +146,7 @@ def em(
     cores : int, optional
         Threads that share the rows, where there are very many. They do not change the result.
     random_seed : int or Generator, optional
+    progressbar : bool
 
     Returns
     -------
@@ -157,7 +162,8 @@ def em(
     >>> round(best.log_likelihood, 2), best.mu.round(2)
     (-276.36, array([2.02, 4.27]))
     """
-    effort, seed = Effort(starts, tolerance, max_iterations, cores), seed_number(random_seed)
+    effort = Effort(starts, tolerance, max_iterations, cores, progressbar)
+    seed = seed_number(random_seed)
     if not isinstance(check_model(model).n_components, int):
         raise ValueError(
             "em needs a whole number of components, as Sparse and Unknown are priors. "
@@ -200,9 +206,10 @@ def maximise(
     spec, summary = problem.spec, problem.summary
     given = parse_init(init, spec, summary)
     rules = Rules(spec, variance_floor(summary), effort.tolerance, effort.max_iterations)
-    count = effort.starts or (0 if given else default_starts(spec, summary.n))
-    with stopwatch() as seconds:
-        runs = search(ground, rules, given, count, np.random.default_rng([seed, 1]))
+    total = effort.starts or len(given) or default_starts(spec, summary.n)
+    count, rng = max(total - len(given), 0), np.random.default_rng([seed, 1])
+    with stopwatch() as seconds, Progress(effort.progressbar) as progress:
+        runs = search(ground, rules, given, count, rng, progress)
     merits = [merit(run, rules) for run in runs]
     chosen = max(range(len(runs)), key=merits.__getitem__)
     jacobian = float(ground.present @ np.log(summary.sd))
@@ -247,7 +254,7 @@ def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
         n_parameters=spec.n_parameters,
         w=draw.w[0, 0].copy(),
         mu=mu.copy(),
-        sigma=None if spec.multivariate else np.asarray(np.sqrt(cov[..., 0, 0])),
+        sigma=None if spec.multivariate else np.sqrt(cov[..., 0, 0]),
         cov=cov.copy() if spec.multivariate else None,
         converged=bool(start["converged"]),
         collapsed=bool(start["collapsed"]),

@@ -177,5 +177,11 @@ def test_runs_of_other_data_or_another_size_are_refused():
         pymcmix.crosscheck(MODEL, ERUPTIONS + 0.1, ["gibbs", fitted(1)])
     with pytest.raises(ValueError, match="has 2 components, not 3"):
         pymcmix.crosscheck(pymcmix.location_scale(3), ERUPTIONS, ["gibbs", fitted(1)])
-    with pytest.raises(TypeError, match="in a list"):
-        pymcmix.crosscheck(fitted(1), fitted(2))
+    with pytest.raises(ValueError, match="at least two"):
+        pymcmix.crosscheck(fitted(1))
+
+
+def test_finished_runs_can_be_passed_one_after_the_other():
+    apart = pymcmix.crosscheck(fitted(1), arrays(2), random_seed=1, progressbar=False)
+    listed = pymcmix.crosscheck([fitted(1), arrays(2)], random_seed=1)
+    assert apart.ok and apart.details.equals(listed.details)

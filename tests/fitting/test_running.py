@@ -128,6 +128,18 @@ def test_the_progress_bar_draws_itself(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     quick_fit(pymcmix.location(2), ERUPTIONS, progressbar=True)
     assert "Warming up" in capsys.readouterr().err
+    pymcmix.select(pymcmix.location, ERUPTIONS, [2], starts=2)
+    assert "EM, K = 2" in capsys.readouterr().err
+    pymcmix.select(pymcmix.location, ERUPTIONS, [2], starts=2, progressbar=False)
+    assert "EM" not in capsys.readouterr().err
+
+
+def test_the_progress_bar_leaves_nothing_in_a_log(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+    with progress.Progress(True) as bar:
+        bar.update("Sampling", 0.5)
+    assert capsys.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(

@@ -50,9 +50,9 @@ def test_every_kind_of_result_gives_every_answer(kind, tmp_path):
     assert (pymcmix.cluster(idata, n_occupied=2) == LONG).mean() > 0.97
     curve = pymcmix.density(idata, columns="waiting")["mean"]
     assert np.trapezoid(curve, curve.index) == pytest.approx(1, abs=0.01)
-    short = pymcmix.cdf(idata, 3, column="eruptions")["mean"].item()
+    short = pymcmix.cdf(idata, 3, columns="eruptions")["mean"].item()
     assert short == pytest.approx(1 - LONG.mean(), abs=0.03)
-    assert pymcmix.quantile(idata, short, column="eruptions").iloc[0, 0] == pytest.approx(3)
+    assert pymcmix.quantile(idata, short, columns="eruptions").iloc[0, 0] == pytest.approx(3)
     gaps = pymcmix.impute(idata, draws=50).xs("eruptions", level="feature")
     truth = FAITHFUL["eruptions"][gaps.index]
     assert (gaps["mean"] - truth).abs().mean() < 0.45  # The column's own mean is off by 1.0.

@@ -99,17 +99,17 @@ def test_chunks_do_not_change_the_answer(monkeypatch):
 def test_cdf_is_the_integral_of_the_density(df):
     idata, x = scattered(table(2), df=df), np.linspace(80, 115, 2001)
     area = np.trapezoid(pymcmix.density(idata, x, columns="b")["mean"], x)
-    ends = pymcmix.cdf(idata, x[[0, -1]], column="b")["mean"]
+    ends = pymcmix.cdf(idata, x[[0, -1]], columns="b")["mean"]
     assert ends.iloc[1] - ends.iloc[0] == pytest.approx(area, rel=1e-6)
 
 
 @pytest.mark.parametrize("df", [None, 2.5])
 def test_quantile_inverts_the_cdf(df):
     idata, q = scattered(table(2), df=df, shape=(1, 21)), [1e-9, 0.1, 0.5, 0.93]
-    found = pymcmix.quantile(idata, q, 0.8, column="b")
+    found = pymcmix.quantile(idata, q, 0.8, columns="b")
     # With 21 draws the 10% and 90% points are draws, so the two bands mirror each other exactly.
     for name, mirror in [("predictive", "mean"), ("lower", "upper"), ("upper", "lower")]:
-        back = pymcmix.cdf(idata, found[name].to_numpy(), 0.8, column="b")
+        back = pymcmix.cdf(idata, found[name].to_numpy(), 0.8, columns="b")
         assert_allclose(back[mirror], q, rtol=1e-7)
 
 
@@ -133,10 +133,17 @@ def test_a_result_without_rows_gives_the_same_density():
         (lambda idata: pymcmix.density(idata, np.ones((4, 2))), "new data have 2"),
         (lambda idata: pymcmix.density(idata, [np.inf], columns="a"), "infinite"),
         (lambda idata: pymcmix.density(idata, prob=95, columns="a"), "between 0 and 1"),
-        (lambda idata: pymcmix.cdf(idata), "column='a'"),
-        (lambda idata: pymcmix.quantile(idata, 1.0, column="a"), "between 0 and 1"),
+        (lambda idata: pymcmix.cdf(idata), "columns='a'"),
+        (lambda idata: pymcmix.quantile(idata, 1.0, columns="a"), "between 0 and 1"),
     ],
 )
 def test_bad_requests_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call(scattered(table(3)))
+
+
+@pytest.mark.parametrize("answer", [pymcmix.density, pymcmix.cdf])
+def test_points_on_a_line_may_be_a_series_of_any_name(answer):
+    idata, x = scattered(table(3)), [0.5, 1.5]
+    named = answer(idata, pd.Series(x, name="grid"), columns="b")
+    assert named.equals(answer(idata, x, columns="b"))

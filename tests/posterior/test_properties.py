@@ -40,7 +40,7 @@ def test_answers_follow_the_units(case, p, factor, shift):
     before, after = (pymcmix.density(each, columns="a") for each in (idata, other))
     assert_allclose(after.index / factor - shift, before.index, atol=1e-8)
     assert_allclose(after * factor, before, atol=1e-8)
-    for answer in (pymcmix.impute, lambda each: pymcmix.quantile(each, 0.3, column="a")):
+    for answer in (pymcmix.impute, lambda each: pymcmix.quantile(each, 0.3, columns="a")):
         assert_allclose(answer(other) / factor - shift, answer(idata), atol=1e-5)
     before, after = (pymcmix.predictive_check(r, draws=20, random_seed=0) for r in (idata, other))
     assert_allclose(after, before)

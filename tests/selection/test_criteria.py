@@ -118,6 +118,8 @@ def test_the_evidence_gives_probabilities():
         ({"n_components": [0, 1]}, ValueError, "at least 1"),
         ({"criterion": "aic"}, ValueError, "criterion"),
         ({"draws": 10}, TypeError, "draws"),
+        ({"prior": "vague"}, TypeError, "belongs to the model"),
+        ({"progressbar": "no"}, TypeError, "True or False"),
         ({"criterion": "loo", "draws": 10**6}, ValueError, "Lower draws"),
     ],
 )

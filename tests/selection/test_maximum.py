@@ -199,3 +199,10 @@ def test_many_rows_are_all_used_on_any_number_of_cores():
 def test_bad_arguments(count, options, message):
     with pytest.raises(ValueError, match=message):
         pymcmix.em(pymcmix.location_scale(count), ERUPTIONS, **options)
+
+
+@pytest.mark.parametrize(("starts", "made"), [(None, 0), (1, 0), (2, 0), (5, 3)])
+def test_starts_counts_those_in_init(starts, made):
+    y, init = pymcmix.datasets.faithful()["eruptions"], [{"mu": [2, 4]}, {"mu": [1, 5]}]
+    origins = pymcmix.em(pymcmix.location(2), y, starts, init, random_seed=1).starts["origin"]
+    assert ((origins == "init").sum(), (origins != "init").sum()) == (2, made)

@@ -1,7 +1,7 @@
 """Single runs of EM, on rows in memory or on any source of statistics."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from pymcmix.kernels.maximising import RESOLUTION
 from pymcmix.kernels.statistics import NO_LATENT
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.passes import Source
+from pymcmix.samplers.progress import Progress
 
 # Jumps wait until a step gains less than this for each row. By then plain EM has chosen its
 # optimum, so they change how soon a run ends, and seldom where.
@@ -97,8 +98,8 @@ class Run:
         return np.asarray(collapsed)
 
 
-def climb_rows(runs: Sequence[Run], rows: Rows, rules: Rules) -> None:
-    """Take each run to its end, inside compiled code."""
+def climb_rows(runs: Sequence[Run], rows: Rows, rules: Rules, ended: Callable[[], None]) -> None:
+    """Take each run to its end, inside compiled code, and then call `ended`."""
     k, p = rules.spec.n_components, rules.spec.n_features
     passes = 1 + _WORK_BETWEEN_INTERRUPTS // (rows.n * k * p * p)
     data = (rows.x, rows.segments, rules.spec.df or math.inf, passes, _NEVER_DRAWN_FROM)
@@ -107,9 +108,12 @@ def climb_rows(runs: Sequence[Run], rows: Rows, rules: Rules) -> None:
     for run in runs:
         while run.state[climbing.STATUS] == climbing.RUNNING:
             climbing.climb(*data, *buffers, run.stats, run.theta, history, run.state, *arguments)
+        ended()
 
 
-def climb_source(runs: Sequence[Run], source: Source, n: int, rules: Rules) -> None:
+def climb_source(
+    runs: Sequence[Run], source: Source, n: int, rules: Rules, progress: Progress
+) -> None:
     """Take the runs to their ends together, so that each pass over the n rows serves them all."""
     going = [(run, np.empty((3, *run.theta.shape))) for run in runs]
     arguments = rules.arguments(n)
@@ -122,3 +126,5 @@ def climb_source(runs: Sequence[Run], source: Source, n: int, rules: Rules) -> N
                 log_likelihood[c], run.stats, run.theta, history, run.state, *arguments
             )
         going = [pair for pair in going if pair[0].state[climbing.STATUS] == climbing.RUNNING]
+        phase = f"EM on all rows, K = {rules.spec.n_components}"
+        progress.update(phase, 1 - len(going) / len(runs))

@@ -1,6 +1,7 @@
 """Many runs of EM: on all the rows where they are few, and first on a sample where they are not."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from pymcmix.samplers.em.starts import (
 )
 from pymcmix.samplers.initial import Start
 from pymcmix.samplers.passes import Source, informative_rows
+from pymcmix.samplers.progress import Progress
 
 _SAMPLE_ROWS, _ROWS_FOR_EACH_PARAMETER = 5000, 10
 _FEWEST_STARTS, _MOST_STARTS, _WORK_FOR_STARTS = 20, 150, 10**6
@@ -63,6 +65,7 @@ def search(
     given: Sequence[Start],
     count: int,
     rng: np.random.Generator,
+    progress: Progress,
 ) -> list[Run]:
     """Run from the `given` starts, in the user's units, and from `count` of our own."""
     summary = ground.summary
@@ -72,17 +75,22 @@ def search(
         Run.starting("init", given_start(_scaled(start, summary), pool, rules, rng))
         for start in given
     ]
+    done = itertools.count(1)
+
+    def ended() -> None:
+        progress.update(f"EM, K = {rules.spec.n_components}", next(done) / (len(given) + count))
+
     if ground.source is None:
-        climb_rows(runs, rows, rules)
-        return runs + _explore(pool, rows, rules, count, rng)
+        climb_rows(runs, rows, rules, ended)
+        return runs + _explore(pool, rows, rules, count, rng, ended)
 
     rough = replace(rules, tolerance=max(rules.tolerance, _SAMPLE_TOLERANCE))
-    found = [_continued(run) for run in _explore(pool, rows, rough, count, rng)]
-    climb_source(found, ground.source, summary.n, replace(rules, max_iterations=0))
+    found = [_continued(run) for run in _explore(pool, rows, rough, count, rng, ended)]
+    climb_source(found, ground.source, summary.n, replace(rules, max_iterations=0), progress)
     finalists = _distinct_leaders(found, rules, summary.n)
     for i in finalists:
         found[i] = _continued(found[i])
-    climb_source(runs + [found[i] for i in finalists], ground.source, summary.n, rules)
+    climb_source(runs + [found[i] for i in finalists], ground.source, summary.n, rules, progress)
     return runs + found
 
 
@@ -92,7 +100,12 @@ def merit(run: Run, rules: Rules) -> tuple[bool, float]:
 
 
 def _explore(
-    pool: Pool, rows: Rows, rules: Rules, count: int, rng: np.random.Generator
+    pool: Pool,
+    rows: Rows,
+    rules: Rules,
+    count: int,
+    rng: np.random.Generator,
+    ended: Callable[[], None],
 ) -> list[Run]:
     """Fresh starts of two kinds, then as many again that each alter the best optimum so far."""
     relocations = count // 2 if rules.spec.n_components > 1 else 0
@@ -105,7 +118,7 @@ def _explore(
         for done in range(0, number, _STARTS_AT_ONCE):
             thetas = make(pool, rules, min(_STARTS_AT_ONCE, number - done), rng)
             runs += [Run.starting(origin, theta) for theta in thetas]
-    climb_rows(runs, rows, rules)
+    climb_rows(runs, rows, rules, ended)
     if relocations:
         best = max(runs, key=lambda run: merit(run, rules))
         record, collapsed = merit(best, rules), best.collapsed(rules)
@@ -113,7 +126,7 @@ def _explore(
             run = Run.starting(
                 "relocated", relocated_start(best.theta, collapsed, pool, rules, rng)
             )
-            climb_rows([run], rows, rules)
+            climb_rows([run], rows, rules, ended)
             runs.append(run)
             # While the best has collapsed, a higher likelihood only means a deeper collapse.
             if not record[0] or merit(run, rules) > record:
