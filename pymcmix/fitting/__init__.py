@@ -73,7 +73,7 @@ def fit(
     -------
     InferenceData or DataTree
         The installed ArviZ's own container. ``log_likelihood`` has the indicators summed out, and
-        is left out beyond 50 million values.
+        is left out beyond 50 million values or 50,000 rows.
 
     Examples
     --------

@@ -7,8 +7,9 @@ import numpy as np
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
-# The pointwise log-likelihood is left out beyond this many values, which is 400 MB.
-MOST_LOG_LIKELIHOODS = 50_000_000
+# The pointwise log-likelihood is left out beyond this many values, which is 400 MB. It is also left
+# out beyond this many rows, so that a large fit's memory is that of its data, however short the run.
+MOST_LOG_LIKELIHOODS, MOST_LOG_LIKELIHOOD_ROWS = 50_000_000, 50_000
 
 _CHUNK = 4_000_000
 
@@ -34,10 +35,14 @@ def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Res
     return replace(result, draws=replace(draws, size=size.reshape(draws.w.shape), z=kept))
 
 
+def keeps_log_likelihood(n: int, draws: int) -> bool:
+    return 0 < n <= MOST_LOG_LIKELIHOOD_ROWS and n * draws <= MOST_LOG_LIKELIHOODS
+
+
 def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
     """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small."""
     draws, rows, shape = result.draws, result.observations, result.draws.w.shape[:2]
-    small = 0 < len(rows.values) * shape[0] * shape[1] <= MOST_LOG_LIKELIHOODS
+    small = keeps_log_likelihood(len(rows.values), shape[0] * shape[1])
     if "total_log_likelihood" in draws.stats and not small:
         return result, None
     mixtures, used = Mixtures.of(result), rows.informative

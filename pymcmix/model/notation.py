@@ -56,7 +56,9 @@ def _mean(model: "MixtureModel", spread: str) -> str:
         return f"Normal({_numbers(prior.mean.loc)}, {_numbers(prior.mean.scale)}^2)"
     if isinstance(prior.mean, ConjugateNormal):
         return f"Normal({_numbers(prior.mean.loc)}, {_numbers(prior.mean.v)}^2 {spread})"
-    return preset.mean_text if prior.mean is None else distribution_text(prior.mean)
+    if prior.mean is None:
+        return preset.mean_text.format(spread=spread)
+    return distribution_text(prior.mean)
 
 
 def _spread(model: "MixtureModel", spread: str, k: str) -> list[str]:

@@ -19,6 +19,7 @@ class Preset:
     ----------
     parts : gives the priors on means and variances, from the data's summary and K.
     mean_text, variance_text : the same as maths; m, s and R are the data's mean, sd and range.
+        ``{spread}`` stands for the component's variance.
     one_over_k : whether the concentration is 1 / K, and not 1.
     eta : the LKJ parameter, if correlations have that prior.
     """
@@ -68,7 +69,7 @@ _WISHART = Preset(_default, _MIDRANGE, f"InverseWishart(p + 3, 2 diag(beta)), {_
 UNIVARIATE: dict[str | None, Preset] = {
     None: _DEFAULT,
     "vague": Preset(_vague, "Normal(0, 1e5)", "InverseGamma(1, 1)"),
-    "bda3": Preset(_bda3, "Normal(m, sigma^2)", "InverseGamma(2, 4 s^2)", one_over_k=True),
+    "bda3": Preset(_bda3, "Normal(m, {spread})", "InverseGamma(2, 4 s^2)", one_over_k=True),
     "empirical_bayes": Preset(_empirical_bayes, "Normal(m, s^2)", "InverseGamma(2, s^2 / K)"),
     "richardson_green": Preset(_richardson_green, _MIDRANGE, f"InverseGamma(2, beta), {_BETA}"),
 }
@@ -77,7 +78,7 @@ MULTIVARIATE: dict[str | None, Preset] = {
     None: _WISHART,
     "wishart": _WISHART,
     "vague": Preset(
-        _vague_multivariate, "Normal(m, cov)", "InverseWishart(p + 1, I)", one_over_k=True
+        _vague_multivariate, "Normal(m, {spread})", "InverseWishart(p + 1, I)", one_over_k=True
     ),
     "lkj": Preset(_default, _MIDRANGE, _DEFAULT.variance_text, eta=2.0),
 }

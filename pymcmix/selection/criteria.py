@@ -13,7 +13,11 @@ import pandas as pd
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
 from pymcmix.data.observations import refuse_dask
 from pymcmix.fitting import fit
-from pymcmix.fitting.finishing import MOST_LOG_LIKELIHOODS
+from pymcmix.fitting.finishing import (
+    MOST_LOG_LIKELIHOOD_ROWS,
+    MOST_LOG_LIKELIHOODS,
+    keeps_log_likelihood,
+)
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.model.calibration import calibrate
 from pymcmix.model.components import check_count
@@ -210,10 +214,11 @@ def _by_loo(
 ) -> pd.DataFrame:
     n = len(pose(models[0], data, labels).observations.values)
     kept = options.get("chains", Options.chains) * options.get("draws", Options.draws)
-    if isinstance(kept, int) and n * kept > MOST_LOG_LIKELIHOODS:
+    if isinstance(kept, int) and not keeps_log_likelihood(n, kept):
         raise ValueError(
             f"LOO needs each of {n:,} rows' likelihood in each of {kept:,} draws, and at most "
-            f"{MOST_LOG_LIKELIHOODS:,} are kept. Lower draws, or use criterion='bic'."
+            f"{MOST_LOG_LIKELIHOODS:,} are kept, for at most {MOST_LOG_LIKELIHOOD_ROWS:,} rows. "
+            "Lower draws, take a sample of the rows, or use criterion='bic'."
         )
     loos, rhats = [], []
     for model in models:

@@ -56,9 +56,10 @@ def test_the_log_likelihood_has_the_indicators_summed_out():
     np.testing.assert_allclose(idata["log_likelihood"]["y"], expected, rtol=1e-10)
 
 
-def test_a_large_log_likelihood_is_left_out(monkeypatch):
+@pytest.mark.parametrize("limit", ["MOST_LOG_LIKELIHOODS", "MOST_LOG_LIKELIHOOD_ROWS"])
+def test_a_large_log_likelihood_is_left_out(limit, monkeypatch):
     whole = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
-    monkeypatch.setattr(finishing, "MOST_LOG_LIKELIHOODS", 1000)
+    monkeypatch.setattr(finishing, limit, 200)
     idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
     assert not hasattr(idata, "log_likelihood")
     total = idata["sample_stats"]["total_log_likelihood"]
