@@ -111,7 +111,7 @@ MISTAKES = {
         [
             "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior"
             "[bda3-reallocation-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-default-reallocation]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-sparse-reallocation]",
         ],
     ),
     "independence": (
