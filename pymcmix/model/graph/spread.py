@@ -206,6 +206,7 @@ class Bartlett(Spread):
     def log_prior(self, value: Tensor, log_beta: Tensor | None) -> Tensor:
         assert self.spec.variance is not None
         factor = self.factor(value)
+        assert factor.inverse is not None
         if log_beta is None:
             root = np.linalg.cholesky(self.spec.variance.scale)
             log_root = np.log(root.diagonal(axis1=1, axis2=2))
