@@ -211,6 +211,21 @@ def test_a_prior_that_fights_the_scale(prior, data, words):
     assert "fights" not in causes(quiet_fit(pymcmix.location_scale(2), data, thin=1))
 
 
+@pytest.mark.parametrize(
+    ("model", "data", "widened"),
+    [
+        (pymcmix.location_scale(2), NORMAL + np.repeat([0, 1e8], 100), True),
+        (pymcmix.location_scale(2), NORMAL + np.repeat([0, 1e6], 100), False),
+        (pymcmix.location_scale(2, df=4), np.r_[ERUPTIONS, 9_999_999], True),
+        (pymcmix.location_scale(2, df=4), np.r_[ERUPTIONS, 9_999], False),
+        (pymcmix.multivariate(2), np.c_[NORMAL[::-1], NORMAL + np.repeat([0, 1e8], 100)], True),
+    ],
+)
+def test_clusters_widened_by_the_default_priors_floor(model, data, widened):
+    problems = pymcmix.diagnose(quiet_fit(model, data, thin=1)).problems
+    assert ("a millionth" in " ".join(problems)) == widened
+
+
 def test_the_classic_lesson_on_maize():
     phi = shared_table("maize")["phi"]
     raw = quiet_fit(pymcmix.location_scale(3, prior="vague"), phi, relabel=False, thin=5)
