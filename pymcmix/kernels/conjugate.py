@@ -151,7 +151,8 @@ def draw_mean(
             if hyper.ordered:
                 low = theta[k - 1, MEAN, 0] if k > 0 else -math.inf
                 high = theta[k + 1, MEAN, 0] if k + 1 < len(theta) else math.inf
-                at = component[MEAN, 0] + centre
+                # Rounding can cross means that are pressed together, and leave no interval.
+                at, high = component[MEAN, 0] + centre, max(high, low)
                 step[j] = centre + sd * normal_between(rng, (low - at) / sd, (high - at) / sd)
             else:
                 step[j] = past * centre + fresh * sd * normal(rng)

@@ -22,6 +22,9 @@ from pymcmix.model.specification import BetaPrior, MeanPrior, Specification, Var
 if TYPE_CHECKING:
     from pymcmix.model.mixture import MixtureModel
 
+# Beyond this, a Student-t density loses more to rounding than it differs from the normal one.
+_NORMAL_DF = 1e10
+
 
 def preset_and_parts(model: "MixtureModel") -> tuple[Preset, Prior]:
     """The model's preset, and the user's parts that override it."""
@@ -92,7 +95,7 @@ def calibrate(model: "MixtureModel", summary: Summary) -> Specification:
         count="unknown" if unknown else "sparse" if sparse else "fixed",
         log_prior_count=log_prior_on_count(unknown) if unknown else None,
         ordered=model.ordered,
-        df=model.df,
+        df=model.df if model.df and model.df <= _NORMAL_DF else None,
         eta=eta,
         mean_distribution=prior.mean if mean is None else None,
         sd_distribution=sd,

@@ -78,6 +78,29 @@ def test_ordered_means_are_ordered_even_without_relabelling(prior):
     assert (np.diff(idata["posterior"]["mu"]) > 0).all()
 
 
+def test_ordered_means_that_their_priors_press_together():
+    model = pymcmix.ordered_means(3, prior=pymcmix.Prior(mean=Normal([4, 3, 2], 1e-9)))
+    mu = quick_fit(model, TWO, thin=1)["posterior"]["mu"]
+    np.testing.assert_allclose(mu, mu[..., [0, 0, 0]], rtol=1e-12)
+
+
+def test_a_huge_df_gives_normal_components():
+    normal, student = (quick_fit(pymcmix.univariate(2, df=df), TWO) for df in (None, 1e18))
+    np.testing.assert_allclose(student["log_likelihood"]["y"], normal["log_likelihood"]["y"])
+
+
+def test_the_order_of_rows_and_columns_and_the_dtype_leave_the_posterior_alone():
+    table = (1000 * pymcmix.datasets.faithful()).round()
+    moved = table.sample(frac=1, random_state=0).iloc[:, ::-1].astype(np.int32)
+    first, second = (quick_fit(pymcmix.multivariate(2), y, draws=1000) for y in (table, moved))
+    back = second["posterior"].sel(feature=list(table), feature_bis=list(table))
+    for name in ("w", "mu", "cov"):
+        (one, error), (other, other_error) = (
+            mean_and_error(posterior[name]) for posterior in (first["posterior"], back)
+        )
+        assert (abs(one - other) < 4.5 * np.hypot(error, other_error)).all()
+
+
 def test_chains_leave_poor_optima_of_iris():
     rows = IRIS.to_numpy()
     poor = [
