@@ -19,7 +19,7 @@ from models import jags, stored
 from models.examples import CHAINS, LENGTHS, Example, run_jags
 from pymcmix.crosschecking.outside import read_run
 from pymcmix.crosschecking.verdict import Crosscheck
-from pymcmix.fitting.checks import usable_cores
+from pymcmix.data.machine import usable_cores
 from pymcmix.model.problem import pose
 
 _DRAWS = 4000

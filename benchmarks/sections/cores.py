@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.report import Finding, Report, duration
 from benchmarks.settings import Settings, Skipped
 from benchmarks.timing import attempt
-from pymcmix.fitting.checks import usable_cores
+from pymcmix.data.machine import usable_cores
 
 PEERS = ()
 

@@ -22,9 +22,9 @@ from benchmarks import cases
 from benchmarks.report import Finding, Report, Table, duration, figure
 from benchmarks.settings import Settings, Skipped
 from benchmarks.timing import attempt, seconds_each
+from pymcmix.data.machine import usable_cores
 from pymcmix.data.remote.loading import piece_count
 from pymcmix.data.remote.pieces import Pieces, scheduler
-from pymcmix.fitting.checks import usable_cores
 from pymcmix.kernels.layout import pack_rows
 from pymcmix.samplers.passes import MANY_ROWS, Pass
 from pymcmix.samplers.remote import RemoteSource

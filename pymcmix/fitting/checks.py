@@ -1,11 +1,9 @@
 """What `fit` refuses before anything compiles."""
 
-import os
 from typing import Any
 
-import psutil
-
 from pymcmix.data.arguments import Seed, flag, seed_number, whole_number
+from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.gibbs.warmup import RECORDS
 from pymcmix.samplers.options import Options
@@ -37,19 +35,13 @@ def checked_options(
         tune=whole_number("tune", tune, minimum=0),
         chains=whole_number("chains", chains),
         thin=None if isinstance(thin, str) else whole_number("thin", thin),
-        cores=usable_cores() if cores is None else whole_number("cores", cores),
+        cores=usable_cores(cores),
         seed=seed_number(random_seed),
         own_starts=own_starts,
         keep_indicators=flag("keep_indicators", keep_indicators),
         progressbar=flag("progressbar", progressbar),
         pymc_options=pymc_options,
     )
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def choose_sampler(sampler: str, spec: Specification, options: Options) -> str:
@@ -88,14 +80,8 @@ def check_memory(spec: Specification, n: int, options: Options) -> None:
     held = options.chains * max(options.draws, 2 * RECORDS)
     parameters = _COPIES * 8 * held * (k * (p + 2) * p + k + p + 2)
     indicators = 3 * 2 * kept * n * options.keep_indicators
-    memory = psutil.virtual_memory().total
-    if parameters + indicators <= memory:
-        return
     what, remedy = f"{k} components in {p} columns", "Ask for fewer draws, and raise thin instead."
     if indicators > parameters:
         what = f"the indicators of {n:,} rows"
         remedy = "Leave out keep_indicators: membership and partition do not need it."
-    raise ValueError(
-        f"{kept:,} draws of {what} need about {(parameters + indicators) / 1e9:,.1f} GB of "
-        f"memory, and this machine has {memory / 1e9:,.1f} GB. {remedy}"
-    )
+    refuse_beyond_memory(parameters + indicators, f"{kept:,} draws of {what}", remedy)

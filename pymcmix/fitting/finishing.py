@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
@@ -11,7 +12,7 @@ from pymcmix.results.result import Result
 # out beyond this many rows, so that a large fit's memory is that of its data, however short the run.
 MOST_LOG_LIKELIHOODS, MOST_LOG_LIKELIHOOD_ROWS = 50_000_000, 50_000
 
-_CHUNK = 4_000_000
+_CELLS = 4_000_000
 
 
 def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
@@ -23,7 +24,7 @@ def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Res
     mixtures, counted = Mixtures.of(result), rows.informative
     size = np.empty((chains * length, k), dtype=np.int64)
     z = np.empty((chains * length, len(counted) * keep), dtype=np.int16)
-    for part in _chunks(len(mixtures), len(counted)):
+    for part in slices(len(mixtures), len(counted), _CELLS):
         if draws.z is None:
             drawn = mixtures[part].indicators(rows.values, rows.labels, rng)
         else:
@@ -51,13 +52,8 @@ def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
         pointwise = mixtures.log_density(values, labels).reshape(*shape, -1)
         total = pointwise.sum(axis=-1)
     else:
-        parts = _chunks(len(mixtures), len(values))
+        parts = slices(len(mixtures), len(values), _CELLS)
         sums = [mixtures[part].log_density(values, labels).sum(axis=-1) for part in parts]
         pointwise, total = None, np.concatenate(sums).reshape(shape)
     stats = {**draws.stats, "total_log_likelihood": total}
     return replace(result, draws=replace(draws, stats=stats)), pointwise
-
-
-def _chunks(draws: int, n: int) -> list[slice]:
-    step = max(1, _CHUNK // n)
-    return [slice(first, first + step) for first in range(0, draws, step)]

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, VERMILION, GREEN, PURPLE, ORANGE = PALETTE[:5]
-INK, GREY, PALE, SAND = "#222222", "#777777", "#D9D9D9", "#E6DABC"
+BLUE, VERMILION, ORANGE = PALETTE[0], PALETTE[1], PALETTE[4]
+INK, GREY, SAND = "#222222", "#777777", "#E6DABC"
 
 # Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
 _MARKERS = "o^sDvPX*"

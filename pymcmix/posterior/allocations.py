@@ -10,9 +10,10 @@ import numpy as np
 
 from pymcmix.data.observations import Observations
 from pymcmix.kernels.assignment import assign, solver_scratch
-from pymcmix.posterior.matching import spread_over
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.probes import rows_at, sample_rows
+from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 _ROWS, _CANDIDATE_ROWS, _PILOT_DRAWS = 1000, 20_000, 20
@@ -66,8 +67,8 @@ def _iterate(
 ) -> np.ndarray:
     """`shares` gives (S, K, n) for some draws, and `target` turns their mean into (K, n) gains."""
     chains, length, k = result.draws.w.shape
-    count, pinned, step = chains * length, result.n_pinned, max(1, _CELLS // (k * n_rows))
-    chunks = [slice(start, start + step) for start in range(0, count, step)]
+    count, pinned = chains * length, result.n_pinned
+    chunks = slices(count, k * n_rows, _CELLS)
     order = np.tile(np.arange(k), (count, 1))
     total = sum((shares(chunk).sum(axis=0) for chunk in chunks), np.zeros((k, n_rows)))
     for _ in range(_ROUNDS):

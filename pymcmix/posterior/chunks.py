@@ -1,9 +1,10 @@
 """Work on many rows, a chunk at a time and on every core."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from pymcmix.data.machine import usable_cores
 
 Part = TypeVar("Part")
 
@@ -12,17 +13,16 @@ CHUNK_CELLS = 2**20
 _MOST_THREADS = 8
 
 
-def slices(n: int, cells_per_row: int) -> list[slice]:
-    """Cut n rows into chunks. The cuts never depend on the machine, so neither do the answers."""
-    size = max(CHUNK_CELLS // cells_per_row, 1)
+def slices(n: int, cells_per_row: int, cells: int | None = None) -> list[slice]:
+    """Cut n rows into chunks of `cells`. The cuts never depend on the machine, nor do answers."""
+    size = max((cells or CHUNK_CELLS) // cells_per_row, 1)
     return [slice(start, start + size) for start in range(0, n, size)]
 
 
 def in_chunks(function: Callable[[slice], Part], n: int, cells_per_row: int) -> list[Part]:
     """Apply `function`, which should release the GIL, to each chunk of n rows."""
     chunks = slices(n, cells_per_row)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, len(chunks), _MOST_THREADS)
+    threads = min(usable_cores(), len(chunks), _MOST_THREADS)
     if threads <= 1:
         return [function(chunk) for chunk in chunks]
     with ThreadPoolExecutor(threads) as pool:

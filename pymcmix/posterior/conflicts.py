@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from scipy.special import gammainc
 
-from pymcmix.posterior.matching import spread_over
 from pymcmix.posterior.occupancy import component_sizes
+from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 _REMEDY = "Use the default prior, which adapts to the units, or rescale the prior or the data."

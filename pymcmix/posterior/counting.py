@@ -51,7 +51,7 @@ def count_components(idata: Any) -> pd.DataFrame:
     return pd.DataFrame(shares, index=pd.RangeIndex(1, k + 1, name="k"))
 
 
-class Selection(NamedTuple):
+class Conditioned(NamedTuple):
     """A result made from another, and where its parts came from.
 
     Attributes
@@ -75,7 +75,7 @@ def condition(result: Result, n_occupied: int | None = None) -> Result:
     return select_occupied(result, n_occupied).result
 
 
-def select_occupied(result: Result, n_occupied: int | None) -> Selection:
+def select_occupied(result: Result, n_occupied: int | None) -> Conditioned:
     """`condition`, with what is needed to do the same to other arrays."""
     if n_occupied is not None:
         n_occupied = whole_number("n_occupied", n_occupied)
@@ -85,7 +85,7 @@ def select_occupied(result: Result, n_occupied: int | None) -> Selection:
                 f"n_occupied is {n_occupied}, but this result has {result.spec.n_components} "
                 "components, a fixed number. Leave it out, or fit with Sparse or Unknown."
             )
-        return Selection(result, None, unchanged_order(result))
+        return Conditioned(result, None, unchanged_order(result))
 
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     counts = occupied_counts(result)
@@ -106,24 +106,23 @@ def select_occupied(result: Result, n_occupied: int | None) -> Selection:
     return _occupied_alone(replace(result, draws=_pooled(result.draws, kept), attrs=attrs), kept)
 
 
-def _occupied_alone(result: Result, kept: np.ndarray) -> Selection:
+def _occupied_alone(result: Result, kept: np.ndarray) -> Conditioned:
     # Components with priors of their own all stay, since their places say which prior is whose.
     k = max(result.attrs["n_occupied"], result.n_pinned)
     order = sorted_order(result, component_sizes(result) == 0)
     draws = _leading(result.draws.permuted(order), k)
     result, order = replace(result, spec=_fixed(result.spec, k), draws=draws), order[..., :k]
     if result.spec.ordered or not result.spec.exchangeable:
-        return Selection(result, kept, order)
+        return Conditioned(result, kept, order)
     aligned = aligned_order(result)
     attrs = {**result.attrs, "relabelled": "parameters"}
     result = replace(result, draws=draws.permuted(aligned), attrs=attrs)
-    return Selection(result, kept, then(order, aligned))
+    return Conditioned(result, kept, then(order, aligned))
 
 
 def _pooled(draws: Draws, kept: np.ndarray) -> Draws:
-    arrays = {name: part for name, part in vars(draws).items() if isinstance(part, np.ndarray)}
-    stats = {name: part[kept][None] for name, part in draws.stats.items() if name != "n_components"}
-    return Draws(**{name: part[kept][None] for name, part in arrays.items()}, stats=stats)
+    stats = {name: part for name, part in draws.stats.items() if name != "n_components"}
+    return replace(draws, stats=stats).take((None, kept))
 
 
 def _leading(draws: Draws, k: int) -> Draws:

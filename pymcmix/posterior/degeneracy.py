@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymcmix.posterior.matching import spread_over
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.occupancy import component_sizes, occupied_counts
 from pymcmix.posterior.probes import sample_rows
+from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 _OFTEN_EMPTY, _OFTEN_FULL = 0.1, 0.5

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pymcmix.posterior.scalars import ScalarMixtures, evenly
+from pymcmix.posterior.scalars import ScalarMixtures
+from pymcmix.posterior.spacing import evenly
 from pymcmix.results.result import Result
 
 _DRAWS = 100

@@ -13,7 +13,8 @@ from pymcmix.posterior.bands import BAND
 from pymcmix.posterior.chunks import in_chunks
 from pymcmix.posterior.columns import rows_for
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.scalars import ScalarMixtures, evenly
+from pymcmix.posterior.scalars import ScalarMixtures
+from pymcmix.posterior.spacing import evenly
 from pymcmix.results.packing import unpack
 
 # Terms this far below a gap's largest one are left out of the search for its quantiles.

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from pymcmix.posterior.matching import spread_over
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.occupancy import occupied_counts
 from pymcmix.posterior.probes import sample_rows
+from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"

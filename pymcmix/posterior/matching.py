@@ -18,6 +18,7 @@ from pymcmix.kernels.layout import (
     empty_statistics,
     pack_parameters,
 )
+from pymcmix.posterior.spacing import spread_over
 
 _TRAINING_DRAWS, _STARTS, _ROUNDS = 240, 3, 8
 _SETTLED = 0.01  # The share of draws that may still change, or be contested, in a finished match.
@@ -40,12 +41,6 @@ class _Match(NamedTuple):
     cost: float
     contested: float
     refitted: Components
-
-
-def spread_over(items: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` of `items`, from the middles of equal stretches."""
-    count = min(count, len(items))
-    return np.asarray(items[(2 * np.arange(count) + 1) * len(items) // (2 * count)])
 
 
 def match(draws: Components, typical: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> A
     """
     if is_dask(data):
         return _lazily(unpack(idata), data, n_occupied, best=True)
-    return most_probable(membership(idata, data, n_occupied=n_occupied))
+    return _best_column(membership(idata, data, n_occupied=n_occupied))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class _Question:
             values = observe(partition.iloc[:, self.positions]).values
             shares = mean_membership(self.mixtures, values)
         table = pd.DataFrame(shares, partition.index, self.components, copy=False)
-        return most_probable(table) if self.best else table
+        return _best_column(table) if self.best else table
 
 
 def _lazily(result: Result, data: Any, n_occupied: int | None, *, best: bool) -> Any:
@@ -120,7 +120,7 @@ def _lazily(result: Result, data: Any, n_occupied: int | None, *, best: bool) ->
     return table.map(_Question.answer, question, meta=question.answer(table.empty))
 
 
-def most_probable(table: pd.DataFrame) -> pd.Series:
+def _best_column(table: pd.DataFrame) -> pd.Series:
     """The name of the largest column in each row of a table of memberships."""
     best = pd.Series(table.columns.take(table.to_numpy().argmax(axis=1)), table.index)
     best.name, best.attrs = "cluster", table.attrs

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
@@ -17,11 +18,10 @@ def component_sizes(result: Result) -> np.ndarray:
     if not len(rows.values):
         return rng.multinomial(result.summary.n, draws.w / draws.w.sum(axis=-1, keepdims=True))
     mixtures, informative, k = Mixtures.of(result), rows.informative, draws.w.shape[-1]
-    step = max(1, _CELLS // len(rows.values))
     sizes = [
         np.bincount(z[informative], minlength=k)
-        for start in range(0, len(mixtures), step)
-        for z in mixtures[start : start + step].indicators(rows.values, rows.labels, rng)
+        for some in slices(len(mixtures), len(rows.values), _CELLS)
+        for z in mixtures[some].indicators(rows.values, rows.labels, rng)
     ]
     return np.reshape(sizes, draws.w.shape)
 

@@ -10,7 +10,7 @@ from pymcmix.posterior.bands import band
 from pymcmix.posterior.chunks import in_chunks
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.replicates import look_alikes
-from pymcmix.posterior.scalars import evenly
+from pymcmix.posterior.spacing import evenly
 from pymcmix.results.result import Result
 
 _CURVE_DRAWS = 1000

@@ -7,11 +7,12 @@ import pandas as pd
 
 from pymcmix.data.arguments import Seed, one_of, probability, seed_number, whole_number
 from pymcmix.kernels.regrouping import ALONE
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.columns import rows_for
 from pymcmix.posterior.losses import Binder, Information, Loss
-from pymcmix.posterior.matching import spread_over
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.searching import best_groups
+from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.packing import unpack
 
 MAX_COCLUSTERING_ROWS = 10_000
@@ -60,9 +61,8 @@ def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
         )
     mixtures, together = Mixtures.of(result), np.zeros((n, n))
     bands = [(start, start + _BAND) for start in range(0, n, _BAND)]
-    step = max(1, _CELLS // (n * result.spec.n_components))
-    for first in range(0, len(mixtures), step):
-        shares = mixtures[first : first + step].memberships(rows.values, rows.labels).reshape(-1, n)
+    for some in slices(len(mixtures), n * result.spec.n_components, _CELLS):
+        shares = mixtures[some].memberships(rows.values, rows.labels).reshape(-1, n)
         shares = shares[shares.max(axis=1) > _NEGLIGIBLE]
         shares[shares < 1e-150] = 0  # Subnormal products would slow the multiplication many times.
         for start, stop in bands:

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from pymcmix.data.arguments import Seed, seed_number, warn, whole_number
+from pymcmix.data.machine import refuse_beyond_memory
 from pymcmix.posterior.columns import fitted_rows, informative_rows
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.replicates import look_alikes, replicates, spaced
+from pymcmix.posterior.replicates import look_alikes, replicates
+from pymcmix.posterior.spacing import spaced
 from pymcmix.posterior.statistics import choose_statistics
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import rows_dataset, to_groups, unpack
@@ -71,13 +72,9 @@ def _replicates_per_chain(result: Result, draws: int | None) -> int:
     chains, length = result.draws.w.shape[:2]
     size = chains * result.observations.values.nbytes
     if draws is not None:
-        count, memory = whole_number("draws", draws), psutil.virtual_memory().total
-        if count * size > memory:
-            raise ValueError(
-                f"{count:,} replicates for each chain would take {count * size / 1e9:,.1f} GB, and "
-                f"this machine has {memory / 1e9:,.1f} GB. Ask for fewer draws, or use "
-                "predictive_check, which keeps none."
-            )
+        count = whole_number("draws", draws)
+        remedy = "Ask for fewer draws, or use predictive_check, which keeps none."
+        refuse_beyond_memory(count * size, f"{count:,} replicates for each chain", remedy)
         return count
     wanted = length if chains * length > 1 else _REPLICATES
     count = int(np.clip(_DEFAULT_BYTES // size, 1, wanted))

@@ -11,7 +11,7 @@ import xarray as xr
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
 from pymcmix.posterior.alignment import aligned_order, sorted_order, then
 from pymcmix.posterior.allocations import ecr_order, stephens_order
-from pymcmix.posterior.counting import Selection, select_occupied
+from pymcmix.posterior.counting import Conditioned, select_occupied
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import pack, to_groups, unpack
 from pymcmix.results.result import Result
@@ -107,7 +107,7 @@ def relabel(
         warn("Each component of this model has a prior of its own, so none was relabelled.")
     if hasattr(idata, "_result"):
         return pack(result)
-    return assemble(_rearranged(groups_of(idata), Selection(result, kept, order)))
+    return assemble(_rearranged(groups_of(idata), Conditioned(result, kept, order)))
 
 
 def _relabelled(result: Result, method: str, rng: np.random.Generator) -> tuple[Result, np.ndarray]:
@@ -119,14 +119,14 @@ def _marked(result: Result, method: str) -> Result:
     return replace(result, attrs={**result.attrs, "relabelled": method})
 
 
-def _rearranged(groups: dict[str, xr.Dataset], selection: Selection) -> dict[str, xr.Dataset]:
+def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict[str, xr.Dataset]:
     """Do to every group of posterior draws, users' own variables included, what was done here."""
     sample = {dim: groups["posterior"].indexes[dim] for dim in ("chain", "draw")}
     moved = {
-        name: _moved(group, sample, selection) if _follows_draws(name, group) else group.copy()
+        name: _moved(group, sample, conditioned) if _follows_draws(name, group) else group.copy()
         for name, group in groups.items()
     }
-    fresh = to_groups(selection.result)["posterior"]
+    fresh = to_groups(conditioned.result)["posterior"]
     changed = {name: fresh[name].variable for name in ("w", "z") if name in fresh}
     moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(fresh.attrs)
     return moved
@@ -136,8 +136,8 @@ def _follows_draws(name: str, group: xr.Dataset) -> bool:
     return {"chain", "draw"} <= {*group.dims} and not ("prior" in name or "warmup" in name)
 
 
-def _moved(group: xr.Dataset, sample: dict[str, Any], selection: Selection) -> xr.Dataset:
-    result, kept, order = selection
+def _moved(group: xr.Dataset, sample: dict[str, Any], conditioned: Conditioned) -> xr.Dataset:
+    result, kept, order = conditioned
     if kept is None and "component" not in group.dims:
         return group.copy()
     same_draws = all(group.indexes[dim].equals(index) for dim, index in sample.items())

@@ -8,6 +8,7 @@ from pymcmix.data.observations import Observations
 from pymcmix.kernels.layout import MEAN, WEIGHT
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.spacing import spaced
 
 # A chi-squared variate with a fraction of a degree of freedom can round to zero.
 _SMALLEST_MIXING = 1e-100
@@ -30,11 +31,6 @@ def look_alikes(
     for chunk in replicates(mixtures, spaced(len(mixtures), count), rows, rng):
         chunk[:, gaps] = np.nan
         yield chunk
-
-
-def spaced(n: int, count: int) -> np.ndarray:
-    """`count` positions spread evenly over n. They repeat if there are more than n."""
-    return np.arange(count) * n // count
 
 
 def _simulate(

@@ -64,8 +64,3 @@ class ScalarMixtures:
             tolerances={"fatol": 1e-10 * q},
         )
         return np.asarray(root.x)
-
-
-def evenly(n: int, most: int) -> np.ndarray:
-    """At most `most` positions spread evenly over n."""
-    return np.arange(min(n, most)) * n // min(n, most)

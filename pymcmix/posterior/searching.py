@@ -11,6 +11,7 @@ import numpy as np
 
 from pymcmix.data.observations import Observations
 from pymcmix.kernels.regrouping import ALONE
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.losses import Grouping, Loss
 from pymcmix.posterior.probes import rows_at
 
@@ -27,7 +28,7 @@ def best_groups(
     """(n,) groups, with `ALONE` for some rows that have no companion."""
     n = len(rows.values)
     shuffled = rng.permutation(n)
-    chunks = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
+    chunks = slices(n, 1, _CHUNK_ROWS)
     seeds = rng.integers(2**63, size=len(chunks))
 
     def profiles(chunk: int) -> np.ndarray:

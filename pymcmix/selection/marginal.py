@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
+from pymcmix.data.machine import usable_cores
 from pymcmix.data.observations import UNLABELLED, refuse_dask
-from pymcmix.fitting.checks import usable_cores
 from pymcmix.kernels.layout import pack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
@@ -102,7 +102,7 @@ def evidence(
     check_model(model)
     if particles is not None and whole_number("particles", particles, minimum=2) > _MOST:
         raise ValueError(f"particles can be at most {_MOST:,}, not {particles:,}.")
-    cores = usable_cores() if cores is None else whole_number("cores", cores)
+    cores = usable_cores(cores)
     seed, progressbar = seed_number(random_seed), flag("progressbar", progressbar)
     refuse_dask(data, "evidence")
     problem = pose(model, data, labels)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import Seed, flag, positive_number, seed_number, warn, whole_number
+from pymcmix.data.machine import usable_cores
 from pymcmix.data.observations import Observations
-from pymcmix.fitting.checks import usable_cores
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.compiling import stopwatch
 from pymcmix.kernels.layout import unpack_parameters
@@ -98,8 +98,7 @@ class Effort:
     def __post_init__(self) -> None:
         if self.starts is not None:
             whole_number("starts", self.starts)
-        if self.cores is not None:
-            whole_number("cores", self.cores)
+        usable_cores(self.cores)
         if self.tolerance != 0:
             positive_number("tolerance", self.tolerance)
         whole_number("max_iterations", self.max_iterations, minimum=0)
@@ -192,7 +191,7 @@ def ground_of(problem: Problem, seed: int, cores: int | None) -> Iterator[Ground
         yield Ground(summary, sample, None, remote.cells, far if len(sample) < summary.n else None)
         return
     present, source = (~np.isnan(rows.values)).sum(axis=0), None
-    with threads(cores or usable_cores()) as mapper:
+    with threads(usable_cores(cores)) as mapper:
         if len(sample) < len(rows.values):
             partitions = partition_rows(rows.values, rows.labels, summary)
             source = LocalSource(partitions, Pass.of(problem.spec, seed), mapper)

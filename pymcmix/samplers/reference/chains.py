@@ -1,7 +1,6 @@
 """Warm-up, thinning and storage around the reference sweep."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -57,7 +56,7 @@ def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
         except KeyboardInterrupt:
             if not done:
                 raise
-    return Run(_first(draws, done), time.perf_counter() - began, {"thin": thin})
+    return Run(draws.take(np.s_[:, :done]), time.perf_counter() - began, {"thin": thin})
 
 
 def _label_free(state: State) -> list[float]:
@@ -114,13 +113,3 @@ def _every_row(
     every[used] = z
     every[~used] = categorical(np.repeat(state.log_w[:, None], len(used) - len(z), axis=1), rng)
     return every
-
-
-def _first(draws: Draws, length: int) -> Draws:
-    arrays = {
-        name: values[:, :length]
-        for name, values in vars(draws).items()
-        if isinstance(values, np.ndarray)
-    }
-    stats = {name: values[:, :length] for name, values in draws.stats.items()}
-    return replace(draws, **arrays, stats=stats)
