@@ -36,15 +36,10 @@ validation:
 markdown_extensions:
   - admonition
   - tables
-  - pymdownx.arithmatex:
-      generic: true
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
       permalink: true
-
-extra_javascript:
-  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js
 
 plugins:
   - search
