@@ -9,7 +9,7 @@ from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
 # The pointwise log-likelihood is left out beyond this many values, which is 400 MB. It is also left
-# out beyond this many rows, so that a large fit's memory is that of its data, however short the run.
+# out beyond this many rows, so that a large fit needs little more memory than its data.
 MOST_LOG_LIKELIHOODS, MOST_LOG_LIKELIHOOD_ROWS = 50_000_000, 50_000
 
 _CELLS = 4_000_000
