@@ -57,7 +57,7 @@ def plot_predictive(
     rows = some_columns(informative_rows(result, data, "plot_predictive"), positions)
     edges = [bin_edges(column) for column in rows.values.T]
     bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
-    axes = style.panels(ax, len(positions))
+    axes, flagged = style.panels(ax, len(positions)), False
     for j, (panel, cuts, band) in enumerate(zip(axes, edges, bands, strict=True)):
         (mean, lower, upper), seen = band.T, histogram(rows.values[:, j], cuts)
         middle, outside = (cuts[:-1] + cuts[1:]) / 2, (seen < lower) | (seen > upper)
@@ -66,12 +66,13 @@ def plot_predictive(
         look = {"linestyle": "", "markersize": 4 if len(seen) < 50 else 3, "zorder": 3}
         within = panel.plot(middle[~outside], seen[~outside], "o", color=style.INK, **look)[0]
         beyond = panel.plot(middle[outside], seen[outside], "D", color=style.VERMILION, **look)[0]
+        flagged |= bool(outside.any())
         limit_height(panel, middle, np.maximum(seen, mean), upper)
         panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])
         panel.set(xlabel=style.plain(rows.columns[j]), ylabel="density")
     entries = [
         (within, "data"),
-        (beyond, "data outside the range"),
+        *[(beyond, "data outside the range")] * flagged,
         (line, "mean of replicates"),
         (area, f"{percent(prob)} range of replicates"),
     ]

@@ -269,7 +269,7 @@ def _describe_collapse(
     """A few collapsed starts are ordinary. Speak if all are, or if most fall on the same ties."""
     ties = pd.Series([_tie(runs[i], rules, ground) for i in starts.index[starts["collapsed"]]])
     counts = ties.value_counts()
-    place = "too few rows, or rows that lie in a line or plane"
+    place = "too few rows" + ", or rows that lie in a line or plane" * (len(rows.columns) > 1)
     if len(counts):
         column, value = counts.index[0]
         place = f"the tied value {value:.12g} of column {rows.columns[column]!r}"
