@@ -1,6 +1,5 @@
 """Two cores against one."""
 
-import statistics
 import warnings
 from typing import Any
 
@@ -36,9 +35,9 @@ def measure(settings: Settings) -> Report:
             # In turn, so that a drift in the machine's speed falls on both alike.
             pairs = [
                 [_seconds(y, cores, options) for cores in (1, 2)]
-                for _ in range(settings.size(3, 1))
+                for _ in range(settings.size(7, 1))
             ]
-            one, two = map(statistics.median, zip(*pairs, strict=True))
+            one, two = map(min, zip(*pairs, strict=True))
             sides = f"two cores: {duration(two)}", f"one core: {duration(one)}"
             findings.append(Finding(name, *sides, one / two, at_least=1.7))
     return Report(findings, notes=notes)

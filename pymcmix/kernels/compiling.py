@@ -1,6 +1,7 @@
 """How kernels are compiled, cached and timed."""
 
 import contextlib
+import gc
 import hashlib
 import logging
 import re
@@ -12,6 +13,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+
+from pymcmix.kernels.linking import ForCallers
 
 _FOLDER = Path(__file__).parent
 
@@ -27,15 +30,15 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Like `kernel`, for a function that only kernels call. It compiles faster."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return _compiled(function, no_cpython_wrapper=True, pipeline_class=ForCallers)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Like `inner`, where passing the arrays would cost a good part of a small sweep."""
-    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+    return _compiled(function, no_cpython_wrapper=True, pipeline_class=ForCallers, forceinline=True)
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(
         nogil=True,
         error_model="numpy",
@@ -47,7 +50,8 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     # numba checks only the function's own file for changes. The cache's file name comes from the
     # qualified name, so a digest there also notices changes in the kernels that it calls.
     name = function.__qualname__
-    function.__qualname__ = f"{name}-{_digest(function.__module__.rpartition('.')[2])}"
+    digest = _digest(function.__module__.rpartition(".")[2])
+    function.__qualname__ = f"{name}-{digest}{'-inner' * bool(options)}"
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
         dispatcher.enable_caching()
     function.__qualname__ = name
@@ -64,25 +68,41 @@ def _digest(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
 
 
-class _Notice(event.Listener):
-    """Says once why a first call is slow. Loading from the cache raises no such event."""
+class _FirstUse(event.Listener):
+    """Says once why a first call is slow. Loading from the cache raises no such event.
 
-    told = False
+    It also holds off the garbage collector, whose passes over the compiler's many small objects
+    would add seconds. numba compiles under one lock, so these calls never overlap.
+    """
+
+    told, depth, collecting = False, 0, False
 
     def on_start(self, started: Any) -> None:
-        # This hears of everyone's functions, and those that PyTensor generates have no module.
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.told and module.startswith(__package__):
+        if not _is_ours(started):
+            return
+        if not self.told:
             self.told = True
             logging.getLogger("pymcmix").warning(
                 "pymcmix is compiling its kernels. This can take half a minute, and is cached."
             )
+        if self.depth == 0:
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        """There is nothing to add when compiling ends."""
+        if _is_ours(ended):
+            self.depth -= 1
+            if self.depth == 0 and self.collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Notice())
+def _is_ours(compiling: Any) -> bool:
+    # Listeners hear of everyone's functions, and those that PyTensor generates have no module.
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith(__package__)
+
+
+event.register("numba:compile", _FirstUse())
 
 
 @contextlib.contextmanager

@@ -178,7 +178,8 @@ def _add(
     """Add the block's weighted sums to one component's statistics."""
     for j in range(component.shape[1]):
         a, mean = segment[COLUMNS + j], component[MEAN, j]
-        first, second = splat(0.0), splat(0.0)
+        first, second, cross = splat(0.0), splat(0.0), splat(0.0)
+        earlier = 0 if diagonal else j
         for i in range(0, size, LANES):
             if j < segment[OBSERVED]:
                 deviation = load(x, (a, start + i)) - mean
@@ -193,12 +194,16 @@ def _add(
             store(work, (WEIGHTED, 0, i), weighted)
             first += weighted
             second += weighted * deviation
+            if earlier:  # This loop has room for one product, which saves a loop of its own.
+                cross += weighted * load(work, (DEVIATION, 0, i))
         stats[SUM, a] += total(first)
         stats[a, a] += total(second)
-        for m in range(0 if diagonal else j):
-            b, cross = segment[COLUMNS + m], splat(0.0)
-            for i in range(0, size, LANES):
-                cross += load(work, (WEIGHTED, 0, i)) * load(work, (DEVIATION, m, i))
+        for m in range(earlier):
+            if m:
+                cross = splat(0.0)
+                for i in range(0, size, LANES):
+                    cross += load(work, (WEIGHTED, 0, i)) * load(work, (DEVIATION, m, i))
+            b = segment[COLUMNS + m]
             stats[max(a, b), min(a, b)] += total(cross)
 
 

@@ -20,6 +20,9 @@ from pymcmix.kernels.variates import exponential
 # Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
 _FEWEST_AFRESH = 0.05
 
+# The same code without its way in from Python, which a chain does not need and is slow to compile.
+_gather, _propose, _update = (inner(step.py_func) for step in (gather, propose, update))
+
 
 class Record(NamedTuple):
     """Kept draws: (D, K, p + 2, p), (D, p), (D, K) and (D,), or those for each of C chains."""
@@ -96,15 +99,15 @@ def run(
         attempts = int(reallocations / share + rng.random()) if afresh else 0
         latent = space.latent if attempts else no_latent
         family = (count_present(theta), hyper.diagonal, hyper.df, np.bool_(False), rng, work, spare)
-        log_likelihood = gather(x, segments, theta, *family, stats, latent)
+        log_likelihood = _gather(x, segments, theta, *family, stats, latent)
 
         for _ in range(0 if attempts else jumps):
             tried += 1
-            log_ratio = propose(
+            log_ratio = _propose(
                 hyper, theta, beta, proposal, rng, space.pool.slots, space.point, candidate
             )
             if log_ratio > -math.inf:
-                proposed = gather(x, segments, candidate, *family, candidate_stats, no_latent)
+                proposed = _gather(x, segments, candidate, *family, candidate_stats, no_latent)
                 if -exponential(rng) < log_ratio + proposed - log_likelihood:
                     log_likelihood, taken = proposed, taken + 1
                     for k in range(len(theta)):
@@ -116,7 +119,7 @@ def run(
         for _ in range(attempts):
             buffers = (work, spare, space.trial, space.trial_stats)
             reallocate(hyper, theta, stats, beta, latent, pinned, space.pool, rng, *buffers)
-        update(hyper, theta, stats, beta, rng, spare, 0.0 if afresh else relaxation)
+        _update(hyper, theta, stats, beta, rng, spare, 0.0 if afresh else relaxation)
     return tried, taken
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
+from pymcmix.kernels.compiling import inner
 
 RELAXED_SHAPE = 3.0
 
@@ -37,7 +37,7 @@ def gamma(rng: np.random.Generator, shape: float) -> float:
     return d * v * math.exp(-exponential(rng) / shape) if shape < 1 else d * v
 
 
-@kernel
+@inner
 def relaxed_gamma(rng: np.random.Generator, shape: float, old: float, relaxation: float) -> float:
     """A step from `old` that leaves Gamma(shape, 1) invariant, with correlation near `relaxation`.
 
@@ -59,7 +59,7 @@ def relaxed_gamma(rng: np.random.Generator, shape: float, old: float, relaxation
     return old
 
 
-@kernel
+@inner
 def log_gamma(rng: np.random.Generator, shape: float) -> float:
     """The log of a Gamma(shape, 1) variate, finite however small the shape."""
     if shape < 1:
@@ -67,7 +67,7 @@ def log_gamma(rng: np.random.Generator, shape: float) -> float:
     return math.log(gamma(rng, shape))
 
 
-@kernel
+@inner
 def gamma_above(rng: np.random.Generator, shape: float, floor: float) -> float:
     """Gamma(shape, 1) truncated below at `floor`, which may lie anywhere in the tail."""
     if floor <= shape + math.sqrt(shape):
@@ -83,7 +83,7 @@ def gamma_above(rng: np.random.Generator, shape: float, floor: float) -> float:
             return floor + excess
 
 
-@kernel
+@inner
 def normal_between(rng: np.random.Generator, low: float, high: float) -> float:
     """A standard normal truncated to an interval, which may be narrow, open or far out."""
     sign = 1.0

@@ -24,7 +24,7 @@ MANY_ROWS = 2**18
 # Starts, and the search for the main mode, then use a random sample of this many.
 SAMPLE_ROWS = 2**15
 
-_PARTITION_ROWS = 2**16
+_PARTITION_ROWS = 2**18
 
 Totals = tuple[np.ndarray, np.ndarray]
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -66,7 +66,7 @@ class Pass:
     ) -> Totals:
         """`Source.gather`, for one partition."""
         chains, k, _, p = theta.shape
-        stats = np.stack([empty_statistics(k, p)] * chains)
+        stats = empty_statistics(chains * k, p).reshape(chains, k, -1, p)
         log_likelihood = np.zeros(chains)
         work, spare = scratch(k, p)
         for c in np.flatnonzero(active):
@@ -103,7 +103,7 @@ class LocalSource:
 
 def partition_rows(values: np.ndarray, labels: np.ndarray | None, summary: Summary) -> list[Rows]:
     """Standardise rows into a multiple of four equal partitions, or one if they are few."""
-    count = 1 if len(values) < MANY_ROWS else 4 * round(len(values) / _PARTITION_ROWS / 4)
+    count = 1 if len(values) < MANY_ROWS else 4 * math.ceil(len(values) / _PARTITION_ROWS / 4)
     edges = np.linspace(0, len(values), count + 1).astype(int)
     parts = map(slice, edges[:-1], edges[1:])
     return [

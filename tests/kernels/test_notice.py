@@ -3,7 +3,7 @@
 import numba
 from numba.core import event
 
-from pymcmix.kernels.compiling import _Notice
+from pymcmix.kernels.compiling import _FirstUse
 
 
 def test_a_function_without_a_module_compiles_in_silence(caplog):
@@ -11,6 +11,6 @@ def test_a_function_without_a_module_compiles_in_silence(caplog):
         return x + 1
 
     generated.__module__ = None
-    with event.install_listener("numba:compile", _Notice()):
+    with event.install_listener("numba:compile", _FirstUse()):
         assert numba.njit(generated)(1) == 2
     assert not caplog.records
