@@ -88,8 +88,9 @@ def pack_rows(
         ]
         segments = np.ascontiguousarray(np.column_stack(lines), dtype=np.int64)
     x = aligned_zeros(p, (n // LANES + 2) * LANES)
-    np.subtract(values, centre, out=x[:, :n].T)
-    x[:, :n].T[...] /= scale
+    with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
+        np.subtract(values, centre, out=x[:, :n].T)
+        x[:, :n].T[...] /= scale
     if order is not None:
         x[:, :n][gaps.T] = 0
     return Rows(x, segments, order)

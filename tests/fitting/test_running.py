@@ -53,6 +53,7 @@ def test_a_chain_begins_where_init_says():
     np.testing.assert_allclose(idata["posterior"]["sigma"][1, 0], 0.3)
 
 
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
 def test_fits_from_several_threads():
     with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(means, [1, 2, 1]))
