@@ -18,14 +18,15 @@ FOLDER = Path(__file__).resolve().parent
 CHAINS = 4
 
 # What JAGS needs on the bundled data. With K = 3 the galaxies have a minor mode, in which one
-# component is wide: R-hat settles long before JAGS has visited it often enough to weigh it.
+# component is wide: R-hat settles long before JAGS has visited it often enough to weigh it. So
+# has iris, whose third cluster holds 2.5% of the mass and is reached once in 3,500 plain sweeps.
 LENGTHS = {
     "univariate": Length(tune=1000, draws=4000, thin=10),
     "ordered_means": Length(tune=1000, draws=4000, thin=6),
     "location_scale": Length(tune=1000, draws=3000),
     "location": Length(tune=2000, draws=4000, thin=8),
-    "conjugate": Length(tune=1000, draws=3000),
-    "multivariate": Length(tune=500, draws=3000, thin=2),
+    "conjugate": Length(tune=1000, draws=3000, thin=4),
+    "multivariate": Length(tune=500, draws=3000, thin=12),
     "sparse": Length(tune=1000, draws=3000, thin=3),
 }
 
