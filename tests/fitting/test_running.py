@@ -1,8 +1,10 @@
 """Seeds, threads, processes, interrupts and many rows."""
 
+import contextlib
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -115,6 +117,22 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch):
     monkeypatch.undo()
     whole = quick_fit(model, ERUPTIONS, draws=cut.sizes["draw"], **options)["posterior"]["mu"]
     np.testing.assert_array_equal(cut, whole)
+
+
+def test_a_signal_whose_exception_is_lost_still_stops_the_fit(monkeypatch):
+    def update(self, phase, fraction):
+        if phase == "Sampling":
+            with contextlib.suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(progress.Progress, "update", update)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(UserWarning, match="interrupted"):
+            quick_fit(pymcmix.location_scale(2), ERUPTIONS, draws=5000, thin=200)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_an_interrupt_before_any_draw_is_raised(monkeypatch):

@@ -16,6 +16,7 @@ from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs.chain import Chain, Moves, as_draws
 from pymcmix.samplers.gibbs.costs import Costs
+from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
 from pymcmix.samplers.gibbs.prior import pack_prior
 from pymcmix.samplers.passes import Mapper
 from pymcmix.samplers.progress import Progress
@@ -90,11 +91,14 @@ class Ensemble:
             chain.tried = chain.taken = 0
         length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
         try:
-            while done < sweeps:
-                step = min(length, sweeps - done)
-                self.engine.advance(step, moves, record, thin, done)
-                done, self.sweeps = done + step, self.sweeps + step
-                self._progress.update(phase, done / sweeps)
+            with remembering_interrupts() as pressed:
+                while done < sweeps:
+                    step = min(length, sweeps - done)
+                    self.engine.advance(step, moves, record, thin, done)
+                    done, self.sweeps = done + step, self.sweeps + step
+                    self._progress.update(phase, done / sweeps)
+                    if pressed():
+                        raise KeyboardInterrupt
         except KeyboardInterrupt:
             raise Interrupted(Record(*(a[:, : done // thin] for a in record))) from None
         return record
