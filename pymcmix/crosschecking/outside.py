@@ -33,6 +33,7 @@ def read_run(name: str, run: Any, about: Problem | Result) -> Result:
     """A finished run, checked against the model and data that it is said to be `about`."""
     if is_own(run):
         result = unpack(run)
+        result.require_all_rows("crosscheck")
         _check_alike(name, result, about)
         return result
     if not len(about.observations.values):

@@ -43,8 +43,8 @@ class Diagnosis:
     ok : bool
         Whether there are no problems.
     rhat, ess : float
-        The largest R-hat and the smallest bulk effective sample size, over aligned parameters and
-        label-free quantities. NaN if they could not be computed.
+        The largest R-hat and the smallest effective sample size, bulk or tail, over aligned
+        parameters and label-free quantities. NaN if they could not be computed.
     problems : list of str
         Each gives a cause and a remedy.
     table : DataFrame
@@ -76,11 +76,11 @@ class Diagnosis:
 def diagnose(idata: Any) -> Diagnosis:
     """Check a fit, and say in plain sentences what is wrong with it.
 
-    ArviZ's rank-normalised R-hat must be at most 1.01, and its bulk effective sample size at least
-    400, on aligned parameters and on quantities that do not depend on labels. With `Sparse` or
-    `Unknown` only the latter count. It also looks for label switching, chains in different modes,
-    components that are empty, overlapping or collapsed on tied values, divergences, and a prior
-    that fights the data's scale.
+    ArviZ's rank-normalised R-hat must be at most 1.01, and its bulk and tail effective sample sizes
+    at least 400, on aligned parameters and on quantities that do not depend on labels. With
+    `Sparse` or `Unknown` only the latter count. It also looks for label switching, chains in
+    different modes, components that are empty, overlapping or collapsed on tied values,
+    divergences, and a prior that fights the data's scale.
 
     Parameters
     ----------
@@ -104,7 +104,9 @@ def diagnose(idata: Any) -> Diagnosis:
         raise TypeError(
             "diagnose checks the draws of pymcmix.fit. For the result of em, see its .converged."
         )
-    return assess(unpack(idata))
+    result = unpack(idata)
+    result.require_all_rows("diagnose")
+    return assess(result)
 
 
 def assess(result: Result) -> Diagnosis:

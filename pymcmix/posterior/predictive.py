@@ -12,8 +12,8 @@ from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.replicates import look_alikes, replicates
 from pymcmix.posterior.spacing import spaced
 from pymcmix.posterior.statistics import choose_statistics
-from pymcmix.results.container import assemble, groups_of
-from pymcmix.results.packing import rows_dataset, to_groups, unpack
+from pymcmix.results.container import assemble
+from pymcmix.results.packing import ordered_groups, rows_dataset, to_groups, unpack
 from pymcmix.results.result import Result
 
 _DEFAULT_BYTES = 400e6
@@ -59,7 +59,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
         values[done : done + len(chunk)] = chunk
         done += len(chunk)
 
-    groups = to_groups(result) if hasattr(idata, "_result") else groups_of(idata)
+    groups = to_groups(result) if hasattr(idata, "_result") else ordered_groups(idata)
     sample = groups["posterior"].indexes
     numbers = sample["draw"][chosen] if count <= length else np.arange(count)
     group = rows_dataset(result, values.reshape(chains, count, *rows.values.shape))

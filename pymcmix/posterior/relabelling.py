@@ -12,8 +12,9 @@ from pymcmix.data.arguments import Seed, one_of, seed_number, warn
 from pymcmix.posterior.alignment import aligned_order, sorted_order, then
 from pymcmix.posterior.allocations import ecr_order, stephens_order
 from pymcmix.posterior.counting import Conditioned, select_occupied
-from pymcmix.results.container import assemble, groups_of
-from pymcmix.results.packing import pack, to_groups, unpack
+from pymcmix.results.container import assemble
+from pymcmix.results.coordinates import matched, spelled
+from pymcmix.results.packing import attributes, ordered_groups, pack, unpack
 from pymcmix.results.result import Result
 
 Method = Callable[[Result, np.random.Generator], np.ndarray]
@@ -107,7 +108,7 @@ def relabel(
         warn("Each component of this model has a prior of its own, so none was relabelled.")
     if hasattr(idata, "_result"):
         return pack(result)
-    return assemble(_rearranged(groups_of(idata), Conditioned(result, kept, order)))
+    return assemble(_rearranged(ordered_groups(idata), Conditioned(result, kept, order)))
 
 
 def _relabelled(result: Result, method: str, rng: np.random.Generator) -> tuple[Result, np.ndarray]:
@@ -121,14 +122,18 @@ def _marked(result: Result, method: str) -> Result:
 
 def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict[str, xr.Dataset]:
     """Do to every group of posterior draws, users' own variables included, what was done here."""
-    sample = {dim: groups["posterior"].indexes[dim] for dim in ("chain", "draw")}
-    moved = {
-        name: _moved(group, sample, conditioned) if _follows_draws(name, group) else group.copy()
-        for name, group in groups.items()
-    }
-    fresh = to_groups(conditioned.result)["posterior"]
-    changed = {name: fresh[name].variable for name in ("w", "z") if name in fresh}
-    moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(fresh.attrs)
+    result, posterior = conditioned.result, groups["posterior"]
+    sample = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
+    components, moved = spelled(posterior.get_index("component")), {}
+    for name, group in groups.items():
+        if (follows := _follows_draws(name, group)) and "component" in group.dims:
+            held = spelled(group.get_index("component"))
+            group = matched(name, group, "component", held, components)
+        moved[name] = _moved(group, sample, conditioned) if follows else group.copy()
+    changed = {"w": ((*sample, "component"), result.draws.w)}
+    if result.draws.z is not None:
+        changed["z"] = ((*sample, "obs"), result.draws.z)
+    moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(attributes(result))
     return moved
 
 

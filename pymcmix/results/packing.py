@@ -9,7 +9,9 @@ import xarray as xr
 
 from pymcmix import __version__
 from pymcmix.data.observations import Observations
+from pymcmix.model.specification import Specification
 from pymcmix.results.container import assemble, groups_of
+from pymcmix.results.coordinates import matched, restored, spelled
 from pymcmix.results.description import (
     FORMAT_VERSION,
     check_format,
@@ -23,6 +25,7 @@ from pymcmix.results.result import Result
 
 _SAMPLE = ("chain", "draw")
 _COMPONENT = (*_SAMPLE, "component")
+_ROW_GROUPS = ("observed_data", "constant_data")
 
 
 def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
@@ -46,6 +49,9 @@ def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[
     if rows.labels is not None:
         coords = {"obs": coordinate(rows.index, "obs")}
         groups["constant_data"] = xr.Dataset({"labels": ("obs", rows.labels)}, coords)
+        if not rows.index.is_unique:  # Names then cannot tell whose label is whose.
+            row = {"row": ("obs", np.arange(len(rows.index)))}
+            groups |= {name: groups[name].assign_coords(row) for name in _ROW_GROUPS}
     return groups
 
 
@@ -79,14 +85,21 @@ def _features(columns: pd.Index, dim: str) -> pd.Index:
     return text if text.is_unique else pd.Index([repr(name) for name in columns], name=dim)
 
 
+def _model_coordinates(
+    spec: Specification, columns: pd.Index, components: pd.Index
+) -> dict[str, pd.Index]:
+    """The dimensions that the parameters span, of which a selection may lose nothing."""
+    dims = ("feature", "feature_bis") if spec.multivariate else ()
+    return {"component": components} | {dim: _features(columns, dim) for dim in dims}
+
+
 def _posterior(result: Result) -> xr.Dataset:
     spec, draws, rows = result.spec, result.draws, result.observations
     shared = spec.covariance.shared
     cov, cov_dims = (draws.cov[:, :, 0], _SAMPLE) if shared else (draws.cov, _COMPONENT)
-    coords = {"component": result.components}
+    coords = _model_coordinates(spec, rows.columns, result.components)
     variables: dict[str, Any] = {"w": (_COMPONENT, draws.w)}
     if spec.multivariate:
-        coords |= {dim: _features(rows.columns, dim) for dim in ("feature", "feature_bis")}
         variables["mu"] = ((*_COMPONENT, "feature"), draws.mu)
         variables["cov"] = ((*cov_dims, "feature", "feature_bis"), cov)
         if draws.beta is not None:
@@ -100,16 +113,20 @@ def _posterior(result: Result) -> xr.Dataset:
         index = rows.index if _can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
         coords["obs"] = coordinate(index, "obs")
         variables["z"] = ((*_SAMPLE, "obs"), draws.z)
-    attrs = {
+    return xr.Dataset(variables, coords, attributes(result))
+
+
+def attributes(result: Result) -> dict[str, Any]:
+    """What the posterior group says about the result."""
+    return {
         **result.attrs,
         "inference_library": "pymcmix",
         "inference_library_version": __version__,
         "format_version": str(FORMAT_VERSION),
-        "prior": to_text(spec),
+        "prior": to_text(result.spec),
         "data_summary": to_text(result.summary),
-        "data_names": _names_to_text(rows),
+        "data_names": _names_to_text(result),
     }
-    return xr.Dataset(variables, coords, attrs)
 
 
 def _sample_stats(result: Result) -> xr.Dataset:
@@ -124,34 +141,57 @@ def unpack(source: Any) -> Result:
     """Read the result of `fit` or `load`, or that of `em` as a single draw."""
     if isinstance(held := getattr(source, "_result", source), Result):
         return held
-    groups = groups_of(source)
+    groups = ordered_groups(source)
+    attrs = dict(groups["posterior"].attrs)
+    spec = specification_from_text(attrs.pop("prior"))
+    summary = summary_from_text(attrs.pop("data_summary"))
+    observations = _observations(groups, attrs.pop("data_names"))
+    result = Result(spec, summary, observations, _draws(groups, spec.n_features), attrs)
+    if result.draws.size is None:
+        result.require_all_rows("Without sample_stats, a result")
+    return result
+
+
+def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
+    """A result's groups, in the order that `unpack` reads them whatever the user selected."""
+    groups = groups_of(container)
     posterior = groups.get("posterior", xr.Dataset())
     if "data_summary" not in posterior.attrs:
         raise ValueError(
             "This result does not describe a pymcmix mixture. Pass what pymcmix.fit returned "
             "for a model made by a factory, such as pymcmix.location_scale(2)."
         )
-    attrs = dict(posterior.attrs)
-    check_format(attrs.get("format_version"), "This result")
-    spec = specification_from_text(attrs.pop("prior"))
-    summary = summary_from_text(attrs.pop("data_summary"))
-    observations = _observations(groups, attrs.pop("data_names"))
-    if posterior.sizes.get("component") != spec.n_components or not {*_SAMPLE} <= {*posterior.dims}:
-        raise ValueError(
-            "This result has lost components, or its chain or draw dimension. Select chains and "
-            "draws with lists or slices, and keep every component."
-        )
-    return Result(spec, summary, observations, _draws(groups, spec.n_features), attrs)
+    check_format(posterior.attrs.get("format_version"), "This result")
+    spec = specification_from_text(posterior.attrs["prior"])
+    names = json.loads(with_component_order(posterior).attrs["data_names"])
+    components = pd.Index(names.get("components") or range(spec.n_components))
+    whole = _model_coordinates(spec, decode_index(names["columns"]), components)
+    needed = {
+        "posterior": [*_SAMPLE, *whole, *["obs"] * ("z" in posterior)],
+        "sample_stats": _COMPONENT[: 2 + ("component_size" in groups.get("sample_stats", ()))],
+        "observed_data": ["obs", *{"feature"} & {*whole}],
+        "constant_data": ["obs"] * bool(names["n_classes"]),
+    }
+    needed = {name: dims for name, dims in needed.items() if name in groups and dims}
+    return restored(groups, {dim: spelled(index) for dim, index in whole.items()}, needed)
+
+
+def with_component_order(posterior: xr.Dataset) -> xr.Dataset:
+    """Early files do not record the order of their classes. Take it as it stands, if whole."""
+    names = json.loads(posterior.attrs["data_names"])
+    count = json.loads(posterior.attrs["prior"])["n_components"]
+    if "components" in names or not names["n_classes"] or posterior.sizes.get("component") != count:
+        return posterior
+    names["components"] = spelled(posterior.get_index("component")).tolist()
+    return posterior.assign_attrs(data_names=json.dumps(names))
 
 
 def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
     posterior = groups["posterior"].transpose(*_COMPONENT, ...)
     w = posterior["w"].to_numpy()
     cov = posterior["cov"].to_numpy() if "cov" in posterior else posterior["sigma"].to_numpy() ** 2
-    stats = {}
-    if "sample_stats" in groups:
-        kept = groups["sample_stats"].sel({dim: posterior[dim] for dim in _SAMPLE})
-        stats = {str(name): kept[name].transpose(*_SAMPLE, ...).to_numpy() for name in kept}
+    kept = groups.get("sample_stats", xr.Dataset()).transpose(*_SAMPLE, ..., missing_dims="ignore")
+    stats = {str(name): kept[name].to_numpy() for name in kept}
     size = stats.pop("component_size", None)
     beta = posterior["beta"].to_numpy().reshape(*w.shape[:2], p) if "beta" in posterior else None
     return Draws(
@@ -165,8 +205,9 @@ def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
     )
 
 
-def _names_to_text(rows: Observations) -> str:
-    """What the coordinates cannot hold."""
+def _names_to_text(result: Result) -> str:
+    """What the coordinates cannot hold, or would forget in a selection."""
+    rows = result.observations
     # The rows' names are in the coordinates; an empty index gives their levels' names and types.
     empty = rows.index[:0] if isinstance(rows.index, pd.MultiIndex) else pd.Index([])
     return json.dumps(
@@ -175,6 +216,7 @@ def _names_to_text(rows: Observations) -> str:
             "columns": encode_index(rows.columns),
             "named": rows.named,
             "n_classes": len(rows.classes),
+            **({"components": spelled(result.components).tolist()} if rows.classes else {}),
         }
     )
 
@@ -182,18 +224,29 @@ def _names_to_text(rows: Observations) -> str:
 def _observations(groups: dict[str, xr.Dataset], text: str) -> Observations:
     names, posterior = json.loads(text), groups["posterior"]
     columns = decode_index(names["columns"])
+    classes = tuple(posterior.get_index("component")[: names["n_classes"]].tolist())
     if "observed_data" not in groups:
-        return Observations(np.empty((0, len(columns))), pd.RangeIndex(0), columns, names["named"])
+        none = np.empty((0, len(columns)))
+        return Observations(none, pd.RangeIndex(0), columns, names["named"], classes=classes)
     y = groups["observed_data"]["y"].transpose("obs", ...)
-    classes = tuple(posterior.indexes["component"][: names["n_classes"]].tolist())
     return Observations(
         values=y.to_numpy().reshape(y.sizes["obs"], len(columns)),
-        index=_users_index(y.indexes["obs"], decode_index(names["index"])),
+        index=_users_index(y.get_index("obs"), decode_index(names["index"])),
         columns=columns,
         named=names["named"],
-        labels=groups["constant_data"]["labels"].to_numpy() if classes else None,
+        labels=_labels(groups) if classes else None,
         classes=classes,
     )
+
+
+def _labels(groups: dict[str, xr.Dataset]) -> np.ndarray:
+    """The known class of each row of ``observed_data``."""
+    if "constant_data" not in groups:
+        raise ValueError("This result has lost its labels. Keep the group 'constant_data'.")
+    rows, known = (groups[name] for name in _ROW_GROUPS)
+    key = "row" if "row" in rows.coords and "row" in known.coords else "obs"
+    known = matched("constant_data", known, "obs", known[key].to_index(), rows[key].to_index())
+    return known["labels"].to_numpy()
 
 
 def _users_index(index: pd.Index, empty: pd.Index) -> pd.Index:

@@ -39,3 +39,12 @@ class Result:
         if not self.spec.exchangeable:
             return self.spec.n_components
         return len(self.observations.classes)
+
+    def require_all_rows(self, who: str) -> None:
+        """Refuse a selection of the rows, for `who` that would take them for all."""
+        held = int(self.observations.informative.sum())
+        if len(self.observations.index) and held != self.summary.n:
+            raise ValueError(
+                f"{who} needs all {self.summary.n:,} rows that were fitted, and this selection "
+                f"has {held:,}. Use the result as it was before selecting along 'obs'."
+            )

@@ -12,6 +12,7 @@ from pymcmix.data.arguments import file_path, warn
 from pymcmix.results.container import from_nodes, nodes_of
 from pymcmix.results.description import FORMAT_VERSION, check_format
 from pymcmix.results.netcdf import from_plain, to_plain
+from pymcmix.results.packing import with_component_order
 
 _MARK = "pymcmix_format_version"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -129,6 +130,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     raw["/"].attrs.pop(_MARK, None)
     try:
         nodes = {name: from_plain(node) for name, node in raw.items()}
+        if {"data_names", "prior"} <= {*nodes.get("/posterior", xr.Dataset()).attrs}:
+            nodes["/posterior"] = with_component_order(nodes["/posterior"])
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(damaged) from error
     return from_nodes(nodes)
