@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from pymcmix.posterior.convergence import Series
-from pymcmix.results.estimators import bulk_ess, mean_ess, rank_rhat
+from pymcmix.results.estimators import least_ess, mean_ess, rank_rhat
 
 FALSE_ALARMS = 0.001
 
@@ -48,7 +48,7 @@ def _figures(values: np.ndarray, low: float, high: float) -> tuple[float, ...]:
         return tamed[0, 0], 0.0, np.nan, np.nan, np.nan, 0.0, np.nan
     standard = (tamed - mean) / sd  # ArviZ takes a tiny range for a constant.
     squares = standard**2
-    convergence = bulk_ess(standard), rank_rhat(standard)
+    convergence = least_ess(standard), rank_rhat(standard)
     return mean, sd, *convergence, mean_ess(standard), squares.std(), mean_ess(squares)
 
 

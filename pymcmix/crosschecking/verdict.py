@@ -31,8 +31,9 @@ class Crosscheck:
     problems : list of str
         Why it is not ok.
     table : DataFrame
-        A row for each run: its smallest bulk ``ess``, largest ``rhat``, ``seconds`` of sampling and
-        ``ess_per_second``; and its largest difference ``z`` from the first run, on ``quantity``.
+        A row for each run: its smallest ``ess`` (bulk or tail), largest ``rhat``, ``seconds`` of
+        sampling and ``ess_per_second``; and its largest difference ``z`` from the first run, on
+        ``quantity``.
     details : DataFrame
         A row for each quantity and run: ``mean``, ``sd``, the mean's ``mcse``, ``ess``, ``rhat``,
         and the differences ``z_mean`` and ``z_sd``. Far outliers have been pulled in first.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pymcmix.results.estimators import bulk_ess, rank_rhat
+from pymcmix.results.estimators import bulk_ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -60,7 +60,7 @@ def measure(series: Series) -> Convergence:
     if len(names) > _MOST_QUANTITIES:
         slowest = np.argsort([-_slowness(series[name]) for name in names])[:_MOST_QUANTITIES]
         names = [names[place] for place in np.sort(slowest)]
-    figures = [(rank_rhat(series[name]), bulk_ess(series[name])) for name in names]
+    figures = [(rank_rhat(series[name]), least_ess(series[name])) for name in names]
     index = pd.Index(names, name="quantity", dtype=object)
     return Convergence(series, pd.DataFrame(np.reshape(figures, (-1, 2)), index, ["rhat", "ess"]))
 

@@ -20,6 +20,15 @@ def bulk_ess(series: np.ndarray) -> float:
         return float(_arviz().ess(series))
 
 
+def least_ess(series: np.ndarray) -> float:
+    """The smaller of bulk and tail ESS. Over-relaxation can inflate the first alone."""
+    with np.errstate(invalid="ignore"):
+        tails = [series <= limit for limit in np.quantile(series, [0.05, 0.95])]
+    # A count may have no tail: all its draws can lie at or below the quantile.
+    sizes = [mean_ess(tail.astype(float)) for tail in tails if tail.any() and not tail.all()]
+    return float(np.min([bulk_ess(series), *sizes]))
+
+
 def mean_ess(series: np.ndarray) -> float:
     """The effective sample size that gives the Monte Carlo error of the mean."""
     with np.errstate(divide="ignore", invalid="ignore"):

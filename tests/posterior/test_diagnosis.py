@@ -67,7 +67,8 @@ def test_a_good_fit_is_silent(model, data):
 def test_the_figures_are_those_of_arviz(sound):
     report, series = assess(sound), sound.draws.mu[:, :, 1, 0]
     assert report.ok
-    assert report.table.loc["mu[1]"].tolist() == [az.rhat(series), az.ess(series), False]
+    ess = min(az.ess(series), az.ess(series, method="tail", prob=(0.05, 0.95)))
+    assert report.table.loc["mu[1]"].tolist() == [az.rhat(series), ess, False]
     assert (report.rhat, report.ess) == (report.table["rhat"].max(), report.table["ess"].min())
 
 
