@@ -13,15 +13,21 @@ import numpy as np
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
+# Two counts, such as draws and thin, must multiply within the kernels' 64-bit integers. Chains,
+# threads and starts each cost objects of their own, which are made before any work begins.
+MOST_STEPS, MOST_JOBS = 10**9, 10**6
+
 _PACKAGE = Path(__file__).parents[1]
 
 
-def whole_number(name: str, value: Any, minimum: int = 1) -> int:
-    """Return `value` as an int, if it is one and is at least `minimum`."""
+def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = MOST_STEPS) -> int:
+    """Return `value` as an int, if it is one and lies from `minimum` to `maximum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name} can be at most {maximum:,}, not {value:,}.")
     return int(value)
 
 
@@ -72,7 +78,7 @@ def seed_number(random_seed: Seed) -> int:
         raise TypeError(
             f"random_seed must be one whole number or a NumPy Generator, not {random_seed!r}."
         )
-    return whole_number("random_seed", random_seed, minimum=0)
+    return whole_number("random_seed", random_seed, minimum=0, maximum=math.inf)
 
 
 def warn(message: str) -> None:

@@ -61,6 +61,7 @@ def fit(
         Starting values for any of ``w``, ``mu`` and ``sigma`` or ``cov``, in the data's units.
     labels : list, array or Series, optional
         A known class for each row, None or NaN where unknown. Components take the classes' names.
+        A Series is matched to the data's index.
     relabel : bool
         Give all draws one labelling, with components numbered by increasing mean.
     keep_indicators : bool
@@ -108,7 +109,7 @@ def fit(
     sampler = checks.choose_sampler(sampler, problem.spec, options)
     given = parse_init(init, problem.spec, problem.summary)
     checks.check_starts(len(given), options.chains)
-    checks.check_memory(problem.spec, len(problem.observations.values), options)
+    checks.check_memory(problem.spec, len(problem.observations.values), sampler, options)
     return run_fit(problem, sampler, given, options, relabel)
 
 

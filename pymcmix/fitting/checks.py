@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pymcmix.data.arguments import Seed, flag, seed_number, whole_number
+from pymcmix.data.arguments import MOST_JOBS, Seed, flag, seed_number, whole_number
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.gibbs.warmup import RECORDS
@@ -13,6 +13,7 @@ PYMC_SAMPLERS = ("nuts", "indicators")
 
 # Draws are held in the kernels' layout, in the user's units, and again while they are relabelled.
 _COPIES = 5
+_NUTS_STATISTICS = 16
 
 
 def checked_options(
@@ -33,7 +34,7 @@ def checked_options(
     return Options(
         draws=whole_number("draws", draws),
         tune=whole_number("tune", tune, minimum=0),
-        chains=whole_number("chains", chains),
+        chains=whole_number("chains", chains, maximum=MOST_JOBS),
         thin=None if isinstance(thin, str) else whole_number("thin", thin),
         cores=usable_cores(cores),
         seed=seed_number(random_seed),
@@ -74,10 +75,14 @@ def check_starts(given: int, chains: int) -> None:
         )
 
 
-def check_memory(spec: Specification, n: int, options: Options) -> None:
+def check_memory(spec: Specification, n: int, sampler: str, options: Options) -> None:
     """Refuse a result that the machine could not hold."""
     k, p, kept = spec.n_components, spec.n_features, options.chains * options.draws
     held = options.chains * max(options.draws, 2 * RECORDS)
+    if sampler in PYMC_SAMPLERS:  # They hold the weights and statistics of every step, kept or not.
+        steps = options.chains * (options.tune + options.draws * (options.thin or 1))
+        size = 8 * steps * (k + _NUTS_STATISTICS)
+        refuse_beyond_memory(size, f"{steps:,} steps of NUTS", "Lower tune, draws or thin.")
     parameters = _COPIES * 8 * held * (k * (p + 2) * p + k + p + 2)
     indicators = 3 * 2 * kept * n * options.keep_indicators
     what, remedy = f"{k} components in {p} columns", "Ask for fewer draws, and raise thin instead."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import Seed, one_of, probability, seed_number, whole_number
+from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, probability, seed_number, whole_number
 from pymcmix.kernels.regrouping import ALONE
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.columns import rows_for
@@ -121,8 +121,8 @@ def partition(
     loss, threshold = one_of("loss", loss, ("binder", "vi")), probability("threshold", threshold)
     if loss == "vi" and threshold != 0.5:
         raise ValueError("threshold belongs to Binder's loss. Leave it out, or use loss='binder'.")
-    starts, rng = whole_number("starts", starts), np.random.default_rng(seed_number(random_seed))
-    result = unpack(idata)
+    starts = whole_number("starts", starts, maximum=MOST_JOBS)
+    result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
     rows = rows_for(result, data, "partition")
     objective = _objective(loss, Mixtures.of(result), len(rows.values), threshold)
     groups = best_groups(objective, rows, starts, rng)

@@ -100,8 +100,8 @@ def evidence(
     True
     """
     check_model(model)
-    if particles is not None and whole_number("particles", particles, minimum=2) > _MOST:
-        raise ValueError(f"particles can be at most {_MOST:,}, not {particles:,}.")
+    if particles is not None:
+        whole_number("particles", particles, minimum=2, maximum=_MOST)
     cores = usable_cores(cores)
     seed, progressbar = seed_number(random_seed), flag("progressbar", progressbar)
     refuse_dask(data, "evidence")

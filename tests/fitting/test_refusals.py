@@ -69,7 +69,7 @@ def test_bad_data_and_priors(model, data, words):
         ({"init": [{"mu": [1, 2]}] * 3}, "3 starts for 4 chains"),
         ({"labels": [0, 1]}, "2 labels for 10 rows"),
         ({"labels": np.arange(10) % 3}, "3 classes"),
-        ({"draws": 10**12}, "GB of memory.*fewer draws"),
+        ({"draws": 10**9}, "GB of memory.*fewer draws"),
     ],
 )
 def test_bad_options(options, words):

@@ -137,5 +137,5 @@ def test_bad_statistics_name_their_cause(statistics, message):
 
 
 def test_replicates_that_cannot_fit_in_memory_are_refused():
-    with pytest.raises(ValueError, match=r"720,000\.0 GB.*fewer draws"):
-        simulate(scattered(table(1)), draws=10**12)
+    with pytest.raises(ValueError, match=r"720\.0 GB.*fewer draws"):
+        simulate(scattered(table(1)), draws=10**9)

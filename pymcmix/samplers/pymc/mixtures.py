@@ -1,9 +1,10 @@
 """NUTS on the marginalised model, and `IndicatorStep` beside NUTS on the explicit one."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from pymcmix.samplers.pymc.chains import Chains, Point, run_nutpie, run_pymc
 from pymcmix.samplers.steps import IndicatorStep
 
 _NUTPIE_UNDERSTANDS = {"target_accept", "max_treedepth"}
+_OLDEST_NUTPIE = (0, 16)
 _LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard deviations
 
 
@@ -79,7 +81,7 @@ def _prefer_numba(general: dict[str, Any]) -> dict[str, Any]:
 
 def _engine(general: dict[str, Any], nuts: dict[str, Any]) -> str:
     """Take ``nuts_sampler`` out of the options, and settle it."""
-    asked, installed = general.pop("nuts_sampler", None), find_spec("nutpie") is not None
+    asked, installed = general.pop("nuts_sampler", None), _has_nutpie()
     needs_pymc = [name for name in general if name not in ("quiet", "compute_convergence_checks")]
     if asked is None:
         suits = not needs_pymc and set(nuts) <= _NUTPIE_UNDERSTANDS
@@ -90,10 +92,21 @@ def _engine(general: dict[str, Any], nuts: dict[str, Any]) -> str:
         )
     if one_of("nuts_sampler", asked, ("nutpie", "pymc")) == "nutpie":
         if not installed:
-            raise ValueError("nutpie is not installed. Run: pip install 'pymcmix[nutpie]'")
+            raise ValueError(
+                f"nutpie is not installed, or is older than {'.'.join(map(str, _OLDEST_NUTPIE))}. "
+                "Run: pip install 'pymcmix[nutpie]'"
+            )
         if needs_pymc:
             raise ValueError(f"nutpie does not take {needs_pymc[0]!r}. Use nuts_sampler='pymc'.")
     return str(asked)
+
+
+def _has_nutpie() -> bool:
+    """Whether nutpie is installed, in a version that `run_nutpie` can drive."""
+    try:
+        return tuple(map(int, re.findall(r"\d+", metadata.version("nutpie")))) >= _OLDEST_NUTPIE
+    except metadata.PackageNotFoundError:
+        return False
 
 
 def variables_of(problem: Problem, draws: Draws, chain: int, draw: int = 0) -> Point:
