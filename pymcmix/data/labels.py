@@ -1,30 +1,46 @@
 """Known classes for some or all rows."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import UNLABELLED, Observations
+from pymcmix.data.arguments import warn
+from pymcmix.data.observations import UNLABELLED, Observations, as_pandas, is_numbered
+
+# What a gap becomes in an array of text; and marks that may mean "unknown", or may be classes.
+_GAPS = ("", "nan", "NaN", "NaT", "<NA>", b"", b"nan")
+_DOUBTFUL = (-1, "-1", "None")
 
 
-def attach_labels(observations: Observations, labels: Any) -> Observations:
-    """Number the classes in `labels`, in sorted or categorical order, and attach them."""
+def attach_labels(observations: Observations, labels: Any, *, indexed: bool = True) -> Observations:
+    """Number the classes in `labels`, in sorted or categorical order, and attach them.
+
+    `indexed` says whether the rows came with an index, or were numbered here.
+    """
     if labels is None:
         return observations
-    series = _as_series(labels, observations.index)
+    series = _as_series(labels, observations.index, indexed)
     try:
         codes, classes = pd.factorize(series, sort=True)
     except TypeError:
         raise TypeError(
             "labels must be values of one kind, all text or all numbers, with None where unknown."
         ) from None
-    if len(classes) == 0:
+    found = classes.tolist()
+    real = np.array([not (pd.isna(name) is True or name in _GAPS) for name in found], dtype=bool)
+    codes = np.append(np.where(real, real.cumsum() - 1, UNLABELLED), UNLABELLED)[codes]
+    if not (names := list(compress(found, real))):
         raise ValueError("Every label is missing. Leave labels out, or give some rows a class.")
-    names = classes.tolist()
     if all(isinstance(name, float) and name.is_integer() for name in names):
         names = [int(name) for name in names]  # NaN for "unknown" turned whole numbers to floats
+    for mark in (name for name in names if name in _DOUBTFUL):
+        warn(
+            f"The label {mark!r} is taken as a class of its own. If it means unknown, replace it "
+            f"with None, as in [None if label == {mark!r} else label for label in labels]."
+        )
     codes = np.where(observations.informative, codes, UNLABELLED)
     return replace(observations, labels=codes, classes=tuple(names))
 
@@ -43,18 +59,22 @@ def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:
     return pd.Index(names, name="component", tupleize_cols=False)
 
 
-def _as_series(labels: Any, index: pd.Index) -> pd.Series:
-    if isinstance(labels, np.ma.MaskedArray):
-        labels = labels.tolist()
-    elif hasattr(labels, "to_list") and not isinstance(labels, pd.Series | pd.Categorical):
-        labels = labels.to_list()
+def _as_series(labels: Any, index: pd.Index, indexed: bool) -> pd.Series:
+    has_index = isinstance(labels, pd.Series) or bool(getattr(labels, "indexes", None))
+    labels = labels.tolist() if isinstance(labels, np.ma.MaskedArray) else as_pandas(labels)
     if np.ndim(labels) != 1:
         raise TypeError("labels must be a list, array or Series with one class for each row.")
-    if isinstance(labels, pd.Series) and not labels.index.equals(index):
+    if has_index and not labels.index.equals(index):
         by_name = index.is_unique and labels.index.is_unique and labels.index.isin(index).all()
+        if by_name and not indexed and len(labels) == len(index):
+            raise ValueError(
+                "The index of labels is shuffled, and the data have none, so they could be matched "
+                "in two ways. Pass labels.to_numpy() to match them by position, or "
+                "labels.sort_index() if the index numbers the data's rows."
+            )
         if by_name:
             return labels.reindex(index)
-        if not isinstance(index, pd.RangeIndex):
+        if not is_numbered(index):
             raise ValueError(
                 "The index of labels does not match that of the data. Give both the same index, "
                 "or pass labels.to_numpy() to match them by position."

@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -72,6 +73,14 @@ def check_length(n: int) -> None:
         raise ValueError("The data have no rows. Check the filter or file that they came from.")
 
 
+def check_not_one_row(n: int, p: int) -> None:
+    if n == 1 < p:
+        raise ValueError(
+            f"The data are one row of {p} columns. Give a row for each observation: transpose "
+            "the table, or pass a flat list of the values."
+        )
+
+
 def check_columns(columns: pd.Index) -> None:
     if len(columns) == 0:
         raise ValueError("The data have no columns. Pass at least one numeric column.")
@@ -96,14 +105,16 @@ def describe_rows(index: pd.Index, count: int | None = None) -> str:
     return f"{count} rows ({shown}{', ...' if count > SHOWN_ROWS else ''})"
 
 
+def is_numbered(index: pd.Index) -> bool:
+    """Whether `index` is pandas' default, the numbers from 0."""
+    return isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index)))
+
+
 def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
-    """`data` as a DataFrame, its cells unchecked, and whether its columns came with names."""
-    if type(data).__module__.partition(".")[0] == "polars":
-        data = _from_polars(data)
-    elif hasattr(data, "dims") and hasattr(data, "to_pandas") and len(data.dims) in (1, 2):
-        data = data.to_pandas()
+    """`data` as a DataFrame, its cells unchecked, and whether its columns came with labels."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
-        return data, not isinstance(data.columns, pd.RangeIndex)
+        return data, True
     if isinstance(data, pd.Series):
         return data.to_frame("y" if data.name is None else data.name), data.name is not None
     array = _as_array(data)
@@ -111,12 +122,28 @@ def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
     return pd.DataFrame(array, columns=columns, copy=False), False
 
 
-def _from_polars(data: Any) -> pd.DataFrame | pd.Series:
-    if hasattr(data, "collect"):
-        data = data.collect()
-    if hasattr(data, "get_columns"):
-        return pd.DataFrame({column.name: column.to_numpy() for column in data.get_columns()})
-    return pd.Series(data.to_numpy(), name=data.name or None)
+def as_pandas(data: Any) -> Any:
+    """Another library's table or column as pandas' own. Anything else is returned as it is."""
+    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | tuple):
+        return data
+    # Arrow's own conversion knows which columns were a pandas index, and so are not data.
+    arrow = type(data).__module__.partition(".")[0] == "pyarrow"
+    if hasattr(data, "to_pandas") and (arrow or len(getattr(data, "dims", ())) in (1, 2)):
+        return data.to_pandas()
+    table = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(table, nw.LazyFrame):
+        table = table.collect()
+    if isinstance(table, nw.DataFrame):
+        return pd.DataFrame({column.name: _as_series(column) for column in table.iter_columns()})
+    return _as_series(table) if isinstance(table, nw.Series) else data
+
+
+def _as_series(column: Any) -> pd.Series:
+    kind = column.dtype
+    plain = kind.is_numeric() or kind.is_temporal() or kind in (nw.Boolean, nw.Enum)
+    if plain and kind not in (nw.Int128, nw.UInt128):
+        return column.to_pandas().rename(column.name or None)
+    return pd.Series(column.to_list(), dtype=object, name=column.name or None)
 
 
 def _as_array(data: Any) -> np.ndarray:

@@ -4,10 +4,19 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.labels import attach_labels
-from pymcmix.data.observations import Observations, describe_rows, observe, refuse_dask
+from pymcmix.data.observations import (
+    Observations,
+    as_pandas,
+    check_not_one_row,
+    describe_rows,
+    is_numbered,
+    observe,
+    refuse_dask,
+)
 from pymcmix.data.summary import Summary, summarise
 from pymcmix.model.calibration import calibrate
 from pymcmix.model.specification import Specification
@@ -44,8 +53,12 @@ class Problem:
 def pose(model: "MixtureModel", data: Any, labels: Any = None) -> Problem:
     """Check data held in memory, and calibrate the model's prior to them."""
     refuse_dask(data, "This")
-    observations = attach_labels(observe(data), labels)
-    check_width(model, len(observations.columns), flat=np.ndim(data) == 1)
+    table = as_pandas(data)
+    observations = observe(table)
+    check_not_one_row(*observations.values.shape)
+    indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(observations.index)
+    observations = attach_labels(observations, labels, indexed=indexed)
+    check_width(model, len(observations.columns), flat=np.ndim(table) == 1)
     summary = summarise(observations.values, observations.columns.tolist())
     spec = calibrate(model, summary)
     if observations.classes:

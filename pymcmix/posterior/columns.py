@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import Observations, as_frame, observe, refuse_dask
+from pymcmix.data.observations import (
+    Observations,
+    as_frame,
+    as_pandas,
+    is_numbered,
+    observe,
+    refuse_dask,
+)
 from pymcmix.data.summary import Summary
 from pymcmix.posterior.probes import rows_at
 from pymcmix.results.draws import Draws
@@ -39,25 +46,30 @@ def fitted_rows(result: Result, remedy: str) -> Observations:
 
 
 def match_columns(fitted: Observations, data: Any) -> Observations:
-    """Check new rows, and match their columns by name if both sides have names, else by place."""
+    """Check new rows, and match their columns to the fit's."""
     refuse_dask(data, "A density at given points")
     p = len(fitted.columns)
     single = isinstance(data, numbers.Real) or getattr(data, "ndim", None) == 0
-    frame, named = as_frame(np.ravel(data) if single else data)
-    if p > 1 and frame.shape[1] == 1 and _is_one_row(data, fitted):
-        frame, named = as_frame(frame.T)
+    table = np.ravel(data) if single else as_pandas(data)
+    frame, named = as_frame(table)
+    if p > 1 and frame.shape[1] == 1 and _is_one_row(table, fitted):
+        frame, named = frame.T, isinstance(data, pd.Series) or not is_numbered(frame.index)
     if len(frame):
         frame = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
     return replace(observe(frame), columns=fitted.columns)
 
 
 def matching_positions(fitted: Observations, offered: pd.Index, named: bool) -> list[int]:
-    """Where each of the fit's columns is among those `offered`."""
-    if named and fitted.named:
-        return _positions_in(offered, fitted.columns.tolist())
+    """Where each of the fit's columns is among those `offered`: by label, or else by place."""
+    wanted = fitted.columns.tolist()
+    if named and (fitted.named or len(offered) == len(wanted)):
+        # pandas' default numbers are labels too, unless the other side has none of them.
+        chosen = fitted.named and not (is_numbered(offered) or is_numbered(fitted.columns))
+        if chosen or any(_find(name, offered) for name in wanted):
+            return _positions_in(offered, wanted)
     if len(offered) != len(fitted.columns):
         raise ValueError(
-            f"The fit has {_listed(fitted.columns.tolist())}, but the new data have "
+            f"The fit has {_listed(wanted)}, but the new data have "
             f"{len(offered)}. Give a row for each observation, with those columns in that order."
         )
     return list(range(len(offered)))
@@ -65,7 +77,7 @@ def matching_positions(fitted: Observations, offered: pd.Index, named: bool) -> 
 
 def _is_one_row(data: Any, fitted: Observations) -> bool:
     """Whether `data` is a point such as ``[0, 5]`` or ``frame.iloc[0]``, and not a column."""
-    if isinstance(data, pd.Series) and not isinstance(data.index, pd.RangeIndex):
+    if isinstance(data, pd.Series) and not is_numbered(data.index):
         return bool(fitted.columns.isin(data.index).all())
     return np.ndim(data) == 1 and len(data) == len(fitted.columns)
 
@@ -82,7 +94,7 @@ def _positions_in(offered: pd.Index, wanted: list[Any]) -> list[int]:
 
 def _find(name: Any, columns: pd.Index) -> list[int]:
     # A result keeps some kinds of name, such as a date or a tuple, as text.
-    same = [j for j, column in enumerate(columns) if column == name]
+    same = [j for j, column in enumerate(columns) if column in {name}]  # `==` fails on pd.NA
     return same or [j for j, column in enumerate(columns) if str(column) == str(name)]
 
 

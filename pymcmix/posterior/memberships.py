@@ -32,8 +32,8 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     ----------
     idata : result of `fit`, `load` or `em`
     data : list, array, Series, DataFrame or Dask collection, optional
-        New rows; by default the fitted ones. Columns are matched by name if they and the fit have
-        names, and others are then ignored; else by place.
+        New rows; by default the fitted ones. Columns are matched by their labels, of any type,
+        and others are then ignored. Where one side has no labels, they are matched by place.
     n_occupied : int, optional
         With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
         is the most probable. It is recorded in the table's ``attrs``, with its probability.

@@ -31,7 +31,7 @@ from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.options import Options
 from pymcmix.selection.marginal import evidence
-from pymcmix.selection.maximum import Effort, MaximumLikelihood, ground_of, maximise
+from pymcmix.selection.maximum import Effort, MaximumLikelihood, ground_of, maximise, too_few_rows
 
 
 class Criterion(NamedTuple):
@@ -180,8 +180,10 @@ def _by_likelihood(
         raise TypeError(f"BIC and ICL take the options {names}, not {unknown[0]!r}.")
     effort, lines, collapses = Effort(**options), [], []
     first = pose_anywhere(models[0], data, labels, seed, effort.cores)
-    for model in models:
-        problem = replace(first, model=model, spec=calibrate(model, first.summary))
+    problems = [replace(first, model=each, spec=calibrate(each, first.summary)) for each in models]
+    if all(reasons := [too_few_rows(problem.spec, first.summary.n) for problem in problems]):
+        raise ValueError(reasons[0])
+    for problem in problems:
         with ground_of(problem, seed, effort.cores) as ground:
             best, collapse = maximise(problem, ground, effort, seed)
         collapses += [collapse] if collapse else []

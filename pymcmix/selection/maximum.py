@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import Seed, flag, positive_number, seed_number, warn, whole_number
+from pymcmix.data.arguments import (
+    MOST_JOBS,
+    Seed,
+    flag,
+    positive_number,
+    seed_number,
+    warn,
+    whole_number,
+)
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.observations import Observations
 from pymcmix.fitting.remote import pose_anywhere
@@ -17,6 +25,7 @@ from pymcmix.kernels.compiling import stopwatch
 from pymcmix.kernels.layout import unpack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
+from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.em.runs import Rules, Run, variance_floor
@@ -97,7 +106,7 @@ class Effort:
 
     def __post_init__(self) -> None:
         if self.starts is not None:
-            whole_number("starts", self.starts)
+            whole_number("starts", self.starts, maximum=MOST_JOBS)
         usable_cores(self.cores)
         if self.tolerance != 0:
             positive_number("tolerance", self.tolerance)
@@ -274,7 +283,7 @@ def _describe_collapse(
         column, value = counts.index[0]
         place = f"the tied value {value:.12g} of column {rows.columns[column]!r}"
     if starts["collapsed"].all():
-        return (
+        return too_few_rows(rules.spec, ground.summary.n) or (
             f"With K = {rules.spec.n_components}, a component collapsed in every start, onto "
             f"{place}. The likelihood has no maximum there, so BIC is infinite. Use fewer "
             "components, a shared variance, or pymcmix.fit, whose prior prevents this."
@@ -285,6 +294,17 @@ def _describe_collapse(
             "set aside. If that value is a code or a limit, model those rows separately."
         )
     return None
+
+
+def too_few_rows(spec: Specification, n: int) -> str | None:
+    """What to say if even all the rows together cannot give a covariance matrix."""
+    if spec.covariance.diagonal or n > spec.n_features:
+        return None
+    return (
+        f"There are too few rows for a full covariance matrix: {n} rows of {spec.n_features} "
+        "columns, so the likelihood has no maximum. Try covariance='diagonal', fewer columns, or "
+        "pymcmix.fit, whose prior prevents this."
+    )
 
 
 def _tie(run: Run, rules: Rules, ground: Ground) -> tuple[int, float] | None:

@@ -15,6 +15,7 @@ from pymcmix.data.observations import (
     SHOWN_ROWS,
     as_numbers,
     check_length,
+    check_not_one_row,
     describe_rows,
     infinite_error,
 )
@@ -99,6 +100,7 @@ def judge(parts: Sequence[Findings], columns: pd.Index) -> Findings:
     """The findings of all the partitions, or the error that they call for."""
     whole = reduce(Findings.__add__, parts)
     check_length(whole.n + whole.blank.count)
+    check_not_one_row(whole.n + whole.blank.count, len(columns))
     for j, name in enumerate(columns):
         if j in whole.unreadable:
             raise ValueError(whole.unreadable[j])
