@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import count, cycle
+from itertools import cycle
 from typing import Any
 
 import dask
@@ -17,9 +17,6 @@ import dask.multiprocessing
 import dask.threaded
 from dask.base import get_scheduler
 from dask.sizeof import sizeof
-
-# Keys have one name and a serial number, so that a scheduler learns what such tasks cost.
-_NAME, _SERIAL = f"pymcmix-{uuid.uuid4().hex}", count()
 
 
 def scheduler(cores: int | None) -> Callable[..., Any]:
@@ -77,9 +74,11 @@ class Pieces:
 
     def map(self, function: Callable[[Any, int], Any]) -> list[Any]:
         """``function(piece, number)`` for each piece, in order. A sweep is one such call."""
-        serial = next(_SERIAL)
+        # One name, so that a scheduler learns what such tasks cost. The token is random, since
+        # forked processes would share a counter, and be given each other's results.
+        token = uuid.uuid4().hex
         tasks = {
-            (_NAME, serial, number): (partial(_numbered, function, number), box.key)
+            ("pymcmix", token, number): (partial(_numbered, function, number), box.key)
             for number, box in enumerate(self.boxes)
         }
         return list(self.get(self._graph | tasks, list(tasks)))
