@@ -1,4 +1,4 @@
-"""Labels reach the rows that were meant, and columns are known by their labels, from any library."""
+"""Labels reach the rows that were meant, and columns are known by their labels."""
 
 import datetime as dt
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Any selection from a result, of all its groups or of some, gives the right answer or a refusal."""
+"""Any selection from a result, in all groups or some, gives the right answer or a refusal."""
 
 import json
 from functools import cache
