@@ -18,6 +18,7 @@ nav:
       - large-data.md
   - Results:
       - answers.md
+      - arviz.md
       - labels.md
       - choosing-k.md
   - Evidence:
