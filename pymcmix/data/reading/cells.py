@@ -1,22 +1,35 @@
-"""What each cell of a column could be: a number under either decimal mark, a gap, or text."""
+"""What each cell could be: a number under either decimal mark, a gap, or text."""
 
 import re
-from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_ENDING = r"([eE][+-]?\d+)?"
+# An array of records, as `interpret` describes them.
+Cells: TypeAlias = Any
+
 SPREADSHEET_ERROR = r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|WERT!|ZAHL!)|Err:\d+"
 # "Na" is sodium, so that spelling alone is left out.
 _GAP = (
     r"|NA|na|(?i:n/a|n\.a\.?|#n/?a|#nv|[+-]?nan|<na>|null|none|nil|missing)|\\N"
     rf"|[.?\x{{2013}}\x{{2014}}]|-{{1,3}}|{SPREADSHEET_ERROR}"
 )
-_CURRENCY = "[$€£¥₹]"
-# Worth a second look: a digit, perhaps a full-width one, and no letter but an exponent's.
-_DRESSED = r"[^a-zA-Z]*[0-9\x{FF10}-\x{FF19}][^a-df-zA-DF-Z]*"
+# Worth a second look: a sign, a digit (perhaps full-width), and no letter but an exponent's.
+_SIGNED = r".*([$%(]|[^[:ascii:]]).*|.*-"
+_DIGITS = r"[^a-zA-Z]*[0-9\x{FF10}-\x{FF19}][^a-df-zA-DF-Z]*"
+# By decimal mark. Thousands are set off by the other mark, spaces or apostrophes, or are lakhs.
+_GROUPED = r"[1-9]\d{0,2}(( \d{3})+|('\d{3})+|([%s]\d{3})+)"
+_UNSIGNED = {
+    ".": rf"(\d+|{_GROUPED % ','}|[1-9]\d?(,\d\d)+,\d{{3}})(\.\d+)?|\.\d+|\d+\.",
+    ",": rf"(\d+|{_GROUPED % '.'})(,\d+)?|,\d+",
+}
+_NUMBER = {
+    mark: rf"[+-]?(({digits})([eE][+-]?\d+)?|(?i:inf|infinity))"
+    for mark, digits in _UNSIGNED.items()
+}
+MAY_BE_NUMBER = "|".join([*_NUMBER.values(), _SIGNED])
 _TYPOGRAPHY: dict[int, int | str] = {
     **{0xFF01 + offset: 0x21 + offset for offset in range(94)},  # full-width forms
     **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-"),
@@ -25,72 +38,45 @@ _TYPOGRAPHY: dict[int, int | str] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """One column. All attributes have an entry for each row.
+def interpret(cells: list[str] | pa.Array) -> Cells:
+    """Work out what each cell could be.
 
-    Attributes
-    ----------
-    text : without the spaces around it.
+    Fields
+    ------
+    text : without the spaces around it, and `filled` if anything is left.
     point, comma : the value if that is the decimal mark, and NaN if it then is no number.
-    gap : empty, or a spelling of "missing".
+    number, gap, word : it is one of these. A gap is empty, or a spelling of "missing".
     stored : a workbook held it as a number or a date, so that no decimal mark is in doubt.
     """
-
-    text: pa.Array
-    point: np.ndarray
-    comma: np.ndarray
-    empty: np.ndarray
-    gap: np.ndarray
-    stored: np.ndarray
-
-    @property
-    def number(self) -> np.ndarray:
-        return np.asarray(~(np.isnan(self.point) & np.isnan(self.comma)))
-
-    @property
-    def word(self) -> np.ndarray:
-        return np.asarray(~(self.number | self.gap))
-
-    def matches(self, pattern: str) -> np.ndarray:
-        return _matches(self.text, pattern)
-
-    def take(self, rows: np.ndarray) -> "Cells":
-        return Cells(*(getattr(self, field.name).take(rows) for field in fields(self)))
-
-    def at(self, row: int | np.integer) -> str:
-        return str(self.text[int(row)].as_py())
+    strings = trimmed(pa.array(cells, pa.large_string()))
+    text, gap = np.asarray(strings), matches(strings, _GAP)
+    point, comma = readings(strings)
+    number = ~(np.isnan(point) & np.isnan(comma))
+    fields = {"text": text, "filled": text != "", "point": point, "comma": comma}
+    fields |= {"number": number, "gap": gap, "word": ~(number | gap), "stored": np.zeros_like(gap)}
+    return np.rec.fromarrays(list(fields.values()), [(k, v.dtype) for k, v in fields.items()])
 
 
-def interpret(text: pa.Array, stored: np.ndarray | None = None) -> Cells:
-    """Work out what each cell could be."""
-    text = pc.utf8_trim(text, " \t\n\r\x0b\x0c\xa0\u2009\u200b\u202f\u3000")
-    point, comma = _values(text, ".", ","), _values(text, ",", ".")
-    gap = _matches(text, _GAP)
-    dressed = np.flatnonzero(np.isnan(point) & np.isnan(comma) & ~gap)
-    dressed = dressed[_matches(text.take(dressed), _DRESSED)]
-    if len(dressed):
-        bare = pa.array([_undressed(cell) for cell in text.take(dressed).to_pylist()])
-        point[dressed], comma[dressed] = _values(bare, ".", ","), _values(bare, ",", ".")
-    if stored is None:
-        stored = np.zeros(len(text), dtype=bool)
-    comma[stored] = point[stored]
-    return Cells(text, point, comma, _matches(text, ""), gap, stored)
+def trimmed(text: pa.Array) -> pa.Array:
+    return pc.utf8_trim(text, " \t\n\r\x0b\x0c\xa0\u2009\u200b\u202f\u3000")
 
 
-def _matches(text: pa.Array, pattern: str) -> np.ndarray:
-    if not len(text):
-        return np.zeros(0, dtype=bool)
-    found = pc.match_substring_regex(text, f"^(?:{pattern})$")
-    return np.asarray(found.to_numpy(zero_copy_only=False))
+def readings(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The values with a decimal point, and with a decimal comma."""
+    dressed = matches(text, _SIGNED)
+    dressed[dressed] = matches(text.filter(dressed), _DIGITS)
+    bare = pa.array(map(_undressed, text.filter(dressed).to_pylist()), text.type)
+    text = pc.replace_with_mask(text, dressed, bare) if len(bare) else text
+    return _values(text, ".", ","), _values(text, ",", ".")
+
+
+def matches(text: np.ndarray | pa.Array, pattern: str) -> np.ndarray:
+    """Which of the texts match the pattern from end to end."""
+    return np.array(pc.match_substring_regex(pa.array(text, pa.large_string()), f"^(?:{pattern})$"))
 
 
 def _values(text: pa.Array, mark: str, other: str) -> np.ndarray:
-    grouped = "|".join(rf"[1-9]\d{{0,2}}([{gap}]\d{{3}})+" for gap in (other, " ", "'"))
-    if other == ",":
-        grouped += r"|[1-9]\d?(,\d\d)+,\d{3}"  # lakhs and crores
-    digits = rf"(\d+|{grouped})([{mark}]\d+)?|[{mark}]\d+" + (r"|\d+\." if mark == "." else "")
-    found = _matches(text, rf"[+-]?(({digits}){_ENDING}|(?i:inf|infinity))")
+    found = matches(text, _NUMBER[mark])
     plain = text.filter(found)
     for character, replacement in ((other, ""), (" ", ""), ("'", ""), ("+", ""), (mark, ".")):
         plain = pc.replace_substring(plain, character, replacement)
@@ -101,7 +87,7 @@ def _values(text: pa.Array, mark: str, other: str) -> np.ndarray:
 
 def _undressed(cell: str) -> str:
     """Without typography, a currency or per cent sign, or an accountant's way with a minus."""
-    cell = re.sub(f" *{_CURRENCY} *| *%$", "", cell.translate(_TYPOGRAPHY), count=1)
+    cell = re.sub(" *[$€£¥₹] *| *%$", "", cell.translate(_TYPOGRAPHY), count=1)
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", cell):
         return f"-{negative[1] or negative[2]}"
     return cell

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from pymcmix.data.reading.cells import SPREADSHEET_ERROR, Cells
-from pymcmix.data.reading.grid import Grid, Notes, ReadError
+from pymcmix.data.reading.cells import SPREADSHEET_ERROR, Cells, matches
+from pymcmix.data.reading.grid import Grid
+from pymcmix.data.reading.request import ReadError
 
 # Among words, "none" and "-" may well mean something.
-_TEXT_GAP = r"|NA|N/A|#N/A|NaN|NULL|<NA>"
-_CODES = (-99999, -9999, -999)
+TEXT_GAPS = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "<NA>")
+CODES = (-99999, -9999, -999)
 
 
 def holds_numbers(cells: Cells) -> bool:
@@ -26,7 +29,7 @@ def marks_shown(cells: Cells) -> set[str]:
     return {mark for mark, rows in only.items() if rows.any() and holds_numbers(cells)}
 
 
-def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: Notes) -> str:
+def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: list[str]) -> str:
     """The mark of one column; `shown` are those that the whole table gives away."""
     own = marks_shown(cells)
     if len(own) > 1:
@@ -36,10 +39,10 @@ def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: No
     doubtful = np.flatnonzero(cells.number & (cells.point != cells.comma))
     if not len(doubtful) or not holds_numbers(cells):
         return "."
-    value, where = cells.at(doubtful[0]), f"column {name!r}, {body.place(doubtful[0])}"
+    value, where = cells.text[doubtful[0]], f"column {name!r}, {body.place(doubtful[0])}"
     written = "," if "," in value else "."
     # Among "987" and "1.234", the point is more likely to separate thousands than not.
-    beside_hundreds = cells.matches(r"-?\d{3}").any()
+    beside_hundreds = matches(cells.text, r"-?\d{3}").any()
     if written == "." and body.separator != ";" and not (beside_hundreds and body.separator != ","):
         return "."
     usual = {";": written, ",": "."}.get(body.separator or "")
@@ -54,13 +57,13 @@ def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: No
     return usual
 
 
-def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: Notes) -> Any:
+def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) -> Any:
     """Numbers, dates, flags or text. In a column of numbers, a flawed cell stays as its text."""
     if not holds_numbers(cells):
-        return _other_values(cells)
+        return other_values(pa.array(cells.text, pa.large_string()), cells.stored & cells.word)
     values = (cells.point if mark == "." else cells.comma).copy()
     flawed = np.isnan(values) & ~cells.gap
-    percent = cells.matches(".*%") & ~flawed
+    percent = matches(cells.text, ".*%") & ~flawed
     if percent.any():
         values[percent] /= 100
         flawed |= cells.number & ~percent & ~cells.stored & (values != 0)
@@ -69,33 +72,34 @@ def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: Notes) -> A
     def first(rows: np.ndarray) -> str:
         more = f" and {rows.sum() - 1} more like it" if rows.sum() > 1 else ""
         row = np.argmax(rows)
-        return f"Column {name!r} has {cells.at(row)[:40]!r} in {body.place(row)}{more}"
+        return f"Column {name!r} has {cells.text[row][:40]!r} in {body.place(row)}{more}"
 
-    if cells.gap.any() and (errors := cells.matches(SPREADSHEET_ERROR)).any():
+    if cells.gap.any() and (errors := matches(cells.text, SPREADSHEET_ERROR)).any():
         notes.append(f"{first(errors)}: a spreadsheet's error, which was read as missing.")
-    if (coded := np.isin(values, _CODES)).any() and not (values[~coded] < -100).any():
+    if (coded := np.isin(values, CODES)).any() and not (values[~coded] < -100).any():
         notes.append(f"{first(coded)}, which was read as a number. If it means missing, write NA.")
     if flawed.any():
         notes.append(f"{first(flawed)}, unlike its other numbers. Correct it, or write NA.")
         mixed = values.astype(object)
-        mixed[flawed] = cells.text.filter(flawed).to_pylist()
+        mixed[flawed] = cells.text[flawed]
         return mixed
-    if cells.matches(r"-?\d{1,18}").all():
-        return cells.text.cast("int64").to_numpy().copy()
-    return values
+    return cells.text.astype(np.int64) if matches(cells.text, r"-?\d{1,18}").all() else values
 
 
-def _other_values(cells: Cells) -> Any:
-    gap = cells.matches(_TEXT_GAP)
-    text = pd.Series(cells.text.to_pandas()).mask(gap)
-    if (cells.matches("(?i:true|false)") | gap).all():
-        flags = cells.matches("(?i:true)")
+def other_values(text: pa.Array, dated: np.ndarray | bool = False) -> Any:
+    """Flags, text, or dates where a workbook has `dated` the cells."""
+    gap = np.array(pc.is_in(text, pa.array(TEXT_GAPS)))
+    if (np.array(pc.is_in(pc.ascii_lower(text), pa.array(["true", "false"]))) | gap).all():
+        flags = matches(text, "(?i:true)")
         return pd.arrays.BooleanArray(flags, gap) if gap.any() else flags
-    if (cells.stored & cells.word | gap).all():
-        dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
+    values = pd.Series(text.to_pandas()).mask(gap)
+    if (dated | gap).all():
+        dates = pd.to_datetime(values, format="ISO8601", errors="coerce")
         if dates.isna().sum() == gap.sum():
             return dates.array
-    return text.array if cells.matches("[[:ascii:]]*").all() else text.map(tidy, "ignore").array
+    return (
+        values if pc.all(pc.string_is_ascii(text)).as_py() else values.map(tidy, "ignore")
+    ).array
 
 
 def tidy(text: str) -> str:

@@ -1,9 +1,9 @@
-"""From bytes to lines of text."""
+"""From bytes to text."""
 
 import codecs
 import re
 
-from pymcmix.data.reading.grid import Notes, ReadError
+from pymcmix.data.reading.request import ReadError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -20,8 +20,8 @@ _MARKUP = re.compile(
 _REMEDY = "Save it as UTF-8, or name its encoding, as in encoding='cp1251' or encoding='gbk'."
 
 
-def decode(content: bytes, encoding: str | None, notes: Notes) -> list[str]:
-    """The file's lines, without their ends."""
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The file's text, with one kind of line end."""
     encoding = encoding or _marked_encoding(content)
     try:
         text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
@@ -35,10 +35,11 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> list[str]:
         raise ReadError("The file is not text, xlsx or Parquet. Export the table as CSV.")
     if _MARKUP.match(start.lstrip("\ufeff")):
         raise ReadError("The file is JSON, HTML or other markup. Export the table as CSV.")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
         text = _as_western(text, notes).replace("\ufeff", "")
-    return text.replace("\0", "").removesuffix("\x1a").split("\n")
+    return (text.replace("\0", "") if "\0" in text else text).removesuffix("\x1a")
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -54,26 +55,28 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _as_western(text: str, notes: Notes) -> str:
+def _as_western(text: str, notes: list[str]) -> str:
     """Read the bytes that are not UTF-8 as Windows-1252, if they look like it."""
-    first = _UNDECODED.search(text)
-    if first is None:
+    try:
+        text.encode()
         return text
+    except UnicodeEncodeError as error:
+        start, end = error.start, error.end
 
-    def line(match: re.Match[str]) -> int:
-        return text.count("\n", 0, match.start()) + 1
+    def line(position: int) -> int:
+        return text.count("\n", 0, position) + 1
 
     def western(match: re.Match[str]) -> str:
         letters = match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
         # Accents stand among plain letters; in other scripts, whole words are beyond ASCII.
         if len(letters.strip("\xa0")) > 3 or "\ufffd" in letters:
-            raise ReadError(f"The encoding of line {line(match)} is not UTF-8. {_REMEDY}")
+            raise ReadError(f"The encoding of line {line(match.start())} is not UTF-8. {_REMEDY}")
         return letters
 
     decoded = _UNDECODED.sub(western, text)
-    shown = decoded[max(first.start() - 15, 0) : first.end() + 15]
+    shown = decoded[max(start - 15, 0) : end + 15]
     notes.append(
-        f"Line {line(first)} is not UTF-8, and was read as Windows-1252: {shown!r}. If that is "
+        f"Line {line(start)} is not UTF-8, and was read as Windows-1252: {shown!r}. If that is "
         "wrong, name the encoding, as in encoding='cp1250'."
     )
     return decoded

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from pymcmix.data.arguments import file_path, flag, one_of, warn, whole_number
+from pymcmix.data.arguments import file_path, warn
+from pymcmix.data.reading.bulk import read_bulk
 from pymcmix.data.reading.decoding import decode
-from pymcmix.data.reading.frames import to_frame
-from pymcmix.data.reading.grid import Notes, ReadError
-from pymcmix.data.reading.separators import split_text, unwrapped
-from pymcmix.data.reading.workbooks import read_sheet
+from pymcmix.data.reading.frames import find_table, to_frame
+from pymcmix.data.reading.request import ReadError, Request
+from pymcmix.data.reading.separators import split_text
+from pymcmix.data.reading.workbooks import read_workbook
 
 _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\x1f\x8b": gzip.decompress,
@@ -25,7 +26,6 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\xfd7zXZ": lzma.decompress,
 }
 _REFUSED = {
-    rb"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx or CSV.",
     rb"\x89HDF|CDF[\x01\x02]": "is netCDF or HDF5, not a table. pymcmix.load opens a saved result.",
     rb"%PDF": "is a PDF. Export the table as CSV.",
     rb"RD[AX]\d\n|X\n\x00": "is in R's own format. Export the table with write.csv.",
@@ -42,7 +42,7 @@ def read(
     skip: int = 0,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from CSV, TSV, text separated by spaces, xlsx or Parquet.
+    """Read a table from CSV, TSV, text separated by spaces, xlsx, xls, ods or Parquet.
 
     The layout is worked out from the file. Titles, empty rows and totals are not data, and row
     names become the index. A guess comes with a warning. Where the file can be read in two
@@ -81,47 +81,32 @@ def read(
     1        1.8      NaN
     """
     source = file_path(path)
-    _check_options(sep, decimal, encoding, header, sheet)
-    skip = whole_number("skip", skip, minimum=0)
-    notes: Notes = []
+    request = Request(sep, decimal, encoding, header, skip, sheet)
     try:
-        content = None if source.is_dir() else _unpacked(source.read_bytes())
-        if content is None or (content.startswith(b"PAR1") and b"\0" in content):
-            return _parquet(source if content is None else io.BytesIO(content))
-        if content.startswith(b"PK\x03\x04"):
-            grid = read_sheet(content, sheet, skip, notes)
-        elif sheet is not None:
-            raise ReadError("The file is not a workbook, so it has no sheets.")
-        else:
-            grid = split_text(decode(content, encoding, notes), sep, decimal, skip, notes)
-        frame = to_frame(grid if sep else unwrapped(grid, decimal, notes), header, decimal, notes)
+        frame = _read_parquet(source, request) if source.is_dir() else _read_file(source, request)
     except ReadError as error:
         raise ValueError(f"{source.name}: {error}") from error.__cause__
-    for note in notes:
+    for note in request.notes:
         warn(f"{source.name}: {note}")
     return frame
 
 
-def _check_options(
-    sep: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    header: bool | None,
-    sheet: str | None,
-) -> None:
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n\0'):
-        raise ValueError(f"sep must be one character, such as ';', not {sep!r}.")
-    if decimal is not None:
-        one_of("decimal", decimal, (".", ","))
-    if header is not None:
-        flag("header", header)
-    if not isinstance(sheet, str | None):
-        raise TypeError(f"sheet must be a sheet's name, not {sheet!r}.")
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-        except (LookupError, TypeError, ValueError):
-            raise ValueError(f"{encoding!r} is no encoding's name. Try 'cp1252'.") from None
+def _read_file(source: Path, request: Request) -> pd.DataFrame:
+    content = _unpacked(source.read_bytes())
+    # A format is how its files begin, and one function. Anything else is text.
+    formats = {rb"(?s)PAR1.*?\x00": _read_parquet, rb"PK\x03\x04|\xd0\xcf\x11\xe0": read_workbook}
+    reader = next((formats[magic] for magic in formats if re.match(magic, content)), _read_text)
+    return reader(content, request)
+
+
+def _read_text(content: bytes, request: Request) -> pd.DataFrame:
+    if request.sheet is not None:
+        raise ReadError("The file is not a workbook, so it has no sheets.")
+    text = decode(content, request.encoding, request.notes)
+    if (frame := read_bulk(text, request)) is not None:
+        return frame
+    heading, body, _ = find_table(split_text(text, request), request)
+    return to_frame(heading, body, request)
 
 
 def _unpacked(content: bytes) -> bytes:
@@ -142,10 +127,10 @@ def _unpacked(content: bytes) -> bytes:
 
 
 def _from_archive(content: bytes) -> bytes:
-    """An xlsx workbook as it is, or the one file of any other zip archive."""
+    """A workbook as it is, or the one file of any other zip archive."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = [name for name in archive.namelist() if not re.search(r"^__MACOSX|/$", name)]
-        if any(re.fullmatch(r"xl/[^/]*\.xml", name) for name in names):
+        if any(re.fullmatch(r"xl/[^/]*\.xml|META-INF/manifest\.xml", name) for name in names):
             return content
         if len(names) != 1:
             raise ReadError(
@@ -155,10 +140,12 @@ def _from_archive(content: bytes) -> bytes:
         return archive.read(names[0])
 
 
-def _parquet(source: Path | io.BytesIO) -> pd.DataFrame:
+def _read_parquet(source: Path | bytes, request: Request) -> pd.DataFrame:
     folder = isinstance(source, Path)
     try:
-        frame = pd.read_parquet(source, engine="pyarrow")
+        frame = pd.read_parquet(
+            source if isinstance(source, Path) else io.BytesIO(source), engine="pyarrow"
+        )
     except MemoryError:
         raise
     except Exception as error:  # Arrow's, or pandas' on the stored description

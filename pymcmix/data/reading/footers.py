@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from pymcmix.data.reading.grid import Grid, Notes
+from pymcmix.data.reading.cells import Cells, matches
+from pymcmix.data.reading.grid import Grid
 
 # A footer is looked for among this many rows.
 _BOTTOM = 50
-_TOTAL = (
+TOTAL = (
     r"(?i:(grand |sub-? ?|column )?(totals?|sum)|total (général|general)|totale|totaal|totaux"
     r"|summe|gesamt(summe)?|somme|suma|soma|итого|всего|合计|总计|合計|합계) ?:?"
 )
@@ -22,7 +24,7 @@ _STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
     r"min|minimum": np.min,
     r"max|maximum": np.max,
     r"n|count": len,
-    _TOTAL: np.sum,
+    TOTAL: np.sum,
 }
 _NOTE = re.compile(
     r"(?i:(notes?|sources?|quelle|exported|generated|created|downloaded|copyright|end of)\b.*"
@@ -30,21 +32,16 @@ _NOTE = re.compile(
 )
 
 
-def without_footer(body: Grid, notes: Notes) -> Grid:
+def without_footer(body: Grid, notes: list[str]) -> Grid:
     """The rows above any totals and notes."""
-    numeric = body.numeric()
-    number, word = body.mask("number"), body.mask("word")
-    totals = np.any([column.matches(_TOTAL) for column in body.columns], axis=0)
+    words = body.cells.word.nonzero()
+    totals = np.isin(np.arange(len(body)), words[0][matches(body.cells.text[words], TOTAL)])
     end = len(body)
     while end > max(1, len(body) - _BOTTOM):
         row = end - 1
         recurring = totals[:row].sum() > 1 and not body.after_blank[row]
-        if not (
-            (totals[row] and not recurring)
-            or _is_statistic(body, row, numeric)
-            or _is_note(body, row, number[row] & numeric, word[row] & numeric)
-            or _is_sum(body, row, numeric)
-        ):
+        total = (totals[row] and not recurring) or _is_sum(body, row)
+        if not (total or _is_statistic(body, row) or _is_note(body, row)):
             break
         end = row
     if end < len(body):
@@ -55,7 +52,7 @@ def without_footer(body: Grid, notes: Notes) -> Grid:
             f"Kept {body.cite(np.argmax(totals))} as data, though it may be a subtotal. "
             "If so, remove such rows."
         )
-    return body if end == len(body) else body.take(np.arange(end))
+    return body[:end]
 
 
 def _apart(body: Grid, row: int) -> bool:
@@ -64,15 +61,15 @@ def _apart(body: Grid, row: int) -> bool:
     return bool(len(blanks) and blanks[0] > max(len(body) - _BOTTOM, len(body) / 2 - 1))
 
 
-def _is_note(body: Grid, row: int, numbers: np.ndarray, words: np.ndarray) -> bool:
-    cells = [cell for cell in body.row(row) if cell]
-    if all(column.gap[row] for column in body.columns):
+def _is_note(body: Grid, row: int) -> bool:
+    cells, words = body.written(row), body.cells.word[row, body.numeric]
+    if body.cells.gap[row].all():
         return False
     labelled = bool(_NOTE.fullmatch(" ".join(cells)))
     width = np.median(body.widths)
-    if numbers.any():
+    if body.cells.number[row, body.numeric].any():
         misplaced = words.any() or body.widths[row] != width
-        worded = next(column for column in body.columns if not column.empty[row]).word[row]
+        worded = _labels(body, row).word[row]
         return bool(worded and misplaced and (labelled or (words.any() and _apart(body, row))))
     if labelled or (_apart(body, row) and (words.any() or len(cells) == 1)):
         return True
@@ -82,59 +79,53 @@ def _is_note(body: Grid, row: int, numbers: np.ndarray, words: np.ndarray) -> bo
     )
 
 
-def _pairs(body: Grid, row: int, numeric: np.ndarray) -> list[list[tuple[float, np.ndarray]]]:
-    """Under each decimal mark: for every number in the row, itself and the numbers above it."""
-    columns = [column for column, kind in zip(body.columns, numeric, strict=True) if kind]
+def _labels(body: Grid, row: int) -> Cells:
+    """The column in which the row begins."""
+    return body.cells[:, body.cells.filled[row].argmax()]
+
+
+def _statistic_named(body: Grid, row: int) -> Callable[[np.ndarray], float] | None:
+    """The function that the row's label names, if it names one."""
+    label = body.written(row)[0].rstrip(": ")
+    return next((f for name, f in _STATISTICS.items() if re.fullmatch(name, label, re.I)), None)
+
+
+def _is_statistic(body: Grid, row: int) -> bool:
+    statistic = _statistic_named(body, row)
+    if statistic is None:
+        return False
+    if _apart(body, row) or body.cells.word[row, body.numeric].any():
+        return True
+    return may_be_statistic(body, row) and _summarises(
+        body, row, lambda value, above: len(above) > 2 and np.isclose(value, statistic(above), 0.02)
+    )
+
+
+def may_be_statistic(body: Grid, row: int) -> bool:
+    """Whether the row's label names a statistic, and no row above it."""
+    labels = _labels(body, row).text
+    return _statistic_named(body, row) is not None and labels[row] not in labels[:row]
+
+
+def _is_sum(body: Grid, row: int) -> bool:
+    """Whether the row, with or without a label, adds up those above it."""
+
+    def adds_up(value: float, above: np.ndarray) -> bool:
+        close = len(above) > 3 and np.isclose(value, above.sum(), 1e-4, 0)
+        return bool(close and abs(value) > 1.5 * np.abs(above).max())
+
+    return _summarises(body, row, adds_up)
+
+
+def _summarises(body: Grid, row: int, agrees: Callable[[float, np.ndarray], Any]) -> bool:
+    """Whether, under one decimal mark, each number in the row `agrees` with those above it."""
     # Other statistics may stand between this one and the data.
     end = row
     while end > 1 and row - end < 10 and _statistic_named(body, end - 1):
         end -= 1
-    readings = [
-        [getattr(column, mark) for column in columns if column.number[row]]
-        for mark in ("point", "comma")
-    ]
-    return [
-        [(values[row], values[:end][np.isfinite(values[:end])]) for values in reading]
-        for reading in readings
-    ]
-
-
-def _statistic_named(body: Grid, row: int) -> Callable[[np.ndarray], float] | None:
-    label = next(cell for cell in body.row(row) if cell).rstrip(": ")
-    return next((f for name, f in _STATISTICS.items() if re.fullmatch(name, label, re.I)), None)
-
-
-def _is_statistic(body: Grid, row: int, numeric: np.ndarray) -> bool:
-    statistic = _statistic_named(body, row)
-    if statistic is None:
-        return False
-    if _apart(body, row) or any(body.columns[j].word[row] for j in np.flatnonzero(numeric)):
-        return True
-    label = next(column for column in body.columns if not column.empty[row])
-    if label.text[:row].to_pylist().count(label.at(row)):
-        return False
+    chosen = body.numeric & body.cells.number[row]
     with np.errstate(all="ignore"):
-        return any(
-            pairs
-            and all(
-                len(above) > 2 and np.isclose(value, statistic(above), rtol=0.02)
-                for value, above in pairs
-            )
-            for pairs in _pairs(body, row, numeric)
-        )
-
-
-def _is_sum(body: Grid, row: int, numeric: np.ndarray) -> bool:
-    """Whether the row, with or without a label, adds up those above it."""
-
-    def adds_up(value: float, above: np.ndarray) -> bool:
-        if len(above) < 4:
-            return False
-        return bool(
-            abs(value) > 1.5 * np.abs(above).max() and np.isclose(value, above.sum(), 1e-4, 0)
-        )
-
-    with np.errstate(all="ignore"):
-        return any(
-            pairs and all(adds_up(*pair) for pair in pairs) for pairs in _pairs(body, row, numeric)
+        return chosen.any() and any(
+            all(agrees(column[row], column[:end][np.isfinite(column[:end])]) for column in reading)
+            for reading in (body.cells.point.T[chosen], body.cells.comma.T[chosen])
         )

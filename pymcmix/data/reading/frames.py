@@ -1,54 +1,65 @@
 """From a file's cells to a DataFrame: names matched to columns, and row names set aside."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.reading.cells import Cells
+from pymcmix.data.reading.cells import Cells, matches
 from pymcmix.data.reading.columns import decimal_mark, marks_shown, tidy, to_values
 from pymcmix.data.reading.footers import without_footer
-from pymcmix.data.reading.grid import Grid, Notes, ReadError
-from pymcmix.data.reading.headers import split_header, without_repeats
+from pymcmix.data.reading.grid import Grid
+from pymcmix.data.reading.headers import find_header, without_repeats
+from pymcmix.data.reading.request import ReadError, Request
+from pymcmix.data.reading.separators import unwrapped
 
 # What pandas, R and readr call a column of row names once it has been read and saved again.
-_ROW_NAMES = re.compile(r"|Unnamed: 0|row\.?names|\.\.\.1", re.IGNORECASE)
+ROW_NAMES = re.compile(r"|Unnamed: 0|row\.?names|\.\.\.1", re.IGNORECASE)
 
 
-def to_frame(grid: Grid, header: bool | None, decimal: str | None, notes: Notes) -> pd.DataFrame:
-    """The table within the grid."""
-    heading, body = split_header(grid, header, notes)
-    body = without_footer(without_repeats(heading, body), notes)
-    names, has_row_names = _match_names(heading, body, notes)
-    named = [
-        (name, cells)
-        for name, cells in zip(names, body.columns, strict=False)
-        if name or not cells.empty.all()
-    ]
-    body = replace(body, columns=[cells for _, cells in named])
+def find_table(grid: Grid, request: Request) -> tuple[list[str], Grid, np.ndarray]:
+    """The header's cells, if there is one; the rows of data; and the lines of both."""
+    grid, header = unwrapped(grid, request), request.header
+    at, start = (
+        find_header(grid, request.notes) if header is None else (0 if header else None, int(header))
+    )
+    if start >= len(grid):
+        raise ReadError("The table has a header, but no rows. Check the export that made it.")
+    names, body = [], grid[start:]
+    if at is not None:
+        names = list(grid.cells.text[at, : grid.widths[at] if grid.separator else None])
+    elif header is None and len(grid.comment) == np.median(body.widths):
+        names = list(grid.comment)
+    body = without_footer(without_repeats(names, body), request.notes)
+    return names, body, body.lines if at is None else np.r_[grid.lines[at], body.lines]
+
+
+def to_frame(heading: list[str], body: Grid, request: Request) -> pd.DataFrame:
+    """The table's values, under their names."""
+    names, has_row_names = _match_names(heading, body, request.notes)
+    columns = zip(names, body.cells.T, strict=False)
+    named = [(name, cells) for name, cells in columns if name or cells.filled.any()]
     _check_one_table(body)
     index = None
-    name, cells = named[0]
-    if len(named) > 1 and (has_row_names or (any(names) and _is_index(name, cells))):
+    if len(named) > 1 and (has_row_names or (any(names) and _is_index(*named[0]))):
         index = _row_names(named.pop(0)[1])
     shown = set().union(*(marks_shown(cells) for _, cells in named))
     values = {}
     for name, (_, cells) in zip(_distinct([name for name, _ in named]), named, strict=True):
-        mark = decimal or decimal_mark(body, cells, name, shown, notes)
-        values[name] = to_values(body, cells, name, mark, notes)
+        mark = request.decimal or decimal_mark(body, cells, name, shown, request.notes)
+        values[name] = to_values(body, cells, name, mark, request.notes)
     return pd.DataFrame(values, index=index)
 
 
-def _match_names(heading: list[str] | None, body: Grid, notes: Notes) -> tuple[list[str], bool]:
+def _match_names(names: list[str], body: Grid, notes: list[str]) -> tuple[list[str], bool]:
     """A name for each column of the grid, "" for none; and whether the first is of row names."""
-    filled = ~body.mask("empty")
+    filled = body.cells.filled
     reach = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
     used = filled.any(axis=0)
     # The width of most rows, without the separators that trail after their last value.
     usual = int(np.sort(body.widths)[len(body) // 2]) if body.separator else len(used)
     width = int(reach[body.widths <= usual].max())
-    names, has_row_names = list(heading or []), False
+    has_row_names = False
     given = max((at + 1 for at, name in enumerate(names) if name), default=0)
     if names and len(names) == width - 1 and given == len(names) == used[:width].sum():
         spread = iter(names)  # tabs were doubled to line the values up
@@ -70,23 +81,23 @@ def _match_names(heading: list[str] | None, body: Grid, notes: Notes) -> tuple[l
             f"{width} values. Quote any that holds the separator; or, if that is a title, pass "
             "skip=N to pass over N lines."
         )
-    elif given == width - 1 > 0 and body.columns[given].number.all() and _has_labels(body):
+    elif given == width - 1 > 0 and body.cells.number[:, given].all() and _has_labels(body):
         notes.append(
             "The last column has no name. If the first holds row names, as R writes them, every "
             "name belongs one column further right: add a name for the first."
         )
     if not names:
-        has_row_names = body.quoted and _counts_rows(body.columns[0]) and width > 1
+        has_row_names = body.quoted and _counts_rows(body.cells[:, 0]) and width > 1
     _check_widths(body, reach, len(names) or max(usual, width), max(given, width), notes)
     return names + [""] * (len(used) - len(names)), has_row_names
 
 
 def _is_title(body: Grid, width: int) -> bool:
     """Whether one name over several columns is a title, and not a name beside a few remarks."""
-    return bool(2 * (~body.mask("empty")[:, :width]).sum(axis=1).mean() > 3)
+    return bool(2 * body.cells.filled[:, :width].sum(axis=1).mean() > 3)
 
 
-def _check_widths(body: Grid, reach: np.ndarray, most: int, least: int, notes: Notes) -> None:
+def _check_widths(body: Grid, reach: np.ndarray, most: int, least: int, notes: list[str]) -> None:
     if body.separator is None:
         return
     if (reach > most).any():
@@ -108,24 +119,25 @@ def _counts_rows(cells: Cells) -> bool:
 
 
 def _has_labels(body: Grid) -> bool:
-    cells = body.columns[0]
-    return _counts_rows(cells) or (bool(cells.word.all()) and len(cells.text.unique()) == len(body))
+    cells = body.cells[:, 0]
+    return _counts_rows(cells) or (bool(cells.word.all()) and len(set(cells.text)) == len(body))
 
 
 def _are_row_names(body: Grid, n_names: int) -> bool:
     """Whether the first column is one that R's write.table leaves out of the header."""
-    cells = body.columns[0]
-    if not n_names or len(cells.text.unique()) < len(body):
+    cells = body.cells[:, 0]
+    if not n_names or len(set(cells.text)) < len(body):
         return False
     if body.quoted or not cells.number.any():
         return True
     # A comma may instead be a decimal one, and a single name may be a title.
     doubtful = body.separator == "," or n_names == 1
-    return bool(cells.matches(r"\d+").all() and (not doubtful or (np.diff(cells.point) > 0).all()))
+    rising = (np.diff(cells.point) > 0).all()
+    return bool(matches(cells.text, r"\d+").all() and (rising or not doubtful))
 
 
 def _is_index(name: str, cells: Cells) -> bool:
-    if not _ROW_NAMES.fullmatch(name) or cells.empty.mean() > 0.5:
+    if not ROW_NAMES.fullmatch(name) or cells.filled.mean() < 0.5:
         return False
     # Resampling in R makes the names "5" and "5.1", among which whole numbers stay common.
     return bool((_whole(cells) | ~cells.number).mean() > 0.5)
@@ -141,15 +153,14 @@ def _whole(cells: Cells) -> np.ndarray:
 
 
 def _row_names(cells: Cells) -> pd.Index:
-    if _whole(cells).all() and not cells.matches(r"0\d+").any():
+    if _whole(cells).all() and not matches(cells.text, r"0\d+").any():
         return pd.Index(_either(cells).astype(np.int64))
-    return pd.Index([tidy(name) for name in cells.text.to_pylist()])
+    return pd.Index([tidy(name) for name in cells.text])
 
 
 def _check_one_table(body: Grid) -> None:
-    numeric = body.numeric()
-    headers = body.after_blank & body.mask("word")[:, numeric].all(axis=1) & (numeric.sum() > 1)
-    if headers[1:].any():
+    headers = body.after_blank & body.cells.word[:, body.numeric].all(axis=1)
+    if body.numeric.sum() > 1 and headers[1:].any():
         raise ReadError(
             f"A second table seems to begin at {body.cite(np.argmax(headers[1:]) + 1)}. Keep one "
             "table in a file, or pass skip=N to pass over the first N lines."

@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
-from pymcmix.data.reading.grid import Grid, Notes, ReadError
+from pymcmix.data.reading.cells import matches
+from pymcmix.data.reading.grid import Grid
+from pymcmix.data.reading.request import ReadError
 
 # A header is looked for among this many rows.
 _TOP = 300
@@ -16,48 +18,25 @@ _UNIT = re.compile(
 _QUALIFIED = re.compile(r"(?i:[<>~≈≤≥]=?|about|approx\.?|ca?\.|circa) *-?[\d.,]+|-?\d+[.,]\d+\W+")
 
 
-def split_header(grid: Grid, header: bool | None, notes: Notes) -> tuple[list[str] | None, Grid]:
-    """The header's cells, if there is one, and the rows below it."""
-    if header is None:
-        at, start = _locate(grid, notes)
-    else:
-        at, start = (0, 1) if header else (None, 0)
-    if start >= len(grid):
-        raise ReadError("The table has a header, but no rows. Check the export that made it.")
-    body = grid.take(np.arange(start, len(grid)))
-    if at is not None:
-        names = grid.row(at)
-        if grid.separator is not None:
-            names = names[: grid.widths[at]]
-        return names, body
-    if header is None and len(grid.comment) == np.median(body.widths):
-        return list(grid.comment), body
-    return None, body
-
-
-def _locate(grid: Grid, notes: Notes) -> tuple[int | None, int]:
+def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
     """The header's row, or None, and the first row of data."""
-    numeric = grid.numeric()
-    top = grid.take(np.arange(min(len(grid), _TOP)))
-    filled = ~top.mask("empty")
+    top, numeric, used = grid[:_TOP], grid.numeric, grid.used
+    filled = top.cells.filled
     if not numeric.any():
         full = int(np.argmax(filled.sum(axis=1) >= np.median(filled.sum(axis=1))))
         return full, full + 1
-    used = grid.used()
-    valued = top.mask("number")[:, numeric].any(axis=1)
-    worded = top.mask("word")[:, numeric]
+    worded = top.cells.word[:, numeric]
+    valued = top.cells.number[:, numeric].any(axis=1)
     for row in np.flatnonzero(worded.any(axis=1) & ~valued):
-        valued[row] = any(
-            _QUALIFIED.fullmatch(top.columns[j].at(row)) for j in np.flatnonzero(numeric)
-        )
+        valued[row] = any(map(_QUALIFIED.fullmatch, top.cells.text[row, numeric]))
     begin = _after_details(top, numeric, used, valued, notes)
     first = begin + int(np.argmax(valued[begin:])) if valued[begin:].any() else len(top)
     at = _best_header(top, range(begin, first), numeric, used)
     lone = at is None or filled[at].sum() == 1 < used.sum()
-    if lone and first < len(top) and _names_in_numbers(grid, first, numeric, notes):
+    if lone and first < len(top) and _names_in_numbers(grid[first:][:_TOP], numeric, notes):
         return first, first + 1
     if at is None:
-        gaps = top.mask("gap")[:first, numeric] & filled[:first, numeric]
+        gaps = top.cells.gap[:first, numeric] & filled[:first, numeric]
         return None, int(np.argmax(np.r_[gaps.any(axis=1), True]))
     if at > begin and not top.after_blank[at] and filled[at - 1, used].sum() >= used.sum():
         notes.append(f"The header is taken to be {top.cite(at)}, and what is above it a title.")
@@ -72,10 +51,10 @@ def _locate(grid: Grid, notes: Notes) -> tuple[int | None, int]:
 
 
 def _after_details(
-    top: Grid, numeric: np.ndarray, used: np.ndarray, valued: np.ndarray, notes: Notes
+    top: Grid, numeric: np.ndarray, used: np.ndarray, valued: np.ndarray, notes: list[str]
 ) -> int:
     """The row after a preamble that holds numbers, such as "Year, 2024"; 0 without one."""
-    filled, word = ~top.mask("empty"), top.mask("word")
+    filled, word = top.cells.filled, top.cells.word
     count = filled.sum(axis=1)
     leading_word = word[np.arange(len(top)), filled.argmax(axis=1)]
     unlike_data = (count < used.sum()) | word[:, numeric].any(axis=1)
@@ -87,7 +66,7 @@ def _after_details(
         details = np.flatnonzero(valued[:row])
         if not len(details) or not valued[row:].any():
             continue
-        keyed = all(next(filter(None, top.row(at))).endswith(":") for at in details)
+        keyed = all(top.written(at)[0].endswith(":") for at in details)
         apart = (
             top.after_blank[details[-1] + 1 : row + 1].any() and len(details) < valued[row:].sum()
         )
@@ -104,14 +83,14 @@ def _after_details(
 
 def _best_header(top: Grid, rows: range, numeric: np.ndarray, used: np.ndarray) -> int | None:
     """Of the rows above the data, the one that names most columns, and then the lowest."""
-    word, written = top.mask("word"), ~top.mask("empty")
+    word, written = top.cells.word, top.cells.filled
     gaps_only = written[:, numeric].any(axis=1) & ~word[:, numeric].any(axis=1)
     candidates = [row for row in rows if word[row].any() and not gaps_only[row]]
     if not candidates:
         return None
 
     def distinct(row: int) -> int:
-        return len({cell for cell, use in zip(top.row(row), used, strict=True) if cell and use})
+        return len(set(top.cells.text[row, used]) - {""})
 
     # Names such as "m" and "s" are units only when there are other names above them.
     while len(candidates) > 1 and _is_units(top, candidates[-1]):
@@ -129,48 +108,42 @@ def _best_header(top: Grid, rows: range, numeric: np.ndarray, used: np.ndarray) 
 
 
 def _is_units(top: Grid, row: int) -> bool:
-    return all(_UNIT.fullmatch(cell) for cell in top.row(row))
+    return all(map(_UNIT.fullmatch, top.cells.text[row]))
 
 
-def _names_in_numbers(grid: Grid, row: int, numeric: np.ndarray, notes: Notes) -> bool:
-    """Whether the first row with a number is a header, such as "x,2019,2020" or "0,1"."""
-    columns = [column for column, kind in zip(grid.columns, numeric, strict=True) if kind]
-    words = [column.at(row) for column in columns if column.word[row]]
-    if words or row + 3 > len(grid):
-        return any(not _QUALIFIED.fullmatch(word) for word in words)
-    unnamed = columns[0].empty[row] and len(columns) > 1
-    columns = columns[int(unnamed) :]
-    if not all(re.fullmatch(r"[0-9]{1,6}", column.at(row)) for column in columns):
+def _names_in_numbers(top: Grid, numeric: np.ndarray, notes: list[str]) -> bool:
+    """Whether the first row, which has a number, is a header such as "x,2019,2020" or "0,1"."""
+    first = top.cells[0, numeric]
+    if first.word.any() or len(top) < 3:
+        return not all(map(_QUALIFIED.fullmatch, first.text[first.word]))
+    unnamed = int(not first.filled[0] and len(first) > 1)
+    cells = top.cells[:, numeric][:, unnamed:]
+    if not matches(cells.text[0], r"\d{1,6}").all():
         return False
-    names = np.array([column.point[row] for column in columns])
-    below = [column.take(np.arange(row + 1, min(len(grid), row + _TOP))) for column in columns]
-    values = np.concatenate([column.point for column in below])
+    names, values = cells.point[0], cells.point[1:]
     counting = (np.diff(names) == 1).all()
     years = len(names) > 1 and (np.diff(names) > 0).all() and 1800 < names[0] < names[-1] < 2200
     if years and counting and not np.mean((values > 1500) & (values < 2500)) > 0.5:
         return True
-    whole = np.array([column.matches(r"-?\d+").mean() for column in below])
+    whole = np.array([matches(column, r"-?\d+").mean() for column in cells.text[1:].T])
     # pandas numbers the columns that have no names.
     if counting and names[0] == 0 and unnamed:
         return True
     if counting and names[0] == 0 and len(names) > 1 and (whole.min() < 0.5 or len(names) > 3):
-        notes.append(f"The header is taken to be {grid.cite(row)}. If not, pass header=False.")
+        notes.append(f"The header is taken to be {top.cite(0)}. If not, pass header=False.")
         return True
     if whole.max() < 0.1 and (np.diff(names) > 0).all() and (len(names) > 1 or names[0] == 0):
         raise ReadError(
-            f"The whole numbers in {grid.cite(row)} could be the columns' names or the first "
+            f"The whole numbers in {top.cite(0)} could be the columns' names or the first "
             "values. Pass header=True or header=False."
         )
     return False
 
 
-def without_repeats(names: list[str] | None, body: Grid) -> Grid:
+def without_repeats(names: list[str], body: Grid) -> Grid:
     """The rows without the copies of the header that joining files leaves among them."""
-    if names is None or not body.numeric().any():
+    if not names or not body.numeric.any():
         return body
-    repeat = np.ones(len(body), dtype=bool)
-    for name, column in zip(names, body.columns, strict=False):
-        rows = np.flatnonzero(repeat & ~column.number)
-        repeat[:] = False
-        repeat[rows] = [cell == name for cell in column.text.take(rows).to_pylist()]
-    return body.take(np.flatnonzero(~repeat)) if repeat.any() and not repeat.all() else body
+    named = body.cells[:, : len(names)]
+    repeat = ((named.text == np.array(names, object)) & ~named.number).all(axis=1)
+    return body[~repeat] if repeat.any() and not repeat.all() else body

@@ -1,15 +1,16 @@
 """Finding what separates a text's values, by trying each candidate on its first lines."""
 
 import re
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, takewhile
+from statistics import mode
 
 import numpy as np
-import pyarrow as pa
 
-from pymcmix.data.reading.cells import interpret
-from pymcmix.data.reading.grid import EMPTY, Grid, Notes, ReadError, build_grid
+from pymcmix.data.reading.cells import interpret, matches
+from pymcmix.data.reading.grid import EMPTY, Grid, build_grid
+from pymcmix.data.reading.request import ReadError, Request
 from pymcmix.data.reading.splitting import NOTHING, SPACES, WIDE_SPACES, records, split_line
 
 _SAMPLE_LINES = 300
@@ -18,7 +19,7 @@ _DELIBERATE = ("\t", ";", "|")
 _BLANKS = (SPACES, WIDE_SPACES, " ")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 # "#1" and "#N/A" are values, and "# of eggs" is a name.
-_COMMENT = re.compile(r"#+(?:[ ](?!of )|$)|```")
+COMMENT = re.compile(r"^(?:#+(?:[ ](?!of )|$)|```).*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -50,76 +51,64 @@ class Trial:
         return self.clean, agrees, self.covered, self.regular
 
 
-def split_text(
-    lines: list[str], separator: str | None, decimal: str | None, skip: int, notes: Notes
-) -> Grid:
-    """The cells of a text file."""
-    lines = [""] * min(skip, len(lines)) + lines[skip:]
-    first = next((at for at, line in enumerate(lines) if line.strip()), None)
-    if first is not None and (declared := _DECLARATION.fullmatch(lines[first].strip(" "))):
-        separator, lines[first] = separator or declared[1].replace('"', NOTHING), ""
-    comment = _blank_comments(lines)
-    sample = _sample(lines)
-    if not sample:
-        raise ReadError(EMPTY)
+def split_text(text: str, request: Request) -> Grid:
+    """The cells of a text file. Lines that are passed over are blanked, and so keep their count."""
+    separator = request.sep
+    if request.skip:
+        text = re.sub(r".*\n?", "\n", text, count=min(request.skip, len(text)))
+    first = next(_lines(text), "")
+    if declared := _DECLARATION.fullmatch(first.strip(" ")):
+        separator, text = separator or declared[1].replace('"', NOTHING), text.replace(first, "", 1)
+    above = [line for line in takewhile(COMMENT.match, _lines(text)) if line.startswith("#")]
+    comment = above[-1].lstrip("#")[1:] if above else ""
+    text = COMMENT.sub("", text)
+    sample = _sample(text)
     if separator is None:
-        separator = _choose(sample, decimal, comment, notes)
+        separator = _choose(sample, comment, request)
     elif separator == " ":
-        separator = _best(_trials(sample, _BLANKS)).separator
+        separator = _best([_trial(sample, blank) for blank in _BLANKS]).separator
     if separator == NOTHING:
         # Unlike an empty line, this is how a gap is written on purpose in a single column.
-        lines = ["NA" if line == '""' else line for line in lines]
+        text = re.sub('(?m)^""$', "NA", text)
     return replace(
-        build_grid(records(lines, separator)),
+        build_grid(records(text.split("\n"), separator)),
         separator=" " if separator in _BLANKS else separator,
         quoted=2 * sum(line.startswith('"') for line in sample) > len(sample),
         comment=[cell.strip() for cell in split_line(comment, separator)],
     )
 
 
-def unwrapped(grid: Grid, decimal: str | None, notes: Notes) -> Grid:
+def unwrapped(grid: Grid, request: Request) -> Grid:
     """Split whole lines that sit in one column, as when a spreadsheet misjudged a CSV file."""
-    filled = [column for column in grid.columns if not column.empty.all()]
-    if (
-        len(filled) > 1
-        or filled[0].word[1:].sum() < len(grid) / 5
-        or filled[0].matches(r".*[,;\t].*").mean() < 0.9
-    ):
+    filled = grid.cells.filled.any(axis=0)
+    column = grid.cells[:, filled.argmax()]
+    worded = filled.sum() == 1 and column.word[1:].sum() >= len(grid) / 5
+    if request.sep or not worded or matches(column.text, r".*[,;\t].*").mean() < 0.9:
         return grid
-    lines = [""] * int(grid.lines[-1])
-    for line, text in zip(grid.lines, filled[0].text.to_pylist(), strict=True):
-        lines[line - 1] = text
-    split = split_text(lines, None, decimal, 0, notes)
-    return split if split.numeric().any() else grid
+    lines = np.full(grid.lines[-1], "", object)
+    lines[grid.lines - 1] = column.text
+    again = split_text("\n".join(lines), replace(request, skip=0))
+    return again if again.numeric.any() else grid
 
 
-def _blank_comments(lines: list[str]) -> str:
-    """Blank out comments, and return the text of the last one above everything else."""
-    last, above = "", True
-    for at, line in enumerate(lines):
-        if comment := _COMMENT.match(line):
-            lines[at] = ""
-            if above and line[0] == "#":
-                last = line[comment.end() :]
-        elif above and line.strip():
-            above = False
-    return last
+def _lines(text: str) -> Iterator[str]:
+    """The lines that are not blank, found only as they are asked for."""
+    return (line[0] for line in re.finditer(".+", text) if line[0].strip())
 
 
-def _sample(lines: list[str]) -> list[str]:
-    sample = list(islice((line for line in lines if line.strip(" \t,;")), _SAMPLE_LINES))
+def _sample(text: str) -> list[str]:
+    sample = list(islice((line for line in _lines(text) if line.strip(" \t,;")), _SAMPLE_LINES))
+    if not sample:
+        raise ReadError(EMPTY)
     fitting = np.searchsorted(np.cumsum([len(line) for line in sample]), _SAMPLE_CHARACTERS)
     return sample[: max(int(fitting), 5)]
 
 
-def _choose(sample: list[str], decimal: str | None, comment: str, notes: Notes) -> str:
-    trials = _trials(sample, (*_DELIBERATE, ",", *_BLANKS, NOTHING))
+def _choose(sample: list[str], comment: str, request: Request) -> str:
+    present = [mark for mark in (*_DELIBERATE, ",") if any(mark in line for line in sample)]
+    trials = [_trial(sample, mark) for mark in (*present, *_BLANKS, NOTHING)]
     if not any(trial.rows for trial in trials):
-        common = (
-            mark
-            for mark in (*_DELIBERATE, ",")
-            if 2 * sum(mark in line for line in sample) > len(sample)
-        )
+        common = (m for m in present if 2 * sum(m in line for line in sample) > len(sample))
         return next(common, NOTHING)
     whole = trials[-1]
     trials = [trial for trial in trials if trial.width > 1 or trial is whole]
@@ -136,9 +125,7 @@ def _choose(sample: list[str], decimal: str | None, comment: str, notes: Notes) 
     ):
         heading = best.heading or comment
         names = len(split_line(heading, best.separator))
-        if best.separator == "," and _commas_are_within_numbers(
-            whole.rows, heading, decimal, notes
-        ):
+        if best.separator == "," and _commas_are_within_numbers(whole.rows, heading, request):
             return NOTHING
         if best.separator in _BLANKS and best.regular < 1 and names != best.width:
             return NOTHING  # one column, with spaces between its thousands
@@ -157,20 +144,16 @@ def _best(trials: list[Trial]) -> Trial:
     return max(usable, key=lambda trial: trial.rank)
 
 
-def _trials(sample: list[str], separators: tuple[str, ...]) -> list[Trial]:
-    return [_trial(sample, separator) for separator in separators]
-
-
 def _trial(sample: list[str], separator: str) -> Trial:
     rows = [split_line(line, separator) for line in sample]
     cells = [cell for row in rows for cell in row]
     owner = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-    number = interpret(pa.array(cells, pa.large_string())).number
+    number = interpret(cells).number
     digits = np.array([sum(map(str.isdigit, cell)) for cell in cells], dtype=int)
     data = np.unique(owner[number])
     if not len(data):
         return Trial(separator, [], 0, 0.0, False, 0, "")
-    width = Counter(len(rows[at]) for at in data[::-1]).most_common(1)[0][0]
+    width = mode(len(rows[at]) for at in data[::-1])
     # Numbers in a title or a note say nothing of the table's separator.
     fitting = np.array([at for at in data if len(rows[at]) == width])
     begin = fitting[np.argmax(np.isin(fitting + 1, data))]
@@ -187,9 +170,7 @@ def _trial(sample: list[str], separator: str) -> Trial:
     )
 
 
-def _commas_are_within_numbers(
-    rows: list[str], heading: str, decimal: str | None, notes: Notes
-) -> bool:
+def _commas_are_within_numbers(rows: list[str], heading: str, request: Request) -> bool:
     """Whether lines such as "3,6" are one number each, and not two."""
     parts = [row.strip().split(",") for row in rows]
     pairs = [part for part in parts if len(part) > 1]
@@ -204,8 +185,8 @@ def _commas_are_within_numbers(
         return len(parts) < 3 or any(part[0] != str(at) for at, part in enumerate(parts, 1))
     if len(pairs) < len(parts) or any(re.match(r"0\d", part[-1]) for part in pairs):
         return True
-    if decimal is not None:
-        return decimal == ","
+    if request.decimal is not None:
+        return request.decimal == ","
     # Decimals are written either all to one length, or without zeros at the end.
     ends = [part[-1] for part in pairs]
     if len({*map(len, ends)}) > 1 and any(end.endswith("0") and end != "0" for end in ends):
@@ -213,7 +194,7 @@ def _commas_are_within_numbers(
     if len(pairs[0]) > 2:
         return False
     if all("." in part[0] for part in pairs):
-        notes.append(
+        request.notes.append(
             f"{rows[0].strip()!r} was read as two columns. If it is one number, pass decimal=','."
         )
         return False

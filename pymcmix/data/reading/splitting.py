@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from pymcmix.data.reading.grid import ReadError
+from pymcmix.data.reading.request import ReadError
 
 # Beside single characters, a separator is one of these.
 SPACES = "runs of spaces"
@@ -33,7 +33,7 @@ def split_line(line: str, separator: str) -> list[str]:
         found = _TOKENS[separator].findall(line)
         return [bare or re.sub(r'["\\]"', '"', quoted) for quoted, bare in found]
     try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), [])
+        return next(_reader([line], separator), [])
     except csv.Error:
         return [line]
 
@@ -47,26 +47,20 @@ def _delimited(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list
     reader, done = _reader(lines, separator), 0
     try:
         for cells in reader:
-            first, done = done, reader.line_num  # type: ignore[attr-defined]
-            if done > first + 1 and _swallows_rows(lines[first:done], separator, len(cells)):
-                raise _unclosed(first + 1)
-            yield first + 1, cells
+            span = lines[done : reader.line_num]  # type: ignore[attr-defined]
+            if len(span) > 1 and _swallows_rows(span, separator, len(cells)):
+                raise csv.Error
+            yield done + 1, cells
+            done += len(span)
     except csv.Error:
-        raise _unclosed(done + 1) from None
+        message = f"A quotation mark in line {done + 1} is not closed. Close it, or remove it."
+        raise ReadError(message) from None
 
 
 def _swallows_rows(lines: Sequence[str], separator: str, width: int) -> bool:
     """Whether a record of several lines is rows after a stray quote, and not one long text."""
-    try:
-        list(_reader(lines, separator, strict=True))
-    except csv.Error:
-        return True
-    rows = [line.split(separator) for line in lines]
+    list(_reader(lines, separator, strict=True))  # raises if the quotes do not pair up
     return all(
         len(cells) >= width and any(re.fullmatch(r" *-?\d[\d.,]*", cell) for cell in cells)
-        for cells in rows
+        for cells in (line.split(separator) for line in lines)
     )
-
-
-def _unclosed(line: int) -> ReadError:
-    return ReadError(f"A quotation mark in line {line} is not closed. Close it, or remove it.")

@@ -1,93 +1,151 @@
-"""The cells of an xlsx workbook's sheet."""
+"""The table in a sheet of an xlsx, xls or ods workbook."""
 
 import datetime as dt
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
-from itertools import islice
+from collections.abc import Iterable
 from typing import Any
+from xml.etree import ElementTree
 
-from pymcmix.data.reading.grid import Grid, Notes, ReadError, build_grid
+import pandas as pd
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from pymcmix.data.reading.frames import find_table, to_frame
+from pymcmix.data.reading.grid import build_grid
+from pymcmix.data.reading.request import ReadError, Request
 
 _PREVIEW_ROWS = 300
+# Calamine gives values alone, so a formula in doubt is first rewritten as one of these marks.
+_NO_VALUE, _PLACEHOLDER, _ZERO = "\ufdd0", "\ufdd1", "\ufdd2"
+_DOUBTS = {
+    _NO_VALUE: "has no stored value",
+    _PLACEHOLDER: "was never calculated, and holds 0 in place of its value",
+    _ZERO: "was read as 0, but may never have been calculated",
+}
+# A program that cannot calculate asks the next one to, which then drops the request. XlsxWriter
+# leaves it out in its manual mode.
+_STALE = re.compile(rb'fullCalcOnLoad=.(1|true)|"124519" calcMode="manual" calcOnSave="0"')
+_HIDDEN_ERROR = b' office:string-value="" calcext:value-type="error"'  # in ods, before its text
+_WORTH_MARKING = re.compile(rb"""[<:]f[ >/]|t=["']e["']|v>-?\d{16,}<""")
 
 
-def read_sheet(content: bytes, name: str | None, skip: int, notes: Notes) -> Grid:
-    """The named sheet, or else the first that holds a table."""
+def read_workbook(content: bytes, request: Request) -> pd.DataFrame:
+    """The table in the named sheet, or else in the first that holds one."""
     try:
-        # openpyxl warns of styles and extensions that it drops, none of which affect values.
-        with warnings.catch_warnings(action="ignore"), closing(_open(content, True)) as book:
-            sheet = _choose(book.worksheets, name, notes)
-            rows = [[cell.value for cell in row] for row in _rows(sheet)]
-            _check_formulas(content, sheet)
-    except (ReadError, MemoryError):
+        book = CalamineWorkbook.from_filelike(_marked(content))
+        rows = book.get_sheet_by_name(_choose(book, request)).to_python(skip_empty_area=False)
+    except (ReadError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # from the archive, the XML parser or openpyxl itself
-        raise ReadError("The workbook is damaged. Open it and save it again.") from error
-    rows = [_trimmed(row) for row in rows[skip:]]
-    texts = (["" if value is None else str(value) for value in row] for row in rows)
-    stored = [[isinstance(value, int | float | dt.date) for value in row] for row in rows]
-    return build_grid(enumerate(texts, skip + 1), stored)
-
-
-def _open(content: bytes, values: bool) -> Any:
-    from openpyxl import load_workbook
-
-    return load_workbook(io.BytesIO(content), read_only=True, data_only=values)
-
-
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # some programs declare a size that is too small
-    return iter(sheet.iter_rows())
+    except BaseException as error:  # a panic in calamine is no Exception
+        message = "The workbook is damaged, or has a password. Open it and save it again as .xlsx."
+        raise ReadError(message) from error
+    if doubt := _doubt(rows, range(1, len(rows) + 1), _NO_VALUE):
+        raise ReadError(doubt)
+    kept = [_trimmed(row) for row in rows[request.skip :]]
+    records = enumerate((list(map(_text, row)) for row in kept), request.skip + 1)
+    stored = [isinstance(value, int | float | dt.date) for row in kept for value in row]
+    heading, body, lines = find_table(build_grid(records, stored), request)
+    # A title or a total is no part of the table, so its formula does no harm.
+    if doubt := _doubt(rows, lines, _PLACEHOLDER):
+        raise ReadError(doubt)
+    if doubt := _doubt(rows, lines, _ZERO):
+        request.notes.append(doubt)
+    return to_frame(heading, body, request)
 
 
 def _trimmed(row: list[Any]) -> list[Any]:
-    while row and row[-1] is None:
+    while row and row[-1] == "":
         row.pop()
     return row
 
 
-def _choose(sheets: list[Any], name: str | None, notes: Notes) -> Any:
-    if name is not None:
-        for sheet in sheets:
-            if sheet.title.strip().casefold() == name.strip().casefold():
-                return sheet
-        titles = ", ".join(repr(sheet.title) for sheet in sheets)
-        raise ReadError(f"There is no sheet {name!r}. The sheets are {titles}.")
-    sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    sizes = [_rows_with_numbers(sheet) for sheet in sheets]
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return str(value or 0).removesuffix(".0")
+    if type(value) is dt.date:
+        return f"{value} 00:00:00"  # as the other times in its column are written
+    return "0" if value in _DOUBTS else str(value)
+
+
+def _choose(book: CalamineWorkbook, request: Request) -> str:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if request.sheet is not None:
+        for name in names:
+            if name.strip().casefold() == request.sheet.strip().casefold():
+                return name
+        titles = ", ".join(map(repr, names))
+        raise ReadError(f"There is no sheet {request.sheet!r}. The sheets are {titles}.")
+    names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
+    sizes = [_rows_with_numbers(book, name) for name in names]
     # A sheet of notes has a few numbers too.
     enough = min(max(sizes), 5)
-    chosen, *others = (sheet for sheet, size in zip(sheets, sizes, strict=True) if size >= enough)
+    chosen, *others = (name for name, size in zip(names, sizes, strict=True) if size >= enough)
     if others and enough:
-        notes.append(
-            f"Several sheets hold numbers, and {chosen.title!r} was read. For another, pass "
-            f"sheet={others[0].title!r}."
+        request.notes.append(
+            f"Several sheets hold numbers, and {chosen!r} was read. For another, pass "
+            f"sheet={others[0]!r}."
         )
     return chosen
 
 
-def _rows_with_numbers(sheet: Any) -> int:
+def _rows_with_numbers(book: CalamineWorkbook, name: str) -> int:
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=_PREVIEW_ROWS)
     return sum(
-        any(re.fullmatch(r"[-+\d\s.,eE]*\d\s*", str(cell.value)) for cell in row)
-        for row in islice(_rows(sheet), _PREVIEW_ROWS)
+        any(re.fullmatch(r"[-+\d\s.,eE]*\d\s*", _text(cell)) for cell in row) for row in rows
     )
 
 
-def _check_formulas(content: bytes, sheet: Any) -> None:
-    """A program that writes formulas without working them out leaves cells that read as empty."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        if not any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts):
-            return
-    with closing(_open(content, False)) as book:
-        for formulas, values in zip(_rows(book[sheet.title]), _rows(sheet), strict=True):
-            for formula, cell in zip(formulas, values, strict=True):
-                if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
-                    raise ReadError(
-                        f"The formula in cell {formula.coordinate} has no stored value. Open the "
-                        "workbook in a spreadsheet program and save it again."
-                    )
+def _marked(content: bytes) -> io.BytesIO:
+    """The workbook, with text for the cells that calamine would misread."""
+    if not content.startswith(b"PK"):
+        return io.BytesIO(content)
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as book, zipfile.ZipFile(copy, "w") as archive:
+        parts = {name: book.read(name) for name in book.namelist()}
+        stale = bool(_STALE.search(parts.get("xl/workbook.xml", b"")))
+        for name, part in parts.items():
+            if re.search(r"worksheets/[^/]*\.xml$", name) and _WORTH_MARKING.search(part):
+                part = _marked_sheet(part, stale)
+            archive.writestr(name, part.replace(_HIDDEN_ERROR, b""))
+    return io.BytesIO(copy.getvalue())
+
+
+def _marked_sheet(part: bytes, stale: bool) -> bytes:
+    sheet = ElementTree.fromstring(part)
+    space = sheet.tag.removesuffix("worksheet")
+    doubtful, calculated = [], set()
+    for cell in sheet.iter(f"{space}c"):
+        value, kind = cell.findtext(f"{space}v"), cell.get("t", "n")
+        # Calamine would make an error empty, and round a long whole number.
+        if kind == "e" or (kind == "n" and re.fullmatch(r"-?\d{16,}", value or "")):
+            cell.set("t", "str")
+        if cell.find(f"{space}f") is not None and kind != "inlineStr":
+            column = cell.get("r", "").rstrip("0123456789")
+            if value is None or (kind == "n" and (not value or (stale and float(value) == 0))):
+                doubtful.append((cell, value, column))
+            elif kind == "n":
+                calculated.add(column)  # so the writer was told the values, and a 0 may be one
+    for cell, value, column in doubtful:
+        cell.set("t", "str")
+        cell[:] = [ElementTree.Element(f"{space}v")]
+        zero = _ZERO if column in calculated else _PLACEHOLDER
+        cell[0].text = zero if value else _NO_VALUE
+    return ElementTree.tostring(sheet)
+
+
+def _doubt(rows: list[list[Any]], lines: Iterable[int], mark: str) -> str | None:
+    """A message on the first cell with this mark in these lines, if there is one."""
+    line = next((line for line in lines if mark in rows[line - 1]), None)
+    if line is None:
+        return None
+    return (
+        f"The formula in cell {_letters(rows[line - 1].index(mark))}{line} {_DOUBTS[mark]}. Open "
+        "the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, "
+        "Ctrl+Shift+F9 in LibreOffice) and save it again."
+    )
+
+
+def _letters(column: int) -> str:
+    return "" if column < 0 else _letters(column // 26 - 1) + chr(ord("A") + column % 26)
