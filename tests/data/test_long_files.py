@@ -41,6 +41,7 @@ CLEAN = {
     "gaps": with_line(PLAIN, "NA,1.5,"),
     "comment": with_line(PLAIN, "# checked,1.5,2"),
     "spaces around a word": with_line(PLAIN, "Y\xa0,1.5,2"),
+    "old Mac": PLAIN.replace("á", "a").replace("\n", "\r").replace("site", "Title\r\rsite"),
     "Windows": with_line(PLAIN, "Zürich,1.5,2").replace("\n", "\r\n").encode("cp1252"),
 }
 ODD = {
@@ -77,7 +78,7 @@ def test_a_sample_changes_nothing(case, tmp_path, monkeypatch):
     content, path = (CLEAN | ODD)[case], tmp_path / "table"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     with monkeypatch.context() as patch:
-        patch.setattr(files, "read_bulk", lambda text, request: None)
+        patch.setattr(files, "read_bulk", lambda *arguments: None)
         expected, messages = outcome(path)
     if case in CLEAN:
         assert len(expected) >= ROWS

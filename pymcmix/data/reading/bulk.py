@@ -4,6 +4,7 @@ This guesses nothing and refuses nothing. At any oddity it declines, and every c
 """
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +28,7 @@ _BROKEN = r'(?s:\s*".*|.*\n.*)'
 _UNUSUAL = f"{_BROKEN}|{MAY_BE_NUMBER}|{TOTAL}|[[:space:]].*|.*[[:space:]]"
 
 
-def read_bulk(text: str, request: Request) -> pd.DataFrame | None:
+def read_bulk(text: str, content: bytes, request: Request) -> pd.DataFrame | None:
     """The table, or None if the text is short or anything in it needs a closer look."""
     request, top, bottom = replace(request, notes=[]), 0, len(text)
     for _ in range(_SAMPLE_LINES):
@@ -42,8 +43,9 @@ def read_bulk(text: str, request: Request) -> pd.DataFrame | None:
         _expect(np.sum(body.lines <= _SAMPLE_LINES) > 0.75 * _SAMPLE_LINES)
         # Where a column has no name, only all its rows can tell whether it holds row names.
         _expect(len(names) == body.cells.shape[1] and all(names[1:]) if names else not body.quoted)
-        columns = _parse(text, body, request.decimal).columns
-        frame = pd.DataFrame(dict(enumerate(map(_values, columns))), copy=False)
+        columns = _parse(text, content, body, request).columns
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            frame = pd.DataFrame(dict(enumerate(pool.map(_values, columns))), copy=False)
         _expect(body.separator == NOTHING or frame.notna().any(axis=1).all())  # no empty rows
         if names and ROW_NAMES.fullmatch(names[0]):
             frame.index = pd.Index(frame.pop(0).array)
@@ -61,11 +63,11 @@ def _expect(condition: Any) -> None:
         raise ReadError
 
 
-def _parse(text: str, body: Grid, decimal: str | None) -> pa.Table:
+def _parse(text: str, content: bytes, body: Grid, request: Request) -> pa.Table:
     """The rows from the first of `body` down. Arrow raises at a cell that is not of its type."""
     separator = str(body.separator).replace(NOTHING, "\1")
     _expect(separator.isascii() and separator != " " and body.numeric.any())
-    shown = set(decimal or ()) or set().union(*map(marks_shown, body.cells.T))
+    shown = set(request.decimal or ()) or set().union(*map(marks_shown, body.cells.T))
     mark = "," if shown == {","} else "."
     _expect(len(shown) < 2 and mark != separator)
     types = {}
@@ -76,8 +78,9 @@ def _parse(text: str, body: Grid, decimal: str | None) -> pa.Table:
     # Arrow takes "0x1" and "1," for numbers.
     _expect("int64" not in types.values() or not any(x in text and f"0{x}" in text for x in "xX"))
     _expect(mark == "." or not re.search(r",(?<=\d,)(?!\d)", text))
+    untouched = text.isascii() and len(text) == len(content) and not request.encoding
     return csv.read_csv(
-        pa.scalar(text, pa.large_string()).as_buffer(),
+        pa.py_buffer(content) if untouched else pa.scalar(text, pa.large_string()).as_buffer(),
         csv.ReadOptions(column_names=list(types), skip_rows=body.lines[0] - 1),
         csv.ParseOptions(delimiter=separator, newlines_in_values='"' in text),
         csv.ConvertOptions(column_types=types, null_values=[*TEXT_GAPS, "nan"], decimal_point=mark),
@@ -88,7 +91,8 @@ def _values(column: pa.ChunkedArray) -> Any:
     """What examining each of the column's cells would give."""
     if column.type == pa.large_string():
         text = column.combine_chunks()
-        unusual = text.filter(matches(text, _UNUSUAL)).unique()
+        words = text.unique() if len(text[:_SAMPLE_LINES].unique()) < _SAMPLE_LINES / 2 else text
+        unusual = words.filter(matches(words, _UNUSUAL))
         _expect(not (matches(unusual, _BROKEN) | matches(trimmed(unusual), TOTAL)).any())
         _expect(np.isnan(readings(trimmed(unusual))).all())
         return other_values(trimmed(text) if len(unusual) else text)

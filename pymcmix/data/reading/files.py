@@ -103,7 +103,7 @@ def _read_text(content: bytes, request: Request) -> pd.DataFrame:
     if request.sheet is not None:
         raise ReadError("The file is not a workbook, so it has no sheets.")
     text = decode(content, request.encoding, request.notes)
-    if (frame := read_bulk(text, request)) is not None:
+    if (frame := read_bulk(text, content, request)) is not None:
         return frame
     heading, body, _ = find_table(split_text(text, request), request)
     return to_frame(heading, body, request)
