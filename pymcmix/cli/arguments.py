@@ -62,7 +62,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument(
-        "file", type=Path, help="CSV, TSV, text separated by spaces, xlsx or Parquet"
+        "file", type=Path, help="CSV, TSV, text separated by spaces, xlsx, xls, ods or Parquet"
     )
     parser.add_argument(
         "--columns",
