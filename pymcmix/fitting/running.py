@@ -8,7 +8,7 @@ from typing import Any
 
 from pymcmix.data.arguments import warn
 from pymcmix.fitting.finishing import with_indicators, with_log_likelihood
-from pymcmix.kernels.compiling import stopwatch
+from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis import assess
 from pymcmix.posterior.relabelling import align

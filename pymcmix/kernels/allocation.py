@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.conjugate import posterior_scale, prior_rows
 from pymcmix.kernels.hyper import CONCENTRATION, DEGREES, LOC, Hyper
-from pymcmix.kernels.lanes import LANES
 from pymcmix.kernels.layout import (
     BLOCK,
     COUNT,
@@ -28,7 +26,10 @@ from pymcmix.kernels.layout import (
     aligned_zeros,
     pack_rows,
 )
-from pymcmix.kernels.matrices import invert_lower
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.lanes import LANES
+from pymcmix.kernels.runtime.matrices import invert_lower
+from pymcmix.kernels.runtime.variates import uniform
 from pymcmix.kernels.scoring import pick, prepare, score
 from pymcmix.kernels.statistics import COMPLETED, WEIGHTING
 from pymcmix.kernels.updating import clear
@@ -88,9 +89,9 @@ def allocate(
         founding = done < groups
         size = 1 if founding else min(BLOCK, n - done, n if groups == 1 else 1 + done // _GROWTH)
         for i in range(done, done + size):
-            other = i + int(rng.random() * (n - i))
+            other = i + int(uniform(rng) * (n - i))
             while founding and line == OLD and rows[OLD, other] != i:
-                other = i + int(rng.random() * (n - i))
+                other = i + int(uniform(rng) * (n - i))
             for a in range(3):
                 rows[a, i], rows[a, other] = rows[a, other], rows[a, i]
             for j in range(p):

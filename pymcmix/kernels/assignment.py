@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.layout import COUNT, MASS, MEAN, SUM, WEIGHT
+from pymcmix.kernels.runtime.compiling import inner, kernel
 
 # The pivot's components have Student-t tails, so that a draw's empty component, which the prior
 # can put anywhere, neither displaces a real one nor drags the pivot away.

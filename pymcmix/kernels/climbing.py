@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.layout import WEIGHT
 from pymcmix.kernels.maximising import maximise
+from pymcmix.kernels.runtime.compiling import inner, kernel
 from pymcmix.kernels.statistics import gather
 
 # Entries of `state`, which starts as zeros. `PHASE` counts the iterates held in `history`.

@@ -18,12 +18,12 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.conjugate import draw_mean, move_mean
 from pymcmix.kernels.hyper import DEGREES, LOC, SPREAD, Hyper, count_present
 from pymcmix.kernels.layout import COUNT, MASS, MEAN, SUM
-from pymcmix.kernels.matrices import cholesky, invert_lower
-from pymcmix.kernels.variates import normal
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import cholesky, invert_lower
+from pymcmix.kernels.runtime.variates import normal
 
 _LOG_2 = math.log(2.0)
 

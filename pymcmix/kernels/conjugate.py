@@ -24,11 +24,11 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inlined, inner
 from pymcmix.kernels.hyper import DEGREES, LOC, SPREAD, Hyper
 from pymcmix.kernels.layout import COUNT, LARGEST_VARIANCE, MASS, MEAN, SMALLEST_VARIANCE, SUM
-from pymcmix.kernels.matrices import cholesky
-from pymcmix.kernels.variates import normal, normal_between, relaxed_gamma
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.matrices import cholesky
+from pymcmix.kernels.runtime.variates import normal, normal_between, relaxed_gamma
 
 # The v of the nearly flat conjugate prior that stands in for an independent one in proposals.
 FLAT = 1e6

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pymcmix.kernels.compiling import kernel
 from pymcmix.kernels.hyper import count_present
-from pymcmix.kernels.lanes import LANES, load, log, store
 from pymcmix.kernels.layout import (
     BLOCK,
     LARGEST,
@@ -17,6 +15,8 @@ from pymcmix.kernels.layout import (
     STOP,
     TOTAL,
 )
+from pymcmix.kernels.runtime.compiling import kernel
+from pymcmix.kernels.runtime.lanes import LANES, load, log, store
 from pymcmix.kernels.scoring import pick, prepare, score
 
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pymcmix.kernels.collapsing import add_row, collapse, log_marginal, restore
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.forecasting import complete, empty_forecasts, forecast, log_forecast
 from pymcmix.kernels.hyper import CONCENTRATION, FLOOR, RATE, SHAPE, Hyper, count_present
 from pymcmix.kernels.independence import Proposal
 from pymcmix.kernels.layout import COUNT, SMALLEST_VARIANCE
-from pymcmix.kernels.matrices import copy
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.matrices import copy
+from pymcmix.kernels.runtime.variates import gamma_above, uniform
 from pymcmix.kernels.scoring import LOG_2PI
 from pymcmix.kernels.sweeps import Record, Workspace, run
 from pymcmix.kernels.updating import update
-from pymcmix.kernels.variates import gamma_above
 
 
 class Particles(NamedTuple):
@@ -151,7 +151,7 @@ def _choose(
     for k in range(present):
         odds[k] = _claim(hyper, stats, k, present) * math.exp(odds[k] - largest)
         total += odds[k]
-    left, chosen = rng.random() * total - odds[0], 0
+    left, chosen = uniform(rng) * total - odds[0], 0
     while left >= 0 and chosen < present - 1:
         chosen += 1
         left -= odds[chosen]

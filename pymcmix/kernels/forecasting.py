@@ -12,11 +12,11 @@ import math
 import numpy as np
 
 from pymcmix.kernels.collapsing import group_scale
-from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.hyper import DEGREES, LOC, SPREAD, Hyper
 from pymcmix.kernels.layout import MASS, MEAN
-from pymcmix.kernels.matrices import cholesky, log_diagonal
-from pymcmix.kernels.variates import gamma, normal
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import cholesky, log_diagonal
+from pymcmix.kernels.runtime.variates import gamma, normal
 
 # Entries of a forecast's line `_TERMS`: the degrees of freedom that uncertain parameters leave,
 # the share of the spread that is the component's own, and the log normalising constant.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.layout import MEAN, WEIGHT
-from pymcmix.kernels.matrices import log_diagonal
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.matrices import log_diagonal
 from pymcmix.kernels.scoring import LOG_2PI
 
 # Lines of `Hyper.components[k]` after its first p, which are the inverse Wishart's scale.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.hyper import Hyper, log_prior
 from pymcmix.kernels.layout import MEAN, WEIGHT
-from pymcmix.kernels.matrices import copy
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.matrices import copy
+from pymcmix.kernels.runtime.variates import gamma, normal, uniform
 from pymcmix.kernels.updating import normalise_weights
-from pymcmix.kernels.variates import gamma, normal
 
 # Columns of `Proposal.cells`.
 RANK, LINE, COLUMN, POWER = range(4)
@@ -112,7 +112,7 @@ def propose(
     _coordinates(theta, proposal, order, point)
     log_ratio = _log_density(proposal, point, white)
 
-    m, left = 0, rng.random() - proposal.parts[0, SHARES, PROBABILITY]
+    m, left = 0, uniform(rng) - proposal.parts[0, SHARES, PROBABILITY]
     while left > 0 and m + 1 < len(proposal.parts):
         m += 1
         left -= proposal.parts[m, SHARES, PROBABILITY]

@@ -20,9 +20,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.compiling import kernel
-from pymcmix.kernels.lanes import LANES
-from pymcmix.kernels.matrices import cholesky, invert_lower
+from pymcmix.kernels.runtime.compiling import kernel
+from pymcmix.kernels.runtime.lanes import LANES
+from pymcmix.kernels.runtime.matrices import cholesky, invert_lower
 
 MEAN, WEIGHT = -1, -2
 SUM, MASS, COUNT = -1, -2, -3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.layout import COUNT, MASS, MEAN, SUM, WEIGHT
-from pymcmix.kernels.matrices import invert_lower
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import invert_lower
 
 # Below this share of its own variance, what is left of a column given the others is rounding.
 RESOLUTION = 1e-12

@@ -14,7 +14,6 @@ import math
 import numpy as np
 
 from pymcmix.kernels.allocation import NEW, OLD, POSITION, Pool, allocate
-from pymcmix.kernels.compiling import inner
 from pymcmix.kernels.conjugate import FLAT, draw_covariance, draw_mean, posterior_scale, prior_rows
 from pymcmix.kernels.hyper import (
     CONCENTRATION,
@@ -25,10 +24,11 @@ from pymcmix.kernels.hyper import (
     log_mean_prior,
 )
 from pymcmix.kernels.layout import COUNT, MASS
-from pymcmix.kernels.matrices import copy
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import copy
+from pymcmix.kernels.runtime.variates import exponential, uniform
 from pymcmix.kernels.statistics import INDICATOR
 from pymcmix.kernels.updating import clear, log_partition_prior
-from pymcmix.kernels.variates import exponential
 
 # Groups before and after. Each kind is as likely as its reverse.
 _BEFORE, _AFTER = (1, 2, 2, 3, 2, 3), (2, 1, 2, 3, 3, 2)
@@ -53,7 +53,7 @@ def reallocate(
 
     `trial` and `trial_stats` are scratch for two states: entry `line - OLD` is for that line.
     """
-    kind = int(rng.random() * len(_BEFORE))
+    kind = int(uniform(rng) * len(_BEFORE))
     before, after = _BEFORE[kind], _AFTER[kind]
     width = max(before, after)
     log_ratio = _choose_slots(stats, pinned, before, after, pool.slots, rng)
@@ -105,11 +105,11 @@ def _choose_slots(
         return -math.inf
     odds = 1.0
     for i in range(before):
-        other = i + int(rng.random() * (occupied - i))
+        other = i + int(uniform(rng) * (occupied - i))
         slots[i], slots[other] = slots[other], slots[i]
         odds *= occupied - i
     if change > 0:
-        slots[before] = slots[occupied + int(rng.random() * empty)]
+        slots[before] = slots[occupied + int(uniform(rng) * empty)]
         odds *= empty
     elif change < 0:
         odds /= empty + 1

@@ -9,7 +9,7 @@ the table's width limits only the number of larger groups.
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inner, kernel
+from pymcmix.kernels.runtime.compiling import inner, kernel
 
 ALONE = -1
 

@@ -9,19 +9,6 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inlined, inner
-from pymcmix.kernels.lanes import (
-    LANES,
-    exp,
-    if_less,
-    load,
-    log,
-    ramp,
-    splat,
-    store,
-    total,
-    uniforms,
-)
 from pymcmix.kernels.layout import (
     COLUMNS,
     CONSTANT,
@@ -37,7 +24,21 @@ from pymcmix.kernels.layout import (
     TOTAL,
     WEIGHT,
 )
-from pymcmix.kernels.matrices import log_diagonal, reverse_cholesky
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.lanes import (
+    LANES,
+    exp,
+    if_less,
+    load,
+    log,
+    ramp,
+    splat,
+    store,
+    total,
+    uniforms,
+)
+from pymcmix.kernels.runtime.matrices import log_diagonal, reverse_cholesky
+from pymcmix.kernels.runtime.variates import uniform
 
 LOG_2PI = math.log(2 * math.pi)
 _FARTHEST = 1e290  # A squared distance is capped, so that no row has zero density everywhere.
@@ -148,7 +149,7 @@ def score(
 @inlined
 def pick(size: int, active: int, rng: np.random.Generator, work: np.ndarray) -> None:
     """Draw each row's indicator, by inversion, into `PICK`. Lanes past the end get -1."""
-    position = np.int64(rng.random() * 2.0**53) << 10
+    position = np.int64(uniform(rng) * 2.0**53) << 10
     for i in range(0, size, LANES):
         threshold = uniforms(position + i) * load(work, (ROW, TOTAL, i))
         running, picked = splat(0.0), splat(0.0)

@@ -7,8 +7,6 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inlined, inner, kernel
-from pymcmix.kernels.lanes import LANES, if_equal, if_less, load, ramp, splat, store, total
 from pymcmix.kernels.layout import (
     BLOCK,
     COLUMNS,
@@ -30,9 +28,11 @@ from pymcmix.kernels.layout import (
     TOTAL,
     WEIGHTED,
 )
-from pymcmix.kernels.matrices import invert_lower
+from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
+from pymcmix.kernels.runtime.lanes import LANES, if_equal, if_less, load, ramp, splat, store, total
+from pymcmix.kernels.runtime.matrices import invert_lower
+from pymcmix.kernels.runtime.variates import gamma, normal
 from pymcmix.kernels.scoring import pick, prepare, score
-from pymcmix.kernels.variates import gamma, normal
 
 # Lines of `latent`, which has shape (2 + p, n + LANES).
 INDICATOR, WEIGHTING, COMPLETED = range(3)

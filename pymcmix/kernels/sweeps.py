@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pymcmix.kernels.allocation import Pool, empty_pool
-from pymcmix.kernels.compiling import inner, kernel
 from pymcmix.kernels.hyper import Hyper, count_present
 from pymcmix.kernels.independence import Proposal, propose
-from pymcmix.kernels.lanes import LANES
 from pymcmix.kernels.layout import COUNT, LABEL, aligned_zeros, empty_statistics, scratch
-from pymcmix.kernels.matrices import copy
 from pymcmix.kernels.reallocation import reallocate
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.lanes import LANES
+from pymcmix.kernels.runtime.matrices import copy
+from pymcmix.kernels.runtime.variates import exponential, uniform
 from pymcmix.kernels.statistics import COMPLETED, gather
 from pymcmix.kernels.updating import update
-from pymcmix.kernels.variates import exponential
 
 # Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
 _FEWEST_AFRESH = 0.05
@@ -95,8 +95,8 @@ def run(
         pinned = max(pinned, segments[s, LABEL] + 1)
     share = min(max(reallocations, _FEWEST_AFRESH), max(reallocations / 4, 0.25), 1.0)
     for sweep in range(first, last):
-        afresh = rng.random() < share
-        attempts = int(reallocations / share + rng.random()) if afresh else 0
+        afresh = uniform(rng) < share
+        attempts = int(reallocations / share + uniform(rng)) if afresh else 0
         latent = space.latent if attempts else no_latent
         family = (count_present(theta), hyper.diagonal, hyper.df, np.bool_(False), rng, work, spare)
         log_likelihood = _gather(x, segments, theta, *family, stats, latent)

@@ -8,12 +8,19 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inlined, inner, kernel
 from pymcmix.kernels.conjugate import draw_covariance, draw_mean
 from pymcmix.kernels.hyper import CONCENTRATION, DEGREES, FLOOR, LOG_COUNT, RATE, SHAPE, Hyper
 from pymcmix.kernels.layout import COUNT, SMALLEST_VARIANCE, WEIGHT
-from pymcmix.kernels.matrices import copy
-from pymcmix.kernels.variates import RELAXED_SHAPE, gamma, gamma_above, log_gamma, relaxed_gamma
+from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
+from pymcmix.kernels.runtime.matrices import copy
+from pymcmix.kernels.runtime.variates import (
+    RELAXED_SHAPE,
+    gamma,
+    gamma_above,
+    log_gamma,
+    relaxed_gamma,
+    uniform,
+)
 
 
 @kernel
@@ -176,7 +183,7 @@ def _draw_count(
     hyper: Hyper, stats: np.ndarray, rng: np.random.Generator, spare: np.ndarray
 ) -> int:
     log_partition_prior(hyper, stats, spare)
-    left, count = rng.random(), 0
+    left, count = uniform(rng), 0
     while count < len(stats) and left >= 0:
         left -= math.exp(spare[count, WEIGHT, 0])
         count += 1

@@ -21,8 +21,8 @@ from pymcmix.data.arguments import (
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.observations import Observations
 from pymcmix.fitting.remote import pose_anywhere
-from pymcmix.kernels.compiling import stopwatch
 from pymcmix.kernels.layout import unpack_parameters
+from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy import stats
 
-from pymcmix.kernels.lanes import LANES, exp, load, log, store, uniforms
+from pymcmix.kernels.runtime.lanes import LANES, exp, load, log, store, uniforms
 
 
 @numba.njit

@@ -3,7 +3,7 @@
 import numba
 from numba.core import event
 
-from pymcmix.kernels.compiling import _FirstUse
+from pymcmix.kernels.runtime.compiling import _FirstUse
 
 
 def test_a_function_without_a_module_compiles_in_silence(caplog):

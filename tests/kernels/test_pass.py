@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from pymcmix.data.summary import Summary
 from pymcmix.kernels import layout
-from pymcmix.kernels.lanes import LANES
+from pymcmix.kernels.runtime.lanes import LANES
 from pymcmix.kernels.statistics import NO_LATENT, gather
 from pymcmix.posterior.mixtures import Mixtures
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pymcmix.kernels.variates import gamma_above, log_gamma, normal_between, relaxed_gamma
+from pymcmix.kernels.runtime.variates import gamma_above, log_gamma, normal_between, relaxed_gamma
 
 N = 20_000
 
@@ -32,12 +32,12 @@ def assert_follows(values, cdf):
 
 @pytest.mark.parametrize("shape", [0.001, 0.3, 1.0, 7.5, 1e6])
 def test_log_gamma(shape):
-    assert_follows(sample(0, np.random.default_rng(1), shape, 0.0), stats.loggamma(shape).cdf)
+    assert_follows(sample(0, np.random.PCG64(1), shape, 0.0), stats.loggamma(shape).cdf)
 
 
 @pytest.mark.parametrize(("shape", "floor"), [(0.2, 0.0), (0.2, 0.5), (0.2, 30), (6, 8), (6, 90)])
 def test_gamma_above_a_floor(shape, floor):
-    values = sample(1, np.random.default_rng(2), float(shape), float(floor))
+    values = sample(1, np.random.PCG64(2), float(shape), float(floor))
     assert_follows(values, lambda x: 1 - stats.gamma.sf(x, shape) / stats.gamma.sf(floor, shape))
 
 
@@ -45,7 +45,7 @@ def test_gamma_above_a_floor(shape, floor):
     "ends", [(-np.inf, np.inf), (-0.3, 0.4), (-np.inf, -9), (0.2, 5), (30, 30.01), (3, 4)]
 )
 def test_normal_between(ends):
-    values = sample(2, np.random.default_rng(3), *map(float, ends))
+    values = sample(2, np.random.PCG64(3), *map(float, ends))
     assert_follows(values, stats.truncnorm(*ends).cdf)
 
 
@@ -53,8 +53,8 @@ def test_normal_between(ends):
 def test_a_relaxed_gamma_keeps_its_distribution_and_changes_side(shape):
     rng = np.random.default_rng(4)
     old = rng.gamma(shape, size=5 * N)
-    new = relax(rng, shape, old, -0.6)
+    new = relax(rng.bit_generator, shape, old, -0.6)
     assert np.corrcoef(old, new)[0, 1] < -0.4
     for _ in range(5):
-        new = relax(rng, shape, new, -0.6)
+        new = relax(rng.bit_generator, shape, new, -0.6)
     assert_follows(new, stats.gamma(shape).cdf)

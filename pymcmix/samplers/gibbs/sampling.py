@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.kernels.compiling import stopwatch
+from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.kernels.sweeps import Record
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws

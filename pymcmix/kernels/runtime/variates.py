@@ -1,23 +1,30 @@
-"""Random variates from a NumPy generator, where its own methods do not reach."""
+"""Random variates. Inside a kernel `rng` is only a generator's bits, and has no methods."""
 
 import math
 
 import numpy as np
+from numba.np.random.distributions import random_standard_normal
+from numba.np.random.generator_core import next_double
 
-from pymcmix.kernels.compiling import inner
+from pymcmix.kernels.runtime.compiling import inlined, inner
 
 RELAXED_SHAPE = 3.0
+
+
+@inlined
+def uniform(rng: np.random.Generator) -> float:
+    return next_double(rng)
 
 
 @inner
 def normal(rng: np.random.Generator) -> float:
     """Standard normal. Going through one function, numba compiles the ziggurat only once."""
-    return rng.standard_normal()
+    return random_standard_normal(rng)
 
 
 @inner
 def exponential(rng: np.random.Generator) -> float:
-    return -math.log(1.0 - rng.random())
+    return -math.log(1.0 - uniform(rng))
 
 
 @inner
@@ -29,7 +36,7 @@ def gamma(rng: np.random.Generator, shape: float) -> float:
         x = normal(rng)
         root = 1 + c * x
         if root > 0:
-            v, u, square = root * root * root, rng.random(), x * x
+            v, u, square = root * root * root, uniform(rng), x * x
             if u < 1 - 0.0331 * square * square:
                 break
             if math.log(u) < 0.5 * square + d * (1 - v + math.log(v)):
@@ -53,7 +60,7 @@ def relaxed_gamma(rng: np.random.Generator, shape: float, old: float, relaxation
     new = (1 + y / scale) ** 3
     if new > 0:
         log_ratio = 0.5 * (y * y - x * x) + d * (v - new + math.log(new / v))
-        u = rng.random()
+        u = uniform(rng)
         if u < 1 + log_ratio or math.log(u) < log_ratio:
             return d * new
     return old
@@ -92,7 +99,7 @@ def normal_between(rng: np.random.Generator, low: float, high: float) -> float:
     nearest = max(low, 0.0)
     while True:
         if (high - low) * max(nearest, 1.0) < 2:
-            value = low + (high - low) * rng.random()
+            value = low + (high - low) * uniform(rng)
             log_ratio = 0.5 * (value - nearest) * (value + nearest)
         elif low < 0.5:
             value, log_ratio = normal(rng), 0.0

@@ -3,22 +3,24 @@
 numba optimises each function and makes machine code for it, then does both again inside every
 caller, at every level. For a function that only kernels call, that is wasted, and it would add
 half to the wait for a first fit. There is no public switch, so this touches numba's code library,
-and only in the versions whose source it was checked against. Others compile in the usual way.
+and only in the versions whose source it was checked against. Others compile in the usual way,
+as all do with PYMCMIX_PLAIN_NUMBA=1.
 """
 
+import os
 from typing import Any
 
 import numba
 from numba.core.compiler import Compiler
 
-_CHECKED = (0, 61) <= numba.version_info.short <= (0, 68)
+SUPPORTED = (0, 61) <= numba.version_info.short <= (0, 68) and not os.getenv("PYMCMIX_PLAIN_NUMBA")
 
 
 class ForCallers(Compiler):
     """The usual pipeline, ending in LLVM IR that is left for callers to link and optimise."""
 
     def compile_extra(self, function: Any) -> Any:
-        if _CHECKED and self.state.library is None:
+        if self.state.library is None:
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
             library.enable_object_caching()
             library.add_ir_module = lambda module: _add(library, module)

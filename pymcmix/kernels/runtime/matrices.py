@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.compiling import inlined, inner
+from pymcmix.kernels.runtime.compiling import inlined, inner
 
 _RESOLUTION, _TINY = 1e-15, 1e-290
 

@@ -1,0 +1,1 @@
+"""What compiled code stands on: compiling and caching, vectors, matrices and random variates."""

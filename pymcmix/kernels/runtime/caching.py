@@ -1,0 +1,52 @@
+"""Compiled code on disk. Whatever goes wrong with it costs only the time to compile again."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_KERNELS = Path(__file__).parents[1]
+
+
+class Cache(FunctionCache):
+    """numba's cache, which by itself notices a change only in the function's own file.
+
+    A kernel may call any of `pymcmix.kernels`, and those in or below its own folder. A digest of
+    all that source is in the name of each file, as is the `variant` of compiling.
+    """
+
+    def __init__(self, function: Callable[..., Any], variant: str) -> None:
+        super().__init__(function)
+        folder = Path(function.__code__.co_filename).parent
+        self._stem = f"{self._impl.filename_base}-{_digest(_KERNELS)}{_digest(folder)}{variant}"
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._stem, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Reading a damaged file can raise nearly anything.
+            return self._discard()
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:  # The disk is full, or another process has left a damaged index.
+            self._discard()
+
+    def _discard(self) -> None:
+        """Remove the index with its entries, so that none can pass for another signature's."""
+        with contextlib.suppress(OSError):
+            for path in Path(self.cache_path).iterdir():
+                if path.name.startswith(f"{self._stem}."):
+                    path.unlink(missing_ok=True)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.rglob("[!.]*.py")))
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:8]
