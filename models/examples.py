@@ -49,7 +49,7 @@ def run_jags(
     name: str, problem: Problem, length: Length, rng: np.random.Generator, cores: int = 1
 ) -> xr.Dataset:
     """Run the JAGS model of the example `name` on the problem's rows, with its value of K."""
-    spec, y = problem.spec, problem.observations.values
+    spec, y = problem.spec, problem.rows.values
     data: dict[str, Any] = {"n": len(y), "K": spec.n_components}
     data |= {"y": y, "p": spec.n_features} if spec.multivariate else {"y": y[:, 0]}
     inits = [_inits(problem, partition(problem, rng)) for _ in range(CHAINS)]
@@ -63,14 +63,14 @@ def run_jags(
 
 def partition(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """(n,) clusters by k-means, in order of their first mean. It owes nothing to pymcmix."""
-    scaled = problem.summary.scale(problem.observations.values)
+    scaled = problem.spec.summary.scale(problem.rows.values)
     centres, _ = kmeans(scaled, min(problem.spec.n_components, len(scaled)), seed=rng)
     return np.asarray(vq(scaled, centres[np.argsort(centres[:, 0])])[0])
 
 
 def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A partition's weights (K,), means (K, p) and pooled covariance (p, p), all away from 0."""
-    y, summary, k = problem.observations.values, problem.summary, problem.spec.n_components
+    y, summary, k = problem.rows.values, problem.spec.summary, problem.spec.n_components
     sizes = np.bincount(z, minlength=k)
     mu = np.array([y[z == j].mean(axis=0) if sizes[j] else summary.high for j in range(k)])
     residuals = y - mu[z]

@@ -10,8 +10,8 @@ import pandas as pd
 from models.examples import FOLDER
 from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
 from pymcmix.crosschecking.quantities import invariant_series
-from pymcmix.posterior.convergence import Series, parameter_series
-from pymcmix.posterior.invariants import probe_points
+from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
+from pymcmix.posterior.diagnosis.label_free import probe_points
 from pymcmix.results.result import Result
 
 

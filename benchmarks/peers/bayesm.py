@@ -13,7 +13,7 @@ def sample(
     problem: Problem, length: Length, rng: np.random.Generator, chains: int = CHAINS
 ) -> tuple[dict[str, np.ndarray], float]:
     """(chain, draw, ...) draws of ``w``, ``mu`` and the precision ``tau``, and their seconds."""
-    y, k, p = problem.observations.values, problem.spec.n_components, problem.spec.n_features
+    y, k, p = problem.rows.values, problem.spec.n_components, problem.spec.n_features
     runs = []
     for _ in range(chains):
         z = partition(problem, rng)

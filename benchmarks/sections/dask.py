@@ -26,7 +26,7 @@ from pymcmix.data.machine import usable_cores
 from pymcmix.data.remote.loading import piece_count
 from pymcmix.data.remote.pieces import Pieces, scheduler
 from pymcmix.kernels.layout import pack_rows
-from pymcmix.samplers.passes import MANY_ROWS, Pass
+from pymcmix.samplers.sources import MANY_ROWS, Pass
 from pymcmix.samplers.remote import RemoteSource
 
 PEERS = ()

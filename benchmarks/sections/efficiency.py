@@ -21,8 +21,8 @@ from pymcmix.crosschecking.outside import read_run
 from pymcmix.crosschecking.quantities import invariant_series
 from pymcmix.model.problem import Problem, pose
 from pymcmix.posterior import convergence
-from pymcmix.posterior.invariants import LOG_LIKELIHOOD, probe_points
-from pymcmix.posterior.relabelling import align
+from pymcmix.posterior.diagnosis.label_free import LOG_LIKELIHOOD, probe_points
+from pymcmix.posterior.labels.relabel import align
 
 PEERS = ("JAGS", "bayesm", "nutpie")
 

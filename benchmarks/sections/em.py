@@ -28,7 +28,7 @@ def measure(settings: Settings) -> Report:
     n, p, k = settings.size(100_000, 6000), 4, 8
     problem = pose(pymcmix.multivariate(k), cases.simulated(n, p, k))
     # Slices along one column: a poor start, so that nobody has converged before the end.
-    z = problem.observations.values[:, 0].argsort().argsort() * k // n
+    z = problem.rows.values[:, 0].argsort().argsort() * k // n
     repeats, name = settings.size(3, 1), f"{n:,} rows by {p} columns, K = {k}"
     _ours(problem, z, 2)  # This one may compile.
     ours = iteration_seconds(partial(_ours, problem, z), 42, repeats)
@@ -51,7 +51,7 @@ def iteration_seconds(run: Runner, longest: int, repeats: int) -> float:
 
 def _ours(problem: Problem, z: np.ndarray, limit: int) -> tuple[float, float]:
     init = dict(zip(("w", "mu", "cov"), moments(problem, z), strict=True))
-    y, began = problem.observations.values, time.perf_counter()
+    y, began = problem.rows.values, time.perf_counter()
     fitted = pymcmix.em(
         problem.model, y, init=init, tolerance=0, max_iterations=limit, cores=1, progressbar=False
     )
@@ -73,11 +73,11 @@ def _scikit_learn(problem: Problem, z: np.ndarray, limit: int) -> tuple[float, f
         random_state=0,
     )
     began = time.perf_counter()
-    mixture.fit(problem.observations.values)
+    mixture.fit(problem.rows.values)
     return time.perf_counter() - began, mixture.n_iter_
 
 
 def _mclust(problem: Problem, z: np.ndarray, limit: int) -> tuple[float, float]:
-    inputs = {"y": problem.observations.values, "z": z + 1, "limit": limit}
+    inputs = {"y": problem.rows.values, "z": z + 1, "limit": limit}
     outputs = rscript.call("mclust.R", inputs)
     return outputs["seconds"].item(), outputs["iterations"].item()

@@ -15,7 +15,7 @@ from benchmarks.report import Finding, Report, Table, duration, figure
 from benchmarks.settings import Settings
 from benchmarks.timing import attempt
 from pymcmix.model.problem import pose
-from pymcmix.posterior.convergence import MIN_ESS
+from pymcmix.posterior.diagnosis.convergence import MIN_ESS
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart
 from tests.proof.enumeration import enumerate_posterior
 

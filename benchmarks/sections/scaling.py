@@ -13,7 +13,7 @@ from benchmarks.report import Finding, Report, Table, duration, figure
 from benchmarks.settings import Settings
 from benchmarks.timing import attempt, in_new_process
 from pymcmix.model.problem import pose
-from pymcmix.samplers.passes import MANY_ROWS
+from pymcmix.samplers.sources import MANY_ROWS
 
 PEERS = ()
 

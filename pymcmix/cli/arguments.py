@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from pymcmix import __version__
 
-FACTORIES = ("univariate", "location_scale", "location", "ordered_means", "multivariate")
+FACTORIES = ("univariate", "location_scale", "location", "ordered_means", "multivariate", "poisson")
 
 
 class UsageError(ValueError):

@@ -13,6 +13,7 @@ import pymcmix
 from pymcmix.cli.inputs import Inputs, factory, read_inputs
 from pymcmix.cli.outputs import prepare, write_plot, write_table
 from pymcmix.results.container import groups_of, import_arviz
+from pymcmix.results.packing import unpack
 
 
 def fit(options: argparse.Namespace) -> str:
@@ -53,11 +54,14 @@ def fit(options: argparse.Namespace) -> str:
 
 
 def _summary(idata: Any, pooled: bool) -> str:
-    posterior = groups_of(idata)["posterior"]
-    shown = posterior[[name for name in ("w", "mu", "sigma") if name in posterior]]
-    if "cov" in posterior:
-        diagonal = xr.Variable("feature", np.arange(posterior.sizes["feature"]))
-        shown["variance"] = posterior["cov"].variable.isel(feature=diagonal, feature_bis=diagonal)
+    posterior, spec = groups_of(idata)["posterior"], unpack(idata).spec
+    shown = posterior[["w"]]
+    for name, dims in spec.dims.items():
+        if len(own := [dim for dim in dims if dim != "component"]) == 2:  # A covariance matrix.
+            diagonal = xr.Variable(own[0], np.arange(posterior.sizes[own[0]]))
+            shown["variance"] = posterior[name].variable.isel(dict.fromkeys(own, diagonal))
+        elif name not in spec.hyperparameters:
+            shown[name] = posterior[name]
     # Draws picked from several chains are no chain, and have no R-hat of their own.
     kind = "stats" if pooled or posterior.sizes["chain"] == 1 else "all"
     with np.errstate(invalid="ignore", divide="ignore"):  # the only weight of K = 1 is constant

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import inspect
 import numbers
 import unicodedata
 from collections.abc import Callable
@@ -13,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.reading import read
-from pymcmix.model import mixture
+from pymcmix.model import factories
+from pymcmix.model.mixture import MixtureModel
 
 _READING = ("sep", "decimal", "encoding", "header", "skip", "sheet")
 
@@ -59,19 +61,26 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     )
 
 
-def factory(options: argparse.Namespace, n_columns: int) -> Callable[[Any], mixture.MixtureModel]:
+def factory(options: argparse.Namespace, n_columns: int) -> Callable[[Any], MixtureModel]:
     """The function from a number of components to the model that was asked for."""
     name = options.model or (
         "multivariate" if n_columns > 1 or options.covariance else "univariate"
     )
-    if name != "multivariate" and n_columns > 1:
-        raise ValueError(f"{name} takes one column, not {n_columns}. Pick it with --columns.")
-    settings = {"prior": options.prior, "df": options.df}
-    if options.covariance is not None:
-        if name != "multivariate":
-            raise ValueError("--covariance goes only with --model multivariate.")
-        settings["covariance"] = options.covariance
-    return partial(getattr(mixture, name), **settings)
+    make, given = getattr(factories, name), vars(options)
+    settings = {
+        flag: given[flag] for flag in ("prior", "df", "covariance") if given[flag] is not None
+    }
+    try:
+        make(1)._layout(n_columns, flat=False)
+    except ValueError:
+        raise ValueError(
+            f"{name} takes one column, not {n_columns}. Pick it with --columns."
+        ) from None
+    for flag in settings.keys() - inspect.signature(make).parameters:
+        raise ValueError(
+            f"--{flag} does not go with --model {name}. It goes with --model multivariate."
+        )
+    return partial(make, **settings)
 
 
 def _holds_numbers(column: pd.Series) -> bool:

@@ -7,15 +7,13 @@ import numpy as np
 
 from pymcmix.crosschecking.outside import is_own, read_run
 from pymcmix.crosschecking.verdict import Crosscheck, judge
-from pymcmix.data.arguments import Seed, one_of, seed_number
-from pymcmix.data.observations import refuse_dask
-from pymcmix.fitting import fit
-from pymcmix.fitting.checks import PYMC_SAMPLERS, SAMPLERS, choose_sampler
+from pymcmix.data.arguments import Seed, seed_number
+from pymcmix.data.frames import refuse_dask
+from pymcmix.fitting.checks import PYMC_SAMPLERS, checked_options, choose_sampler
+from pymcmix.fitting.running import run_fit
 from pymcmix.model.mixture import check_model
-from pymcmix.model.problem import pose
-from pymcmix.model.specification import Specification
+from pymcmix.model.problem import Problem, pose
 from pymcmix.results.packing import unpack
-from pymcmix.samplers.options import Options
 
 _FOR_EVERY_SAMPLER = ("draws", "tune", "chains", "thin", "cores", "init", "progressbar")
 
@@ -48,8 +46,9 @@ def crosscheck(
         The default is "gibbs", "reference" and "nuts", without any that the model rules out, or
         "nuts" and "indicators" if the prior is not conjugate.
 
-        A finished run is a result of `fit`, or draws from elsewhere, in any labelling, of ``w``,
-        ``mu`` and one of ``sigma``, ``cov`` or the precision ``tau``. These may be an ArviZ result,
+        A finished run is a result of `fit`, or draws from elsewhere, in any labelling, of the
+        posterior's variables; the precision ``tau`` may stand for ``sigma`` or ``cov``.
+        These may be an ArviZ result,
         a Dataset, a dict of (chain, draw, ...) arrays, or a DataFrame with columns such as
         ``mu[1]`` or ``mu.1`` and, for several chains, ``chain``.
     labels : list, array or Series, optional
@@ -91,16 +90,18 @@ def crosscheck(
         raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")
     refuse_dask(data, "crosscheck")
     problem = pose(model, data, labels)
-    entries = _named(_default_samplers(problem.spec) if samplers is None else samplers)
+    entries = _named(_default_samplers(problem) if samplers is None else samplers)
 
     # Whatever can be refused is refused before the first fit.
     chosen = {
-        name: choose_sampler(one_of("sampler", entry, SAMPLERS), problem.spec, Options())
+        name: choose_sampler(problem, checked_options(sampler=entry))
         for name, entry in entries.items()
         if isinstance(entry, str)
     }
     runs = {name: read_run(name, entries[name], problem) for name in entries if name not in chosen}
-    common = {key: options.pop(key) for key in _FOR_EVERY_SAMPLER if key in options}
+    common = {"progressbar": True} | {
+        key: options.pop(key) for key in _FOR_EVERY_SAMPLER if key in options
+    }
     if options and not {*chosen.values()} & {*PYMC_SAMPLERS}:
         raise TypeError(
             f"crosscheck has no argument {next(iter(options))!r}. Other options go to pm.sample, "
@@ -108,8 +109,9 @@ def crosscheck(
         )
     for (name, sampler), stream in zip(chosen.items(), rng.spawn(len(chosen)), strict=True):
         own = common | (options if sampler in PYMC_SAMPLERS else {})
-        idata = fit(model, data, sampler=sampler, labels=labels, random_seed=stream, **own)
-        runs[name] = unpack(idata)
+        runs[name] = unpack(
+            run_fit(problem, checked_options(sampler=sampler, random_seed=stream, **own))
+        )
     return judge({name: runs[name] for name in entries}, rng)
 
 
@@ -120,14 +122,14 @@ def _check_finished(entries: dict[str, Any], rng: np.random.Generator) -> Crossc
             "Names of samplers, and draws from elsewhere with no result of fit beside them, need "
             "the model and the data: call crosscheck(model, data, samplers=[...])."
         )
-    fullest = max(own, key=lambda result: len(result.observations.values))
+    fullest = max(own, key=lambda result: len(result.rows))
     return judge({name: read_run(name, entry, fullest) for name, entry in entries.items()}, rng)
 
 
-def _default_samplers(spec: Specification) -> list[str]:
-    if not spec.conjugate:
+def _default_samplers(problem: Problem) -> list[str]:
+    if problem.without_gibbs:
         return list(PYMC_SAMPLERS)
-    return ["gibbs", "reference", *(["nuts"] if spec.count != "unknown" else [])]
+    return ["gibbs", "reference", *(["nuts"] if problem.spec.count != "unknown" else [])]
 
 
 def _named(entries: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from pymcmix.posterior.convergence import Series
+from pymcmix.posterior.diagnosis.convergence import Series
 from pymcmix.results.estimators import least_ess, mean_ess, rank_rhat
 
 FALSE_ALARMS = 0.001

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymcmix.families.hyperparameters import shaped
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 from pymcmix.results.container import groups_of
@@ -16,12 +17,8 @@ from pymcmix.results.draws import Draws
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
-_VARIABLES = ("w", "mu", "sigma", "cov", "tau", "beta")
-_COLUMN = re.compile(rf"({'|'.join(_VARIABLES)})(\[[\d, ]+\]|(?:\.\d+)*)")
+_COLUMN = re.compile(r"([A-Za-z_]+)(\[[\d, ]+\]|(?:\.\d+)*)")
 _CHAIN_COLUMNS = ("chain", ".chain", "chain__")
-
-# Text files keep about six digits, which can take a nearly singular matrix just past singular.
-_ROUNDING = 1e-4
 
 
 def is_own(run: Any) -> bool:
@@ -36,18 +33,20 @@ def read_run(name: str, run: Any, about: Problem | Result) -> Result:
         result.require_all_rows("crosscheck")
         _check_alike(name, result, about)
         return result
-    if not len(about.observations.values):
+    if not len(about.rows):
         raise ValueError(
             f"The draws of {name!r} need the rows, which a fit on Dask does not keep. Call "
             "crosscheck(model, data, samplers=[...]) with the data in memory."
         )
     try:
-        arrays, attrs = _arrays(run)
+        arrays, attrs = _arrays(
+            run, ["w", *about.spec.dims, *(n for b in about.spec.blocks for n in b.synonyms)]
+        )
         draws = _as_draws(arrays, about.spec)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"Cannot read the run {name!r}: {error}") from None
-    return Result(about.spec, about.summary, about.observations, draws, attrs)
+    return Result(about.spec, about.rows, draws, attrs)
 
 
 def _posterior(run: Any) -> xr.Dataset:
@@ -59,16 +58,20 @@ def _posterior(run: Any) -> xr.Dataset:
 
 
 def _check_alike(name: str, result: Result, about: Problem | Result) -> None:
-    ours, theirs = about.summary, result.summary
+    ours, theirs = about.spec.summary, result.spec.summary
     if (
         (ours.n, len(ours.sd)) != (theirs.n, len(theirs.sd))
         or not np.allclose(ours.scale(theirs.mean), 0, atol=1e-6)
         or not np.allclose(ours.sd, theirs.sd, rtol=1e-6, atol=0)
-        or about.observations.classes != result.observations.classes
+        or about.rows.classes != result.rows.classes
     ):
         raise ValueError(
             f"The run {name!r} was fitted to other data or labels. Compare fits of the same rows "
             "and columns."
+        )
+    if [b.name for b in result.spec.blocks] != [b.name for b in about.spec.blocks]:
+        raise ValueError(
+            f"The run {name!r} has components of another family. Compare fits of one model."
         )
     if result.spec.n_components != about.spec.n_components:
         raise ValueError(
@@ -77,10 +80,10 @@ def _check_alike(name: str, result: Result, about: Problem | Result) -> None:
         )
 
 
-def _arrays(run: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def _arrays(run: Any, names: list[str]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Variables of shape (chain, draw, ...), and any attributes that came with them."""
     if isinstance(run, pd.DataFrame):
-        return _from_table(run), dict(run.attrs)
+        return _from_table(run, names), dict(run.attrs)
     if isinstance(run, xr.DataTree) and not run.children:
         run = run.to_dataset()
     elif len(posterior := _posterior(run)):
@@ -94,11 +97,11 @@ def _arrays(run: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
             "expected a sampler's name, an ArviZ result, a Dataset, a dict of arrays or a "
             f"DataFrame of draws, not {type(run).__name__}."
         )
-    arrays = {name: np.asarray(run[name], dtype=float) for name in _VARIABLES if name in run}
+    arrays = {name: np.asarray(run[name], dtype=float) for name in names if name in run}
     return arrays, dict(getattr(run, "attrs", {}))
 
 
-def _from_table(table: pd.DataFrame) -> dict[str, np.ndarray]:
+def _from_table(table: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
     """From a row for each draw, and a column for each cell, named as coda or Stan names it."""
     marker = next((name for name in _CHAIN_COLUMNS if name in table), None)
     chains = [table] if marker is None else [rows for _, rows in table.groupby(marker)]
@@ -106,7 +109,7 @@ def _from_table(table: pd.DataFrame) -> dict[str, np.ndarray]:
         raise ValueError("its chains must all have the same number of draws.")
     columns: dict[str, dict[tuple[int, ...], Any]] = {}
     for column in table.columns:
-        if match := _COLUMN.fullmatch(str(column)):
+        if (match := _COLUMN.fullmatch(str(column))) and match[1] in names:
             position = tuple(map(int, re.findall(r"\d+", match[2])))
             columns.setdefault(match[1], {})[position] = column
     arrays = {}
@@ -121,53 +124,15 @@ def _from_table(table: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def _as_draws(arrays: dict[str, np.ndarray], spec: Specification) -> Draws:
-    k, p = spec.n_components, spec.n_features
-    spreads = ("cov", "tau") if spec.multivariate else ("sigma", "tau")
-    spread = next((name for name in spreads if name in arrays), spreads[0])
-    if missing := [name for name in ("w", "mu", spread) if name not in arrays]:
-        raise ValueError(
-            f"it has no {missing[0]}. Name the weights w, the means mu, and the spread "
-            f"{spreads[0]} or, if it is a precision, tau."
-        )
-    lead = arrays["w"].shape[:2]
-    w = _shaped(arrays, "w", lead, (k,))
-    if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 100 * _ROUNDING).any():
+    needed = ["w", *(name for name in spec.dims if name not in spec.hyperparameters)]
+    synonyms = spec.merged(lambda block, _: block.synonyms)
+    if missing := [name for name in needed if name not in [*arrays, *map(synonyms.get, arrays)]]:
+        others = "".join(f", or {other} for {name}" for other, name in synonyms.items())
+        raise ValueError(f"it has no {missing[0]}. Name the variables {', '.join(needed)}{others}.")
+    if len(lead := arrays["w"].shape[:2]) < 2:
+        raise ValueError("w must have the shape (chain, draw, component).")
+    w = shaped(arrays, "w", lead, (spec.n_components,))
+    if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 0.01).any():
         raise ValueError("w must be weights that sum to one in every draw.")
-    cov = _shaped(arrays, spread, lead, (spec.covariance.groups(k), p, p))
-    if (cov.diagonal(axis1=-2, axis2=-1) <= 0).any():
-        raise ValueError(f"{spread} must be positive in every draw.")
-    cov = cov**2 if spread == "sigma" else _definite(cov, spread)
-    return Draws(
-        w=w / w.sum(axis=-1, keepdims=True),
-        mu=_shaped(arrays, "mu", lead, (k, p)),
-        cov=np.broadcast_to(np.linalg.inv(cov) if spread == "tau" else cov, (*lead, k, p, p)),
-        beta=_shaped(arrays, "beta", lead, (p,)) if spec.beta and "beta" in arrays else None,
-    )
-
-
-def _shaped(
-    arrays: dict[str, np.ndarray], name: str, lead: tuple[int, ...], shape: tuple[int, ...]
-) -> np.ndarray:
-    """The variable as (chain, draw, *shape). Axes of length one may be there or not."""
-    values, needed = arrays[name], [size for size in shape if size != 1]
-    found = [size for size in values.shape[2:] if size != 1]
-    if values.ndim < 2 or values.shape[:2] != lead or found != needed or not values.size:
-        expected = ", ".join(["chain", "draw", *map(str, needed)])
-        raise ValueError(
-            f"{name} has shape {values.shape}, but this model needs ({expected}), with the same "
-            "chains and draws in every variable."
-        )
-    if not np.isfinite(values).all():
-        raise ValueError(f"{name} is NaN or infinite in some draws.")
-    return values.reshape(*lead, *shape)
-
-
-def _definite(matrices: np.ndarray, name: str) -> np.ndarray:
-    """The matrices, with what rounding has done to symmetry and definiteness undone."""
-    sd = np.sqrt(matrices.diagonal(axis1=-2, axis2=-1))
-    scale = sd[..., :, None] * sd[..., None, :]
-    unit = (matrices + matrices.mT) / 2 / scale
-    least = np.linalg.eigvalsh(unit)[..., :1, None]
-    if least.min() < -_ROUNDING or np.abs(unit - matrices / scale).max() > _ROUNDING:
-        raise ValueError(f"{name} must be symmetric and positive definite in every draw.")
-    return np.asarray((unit + np.maximum(1e-10 - least, 0) * np.eye(sd.shape[-1])) * scale)
+    parameters = spec.merged(lambda block, _: block.checked(arrays, lead))
+    return Draws(w / w.sum(axis=-1, keepdims=True), parameters)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.fitting.finishing import with_log_likelihood
-from pymcmix.posterior.convergence import Series, parameter_series
-from pymcmix.posterior.diagnosis import label_free_series
-from pymcmix.posterior.invariants import probe_points
-from pymcmix.posterior.relabelling import align
+from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
+from pymcmix.posterior.diagnosis.label_free import label_free_series, probe_points
+from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -32,8 +32,8 @@ def comparable(runs: Mapping[str, Result], rng: np.random.Generator) -> dict[str
     return {name: {quantity: run[quantity] for quantity in shared} for name, run in series.items()}
 
 
-def invariant_series(result: Result, points: np.ndarray) -> Series:
-    """The log-likelihood of all the rows, the log density at (m, p) `points`, and the like."""
+def invariant_series(result: Result, points: Rows) -> Series:
+    """The log-likelihood of all the rows, the log density at `points`, and the like."""
     if "total_log_likelihood" not in result.draws.stats:
         result = with_log_likelihood(result)[0]
     return label_free_series(result, points)
@@ -41,15 +41,13 @@ def invariant_series(result: Result, points: np.ndarray) -> Series:
 
 def _aligned_together(runs: list[Result], rng: np.random.Generator) -> list[Draws]:
     """Align the runs as one chain. Aligned apart, they could number their components apart."""
-    names, shapes = ("w", "mu", "cov"), [result.draws.w.shape[:2] for result in runs]
-    pooled = {
-        name: np.concatenate([np.concatenate(getattr(result.draws, name)) for result in runs])[None]
-        for name in names
-    }
-    aligned = align(replace(runs[0], draws=Draws(pooled["w"], pooled["mu"], pooled["cov"])), rng)
-    ends = np.cumsum([chains * length for chains, length in shapes])[:-1]
-    pieces = [np.split(getattr(aligned.draws, name)[0], ends) for name in names]
+    shapes = [result.draws.w.shape[:2] for result in runs]
+    bare = (Draws(result.draws.w, result.draws.parameters) for result in runs)
+    pooled = Draws.combined(
+        lambda *arrays: np.concatenate([*map(np.concatenate, arrays)])[None], *bare
+    )
+    aligned = align(replace(runs[0], draws=pooled), rng).draws
+    places = np.split(np.arange(pooled.w.shape[1]), np.cumsum(np.prod(shapes, axis=1))[:-1])
     return [
-        Draws(*(part.reshape(*shape, *part.shape[1:]) for part in parts))
-        for shape, *parts in zip(shapes, *pieces, strict=True)
+        aligned.take((0, own.reshape(shape))) for own, shape in zip(places, shapes, strict=True)
     ]

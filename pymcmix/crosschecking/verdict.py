@@ -10,8 +10,8 @@ import pandas as pd
 
 from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
 from pymcmix.crosschecking.quantities import comparable
-from pymcmix.posterior.convergence import MAX_RHAT, MIN_ESS, Series
-from pymcmix.posterior.diagnosis import unusable, without_settled_counts
+from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS, Series
+from pymcmix.posterior.diagnosis.diagnose import unusable, without_settled_counts
 from pymcmix.results.result import Result
 
 _Z = ["z_mean", "z_sd"]

@@ -87,3 +87,9 @@ def warn(message: str) -> None:
     while frame.f_back is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def some_of(items: list[str], most: int = 3) -> str:
+    """The first of `items`, with a few more in brackets."""
+    rest = f"; {len(items) - most} more" if len(items) > most else ""
+    return items[0] + (f" (also {'; '.join(items[1:most])}{rest})" if items[1:] else "")

@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import warn
-from pymcmix.data.observations import UNLABELLED, Observations, as_pandas, is_numbered
+from pymcmix.data.frames import as_pandas, is_numbered
+from pymcmix.data.rows import UNLABELLED, Rows
 
 # What a gap becomes in an array of text; and marks that may mean "unknown", or may be classes.
 _GAPS = ("", "nan", "NaN", "NaT", "<NA>", b"", b"nan")
 _DOUBTFUL = (-1, "-1", "None")
 
 
-def attach_labels(observations: Observations, labels: Any, *, indexed: bool = True) -> Observations:
+def attach_labels(rows: Rows, labels: Any, *, indexed: bool = True) -> Rows:
     """Number the classes in `labels`, in sorted or categorical order, and attach them.
 
     `indexed` says whether the rows came with an index, or were numbered here.
     """
     if labels is None:
-        return observations
-    series = _as_series(labels, observations.index, indexed)
+        return rows
+    series = _as_series(labels, rows.index, indexed)
     try:
         codes, classes = pd.factorize(series, sort=True)
     except TypeError:
@@ -41,8 +42,8 @@ def attach_labels(observations: Observations, labels: Any, *, indexed: bool = Tr
             f"The label {mark!r} is taken as a class of its own. If it means unknown, replace it "
             f"with None, as in [None if label == {mark!r} else label for label in labels]."
         )
-    codes = np.where(observations.informative, codes, UNLABELLED)
-    return replace(observations, labels=codes, classes=tuple(names))
+    codes = np.where(rows.informative, codes, UNLABELLED)
+    return replace(rows, labels=codes, classes=tuple(names))
 
 
 def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:

@@ -1,10 +1,11 @@
 """The few figures about each column that priors and scaling need."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
+
+from pymcmix.data.rows import Rows
 
 # Variances are squares, and the samplers let them range over 1e-100 to 1e100 times the data's.
 _SMALLEST_RANGE, _LARGEST_RANGE = 1e-100, 1e100
@@ -14,13 +15,11 @@ _SMALLEST_RANGE, _LARGEST_RANGE = 1e-100, 1e100
 class Summary:
     """Column summaries, each of shape (p,), over the values that are present.
 
-    Samplers and kernels work on ``(y - mean) / sd``.
-
     Attributes
     ----------
     n : the number of rows that hold at least one value.
-    mean, sd, low, high : sd has divisor n - 1.
-    gap : the smallest distance between two distinct values.
+    mean, sd, low, high : sd has divisor n - 1. In a constant column it is 1, to be a unit.
+    gap : the smallest distance between two distinct values; zero in a constant column.
     """
 
     n: int
@@ -34,6 +33,9 @@ class Summary:
     def range(self) -> np.ndarray:
         return np.asarray(self.high - self.low)
 
+    def take(self, columns: list[int]) -> "Summary":
+        return Summary(self.n, *(values[columns] for values in astuple(self)[1:]))
+
     def scale(self, values: np.ndarray) -> np.ndarray:
         """From the user's units, (..., p), to standard ones."""
         scaled = values - self.mean
@@ -45,29 +47,25 @@ class Summary:
         return np.asarray(values * self.sd + self.mean)
 
 
-def summarise(values: np.ndarray, columns: Sequence[Any]) -> Summary:
-    """Summarise (n, p) values, refusing a column to which no mixture can be fitted."""
+def summarise(rows: Rows) -> Summary:
+    """Summarise the rows, refusing a column to which no mixture can be fitted."""
     figures = []
-    for name, column in zip(columns, values.T, strict=True):
+    for name, column in zip(rows.columns.tolist(), rows.values.T, strict=True):
         ordered = np.sort(column)
         ordered = ordered[: np.searchsorted(ordered, np.nan)]
         low, high = (ordered[0], ordered[-1]) if len(ordered) else (np.nan, np.nan)
         check_spread(name, low, high)
-        figures.append((ordered.mean(), ordered.std(ddof=1), low, high, smallest_gap(ordered)))
-    n = len(values) - int(np.isnan(values).all(axis=1).sum())
-    return Summary(n, *np.array(figures).T.copy())
+        gap = smallest_gap(ordered)
+        figures.append((ordered.mean(), ordered.std(ddof=1) if gap else 1.0, low, high, gap))
+    return Summary(int(rows.informative.sum()), *np.array(figures).T.copy())
 
 
 def check_spread(name: Any, low: float, high: float) -> None:
-    """Refuse a column that is empty, constant, or beyond what float64 can square."""
+    """Refuse a column that is empty, or beyond what float64 can square."""
     if np.isnan(low):
         raise ValueError(f"Column {name!r} has no values: all are missing. Leave it out.")
-    if float(high) - float(low) <= _rounding(low, high):
-        raise ValueError(
-            f"Column {name!r} is constant (always {low:g}), so it has no spread to model. "
-            "Leave it out, or add rows that differ."
-        )
-    if not _SMALLEST_RANGE < float(high) - float(low) < _LARGEST_RANGE:
+    span = float(high) - float(low)
+    if span > _rounding(low, high) and not _SMALLEST_RANGE < span < _LARGEST_RANGE:
         raise ValueError(
             f"Column {name!r} runs from {low:g} to {high:g}, beyond what can be squared safely. "
             "Change its units."
@@ -76,9 +74,10 @@ def check_spread(name: Any, low: float, high: float) -> None:
 
 def smallest_gap(ordered: np.ndarray) -> float:
     """The least step in sorted values. Steps of rounding size, 0.1 + 0.2 to 0.3, are ties."""
-    steps = np.diff(ordered)
-    real = steps > _rounding(ordered[0], ordered[-1])
-    return float(steps.min(where=real, initial=ordered[-1] - ordered[0]))
+    steps, least = np.diff(ordered), _rounding(ordered[0], ordered[-1])
+    real = steps > least
+    span = float(ordered[-1] - ordered[0])
+    return float(steps.min(where=real, initial=span)) if span > least else 0.0
 
 
 def _rounding(low: float, high: float) -> float:

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from pymcmix.data.arguments import Seed, flag, one_of
-from pymcmix.data.observations import is_dask
+from pymcmix.data.arguments import Seed
+from pymcmix.data.frames import is_dask
 from pymcmix.fitting import checks
 from pymcmix.fitting.remote import check_fit_on_dask, pose_anywhere
 from pymcmix.fitting.running import is_pymc_model, run_fit
 from pymcmix.model.mixture import check_model
-from pymcmix.samplers.initial import parse_init
 from pymcmix.samplers.options import Options
 
 
@@ -58,7 +57,7 @@ def fit(
         Threads, or processes for PyMC. The default is all. It never changes the draws.
     random_seed : int or Generator, optional
     init : dict, result of `em`, or a list of one for each chain, optional
-        Starting values for any of ``w``, ``mu`` and ``sigma`` or ``cov``, in the data's units.
+        Starting values for any of the posterior's variables, such as ``mu``, in the data's units.
     labels : list, array or Series, optional
         A known class for each row, None or NaN where unknown. Components take the classes' names.
         A Series is matched to the data's index.
@@ -84,38 +83,32 @@ def fit(
     >>> idata["posterior"]["w"].mean(["chain", "draw"]).to_numpy().round(2)
     array([0.35, 0.65])
     """
-    one_of("sampler", sampler, checks.SAMPLERS)
-    relabel = flag("relabel", relabel)
     options = checks.checked_options(
+        sampler=sampler,
         draws=draws,
         tune=tune,
         chains=chains,
         thin=thin,
         cores=cores,
         random_seed=random_seed,
-        own_starts=init is not None,
+        init=init,
+        relabel=relabel,
         keep_indicators=keep_indicators,
         progressbar=progressbar,
-        pymc_options=pymc_options,
+        **pymc_options,
     )
     if is_pymc_model(model):
-        return _fit_own_model(model, data, labels, sampler, init, options)
+        return _fit_own_model(model, data, labels, options)
     check_model(model)
     if data is None:
         raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
     if is_dask(data):
-        check_fit_on_dask(model, sampler, options)
-    problem = pose_anywhere(model, data, labels, options.seed, cores)
-    sampler = checks.choose_sampler(sampler, problem.spec, options)
-    given = parse_init(init, problem.spec, problem.summary)
-    checks.check_starts(len(given), options.chains)
-    checks.check_memory(problem.spec, len(problem.observations.values), sampler, options)
-    return run_fit(problem, sampler, given, options, relabel)
+        check_fit_on_dask(model, options)
+    return run_fit(pose_anywhere(model, data, labels, options.seed, cores), options)
 
 
-def _fit_own_model(
-    model: Any, data: Any, labels: Any, sampler: str, init: Any, options: Options
-) -> Any:
+def _fit_own_model(model: Any, data: Any, labels: Any, options: Options) -> Any:
+    sampler = options.sampler
     if data is not None or labels is not None:
         raise TypeError("A pm.Model holds its own data. Leave data and labels out.")
     if sampler not in ("auto", *checks.PYMC_SAMPLERS):
@@ -130,4 +123,4 @@ def _fit_own_model(
         )
     from pymcmix.samplers.pymc import sample_model
 
-    return sample_model(model, options, explicit_only=sampler == "indicators", init=init)
+    return sample_model(model, options)

@@ -1,9 +1,12 @@
 """What `fit` refuses before anything compiles."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from pymcmix.data.arguments import MOST_JOBS, Seed, flag, seed_number, whole_number
+from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, whole_number
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
+from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.gibbs.warmup import RECORDS
 from pymcmix.samplers.options import Options
@@ -16,46 +19,48 @@ _COPIES = 5
 _NUTS_STATISTICS = 16
 
 
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "sampler": partial(one_of, choices=SAMPLERS),
+    "draws": whole_number,
+    "tune": partial(whole_number, minimum=0),
+    "chains": partial(whole_number, maximum=MOST_JOBS),
+    **dict.fromkeys(("relabel", "keep_indicators", "progressbar"), flag),
+}
+
+
 def checked_options(
     *,
-    draws: Any,
-    tune: Any,
-    chains: Any,
-    thin: Any,
-    cores: Any,
-    random_seed: Seed,
-    own_starts: bool,
-    keep_indicators: Any,
-    progressbar: Any,
-    pymc_options: dict[str, Any],
+    thin: Any = "auto",
+    cores: Any = None,
+    random_seed: Seed = None,
+    init: Any = None,
+    **others: Any,
 ) -> Options:
+    """From any of `fit`'s keywords but ``labels``. Those that it lacks are for ``pm.sample``."""
     if isinstance(thin, str) and thin != "auto":
         raise ValueError(f"thin must be 'auto' or a whole number, not {thin!r}.")
     return Options(
-        draws=whole_number("draws", draws),
-        tune=whole_number("tune", tune, minimum=0),
-        chains=whole_number("chains", chains, maximum=MOST_JOBS),
+        **{name: check(name, others[name]) for name, check in _CHECKS.items() if name in others},
         thin=None if isinstance(thin, str) else whole_number("thin", thin),
         cores=usable_cores(cores),
         seed=seed_number(random_seed),
-        own_starts=own_starts,
-        keep_indicators=flag("keep_indicators", keep_indicators),
-        progressbar=flag("progressbar", progressbar),
-        pymc_options=pymc_options,
+        init=init,
+        pymc_options={name: value for name, value in others.items() if name not in _CHECKS},
     )
 
 
-def choose_sampler(sampler: str, spec: Specification, options: Options) -> str:
+def choose_sampler(problem: Problem, options: Options) -> str:
     """Resolve "auto", and refuse a sampler that the model or the options do not allow."""
+    sampler, spec, conjugate = options.sampler, problem.spec, not problem.without_gibbs
     if sampler == "auto":
-        sampler = "gibbs" if spec.conjugate else "nuts"
+        sampler = "gibbs" if conjugate else "nuts"
     if spec.count == "unknown" and sampler in PYMC_SAMPLERS:
-        remedy = "Use sampler='gibbs'" if spec.conjugate else "Use a conjugate prior"
+        remedy = "Use sampler='gibbs'" if conjugate else "Use a conjugate prior"
         raise ValueError(
             "PyMC's samplers need a fixed number of parameters, so they cannot fit Unknown. "
             f"{remedy}, or Sparse."
         )
-    if sampler not in PYMC_SAMPLERS and not spec.conjugate:
+    if sampler not in PYMC_SAMPLERS and not conjugate:
         raise ValueError(
             f"sampler={sampler!r} needs a conjugate prior, and LKJ and PyMC distributions are not. "
             "Use sampler='nuts' or 'indicators'."
@@ -83,7 +88,7 @@ def check_memory(spec: Specification, n: int, sampler: str, options: Options) ->
         steps = options.chains * (options.tune + options.draws * (options.thin or 1))
         size = 8 * steps * (k + _NUTS_STATISTICS)
         refuse_beyond_memory(size, f"{steps:,} steps of NUTS", "Lower tune, draws or thin.")
-    parameters = _COPIES * 8 * held * (k * (p + 2) * p + k + p + 2)
+    parameters = _COPIES * 8 * held * (int(spec.edges[0, -1]) + 2)
     indicators = 3 * 2 * kept * n * options.keep_indicators
     what, remedy = f"{k} components in {p} columns", "Ask for fewer draws, and raise thin instead."
     if indicators > parameters:

@@ -17,7 +17,7 @@ _CELLS = 4_000_000
 
 def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
     """Add component sizes and, if `keep`, indicators, drawn from their exact conditional."""
-    draws, rows = result.draws, result.observations
+    draws, rows = result.draws, result.rows
     if draws.size is not None and (draws.z is not None or not keep):
         return replace(result, draws=replace(draws, z=draws.z if keep else None))
     chains, length, k = draws.w.shape
@@ -26,7 +26,7 @@ def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Res
     z = np.empty((chains * length, len(counted) * keep), dtype=np.int16)
     for part in slices(len(mixtures), len(counted), _CELLS):
         if draws.z is None:
-            drawn = mixtures[part].indicators(rows.values, rows.labels, rng)
+            drawn = mixtures[part].indicators(rows, rng)
         else:
             drawn = draws.z.reshape(chains * length, -1)[part]
         cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
@@ -42,18 +42,17 @@ def keeps_log_likelihood(n: int, draws: int) -> bool:
 
 def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
     """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small."""
-    draws, rows, shape = result.draws, result.observations, result.draws.w.shape[:2]
-    small = keeps_log_likelihood(len(rows.values), shape[0] * shape[1])
+    draws, rows, shape = result.draws, result.rows, result.draws.w.shape[:2]
+    small = keeps_log_likelihood(len(rows), shape[0] * shape[1])
     if "total_log_likelihood" in draws.stats and not small:
         return result, None
-    mixtures, used = Mixtures.of(result), rows.informative
-    values, labels = rows.values[used], None if rows.labels is None else rows.labels[used]
+    mixtures, rows = Mixtures.of(result), rows.without_blanks()
     if small:
-        pointwise = mixtures.log_density(values, labels).reshape(*shape, -1)
+        pointwise = mixtures.log_density(rows).reshape(*shape, -1)
         total = pointwise.sum(axis=-1)
     else:
-        parts = slices(len(mixtures), len(values), _CELLS)
-        sums = [mixtures[part].log_density(values, labels).sum(axis=-1) for part in parts]
+        parts = slices(len(mixtures), len(rows), _CELLS)
+        sums = [mixtures[part].log_density(rows).sum(axis=-1) for part in parts]
         pointwise, total = None, np.concatenate(sums).reshape(shape)
     stats = {**draws.stats, "total_log_likelihood": total}
     return replace(result, draws=replace(draws, stats=stats)), pointwise

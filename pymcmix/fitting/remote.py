@@ -1,16 +1,15 @@
 """Posing a problem whose rows are in a Dask collection, and refusing what needs them here."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pymcmix.data.observations import is_dask
-from pymcmix.model.calibration import calibrate, correlation_and_sd, preset_and_parts
+from pymcmix.data.frames import is_dask
 from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.parts import is_distribution
-from pymcmix.model.problem import Problem, check_width, pose, warn_of_blank_rows
+from pymcmix.model.problem import Problem, layout_of, pose, warn_of_blank_rows
 from pymcmix.samplers.options import Options
-from pymcmix.samplers.passes import SAMPLE_ROWS
+from pymcmix.samplers.sources import SAMPLE_ROWS
 
 _IN_MEMORY = "or pass data.compute() if the rows fit in memory."
 
@@ -28,22 +27,22 @@ def pose_anywhere(
 
     table = Table.of(data, count_rows=True)
     table.check()
-    check_width(model, table.empty.shape[1], flat=table.flat)
-    remote, sample = load(table, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
-    spec = calibrate(model, remote.summary)
+    layout = layout_of(model, table.empty.shape[1], flat=table.flat)
+    supports = {j: family.support for family, own in layout for j in own}
+    remote = load(table, supports, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
+    problem = Problem.of(model, layout, remote.summary, remote.sample)
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))
-    return Problem(model, spec, sample, remote.summary, remote)
+    return replace(problem, pieces=remote.converted(problem.spec.pack_rows))
 
 
-def check_fit_on_dask(model: MixtureModel, sampler: str, options: Options) -> None:
+def check_fit_on_dask(model: MixtureModel, options: Options) -> None:
     """Refuse what `fit` cannot do on Dask, before a row is read."""
-    if sampler not in ("auto", "gibbs"):
+    if (sampler := options.sampler) not in ("auto", "gibbs"):
         raise ValueError(
             f"sampler={sampler!r} is not supported on Dask. Use sampler='gibbs', {_IN_MEMORY}"
         )
-    parts = (*correlation_and_sd(model), preset_and_parts(model)[1].mean)
-    if parts[0] is not None or any(map(is_distribution, parts)):
+    if model._family.without_gibbs():
         raise ValueError(
             "LKJ and PyMC distributions as priors need sampler='nuts', which is not supported on "
             f"Dask. Use a conjugate prior, such as the default, {_IN_MEMORY}"

@@ -2,54 +2,50 @@
 
 import sys
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from typing import Any
 
 from pymcmix.data.arguments import warn
+from pymcmix.families.base import Parameters
+from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
 from pymcmix.fitting.finishing import with_indicators, with_log_likelihood
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
-from pymcmix.posterior.diagnosis import assess
-from pymcmix.posterior.relabelling import align
+from pymcmix.posterior.diagnosis.diagnose import assess
+from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
-from pymcmix.samplers.gibbs.sampling import Elsewhere
-from pymcmix.samplers.initial import Start
 from pymcmix.samplers.options import Options, Run
-from pymcmix.samplers.passes import Pass
-from pymcmix.samplers.remote import FEW_ROWS, LATENCY, RemoteSource
-from pymcmix.samplers.settling import first_starts, settled_starts
-from pymcmix.samplers.starts import given_starts
+from pymcmix.samplers.starts.dispersed import given_starts
+from pymcmix.samplers.starts.given import parse_init
+from pymcmix.samplers.starts.pilots import first_starts, settled_starts
 
 # Imported on use, so that a Gibbs fit never loads PyMC.
 _HOMES = {"gibbs": "gibbs.sampling", "reference": "reference", "nuts": "pymc", "indicators": "pymc"}
 
 
-def run_fit(
-    problem: Problem, sampler: str, given: list[Start], options: Options, relabel: bool
-) -> Any:
-    """Start, sample, align, diagnose and pack."""
+def run_fit(problem: Problem, options: Options) -> Any:
+    """Check the options against the problem; then start, sample, align, diagnose and pack."""
+    sampler, given = choose_sampler(problem, options), parse_init(options.init, problem.spec)
+    check_starts(len(given), options.chains)
+    check_memory(problem.spec, len(problem.rows), sampler, options)
     sample = getattr(import_module(f"pymcmix.samplers.{_HOMES[sampler]}"), f"sample_{sampler}")
-    if problem.remote is not None and problem.summary.n > FEW_ROWS:
-        source = RemoteSource(problem.remote.pieces, Pass.of(problem.spec, options.seed))
-        sample = partial(sample, elsewhere=Elsewhere(source, problem.remote.cells, LATENCY))
     with stopwatch() as elapsed:
         starts = _starts(problem, sampler, given, options)
         seconds = elapsed()
     run: Run = sample(problem, starts, options)
-    return _finish(problem, sampler, replace(run, seconds=run.seconds + seconds), options, relabel)
+    return _finish(problem, sampler, replace(run, seconds=run.seconds + seconds), options)
 
 
-def _starts(problem: Problem, sampler: str, given: list[Start], options: Options) -> Draws:
+def _starts(problem: Problem, sampler: str, given: list[Parameters], options: Options) -> Draws:
     rng = options.generator(0, 3)
     if given:
         return given_starts(problem, given, options.chains, rng)
     return (first_starts if sampler == "gibbs" else settled_starts)(problem, options.chains, rng)
 
 
-def _finish(problem: Problem, sampler: str, run: Run, options: Options, relabel: bool) -> Any:
+def _finish(problem: Problem, sampler: str, run: Run, options: Options) -> Any:
     spec, rng = problem.spec, options.generator(0, 4)
     attrs = {
         "model": repr(problem.model),
@@ -59,11 +55,11 @@ def _finish(problem: Problem, sampler: str, run: Run, options: Options, relabel:
         "relabelled": "none",
         **run.attrs,
     }
-    result = Result(spec, problem.summary, problem.kept_rows, run.draws, attrs)
+    result = Result(spec, problem.kept_rows, run.draws, attrs)
     result = with_indicators(result, options.keep_indicators, rng)
     with stopwatch() as elapsed:
         # For ordered means, sorting is part of the model and not a choice of labels.
-        if relabel or spec.ordered:
+        if options.relabel or spec.ordered:
             result = align(result, rng)
         seconds = run.seconds + elapsed()
     result = replace(result, attrs={**result.attrs, "sampling_time": seconds})

@@ -1,1 +1,1 @@
-"""Compiled functions on arrays. Nothing here imports the rest of the package."""
+"""Compiled loops that work for any family. Nothing here imports the rest of the package."""

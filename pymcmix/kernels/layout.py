@@ -1,161 +1,157 @@
-"""The arrays that kernels work on, all in standard units.
+"""The arrays that kernels work on, and each block's part of them.
 
-Parameters, ``theta``, have shape (K, p + 2, p):
-
-- ``theta[k, :p]`` is the lower triangular W that whitens component k: its precision is ``W' W``;
-- ``theta[k, MEAN]`` is its mean, and ``theta[k, WEIGHT, 0]`` the log of its weight.
-
-Sufficient statistics, ``stats``, have shape (K, p + 3, p). With d a row's distance from the mean
-in ``theta`` (which avoids cancellation), and u its Student-t mixing variable or else 1:
-
-- ``stats[k, :p]`` is the lower triangle of the sum of ``u d d'``;
-- ``stats[k, SUM]`` is the sum of ``u d``, ``stats[k, MASS, 0]`` the sum of u, and
-  ``stats[k, COUNT, 0]`` the number of rows.
-
-Statistics of different rows under the same ``theta`` add up. One array for each, and not a tuple
-of arrays, keeps calls between kernels cheap and compiling short.
+A draw is one flat array ``theta``: the K log weights, then each block's (K, P) parameters.
+Sufficient statistics are one flat array ``stats`` of each block's (K, S). Those of different rows
+under the same ``theta`` add up. A family lays out its P and S as it likes, except that its last
+statistic is the number of rows.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.runtime.compiling import kernel
-from pymcmix.kernels.runtime.lanes import LANES
-from pymcmix.kernels.runtime.matrices import cholesky, invert_lower
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.lanes import LANES, if_equal, if_less, load, ramp, store
+from pymcmix.kernels.runtime.pointers import view
 
-MEAN, WEIGHT = -1, -2
-SUM, MASS, COUNT = -1, -2, -3
+SPAN = 18 * LANES  # Not a power of two, so that lines of this length fall in different cache sets.
 
-# Columns of `Rows.segments`.
-START, STOP, LABEL, OBSERVED, COLUMNS = range(5)
+# Entries of a line of `Model.blocks`. Each is where a stretch starts, and the next is its width.
+THETA, STATS, PRIOR, SPARE, COLUMN, LATENT, ADDRESSES = range(0, 14, 2)
+# Lines of `Model.weights`.
+CONCENTRATION, LOG_COUNT, NORMALISER = range(3)
+# Lines of `Model.work`, with an entry for each row of a span. Component k's is ``TERM + k``.
+LARGEST, TOTAL, PICK, SHARE, TERM = range(5)
+# The first line of ``latent``, an array of what was drawn for each row. Each block's lines follow:
+# its columns, completed, and then any latent variables of its own.
+INDICATOR = 0
+NO_LATENT = np.empty((0, 0))
 
-# Sections of the scratch array for one block of rows: by component, by column, then by row.
-PROBABILITY, DISTANCE, CONSTANT, DEVIATION, WEIGHTED, NOISE, ROW = range(7)
-LARGEST, TOTAL, PICK, MIXING, SHARE = range(5)
-BLOCK = 18 * LANES  # Not a power of two, so that its rows fall in different cache sets.
 
-SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-100, 1e100
-
-
-class Rows(NamedTuple):
-    """Data, sorted so that rows with the same gaps and the same label are adjacent.
+class Model(NamedTuple):
+    """A model as kernels read it. It holds scratch, so each thread has its own.
 
     Attributes
     ----------
-    x : (p, n + padding) values, zero in the gaps.
-    segments : a line for each run of like rows: its `START` and `STOP`, its `LABEL` (negative if
-        there is none), how many columns are `OBSERVED`, and all `COLUMNS`, the observed ones first.
-    order : (n,) the original position of each row, or None if the order is unchanged.
+    blocks : for each block, where its parts are, and the addresses of its family's functions.
+    weights : (3, K). `CONCENTRATION` is by component or, if K is `unknown`, by K. Entry K - 1 of
+        `LOG_COUNT` is log p(K), and of `NORMALISER` the Dirichlet's log normalising constant.
+    prior, spare : every block's, end to end.
+    work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight.
+    """
+
+    blocks: np.ndarray
+    weights: np.ndarray
+    prior: np.ndarray
+    spare: np.ndarray
+    work: np.ndarray
+    unknown: bool
+    exchangeable: bool
+
+
+class Part(NamedTuple):
+    """One block's (K, P) `theta` and (K, S) `stats`, its `prior`, and its own scratch."""
+
+    theta: np.ndarray
+    stats: np.ndarray
+    prior: np.ndarray
+    spare: np.ndarray
+
+
+class Span(NamedTuple):
+    """At most `SPAN` rows of one `segment`, from `start`, in one block's lines `x`.
+
+    Lanes past the end hold other rows or padding. `first` says that no other block comes before.
     """
 
     x: np.ndarray
-    segments: np.ndarray
-    order: np.ndarray | None
-
-    @property
-    def n(self) -> int:
-        return int(self.segments[-1, STOP]) if len(self.segments) else 0
-
-    def restore(self, values: np.ndarray) -> np.ndarray:
-        """Put the last axis of `values` back in the rows' original order."""
-        return values if self.order is None else values.take(np.argsort(self.order), axis=-1)
+    segment: np.ndarray
+    start: int
+    size: int
+    first: bool
 
 
-def pack_rows(
-    values: np.ndarray,
-    labels: np.ndarray | None = None,
-    centre: np.ndarray | float = 0.0,
-    scale: np.ndarray | float = 1.0,
-) -> Rows:
-    """Standardise (n, p) values, NaN where missing, and lay them out for the kernels."""
-    n, p = values.shape
-    gaps = np.isnan(values)
-    segments, order = np.array([[0, n, -1, p, *range(p)]], dtype=np.int64), None
-    if n and (labels is not None or gaps.any()):
-        labels = np.full(n, -1) if labels is None else labels
-        order = np.lexsort([labels, *np.packbits(gaps, axis=1).T])
-        values, gaps, labels = values[order], gaps[order], labels[order]
-        changes = (labels[1:] != labels[:-1]) | (gaps[1:] != gaps[:-1]).any(axis=1)
-        starts = np.r_[0, np.flatnonzero(changes) + 1]
-        columns = np.argsort(gaps[starts], axis=1, kind="stable")
-        lines = [
-            starts,
-            np.r_[starts[1:], n],
-            labels[starts],
-            p - gaps[starts].sum(axis=1),
-            columns,
-        ]
-        segments = np.ascontiguousarray(np.column_stack(lines), dtype=np.int64)
-    x = aligned_zeros(p, (n // LANES + 2) * LANES)
-    with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
-        np.subtract(values, centre, out=x[:, :n].T)
-        x[:, :n].T[...] /= scale
-    if order is not None:
-        x[:, :n][gaps.T] = 0
-    return Rows(x, segments, order)
+@inlined
+def part_of(model: Model, block: np.ndarray, theta: np.ndarray, stats: np.ndarray) -> Part:
+    """`stats` may be empty."""
+    k = model.weights.shape[1]
+    return Part(
+        view(theta, block[THETA], (k, block[THETA + 1])),
+        view(stats, block[STATS], (k if len(stats) else 0, block[STATS + 1])),
+        view(model.prior, block[PRIOR], (block[PRIOR + 1],)),
+        view(model.spare, block[SPARE], (block[SPARE + 1],)),
+    )
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that vector loads do not straddle two."""
-    buffer = np.zeros(np.prod(shape) + 8)
-    return buffer[-buffer.ctypes.data % 64 // 8 :][: buffer.size - 8].reshape(shape)
+@inlined
+def span_of(block: np.ndarray, x: np.ndarray, segment: np.ndarray, start: int, size: int) -> Span:
+    lines = view(x, block[COLUMN] * x.shape[1], (block[COLUMN + 1], x.shape[1]))
+    return Span(lines, view(segment, 0, segment.shape), start, size, block[COLUMN] == 0)
 
 
-def scratch(n_components: int, n_features: int) -> tuple[np.ndarray, np.ndarray]:
-    """The arrays ``work`` and ``spare`` that a pass over rows needs. Each thread has its own."""
-    work = aligned_zeros(ROW + 1, max(n_components, n_features, SHARE + 1), BLOCK)
-    return work, np.zeros((n_components + 3, n_features + 2, n_features))
+@inlined
+def latent_span(block: np.ndarray, latent: np.ndarray, segment: np.ndarray, size: int) -> Span:
+    """The leading rows of an array that is laid out as ``latent`` is."""
+    lines = view(latent, block[LATENT] * latent.shape[1], (block[LATENT + 1], latent.shape[1]))
+    return Span(lines, view(segment, 0, segment.shape), np.intp(0), size, np.bool_(False))
 
 
-def empty_statistics(n_components: int, n_features: int) -> np.ndarray:
-    return np.zeros((n_components, n_features + 3, n_features))
+@inlined
+def add_terms(work: np.ndarray, span: Span, k: int, i: int, lanes: Any) -> None:
+    """Add to component k's terms for rows i on. They start as its log weight."""
+    store(work, (TERM + k, i), lanes + load(work, (TERM + k, SPAN if span.first else i)))
 
 
-def pack_parameters(w: np.ndarray, mu: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """``theta``, from weights (..., K), means (..., K, p) and covariances (..., K, p, p)."""
-    p = mu.shape[-1]
-    theta = np.zeros((*w.shape, p + 2, p))
-    theta[..., :p, :] = cov
-    theta[..., MEAN, :] = mu
-    with np.errstate(divide="ignore"):
-        theta[..., WEIGHT, 0] = np.log(w)
-    _whiten(theta.reshape(-1, p + 2, p))
-    return theta
+@inlined
+def shares(work: np.ndarray, span: Span, k: int, i: int, expected: bool) -> Any:
+    """How much of rows i on is in component k: all or nothing, or if `expected` its probability."""
+    if expected:
+        share = load(work, (TERM + k, i)) / load(work, (TOTAL, i))
+        return if_less(ramp(), span.size - i, share, 0.0)
+    return if_equal(load(work, (PICK, i)), k, 1.0, 0.0)
 
 
-def unpack_parameters(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The inverse of `pack_parameters`."""
-    p = theta.shape[-1]
-    cov = np.empty((*theta.shape[:-2], p, p))
-    _covariances(np.ascontiguousarray(theta).reshape(-1, p + 2, p), cov.reshape(-1, p, p))
-    return np.exp(theta[..., WEIGHT, 0]), theta[..., MEAN, :].copy(), cov
+@inlined
+def count_present(model: Model, theta: np.ndarray) -> int:
+    """K: absent components come last, and have no weight."""
+    present = model.weights.shape[1]
+    while present > 1 and theta[present - 1] == -math.inf:
+        present -= 1
+    return present
 
 
-@kernel
-def _whiten(theta: np.ndarray) -> None:
-    p = theta.shape[2]
-    for k in range(len(theta)):
-        cholesky(theta[k], np.intp(0), p)
-        invert_lower(theta[k], np.intp(0), p)
-        for i in range(p):
-            for j in range(i + 1, p):
-                theta[k, i, j] = 0.0
+@inlined
+def size_of(model: Model, stats: np.ndarray, k: int) -> float:
+    """The number of rows in component k."""
+    return stats[(k + 1) * model.blocks[0, STATS + 1] - 1]
 
 
-@kernel
-def _covariances(theta: np.ndarray, out: np.ndarray) -> None:
-    p = theta.shape[2]
-    for k in range(len(theta)):
-        cov = out[k]
-        for i in range(p):
-            for j in range(i + 1):
-                cov[i, j] = theta[k, i, j]
-        invert_lower(cov, np.intp(0), p)
-        # From the last entry back, L L' overwrites only what is no longer needed.
-        for i in range(p - 1, -1, -1):
-            for j in range(i, -1, -1):
-                value = 0.0
-                for m in range(j + 1):
-                    value += cov[i, m] * cov[j, m]
-                cov[i, j] = cov[j, i] = value
+@inlined
+def concentration_of(model: Model, k: int, present: int) -> float:
+    return model.weights[CONCENTRATION, present - 1 if model.unknown else k]
+
+
+@inner
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inner
+def copy_component(
+    model: Model, where: int, source: np.ndarray, k: int, target: np.ndarray, place: int
+) -> None:
+    """Copy component k's `THETA`, without its weight, or its `STATS`, to `place` in `target`."""
+    for b in range(len(model.blocks)):
+        start, width = model.blocks[b, where], model.blocks[b, where + 1]
+        for i in range(width):
+            target[start + place * width + i] = source[start + k * width + i]
+
+
+@inner
+def clear_component(model: Model, stats: np.ndarray, k: int) -> None:
+    for b in range(len(model.blocks)):
+        start, width = model.blocks[b, STATS], model.blocks[b, STATS + 1]
+        for i in range(width):
+            stats[start + k * width + i] = 0.0

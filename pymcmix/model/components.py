@@ -15,9 +15,7 @@ _SPARSE_CONCENTRATION = 0.01
 
 def check_count(name: str, value: int) -> int:
     """Return a number of components, if it is one that can be fitted."""
-    if whole_number(name, value) > MAX_COMPONENTS:
-        raise ValueError(f"{name} can be at most {MAX_COMPONENTS}, not {value}.")
-    return int(value)
+    return whole_number(name, value, maximum=MAX_COMPONENTS)
 
 
 @dataclass(frozen=True)
@@ -84,6 +82,9 @@ class Unknown:
         check_count("max_components", self.max_components)
         if self.rate is not None:
             positive_number("rate", self.rate)
+
+
+Count = int | Sparse | Unknown
 
 
 def sparse_concentration(sparse: Sparse, n: int) -> float:

@@ -1,94 +1,101 @@
 """A model together with its data, checked against each other."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import warn
+from pymcmix.data.frames import as_pandas, as_rows, check_not_one_row, is_numbered, refuse_dask
 from pymcmix.data.labels import attach_labels
-from pymcmix.data.observations import (
-    Observations,
-    as_pandas,
-    check_not_one_row,
-    describe_rows,
-    is_numbered,
-    observe,
-    refuse_dask,
-)
+from pymcmix.data.rows import Rows, describe_rows
 from pymcmix.data.summary import Summary, summarise
-from pymcmix.model.calibration import calibrate
+from pymcmix.model.calibration import Layout, WeightsPrior, calibrate
 from pymcmix.model.specification import Specification
 
 if TYPE_CHECKING:
-    from pymcmix.data.remote.loading import Remote
-    from pymcmix.model.mixture import MixtureModel
+    from pymcmix.data.remote.pieces import Pieces
 
 MAX_FEATURES = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What a sampler is given. `spec` and `observations` are in the user's units.
-
-    If the rows are `remote`, on Dask, then `observations` is only a sample of them.
-    """
-
-    model: "MixtureModel"
-    spec: Specification
-    observations: Observations
-    summary: Summary
-    remote: "Remote | None" = None
+class Model(Protocol):
+    """What a problem needs of a `MixtureModel`."""
 
     @property
-    def kept_rows(self) -> Observations:
+    def _weights(self) -> WeightsPrior: ...
+
+    def _layout(self, n_features: int, flat: bool) -> Layout:
+        """Give each column its family, or refuse data of that shape."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a sampler is given.
+
+    If Dask holds the rows, as packed `pieces`, then `rows` is only a sample of them.
+    """
+
+    model: Model
+    layout: Layout
+    spec: Specification
+    rows: Rows
+    pieces: "Pieces | None" = None
+
+    @classmethod
+    def of(cls, model: Model, layout: Layout, summary: Summary, rows: Rows) -> "Problem":
+        spec = calibrate(model._weights, layout, summary, rows.columns.tolist())
+        if rows.classes:
+            _check_classes(spec, rows.classes)
+        return cls(model, layout, spec, rows)
+
+    @property
+    def kept_rows(self) -> Rows:
         """What a result holds: every row or, from Dask, the columns' names alone."""
-        rows = self.observations
-        if self.remote is None:
-            return rows
-        return replace(rows, values=rows.values[:0].copy(), index=rows.index[:0])
+        return self.rows if self.pieces is None else self.rows[np.arange(0)]
+
+    @property
+    def without_gibbs(self) -> tuple[str, str] | None:
+        return next(filter(None, (family.without_gibbs() for family, _ in self.layout)), None)
+
+    def with_model(self, model: Model) -> "Problem":
+        """Another model of the same rows."""
+        layout = model._layout(self.spec.n_features, flat=False)
+        if [(type(f), own) for f, own in layout] != [(type(f), own) for f, own in self.layout]:
+            raise TypeError("Models that are compared must give each column the same family.")
+        return replace(Problem.of(model, layout, self.spec.summary, self.rows), pieces=self.pieces)
 
 
-def pose(model: "MixtureModel", data: Any, labels: Any = None) -> Problem:
+def pose(model: Model, data: Any, labels: Any = None) -> Problem:
     """Check data held in memory, and calibrate the model's prior to them."""
     refuse_dask(data, "This")
     table = as_pandas(data)
-    observations = observe(table)
-    check_not_one_row(*observations.values.shape)
-    indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(observations.index)
-    observations = attach_labels(observations, labels, indexed=indexed)
-    check_width(model, len(observations.columns), flat=np.ndim(table) == 1)
-    summary = summarise(observations.values, observations.columns.tolist())
-    spec = calibrate(model, summary)
-    if observations.classes:
-        _check_classes(spec, observations.classes)
-    if summary.n < len(observations.index):
-        warn_of_blank_rows(describe_rows(observations.index[~observations.informative]))
-    return Problem(model, spec, observations, summary)
+    rows = as_rows(table)
+    check_not_one_row(*rows.values.shape)
+    indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(rows.index)
+    rows = attach_labels(rows, labels, indexed=indexed)
+    layout = layout_of(model, len(rows.columns), flat=np.ndim(table) == 1)
+    for family, own in layout:
+        family.support.check(rows, own)
+    problem = Problem.of(model, layout, summarise(rows), rows)
+    if problem.spec.summary.n < len(rows):
+        warn_of_blank_rows(describe_rows(rows.index[~rows.informative]))
+    return problem
 
 
 def warn_of_blank_rows(rows: str) -> None:
     warn(f"Every value is missing in {rows}, which the fit ignores.")
 
 
-def check_width(model: "MixtureModel", n_features: int, *, flat: bool) -> None:
-    """Refuse data whose number of columns the model does not take."""
-    if not model.multivariate and n_features > 1:
-        raise ValueError(
-            f"This model is univariate, but the data have {n_features} columns. "
-            "Pick one column, or use pymcmix.multivariate."
-        )
-    if model.multivariate and flat:
-        raise ValueError(
-            "A multivariate model needs a table with a row for each observation, but the data "
-            "are one-dimensional. Pass more columns, or use pymcmix.univariate."
-        )
+def layout_of(model: Model, n_features: int, *, flat: bool) -> Layout:
+    layout = model._layout(n_features, flat)
     if n_features > MAX_FEATURES:
         raise ValueError(
             f"The data have {n_features} columns, and the limit is {MAX_FEATURES}. "
             "If observations are in the columns, transpose the table."
         )
+    return layout
 
 
 def _check_classes(spec: Specification, classes: tuple[Any, ...]) -> None:

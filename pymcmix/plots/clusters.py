@@ -11,10 +11,10 @@ from matplotlib.patheffects import withStroke
 from pymcmix.data.arguments import probability
 from pymcmix.plots import style
 from pymcmix.plots.framing import components_title, percent, shown_columns
+from pymcmix.posterior.clusters.memberships import identified, mean_membership
 from pymcmix.posterior.columns import informative_rows
-from pymcmix.posterior.memberships import identified, mean_membership
+from pymcmix.posterior.density.outlines import ellipse
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.outlines import ellipse
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
@@ -64,7 +64,7 @@ def plot_clusters(
     prob, result = probability("prob", prob), unpack(idata)
     positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS)
     rows, result = informative_rows(result, data, "plot_clusters"), identified(result, n_occupied)
-    shares = mean_membership(Mixtures.of(result), rows.values, rows.labels)
+    shares = mean_membership(Mixtures.of(result), rows)
     clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
     side = max(len(positions) - 1, 1)
     size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)

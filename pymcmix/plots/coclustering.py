@@ -9,9 +9,8 @@ from matplotlib.patches import Rectangle
 
 from pymcmix.data.arguments import Seed, seed_number
 from pymcmix.plots import style
+from pymcmix.posterior.clusters.partitions import coclustering, partition
 from pymcmix.posterior.columns import rows_for
-from pymcmix.posterior.partitions import coclustering, partition
-from pymcmix.posterior.probes import rows_at
 from pymcmix.results.packing import unpack
 
 # A figure has no pixels for more rows than this, nor room for more names.
@@ -54,9 +53,9 @@ def plot_coclustering(
     rows = rows_for(result, data, "plot_coclustering")
     n, label = len(rows.index), "rows, by group"
     if n > _MOST_ROWS:
-        rows = rows_at(rows, np.random.default_rng(seed).choice(n, _MOST_ROWS, replace=False))
+        rows = rows[np.random.default_rng(seed).choice(n, _MOST_ROWS, replace=False)]
         label = f"{_MOST_ROWS:,} of {n:,} {label}"
-    result = replace(result, observations=rows)
+    result = replace(result, rows=rows)
     groups = partition(result, loss, threshold=threshold, random_seed=seed).to_numpy()
     together = coclustering(result).to_numpy()
     order = np.lexsort([-together.sum(axis=1, where=groups[:, None] == groups), groups])

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pymcmix.plots import style
-from pymcmix.posterior.counting import count_components
+from pymcmix.posterior.labels.counting import count_components
 from pymcmix.results.packing import unpack
 
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from pymcmix.data.arguments import flag, probability
 from pymcmix.plots import style
 from pymcmix.plots.framing import components_title, limit_height, percent, shown_columns
+from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.columns import marginal, rows_for
-from pymcmix.posterior.densities import density
-from pymcmix.posterior.memberships import identified
-from pymcmix.posterior.outlines import (
+from pymcmix.posterior.density.curves import density
+from pymcmix.posterior.density.outlines import (
     bin_edges,
     component_curves,
     contour_levels,
@@ -82,7 +82,7 @@ def plot_density(
     if x is not None and len(positions) > 1:
         raise ValueError("x gives the points of one curve. Name one column in columns as well.")
     wanted = data is not None or kde
-    values = (rows_for(result, data, "plot_density") if wanted else result.observations).values
+    values = (rows_for(result, data, "plot_density") if wanted else result.rows).values
     if len(positions) == 2:
         axes = style.axes_grid(ax, 1, 1, (5.6, 4.2))[0]
         entries = _contours(axes[0], marginal(result, positions), values[:, positions])
@@ -136,7 +136,7 @@ def _components(ax: Axes, result: Result, x: np.ndarray) -> Entries:
     if len(lines) > len(style.PALETTE):
         entries: Entries = [(lines[0], f"{len(lines)} components")]
     else:
-        prefix = "" if result.observations.classes else "component "
+        prefix = "" if result.rows.classes else "component "
         entries = [(line, f"{prefix}{k}") for line, k in zip(lines, result.components, strict=True)]
     given = components_title(result)
     return [*entries, (style.blank(), f"({given})")] if given else entries

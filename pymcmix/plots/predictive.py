@@ -7,8 +7,8 @@ import numpy as np
 from pymcmix.data.arguments import Seed, probability, seed_number, whole_number
 from pymcmix.plots import style
 from pymcmix.plots.framing import limit_height, percent, shown_columns
-from pymcmix.posterior.columns import informative_rows, marginal, some_columns
-from pymcmix.posterior.outlines import bin_edges, histogram, replicated_histograms
+from pymcmix.posterior.columns import informative_rows, marginal
+from pymcmix.posterior.density.outlines import bin_edges, histogram, replicated_histograms
 from pymcmix.results.packing import unpack
 
 _MOST_PANELS = 12
@@ -54,7 +54,7 @@ def plot_predictive(
     prob, count, result = probability("prob", prob), whole_number("draws", draws), unpack(idata)
     rng = np.random.default_rng(seed_number(random_seed))
     positions = shown_columns(result, columns, ax, 1, _MOST_PANELS)
-    rows = some_columns(informative_rows(result, data, "plot_predictive"), positions)
+    rows = informative_rows(result, data, "plot_predictive").in_columns(positions)
     edges = [bin_edges(column) for column in rows.values.T]
     bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
     axes, flagged = style.panels(ax, len(positions)), False

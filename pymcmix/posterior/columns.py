@@ -8,44 +8,50 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import (
-    Observations,
+from pymcmix.data.frames import (
     as_frame,
     as_pandas,
+    as_rows,
     is_numbered,
-    observe,
     refuse_dask,
 )
-from pymcmix.data.summary import Summary
-from pymcmix.posterior.probes import rows_at
+from pymcmix.data.rows import Rows
+from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 
-def rows_for(result: Result, data: Any, caller: str) -> Observations:
+def rows_for(result: Result, data: Any, caller: str) -> Rows:
     """New rows in the fit's column order or, if `data` is None, the fitted rows."""
     refuse_dask(data, caller)
     if data is None:
         return fitted_rows(result, f"Pass {caller} the rows that you want an answer for as data.")
-    return match_columns(result.observations, data)
+    return checked(result.spec, match_columns(result.rows, data))
 
 
-def informative_rows(result: Result, data: Any, caller: str) -> Observations:
+def checked(spec: Specification, rows: Rows) -> Rows:
+    """The rows, if each column holds only values that its family can give."""
+    for block, own in spec:
+        block.support.check(rows, own)
+    return rows
+
+
+def informative_rows(result: Result, data: Any, caller: str) -> Rows:
     """`rows_for`, less those with no value."""
     rows = rows_for(result, data, caller)
     if not rows.informative.any():
         raise ValueError("Every value in data is missing. Pass rows that hold values.")
-    return rows_at(rows, np.flatnonzero(rows.informative))
+    return rows.without_blanks()
 
 
-def fitted_rows(result: Result, remedy: str) -> Observations:
+def fitted_rows(result: Result, remedy: str) -> Rows:
     """The fitted rows, which a result from Dask does not hold."""
-    if len(result.observations.index) == 0:
+    if len(result.rows.index) == 0:
         raise ValueError(f"This result holds no rows, as after a fit on Dask. {remedy}")
-    return result.observations
+    return result.rows
 
 
-def match_columns(fitted: Observations, data: Any) -> Observations:
+def match_columns(fitted: Rows, data: Any) -> Rows:
     """Check new rows, and match their columns to the fit's."""
     refuse_dask(data, "A density at given points")
     p = len(fitted.columns)
@@ -56,10 +62,10 @@ def match_columns(fitted: Observations, data: Any) -> Observations:
         frame, named = frame.T, isinstance(data, pd.Series) or not is_numbered(frame.index)
     if len(frame):
         frame = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
-    return replace(observe(frame), columns=fitted.columns)
+    return replace(as_rows(frame), columns=fitted.columns)
 
 
-def matching_positions(fitted: Observations, offered: pd.Index, named: bool) -> list[int]:
+def matching_positions(fitted: Rows, offered: pd.Index, named: bool) -> list[int]:
     """Where each of the fit's columns is among those `offered`: by label, or else by place."""
     wanted = fitted.columns.tolist()
     if named and (fitted.named or len(offered) == len(wanted)):
@@ -75,7 +81,7 @@ def matching_positions(fitted: Observations, offered: pd.Index, named: bool) -> 
     return list(range(len(offered)))
 
 
-def _is_one_row(data: Any, fitted: Observations) -> bool:
+def _is_one_row(data: Any, fitted: Rows) -> bool:
     """Whether `data` is a point such as ``[0, 5]`` or ``frame.iloc[0]``, and not a column."""
     if isinstance(data, pd.Series) and not is_numbered(data.index):
         return bool(fitted.columns.isin(data.index).all())
@@ -105,7 +111,7 @@ def _listed(names: list[Any]) -> str:
 
 def column_positions(result: Result, columns: Any) -> list[int]:
     """Where the fit has `columns`: one name, several, or None for all. Numbers count from 0."""
-    fitted = result.observations.columns
+    fitted = result.rows.columns
     if columns is None:
         return list(range(len(fitted)))
     several = pd.api.types.is_list_like(columns) and not (
@@ -126,19 +132,8 @@ def column_positions(result: Result, columns: Any) -> list[int]:
 
 def marginal(result: Result, positions: Sequence[int]) -> Result:
     """The mixture of some columns alone, for evaluating. Its prior is no longer meaningful."""
-    rows, draws, keep = result.observations, result.draws, list(positions)
+    rows, draws, keep = result.rows, result.draws, list(positions)
     if keep == list(range(len(rows.columns))):
         return result
-    figures = {name: value[keep] for name, value in vars(result.summary).items() if name != "n"}
-    return replace(
-        result,
-        spec=replace(result.spec, n_features=len(keep)),
-        summary=Summary(n=result.summary.n, **figures),
-        observations=some_columns(rows, keep),
-        draws=Draws(draws.w, draws.mu[..., keep], draws.cov[..., np.c_[keep], keep]),
-    )
-
-
-def some_columns(rows: Observations, positions: list[int]) -> Observations:
-    """The same rows, in some of their columns."""
-    return replace(rows, values=rows.values[:, positions], columns=rows.columns[positions])
+    spec, parameters = result.spec.marginal(keep, draws.parameters)
+    return replace(result, spec=spec, rows=rows.in_columns(keep), draws=Draws(draws.w, parameters))

@@ -11,11 +11,12 @@ import xarray as xr
 
 from pymcmix.results.names import printable
 
+_SAME = "Select the same from every group, with a list or a slice that is not empty."
 _REMEDIES = {
     "component": "Keep every component, under its own name, and select from the answer instead.",
-    "feature": "Keep every feature, under its own name, and pass columns= or NaN for the others.",
+    **dict.fromkeys(("chain", "draw", "obs"), _SAME),
 }
-_REMEDY = "Select the same from every group, with a list or a slice that is not empty."
+_REMEDY = "Keep every feature, under its own name, and pass columns= or NaN for the others."
 
 
 def spelled(index: pd.Index) -> pd.Index:
@@ -63,5 +64,5 @@ def matched(name: str, group: xr.Dataset, dim: str, held: pd.Index, wanted: pd.I
 def _refusal(name: str, dim: str) -> ValueError:
     return ValueError(
         f"In this result's group {name!r}, the dimension {dim!r} has lost entries or repeats "
-        f"them, as after a selection. {_REMEDIES.get(dim.removesuffix('_bis'), _REMEDY)}"
+        f"them, as after a selection. {_REMEDIES.get(dim, _REMEDY)}"
     )

@@ -1,17 +1,18 @@
 """The text attributes through which a result describes itself. They are JSON, never pickles."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from pymcmix.data.summary import Summary
-from pymcmix.model.covariance import STRUCTURES, Covariance
-from pymcmix.model.parts import distribution_text, is_distribution
-from pymcmix.model.specification import BetaPrior, MeanPrior, Specification, VariancePrior
+from pymcmix.families import IN_FORMAT_1, block_class
+from pymcmix.families.base import Block
+from pymcmix.model.specification import Specification
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_format(version: Any, subject: str) -> None:
@@ -29,33 +30,38 @@ def to_text(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Covariance):
-        return value.name
+    if isinstance(value, Block):
+        return {"family": value.name, **value.stored()}
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
-    return distribution_text(value) if is_distribution(value) else value.tolist()
+        return {f.name: getattr(value, f.name) for f in fields(value) if f.name != "summary"}
+    return value.tolist()
+
+
+def specification_from(attrs: Mapping[str, Any]) -> Specification:
+    """What the posterior's ``prior`` and ``data_summary`` describe."""
+    summary, entries = Summary(**_with_arrays(attrs["data_summary"])), _with_arrays(attrs["prior"])
+    if "blocks" not in entries:
+        entries = _from_version_1(entries)
+    columns = tuple([*map(int, own)] for own in entries.pop("columns"))
+    blocks = tuple(
+        block_class(block.pop("family")).restored(block | {"summary": summary.take(own)})
+        for block, own in zip(entries.pop("blocks"), columns, strict=True)
+    )
+    return Specification(summary, blocks, columns, **entries)
+
+
+def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:
+    """That had the entries of its one block among those of the weights."""
+    weights = {name: entries.pop(name) for name in ("concentration", "count", "log_prior_count")}
+    columns = [range(entries.pop("n_features"))]
+    return weights | {"blocks": [entries | {"family": IN_FORMAT_1}], "columns": columns}
 
 
 def _with_arrays(text: str) -> dict[str, Any]:
     def convert(entries: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: np.array(value, dtype=float) if isinstance(value, list) else value
-            for name, value in entries.items()
-        }
+        lists = [
+            n for n, v in entries.items() if isinstance(v, list) and n not in ("blocks", "columns")
+        ]
+        return entries | {name: np.array(entries[name], dtype=float) for name in lists}
 
     return dict(json.loads(text, object_hook=convert))
-
-
-def summary_from_text(text: str) -> Summary:
-    return Summary(**_with_arrays(text))
-
-
-def specification_from_text(text: str) -> Specification:
-    entries = _with_arrays(text)
-    entries["covariance"] = STRUCTURES[entries["covariance"]]
-    if entries["mean"] is not None:
-        entries["mean"] = MeanPrior(**entries["mean"])
-    if (variance := entries["variance"]) is not None:
-        beta = variance["beta"] and BetaPrior(**variance["beta"])
-        entries["variance"] = VariancePrior(variance["df"], variance["scale"], beta)
-    return Specification(**entries)

@@ -1,23 +1,23 @@
-"""Draws as plain arrays, of one shape for every model."""
+"""Draws as plain arrays, whatever the families."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from pymcmix.data.summary import Summary
+from pymcmix.families.base import Parameters
+from pymcmix.model.specification import Specification
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Draws from C chains of length D, with K components in p dimensions.
+    """Draws from C chains of length D, with K components, in the user's units.
 
     Attributes
     ----------
     w : (C, D, K). Exactly zero for a component that is absent.
-    mu : (C, D, K, p).
-    cov : (C, D, K, p, p). A shared matrix is repeated; for Student-t it is the scale matrix.
-    beta : (C, D, p), the variances' common scale, where the prior has one.
+    parameters : (C, D, K, ...) arrays, under the names that the blocks give them.
     size : (C, D, K), the rows in each component under indicators drawn with these parameters.
     z : (C, D, n), those indicators, if they were kept.
     stats : (C, D) arrays for ``sample_stats``: ``lp``, ``n_components`` where K is unknown, and
@@ -25,47 +25,62 @@ class Draws:
     """
 
     w: np.ndarray
-    mu: np.ndarray
-    cov: np.ndarray
-    beta: np.ndarray | None = None
+    parameters: Parameters
     size: np.ndarray | None = None
     z: np.ndarray | None = None
     stats: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def scaled(self, summary: Summary) -> "Draws":
-        """From the user's units to standard ones. `stats` are left as they are."""
-        return self._converted(summary.scale(self.mu), 1 / summary.sd)
+    @classmethod
+    def of(cls, spec: Specification, theta: np.ndarray) -> "Draws":
+        """From the kernels' (C, D, T) array."""
+        present = np.isfinite(theta[..., : spec.n_components]).sum(axis=-1)
+        stats = {"n_components": present} if spec.count == "unknown" else {}
+        return cls(*spec.unpack(theta), stats=stats)
 
-    def unscaled(self, summary: Summary) -> "Draws":
-        """From standard units to the user's. `stats` are left as they are."""
-        return self._converted(summary.unscale(self.mu), summary.sd)
+    @staticmethod
+    def combined(function: Callable[..., np.ndarray], *draws: "Draws") -> "Draws":
+        """Apply `function` to the corresponding arrays of several draws."""
 
-    def _converted(self, mu: np.ndarray, factor: np.ndarray) -> "Draws":
-        beta = None if self.beta is None else self.beta * factor**2
-        return replace(self, mu=mu, cov=self.cov * np.outer(factor, factor), beta=beta)
+        def each(tables: list[dict[str, Any]]) -> dict[str, Any]:
+            held = [
+                name
+                for name in tables[0]
+                if all(isinstance(t.get(name), np.ndarray) for t in tables)
+            ]
+            return {name: function(*(table[name] for table in tables)) for name in held}
+
+        arrays, parameters = each([vars(d) for d in draws]), each([d.parameters for d in draws])
+        return Draws(**arrays, parameters=parameters, stats=each([d.stats for d in draws]))
 
     def take(self, index: Any) -> "Draws":
-        """Apply an index of chains and draws, which must keep both axes, to every array."""
-        arrays = {name: a[index] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
-        return Draws(**arrays, stats={name: a[index] for name, a in self.stats.items()})
+        """Index the chains and draws of every array."""
+        return Draws.combined(lambda array: array[index], self)
+
+    def pooled(self, positions: np.ndarray) -> "Draws":
+        """Some draws, counted chain after chain, with one axis in place of those two."""
+        return self.take(np.unravel_index(positions, self.w.shape[:2]))
+
+    def by_component(self, function: Callable[[np.ndarray], np.ndarray]) -> "Draws":
+        """Apply `function` to every array that has an axis for components."""
+        parameters = {name: function(array) for name, array in self.parameters.items()}
+        size = None if self.size is None else function(self.size)
+        return replace(self, w=function(self.w), parameters=parameters, size=size)
 
     def permuted(self, order: np.ndarray) -> "Draws":
         """Make component k of each draw what component ``order[c, d, k]`` was."""
         chains, length, k = order.shape
         source = (order + k * np.arange(chains * length).reshape(chains, length, 1)).ravel()
+        moved = self.by_component(
+            lambda a: a.reshape(-1, *a.shape[3:]).take(source, 0).reshape(a.shape)
+        )
+        if self.z is None:
+            return moved
+        places = np.argsort(order, axis=-1).astype(self.z.dtype)
+        return replace(moved, z=np.take_along_axis(places, self.z, axis=-1))
 
-        def move(array: np.ndarray) -> np.ndarray:
-            return array.reshape(-1, *array.shape[3:]).take(source, axis=0).reshape(array.shape)
-
-        z = self.z
-        if z is not None:
-            z = np.take_along_axis(np.argsort(order, axis=-1).astype(z.dtype), z, axis=-1)
-        size = None if self.size is None else move(self.size)
-        return replace(self, w=move(self.w), mu=move(self.mu), cov=move(self.cov), size=size, z=z)
-
-    def sorted_by_mean(self) -> "Draws":
+    def sorted_by_mean(self, spec: Specification) -> "Draws":
         """Sort each draw's components by their first mean, leaving absent ones last."""
-        key = self.mu[..., 0]
+        key = spec.means(self.parameters)[..., 0]
         if "n_components" in self.stats:
             present = np.arange(key.shape[-1]) < self.stats["n_components"][..., None]
             key = np.where(present, key, np.inf)

@@ -8,15 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from pymcmix import __version__
-from pymcmix.data.observations import Observations
+from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.coordinates import matched, restored, spelled
 from pymcmix.results.description import (
     FORMAT_VERSION,
     check_format,
-    specification_from_text,
-    summary_from_text,
+    specification_from,
     to_text,
 )
 from pymcmix.results.draws import Draws
@@ -25,6 +24,7 @@ from pymcmix.results.result import Result
 
 _SAMPLE = ("chain", "draw")
 _COMPONENT = (*_SAMPLE, "component")
+_DESCRIPTIONS = ("prior", "data_summary", "data_names")
 _ROW_GROUPS = ("observed_data", "constant_data")
 
 
@@ -35,7 +35,7 @@ def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
 
 def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[str, xr.Dataset]:
     """The container's groups, by name."""
-    draws, rows = result.draws, result.observations
+    draws, rows = result.draws, result.rows
     sample = {name: np.arange(size) for name, size in zip(_SAMPLE, draws.w.shape, strict=False)}
     groups = {
         "posterior": _posterior(result).assign_coords(sample),
@@ -57,13 +57,13 @@ def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[
 
 def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
     """``y`` with the user's index and columns, from (n, p) or (C, D, n, p) values."""
-    rows = result.observations
-    dims = (*_SAMPLE[: values.ndim - 2], "obs")
-    coords = {"obs": coordinate(rows.index, "obs")}
-    if not result.spec.multivariate:
-        return xr.Dataset({"y": (dims, values[..., 0])}, coords)
-    coords["feature"] = _features(rows.columns, "feature")
-    return xr.Dataset({"y": ((*dims, "feature"), values)}, coords)
+    rows = result.rows
+    sample, dims = _SAMPLE[: values.ndim - 2], result.spec.row_dims
+    coords = {dim: _features(rows.columns, dim) for dim in dims[1:]}
+    y = values if coords else values[..., 0]
+    return xr.Dataset(
+        {"y": ((*sample, *dims), y)}, {"obs": coordinate(rows.index, "obs"), **coords}
+    )
 
 
 def coordinate(index: pd.Index, dim: str) -> pd.Index:
@@ -89,26 +89,22 @@ def _model_coordinates(
     spec: Specification, columns: pd.Index, components: pd.Index
 ) -> dict[str, pd.Index]:
     """The dimensions that the parameters span, of which a selection may lose nothing."""
-    dims = ("feature", "feature_bis") if spec.multivariate else ()
-    return {"component": components} | {dim: _features(columns, dim) for dim in dims}
+    spanned = {dim: _features(columns[own], dim) for dim, own in spec.coordinates.items()}
+    return {"component": components} | spanned
+
+
+def _dims_in_posterior(spec: Specification) -> list[str]:
+    return [*dict.fromkeys(["component", *(dim for dims in spec.dims.values() for dim in dims)])]
 
 
 def _posterior(result: Result) -> xr.Dataset:
-    spec, draws, rows = result.spec, result.draws, result.observations
-    shared = spec.covariance.shared
-    cov, cov_dims = (draws.cov[:, :, 0], _SAMPLE) if shared else (draws.cov, _COMPONENT)
+    spec, draws, rows = result.spec, result.draws, result.rows
+    variables = {"w": (_COMPONENT, draws.w)} | {
+        name: ((*_SAMPLE, *spec.dims[name]), values)
+        for name, values in spec.variables(draws.parameters).items()
+    }
     coords = _model_coordinates(spec, rows.columns, result.components)
-    variables: dict[str, Any] = {"w": (_COMPONENT, draws.w)}
-    if spec.multivariate:
-        variables["mu"] = ((*_COMPONENT, "feature"), draws.mu)
-        variables["cov"] = ((*cov_dims, "feature", "feature_bis"), cov)
-        if draws.beta is not None:
-            variables["beta"] = ((*_SAMPLE, "feature"), draws.beta)
-    else:
-        variables["mu"] = (_COMPONENT, draws.mu[..., 0])
-        variables["sigma"] = (cov_dims, np.sqrt(cov[..., 0, 0]))
-        if draws.beta is not None:
-            variables["beta"] = (_SAMPLE, draws.beta[..., 0])
+    coords = {dim: coords[dim] for dim in _dims_in_posterior(spec)}
     if draws.z is not None:
         index = rows.index if _can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
         coords["obs"] = coordinate(index, "obs")
@@ -124,7 +120,7 @@ def attributes(result: Result) -> dict[str, Any]:
         "inference_library_version": __version__,
         "format_version": str(FORMAT_VERSION),
         "prior": to_text(result.spec),
-        "data_summary": to_text(result.summary),
+        "data_summary": to_text(result.spec.summary),
         "data_names": _names_to_text(result),
     }
 
@@ -143,10 +139,9 @@ def unpack(source: Any) -> Result:
         return held
     groups = ordered_groups(source)
     attrs = dict(groups["posterior"].attrs)
-    spec = specification_from_text(attrs.pop("prior"))
-    summary = summary_from_text(attrs.pop("data_summary"))
-    observations = _observations(groups, attrs.pop("data_names"))
-    result = Result(spec, summary, observations, _draws(groups, spec.n_features), attrs)
+    spec, rows = specification_from(attrs), _rows(groups, attrs["data_names"])
+    attrs = {name: value for name, value in attrs.items() if name not in _DESCRIPTIONS}
+    result = Result(spec, rows, _draws(groups, spec), attrs)
     if result.draws.size is None:
         result.require_all_rows("Without sample_stats, a result")
     return result
@@ -162,14 +157,14 @@ def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
             "for a model made by a factory, such as pymcmix.location_scale(2)."
         )
     check_format(posterior.attrs.get("format_version"), "This result")
-    spec = specification_from_text(posterior.attrs["prior"])
+    spec = specification_from(posterior.attrs)
     names = json.loads(with_component_order(posterior).attrs["data_names"])
     components = pd.Index(names.get("components") or range(spec.n_components))
     whole = _model_coordinates(spec, decode_index(names["columns"]), components)
     needed = {
-        "posterior": [*_SAMPLE, *whole, *["obs"] * ("z" in posterior)],
+        "posterior": [*_SAMPLE, *_dims_in_posterior(spec), *["obs"] * ("z" in posterior)],
         "sample_stats": _COMPONENT[: 2 + ("component_size" in groups.get("sample_stats", ()))],
-        "observed_data": ["obs", *{"feature"} & {*whole}],
+        "observed_data": spec.row_dims,
         "constant_data": ["obs"] * bool(names["n_classes"]),
     }
     needed = {name: dims for name, dims in needed.items() if name in groups and dims}
@@ -179,26 +174,26 @@ def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
 def with_component_order(posterior: xr.Dataset) -> xr.Dataset:
     """Early files do not record the order of their classes. Take it as it stands, if whole."""
     names = json.loads(posterior.attrs["data_names"])
-    count = json.loads(posterior.attrs["prior"])["n_components"]
+    count = len(json.loads(posterior.attrs["prior"])["concentration"])
     if "components" in names or not names["n_classes"] or posterior.sizes.get("component") != count:
         return posterior
     names["components"] = spelled(posterior.get_index("component")).tolist()
     return posterior.assign_attrs(data_names=json.dumps(names))
 
 
-def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
+def _draws(groups: dict[str, xr.Dataset], spec: Specification) -> Draws:
     posterior = groups["posterior"].transpose(*_COMPONENT, ...)
-    w = posterior["w"].to_numpy()
-    cov = posterior["cov"].to_numpy() if "cov" in posterior else posterior["sigma"].to_numpy() ** 2
+    variables = {
+        name: posterior[name].transpose(*_SAMPLE, *dims).to_numpy()
+        for name, dims in spec.dims.items()
+        if name in posterior or name not in spec.hyperparameters
+    }
     kept = groups.get("sample_stats", xr.Dataset()).transpose(*_SAMPLE, ..., missing_dims="ignore")
     stats = {str(name): kept[name].to_numpy() for name in kept}
     size = stats.pop("component_size", None)
-    beta = posterior["beta"].to_numpy().reshape(*w.shape[:2], p) if "beta" in posterior else None
     return Draws(
-        w=w,
-        mu=posterior["mu"].to_numpy().reshape(*w.shape, p),
-        cov=np.broadcast_to(cov.reshape(*w.shape[:2], -1, p, p), (*w.shape, p, p)),
-        beta=beta,
+        w=posterior["w"].to_numpy(),
+        parameters=spec.parameters(variables),
         size=size,
         z=posterior["z"].to_numpy() if "z" in posterior else None,
         stats={name: value for name, value in stats.items() if value.ndim == 2},
@@ -207,7 +202,7 @@ def _draws(groups: dict[str, xr.Dataset], p: int) -> Draws:
 
 def _names_to_text(result: Result) -> str:
     """What the coordinates cannot hold, or would forget in a selection."""
-    rows = result.observations
+    rows = result.rows
     # The rows' names are in the coordinates; an empty index gives their levels' names and types.
     empty = rows.index[:0] if isinstance(rows.index, pd.MultiIndex) else pd.Index([])
     return json.dumps(
@@ -221,15 +216,15 @@ def _names_to_text(result: Result) -> str:
     )
 
 
-def _observations(groups: dict[str, xr.Dataset], text: str) -> Observations:
+def _rows(groups: dict[str, xr.Dataset], text: str) -> Rows:
     names, posterior = json.loads(text), groups["posterior"]
     columns = decode_index(names["columns"])
     classes = tuple(posterior.get_index("component")[: names["n_classes"]].tolist())
     if "observed_data" not in groups:
         none = np.empty((0, len(columns)))
-        return Observations(none, pd.RangeIndex(0), columns, names["named"], classes=classes)
+        return Rows(none, pd.RangeIndex(0), columns, names["named"], classes=classes)
     y = groups["observed_data"]["y"].transpose("obs", ...)
-    return Observations(
+    return Rows(
         values=y.to_numpy().reshape(y.sizes["obs"], len(columns)),
         index=_users_index(y.get_index("obs"), decode_index(names["index"])),
         columns=columns,

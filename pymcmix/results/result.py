@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pymcmix.data.labels import component_names
-from pymcmix.data.observations import Observations
-from pymcmix.data.summary import Summary
+from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 
@@ -18,33 +17,32 @@ class Result:
 
     Attributes
     ----------
-    observations : the fitted rows. After a fit on Dask it has the columns but no rows.
+    rows : the fitted rows. After a fit on Dask it has the columns but no rows.
     attrs : text and numbers that describe the run, such as ``model``, ``sampler``,
         ``random_seed``, ``thin`` and ``sampling_time``.
     """
 
     spec: Specification
-    summary: Summary
-    observations: Observations
+    rows: Rows
     draws: Draws
     attrs: dict[str, Any] = field(default_factory=dict)
 
     @property
     def components(self) -> pd.Index:
-        return component_names(self.observations.classes, self.draws.w.shape[-1])
+        return component_names(self.rows.classes, self.draws.w.shape[-1])
 
     @property
     def n_pinned(self) -> int:
         """How many leading components have an identity of their own, and are never permuted."""
         if not self.spec.exchangeable:
             return self.spec.n_components
-        return len(self.observations.classes)
+        return len(self.rows.classes)
 
     def require_all_rows(self, who: str) -> None:
         """Refuse a selection of the rows, for `who` that would take them for all."""
-        held = int(self.observations.informative.sum())
-        if len(self.observations.index) and held != self.summary.n:
+        held, n = int(self.rows.informative.sum()), self.spec.summary.n
+        if len(self.rows.index) and held != n:
             raise ValueError(
-                f"{who} needs all {self.summary.n:,} rows that were fitted, and this selection "
+                f"{who} needs all {n:,} rows that were fitted, and this selection "
                 f"has {held:,}. Use the result as it was before selecting along 'obs'."
             )

@@ -1,8 +1,7 @@
 """What every sampler is asked for, and what it hands back.
 
 A sampler is a function ``sample(problem, starts, options) -> Run``. `starts` is `Draws` of length
-one for each chain. Both it and the draws that come back are in the user's units, and labels are
-left as the chain had them.
+one for each chain. The draws that come back have their labels as the chain had them.
 """
 
 from dataclasses import dataclass, field
@@ -15,15 +14,17 @@ from pymcmix.results.draws import Draws
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `fit`. `thin` is None for "auto"; `own_starts` means `init`."""
+    """The checked arguments of `fit`. `thin` is None for "auto"."""
 
+    sampler: str = "auto"
     draws: int = 1000
     tune: int = 1000
     chains: int = 4
     thin: int | None = None
     cores: int = 1
     seed: int = 0
-    own_starts: bool = False
+    init: Any = None
+    relabel: bool = True
     keep_indicators: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)

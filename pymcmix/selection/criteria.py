@@ -11,27 +11,28 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
-from pymcmix.data.observations import refuse_dask
-from pymcmix.fitting import fit
+from pymcmix.data.frames import refuse_dask
+from pymcmix.data.machine import usable_cores
+from pymcmix.fitting.checks import checked_options
 from pymcmix.fitting.finishing import (
     MOST_LOG_LIKELIHOOD_ROWS,
     MOST_LOG_LIKELIHOODS,
     keeps_log_likelihood,
 )
 from pymcmix.fitting.remote import pose_anywhere
-from pymcmix.model.calibration import calibrate
+from pymcmix.fitting.running import run_fit
+from pymcmix.kernels.rows import Packed
 from pymcmix.model.components import check_count
 from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.problem import Problem, pose
-from pymcmix.posterior.convergence import MAX_RHAT
-from pymcmix.posterior.diagnosis import diagnose
-from pymcmix.posterior.memberships import mean_membership
+from pymcmix.model.problem import Problem
+from pymcmix.posterior.diagnosis.convergence import MAX_RHAT
+from pymcmix.posterior.diagnosis.diagnose import diagnose
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.results.packing import unpack
-from pymcmix.samplers.options import Options
-from pymcmix.selection.marginal import evidence
-from pymcmix.selection.maximum import Effort, MaximumLikelihood, ground_of, maximise, too_few_rows
+from pymcmix.samplers.sources import Source, threads
+from pymcmix.selection.marginal import estimate
+from pymcmix.selection.maximum import Effort, maximise, without_maximum
 
 
 class Criterion(NamedTuple):
@@ -141,7 +142,9 @@ def select(
     compare = {"loo": _by_loo, "evidence": _by_evidence}.get(criterion, _by_likelihood)
     if compare is not _by_likelihood:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
-    table = compare(list(models.values()), data, labels, seed, options)
+    first, *others = models.values()
+    problem = pose_anywhere(first, data, labels, seed, options.get("cores"))
+    table = compare([problem, *map(problem.with_model, others)], seed, options)
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
     best = int(table[column].idxmin() if better == "lower" else table[column].idxmax())
@@ -172,62 +175,55 @@ def _models(factory: Any, n_components: Any) -> dict[int, MixtureModel]:
     return models
 
 
-def _by_likelihood(
-    models: list[MixtureModel], data: Any, labels: Any, seed: int, options: dict[str, Any]
-) -> pd.DataFrame:
-    names = [option.name for option in fields(Effort)]
-    if unknown := [name for name in options if name not in names]:
-        raise TypeError(f"BIC and ICL take the options {names}, not {unknown[0]!r}.")
+def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
+    _check_names("BIC and ICL take", [option.name for option in fields(Effort)], options)
     effort, lines, collapses = Effort(**options), [], []
-    first = pose_anywhere(models[0], data, labels, seed, effort.cores)
-    problems = [replace(first, model=each, spec=calibrate(each, first.summary)) for each in models]
-    if all(reasons := [too_few_rows(problem.spec, first.summary.n) for problem in problems]):
+    if all(reasons := [without_maximum(problem.spec) for problem in problems]):
         raise ValueError(reasons[0])
-    for problem in problems:
-        with ground_of(problem, seed, effort.cores) as ground:
-            best, collapse = maximise(problem, ground, effort, seed)
-        collapses += [collapse] if collapse else []
-        line = {"bic": best.bic, "icl": best.bic + 2 * _doubt(problem, best)}
-        shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
-        lines.append(line | {name: getattr(best, name) for name in shown})
+    with threads(usable_cores(effort.cores)) as mapper:
+        source = Source.of(problems[0], seed, mapper)
+        for problem in problems:
+            best, collapse = maximise(problem, replace(source, spec=problem.spec), effort)
+            collapses += [collapse] if collapse else []
+            doubt = math.fsum(source.each(partial(_doubt, Mixtures.of(unpack(best)))))
+            shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
+            line = {"bic": best.bic, "icl": best.bic + 2 * doubt}
+            lines.append(line | {name: getattr(best, name) for name in shown})
     table = pd.DataFrame(lines)
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {collapses[0]}")
     if collapses:
         warn(collapses[0])
-    if effort.tolerance and (late := _where(models, ~table["converged"] & ~table["collapsed"])):
+    if effort.tolerance and (late := _where(problems, ~table["converged"] & ~table["collapsed"])):
         warn(f"EM has not converged for K = {late}. Raise max_iterations.")
     return table
 
 
-def _doubt(problem: Problem, best: MaximumLikelihood) -> float:
+def _check_names(who: str, names: list[str], options: dict[str, Any]) -> None:
+    if unknown := [name for name in options if name not in names]:
+        raise TypeError(f"{who} the options {names}, not {unknown[0]!r}.")
+
+
+def _doubt(mixtures: Mixtures, rows: Packed, partition: int) -> float:
     """Minus the log probability that every row belongs to its most probable component."""
-    over, rows = partial(_doubt_in, Mixtures.of(unpack(best))), problem.observations
-    return over(rows.values, rows.labels) if problem.remote is None else problem.remote.total(over)
+    return -float(np.log(np.minimum(mixtures.mean_membership(rows).max(axis=0), 1)).sum())
 
 
-def _doubt_in(mixtures: Mixtures, values: np.ndarray, labels: np.ndarray | None = None) -> float:
-    surest = mean_membership(mixtures, values, labels).max(axis=1)
-    return -float(np.log(surest[~np.isnan(values).all(axis=1)]).sum())
-
-
-def _by_loo(
-    models: list[MixtureModel], data: Any, labels: Any, seed: int, options: dict[str, Any]
-) -> pd.DataFrame:
-    n = len(pose(models[0], data, labels).observations.values)
-    kept = options.get("chains", Options.chains) * options.get("draws", Options.draws)
-    if isinstance(kept, int) and not keeps_log_likelihood(n, kept):
+def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
+    checked = checked_options(random_seed=seed, **options)
+    n, kept = len(problems[0].rows), checked.chains * checked.draws
+    if not keeps_log_likelihood(n, kept):
         raise ValueError(
             f"LOO needs each of {n:,} rows' likelihood in each of {kept:,} draws, and at most "
             f"{MOST_LOG_LIKELIHOODS:,} are kept, for at most {MOST_LOG_LIKELIHOOD_ROWS:,} rows. "
             "Lower draws, take a sample of the rows, or use criterion='bic'."
         )
     loos, rhats = [], []
-    for model in models:
+    for problem in problems:
         with warnings.catch_warnings():
             # Spare components are expected here. What matters to LOO is that the chains agree.
-            warnings.filterwarnings("ignore", message="The fit needs attention|Every value is")
-            idata = fit(model, data, labels=labels, random_seed=seed, **options)
+            warnings.filterwarnings("ignore", message="The fit needs attention")
+            idata = run_fit(problem, checked)
         if unpack(idata).draws.w[..., 0].size < kept:
             raise KeyboardInterrupt  # fit has caught it, and the other numbers should not start.
         loos.append(leave_one_out(idata))
@@ -246,12 +242,12 @@ def _by_loo(
             "rhat": np.array(rhats, dtype=float),
         }
     )
-    if unsettled := _where(models, ~(table["rhat"] <= MAX_RHAT)):
+    if unsettled := _where(problems, ~(table["rhat"] <= MAX_RHAT)):
         warn(
             f"For K = {unsettled}, the chains do not agree, so LOO is in doubt. Raise tune and "
             "draws, or fit that model and ask pymcmix.diagnose."
         )
-    if doubtful := _where(models, table["high_pareto_k"] > 0):
+    if doubtful := _where(problems, table["high_pareto_k"] > 0):
         warn(
             f"For K = {doubtful}, some rows have a Pareto k above {loos[0].good_k:.2f}, so LOO "
             "may be too kind to those models. Such rows are outliers, or nearly alone in a "
@@ -260,10 +256,9 @@ def _by_loo(
     return table
 
 
-def _by_evidence(
-    models: list[MixtureModel], data: Any, labels: Any, seed: int, options: dict[str, Any]
-) -> pd.DataFrame:
-    found = [evidence(model, data, labels=labels, random_seed=seed, **options) for model in models]
+def _by_evidence(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
+    _check_names("The evidence takes", ["particles", "cores", "progressbar"], options)
+    found = [estimate(problem, seed, **options) for problem in problems]
     values = np.array([one.log_evidence for one in found])
     probability = np.exp(values - np.logaddexp.reduce(values))
     return pd.DataFrame(
@@ -271,5 +266,5 @@ def _by_evidence(
     )
 
 
-def _where(models: list[MixtureModel], mask: pd.Series) -> str:
-    return ", ".join(str(models[i].n_components) for i in np.flatnonzero(mask))
+def _where(problems: list[Problem], mask: pd.Series) -> str:
+    return ", ".join(str(problems[i].spec.n_components) for i in np.flatnonzero(mask))

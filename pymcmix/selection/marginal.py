@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
+from pymcmix.data.frames import refuse_dask
 from pymcmix.data.machine import usable_cores
-from pymcmix.data.observations import UNLABELLED, refuse_dask
-from pymcmix.kernels.layout import pack_parameters
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.arrival import PLANS, Sketch
-from pymcmix.samplers.particles import Filter
-from pymcmix.samplers.passes import threads
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.settling import settled_starts
+from pymcmix.samplers.smc.particle_filter import Filter
+from pymcmix.samplers.smc.row_order import PLANS, Sketch
+from pymcmix.samplers.sources import threads
+from pymcmix.samplers.starts.pilots import settled_starts
 
 _RUNS, _TRIAL_RUNS, _PILOTS = 20, 10, 5
 # Particles in a run. A trial can be lucky, so it never argues the default below `_USUAL`.
@@ -99,18 +98,37 @@ def evidence(
     >>> two.log_evidence - one.log_evidence > 100
     True
     """
-    check_model(model)
+    refuse_dask(data, "evidence")
+    return estimate(
+        pose(check_model(model), data, labels),
+        seed_number(random_seed),
+        particles,
+        cores,
+        progressbar,
+    )
+
+
+def estimate(
+    problem: Problem,
+    seed: int,
+    particles: int | None = None,
+    cores: int | None = None,
+    progressbar: bool = True,
+) -> Evidence:
+    """`evidence`, of a problem."""
     if particles is not None:
         whole_number("particles", particles, minimum=2, maximum=_MOST)
-    cores = usable_cores(cores)
-    seed, progressbar = seed_number(random_seed), flag("progressbar", progressbar)
-    refuse_dask(data, "evidence")
-    problem = pose(model, data, labels)
-    _check_conjugate(problem.spec)
-    smc, sketches = _prepare(problem, seed)
+    cores, progressbar = usable_cores(cores), flag("progressbar", progressbar)
+    if reason := problem.without_gibbs:
+        raise ValueError(
+            f"The evidence needs a conjugate prior, and this one has {reason[0]}. Use "
+            f"pymcmix.priors.{reason[1]} or the default, or compare models with criterion='loo'."
+        )
+    spec, rows = problem.spec, problem.rows.without_blanks()
+    pilots = settled_starts(problem, _PILOTS, np.random.default_rng([seed, 0]))
+    smc = Filter(spec, rows, pilots.parameters)
+    sketches = [Sketch.of(spec, rows, pilots.take((c, 0))) for c in range(_PILOTS)]
     affordable = max(int(_BUDGET / _RUNS / smc.cost), _FEWEST)
-    jacobian = (~np.isnan(smc.values)).sum(axis=0) @ np.log(problem.summary.sd)
-
     with Progress(progressbar) as progress, threads(cores) as mapper:
 
         def estimates(stage: int, count: int, plans: list[str]) -> np.ndarray:
@@ -120,7 +138,7 @@ def evidence(
 
             runs = []
             for value in mapper(one, range(len(plans))):
-                runs.append(value - jacobian)
+                runs.append(value)
                 progress.update(f"Evidence, {count:,} particles", len(runs) / len(plans))
             return np.array(runs)
 
@@ -131,36 +149,8 @@ def evidence(
         wanted = np.clip(small * (spread / _AIM) ** 2 / _RUNS, min(_USUAL, affordable), affordable)
         count = int(particles or wanted)
         found = _combined(estimates(2, count, [plan] * _RUNS), count)
-    _check_agreement(found, problem.spec)
+    _check_agreement(found, spec)
     return found
-
-
-def _check_conjugate(spec: Specification) -> None:
-    """Refuse, by name, a prior whose parameters cannot be integrated out."""
-    if spec.conjugate:
-        return
-    part, remedy = "a PyMC distribution on the standard deviations", "InverseGamma"
-    if spec.eta is not None:
-        part, remedy = "LKJ", "InverseWishart"
-    elif spec.mean is None:
-        part, remedy = "a PyMC distribution on the means", "Normal"
-    raise ValueError(
-        f"The evidence needs a conjugate prior, and this one has {part}. Use "
-        f"pymcmix.priors.{remedy} or the default, or compare models with criterion='loo'."
-    )
-
-
-def _prepare(problem: Problem, seed: int) -> tuple[Filter, list[Sketch]]:
-    """The filter, with what a few posterior draws suggest for its path."""
-    rows, summary = problem.observations, problem.summary
-    used = rows.informative
-    labels = np.full(len(used), UNLABELLED) if rows.labels is None else rows.labels
-    values = np.ascontiguousarray(summary.scale(rows.values[used]))
-    pilots = settled_starts(problem, _PILOTS, np.random.default_rng([seed, 0])).scaled(summary)
-    guide = None if pilots.beta is None else np.exp(np.log(pilots.beta).mean(axis=(0, 1)))
-    smc = Filter(problem.spec.scaled(summary), values, labels[used].astype(np.int64), guide)
-    thetas = pack_parameters(pilots.w, pilots.mu, pilots.cov)[:, 0]
-    return smc, [Sketch.of(values, theta, problem.spec.df) for theta in thetas]
 
 
 def _best_plan(trial: np.ndarray) -> tuple[str, float]:

@@ -1,8 +1,6 @@
 """`em`: maximum likelihood, from many starts."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,21 +17,19 @@ from pymcmix.data.arguments import (
     whole_number,
 )
 from pymcmix.data.machine import usable_cores
-from pymcmix.data.observations import Observations
+from pymcmix.data.rows import Rows
 from pymcmix.fitting.remote import pose_anywhere
-from pymcmix.kernels.layout import unpack_parameters
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
-from pymcmix.samplers.em.runs import Rules, Run, variance_floor
-from pymcmix.samplers.em.search import Ground, default_starts, merit, sample_size, search
-from pymcmix.samplers.initial import parse_init
-from pymcmix.samplers.passes import LocalSource, Pass, partition_rows, sample_rows, threads
+from pymcmix.samplers.em.runs import Rules, Run
+from pymcmix.samplers.em.search import default_starts, sample_size, search
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.remote import RemoteSource
+from pymcmix.samplers.sources import Source, threads
+from pymcmix.samplers.starts.given import parse_init
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +45,8 @@ class MaximumLikelihood:
         ``-2 log_likelihood + n_parameters log n``; lower is better. Infinite if `collapsed`.
     n_parameters : int
     w, mu : ndarray
-        (K,) weights, and (K,) or (K, p) means.
+        (K,) weights, and (K,) or (K, p) means of normal components. Any other family's parameters
+        go by their names in the posterior, as the (K, p) ``rate`` does.
     sigma, cov : ndarray or None
         (K,) in a univariate model and (K, p, p) in a multivariate one; the other is None.
         Where it is shared there is no axis for components.
@@ -67,7 +64,7 @@ class MaximumLikelihood:
     bic: float
     n_parameters: int
     w: np.ndarray
-    mu: np.ndarray
+    mu: np.ndarray | None
     sigma: np.ndarray | None
     cov: np.ndarray | None
     converged: bool
@@ -76,17 +73,30 @@ class MaximumLikelihood:
     starts: pd.DataFrame
     _result: Result = field(repr=False)
 
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name.startswith("_") or name not in (estimates := _estimates(self._result)):
+            raise AttributeError(f"This fit has no {name!r}.")
+        return estimates[name]
+
+    def __dir__(self) -> list[str]:
+        return [*{*super().__dir__(), *_estimates(self._result)}]
+
     def __repr__(self) -> str:
         reached = np.abs(self.starts["log_likelihood"] - self.log_likelihood) < 1e-3
         notes = ["converged" if self.converged else "not converged"]
         notes += ["collapsed"] * self.collapsed
         notes += [f"empty components restarted: {self.restarts}"] * bool(self.restarts)
-        table = pd.DataFrame({"w": self.w}, self._result.components)
-        if self.sigma is not None:
-            table = table.assign(mu=self.mu, sigma=self.sigma * np.ones(len(table)))
-        else:
-            names = [f"mu[{column}]" for column in self._result.observations.columns]
-            table = table.join(pd.DataFrame(self.mu, table.index, names))
+        table, spec = pd.DataFrame({"w": self.w}, self._result.components), self._result.spec
+        for name, values in _estimates(self._result).items():
+            match [dim for dim in spec.dims[name] if dim != "component"]:
+                case []:
+                    table[name] = values
+                case [dim]:
+                    names = [
+                        f"{name}[{column}]"
+                        for column in self._result.rows.columns[spec.coordinates[dim]]
+                    ]
+                    table = table.join(pd.DataFrame(values, table.index, names))
         return (
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
             f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
@@ -143,7 +153,7 @@ def em(
         without `init`, 150, falling to 20 as the problem grows. On more than 5,000 rows the starts
         that `em` makes run on a sample, and the best three are finished on all the rows.
     init : dict, result of `em`, or list of those, optional
-        Starts of your own, with any of "w", "mu" and "sigma" or "cov".
+        Starts of your own, with any of "w" and the parameters, such as "mu" and "sigma".
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     tolerance : float
@@ -178,8 +188,8 @@ def em(
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
     problem = pose_anywhere(model, data, labels, seed, cores)
-    with ground_of(problem, seed, cores) as ground:
-        best, collapse = maximise(problem, ground, effort, seed, init)
+    with threads(usable_cores(cores)) as mapper:
+        best, collapse = maximise(problem, Source.of(problem, seed, mapper), effort, init)
     if collapse:
         warn(collapse)
     if not best.converged and tolerance > 0:
@@ -189,46 +199,26 @@ def em(
     return best
 
 
-@contextmanager
-def ground_of(problem: Problem, seed: int, cores: int | None) -> Iterator[Ground]:
-    """The rows as a search takes them. It serves every model of this family up to this size."""
-    rows, summary = problem.observations, problem.summary
-    rng = np.random.default_rng([seed, 0])
-    sample, labels = sample_rows(rows.values, rows.labels, sample_size(problem.spec), rng)
-    if (remote := problem.remote) is not None:
-        far = RemoteSource(remote.pieces, Pass.of(problem.spec, seed))
-        yield Ground(summary, sample, None, remote.cells, far if len(sample) < summary.n else None)
-        return
-    present, source = (~np.isnan(rows.values)).sum(axis=0), None
-    with threads(usable_cores(cores)) as mapper:
-        if len(sample) < len(rows.values):
-            partitions = partition_rows(rows.values, rows.labels, summary)
-            source = LocalSource(partitions, Pass.of(problem.spec, seed), mapper)
-        yield Ground(summary, sample, labels, present, source)
-
-
 def maximise(
-    problem: Problem, ground: Ground, effort: Effort, seed: int, init: Any = None
+    problem: Problem, source: Source, effort: Effort, init: Any = None
 ) -> tuple[MaximumLikelihood, str | None]:
     """The best fit, and what the user should be told of collapse, if anything."""
-    spec, summary = problem.spec, problem.summary
-    given = parse_init(init, spec, summary)
-    rules = Rules(spec, variance_floor(summary), effort.tolerance, effort.max_iterations)
-    total = effort.starts or len(given) or default_starts(spec, summary.n)
+    spec, seed = problem.spec, source.seed
+    given, rules = parse_init(init, spec), Rules(spec, effort.tolerance, effort.max_iterations)
+    sample = problem.rows.sample(sample_size(spec), np.random.default_rng([seed, 0]))
+    total = effort.starts or len(given) or default_starts(spec, spec.summary.n)
     count, rng = max(total - len(given), 0), np.random.default_rng([seed, 1])
     with stopwatch() as seconds, Progress(effort.progressbar) as progress:
-        runs = search(ground, rules, given, count, rng, progress)
-    merits = [merit(run, rules) for run in runs]
-    chosen = max(range(len(runs)), key=merits.__getitem__)
-    jacobian = float(ground.present @ np.log(summary.sd))
+        runs = search(sample, source, rules, given, count, rng, progress)
+    chosen = max(range(len(runs)), key=lambda i: runs[i].merit)
     starts = pd.DataFrame(
         {
             "origin": [run.origin for run in runs],
-            "log_likelihood": [run.log_likelihood - jacobian for run in runs],
+            "log_likelihood": [run.log_likelihood + source.log_constant for run in runs],
             "iterations": [run.iterations for run in runs],
             "restarts": [run.restarts for run in runs],
             "converged": [run.converged for run in runs],
-            "collapsed": [not sound for sound, _ in merits],
+            "collapsed": [run.collapsed.any() for run in runs],
             "chosen": np.arange(len(runs)) == chosen,
         }
     ).rename_axis("start")
@@ -239,31 +229,37 @@ def maximise(
         "random_seed": str(seed),
         "sampling_time": seconds(),
     }
-    result = Result(spec, summary, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
-    best = _as_fit(result, starts)
-    return best, _describe_collapse(runs, starts, rules, ground, problem.observations)
+    result = Result(spec, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
+    return _as_fit(result, starts), _describe_collapse(runs, sample)
 
 
 def _as_draw(run: Run, problem: Problem) -> Draws:
-    w, mu, cov = unpack_parameters(run.theta[None, None])
-    draw = Draws(w, mu, cov, size=run.sizes[None, None]).unscaled(problem.summary)
-    known = np.arange(w.shape[-1]) < len(problem.observations.classes)
-    return draw.permuted(np.argsort(np.where(known, -np.inf, mu[..., 0]), kind="stable"))
+    spec = problem.spec
+    w, parameters = spec.unpack(run.theta[None, None])
+    parameters = {
+        name: value for name, value in parameters.items() if name not in spec.hyperparameters
+    }
+    known = np.arange(w.shape[-1]) < len(problem.rows.classes)
+    order = np.argsort(np.where(known, -np.inf, spec.means(parameters)[..., 0]), kind="stable")
+    return Draws(w, parameters, size=spec.sizes(run.stats)[None, None]).permuted(order)
+
+
+def _estimates(result: Result) -> dict[str, np.ndarray]:
+    variables = result.spec.variables(result.draws.parameters)
+    return {name: values[0, 0].copy() for name, values in variables.items()}
 
 
 def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
-    spec, draw, start = result.spec, result.draws, starts[starts["chosen"]].iloc[0]
-    cov = draw.cov[0, 0, 0] if spec.covariance.shared else draw.cov[0, 0]
-    mu = draw.mu[0, 0] if spec.multivariate else draw.mu[0, 0, :, 0]
-    bic = -2 * start["log_likelihood"] + spec.n_parameters * math.log(result.summary.n)
+    spec, start, estimates = result.spec, starts[starts["chosen"]].iloc[0], _estimates(result)
+    bic = -2 * start["log_likelihood"] + spec.n_parameters * math.log(spec.summary.n)
     return MaximumLikelihood(
         log_likelihood=float(start["log_likelihood"]),
         bic=math.inf if start["collapsed"] else float(bic),
         n_parameters=spec.n_parameters,
-        w=draw.w[0, 0].copy(),
-        mu=mu.copy(),
-        sigma=None if spec.multivariate else np.sqrt(cov[..., 0, 0]),
-        cov=cov.copy() if spec.multivariate else None,
+        w=result.draws.w[0, 0].copy(),
+        mu=estimates.get("mu"),
+        sigma=estimates.get("sigma"),
+        cov=estimates.get("cov"),
         converged=bool(start["converged"]),
         collapsed=bool(start["collapsed"]),
         restarts=int(start["restarts"]),
@@ -272,47 +268,39 @@ def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
     )
 
 
-def _describe_collapse(
-    runs: list[Run], starts: pd.DataFrame, rules: Rules, ground: Ground, rows: Observations
-) -> str | None:
+def _describe_collapse(runs: list[Run], rows: Rows) -> str | None:
     """A few collapsed starts are ordinary. Speak if all are, or if most fall on the same ties."""
-    ties = pd.Series([_tie(runs[i], rules, ground) for i in starts.index[starts["collapsed"]]])
-    counts = ties.value_counts()
+    spec, collapsed = runs[0].spec, [run for run in runs if run.collapsed.any()]
+    counts = pd.Series([_tie(run, rows) for run in collapsed]).value_counts()
     place = "too few rows" + ", or rows that lie in a line or plane" * (len(rows.columns) > 1)
     if len(counts):
         column, value = counts.index[0]
         place = f"the tied value {value:.12g} of column {rows.columns[column]!r}"
-    if starts["collapsed"].all():
-        return too_few_rows(rules.spec, ground.summary.n) or (
-            f"With K = {rules.spec.n_components}, a component collapsed in every start, onto "
+    if len(collapsed) == len(runs):
+        return without_maximum(spec) or (
+            f"With K = {spec.n_components}, a component collapsed in every start, onto "
             f"{place}. The likelihood has no maximum there, so BIC is infinite. Use fewer "
             "components, a shared variance, or pymcmix.fit, whose prior prevents this."
         )
     if len(counts) and counts.iloc[0] > len(runs) / 2:
         return (
-            f"With K = {rules.spec.n_components}, most starts collapsed onto {place}, and were "
+            f"With K = {spec.n_components}, most starts collapsed onto {place}, and were "
             "set aside. If that value is a code or a limit, model those rows separately."
         )
     return None
 
 
-def too_few_rows(spec: Specification, n: int) -> str | None:
-    """What to say if even all the rows together cannot give a covariance matrix."""
-    if spec.covariance.diagonal or n > spec.n_features:
-        return None
-    return (
-        f"There are too few rows for a full covariance matrix: {n} rows of {spec.n_features} "
-        "columns, so the likelihood has no maximum. Try covariance='diagonal', fewer columns, or "
-        "pymcmix.fit, whose prior prevents this."
-    )
+def without_maximum(spec: Specification) -> str | None:
+    return next(filter(None, (block.without_maximum() for block in spec.blocks)), None)
 
 
-def _tie(run: Run, rules: Rules, ground: Ground) -> tuple[int, float] | None:
+def _tie(run: Run, rows: Rows) -> tuple[int, float] | None:
     """The column and value of the ties on which a component sits, if one does."""
-    _, mu, cov = unpack_parameters(run.theta)
-    for k, column in np.argwhere(np.einsum("kjj->kj", cov) < 2 * rules.floor):
-        values = ground.sample[:, column]
-        value = values[np.nanargmin(np.abs(values - ground.summary.unscale(mu[k])[column]))]
+    spec, parameters = run.spec, run.spec.unpack(run.theta)[1]
+    means, cov = spec.summary.unscale(spec.means(parameters)), spec.covariances(parameters)
+    for k, column in np.argwhere(np.einsum("kjj->kj", cov) < 2 * spec.least_variances[1]):
+        values = rows.values[:, column]
+        value = values[np.nanargmin(np.abs(values - means[k, column]))]
         if np.count_nonzero(values == value) > 1:
             return int(column), float(value)
     return None

@@ -12,7 +12,7 @@ from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs.sampling import sample_gibbs
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.reference import sample_reference
-from pymcmix.samplers.settling import first_starts, settled_starts
+from pymcmix.samplers.starts.pilots import first_starts, settled_starts
 
 KEPT = 19
 
@@ -92,7 +92,7 @@ def _swappable(first, marginalize):
     import pytensor
 
     from pymcmix.model.graph import build_graph
-    from pymcmix.model.graph.laws import INTERPRETED
+    from pymcmix.families.graphs.laws import INTERPRETED
     from pymcmix.samplers.pymc.mixtures import variables_of
 
     model = build_graph(first, marginalize)
@@ -118,7 +118,7 @@ def _swappable(first, marginalize):
 
 
 def _rows(problem):
-    values = problem.observations.values
+    values = problem.rows.values
     return np.ascontiguousarray(values if problem.spec.multivariate else values[:, 0])
 
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 import xarray as xr
 
-from pymcmix.data.observations import observe
+from pymcmix.data.frames import observe
 
 EXPECTED = np.array([[1, 4], [np.nan, 5], [3, 6]])
 

@@ -12,7 +12,7 @@ import pymcmix
 from pymcmix.data.remote.loading import piece_count
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.model.problem import pose
-from pymcmix.samplers.passes import SAMPLE_ROWS
+from pymcmix.samplers.sources import SAMPLE_ROWS
 
 N = 70_000
 MODEL = pymcmix.multivariate(2)
@@ -65,7 +65,7 @@ def test_the_smallest_gap_is_found_between_pieces():
 
 def test_the_sample_is_bounded_and_even():
     rows = da.arange(N, chunks=((10, 0, N - 10),))
-    sample = on_dask(rows, pymcmix.location(2)).observations.values[:, 0]
+    sample = on_dask(rows, pymcmix.location(2)).rows.values[:, 0]
     assert len(np.unique(sample)) == len(sample) == SAMPLE_ROWS
     tenths = np.bincount((sample * 10 // N).astype(int))
     assert np.abs(tenths - SAMPLE_ROWS / 10).max() < 5 * np.sqrt(SAMPLE_ROWS / 10)
@@ -88,7 +88,7 @@ def test_nothing_depends_on_how_the_rows_are_partitioned(values, form):
     chunks = str(getattr(data, "chunks", None))
     got, expected = on_dask(data), on_dask(da.from_array(values, -1))
     np.testing.assert_equal(vars(got.summary), vars(expected.summary))
-    np.testing.assert_array_equal(got.observations.values, expected.observations.values)
+    np.testing.assert_array_equal(got.rows.values, expected.rows.values)
     assert str(getattr(data, "chunks", None)) == chunks
 
 

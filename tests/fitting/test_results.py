@@ -89,7 +89,7 @@ def test_a_large_log_likelihood_is_left_out(limit, monkeypatch):
 def test_lp_is_the_reference_samplers(model):
     data = FAITHFUL.mask(np.eye(272, 2, dtype=bool)) if model.multivariate else ERUPTIONS
     problem, draws = pose(model, data), unpack(quick_fit(model, data, draws=5)).draws
-    table = tabulate(problem.observations.values, None)
+    table = tabulate(problem.rows.values, None)
     for chain in range(len(draws.w)):
         expected = log_joint(problem.spec, table, starting_state(draws, chain))
         assert draws.stats["lp"][chain, 0] == pytest.approx(expected, abs=1e-7)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from pymcmix.kernels.assignment import assign, solver_scratch
+from pymcmix.kernels.labels.hungarian import assign, solver_scratch
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 8, 40])

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor
 from pymc.model.transform.conditioning import remove_value_transforms
 
-from pymcmix.model.graph.laws import INTERPRETED
+from pymcmix.families.graphs.laws import INTERPRETED
 
 
 def without_compilers():

@@ -4,7 +4,7 @@ import pymc as pm
 import pytest
 
 import pymcmix
-from pymcmix.model.parts import distribution_text
+from pymcmix.families.normal.priors import distribution_text
 
 
 @pytest.mark.parametrize(

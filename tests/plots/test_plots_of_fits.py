@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pymcmix
-from pymcmix.posterior.outlines import bin_edges, contour_levels
+from pymcmix.posterior.density.outlines import bin_edges, contour_levels
 from tests.posterior.invented import on_the_line, scattered, table, with_draws, without_rows
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Every value is missing")

@@ -17,7 +17,7 @@ def with_draws(model, data, w, mu, cov, labels=None, **more):
     """A result for `data` with the given (C, D, ...) draws."""
     problem = pose(model, data, labels)
     draws = Draws(*(np.array(part, dtype=float) for part in (w, mu, cov)), **more)
-    return pack(Result(problem.spec, problem.summary, problem.observations, draws))
+    return pack(Result(problem.spec, problem.spec.summary, problem.rows, draws))
 
 
 def on_the_line(w, mu, sd, data=(-1.0, 0.0, 2.0), df=None, length=1):
@@ -57,7 +57,7 @@ def scattered(data, k=3, df=None, labels=None, covariance="full", shape=(2, 10),
 def without_rows(idata):
     """The result as a fit on Dask leaves it."""
     result = unpack(idata)
-    rows = result.observations
+    rows = result.rows
     rows = replace(rows, values=rows.values[:0], index=pd.RangeIndex(0))
     return pack(replace(result, observations=rows))
 

@@ -39,7 +39,7 @@ def planted(w, mu, cov, *, model=None, n=300, shape=(4, 400), seed=0):
         size=rng.multinomial(n, weights),
     )
     attrs = {"relabelled": "parameters"}
-    return Result(problem.spec, problem.summary, problem.observations, draws, attrs)
+    return Result(problem.spec, problem.spec.summary, problem.rows, draws, attrs)
 
 
 def with_draws(result, **changes):
@@ -57,7 +57,7 @@ def scrambled(result, seed=0):
 
 def without_rows(result):
     """What a fit on Dask leaves."""
-    rows = result.observations
+    rows = result.rows
     return replace(result, observations=replace(rows, values=rows.values[:0], index=rows.index[:0]))
 
 

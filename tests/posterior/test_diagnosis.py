@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.posterior.diagnosis import assess
+from pymcmix.posterior.diagnosis.diagnose import assess
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, with_draws, without_rows
 from tests.support import shared_table

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import pymcmix
 from pymcmix.posterior import partitions, searching
-from pymcmix.posterior.losses import Information
+from pymcmix.posterior.clusters.losses import Information
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, without_rows
 
@@ -24,7 +24,7 @@ EVERY = all_partitions(8)
 
 
 def naive_coclustering(result):
-    draws, y = result.draws, result.observations.values[:, :1, None, None]
+    draws, y = result.draws, result.rows.values[:, :1, None, None]
     with np.errstate(divide="ignore"):
         scores = np.log(draws.w) + norm.logpdf(y, draws.mu[..., 0], np.sqrt(draws.cov[..., 0, 0]))
     shares = softmax(scores, axis=-1).reshape(len(y), -1)
@@ -101,7 +101,7 @@ def test_information_reaches_the_best_of_all_partitions(eight, monkeypatch):
 @pytest.mark.parametrize("loss", ["binder", "vi"])
 def test_clear_clusters_are_numbered_by_size_whatever_the_labels(loss):
     result = planted([0.3, 0.6, 0.1], [-20, 0, 20], [1, 1, 1], shape=(2, 50))
-    expected = np.array([1, 0, 2])[np.digitize(result.observations.values[:, 0], [-10, 10])]
+    expected = np.array([1, 0, 2])[np.digitize(result.rows.values[:, 0], [-10, 10])]
     found = pymcmix.partition(pack(scrambled(result)), loss, random_seed=0)
     np.testing.assert_array_equal(found, expected)
 
@@ -120,7 +120,7 @@ def test_rows_that_join_in_chunks_end_where_no_move_helps(threshold, monkeypatch
 def test_more_rows_stay_alone_than_the_table_has_places():
     result = planted([0.4, 0.4, 0.2], [0, 0, 30], [1, 1, 1], shape=(2, 50))
     found = pymcmix.partition(pack(result), threshold=0.8, random_seed=0).to_numpy()
-    far = result.observations.values[:, 0] > 15
+    far = result.rows.values[:, 0] > 15
     assert (found[far] == 0).all()
     assert sorted(found[~far]) == list(range(1, 1 + (~far).sum()))
 
@@ -136,7 +136,7 @@ def test_many_rows_need_no_matrix_of_pairs(loss, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30_000**2 / 50
-    np.testing.assert_array_equal(found, result.observations.values[:, 0] < 10)
+    np.testing.assert_array_equal(found, result.rows.values[:, 0] < 10)
     with pytest.raises(ValueError, match=r"7\.2 GB.*10,000 rows"):
         pymcmix.coclustering(idata)
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import pymcmix
 from pymcmix.posterior import predictive
-from pymcmix.posterior.statistics import choose_statistics
+from pymcmix.posterior.predictive.statistics import choose_statistics
 from pymcmix.results.container import groups_of
 from tests.posterior.invented import on_the_line, scattered, table, with_draws, without_rows
 

@@ -6,7 +6,7 @@ import pytest
 
 import pymcmix
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.relabelling import align
+from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import agreement, planted, quiet_fit, scrambled, without_rows
@@ -94,7 +94,7 @@ def test_everything_moves_together_through_a_three_cycle(three, method):
     truth = unpack(pymcmix.relabel(three, method, random_seed=0))
     cycled = replace(truth, draws=truth.draws.permuted(np.tile([1, 2, 0], (4, 100, 1))))
     assert (cycled.draws.z != truth.draws.z).all()
-    result, y = relabelled(cycled, method), truth.observations.values
+    result, y = relabelled(cycled, method), truth.rows.values
     for name in ("w", "mu", "cov", "size", "z"):
         np.testing.assert_allclose(getattr(result.draws, name), getattr(truth.draws, name))
     np.testing.assert_allclose(

@@ -33,7 +33,7 @@ def agreement(problem, draws, expected):
 
 
 def _series(problem, draws):
-    rows = problem.observations
+    rows = problem.rows
     y = np.nan_to_num(rows.values[None, :4])
     found = quantities(problem.spec, draws, y, labelled=rows.labels is not None)
     return found | {"occupied": np.count_nonzero(draws.size[0], axis=-1)}

@@ -39,13 +39,13 @@ class Small:
 
     @cached_property
     def exact(self):
-        rows = self.problem.observations
+        rows = self.problem.rows
         return enumerate_posterior(self.problem.spec, rows.values, rows.labels)
 
     @cached_property
     def predictive(self):
         """The density at `POINTS`, as the evidence with one more row over that without it."""
-        spec, rows = self.problem.spec, self.problem.observations
+        spec, rows = self.problem.spec, self.problem.rows
         labels = None if rows.labels is None else np.append(rows.labels, -1)
         longer = [np.vstack([rows.values, x[: spec.n_features]]) for x in POINTS]
         log_evidence = [enumerate_posterior(spec, y, labels).log_evidence for y in longer]

@@ -11,11 +11,11 @@ from pymcmix.samplers.gibbs.chain import Chain, Moves, as_draws
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.options import Options
-from pymcmix.samplers.passes import LocalSource, Pass, informative_rows
+from pymcmix.samplers.sources import LocalSource, Pass, informative_rows
 from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.reference.state import starting_state, tabulate
 from pymcmix.samplers.reference.sweep import sweep
-from pymcmix.samplers.starts import dispersed_starts
+from pymcmix.samplers.starts.dispersed import dispersed_starts
 from tests.proof.simulation import join
 from tests.proof.transitions import as_one_draw, pilot_proposal
 
@@ -31,13 +31,13 @@ def long_run(problem, sampler, length, seed=0):
         options = Options(length, 100, chains=1, thin=1, seed=seed, keep_indicators=True)
         return sample_reference(problem, start, options).draws
     draws = compiled_run(problem, sampler, start, length, rng)
-    result = Result(problem.spec, problem.summary, problem.observations, draws)
+    result = Result(problem.spec, problem.spec.summary, problem.rows, draws)
     return with_indicators(result, True, rng).draws
 
 
 def short_reference_runs(problem, exact, chains, length):
     """Chains that start from `exact` allocations, so that slow mixing cannot pass for an error."""
-    rng, spec, rows = np.random.default_rng(0), problem.spec, problem.observations
+    rng, spec, rows = np.random.default_rng(0), problem.spec, problem.rows
     origin = starting_state(dispersed_starts(problem, 1, rng), 0)
     origin = replace(origin, log_w=np.zeros(spec.n_components))
     # Given every label, a sweep draws the parameters exactly. The rest fill in gaps.
@@ -53,7 +53,7 @@ def short_reference_runs(problem, exact, chains, length):
 
 def compiled_run(problem, sampler, start, length, rng):
     """`length` draws from the compiled sampler, after a warm-up of plain sweeps from `start`."""
-    summary, rows = problem.summary, problem.observations
+    summary, rows = problem.spec.summary, problem.rows
     spec = problem.spec.scaled(summary)
     held = informative_rows(rows.values, rows.labels, summary)
     chain = Chain(spec, held, start.scaled(summary), rng)
@@ -74,9 +74,9 @@ def compiled_run(problem, sampler, start, length, rng):
 
 
 def _in_two_parts(problem, spec, chain):
-    rows, parts = problem.observations, []
+    rows, parts = problem.rows, []
     for part in (np.s_[::2], np.s_[1::2]):
         labels = None if rows.labels is None else rows.labels[part]
-        parts.append(informative_rows(rows.values[part], labels, problem.summary))
+        parts.append(informative_rows(rows.values[part], labels, problem.spec.summary))
     source = LocalSource(parts, Pass.of(spec, chain.rng.integers(2**32)))
     return Lockstep([chain], source, Costs.of(spec, len(rows.values)))

@@ -40,7 +40,7 @@ def test_the_evidence_is_prior_times_likelihood_over_posterior():
     "name", ["shared variance", "per component", "diagonal", "unknown, bda3", "unknown, full"]
 )
 def test_the_evidence_is_the_likelihood_averaged_over_the_prior(name):
-    spec, y = SMALL[name].problem.spec, SMALL[name].problem.observations.values[2:5]
+    spec, y = SMALL[name].problem.spec, SMALL[name].problem.rows.values[2:5]
     draws = draw_prior(spec, 40_000, np.random.default_rng(0))
     likelihood = np.exp(log_terms(draws, y)).sum(axis=-1).prod(axis=-1)[0]
     exact = np.exp(enumerate_posterior(spec, y).log_evidence)

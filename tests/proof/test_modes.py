@@ -7,7 +7,7 @@ import pymcmix
 from pymcmix import Prior
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart
 from pymcmix.results.packing import unpack
-from pymcmix.samplers.starts import given_starts
+from pymcmix.samplers.starts.dispersed import given_starts
 from tests.proof.exactness import Small
 from tests.proof.runs import compiled_run
 from tests.proof.simulation import log_terms
@@ -38,7 +38,7 @@ OPTIONS = {"keep_indicators": True, "random_seed": 0, "progressbar": False}
 @pytest.mark.parametrize("name", TWO_MODES)
 def test_plain_sweeps_stay_where_they_start(name):
     problem, rng = TWO_MODES[name].problem, np.random.default_rng(0)
-    y, exact = problem.observations.values, TWO_MODES[name].exact
+    y, exact = problem.rows.values, TWO_MODES[name].exact
     modes = np.argsort(exact.probability)[-2:]
     assert exact.probability[modes].sum() > 0.99
     for z in exact.z[modes]:

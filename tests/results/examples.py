@@ -63,7 +63,7 @@ def made_up(model, data, labels=None, draws=60):
     """A container with every group that `fit` makes, without sampling."""
     problem = pose(model, data, labels)
     rng = np.random.default_rng(0)
-    n, p = problem.observations.values.shape
+    n, p = problem.rows.values.shape
     shape = (2, draws, problem.spec.n_components)
     sample = Draws(
         w=rng.dirichlet(np.ones(shape[2]), shape[:2]),
@@ -75,8 +75,8 @@ def made_up(model, data, labels=None, draws=60):
         stats={"lp": rng.normal(size=shape[:2]), "diverging": rng.random(shape[:2]) < 0.1},
     )
     attrs = {"sampler": "gibbs", "thin": 3, "sampling_time": 0.25}
-    result = Result(problem.spec, problem.summary, problem.observations, sample, attrs)
-    return pack(result, rng.normal(-1, 0.1, (*shape[:2], problem.summary.n)))
+    result = Result(problem.spec, problem.spec.summary, problem.rows, sample, attrs)
+    return pack(result, rng.normal(-1, 0.1, (*shape[:2], problem.spec.summary.n)))
 
 
 def assert_same_names(left, right):

@@ -19,7 +19,7 @@ DISTINCT = [kind for kind in KINDS if INDEXES[kind.values[0]].is_unique]
 def test_any_index_comes_back_and_suits_arviz(kind):
     az = import_arviz()
     idata = with_names(index=INDEXES[kind])
-    assert_same_names(unpack(idata).observations.index, INDEXES[kind])
+    assert_same_names(unpack(idata).rows.index, INDEXES[kind])
     assert len(az.summary(idata, var_names=["z"], kind="stats")) == ROWS
     assert az.loo(idata, pointwise=True, reff=1.0).pareto_k.shape == (ROWS,)
 
@@ -27,7 +27,7 @@ def test_any_index_comes_back_and_suits_arviz(kind):
 @pytest.mark.parametrize("kind", DISTINCT)
 def test_any_columns_come_back_and_suit_arviz(kind):
     idata = with_names(columns=INDEXES[kind])
-    assert_same_names(unpack(idata).observations.columns, INDEXES[kind])
+    assert_same_names(unpack(idata).rows.columns, INDEXES[kind])
     assert len(import_arviz().summary(idata, var_names=["mu"], kind="stats")) == 2 * ROWS
 
 
@@ -41,7 +41,7 @@ def test_ordinary_names_are_the_coordinates():
 @pytest.mark.parametrize("name", [7, ("a", 1), pd.Timestamp("2024-01-01"), "y"])
 def test_a_series_keeps_its_name(name):
     idata = made_up(pymcmix.location(2), pd.Series(np.arange(5.0), name=name))
-    assert unpack(idata).observations.columns.tolist() == [name]
+    assert unpack(idata).rows.columns.tolist() == [name]
 
 
 @pytest.mark.parametrize("usable", [True, pytest.param(False, marks=pytest.mark.slow)])

@@ -31,7 +31,7 @@ INDEX = pd.MultiIndex.from_product(
 
 def test_it_gives_the_answers_of_its_data():
     idata, table = pymcmix.load(FILE), pymcmix.datasets.faithful().head(40)
-    rows = unpack(idata).observations
+    rows = unpack(idata).rows
     np.testing.assert_array_equal(rows.values, table)
     assert rows.columns.tolist() == ["eruptions", "waiting"]
     clusters = pymcmix.cluster(idata)
@@ -57,4 +57,4 @@ def test_files_cross_to_the_other_pymc_and_back(tmp_path):
         [other / "bin" / "python", "-c", code, *tmp_path.iterdir()], cwd=ROOT, check=True
     )
     for kind, index in INDEXES.items():
-        assert_same_names(unpack(pymcmix.load(tmp_path / f"{kind}.nc")).observations.index, index)
+        assert_same_names(unpack(pymcmix.load(tmp_path / f"{kind}.nc")).rows.index, index)

@@ -50,12 +50,12 @@ def assert_survives(idata, path):
 def test_any_index_survives_and_arviz_alone_reads_the_file(kind, tmp_path):
     index = INDEXES[kind]
     idata = with_names(index, index if index.is_unique else None)
-    rows = unpack(assert_survives(idata, tmp_path / "fit.nc")).observations
+    rows = unpack(assert_survives(idata, tmp_path / "fit.nc")).rows
     assert_same_names(rows.index, index)
-    assert_same_names(rows.columns, unpack(idata).observations.columns)
+    assert_same_names(rows.columns, unpack(idata).rows.columns)
     assert getattr(rows.index, "freq", None) == getattr(index, "freq", None)
     alone = import_arviz().from_netcdf(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(unpack(alone).observations.values, rows.values)
+    np.testing.assert_array_equal(unpack(alone).rows.values, rows.values)
 
 
 @pytest.mark.parametrize("kind", ["text", "dates", "floats"])
@@ -70,7 +70,7 @@ def test_known_classes_and_gaps_survive(classes, tmp_path):
     labels = pd.Series([*classes, None, None, None], dtype=object)
     with pytest.warns(UserWarning, match="missing"):
         idata = made_up(pymcmix.location(2), [1.0, 2.0, np.nan, 4.0, 8.0], labels)
-    rows = unpack(assert_survives(idata, tmp_path / "fit.nc")).observations
+    rows = unpack(assert_survives(idata, tmp_path / "fit.nc")).rows
     assert rows.classes == classes[::-1]
     assert rows.labels.tolist() == [1, 0, -1, -1, -1]
 
@@ -103,7 +103,7 @@ def test_a_value_of_unknown_type_is_saved_as_text_with_a_warning(tmp_path):
     index = pd.Index([fractions.Fraction(1, n) for n in range(2, 2 + ROWS)])
     with pytest.warns(UserWarning, match="Fraction are saved as text"):
         pymcmix.save(with_names(index), tmp_path / "fit.nc")
-    assert unpack(pymcmix.load(tmp_path / "fit.nc")).observations.index[0] == "1/2"
+    assert unpack(pymcmix.load(tmp_path / "fit.nc")).rows.index[0] == "1/2"
 
 
 def test_names_are_not_restored_onto_rows_that_another_program_moved(tmp_path):
@@ -111,12 +111,12 @@ def test_names_are_not_restored_onto_rows_that_another_program_moved(tmp_path):
     groups = groups_of(import_arviz().from_netcdf(tmp_path / "fit.nc"))
     groups["observed_data"] = groups["observed_data"].isel(obs=[3, 2, 1, 0])
     assemble(groups).to_netcdf(str(tmp_path / "moved.nc"))
-    assert unpack(pymcmix.load(tmp_path / "moved.nc")).observations.index[0] == "2020Q4"
+    assert unpack(pymcmix.load(tmp_path / "moved.nc")).rows.index[0] == "2020Q4"
 
 
 def test_a_file_that_arviz_wrote_loads(tmp_path):
     with_names(INDEXES["dates"]).to_netcdf(str(tmp_path / "fit.nc"))
-    assert unpack(pymcmix.load(tmp_path / "fit.nc")).observations.index.equals(INDEXES["dates"])
+    assert unpack(pymcmix.load(tmp_path / "fit.nc")).rows.index.equals(INDEXES["dates"])
 
 
 def test_a_loaded_result_does_not_need_its_file(saved):
@@ -149,7 +149,7 @@ def test_saving_again_keeps_links_and_permissions(saved):
     pymcmix.save(with_names(list("abcd")), link)
     assert link.is_symlink()
     assert saved.stat().st_mode & 0o777 == 0o600
-    assert unpack(pymcmix.load(saved)).observations.index[0] == "a"
+    assert unpack(pymcmix.load(saved)).rows.index[0] == "a"
 
 
 @pytest.mark.parametrize("kept", [0, 4, 100, 20_000, -1])
@@ -235,4 +235,4 @@ def test_a_name_comes_back_with_its_type(name):
 def test_save_then_load_is_the_identity(tmp_path_factory, labels):
     index = pd.Index(labels, dtype=object, tupleize_cols=False)
     loaded = assert_survives(with_names(index), tmp_path_factory.mktemp("any") / "fit.nc")
-    assert unpack(loaded).observations.index.tolist() == labels
+    assert unpack(loaded).rows.index.tolist() == labels

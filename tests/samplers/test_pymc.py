@@ -110,7 +110,7 @@ def test_the_compiled_sampler_is_matched(name, sampler):
 
     def statistics(idata):
         result = unpack(idata)
-        rows, draws = np.nan_to_num(result.observations.values[2:40:8]), result.draws
+        rows, draws = np.nan_to_num(result.rows.values[2:40:8]), result.draws
         density = np.exp(Mixtures.of(result).log_density(rows)).reshape(*draws.w.shape[:2], -1)
         first = draws.mu[:, :, 0] if labels else draws.w.max(axis=-1, keepdims=True)
         return np.dstack([density, first, draws.stats["total_log_likelihood"]])

@@ -23,7 +23,7 @@ def run(problem, **changes):
 
 
 def scipy_log_joint(problem, w, mu, cov, beta):
-    spec, rows, k = problem.spec, problem.observations, len(w)
+    spec, rows, k = problem.spec, problem.rows, len(w)
     a = np.full(k, spec.concentration[k - 1]) if spec.count == "unknown" else spec.concentration
     total = stats.dirichlet.logpdf(w, a) if k > 1 else 0
     total += spec.log_prior_count[k - 1] if spec.count == "unknown" else 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymcmix.data.remote.pieces import Pieces, scheduler
 from pymcmix.kernels.layout import pack_parameters, pack_rows
-from pymcmix.samplers.passes import LocalSource, Pass
+from pymcmix.samplers.sources import LocalSource, Pass
 from pymcmix.samplers.remote import RemoteSource
 
 

@@ -8,9 +8,9 @@ import pymcmix
 from pymcmix.model.problem import pose
 from pymcmix.samplers.gibbs.chain import Moves
 from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.gibbs.stragglers import recall_stragglers
-from pymcmix.samplers.passes import informative_rows
-from pymcmix.samplers.starts import given_starts
+from pymcmix.samplers.gibbs.restarts import recall_stragglers
+from pymcmix.samplers.sources import informative_rows
+from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.thinning import autocorrelation_time
 from tests.support import quick_fit
 
@@ -26,8 +26,8 @@ def clusters(*centres, size=500):
 )
 def test_stragglers_are_recalled_only_to_a_mode_that_two_chains_found(means, recalled):
     problem, rng = pose(pymcmix.univariate(3), clusters(*GOOD)), np.random.default_rng(1)
-    summary, given = problem.summary, [{"mu": np.c_[mu]} for mu in means]
-    rows = informative_rows(problem.observations.values, None, summary)
+    summary, given = problem.spec.summary, [{"mu": np.c_[mu]} for mu in means]
+    rows = informative_rows(problem.rows.values, None, summary)
     starts = given_starts(problem, given, 4, rng).scaled(summary)
     ensemble = Ensemble(problem.spec.scaled(summary), rows, starts, rng.spawn(4))
     assert recall_stragglers(ensemble, ensemble.run(60, Moves(), 1)) == recalled

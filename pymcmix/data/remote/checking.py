@@ -1,4 +1,4 @@
-"""The checks of `observe` and `summarise`, made on each partition and judged together.
+"""The checks of `as_rows` and `summarise`, made on each partition and judged together.
 
 Workers report faults and do not raise them, so the error is the one that the same rows would get
 in memory, whichever partition is read first.
@@ -11,14 +11,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import (
-    SHOWN_ROWS,
-    as_numbers,
-    check_length,
-    check_not_one_row,
-    describe_rows,
-    infinite_error,
-)
+from pymcmix.data.frames import as_numbers, check_length, check_not_one_row
+from pymcmix.data.rows import FINITE, SHOWN_ROWS, Support, describe_rows
 from pymcmix.data.summary import check_spread
 
 
@@ -55,7 +49,7 @@ class Findings:
     blank : the others.
     low, high : (p,) extremes, NaN in a column with no values.
     unreadable : by column number, the complaint about its first cell that is not a number.
-    infinite : by column number, the rows in which it is infinite.
+    outside : by column number and `Support`, the rows that are not in it.
     """
 
     n: int
@@ -63,11 +57,11 @@ class Findings:
     low: np.ndarray
     high: np.ndarray
     unreadable: dict[int, str]
-    infinite: dict[int, Marked]
+    outside: dict[tuple[int, Support], Marked]
 
     def __add__(self, later: "Findings") -> "Findings":
         both = {
-            j: rows + later.infinite[j] for j, rows in self.infinite.items() if j in later.infinite
+            at: rows + later.outside[at] for at, rows in self.outside.items() if at in later.outside
         }
         return Findings(
             self.n + later.n,
@@ -75,25 +69,28 @@ class Findings:
             np.fmin(self.low, later.low),
             np.fmax(self.high, later.high),
             later.unreadable | self.unreadable,
-            self.infinite | later.infinite | both,
+            self.outside | later.outside | both,
         )
 
 
-def examine(columns: pd.Index, frame: pd.DataFrame) -> tuple[np.ndarray, Findings]:
+def examine(
+    columns: pd.Index, supports: dict[int, Support], frame: pd.DataFrame
+) -> tuple[np.ndarray, Findings]:
     """A partition's rows as float64, less those with no value, and its findings."""
-    values, unreadable, infinite = np.zeros(frame.shape, order="F"), {}, {}
+    values, unreadable, outside = np.zeros(frame.shape, order="F"), {}, {}
     for j, name in enumerate(columns):
         try:
             values[:, j] = as_numbers(frame.iloc[:, j], name)
         except ValueError as error:
             unreadable[j] = str(error)
-        if (mask := np.isinf(values[:, j])).any():
-            infinite[j] = Marked.of(frame.index, mask)
+        for support in (FINITE, supports[j]):
+            if (mask := support.outside(values[:, j])).any():
+                outside[j, support] = Marked.of(frame.index, mask)
     mask = np.asarray(np.isnan(values).all(axis=1))
     blank = Marked.of(frame.index, mask)
     low, high = (pick.reduce(values, axis=0, initial=np.nan) for pick in (np.fmin, np.fmax))
     values = values[~mask] if blank.count else values
-    return values, Findings(len(values), blank, low, high, unreadable, infinite)
+    return values, Findings(len(values), blank, low, high, unreadable, outside)
 
 
 def judge(parts: Sequence[Findings], columns: pd.Index) -> Findings:
@@ -101,11 +98,12 @@ def judge(parts: Sequence[Findings], columns: pd.Index) -> Findings:
     whole = reduce(Findings.__add__, parts)
     check_length(whole.n + whole.blank.count)
     check_not_one_row(whole.n + whole.blank.count, len(columns))
-    for j, name in enumerate(columns):
-        if j in whole.unreadable:
-            raise ValueError(whole.unreadable[j])
-        if j in whole.infinite:
-            raise infinite_error(name, str(whole.infinite[j]))
+    if whole.unreadable:
+        raise ValueError(whole.unreadable[min(whole.unreadable)])
+    for (j, support), rows in sorted(
+        whole.outside.items(), key=lambda at: (at[0][1] != FINITE, at[0][0])
+    ):
+        raise support.error(columns.tolist()[j], str(rows))
     for name, low, high in zip(columns.tolist(), whole.low, whole.high, strict=True):
         check_spread(name, low, high)
     return whole

@@ -14,47 +14,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import Observations
 from pymcmix.data.remote.checking import Findings, Marked, examine, judge
 from pymcmix.data.remote.pieces import Pieces, scheduler
 from pymcmix.data.remote.reductions import sample_pieces, summarise_pieces
 from pymcmix.data.remote.tables import Table
+from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
-from pymcmix.kernels.layout import COLUMNS, OBSERVED, START, STOP, Rows, pack_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Remote:
-    """All the rows that hold a value.
-
-    Attributes
-    ----------
-    pieces : `Rows`, in standard units.
-    cells : (p,) how many values each column has.
-    blank : the rows that were left out.
-    """
+    """All the rows that hold a value, as `pieces` of (m, p) values; and the `blank` ones."""
 
     pieces: Pieces
     summary: Summary
-    cells: np.ndarray
+    sample: Rows
     blank: Marked
 
-    def total(self, function: Callable[[np.ndarray], float]) -> float:
-        """The sum over the pieces of a function of (m, p) values in the user's units."""
-        return math.fsum(self.pieces.map(partial(_on_values, function, self.summary)))
+    def converted(self, function: Callable[[Rows], Any]) -> Pieces:
+        """Keep `function` of each piece's rows on the workers."""
+        convert = partial(_converted, function, self.sample[np.arange(0)])
+        return self.pieces.keep([(convert, [box]) for box in self.pieces.boxes], even=True)
 
 
 def load(
-    table: Table, sample_size: int, rng: np.random.Generator, cores: int | None
-) -> tuple[Remote, Observations]:
-    """Check, summarise and pack the rows, and fetch a random sample of them."""
-    pieces, edges, whole = _read(table, cores)
-    summary, cells = summarise_pieces(pieces, whole)
-    values = sample_pieces(pieces, edges, sample_size, rng)
-    pack = partial(pack_rows, centre=summary.mean, scale=summary.sd)
-    packed = pieces.keep([(pack, [box]) for box in pieces.boxes], even=True)
-    sample = Observations(values, pd.RangeIndex(len(values)), table.empty.columns, table.named)
-    return Remote(packed, summary, cells, whole.blank), sample
+    table: Table,
+    supports: dict[int, Support],
+    sample_size: int,
+    rng: np.random.Generator,
+    cores: int | None,
+) -> Remote:
+    """Check and summarise the rows, and fetch a random sample of them."""
+    pieces, edges, whole = _read(table, supports, cores)
+    summary, values = (
+        summarise_pieces(pieces, whole),
+        sample_pieces(pieces, edges, sample_size, rng),
+    )
+    sample = Rows(values, pd.RangeIndex(len(values)), table.empty.columns, table.named)
+    return Remote(pieces, summary, sample, whole.blank)
 
 
 def piece_count(n: int) -> int:
@@ -66,9 +63,11 @@ def piece_count(n: int) -> int:
     return math.ceil(count) if count <= 2 else 4 * math.ceil(count / 4)
 
 
-def _read(table: Table, cores: int | None) -> tuple[Pieces, np.ndarray, Findings]:
+def _read(
+    table: Table, supports: dict[int, Support], cores: int | None
+) -> tuple[Pieces, np.ndarray, Findings]:
     """Equal pieces of checked values, the rows at which they start and end, and the findings."""
-    check = partial(examine, table.empty.columns)
+    check = partial(examine, table.empty.columns, supports)
     read = Pieces(scheduler(cores)).keep([(check, [frame]) for frame in table.partitions()])
     findings = read.map(_findings)
     whole = judge(findings, table.empty.columns)
@@ -101,10 +100,5 @@ def _stacked(*parts: np.ndarray) -> np.ndarray:
     return np.concatenate(parts, out=np.empty(shape, order="F"))
 
 
-def _on_values(
-    function: Callable[[np.ndarray], float], summary: Summary, rows: Rows, number: int
-) -> float:
-    values = summary.unscale(rows.x[:, : rows.n].T)
-    for line in rows.segments:
-        values[line[START] : line[STOP], line[COLUMNS + line[OBSERVED] :]] = np.nan
-    return function(values)
+def _converted(function: Callable[[Rows], Any], empty: Rows, values: np.ndarray) -> Any:
+    return function(empty.like(values))

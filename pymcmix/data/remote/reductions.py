@@ -19,17 +19,15 @@ _FAN_IN = 4
 Gaps = list[tuple[float, np.ndarray | None]]
 
 
-def summarise_pieces(pieces: Pieces, whole: Findings) -> tuple[Summary, np.ndarray]:
-    """The `Summary`, and the (p,) number of values in each column.
-
-    A gap below a millionth of the range may be overstated, but never to more than that.
-    """
+def summarise_pieces(pieces: Pieces, whole: Findings) -> Summary:
+    """A gap below a millionth of the range may be overstated, but never to more than that."""
     counts, means, squares = np.stack(pieces.map(_moments), axis=1)
     cells = counts.sum(axis=0)
     mean = (counts * means).sum(axis=0) / cells
-    variance = (squares + counts * (means - mean) ** 2).sum(axis=0) / (cells - 1)
+    variance = (squares + counts * (means - mean) ** 2).sum(axis=0) / np.maximum(cells - 1, 1)
     gap = _smallest_gaps(pieces, whole)
-    return Summary(whole.n, mean, np.sqrt(variance), whole.low, whole.high, gap), cells
+    sd = np.where(gap > 0, np.sqrt(variance), 1.0)
+    return Summary(whole.n, mean, sd, whole.low, whole.high, gap)
 
 
 def sample_pieces(

@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.observations import as_frame, as_numbers, check_array, check_columns
+from pymcmix.data.frames import as_frame, as_numbers, check_array, check_columns
 from pymcmix.data.remote.pieces import task
 
 

@@ -47,15 +47,19 @@ class Kernel(CPUDispatcher):
 def _compiled(function: Callable[..., Any], *, linked: bool = False, **options: Any) -> Any:
     pipeline = ForCallers if linked and SUPPORTED else Compiler
     compiled = Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
+    variant = "".join(f"{flag:d}" for flag in (SUPPORTED, linked, len(options)))
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
-        compiled._cache = Cache(function, f"-{pipeline.__name__}{len(options)}{SUPPORTED:d}")
+        compiled._cache = Cache(function, f"-{variant}")
     return compiled
 
 
-# The decorators: for a function that Python calls; for one that only kernels call, which compiles
-# faster; and for such a one where passing the arrays would cost a good part of a small sweep.
+# For a function that Python calls.
 kernel = partial(_compiled)
-inner = partial(_compiled, linked=True, no_cpython_wrapper=True)
+# For one that is called through its address.
+standalone = partial(_compiled, no_cpython_wrapper=True)
+# For one that only kernels call. It compiles faster.
+inner = partial(standalone, linked=True)
+# The same, where passing the arrays would cost a good part of a small sweep.
 inlined = partial(inner, forceinline=True)
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
 
 _RESOLUTION, _TINY = 1e-15, 1e-290
 
@@ -65,9 +65,41 @@ def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
     return logged + math.log(product)
 
 
-@inner
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    """``target[:] = source``, for two whole matrices, without allocating."""
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            target[i, j] = source[i, j]
+def whitening(cov: np.ndarray) -> np.ndarray:
+    """For (..., p, p) covariances, the lower triangular W with precision ``W' W``."""
+    whiten = np.array(cov, dtype=float, order="C")
+    _whiten(whiten.reshape(-1, *cov.shape[-2:]))
+    return whiten
+
+
+def covariances(whiten: np.ndarray) -> np.ndarray:
+    """The inverse of `whitening`."""
+    cov = np.array(whiten, order="C")
+    _colour(cov.reshape(-1, *cov.shape[-2:]))
+    return cov
+
+
+@kernel
+def _whiten(matrices: np.ndarray) -> None:
+    p = matrices.shape[2]
+    for k in range(len(matrices)):
+        cholesky(matrices[k], np.intp(0), p)
+        invert_lower(matrices[k], np.intp(0), p)
+        for i in range(p):
+            for j in range(i + 1, p):
+                matrices[k, i, j] = 0.0
+
+
+@kernel
+def _colour(matrices: np.ndarray) -> None:
+    p = matrices.shape[2]
+    for k in range(len(matrices)):
+        cov = matrices[k]
+        invert_lower(cov, np.intp(0), p)
+        # From the last entry back, L L' overwrites only what is no longer needed.
+        for i in range(p - 1, -1, -1):
+            for j in range(i, -1, -1):
+                value = 0.0
+                for m in range(j + 1):
+                    value += cov[i, m] * cov[j, m]
+                cov[i, j] = cov[j, i] = value

@@ -1,1 +1,1 @@
-"""Maximum likelihood by EM, from many starts. Everything here is in standard units."""
+"""Maximum likelihood by EM, from many starts."""

@@ -7,26 +7,24 @@ fitted to timings on one machine, and need only be right within a factor of two 
 import math
 from dataclasses import dataclass
 
+from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.gibbs.chain import Moves
 
 
 @dataclass(frozen=True)
 class Costs:
-    """The price of a plain sweep, an independence jump and a reallocation."""
+    """The price of a plain sweep, an independence jump and a split-merge move."""
 
     sweep: float
     jump: float
-    reallocation: float
+    split_merge: float
 
     @classmethod
     def of(cls, spec: Specification, n: int, segments: int = 1, latency: float = 0.0) -> "Costs":
         """For `n` rows that fall into `segments` patterns of gaps and labels, `latency` away."""
-        k, p = spec.n_components, spec.n_features
-        block = spec.covariance.block(p)
+        k, (row, matrix, deal, _) = spec.n_components, spec.costs
         active = min(k, 8) if spec.count == "unknown" else k
-        matrix = 100 + 12 * p * block + 0.5 * p * block**2
-        row = active * (0.7 + 0.1 * p * (block + 3)) + (0 if spec.df is None else 20 + active)
+        row = active * (0.7 + row) + (0 if spec.tails is None else 20 + active)
         one_pass = latency + n * row + segments * active * matrix / 2
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free = spec.n_parameters
@@ -34,13 +32,13 @@ class Costs:
         return cls(
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,
-            reallocation=2 * n + pooled * (25 + p * block) + 6 * math.log(n) * matrix,
+            split_merge=2 * n + pooled * (25 + deal) + 6 * math.log(n) * matrix,
         )
 
     def total(self, moves: Moves) -> float:
         """A sweep with `moves`."""
-        return self.sweep + moves.jumps * self.jump + moves.reallocations * self.reallocation
+        return self.sweep + moves.jumps * self.jump + moves.split_merges * self.split_merge
 
     def rate(self, share: float) -> float:
-        """The reallocations in a sweep that add `share` of its plain cost."""
-        return share * self.sweep / self.reallocation
+        """The split-merge moves in a sweep that add `share` of its plain cost."""
+        return share * self.sweep / self.split_merge

@@ -9,17 +9,16 @@ from typing import Protocol
 
 import numpy as np
 
-from pymcmix.kernels.hyper import log_priors
-from pymcmix.kernels.layout import Rows
-from pymcmix.kernels.sweeps import Record, empty_record
+from pymcmix.data.rows import Rows
+from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.kernels.gibbs.update import log_priors
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs.chain import Chain, Moves, as_draws
+from pymcmix.samplers.gibbs.chain import Chain
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
-from pymcmix.samplers.gibbs.prior import pack_prior
-from pymcmix.samplers.passes import Mapper
 from pymcmix.samplers.progress import Progress
+from pymcmix.samplers.sources import Mapper
 
 _ROUND = 2e8  # Nominal nanoseconds for all chains.
 _WORTH_THREADS = 1e6
@@ -53,7 +52,7 @@ class Threaded:
 
 
 class Ensemble:
-    """Chains on `rows`, from `starts` in standard units. `engine` may be replaced."""
+    """Chains on `rows`, from their `starts`. `engine` may be replaced."""
 
     def __init__(
         self,
@@ -64,13 +63,13 @@ class Ensemble:
         mapper: Mapper = map,
         progress: Progress | None = None,
     ) -> None:
-        self.spec, self.rows, self.hyper = spec, rows, pack_prior(spec)
+        self.spec, self.rows = spec, spec.pack_rows(rows.without_blanks())
         self.chains = [
-            Chain(spec, rows, starts.take(np.s_[c : c + 1]), rng, self.hyper)
+            Chain(spec, self.rows, starts.take(np.s_[c : c + 1]), rng)
             for c, rng in enumerate(streams)
         ]
         self.engine: Engine = Threaded(
-            self.chains, Costs.of(spec, rows.n, len(rows.segments)), mapper
+            self.chains, Costs.of(spec, self.rows.n, len(self.rows.segments)), mapper
         )
         self.sweeps = 0
         self._progress = progress or Progress(False)
@@ -84,9 +83,8 @@ class Ensemble:
 
         Ctrl-C raises `Interrupted`, which holds what was kept until then.
         """
-        spec, thin, done = self.spec, thin or sweeps + 1, 0
-        shape = (len(self.chains), sweeps // thin)
-        record = empty_record(shape, spec.n_components, spec.n_features)
+        thin, done = thin or sweeps + 1, 0
+        record = self.chains[0].record(len(self.chains), sweeps // thin)
         for chain in self.chains:
             chain.tried = chain.taken = 0
         length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
@@ -109,16 +107,14 @@ class Ensemble:
         return sum(c.taken for c in self.chains) / max(sum(c.tried for c in self.chains), 1)
 
     def log_prior(self, record: Record) -> np.ndarray:
-        """The (C, D) log prior densities of kept draws, in standard units."""
+        """The (C, D) log prior densities of kept draws, as the kernels have them."""
         value = np.empty(record.log_likelihood.size)
-        theta, beta = (a.reshape(len(value), *a.shape[2:]) for a in (record.theta, record.beta))
-        log_priors(self.hyper, theta, beta, value)
+        log_priors(self.chains[0].model, record.theta.reshape(len(value), -1), value)
         return value.reshape(record.log_likelihood.shape)
 
     def state(self) -> Draws:
-        """Where each chain is, in standard units."""
-        theta, beta = zip(*((chain.theta, chain.beta) for chain in self.chains), strict=True)
-        return as_draws(self.spec, np.stack(theta)[:, None], np.stack(beta)[:, None])
+        """Where each chain is."""
+        return Draws.of(self.spec, np.stack([chain.theta for chain in self.chains])[:, None])
 
 
 class Interrupted(KeyboardInterrupt):

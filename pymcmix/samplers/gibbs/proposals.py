@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from pymcmix.kernels.independence import CENTRE, SHARES, Proposal, flatten
-from pymcmix.kernels.layout import MEAN, WEIGHT
+from pymcmix.kernels.gibbs.independence import CENTRE, NO_PROPOSAL, SHARES, Proposal, flatten
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.centres import nearest_centre, refine_centres, seed_centres
-from pymcmix.samplers.gibbs.chain import NO_PROPOSAL
+from pymcmix.samplers.starts.kmeans import nearest_centre, refine_centres, seed_centres
 
 # Beyond this many free parameters a fitted Student-t is accepted too rarely to pay.
 _MOST_PARAMETERS = 64
@@ -20,8 +18,8 @@ def can_jump(spec: Specification) -> bool:
 
 
 def coordinates(spec: Specification, thetas: np.ndarray) -> tuple[Proposal, np.ndarray]:
-    """A proposal that lacks its parts, and the (S, d) coordinates of (S, K, p + 2, p) draws."""
-    layout = Proposal(_cells(spec), NO_PROPOSAL.parts, _ranking_feature(spec, thetas))
+    """A proposal that lacks its parts, and the (S, d) coordinates of (S, T) draws."""
+    layout = Proposal(_cells(spec), NO_PROPOSAL.parts, _ranking_cell(spec, thetas))
     points = np.empty((len(thetas), len(layout.cells)))
     flatten(thetas, layout, np.empty(spec.n_components, dtype=np.int64), points)
     return layout, points
@@ -66,24 +64,23 @@ def _parts(points: np.ndarray) -> np.ndarray:
 
 
 def _cells(spec: Specification) -> np.ndarray:
-    k, p = spec.n_components, spec.n_features
-    block = spec.covariance.block(p)
-    cells = [(rank, WEIGHT, 0, 0) for rank in range(k - 1)]
-    cells += [(rank, MEAN, j, 0) for rank in range(k) for j in range(p)]
-    # From a covariance to W with its diagonal logged, the Jacobian is the product over a block's
-    # lines i of W[i, i] ** (i - 2 block).
-    cells += [
-        (rank, i, j, i % block - 2 * block if i == j else 0)
-        for rank in range(spec.covariance.groups(k))
-        for i in range(p)
-        for j in range(i - i % block, i + 1)
-    ]
-    return np.array(cells, dtype=np.int64)
+    k = spec.n_components
+    lines = [(rank, 0, 1, 0, False) for rank in range(k - 1)]
+    for block, first in zip(spec.blocks, spec.edges[0], strict=False):
+        lines += [
+            (rank, first + position, block.sizes.theta, power, cells.shared)
+            for cells in block.cells
+            for rank in range(1 if cells.shared else k)
+            for position, power in zip(cells.positions, cells.powers, strict=True)
+        ]
+    return np.array(lines, dtype=np.int64)
 
 
-def _ranking_feature(spec: Specification, thetas: np.ndarray) -> int:
-    """The column in which the components' means are least likely to pass each other."""
-    if spec.n_features == 1 or spec.n_components == 1:
-        return 0
-    gaps = np.diff(np.sort(thetas[:, :, MEAN], axis=1), axis=1)
-    return int((gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-300)).min(axis=0).argmax())
+def _ranking_cell(spec: Specification, thetas: np.ndarray) -> int:
+    """The parameter in which components are least likely to pass each other."""
+    block, part = next(spec.parts(thetas))
+    candidates, best = block.cells[0].positions, 0
+    if len(candidates) > 1 and spec.n_components > 1:
+        gaps = np.diff(np.sort(part[..., candidates], axis=1), axis=1)
+        best = int((gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-300)).min(axis=0).argmax())
+    return spec.n_components - 1 + best

@@ -4,23 +4,21 @@ Every choice rests on the draws and on nominal costs. None is made once sampling
 kept draws come from one fixed, exact Markov kernel.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pymcmix.kernels.independence import Proposal
-from pymcmix.kernels.sweeps import Record
+from pymcmix.kernels.gibbs.independence import Proposal
+from pymcmix.kernels.gibbs.sweep import Moves, Record
 from pymcmix.samplers.gibbs import tracing
-from pymcmix.samplers.gibbs.chain import Moves
-from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
 from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
-from pymcmix.samplers.gibbs.stragglers import recall_stragglers
+from pymcmix.samplers.gibbs.restarts import restart_stuck_chains
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
 
 RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
 
-# What reallocations add to a sweep's cost: while all is well, and when a chain may be stuck.
+# What split-merge moves add to a sweep's cost: while all is well, and when a chain may be stuck.
 _WATCHING, _SEARCHING = 0.1, 1.5
 _RELAXATION = -0.6
 
@@ -50,93 +48,123 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
 
     `suspect` says that the starts may be in poor modes, and are worth a longer search.
     """
-    costs, (watching, searching) = ensemble.engine.costs, _reallocation_rates(ensemble)
-    moves, length, end = Moves(watching), tune // 4, ensemble.sweeps + tune
-    if length < _SHORTEST_STAGE:
+    watching, searching = _split_merge_rates(ensemble)
+    if tune // 4 < _SHORTEST_STAGE:
         ensemble.run(tune, Moves(searching))
-        return Plan(moves, 1)
-    ensemble.run(length, Moves(3 * searching if suspect else 3 * watching))
-
-    probes, records = tracing.probe_rows(ensemble.rows), list[Record]()
-
-    def stage() -> tuple[float, np.ndarray]:
-        step = max(1, length // RECORDS) | 1  # Odd, since relaxed steps alternate.
-        records[:] = [*records[-2:], ensemble.run(length, moves, step)]
-        values = tracing.trace(ensemble, records[-1], probes)
-        return step * autocorrelation_time(values), values
-
-    time, values = stage()
-    moves = replace(moves, relaxation=_RELAXATION * (time > _INSTANT))
-    insured = _needs_insurance(ensemble, records[-1], Moves(searching))
-    if time < _QUICK and not insured:
-        ensemble.run(end - ensemble.sweeps, moves)
-        return Plan(moves, 1)
-
-    plain_time = time
-    while True:
-        apart = tracing.apart(values)
-        if insured or apart:
-            moves = replace(moves, reallocations=searching)
-        if apart and recall_stragglers(ensemble, records[-1]):
-            records[:] = [ensemble.run(_SHORTEST_STAGE, moves, 1)]
-        moves = _with_jumps(ensemble, moves, _proposal(ensemble, records), plain_time)
-        left = end - ensemble.sweeps
-        if left < _SHORTEST_STAGE and not extend:
-            ensemble.run(max(left, 0), moves)
+        return Plan(Moves(watching), 1)
+    stages = _Stages(ensemble, tune, extend, Moves(watching), searching)
+    ensemble.run(stages.length, Moves(3 * (searching if suspect else watching)))
+    stages.measure()
+    stages.choose_relaxation_and_insurance()
+    if stages.time < _QUICK and not stages.insured:
+        ensemble.run(stages.left, stages.moves)
+        return Plan(stages.moves, 1)
+    while not stages.finished():
+        stages.search_if_apart()
+        stages.choose_jumps()
+        if not stages.lengthen():
             break
-        if left < _SHORTEST_STAGE:
-            length *= 3
+        stages.measure()
+    return stages.plan()
+
+
+class _Stages:
+    """A warm-up under way.
+
+    Attributes
+    ----------
+    length : of a stage, in sweeps.
+    records, traced : the draws of the last three stages, and the last one's `tracing.trace`.
+    time, plain_time : its autocorrelation time in sweeps, and what that would be without jumps.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, tune: int, extend: bool, moves: Moves, searching: float
+    ) -> None:
+        self.ensemble, self.costs = ensemble, ensemble.engine.costs
+        self.tune, self.extend, self.moves, self.searching = tune, extend, moves, searching
+        self.length, self.end = tune // 4, ensemble.sweeps + tune
+        self.probes, self.records = tracing.probe_rows(ensemble.rows), list[Record]()
+        self.time = self.plain_time = 0.0
+        self.insured = False
+
+    @property
+    def left(self) -> int:
+        return self.end - self.ensemble.sweeps
+
+    @property
+    def most_thin(self) -> int:
+        return min(max(int(_DRAW_BUDGET / self.costs.total(self.moves)), _LOWEST_CAP), _HIGHEST_CAP)
+
+    def measure(self) -> None:
+        """Run a stage."""
+        step = max(1, self.length // RECORDS) | 1  # Odd, since relaxed steps alternate.
+        self.records = [*self.records[-2:], self.ensemble.run(self.length, self.moves, step)]
+        self.traced = tracing.trace(self.ensemble, self.records[-1], self.probes)
+        self.time = step * autocorrelation_time(self.traced)
+        self.plain_time = max(self.plain_time, self.time) if self.moves.jumps else self.time
+
+    def choose_relaxation_and_insurance(self) -> None:
+        self.moves = self.moves._replace(relaxation=_RELAXATION * (self.time > _INSTANT))
+        cheap = self.costs.total(Moves(self.searching)) * _INSURED_THIN[0] <= _INSURANCE
+        overlapping = np.sort(self.records[-1].size, axis=-1).std(axis=1).max() > 1.5
+        self.insured = bool(
+            self.ensemble.spec.n_features > 1 and self.searching and cheap and overlapping
+        )
+
+    def search_if_apart(self) -> None:
+        apart = tracing.apart(self.traced)
+        if self.insured or apart:
+            self.moves = self.moves._replace(split_merges=self.searching)
+        if apart and restart_stuck_chains(self.ensemble, self.records[-1]):
+            self.records = [self.ensemble.run(_SHORTEST_STAGE, self.moves, 1)]
+
+    def choose_jumps(self) -> None:
+        """Keep a new proposal if it buys independent draws for less than sweeps do."""
+        if (proposal := self._proposal()) is None:
+            self.moves = self.moves._replace(jumps=0)
+            return
+        if not self.moves.jumps:
+            self.ensemble.run(_TRIAL, Moves(0, 2, proposal))
+        pays = self.ensemble.acceptance * self.plain_time * self.costs.sweep > self.costs.jump
+        self.moves = self.moves._replace(jumps=int(pays), proposal=proposal)
+
+    def lengthen(self) -> bool:
+        """Set the next stage's length; or use up `tune`, and say that there is none."""
+        if self.left >= _SHORTEST_STAGE:
+            self.length = self.left // 2 if self.left > 1.5 * self.length else self.left
+        elif self.extend:
+            self.length *= 3
         else:
-            length = left // 2 if left > 1.5 * length else left
-        time, values = stage()
-        plain_time = max(plain_time, time) if moves.jumps else time
-        if ensemble.sweeps >= end:
-            resolved = time * (_RESOLVED_JUMPING if moves.jumps else _RESOLVED) <= length
-            if resolved or not extend or 6 * length > tune * _cap(costs, moves):
-                break
+            self.ensemble.run(max(self.left, 0), self.moves)
+            return False
+        return True
 
-    if moves.jumps:
-        moves = replace(moves, proposal=_proposal(ensemble, records) or moves.proposal)
-        if time > _QUICK and ensemble.acceptance > 0.3:  # Then jumps do more than further sweeps.
-            moves, time = replace(moves, jumps=3), time / 2.5
-    least = min(int(_INSURANCE / costs.total(moves)), _INSURED_THIN[-1]) if insured else 1
-    return Plan(moves, max(least, choose_thin(time, _cap(costs, moves))))
+    def finished(self) -> bool:
+        resolved = self.time * (_RESOLVED_JUMPING if self.moves.jumps else _RESOLVED) <= self.length
+        too_long = 6 * self.length > self.tune * self.most_thin
+        return self.left <= 0 and (resolved or too_long or not self.extend)
+
+    def plan(self) -> Plan:
+        if self.moves.jumps:
+            self.moves = self.moves._replace(proposal=self._proposal() or self.moves.proposal)
+            if (
+                self.time > _QUICK and self.ensemble.acceptance > 0.3
+            ):  # Jumps then beat more sweeps.
+                self.moves, self.time = self.moves._replace(jumps=3), self.time / 2.5
+        least = min(int(_INSURANCE / self.costs.total(self.moves)), _INSURED_THIN[-1])
+        return Plan(self.moves, max(least * self.insured, choose_thin(self.time, self.most_thin)))
+
+    def _proposal(self) -> Proposal | None:
+        if not tracing.sortable(self.ensemble, self.records[-1]):
+            return None
+        thetas = np.concatenate([tracing.flat_draws(record) for record in self.records])
+        return fit_proposal(*coordinates(self.ensemble.spec, thetas))
 
 
-def _needs_insurance(ensemble: Ensemble, record: Record, moves: Moves) -> bool:
-    if ensemble.spec.n_features == 1 or not moves.reallocations:
-        return False
-    cheap = ensemble.engine.costs.total(moves) * _INSURED_THIN[0] <= _INSURANCE
-    return cheap and bool(np.sort(record.size, axis=-1).std(axis=1).max() > 1.5)
-
-
-def _reallocation_rates(ensemble: Ensemble) -> tuple[float, float]:
+def _split_merge_rates(ensemble: Ensemble) -> tuple[float, float]:
     if not isinstance(ensemble.engine, Threaded) or ensemble.spec.n_components == 1:
         return 0.0, 0.0
     # On a handful of rows, modes of similar mass are common and any rate is affordable.
     costs, least = ensemble.engine.costs, min(0.5, 4 / ensemble.rows.n)
     return max(costs.rate(_WATCHING), least), max(costs.rate(_SEARCHING), 4 * least)
-
-
-def _proposal(ensemble: Ensemble, records: list[Record]) -> Proposal | None:
-    if not tracing.sortable(ensemble, records[-1]):
-        return None
-    thetas = np.concatenate([tracing.flat_draws(record) for record in records])
-    return fit_proposal(*coordinates(ensemble.spec, thetas))
-
-
-def _with_jumps(
-    ensemble: Ensemble, moves: Moves, proposal: Proposal | None, plain_time: float
-) -> Moves:
-    """Keep `proposal` if it buys independent draws for less than sweeps do."""
-    if proposal is None:
-        return replace(moves, jumps=0)
-    if not moves.jumps:
-        ensemble.run(_TRIAL, Moves(0, 2, proposal))
-    costs = ensemble.engine.costs
-    pays = ensemble.acceptance * plain_time * costs.sweep > costs.jump
-    return replace(moves, jumps=int(pays), proposal=proposal)
-
-
-def _cap(costs: Costs, moves: Moves) -> int:
-    return min(max(int(_DRAW_BUDGET / costs.total(moves)), _LOWEST_CAP), _HIGHEST_CAP)

@@ -22,11 +22,11 @@ from pymcmix.results.draws import Draws
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.pymc.arguments import compile_options, split_options
 from pymcmix.samplers.pymc.chains import Chains, Point, run_nutpie, run_pymc
+from pymcmix.samplers.starts.dispersed import inside
 from pymcmix.samplers.steps import IndicatorStep
 
 _NUTPIE_UNDERSTANDS = {"target_accept", "max_treedepth"}
 _OLDEST_NUTPIE = (0, 16)
-_LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard deviations
 
 
 @contextmanager
@@ -109,33 +109,12 @@ def _has_nutpie() -> bool:
         return False
 
 
-def variables_of(problem: Problem, draws: Draws, chain: int, draw: int = 0) -> Point:
-    """One draw as values of the model's free variables."""
-    spec = problem.spec
-    cov = draws.cov[chain, draw, 0 if spec.covariance.shared else slice(None)]
-    values = {"w": draws.w[chain, draw], "mu": draws.mu[chain, draw]}
-    if draws.beta is not None:
-        values["beta"] = draws.beta[chain, draw]
-    if spec.multivariate:
-        return {**values, "cov": cov}
-    flat = {name: value if name == "w" else value[..., 0] for name, value in values.items()}
-    return {**flat, "sigma": np.sqrt(cov[..., 0, 0])}
-
-
 def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Point]:
     """Each chain's start in unconstrained coordinates, moved inside the prior's support."""
-    spec, default = problem.spec, model.initial_point(random_seed=0)
-    if spec.ordered:
-        starts = starts.sorted_by_mean()
-    points = []
+    default, starts, points = model.initial_point(random_seed=0), inside(problem.spec, starts), []
     for chain in range(len(starts.w)):
-        values = variables_of(problem, starts, chain)
-        if spec.ordered:
-            steps = np.maximum(np.diff(values["mu"]), _LEAST_STEP * problem.summary.sd)
-            values["mu"] = values["mu"][0] + np.append(0, steps.cumsum())
-        if spec.beta is not None:
-            floor = spec.beta.floor.reshape(values["beta"].shape)
-            values["beta"] = np.maximum(values["beta"], 1.001 * floor)
+        start = starts.take((chain, 0))
+        values = {"w": start.w, **problem.spec.variables(start.parameters)}
         with np.errstate(all="ignore"):
             point = make_initial_point_fn(model=model, overrides=values)(0)
         points.append({k: np.where(np.isfinite(v), v, default[k]) for k, v in point.items()})
@@ -157,13 +136,8 @@ def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Dr
     with np.errstate(all="ignore"):
         rows = [function(row) for row in chains.positions.reshape(-1, first)]
     names = [*(variable.name for variable in model.free_RVs), "lp"]
-    columns = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
-    k, p = problem.spec.n_components, problem.spec.n_features
-    cov = columns["cov"] if problem.spec.multivariate else columns["sigma"] ** 2
+    columns = (np.array(column) for column in zip(*rows, strict=True))
+    found = {name: a.reshape(shape + a.shape[1:]) for name, a in zip(names, columns, strict=True)}
     return Draws(
-        w=columns["w"].reshape(*shape, k),
-        mu=columns["mu"].reshape(*shape, k, p),
-        cov=np.broadcast_to(cov.reshape(*shape, -1, p, p), (*shape, k, p, p)).copy(),
-        beta=columns["beta"].reshape(*shape, p) if "beta" in columns else None,
-        stats={"lp": columns["lp"].reshape(shape), **chains.stats},
+        found["w"], problem.spec.parameters(found), stats={"lp": found["lp"], **chains.stats}
     )

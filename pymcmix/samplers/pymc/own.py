@@ -15,15 +15,15 @@ from pymcmix.samplers.pymc.watching import sample_until_interrupted
 from pymcmix.samplers.steps import IndicatorStep, find_indicators
 
 
-def sample_model(model: pm.Model, options: Options, *, explicit_only: bool, init: Any) -> Any:
+def sample_model(model: pm.Model, options: Options) -> Any:
     """``pm.sample``'s result, with `IndicatorStep` for the indicators that have no step given."""
     general, nuts = split_options(options.pymc_options, own_model=True)
-    _check_init(init, model, options.chains)
+    _check_init(options.init, model, options.chains)
     given = general.pop("step", None) or []
     steps = list(given) if isinstance(given, Sequence) else [given]
     taken = {variable for step in steps for variable in step.vars}
     indicators = [each for each in find_indicators(model) if model.rvs_to_values[each] not in taken]
-    if explicit_only and not indicators:
+    if options.sampler == "indicators" and not indicators:
         raise ValueError(
             "sampler='indicators' needs a free Categorical, Bernoulli or DiscreteUniform variable, "
             "and this model has none. Leave sampler out."
@@ -41,7 +41,7 @@ def sample_model(model: pm.Model, options: Options, *, explicit_only: bool, init
         "cores": options.cores,
         "random_seed": options.seed,
         "progressbar": options.progressbar,
-        "initvals": init,
+        "initvals": options.init,
         "compute_convergence_checks": False,
     }
     arguments.setdefault("quiet", not options.progressbar)

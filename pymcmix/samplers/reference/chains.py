@@ -9,10 +9,7 @@ from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.reference.densities import log_joint
-from pymcmix.samplers.reference.state import State, Table, starting_state, tabulate
-from pymcmix.samplers.reference.sweep import sweep
-from pymcmix.samplers.reference.variates import categorical
+from pymcmix.samplers.reference.sweep import Gibbs, State, categorical
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
 
 # A sweep here costs as much as a hundred compiled ones.
@@ -23,21 +20,20 @@ _SHORTEST_TRACE = 20
 def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
     """Run the chains side by side, so that an interrupt leaves them all of one length."""
     began = time.perf_counter()
-    spec, rows = problem.spec, problem.observations
-    used = rows.informative
-    table = tabulate(rows.values[used], None if rows.labels is None else rows.labels[used])
-    states = [starting_state(starts, chain) for chain in range(options.chains)]
+    spec, rows = problem.spec, problem.rows
+    used, gibbs = rows.informative, Gibbs(spec, rows.without_blanks())
+    states = [State.of(starts, chain) for chain in range(options.chains)]
     streams = [options.generator(chain) for chain in range(options.chains)]
     # Apart from the chains' own, so that keeping the indicators does not change the draws.
     spare_streams = [options.generator(chain, 1) for chain in range(options.chains)]
-    draws, done = _allocate(spec, options, len(used)), 0
+    draws, done = _allocate(spec, starts, options, len(used)), 0
 
     with Progress(options.progressbar) as progress:
         trace = np.empty((options.chains, options.tune, spec.n_features + 2))
         for step in range(options.tune):
             for chain, rng in enumerate(streams):
-                states[chain], _ = sweep(spec, table, states[chain], rng)
-                trace[chain, step] = _label_free(states[chain])
+                states[chain], _ = gibbs.sweep(states[chain], rng)
+                trace[chain, step] = _label_free(spec, states[chain])
             progress.update("Warming up", (step + 1) / options.tune)
         thin = options.thin or _automatic_thin(trace[:, options.tune // 2 :])
 
@@ -45,8 +41,8 @@ def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
             while done < options.draws:
                 for chain, rng in enumerate(streams):
                     for _ in range(thin):
-                        states[chain], z = sweep(spec, table, states[chain], rng)
-                    _record(draws, (chain, done), spec, table, states[chain], z)
+                        states[chain], z = gibbs.sweep(states[chain], rng)
+                    _record(draws, (chain, done), gibbs, states[chain], z)
                     if draws.z is not None:
                         draws.z[chain, done] = _every_row(
                             z, used, states[chain], spare_streams[chain]
@@ -59,10 +55,11 @@ def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
     return Run(draws.take(np.s_[:, :done]), time.perf_counter() - began, {"thin": thin})
 
 
-def _label_free(state: State) -> list[float]:
+def _label_free(spec: Specification, state: State) -> list[float]:
     """Figures that move slowly when the chain does, whatever the labels and the units."""
     w = np.exp(state.log_w)
-    return [w @ w, state.present.sum(), *(w @ np.log(state.cov.diagonal(axis1=1, axis2=2)))]
+    variances = spec.covariances(state.parameters).diagonal(axis1=1, axis2=2)
+    return [w @ w, state.n_present, *(w @ np.log(variances))]
 
 
 def _automatic_thin(trace: np.ndarray) -> int:
@@ -71,38 +68,28 @@ def _automatic_thin(trace: np.ndarray) -> int:
     return choose_thin(autocorrelation_time(trace), _MAX_THIN)
 
 
-def _allocate(spec: Specification, options: Options, n: int) -> Draws:
-    shape, k, p = (options.chains, options.draws), spec.n_components, spec.n_features
+def _allocate(spec: Specification, starts: Draws, options: Options, n: int) -> Draws:
+    shape, k = (options.chains, options.draws), spec.n_components
     stats = {"lp": np.empty(shape)}
     if spec.count == "unknown":
         stats["n_components"] = np.empty(shape, dtype=np.int64)
     return Draws(
         w=np.empty((*shape, k)),
-        mu=np.empty((*shape, k, p)),
-        cov=np.empty((*shape, k, p, p)),
-        beta=None if spec.beta is None else np.empty((*shape, p)),
+        parameters={name: np.empty(shape + a.shape[2:]) for name, a in starts.parameters.items()},
         size=np.empty((*shape, k), dtype=np.int64),
         z=np.empty((*shape, n), dtype=np.int16) if options.keep_indicators else None,
         stats=stats,
     )
 
 
-def _record(
-    draws: Draws,
-    at: tuple[int, int],
-    spec: Specification,
-    table: Table,
-    state: State,
-    z: np.ndarray,
-) -> None:
-    draws.w[at], draws.mu[at], draws.cov[at] = np.exp(state.log_w), state.mu, state.cov
-    if draws.beta is not None:
-        draws.beta[at] = state.beta
-    if draws.size is not None:
-        draws.size[at] = np.bincount(z, minlength=spec.n_components)
-    draws.stats["lp"][at] = log_joint(spec, table, state)
-    if spec.count == "unknown":
-        draws.stats["n_components"][at] = state.present.sum()
+def _record(draws: Draws, at: tuple[int, int], gibbs: Gibbs, state: State, z: np.ndarray) -> None:
+    assert draws.size is not None
+    draws.w[at], draws.size[at] = np.exp(state.log_w), np.bincount(z, minlength=len(state.log_w))
+    for name, values in state.parameters.items():
+        draws.parameters[name][at] = values
+    draws.stats["lp"][at] = gibbs.log_joint(state)
+    if "n_components" in draws.stats:
+        draws.stats["n_components"][at] = state.n_present
 
 
 def _every_row(

@@ -1,180 +1,77 @@
 """One Gibbs sweep. Each function is one full conditional, with its formula at the top.
 
-One dimension is the case p = 1, where InverseWishart(df, scale) is InverseGamma(df/2, scale/2).
-Component k has n_k rows, and m_k is the sum of their u, which is n_k for normal components.
+The components' parameters are drawn by each family's `Twin`.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import gammaln
 
-from pymcmix.model.specification import MeanPrior, Specification
-from pymcmix.samplers.reference import densities, variates
-from pymcmix.samplers.reference.state import State, Table
-
-# Tied rows can drag a beta that has no floor down to zero. This stops it short of underflow.
-_SMALLEST_BETA = 1e-100
+from pymcmix.data.rows import Rows
+from pymcmix.families.base import Parameters
+from pymcmix.model.specification import Specification
+from pymcmix.results.draws import Draws
 
 
-class Statistics(NamedTuple):
-    """Each component's n_k, m_k, weighted mean ybar_k, and weighted scatter S_k about it."""
+@dataclass(frozen=True, eq=False)
+class State:
+    """One draw. Weights are logs, since sparse ones underflow; minus infinity if absent."""
 
-    n: np.ndarray
-    m: np.ndarray
-    ybar: np.ndarray
-    scatter: np.ndarray
+    log_w: np.ndarray
+    parameters: Parameters
 
+    @classmethod
+    def of(cls, starts: Draws, chain: int) -> "State":
+        start = starts.take((chain, 0))
+        with np.errstate(divide="ignore"):
+            return cls(np.log(start.w), start.parameters)
 
-def sweep(
-    spec: Specification, table: Table, state: State, rng: Generator
-) -> tuple[State, np.ndarray]:
-    """Draw the latent variables and then the parameters. Return the parameters and z."""
-    z = draw_indicators(spec, table, state, rng)
-    if spec.count == "unknown":
-        state, z = occupied_first(state, z)
-    u = draw_mixing(spec, table, state, z, rng)
-    y = draw_gaps(table, state, z, u, rng)
-    stats = sufficient_statistics(y, z, u, spec.n_components)
-
-    beta = draw_beta(spec, stats, state.cov, rng)
-    cov = draw_covariances(spec, stats, state.mu, beta, rng)
-    mu = draw_means(spec, stats, state.mu, cov, rng)
-    k = draw_count(spec, stats.n, rng)
-    log_w = draw_weights(spec, stats.n, k, rng)
-    return State(log_w, mu, cov, beta), z
+    @property
+    def n_present(self) -> int:
+        return int((self.log_w > -np.inf).sum())
 
 
-def draw_indicators(spec: Specification, table: Table, state: State, rng: Generator) -> np.ndarray:
-    """P(z_i = k) is proportional to w_k f_k(y_i), with u_i and the gaps integrated out."""
-    return variates.categorical(densities.log_allocation(spec, table, state), rng)
+class Gibbs:
+    """The sampler of one model on some rows."""
 
+    def __init__(self, spec: Specification, rows: Rows) -> None:
+        self.spec, self.labels = spec, rows.labels
+        self.twins = [
+            block.module("reference").Twin(block, y) for block, y in spec.split(rows.values)
+        ]
 
-def occupied_first(state: State, z: np.ndarray) -> tuple[State, np.ndarray]:
-    """Renumber the components so that a change of K adds or removes only empty ones."""
-    order = np.argsort(np.bincount(z, minlength=len(state.mu)) == 0, kind="stable")
-    moved = replace(state, log_w=state.log_w[order], mu=state.mu[order], cov=state.cov[order])
-    return moved, np.argsort(order)[z]
+    def sweep(self, state: State, rng: Generator) -> tuple[State, np.ndarray]:
+        """Draw the indicators z and then the parameters. Return both."""
+        z, old = categorical(self.log_allocation(state), rng), state.parameters
+        if self.spec.count == "unknown":
+            # Occupied components go first, so that a change of K adds or removes only empty ones.
+            order = np.argsort(np.bincount(z, minlength=len(state.log_w)) == 0, kind="stable")
+            z, old = np.argsort(order)[z], {name: value[order] for name, value in old.items()}
+        new = {name: value for twin in self.twins for name, value in twin.draw(old, z, rng).items()}
+        n = np.bincount(z, minlength=len(state.log_w))
+        return State(draw_weights(self.spec, n, draw_count(self.spec, n, rng), rng), new), z
 
+    def log_allocation(self, state: State) -> np.ndarray:
+        """(K, n) logs of w_k f_k(y_i), to which P(z_i = k) is proportional unless it is known."""
+        log_mass = state.log_w[:, None] + sum(
+            twin.log_density(state.parameters) for twin in self.twins
+        )
+        if self.labels is not None:
+            log_mass[
+                (self.labels >= 0) & (self.labels != np.arange(len(log_mass))[:, None])
+            ] = -np.inf
+        return np.asarray(log_mass)
 
-def draw_mixing(
-    spec: Specification, table: Table, state: State, z: np.ndarray, rng: Generator
-) -> np.ndarray:
-    """A Student-t row is Normal(mu, cov / u), with u ~ Gamma(df/2, rate df/2). So
-
-    u_i ~ Gamma((df + p_i) / 2, rate (df + d_i' cov^-1 d_i) / 2), over the p_i columns seen.
-    """
-    u = np.ones(len(z))
-    if spec.df is None:
-        return u
-    for rows, seen in table.patterns:
-        deviation = (table.y[rows] - state.mu[z[rows]])[:, None, seen]
-        distance = densities.mahalanobis(deviation, state.cov[np.ix_(z[rows], seen, seen)])[:, 0]
-        u[rows] = rng.gamma((spec.df + seen.sum()) / 2, 2 / (spec.df + distance))
-    return u
-
-
-def draw_gaps(
-    table: Table, state: State, z: np.ndarray, u: np.ndarray, rng: Generator
-) -> np.ndarray:
-    """With g the gaps, s the columns seen, C = cov / u and B = C_gs C_ss^-1,
-
-    y_g ~ Normal(mu_g + B (y_s - mu_s), C_gg - B C_sg).
-    """
-    y = table.y.copy()
-    for rows, s in table.patterns:
-        if s.all():
-            continue
-        g, mu, c = ~s, state.mu[z[rows]], state.cov[z[rows]] / u[rows, None, None]
-        c_ss, c_sg, c_gg = c[:, s][:, :, s], c[:, s][:, :, g], c[:, g][:, :, g]
-        b = np.linalg.solve(c_ss, c_sg).mT
-        mean = mu[:, g] + (b @ (y[rows] - mu)[:, s, None])[..., 0]
-        y[np.ix_(rows, g)] = variates.normal(mean, c_gg - b @ c_sg, rng)
-    return y
-
-
-def sufficient_statistics(y: np.ndarray, z: np.ndarray, u: np.ndarray, k: int) -> Statistics:
-    """The statistics of complete rows. All are zero for an empty component."""
-    weight = u * (z == np.arange(k)[:, None])
-    n, m = np.bincount(z, minlength=k), weight.sum(axis=1)
-    ybar = weight @ y / np.where(n > 0, m, 1)[:, None]
-    deviation = y - ybar[z]
-    return Statistics(n, m, ybar, (weight[:, None, :] * deviation.T) @ deviation)
-
-
-def draw_beta(
-    spec: Specification, stats: Statistics, cov: np.ndarray, rng: Generator
-) -> np.ndarray | None:
-    """beta_j ~ Gamma(shape + sum_k df_k / 2, rate + sum_k (cov_k^-1)_jj), above its floor.
-
-    The sums are over distinct matrices. Those of empty components are integrated out, unless an
-    order ties them to the others; they are drawn again from the new beta straight afterwards.
-    """
-    if spec.variance is None or (prior := spec.beta) is None:
-        return None
-    counted = np.flatnonzero(_by_group(spec, stats.n) + _is_constrained(spec))
-    shape = prior.shape + spec.variance.df[counted].sum(axis=0) / 2
-    rate = prior.rate + np.linalg.inv(cov[counted]).sum(axis=0).diagonal()
-    floor = np.maximum(prior.floor, _SMALLEST_BETA / prior.rate)
-    return np.array(
-        [variates.truncated_gamma(shape[j], rate[j], floor[j], rng) for j in range(len(rate))]
-    )
-
-
-def draw_covariances(
-    spec: Specification, stats: Statistics, mu: np.ndarray, beta: np.ndarray | None, rng: Generator
-) -> np.ndarray:
-    """cov_k ~ InverseWishart(df + n_k, scale + Q_k), block by block.
-
-    A shared matrix takes the sums of n_k and Q_k.
-    """
-    assert spec.mean is not None and spec.variance is not None
-    if spec.mean.conjugate and not _is_constrained(spec):
-        n, q = stats.n, scatter_without_means(spec.mean, stats)
-    else:
-        n, q = stats.n + spec.mean.conjugate, scatter_about_means(spec.mean, stats, mu)
-    df = spec.variance.df + _by_group(spec, n)[:, None]
-    scale = densities.variance_prior_scale(spec.variance, beta) + _by_group(spec, q)
-    cov = np.zeros_like(q)
-    for j in densities.blocks(spec):
-        cov[:, j, j] = variates.inverse_wishart(df[:, j.start], scale[:, j, j], rng)
-    return cov
-
-
-def scatter_without_means(prior: MeanPrior, stats: Statistics) -> np.ndarray:
-    """Q = S + m / (1 + m v^2) (ybar - loc)(ybar - loc)', a conjugate mean being integrated out."""
-    v = prior.scale[:, 0]
-    return stats.scatter + _outer(stats.m / (1 + stats.m * v**2), stats.ybar - prior.loc)
-
-
-def scatter_about_means(prior: MeanPrior, stats: Statistics, mu: np.ndarray) -> np.ndarray:
-    """Q = S + m (ybar - mu)(ybar - mu)'.
-
-    A conjugate mean counts as one more row, and adds (mu - loc)(mu - loc)' / v^2.
-    """
-    q = stats.scatter + _outer(stats.m, stats.ybar - mu)
-    return q + _outer(prior.scale[:, 0] ** -2.0, mu - prior.loc) if prior.conjugate else q
-
-
-def draw_means(
-    spec: Specification, stats: Statistics, mu: np.ndarray, cov: np.ndarray, rng: Generator
-) -> np.ndarray:
-    """mu_k ~ Normal(loc + V m cov^-1 (ybar - loc), V), with V^-1 = prior_cov^-1 + m cov^-1.
-
-    Under an order, each mean in turn is drawn between its neighbours.
-    """
-    assert spec.mean is not None
-    from_rows = stats.m[:, None, None] * np.linalg.inv(cov)
-    v = np.linalg.inv(np.linalg.inv(densities.mean_prior_cov(spec.mean, cov)) + from_rows)
-    centre = spec.mean.loc + (v @ from_rows @ (stats.ybar - spec.mean.loc)[..., None])[..., 0]
-    if not _is_constrained(spec):
-        return variates.normal(centre, v, rng)
-    line = [-np.inf, *np.sort(mu[:, 0]), np.inf]
-    for k, (mean, sd) in enumerate(zip(centre.flat, np.sqrt(v).flat, strict=True), start=1):
-        line[k] = variates.truncated_normal(mean, sd, line[k - 1], line[k + 1], rng)
-    return np.array(line[1:-1])[:, None]
+    def log_joint(self, state: State) -> float:
+        """log p(y, w, parameters), with z summed out, and with log p(K) if K is unknown."""
+        k, a = state.n_present, concentration(self.spec, state.n_present)
+        total = np.logaddexp.reduce(self.log_allocation(state), axis=0).sum()
+        total += gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ state.log_w[:k]
+        if self.spec.log_prior_count is not None:
+            total += self.spec.log_prior_count[k - 1]
+        return float(total + sum(twin.log_prior(state.parameters, k) for twin in self.twins))
 
 
 def draw_count(spec: Specification, n: np.ndarray, rng: Generator) -> int:
@@ -194,24 +91,29 @@ def draw_count(spec: Specification, n: np.ndarray, rng: Generator) -> int:
         + (gammaln(k * a) - gammaln(k * a + n.sum()))
         + (gammaln(sizes + a) - gammaln(a)).sum(axis=0)
     )
-    return int(k[variates.categorical(log_mass, rng)])
+    return int(k[categorical(log_mass, rng)])
 
 
 def draw_weights(spec: Specification, n: np.ndarray, k: int, rng: Generator) -> np.ndarray:
     """w ~ Dirichlet(a_1 + n_1, ..., a_K + n_K), as logs. Later components are absent."""
     log_w = np.full(spec.n_components, -np.inf)
-    log_w[:k] = variates.log_dirichlet(densities.concentration(spec, k) + n[:k], rng)
+    log_w[:k] = log_dirichlet(concentration(spec, k) + n[:k], rng)
     return log_w
 
 
-def _is_constrained(spec: Specification) -> bool:
-    """Whether the sweep must keep an order. Under an exchangeable prior, sorting later is exact."""
-    return spec.ordered and not spec.exchangeable
+def concentration(spec: Specification, k: int) -> np.ndarray:
+    """The Dirichlet's parameters when there are k components."""
+    return np.full(k, spec.concentration[k - 1]) if spec.count == "unknown" else spec.concentration
 
 
-def _by_group(spec: Specification, values: np.ndarray) -> np.ndarray:
-    return values.sum(axis=0, keepdims=True) if spec.covariance.shared else values
+def categorical(log_mass: np.ndarray, rng: Generator) -> np.ndarray:
+    """An index along the first axis, with probabilities proportional to ``exp(log_mass)``."""
+    cumulative = np.exp(log_mass - log_mass.max(axis=0)).cumsum(axis=0)
+    return np.asarray((cumulative <= rng.random(log_mass.shape[1:]) * cumulative[-1]).sum(axis=0))
 
 
-def _outer(factor: np.ndarray, d: np.ndarray) -> np.ndarray:
-    return np.asarray(factor[:, None, None] * d[:, :, None] * d[:, None, :])
+def log_dirichlet(concentration: np.ndarray, rng: Generator) -> np.ndarray:
+    """The logs of Dirichlet weights, from ``Gamma(a) = Gamma(a + 1) * Uniform^(1 / a)``."""
+    log_uniform = -rng.standard_exponential(len(concentration))
+    log_gamma = np.log(rng.standard_gamma(concentration + 1)) + log_uniform / concentration
+    return np.asarray(log_gamma - np.logaddexp.reduce(log_gamma))

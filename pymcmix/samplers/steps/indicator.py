@@ -12,8 +12,8 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from pymcmix.families.graphs.laws import INTERPRETED
 from pymcmix.model.components import MAX_COMPONENTS
-from pymcmix.model.graph.laws import INTERPRETED
 from pymcmix.samplers.steps.conditional import Conditional
 
 Point = dict[str, np.ndarray]

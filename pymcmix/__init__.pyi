@@ -1,0 +1,47 @@
+"""The public names. They load on first use, from this list."""
+
+from . import datasets as datasets
+from . import priors as priors
+from .crosschecking import crosscheck as crosscheck
+from .data.reading import read as read
+from .families.normal.priors import Prior as Prior
+from .fitting import fit as fit
+from .model.components import Sparse as Sparse
+from .model.components import Unknown as Unknown
+from .model.factories import location as location
+from .model.factories import location_scale as location_scale
+from .model.factories import multivariate as multivariate
+from .model.factories import ordered_means as ordered_means
+from .model.factories import poisson as poisson
+from .model.factories import univariate as univariate
+from .model.mixture import MixtureModel as MixtureModel
+from .plots.clusters import plot_clusters as plot_clusters
+from .plots.coclustering import plot_coclustering as plot_coclustering
+from .plots.components import plot_components as plot_components
+from .plots.crosscheck import plot_crosscheck as plot_crosscheck
+from .plots.density import plot_density as plot_density
+from .plots.predictive import plot_predictive as plot_predictive
+from .plots.selection import plot_selection as plot_selection
+from .posterior.clusters.memberships import cluster as cluster
+from .posterior.clusters.memberships import membership as membership
+from .posterior.clusters.partitions import coclustering as coclustering
+from .posterior.clusters.partitions import partition as partition
+from .posterior.density.curves import cdf as cdf
+from .posterior.density.curves import density as density
+from .posterior.density.curves import quantile as quantile
+from .posterior.diagnosis.diagnose import diagnose as diagnose
+from .posterior.labels.counting import count_components as count_components
+from .posterior.labels.relabel import relabel as relabel
+from .posterior.predictive.checks import posterior_predictive as posterior_predictive
+from .posterior.predictive.checks import predictive_check as predictive_check
+from .posterior.predictive.imputation import impute as impute
+from .results.storage import load as load
+from .results.storage import save as save
+from .samplers.steps import IndicatorStep as IndicatorStep
+from .selection.criteria import select as select
+from .selection.marginal import evidence as evidence
+from .selection.maximum import em as em
+
+__version__: str
+
+def _hush_arviz() -> None: ...

@@ -1,0 +1,154 @@
+"""Whatever the user passes as data, checked and turned into `Rows`."""
+
+import decimal
+import numbers
+import os
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.rows import FINITE, Rows, describe_rows
+
+
+def is_dask(data: Any) -> bool:
+    """Whether `data` is a Dask collection, found without importing Dask."""
+    return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def refuse_dask(data: Any, what: str) -> None:
+    """Say that `what` cannot take a Dask collection, if `data` is one."""
+    if is_dask(data):
+        raise TypeError(
+            f"{what} needs the rows in memory, and is not supported on Dask. "
+            "Pass data.compute(), or a sample of the rows."
+        )
+
+
+def as_rows(data: Any) -> Rows:
+    """Check a list, array, Series or DataFrame, and copy it into `Rows`."""
+    frame, named = as_frame(data)
+    check_length(len(frame))
+    check_columns(frame.columns)
+    values = np.empty(frame.shape, order="F")
+    for j, name in enumerate(frame.columns):
+        values[:, j] = as_numbers(frame.iloc[:, j], name)
+    rows = Rows(values, frame.index, frame.columns, named)
+    FINITE.check(rows, range(frame.shape[1]))
+    return rows
+
+
+def check_length(n: int) -> None:
+    if n == 0:
+        raise ValueError("The data have no rows. Check the filter or file that they came from.")
+
+
+def check_not_one_row(n: int, p: int) -> None:
+    if n == 1 < p:
+        raise ValueError(
+            f"The data are one row of {p} columns. Give a row for each observation: transpose "
+            "the table, or pass a flat list of the values."
+        )
+
+
+def check_columns(columns: pd.Index) -> None:
+    if len(columns) == 0:
+        raise ValueError("The data have no columns. Pass at least one numeric column.")
+    if columns.has_duplicates:
+        twice = columns[columns.duplicated()][0]
+        raise ValueError(f"Two columns are named {twice!r}. Give each column its own name.")
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Whether `index` is pandas' default, the numbers from 0."""
+    return isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index)))
+
+
+def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
+    """`data` as a DataFrame, its cells unchecked, and whether its columns came with labels."""
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame):
+        return data, True
+    if isinstance(data, pd.Series):
+        return data.to_frame("y" if data.name is None else data.name), data.name is not None
+    array = _as_array(data)
+    columns = ["y"] if array.ndim == 1 else None
+    return pd.DataFrame(array, columns=columns, copy=False), False
+
+
+def as_pandas(data: Any) -> Any:
+    """Another library's table or column as pandas' own. Anything else is returned as it is."""
+    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | tuple):
+        return data
+    # Arrow's own conversion knows which columns were a pandas index, and so are not data.
+    arrow = type(data).__module__.partition(".")[0] == "pyarrow"
+    if hasattr(data, "to_pandas") and (arrow or len(getattr(data, "dims", ())) in (1, 2)):
+        return data.to_pandas()
+    table = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(table, nw.LazyFrame):
+        table = table.collect()
+    if isinstance(table, nw.DataFrame):
+        return pd.DataFrame({column.name: _as_series(column) for column in table.iter_columns()})
+    return _as_series(table) if isinstance(table, nw.Series) else data
+
+
+def _as_series(column: Any) -> pd.Series:
+    kind = column.dtype
+    plain = kind.is_numeric() or kind.is_temporal() or kind in (nw.Boolean, nw.Enum)
+    if plain and kind not in (nw.Int128, nw.UInt128):
+        return column.to_pandas().rename(column.name or None)
+    return pd.Series(column.to_list(), dtype=object, name=column.name or None)
+
+
+def _as_array(data: Any) -> np.ndarray:
+    if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__len__"):
+        message = f"The data must be a list, array, Series or DataFrame, not {type(data).__name__}."
+        if isinstance(data, str | os.PathLike):
+            message += " To use a file, pass pymcmix.read(path)."
+        elif isinstance(data, dict):
+            message += " For a dict of columns, pass pandas.DataFrame(data)."
+        raise TypeError(message)
+    if isinstance(data, np.ma.MaskedArray):
+        array: np.ndarray = np.ma.array(
+            data, dtype=float if data.dtype.kind in "biuf" else object
+        ).filled(np.nan)
+    else:
+        try:
+            array = np.asarray(data)
+        except ValueError:
+            raise ValueError(
+                "The rows of the data differ in length. Fill the gaps with NaN."
+            ) from None
+        if array.dtype.kind in "US":
+            # One word makes NumPy turn every number to text, which would blame the wrong column.
+            array = np.asarray(data, dtype=object)
+    check_array(array)
+    return np.asarray(array)
+
+
+def check_array(array: Any) -> None:
+    if array.ndim not in (1, 2) or array.dtype.names:
+        raise ValueError(
+            "The data must be one column of numbers, or a table with a row for each observation, "
+            f"not an array of shape {array.shape} and type {array.dtype}."
+        )
+
+
+def as_numbers(column: pd.Series, name: Any) -> np.ndarray:
+    """A column as float64, with NaN in the gaps. Anything but numbers is refused."""
+    remedy = "Leave the column out, or convert it to numbers."
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "cmM":
+        raise ValueError(f"Column {name!r} holds {column.dtype} values, not numbers. {remedy}")
+    result = np.full(len(column), np.nan)
+    cells = column.to_numpy(dtype=object)
+    for i in np.flatnonzero(~column.isna().to_numpy()):
+        if isinstance(cells[i], numbers.Real | decimal.Decimal | np.bool_):
+            result[i] = float(cells[i])
+        elif cells[i] is not np.ma.masked:
+            kind = "text" if isinstance(cells[i], str | bytes) else "a value that is not a number"
+            where = describe_rows(column.index[i : i + 1])
+            raise ValueError(f"Column {name!r} holds {kind}: {cells[i]!r} in {where}. {remedy}")
+    return result

@@ -1,0 +1,1 @@
+"""What the PyMC graphs of all families are built from."""

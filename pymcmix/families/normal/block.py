@@ -1,0 +1,216 @@
+"""The normal family on its columns. Kernels see ``(y - mean) / sd``."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymcmix.families.base import Cells, Costs, Parameters, Sizes
+from pymcmix.families.laws import Law
+from pymcmix.families.normal import conflicts, outside, packing, predictive, ties
+from pymcmix.families.normal.calibrated import Calibrated
+from pymcmix.families.normal.kernels.layout import BETA, MEAN, scratch_size
+from pymcmix.kernels.runtime.matrices import covariances, whitening
+
+_MOST_COLUMNS_WITH_COVARIANCES = 10
+_LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard deviations
+
+
+class NormalBlock(Calibrated):
+    """Its parameters are "mu" (p,), "cov" (p, p) and, where the prior has one, "beta" (p,)."""
+
+    parameter_names = ("mu", "cov", "beta")
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        own = () if self.covariance.shared else ("component",)
+        features = ("feature",) * self.multivariate
+        spread = {"cov": (*own, "feature", "feature_bis")} if features else {"sigma": own}
+        return {
+            "mu": ("component", *features),
+            **spread,
+            **({"beta": features} if self.beta else {}),
+        }
+
+    @property
+    def synonyms(self) -> dict[str, str]:
+        return {"tau": "cov" if self.multivariate else "sigma"}
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        mu, cov = parameters["mu"], parameters["cov"]
+        cov = cov[..., 0, :, :] if self.covariance.shared else cov
+        found = {"mu": mu, "cov": cov}
+        if not self.multivariate:
+            found = {"mu": mu[..., 0], "sigma": np.sqrt(cov[..., 0, 0])}
+        if "beta" in parameters:
+            found["beta"] = parameters["beta"][
+                ..., 0, slice(None) if self.multivariate else 0
+            ].copy()
+        return found
+
+    def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
+        found = {}
+        for name, values in super().parameters(variables).items():
+            lead = values.shape[: values.ndim - len(self.dims[name])]
+            name, values = ("cov", values**2) if name == "sigma" else (name, values)
+            own = (self.n_features,) * (2 if name == "cov" else 1)
+            shape = (*lead, self.n_components, *own)
+            found[name] = np.broadcast_to(values.reshape(*lead, -1, *own), shape)
+        return found
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        return self.parameters(outside.checked(self, given, lead))
+
+    def watched(self, name: str) -> Iterable[tuple[int, ...]]:
+        """Wide tables give no covariances."""
+        if name != "cov":
+            return super().watched(name)
+        p = self.n_features
+        rows = 0 if self.covariance.diagonal or p > _MOST_COLUMNS_WITH_COVARIANCES else p
+        return [(j, j) for j in range(p)] + [(i, j) for i in range(rows) for j in range(i)]
+
+    @property
+    def n_parameters(self) -> int:
+        k, p = self.n_components, self.n_features
+        return k * p + self.covariance.n_parameters(k, p)
+
+    def means(self, parameters: Parameters) -> np.ndarray:
+        return self.summary.scale(parameters["mu"])
+
+    def covariances(self, parameters: Parameters) -> np.ndarray:
+        return np.asarray(parameters["cov"] / self._units)
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        units = np.diag(self._units.diagonal()) if self.covariance.diagonal else self._units
+        cov = np.broadcast_to(pooled if self.covariance.shared else cov, (*means.shape, len(units)))
+        found = {"mu": self.summary.unscale(means), "cov": cov * units}
+        if self.beta is not None:
+            found["beta"] = np.ones(means.shape) * (pooled * units).diagonal(0, -2, -1)
+        return found
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return np.outer(self.summary.sd, self.summary.sd)
+
+    @property
+    def tails(self) -> float | None:
+        return self.df
+
+    @property
+    def prior_means(self) -> np.ndarray:
+        return super().prior_means if self.mean is None else self.summary.scale(self.mean.loc)
+
+    @cached_property
+    def least_variances(self) -> np.ndarray:
+        """EM's are so far below the step between values that only ties can reach them."""
+        data = self.summary
+        least = np.maximum(np.minimum(data.gap / 10, data.sd / 100), 1e-9 * data.range)
+        floor = np.zeros(len(least)) if self.beta is None else self.beta.floor
+        return np.stack([np.maximum(2 * floor / data.sd**2, 1e-12), (least / data.sd) ** 2])
+
+    def inside(self, parameters: Parameters) -> Parameters:
+        moved, mu = dict(parameters), parameters["mu"]
+        if self.ordered:
+            steps = np.maximum(np.diff(mu, axis=-2), _LEAST_STEP * self.summary.sd)
+            moved["mu"] = np.concatenate([mu[..., :1, :], steps], axis=-2).cumsum(axis=-2)
+        if self.beta is not None:
+            moved["beta"] = np.maximum(parameters["beta"], 1.001 * self.beta.floor)
+        return moved
+
+    @property
+    def sizes(self) -> Sizes:
+        p = self.n_features
+        return Sizes((p + 2) * p, (p + 3) * p, scratch_size(self.n_components, p), latent=1)
+
+    @property
+    def costs(self) -> Costs:
+        p, side = self.n_features, self.covariance.block(self.n_features)
+        matrix, refits = (
+            12 * p * side + 0.5 * p * side**2,
+            self.n_components if self.covariance.shared else 1,
+        )
+        return Costs(0.1 * p * (side + 3), 100 + matrix, p * side, refits * (300 + 5 * matrix / 3))
+
+    @property
+    def cells(self) -> list[Cells]:
+        p, side = self.n_features, self.covariance.block(self.n_features)
+        lower = [(i, j) for i in range(p) for j in range(i - i % side, i + 1)]
+        # From a covariance to W with its diagonal logged, the Jacobian is the product over the
+        # lines i of W[i, i] ** (i - 2 side).
+        powers = [i % side - 2 * side if i == j else 0 for i, j in lower]
+        spreads = Cells([i * p + j for i, j in lower], powers, self.covariance.shared)
+        return [Cells(range((p + 1) * p, (p + 2) * p), [0] * p), spreads]
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
+            return self.summary.scale(values)
+
+    def log_constant(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(~np.isnan(values) @ -np.log(self.summary.sd))
+
+    def pack_prior(self) -> np.ndarray:
+        return packing.pack_prior(self)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        means = self.means(parameters)
+        theta = np.empty((*means.shape[:-1], self.n_features + 2, self.n_features))
+        theta[..., :BETA, :] = whitening(self.covariances(parameters))
+        theta[..., BETA, :] = parameters.get("beta", 0) / self.summary.sd**2
+        theta[..., MEAN, :] = means
+        return theta.reshape(*means.shape[:-1], -1)
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        theta = theta.reshape(*theta.shape[:-1], -1, self.n_features)
+        found = {"mu": self.summary.unscale(theta[..., MEAN, :])}
+        found["cov"] = covariances(theta[..., :BETA, :])
+        found["cov"] *= self._units
+        return found | ({"beta": theta[..., BETA, :] * self.summary.sd**2} if self.beta else {})
+
+    def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
+        groups = np.array(1) if self.covariance.shared else present
+        power = (
+            present + groups * (self.covariance.block(self.n_features) + 1) + 2 * bool(self.beta)
+        )
+        value = -power * np.log(self.summary.sd).sum()
+        if not self.multivariate:  # The variable is sigma, and d(sigma^2) = 2 sigma d(sigma).
+            counted = np.arange(self.n_components) < groups[..., None]
+            value = value + (counted * np.log(4 * parameters["cov"][..., 0, 0])).sum(axis=-1) / 2
+        return np.asarray(value)
+
+    def law(self, parameters: Parameters) -> Law:
+        scale = np.sqrt(parameters["cov"].diagonal(0, -2, -1))
+        return predictive.NormalLaw(parameters["mu"], scale, self.df)
+
+    def law_of_gaps(
+        self, parameters: Parameters, missing: np.ndarray
+    ) -> Callable[[np.ndarray], Law]:
+        return predictive.law_of_gaps(self, parameters, missing)
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return predictive.simulate(self, parameters, z, rng)
+
+    def without_maximum(self) -> str | None:
+        if self.covariance.diagonal or self.summary.n > self.n_features:
+            return None
+        return (
+            f"There are too few rows for a full covariance matrix: {self.summary.n} rows of "
+            f"{self.n_features} columns, so the likelihood has no maximum. Try "
+            "covariance='diagonal', fewer columns, or pymcmix.fit, whose prior prevents this."
+        )
+
+    def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        return ties.collapsed(self, w, theta.reshape(len(w), -1, self.n_features)[:, :BETA], sizes)
+
+    def problems(
+        self,
+        names: Sequence[Any],
+        parameters: Parameters,
+        sizes: np.ndarray,
+        members: Iterable[list[np.ndarray]] | None,
+    ) -> list[str]:
+        tied = ties.find_ties(self, parameters, sizes, members)
+        fights = conflicts.prior_problems(self, names, parameters["cov"], sizes, dict(tied))
+        return [*fights, *ties.collapse_problems(names, tied)]

@@ -1,0 +1,116 @@
+"""The normal family's priors, worked out as numbers."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pymcmix.families.base import Block, Parameters
+from pymcmix.families.normal.covariance import STRUCTURES, Covariance
+from pymcmix.families.normal.distributions import distribution_text, is_distribution
+
+_GUIDE_SHAPE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class MeanPrior:
+    """``mu[k] ~ Normal(loc[k], diag(scale[k]^2))``, with both arrays of shape (K, p).
+
+    If `conjugate`, the covariance is ``scale[k, 0]^2 * cov[k]`` instead.
+    """
+
+    loc: np.ndarray
+    scale: np.ndarray
+    conjugate: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BetaPrior:
+    """``beta[j] ~ Gamma(shape, rate[j])``, truncated below at `floor[j]`, which may be zero."""
+
+    shape: float
+    rate: np.ndarray
+    floor: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class VariancePrior:
+    """An inverse Wishart on each diagonal block of each distinct covariance matrix.
+
+    The block that starts at column j of group g has ``df[g, j]`` degrees of freedom and its part
+    of ``scale[g]``. A block of one column is InverseGamma(df / 2, scale / 2).
+
+    Attributes
+    ----------
+    df : (G, p), G being 1 for a shared covariance and K otherwise.
+    scale : (G, p, p). All zero where there is a `beta`.
+    beta : if given, the scale is ``2 diag(beta)``, with one beta for all components.
+    """
+
+    df: np.ndarray
+    scale: np.ndarray
+    beta: BetaPrior | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibrated(Block):
+    """The fields of a normal block, and what can be done to its prior.
+
+    Attributes
+    ----------
+    mean, variance : the conjugate priors; None where a PyMC distribution replaces one.
+    df : the Student-t degrees of freedom, for which "cov" is the scale matrix; None if normal.
+    eta : if given, correlations are LKJ(eta), and `variance` has blocks of one column.
+    mean_distribution, sd_distribution : PyMC ``.dist()`` objects; text if read from a result.
+    """
+
+    covariance: Covariance
+    mean: MeanPrior | None
+    variance: VariancePrior | None
+    df: float | None = None
+    eta: float | None = None
+    mean_distribution: Any = None
+    sd_distribution: Any = None
+
+    name, joint, hyperparameters = "normal", True, ("beta",)
+
+    @property
+    def beta(self) -> BetaPrior | None:
+        return None if self.variance is None else self.variance.beta
+
+    def stored(self) -> dict[str, Any]:
+        entries = super().stored() | {"covariance": self.covariance.name}
+        return {n: distribution_text(v) if is_distribution(v) else v for n, v in entries.items()}
+
+    @classmethod
+    def restored(cls, entries: dict[str, Any]) -> Self:
+        mean, variance = entries["mean"], entries["variance"]
+        beta = variance and variance["beta"] and BetaPrior(**variance["beta"])
+        priors: dict[str, Any] = {
+            "mean": mean and MeanPrior(**mean),
+            "variance": variance and VariancePrior(variance["df"], variance["scale"], beta),
+            "covariance": STRUCTURES[entries["covariance"]],
+        }
+        return cls(**entries | priors)
+
+    def leading(self, k: int) -> Self:
+        mean, variance = self.mean, self.variance
+        return replace(
+            self,
+            n_components=k,
+            mean=mean and replace(mean, loc=mean.loc[:k], scale=mean.scale[:k]),
+            variance=variance and replace(variance, df=variance.df[:k], scale=variance.scale[:k]),
+        )
+
+    def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
+        return Block.marginal(replace(self, mean=None, variance=None), keep, parameters)
+
+    def guided(self, pilots: Parameters, share: float) -> Self:
+        if self.variance is None or (beta := self.beta) is None:
+            return self
+        likely = np.maximum(np.exp(np.log(pilots["beta"]).mean(axis=(0, 1, 2))), beta.floor)
+        shape = beta.shape + share * (_GUIDE_SHAPE - beta.shape)
+        rate = beta.rate + share * (_GUIDE_SHAPE / likely - beta.rate)
+        return replace(
+            self, variance=replace(self.variance, beta=BetaPrior(shape, rate, beta.floor))
+        )

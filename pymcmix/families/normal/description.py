@@ -1,0 +1,191 @@
+"""The normal family as the user chose it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymcmix.data.arguments import one_of
+from pymcmix.data.summary import Summary
+from pymcmix.families.base import Family
+from pymcmix.families.hyperparameters import alike, as_text
+from pymcmix.families.normal import calibration
+from pymcmix.families.normal.block import NormalBlock
+from pymcmix.families.normal.covariance import STRUCTURES
+from pymcmix.families.normal.distributions import distribution_text, is_distribution
+from pymcmix.families.normal.presets import MULTIVARIATE, UNIVARIATE, Preset
+from pymcmix.families.normal.priors import (
+    LKJ,
+    ConjugateNormal,
+    InverseGamma,
+    InverseWishart,
+    Normal,
+    Prior,
+)
+
+# Beyond this, a Student-t density loses more to rounding than it differs from the normal one.
+_NORMAL_DF = 1e10
+
+
+@dataclass(frozen=True)
+class NormalFamily(Family):
+    """The fields are those of `MixtureModel`."""
+
+    prior: Prior | str | None
+    multivariate: bool
+    covariance: str
+    ordered: bool
+    df: float | None
+
+    def __post_init__(self) -> None:
+        one_of("covariance", self.covariance, STRUCTURES)
+        kind, presets = ("multi", MULTIVARIATE) if self.multivariate else ("uni", UNIVARIATE)
+        if isinstance(self.prior, str):
+            one_of(f"A {kind}variate model's prior", self.prior, [name for name in presets if name])
+        if self.eta is not None and not self._correlated:
+            raise ValueError(
+                "LKJ is a prior on correlations, and this model has none. Use Prior(sd=...) or "
+                "InverseGamma."
+            )
+
+    @property
+    def preset(self) -> Preset:
+        presets = MULTIVARIATE if self.multivariate else UNIVARIATE
+        return presets[None if isinstance(self.prior, Prior) else self.prior]
+
+    @property
+    def parts(self) -> Prior:
+        """The user's parts, which override the preset's."""
+        return self.prior if isinstance(self.prior, Prior) else Prior()
+
+    @property
+    def eta(self) -> float | None:
+        """The LKJ parameter, if correlations have that prior."""
+        if isinstance(self.parts.variance, LKJ):
+            return self.parts.variance.eta
+        return LKJ().eta if self.parts.sd is not None and self._correlated else self.preset.eta
+
+    @property
+    def sd(self) -> Any:
+        """The PyMC distribution on standard deviations, if there is one."""
+        return getattr(self.parts.variance, "sd", None) if self.parts.sd is None else self.parts.sd
+
+    @property
+    def _correlated(self) -> bool:
+        return self.multivariate and not STRUCTURES[self.covariance].diagonal
+
+    @property
+    def one_over_k(self) -> bool:
+        return self.preset.one_over_k
+
+    def check_shape(self, n_features: int, flat: bool) -> None:
+        if not self.multivariate and n_features > 1:
+            raise ValueError(
+                f"This model is univariate, but the data have {n_features} columns. "
+                "Pick one column, or use pymcmix.multivariate."
+            )
+        if self.multivariate and flat:
+            raise ValueError(
+                "A multivariate model needs a table with a row for each observation, but the data "
+                "are one-dimensional. Pass more columns, or use pymcmix.univariate."
+            )
+
+    def notation(self) -> list[str]:
+        """Normal's second argument is a variance."""
+        k = "" if STRUCTURES[self.covariance].shared else "_k"
+        spread = f"cov{k}" if self.multivariate else f"sigma{k}^2"
+        law = "Normal(" if self.df is None else f"StudentT({self.df:g}, "
+        return [
+            f"multivariate, {self.covariance} covariance" if self.multivariate else "univariate",
+            f"{law}mu_k, {spread})",
+            f"mu_k ~ {_mean(self, spread)}" + (", with mu_1 < ... < mu_K" if self.ordered else ""),
+            *_spread(self, spread, k),
+        ]
+
+    def without_gibbs(self) -> tuple[str, str] | None:
+        if self.eta is not None:
+            return "LKJ", "InverseWishart"
+        if is_distribution(self.parts.mean):
+            return "a PyMC distribution on the means", "Normal"
+        if self.sd is not None:
+            return "a PyMC distribution on the standard deviations", "InverseGamma"
+        return None
+
+    def conjugate_twin(self) -> "NormalFamily":
+        """Default variances, and a normal in place of a PyMC prior on the means."""
+        if not self.without_gibbs():
+            return self
+        mean, variance = self.parts.mean, self.parts.variance
+        mean = calibration.matching_normal(mean) if is_distribution(mean) else mean
+        return replace(
+            self, prior=Prior(None, mean, None if isinstance(variance, LKJ) else variance)
+        )
+
+    def calibrate(self, summary: Summary, names: Sequence[Any], k: int) -> NormalBlock:
+        for j in np.flatnonzero(summary.gap == 0).tolist():
+            raise ValueError(
+                f"Column {names[j]!r} is constant (always {summary.low[j]:g}), so it has no spread "
+                "to model. Leave it out, or add rows that differ."
+            )
+        parts, covariance, p = self.parts, STRUCTURES[self.covariance], len(names)
+        of_means, of_spreads = (
+            (self.multivariate, k, p),
+            (self.multivariate, covariance.groups(k), p),
+        )
+        default_mean, default_variance = self.preset.parts(summary, k)
+        mean = variance = None
+        if is_distribution(parts.mean):
+            per_component = calibration.distribution_parameters(parts.mean, "mean", *of_means)
+        else:
+            mean = calibration.mean_prior(parts.mean or default_mean, *of_means)
+            per_component = [mean.loc, mean.scale]
+        if self.sd is not None:
+            per_component += calibration.distribution_parameters(self.sd, "sd", *of_spreads)
+        else:
+            part = default_variance if isinstance(parts.variance, LKJ | None) else parts.variance
+            side = 1 if self.eta else covariance.block(p)
+            variance = calibration.variance_prior(part, *of_spreads, side)
+            per_component += [variance.df, variance.scale]
+        return NormalBlock(
+            summary=summary,
+            n_components=k,
+            multivariate=self.multivariate,
+            exchangeable=alike(*per_component),
+            ordered=self.ordered,
+            covariance=covariance,
+            mean=mean,
+            variance=variance,
+            df=self.df if self.df and self.df <= _NORMAL_DF else None,
+            eta=self.eta,
+            mean_distribution=parts.mean if mean is None else None,
+            sd_distribution=self.sd,
+        )
+
+
+def _mean(family: NormalFamily, spread: str) -> str:
+    preset, prior = family.preset, family.parts
+    if isinstance(prior.mean, Normal):
+        return f"Normal({as_text(prior.mean.loc)}, {as_text(prior.mean.scale)}^2)"
+    if isinstance(prior.mean, ConjugateNormal):
+        return f"Normal({as_text(prior.mean.loc)}, {as_text(prior.mean.v)}^2 {spread})"
+    if prior.mean is None:
+        return preset.mean_text.format(spread=spread)
+    return distribution_text(prior.mean)
+
+
+def _spread(family: NormalFamily, spread: str, k: str) -> list[str]:
+    preset, prior = family.preset, family.parts
+    eta, sd = family.eta, family.sd
+    part, text = prior.variance, preset.variance_text
+    by_column = eta is not None or STRUCTURES[family.covariance].diagonal
+    if isinstance(part, InverseGamma):
+        text = f"InverseGamma({as_text(part.shape)}, {as_text(part.scale)})"
+    elif isinstance(part, InverseWishart):
+        text = f"InverseWishart({as_text(part.df)}, {as_text(part.scale)})"
+    elif by_column and family.prior != "vague":
+        text = UNIVARIATE[None].variance_text
+    if by_column:
+        spread, text = f"diag({spread})", text if "Wishart" not in text else f"diag({text})"
+    line = f"{spread} ~ {text}" if sd is None else f"sigma{k} ~ {distribution_text(sd)}"
+    return [line] if eta is None else [line, f"corr{k} ~ LKJ({eta:g})"]

@@ -1,0 +1,5 @@
+"""The normal family in PyMC."""
+
+from pymcmix.families.normal.graph.likelihood import Graph
+
+__all__ = ["Graph"]

@@ -1,0 +1,74 @@
+"""The rows given their components: log densities, and forward draws."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.special import gammaln
+
+from pymcmix.families.graphs.transforms import Tensor
+from pymcmix.families.normal.block import NormalBlock
+from pymcmix.families.normal.graph import laws
+from pymcmix.families.normal.graph.means import Means
+from pymcmix.families.normal.graph.spread import Factor, choose_spread
+from pymcmix.families.normal.graph.variables import Variables
+
+
+class Graph:
+    """The block's part of the model, for rows with an (n, p) mask of the values `seen`."""
+
+    def __init__(self, block: NormalBlock, seen: np.ndarray) -> None:
+        self.block, self.seen, self.spread = block, seen, choose_spread(block)
+        self.law = "Normal" if block.df is None else "StudentT"
+
+    def add(self) -> tuple[Tensor, ...]:
+        return Variables(Means(self.spread)).add()
+
+    def draw(self, z: Tensor, mu: Tensor, scale: Tensor) -> Tensor:
+        (n, p), df = self.seen.shape, self.block.df
+        noise = laws.draw_normal((n, p))
+        if df is not None:
+            noise *= pt.exp((np.log(df / 2) - laws.draw_log_gamma(df / 2, (n, 1))) / 2)
+        return mu.reshape((self.block.n_components, p))[z] + self.spread.colour(scale, z, noise)
+
+    def log_density(self, y: Tensor, index: Any, mu: Tensor, scale: Tensor) -> Tensor:
+        seen, df, factor = self.seen, self.block.df, self.spread.factor(scale)
+        means = mu.reshape((self.block.n_components, seen.shape[1]))[index]
+        if isinstance(index, tuple) or self.spread.groups > 1:
+            factor = factor.indexed(index)
+        if seen.all():
+            count = np.float64(seen.shape[1])
+            residual, half_log_det = factor.whiten(y - means), factor.log_diagonal.sum(axis=-1)
+        else:
+            count = seen.sum(axis=1).astype(float)
+            residual = factor.whiten((pt.switch(seen, y, 0.0) - means) * seen)
+            residual, half_log_det = _integrate_gaps(residual, factor, seen)
+        distance = (residual**2).sum(axis=-1)
+        if df is None:
+            return -count / 2 * np.log(2 * np.pi) - half_log_det - distance / 2
+        constant = gammaln((df + count) / 2) - gammaln(df / 2) - count / 2 * np.log(df * np.pi)
+        return constant - half_log_det - (df + count) / 2 * pt.log1p(distance / df)
+
+
+def _integrate_gaps(residual: Tensor, factor: Factor, seen: np.ndarray) -> tuple[Tensor, Tensor]:
+    """The whitened residual and half the log determinant, over the columns that each row has.
+
+    A missing value moves the residual along one column of ``L^-1``. Integrating it out removes
+    that direction, as in Gram-Schmidt, and divides the density by the column's length.
+    """
+    if factor.inverse is None:
+        return residual, (factor.log_diagonal * seen).sum(axis=-1)
+    # A row with no values has a residual of zero already, and should not lengthen the loop.
+    informative = seen.sum(axis=1) > 0
+    gaps = ~seen & informative[:, None]
+    rank = np.where(gaps, gaps.cumsum(axis=1), 0)
+    half_log_det, inverse = factor.log_diagonal.sum(axis=-1) * informative, factor.inverse
+    for turn in range(1, rank.max() + 1):
+        column = rank == turn
+        direction = (inverse * column[:, None, :]).sum(axis=-1)
+        square = (direction**2).sum(axis=-1, keepdims=True) + ~column.any(axis=1, keepdims=True)
+        unit = direction / pt.sqrt(square)
+        half_log_det += pt.log(square[..., 0]) / 2
+        residual -= unit * (unit * residual).sum(axis=-1, keepdims=True)
+        inverse -= unit[..., None] * (unit[..., None] * inverse).sum(axis=-2, keepdims=True)
+    return residual, half_log_det

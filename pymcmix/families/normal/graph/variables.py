@@ -1,0 +1,132 @@
+"""The variables ``beta``, ``sigma`` or ``cov``, and ``mu``, put together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymcmix.families.graphs.laws import custom, register
+from pymcmix.families.graphs.transforms import Cells, Tensor, unconstrained
+from pymcmix.families.hyperparameters import alike
+from pymcmix.families.normal.graph import laws
+from pymcmix.families.normal.graph.means import CANDIDATES, Means, first_increasing
+from pymcmix.families.normal.graph.spread import Scales
+
+
+class Variables:
+    """Adds ``beta``, the spread and ``mu``, each given those before it."""
+
+    def __init__(self, means: Means) -> None:
+        self.means, self.spread, self.block = means, means.spread, means.block
+        variance = self.block.variance
+        # Conjugate means depend on the spread, so ordering them changes its distribution too.
+        tied = means.ordered and means.conjugate and not means.sortable
+        self.means_first = (
+            tied
+            and means.same_prior
+            and variance is not None
+            and alike(variance.df, variance.scale)
+        )
+        self.rejects = tied and not self.means_first
+        if self.block.beta is not None:
+            shape = self.spread.sd.shape if self.block.multivariate else ()
+            unit = (self.spread.sd**2).reshape(shape)
+            self.beta_cells = Cells(unit, unit, self.block.beta.floor.reshape(shape))
+
+    def add(self) -> tuple[Tensor, Tensor]:
+        """Return ``mu`` and the spread."""
+        beta = [] if self.block.beta is None else [self._add_beta()]
+        if self.means_first:
+            return self._add_means_first(beta)
+        scale = self._add_spread(
+            beta,
+            lambda *beta: self._draw_spread(self._log(beta)),
+            lambda value, *beta: self.spread.log_prior(value, self._log(beta)),
+        )
+        parents = [scale] if self.means.conjugate else []
+        law = "Normal" if self.means.given is None else "Given"
+        return self._add_means(law, parents, self.means.draw, self.means.log_prior), scale
+
+    def _log(self, beta: Sequence[Tensor]) -> Tensor | None:
+        """The (p,) logarithm of beta, if there is one."""
+        if not beta:
+            return None
+        source = unconstrained(beta[0], self.beta_cells)
+        log_beta = pt.log(beta[0]) if source is None else self.beta_cells.log_backward(source)
+        return log_beta.reshape((self.block.n_features,))
+
+    def _add_beta(self) -> Tensor:
+        prior = self.block.beta
+        assert prior is not None
+        shape = self.beta_cells.scale.shape
+
+        def draw() -> Tensor:
+            if not self.rejects:
+                return laws.draw_beta(prior, ()).reshape(shape)
+            beta = laws.draw_beta(prior, CANDIDATES)
+            return beta[self._accepted(self.spread.draw_sd(pt.log(beta), CANDIDATES)), 0]
+
+        def log_density(beta: Tensor) -> Tensor:
+            density = laws.log_beta_prior(self._log([beta]), prior)
+            return pt.switch((beta >= prior.floor).all(), density, -np.inf)
+
+        start = self.beta_cells.backward(pt.zeros(shape))
+        distribution = custom("Gamma", [], shape, draw, log_density, start)
+        return register("beta", distribution, self.beta_cells, self.block.dims["beta"])
+
+    def _accepted(self, sd: Tensor) -> Tensor:
+        return first_increasing(self.means.candidates(sd[..., 0]))
+
+    def _draw_spread(self, log_beta: Tensor | None) -> Tensor:
+        if not self.rejects:
+            return self.spread.draw(log_beta)
+        sd = self.spread.draw_sd(log_beta, CANDIDATES)
+        return sd[self._accepted(sd)].reshape(self.spread.shape)
+
+    def _add_spread(self, parents: Sequence[Tensor], draw: Any, log_density: Any) -> Tensor:
+        spread, block = self.spread, self.block
+        name, law = "sigma", "RootInverseGamma" if spread.given is None else "Given"
+        if block.multivariate:
+            name, law = "cov", type(spread).__name__
+        start = spread.backward(pt.zeros((spread.groups, spread.n_coordinates)))
+        distribution = custom(law, parents, spread.shape, draw, log_density, start)
+        return register(name, distribution, spread, block.dims[name])
+
+    def _add_means(self, law: str, parents: Sequence[Tensor], draw: Any, density: Any) -> Tensor:
+        means = self.means
+        law = f"Ordered{law}" if means.ordered else law
+        distribution = custom(law, parents, means.shape, draw, density, means.start())
+        return register("mu", distribution, means.transform, self.block.dims["mu"])
+
+    def _add_means_first(self, beta: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        """The same joint prior as Student-t means, which can be sorted, then variances."""
+        means, spread, prior, variance = (
+            self.means,
+            self.spread,
+            self.block.mean,
+            self.block.variance,
+        )
+        assert isinstance(spread, Scales) and prior is not None and variance is not None
+
+        def draw_means(*beta: Tensor) -> Tensor:
+            return pt.sort(means.marginal(self._log(beta)))
+
+        def log_means(mu: Tensor, *beta: Tensor) -> Tensor:
+            return means.restrict(mu, pm.logp(means.marginal(self._log(beta)), mu).sum())
+
+        def log_scale(mu: Tensor, beta: Sequence[Tensor]) -> Tensor:
+            square = ((mu[:, None] - prior.loc) / prior.scale) ** 2
+            return pt.log(pt.exp(spread.log_scale(self._log(beta))) + square)
+
+        def draw_sigma(mu: Tensor, *beta: Tensor) -> Tensor:
+            log_sd = laws.draw_log_sd(variance.df + 1, log_scale(mu, beta), ())
+            return spread.from_sd(spread.limited(log_sd))
+
+        def log_sigma(sigma: Tensor, mu: Tensor, *beta: Tensor) -> Tensor:
+            log_sd = spread.factor(sigma).log_sd
+            return laws.log_inverse_gamma(log_sd, variance.df + 1, log_scale(mu, beta))
+
+        mu = self._add_means("StudentT", beta, draw_means, log_means)
+        return mu, self._add_spread([mu, *beta], draw_sigma, log_sigma)

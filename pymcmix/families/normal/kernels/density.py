@@ -1,0 +1,90 @@
+"""A span of rows under each component. `df` is infinite for normal components."""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels.layout import DEVIATION, DISTANCE, MEAN, scratch, unpack
+from pymcmix.kernels.layout import Part, Span, add_terms
+from pymcmix.kernels.rows import COLUMNS, OBSERVED
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, splat, store
+from pymcmix.kernels.runtime.matrices import log_diagonal, reverse_cholesky
+
+LOG_2PI = math.log(2 * math.pi)
+_FARTHEST = 1e290  # A squared distance is capped, so that no row has zero density everywhere.
+
+
+@inner
+def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> None:
+    """If the rows have gaps, this leaves in ``spare`` the components with the observed first."""
+    (hyper, theta, _), (lines, spare, _) = unpack(part), scratch(part)
+    if span.segment[OBSERVED] < theta.shape[2]:
+        for k in range(present):
+            _observed_first(span.segment, theta[k], spare[k])
+        theta = spare
+    score(span, theta, present, hyper.diagonal, hyper.df, lines, work)
+
+
+@inner
+def _observed_first(segment: np.ndarray, component: np.ndarray, out: np.ndarray) -> None:
+    """Reorder the columns. The leading block of the new W whitens the observed ones alone."""
+    p = component.shape[1]
+    for i in range(p):
+        a = segment[COLUMNS + i]
+        out[MEAN, i] = component[MEAN, a]
+        for j in range(i + 1):
+            b, precision = segment[COLUMNS + j], 0.0
+            for m in range(max(a, b), p):
+                precision += component[m, a] * component[m, b]
+            out[i, j] = precision
+    reverse_cholesky(out, np.intp(0), p)
+
+
+@inner
+def log_t_constant(df: float, p: int) -> float:
+    return math.lgamma((df + p) / 2) - math.lgamma(df / 2) - 0.5 * p * math.log(df * math.pi)
+
+
+@inlined
+def score(
+    span: Span,
+    theta: np.ndarray,
+    present: int,
+    diagonal: bool,
+    df: float,
+    lines: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Add log densities, given `theta` in the segment's column order.
+
+    For Student-t this leaves each squared Mahalanobis `DISTANCE`.
+    """
+    x, segment, start, size, _ = span
+    observed = segment[OBSERVED]
+    common = log_t_constant(df, observed) if df < math.inf else -0.5 * observed * LOG_2PI
+    for k in range(present):
+        constant = common + log_diagonal(theta[k], np.intp(0), observed)
+        if observed == 1 and df == math.inf:
+            column, mean, whiten = segment[COLUMNS], theta[k, MEAN, 0], theta[k, 0, 0]
+            for i in range(0, size, LANES):
+                white = (load(x, (column, start + i)) - mean) * whiten
+                distance = white * white
+                distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
+                add_terms(work, span, k, i, constant - 0.5 * distance)
+            continue
+        for i in range(0, size, LANES):
+            distance = splat(0.0)
+            for j in range(observed):
+                deviation = load(x, (segment[COLUMNS + j], start + i)) - theta[k, MEAN, j]
+                white = deviation * theta[k, j, j]
+                if not diagonal:
+                    store(lines, (DEVIATION, j, 0), deviation)
+                    for m in range(j):
+                        white += load(lines, (DEVIATION, m, 0)) * theta[k, j, m]
+                distance += white * white
+            distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
+            if df < math.inf:
+                store(lines, (DISTANCE, k, i), distance)
+                distance = (df + observed) * log(1.0 + distance * (1 / df))
+            add_terms(work, span, k, i, constant - 0.5 * distance)

@@ -1,0 +1,70 @@
+"""The log prior density of means, covariances and beta."""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels.density import LOG_2PI
+from pymcmix.families.normal.kernels.layout import (
+    BETA,
+    DEGREES,
+    LOC,
+    MEAN,
+    RATE,
+    SHAPE,
+    SPREAD,
+    unpack,
+)
+from pymcmix.kernels.layout import Part
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import log_diagonal
+
+
+@inner
+def log_mean_prior(component: np.ndarray, loc: np.ndarray, v: float) -> float:
+    """The log density of ``Normal(loc, v^2 cov)`` at a component's mean."""
+    p, distance = len(loc), 0.0
+    for i in range(p):
+        white = 0.0
+        for j in range(i + 1):
+            white += component[i, j] * (component[MEAN, j] - loc[j])
+        distance += white * white
+    log_scale = log_diagonal(component, np.intp(0), p) - p * math.log(v)
+    return log_scale - 0.5 * (distance / (v * v) + p * LOG_2PI)
+
+
+@inner
+def log_independent_mean_prior(component: np.ndarray, prior: np.ndarray) -> float:
+    """The log density of ``Normal(LOC, diag(SPREAD^2))`` at a component's mean."""
+    value = 0.0
+    for j in range(prior.shape[1]):
+        white = (component[MEAN, j] - prior[LOC, j]) / prior[SPREAD, j]
+        value -= 0.5 * (white * white + LOG_2PI) + math.log(prior[SPREAD, j])
+    return value
+
+
+@inner
+def log_prior(part: Part, present: int) -> float:
+    hyper, theta, _ = unpack(part)
+    p, beta, value = theta.shape[2], theta[0, BETA], hyper.constants[present - 1]
+    block = 1 if hyper.diagonal else p
+    for j in range(p if hyper.columns[SHAPE, 0] > 0 else 0):
+        value += (hyper.columns[SHAPE, j] - 1) * math.log(beta[j]) - hyper.columns[RATE, j] * beta[
+            j
+        ]
+    for k in range(present):
+        component, prior = theta[k], hyper.components[k]
+        if hyper.conjugate:
+            value += log_mean_prior(component, prior[LOC], prior[SPREAD, 0])
+        else:
+            value += log_independent_mean_prior(component, prior)
+        for i in range(0 if hyper.shared and k > 0 else p):
+            value += (prior[DEGREES, i] + block + 1) * math.log(component[i, i])
+            if beta[i] > 0:
+                value += 0.5 * prior[DEGREES, i] * math.log(2 * beta[i])
+            for j in range(i if hyper.diagonal else 0, i + 1):
+                scaled = beta[j] * 2 * component[i, j]
+                for m in range(i + 1):
+                    scaled += prior[j, m] * component[i, m]
+                value -= 0.5 * scaled * component[i, j]
+    return value

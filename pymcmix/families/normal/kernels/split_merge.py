@@ -1,0 +1,94 @@
+"""The normal family's part in the split-merge move.
+
+Under a conjugate prior the means and covariances are integrated out. Otherwise they are proposed
+from the posterior under a nearly flat conjugate prior, and weighted by the true prior over that.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels import conditionals, prior
+from pymcmix.families.normal.kernels.conditionals import FLAT, posterior_scale, prior_rows
+from pymcmix.families.normal.kernels.density import score
+from pymcmix.families.normal.kernels.layout import (
+    COUNT,
+    DEGREES,
+    LOC,
+    MASS,
+    MEAN,
+    SUM,
+    scratch,
+    unpack,
+)
+from pymcmix.kernels.layout import PICK, Part, Span
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.matrices import invert_lower
+
+
+@inner
+def add_log_predictive(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> None:
+    """A Student-t fit to each group, whose tails lighten as the groups grow."""
+    (hyper, theta, stats), (lines, fits, _) = unpack(part), scratch(part)
+    p, dealt = theta.shape[2], 0.0
+    block = 1 if hyper.diagonal else p
+    for group in range(len(slots)):
+        k, fit = slots[group], fits[group]
+        first, last = (0, len(theta)) if hyper.shared else (k, k + 1)
+        gain = posterior_scale(hyper, theta, stats, first, last, np.bool_(True), fit)
+        for j in range(0, p, block):
+            invert_lower(fit, j, j + block)
+        kappa = prior_rows(hyper, k)
+        mass = stats[k, MASS, 0] + kappa
+        for i in range(p):
+            pull = kappa * (hyper.components[k, LOC, i] - theta[k, MEAN, i])
+            fit[MEAN, i] = theta[k, MEAN, i] + (stats[k, SUM, i] + pull) / mass
+            degrees = hyper.components[k, DEGREES, i] + gain - block + 1
+            root = math.sqrt(degrees * mass / (mass + 1))
+            for j in range(i + 1):
+                fit[i, j] *= root
+        dealt += stats[k, COUNT, -1]
+    df = min(hyper.df, 2.0 + dealt / len(slots))
+    score(span, fits, len(slots), hyper.diagonal, df, lines, work)
+
+
+@inner
+def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
+    hyper, theta, stats = unpack(part)
+    x, p = span.x, theta.shape[2]
+    for i in range(span.size):
+        k, u = int(work[PICK, i]), x[p, i]
+        for a in range(p if stats[k, COUNT, -1] == 0 else 0):
+            theta[k, MEAN, a] = x[a, i]
+        stats[k, COUNT, -1] += 1
+        stats[k, MASS, 0] += u
+        for a in range(p):
+            weighted = u * (x[a, i] - theta[k, MEAN, a])
+            stats[k, SUM, a] += weighted
+            for b in range(a if hyper.diagonal else 0, a + 1):
+                stats[k, a, b] += weighted * (x[b, i] - theta[k, MEAN, b])
+
+
+@inner
+def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Generator) -> float:
+    (hyper, theta, stats), root = unpack(part), scratch(part)[1][0]
+    p, value, yes = theta.shape[2], 0.0, np.bool_(True)
+    for group in range(1 if hyper.shared else len(slots)):
+        first, last = (0, len(theta)) if hyper.shared else (slots[group], slots[group] + 1)
+        if fresh and not hyper.conjugate:
+            conditionals.draw_covariance(hyper, theta, stats, first, last, yes, rng, root, 0.0)
+            for k in range(first, last):
+                if stats[k, COUNT, -1] > 0:
+                    conditionals.draw_mean(hyper, theta, stats, k, yes, rng, root, 0.0)
+        gain = posterior_scale(hyper, theta, stats, first, last, yes, root)
+        for j in range(p):
+            degrees = hyper.components[first, DEGREES, j] + gain
+            value += math.lgamma((degrees - (0 if hyper.diagonal else j)) / 2)
+            value -= degrees * math.log(root[j, j])
+        for k in range(first, last):
+            if stats[k, COUNT, -1] > 0:
+                value -= 0.5 * p * math.log(1 + stats[k, MASS, 0] / prior_rows(hyper, k))
+                if not hyper.conjugate:
+                    value += prior.log_independent_mean_prior(theta[k], hyper.components[k])
+                    value -= prior.log_mean_prior(theta[k], hyper.components[k, LOC], FLAT)
+    return value

@@ -1,0 +1,200 @@
+"""A span's sufficient statistics, with its gaps and Student-t mixing variables."""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels.layout import (
+    COUNT,
+    DEVIATION,
+    DISTANCE,
+    MASS,
+    MEAN,
+    MIXING,
+    NOISE,
+    ROW,
+    SUM,
+    WEIGHTED,
+    scratch,
+    unpack,
+)
+from pymcmix.kernels.layout import PICK, SHARE, Part, Span, shares
+from pymcmix.kernels.rows import COLUMNS, OBSERVED
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.lanes import LANES, load, splat, store, total
+from pymcmix.kernels.runtime.matrices import invert_lower
+from pymcmix.kernels.runtime.variates import gamma, normal
+
+
+@inner
+def accumulate(
+    part: Part,
+    span: Span,
+    present: int,
+    expected: bool,
+    rng: np.random.Generator,
+    work: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    """This follows `add_log_density`, and reads what that left in the scratch."""
+    (hyper, theta, stats), (lines, spare, _) = unpack(part), scratch(part)
+    p, observed, df = theta.shape[2], span.segment[OBSERVED], hyper.df
+    local = theta if observed == p else spare
+    if not expected and (df < math.inf or observed < p):
+        _draw_mixing_and_noise(span, df, rng, lines, work)
+    if latent.size:
+        _keep(span, local, df, lines, work, latent)
+    for k in range(present):
+        if p == observed == 1 and df == math.inf:
+            _add_column(span, k, theta[k, MEAN, 0], expected, work, stats)
+            continue
+        count = _weigh(span, k, df, expected, lines, work, stats)
+        if count > 0:
+            _add(span, local[k], hyper.diagonal, expected, lines, work, stats[k])
+            if expected and observed < p:
+                _add_spread_of_gaps(span.segment, local[k], count, spare[-1], stats[k])
+
+
+@inlined
+def _add_column(
+    span: Span, k: int, mean: float, expected: bool, work: np.ndarray, stats: np.ndarray
+) -> None:
+    """`_weigh` and `_add` in one loop, for normal components in one dimension."""
+    count, first, second = splat(0.0), splat(0.0), splat(0.0)
+    for i in range(0, span.size, LANES):
+        share = shares(work, span, k, i, expected)
+        deviation = load(span.x, (0, span.start + i)) - mean
+        weighted = share * deviation
+        count += share
+        first += weighted
+        second += weighted * deviation
+    stats[k, COUNT, -1] += total(count)
+    stats[k, MASS, 0] = stats[k, COUNT, -1]
+    stats[k, SUM, 0] += total(first)
+    stats[k, 0, 0] += total(second)
+
+
+@inner
+def _draw_mixing_and_noise(
+    span: Span, df: float, rng: np.random.Generator, lines: np.ndarray, work: np.ndarray
+) -> None:
+    """Each row's mixing variable, and the whitened values of its gaps."""
+    observed = span.segment[OBSERVED]
+    for i in range(span.size):
+        mixing = 1.0
+        if df < math.inf:
+            distance = lines[DISTANCE, int(work[PICK, i]), i]
+            mixing = max(gamma(rng, (df + observed) / 2) * 2 / (df + distance), 1e-200)
+        lines[ROW, MIXING, i] = mixing
+        for j in range(observed, len(span.x)):
+            lines[NOISE, j, i] = normal(rng) / math.sqrt(mixing)
+
+
+@inner
+def _weigh(
+    span: Span,
+    k: int,
+    df: float,
+    expected: bool,
+    lines: np.ndarray,
+    work: np.ndarray,
+    stats: np.ndarray,
+) -> float:
+    """Put each row's weight in component k into `SHARE`, and return the number of rows."""
+    count, mass = splat(0.0), splat(0.0)
+    for i in range(0, span.size, LANES):
+        share = shares(work, span, k, i, expected)
+        count += share
+        if df < math.inf and expected:
+            share *= (df + span.segment[OBSERVED]) / (df + load(lines, (DISTANCE, k, i)))
+        elif df < math.inf:
+            share *= load(lines, (ROW, MIXING, i))
+        mass += share
+        store(work, (SHARE, i), share)
+    stats[k, COUNT, -1] += total(count)
+    stats[k, MASS, 0] += total(mass)
+    return total(count)
+
+
+@inner
+def _add(
+    span: Span,
+    component: np.ndarray,
+    diagonal: bool,
+    expected: bool,
+    lines: np.ndarray,
+    work: np.ndarray,
+    stats: np.ndarray,
+) -> None:
+    """Add the span's weighted sums to one component's statistics."""
+    x, segment, start, size, _ = span
+    for j in range(component.shape[1]):
+        a, mean = segment[COLUMNS + j], component[MEAN, j]
+        first, second, cross = splat(0.0), splat(0.0), splat(0.0)
+        earlier = 0 if diagonal else j
+        for i in range(0, size, LANES):
+            if j < segment[OBSERVED]:
+                deviation = load(x, (a, start + i)) - mean
+            else:
+                # Solve row j of W d = noise for the gap's d.
+                deviation = splat(0.0) if expected else load(lines, (NOISE, j, i))
+                for m in range(j):
+                    deviation -= load(lines, (DEVIATION, m, i)) * component[j, m]
+                deviation *= 1 / component[j, j]
+            weighted = deviation * load(work, (SHARE, i))
+            store(lines, (DEVIATION, j, i), deviation)
+            store(lines, (ROW, WEIGHTED, i), weighted)
+            first += weighted
+            second += weighted * deviation
+            if earlier:  # This loop has room for one product, which saves a loop of its own.
+                cross += weighted * load(lines, (DEVIATION, 0, i))
+        stats[SUM, a] += total(first)
+        stats[a, a] += total(second)
+        for m in range(earlier):
+            if m:
+                cross = splat(0.0)
+                for i in range(0, size, LANES):
+                    cross += load(lines, (ROW, WEIGHTED, i)) * load(lines, (DEVIATION, m, i))
+            b = segment[COLUMNS + m]
+            stats[max(a, b), min(a, b)] += total(cross)
+
+
+@inner
+def _add_spread_of_gaps(
+    segment: np.ndarray, component: np.ndarray, count: float, factor: np.ndarray, stats: np.ndarray
+) -> None:
+    """Add the gaps' conditional covariance, which their expected values leave out."""
+    observed, p = segment[OBSERVED], component.shape[1]
+    for i in range(observed, p):
+        for j in range(observed, i + 1):
+            factor[i, j] = component[i, j]
+    invert_lower(factor, observed, p)
+    for i in range(observed, p):
+        for j in range(observed, i + 1):
+            for m in range(observed, j + 1):
+                stats[segment[COLUMNS + i], segment[COLUMNS + j]] += (
+                    count * factor[i, m] * factor[j, m]
+                )
+
+
+@inner
+def _keep(
+    span: Span,
+    theta: np.ndarray,
+    df: float,
+    lines: np.ndarray,
+    work: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    """Write the span's mixing variables, and the values of its gaps, to `latent`."""
+    x, segment, start, size, _ = span
+    for i in range(0, size, LANES):
+        mixing = load(lines, (ROW, MIXING, i)) if df < math.inf else splat(1.0)
+        store(latent, (len(x), start + i), mixing)
+    for j in range(segment[OBSERVED], len(x)):
+        for i in range(size):
+            k, white = int(work[PICK, i]), lines[NOISE, j, i]
+            for m in range(j):
+                value = latent[segment[COLUMNS + m], start + i]
+                white -= theta[k, j, m] * (value - theta[k, MEAN, m])
+            latent[segment[COLUMNS + j], start + i] = theta[k, MEAN, j] + white / theta[k, j, j]

@@ -1,0 +1,60 @@
+"""A Gibbs update of every component. Empty ones are integrated out while beta is drawn."""
+
+import numpy as np
+
+from pymcmix.families.normal.kernels import layout
+from pymcmix.families.normal.kernels.conditionals import draw_covariance, draw_mean
+from pymcmix.families.normal.kernels.layout import BETA, COUNT, DEGREES, FLOOR, RATE, SHAPE, Hyper
+from pymcmix.kernels.layout import Part
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.variates import gamma_above
+
+
+@inner
+def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+    (hyper, theta, stats), matrix = layout.unpack(part), layout.scratch(part)[1][0]
+    has_beta = hyper.columns[SHAPE, 0] > 0
+    if has_beta and theta[0, BETA, 0] == 0:  # A draw from the prior starts from zeros.
+        _draw_beta(hyper, theta, stats[:0], rng)
+    # A shared covariance would have to be relaxed given the means of empty components too.
+    relaxed = 0.0 if hyper.conjugate and hyper.shared else relaxation
+    # Ordered means constrain each other, so then nothing can be integrated out.
+    integrable = hyper.conjugate and not hyper.ordered
+    width = len(theta) if hyper.shared else 1
+    for k in range(0, present, width):
+        if _informs_beta(hyper, stats, k):
+            integrated = integrable and relaxed == 0
+            draw_covariance(hyper, theta, stats, k, k + width, integrated, rng, matrix, relaxed)
+    if has_beta:
+        _draw_beta(hyper, theta, stats[:1] if hyper.shared else stats, rng)
+    for k in range(present):
+        if not _informs_beta(hyper, stats, k):
+            draw_covariance(hyper, theta, stats, k, k + 1, integrable, rng, matrix, 0.0)
+        own = relaxed if stats[k, COUNT, -1] > 0 else 0.0
+        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, matrix, own)
+
+
+@inlined
+def _informs_beta(hyper: Hyper, stats: np.ndarray, k: int) -> bool:
+    return hyper.shared or hyper.ordered or stats[k, COUNT, -1] > 0
+
+
+@inlined
+def _draw_beta(
+    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, rng: np.random.Generator
+) -> None:
+    """beta_j ~ Gamma(shape + sum of df / 2, rate + sum of the precisions' entries jj).
+
+    The sums are over the leading components, for which `stats` are given.
+    """
+    p = theta.shape[2]
+    for j in range(p):
+        shape, rate = hyper.columns[SHAPE, j], hyper.columns[RATE, j]
+        for k in range(len(stats)):
+            if _informs_beta(hyper, stats, k):
+                shape += hyper.components[k, DEGREES, j] / 2
+                for i in range(j, p):
+                    rate += theta[k, i, j] * theta[k, i, j]
+        beta = gamma_above(rng, shape, hyper.columns[FLOOR, j] * rate) / rate
+        for k in range(len(theta)):
+            theta[k, BETA, j] = max(beta, layout.SMALLEST_VARIANCE)

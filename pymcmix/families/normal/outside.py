@@ -1,0 +1,71 @@
+"""Values of the variables that come from outside: a user's start, or another program's draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pymcmix.families.base import Parameters
+from pymcmix.families.hyperparameters import shaped
+from pymcmix.families.normal.calibrated import Calibrated
+
+# Text files keep about six digits, which can take a nearly singular matrix just past singular.
+_ROUNDING = 1e-4
+
+
+def checked(
+    block: Calibrated, given: Mapping[str, np.ndarray], lead: tuple[int, ...]
+) -> Parameters:
+    """The variables in their own shapes. The precision ``tau`` may stand for the spread."""
+    spread, found = "cov" if block.multivariate else "sigma", {}
+    if "mu" in given:
+        found["mu"] = shaped(given, "mu", lead, block.shape("mu"))
+        if not lead and np.abs(block.summary.scale(found["mu"])).max() > 1e50:
+            raise ValueError("mu is absurdly far from the data. Give it in their units.")
+    if "beta" in given and block.beta:
+        one = (
+            np.full(block.shape("beta"), given["beta"])
+            if given["beta"].ndim == 0
+            else given["beta"]
+        )
+        found["beta"] = shaped({"beta": one}, "beta", lead, block.shape("beta"), positive=True)
+    if name := next((name for name in (spread, "tau") if name in given), None):
+        values = given[name] if lead else _for_each(block, name, given[name])
+        values = shaped({name: values}, name, lead, block.shape(spread), positive=spread == "sigma")
+        if block.multivariate:
+            values = _definite(values, name, _ROUNDING if lead else 0.0)
+        if name == "tau":
+            values = np.linalg.inv(values) if block.multivariate else values**-0.5
+        if (
+            not lead
+            and block.covariance.diagonal
+            and np.any(values * (1 - np.eye(block.n_features)))
+        ):
+            raise ValueError("cov must be diagonal, as the model's covariances are.")
+        found[spread] = values
+    return found
+
+
+def _for_each(block: Calibrated, name: str, values: np.ndarray) -> np.ndarray:
+    """A start may have one spread for all components, or a shared one repeated."""
+    one = (block.n_features,) * 2 * block.multivariate
+    if values.shape in (one, (1, *one)):
+        return np.broadcast_to(values.reshape(one), block.shape(name))
+    if block.covariance.shared and values.shape == (block.n_components, *one):
+        if not np.allclose(values, values[0], atol=0):
+            raise ValueError(f"{name} must be only one, since the components share one {name}.")
+        return np.asarray(values[0])
+    return values
+
+
+def _definite(matrices: np.ndarray, name: str, slack: float) -> np.ndarray:
+    """The matrices, with what rounding has done to symmetry and definiteness undone."""
+    variances = matrices.diagonal(axis1=-2, axis2=-1)
+    if (variances > 0).all():
+        scale = np.sqrt(variances[..., :, None]) * np.sqrt(variances[..., None, :])
+        unit = (matrices + matrices.mT) / 2 / scale
+        least = np.linalg.eigvalsh(unit)[..., :1, None]
+        if least.min() > -slack and np.abs(unit - matrices / scale).max() <= max(slack, 1e-8):
+            return np.asarray(
+                (unit + np.maximum(1e-10 - least, 0) * np.eye(unit.shape[-1])) * scale
+            )
+    raise ValueError(f"{name} must be symmetric and positive definite.")

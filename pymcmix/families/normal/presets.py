@@ -1,0 +1,84 @@
+"""Named priors. This is the one place where priors are scaled to the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymcmix.data.summary import Summary
+from pymcmix.families.normal.calibrated import BetaPrior
+from pymcmix.families.normal.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named prior.
+
+    Attributes
+    ----------
+    parts : gives the priors on means and variances, from the data's summary and K.
+    mean_text, variance_text : the same as maths; m, s and R are the data's mean, sd and range.
+        ``{spread}`` stands for the component's variance.
+    one_over_k : whether the concentration is 1 / K, and not 1.
+    eta : the LKJ parameter, if correlations have that prior.
+    """
+
+    parts: Callable[[Summary, int], tuple[Any, Any]]
+    mean_text: str
+    variance_text: str
+    one_over_k: bool = False
+    eta: float | None = None
+
+
+def _richardson_green(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
+    midrange = data.low + data.range / 2
+    return Normal(midrange, data.range), BetaPrior(0.2, 10 / data.range**2, np.zeros_like(midrange))
+
+
+def _default(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
+    # Without a floor, tied values make the posterior improper: beta and one variance sink to
+    # zero together. With it, m tied rows get a standard deviation of about gap * sqrt(2 / m).
+    mean, beta = _richardson_green(data, k)
+    return mean, BetaPrior(beta.shape, beta.rate, np.maximum(data.gap, 1e-6 * data.range) ** 2)
+
+
+def _vague(data: Summary, k: int) -> tuple[Normal, InverseGamma]:
+    return Normal(0, np.sqrt(1e5)), InverseGamma(1, 1)
+
+
+def _vague_multivariate(data: Summary, k: int) -> tuple[ConjugateNormal, InverseWishart]:
+    p = len(data.mean)
+    return ConjugateNormal(data.mean, 1), InverseWishart(p + 1, np.eye(p))
+
+
+def _bda3(data: Summary, k: int) -> tuple[ConjugateNormal, InverseGamma]:
+    return ConjugateNormal(data.mean, 1), InverseGamma(2, 4 * data.sd**2)
+
+
+def _empirical_bayes(data: Summary, k: int) -> tuple[Normal, InverseGamma]:
+    return Normal(data.mean, data.sd), InverseGamma(2, data.sd**2 / k)
+
+
+_MIDRANGE = "Normal(midrange, R^2)"
+_BETA = "beta ~ Gamma(0.2, rate 10 / R^2)"
+_FLOORED = f"{_BETA} above a floor"
+_DEFAULT = Preset(_default, _MIDRANGE, f"InverseGamma(2, beta), {_FLOORED}")
+_WISHART = Preset(_default, _MIDRANGE, f"InverseWishart(p + 3, 2 diag(beta)), {_FLOORED}")
+
+UNIVARIATE: dict[str | None, Preset] = {
+    None: _DEFAULT,
+    "vague": Preset(_vague, "Normal(0, 1e5)", "InverseGamma(1, 1)"),
+    "bda3": Preset(_bda3, "Normal(m, {spread})", "InverseGamma(2, 4 s^2)", one_over_k=True),
+    "empirical_bayes": Preset(_empirical_bayes, "Normal(m, s^2)", "InverseGamma(2, s^2 / K)"),
+    "richardson_green": Preset(_richardson_green, _MIDRANGE, f"InverseGamma(2, beta), {_BETA}"),
+}
+
+MULTIVARIATE: dict[str | None, Preset] = {
+    None: _WISHART,
+    "wishart": _WISHART,
+    "vague": Preset(
+        _vague_multivariate, "Normal(m, {spread})", "InverseWishart(p + 1, I)", one_over_k=True
+    ),
+    "lkj": Preset(_default, _MIDRANGE, _DEFAULT.variance_text, eta=2.0),
+}

@@ -1,0 +1,95 @@
+"""Components that have collapsed on tied values, in draws and under EM."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymcmix.data.arguments import some_of
+from pymcmix.families.base import Parameters
+from pymcmix.families.normal.calibrated import Calibrated
+from pymcmix.families.normal.kernels.maximum import RESOLUTION
+from pymcmix.kernels.runtime.matrices import covariances
+
+_FEWEST_TIES, _TIED_SHARE, _SIGHTED = 5, 0.95, 3 / 16
+_THIN_VARIANCE_RATIO = 100
+
+# A column's number, and a value in it.
+Tie = tuple[int, float]
+
+
+def find_ties(
+    block: Calibrated,
+    draws: Parameters,
+    sizes: np.ndarray,
+    members: Iterable[list[np.ndarray]] | None,
+) -> list[Tie]:
+    """The tied values that keep having a component to themselves."""
+    data = block.summary
+    if members is not None:
+        found = [
+            [_shared_values(y, data.gap) for y in each if len(y) >= _FEWEST_TIES]
+            for each in members
+        ]
+    else:  # Without rows, the sign is a spread well below the data's resolution.
+        step = np.maximum(data.gap, 1e-6 * data.range)
+        found = [
+            [
+                _narrow_values(mu[k], cov[k].diagonal(), n[k], step)
+                for k in np.flatnonzero(n >= _FEWEST_TIES)
+            ]
+            for mu, cov, n in zip(draws["mu"], draws["cov"], sizes, strict=True)
+        ]
+    sightings: Counter[Tie] = Counter()
+    for components in found:
+        ties = set().union(*components)
+        if block.covariance.shared:  # One variance collapses only if all components do.
+            ties = {tie for tie in ties if all(tie[0] in dict(each) for each in components)}
+        sightings.update(ties)
+    return sorted(tie for tie, times in sightings.items() if times >= _SIGHTED * len(found))
+
+
+def _shared_values(values: np.ndarray, gap: np.ndarray) -> set[Tie]:
+    present = (~np.isnan(values)).sum(axis=0)
+    median = np.sort(values, axis=0)[present // 2, np.arange(len(gap))]
+    tied = (abs(values - median) < gap / 2).sum(axis=0)
+    collapsed = tied >= np.maximum(_TIED_SHARE * present, _FEWEST_TIES)
+    return {(int(j), float(median[j])) for j in np.flatnonzero(collapsed)}
+
+
+def _narrow_values(
+    mu: np.ndarray, variance: np.ndarray, size: int, resolution: np.ndarray
+) -> set[Tie]:
+    """The default prior gives m tied rows a variance near 2 / m, in units of the resolution."""
+    narrow = variance < max(1 - _TIED_SHARE, 5 / size) * resolution**2
+    decimals = np.minimum(np.ceil(-np.log10(resolution)) + 1, np.log10(size / resolution / 8))
+    return {
+        (int(j), round(float(mu[j]), int(np.floor(decimals[j]))) + 0.0)
+        for j in np.flatnonzero(narrow)
+    }
+
+
+def collapse_problems(names: Sequence[Any], ties: list[Tie]) -> list[str]:
+    if not ties:
+        return []
+    places = [f"{value:.10g} in column {names[j]!r}" for j, value in ties]
+    return [
+        f"A component has collapsed on the tied value {some_of(places)}, so its spread comes from "
+        "the prior and not from the data. Model the tied rows apart, or, if the ties come from "
+        "rounding, add noise of that size."
+    ]
+
+
+def collapsed(
+    block: Calibrated, w: np.ndarray, whiten: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """Those at EM's floor, and those flattened onto a handful of rows, as happens by chance."""
+    cov = covariances(whiten)
+    least = np.maximum(block.least_variances[1], RESOLUTION * np.einsum("kjj->kj", cov))
+    flat = (np.einsum("kjj->kj", whiten) ** -2 < 1.001 * least).any(axis=1)
+    few = sizes < 2 * block.covariance.block(block.n_features) + 2.5
+    if few.any():
+        ratios = whiten[few] @ np.tensordot(w, cov, 1) @ whiten[few].swapaxes(1, 2)
+        flat[few] |= np.linalg.eigvalsh(ratios)[:, -1] > _THIN_VARIANCE_RATIO
+    return np.asarray(flat)

@@ -1,0 +1,106 @@
+"""A whole chain inside numba."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymcmix.kernels.gibbs.independence import NO_PROPOSAL, Proposal, propose
+from pymcmix.kernels.gibbs.update import update
+from pymcmix.kernels.layout import Model, copy, size_of
+from pymcmix.kernels.passes import gather
+from pymcmix.kernels.rows import LABEL
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.pointers import view
+from pymcmix.kernels.runtime.variates import exponential, uniform
+from pymcmix.kernels.split_merge.move import split_merge
+from pymcmix.kernels.split_merge.sequential_allocation import Workspace
+
+# Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
+_FEWEST_AFRESH = 0.05
+
+# The same code without its way in from Python, which a chain does not need and is slow to compile.
+_gather, _propose, _update = (inner(step.py_func) for step in (gather, propose, update))
+
+
+class Moves(NamedTuple):
+    """What a sweep does besides drawing indicators and parameters. `Moves()` is plain Gibbs.
+
+    Attributes
+    ----------
+    split_merges : attempts in a sweep, on average.
+    jumps : independence proposals, from `proposal`, in each sweep that has no such attempt.
+    relaxation : from -1 to 0, a parameter's correlation with its last value, given the rest.
+    """
+
+    split_merges: float = 0.0
+    jumps: int = 0
+    proposal: Proposal = NO_PROPOSAL
+    relaxation: float = 0.0
+
+
+class Record(NamedTuple):
+    """Kept draws: (D, T), (D, K) and (D,), or those for each of C chains."""
+
+    theta: np.ndarray
+    size: np.ndarray
+    log_likelihood: np.ndarray
+
+
+def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int) -> Record:
+    size = np.empty((*shape, n_components), dtype=np.int64)
+    return Record(np.empty((*shape, theta_size)), size, np.empty(shape))
+
+
+@kernel
+def run(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    rng: np.random.Generator,
+    moves: Moves,
+    first: int,
+    last: int,
+    thin: int,
+    record: Record,
+    space: Workspace,
+) -> tuple[int, int]:
+    """Run sweeps ``first:last``, keep every `thin`-th, and count the jumps tried and taken.
+
+    A sweep draws the indicators and then the parameters. Most sweeps try jumps in between, and are
+    relaxed. The rest try split-merge moves, and draw the parameters afresh.
+    """
+    candidate, candidate_stats = space.theta[0], space.stats[0]
+    no_latent, drawn = view(space.latent, 0, (0, 0)), np.bool_(False)
+    pinned, tried, taken = np.intp(0), 0, 0
+    for s in range(len(segments)):
+        pinned = max(pinned, segments[s, LABEL] + 1)
+    share = min(max(moves.split_merges, _FEWEST_AFRESH), max(moves.split_merges / 4, 0.25), 1.0)
+    for sweep in range(first, last):
+        afresh = uniform(rng) < share
+        attempts = int(moves.split_merges / share + uniform(rng)) if afresh else 0
+        latent = space.latent if attempts else no_latent
+        log_likelihood = _gather(model, x, segments, theta, drawn, rng, stats, latent)
+        for _ in range(0 if attempts else moves.jumps):
+            tried += 1
+            log_ratio = _propose(model, theta, moves.proposal, rng, space.slots, candidate)
+            if log_ratio > -math.inf:
+                proposed = _gather(
+                    model, x, segments, candidate, drawn, rng, candidate_stats, latent
+                )
+                if -exponential(rng) < log_ratio + proposed - log_likelihood:
+                    log_likelihood, taken = proposed, taken + 1
+                    copy(candidate, theta)
+                    copy(candidate_stats, stats)
+        draw = sweep // thin
+        if sweep % thin == thin - 1 and draw < len(record.theta):
+            record.log_likelihood[draw] = log_likelihood
+            copy(theta, record.theta[draw])
+            for k in range(record.size.shape[1]):
+                record.size[draw, k] = size_of(model, stats, k)
+        for _ in range(attempts):
+            split_merge(model, theta, stats, pinned, rng, space)
+        _update(model, theta, stats, rng, 0.0 if afresh else moves.relaxation)
+    return tried, taken

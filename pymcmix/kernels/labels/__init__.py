@@ -1,0 +1,1 @@
+"""Relabelling, and the search for a partition."""

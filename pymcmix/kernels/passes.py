@@ -1,0 +1,178 @@
+"""The one pass: rows and parameters in; sufficient statistics, densities or memberships out.
+
+Gibbs sampling, EM, threads, Dask and the answers all use it. It holds one span by K at a time.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels import family
+from pymcmix.kernels.layout import (
+    INDICATOR,
+    LARGEST,
+    PICK,
+    SHARE,
+    SPAN,
+    TERM,
+    TOTAL,
+    Model,
+    count_present,
+    latent_span,
+    part_of,
+    span_of,
+)
+from pymcmix.kernels.rows import LABEL, START, STOP
+from pymcmix.kernels.runtime import lanes
+from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
+from pymcmix.kernels.runtime.lanes import LANES, if_less, load, ramp, splat, store
+from pymcmix.kernels.runtime.variates import uniform
+
+
+@kernel
+def gather(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    theta: np.ndarray,
+    expected: bool,
+    rng: np.random.Generator,
+    stats: np.ndarray,
+    latent: np.ndarray,
+) -> float:
+    """Fill `stats`, and return the log-likelihood of `theta` with everything latent summed out.
+
+    Indicators, gaps and the families' own latent variables are drawn from their joint conditional
+    or, if `expected`, averaged over it as in EM. Unless it is `NO_LATENT`, `latent` receives them.
+    """
+    for i in range(len(stats)):
+        stats[i] = 0.0
+    work, present, log_likelihood = model.work, count_present(model, theta), 0.0
+    for s in range(len(segments)):
+        for start in range(segments[s, START], segments[s, STOP], SPAN):
+            size = min(SPAN, segments[s, STOP] - start)
+            log_likelihood += _score(model, x, segments[s], start, size, theta, present)
+            if not expected:
+                pick(size, present, rng, work)
+            for b in range(len(model.blocks)):
+                block = model.blocks[b]
+                span = span_of(block, x, segments[s], start, size)
+                kept = latent_span(block, latent, segments[s], size).x
+                # What spills past the span's end is overwritten by the next span.
+                for i in range(0, size if len(latent) else 0, LANES):
+                    store(latent, (INDICATOR, start + i), load(work, (PICK, i)))
+                    for j in range(len(span.x)):
+                        store(kept, (j, start + i), load(span.x, (j, start + i)))
+                part = part_of(model, block, theta, stats)
+                family.accumulate(block, part, span, present, expected, rng, work, kept)
+    return log_likelihood
+
+
+@kernel
+def evaluate(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    thetas: np.ndarray,
+    rng: np.random.Generator,
+    log_density: np.ndarray,
+    membership: np.ndarray,
+    indicators: np.ndarray,
+) -> None:
+    """Fill those outputs that are not empty, for D draws `thetas` and n rows.
+
+    `log_density` and `indicators` are (D, n). Probabilities are added to `membership`, which is
+    (D, K, n), or (1, K, n) for their sum over draws.
+    """
+    work = model.work
+    for s in range(len(segments)):
+        for start in range(segments[s, START], segments[s, STOP], SPAN):
+            size = min(SPAN, segments[s, STOP] - start)
+            whole = size - size % LANES
+            for d in range(len(thetas)):
+                present = count_present(model, thetas[d])
+                _score(model, x, segments[s], start, size, thetas[d], present)
+                if len(log_density):
+                    for i in range(0, size, LANES):
+                        value = load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i)))
+                        store(work, (SHARE, i), value)
+                        if i < whole:
+                            store(log_density, (d, start + i), value)
+                    for i in range(whole, size):
+                        log_density[d, start + i] = work[SHARE, i]
+                if len(membership):
+                    sums = membership[min(d, len(membership) - 1)]
+                    for i in range(0, whole, LANES):
+                        scale = 1.0 / load(work, (TOTAL, i))
+                        for k in range(present):
+                            share = load(work, (TERM + k, i)) * scale
+                            store(sums, (k, start + i), share + load(sums, (k, start + i)))
+                    for i in range(whole, size):
+                        for k in range(present):
+                            sums[k, start + i] += work[TERM + k, i] / work[TOTAL, i]
+                if len(indicators):
+                    pick(size, present, rng, work)
+                    for i in range(size):
+                        indicators[d, start + i] = work[PICK, i]
+
+
+@inlined
+def _score(
+    model: Model,
+    x: np.ndarray,
+    segment: np.ndarray,
+    start: int,
+    size: int,
+    theta: np.ndarray,
+    present: int,
+) -> float:
+    """Multiply each component's weight by its density in every block, and `normalise`."""
+    for k in range(present):
+        allowed = segment[LABEL] < 0 or segment[LABEL] == k
+        store(model.work, (TERM + k, SPAN), splat(theta[k] if allowed else -math.inf))
+    for b in range(len(model.blocks)):
+        block = model.blocks[b]
+        part, span = (
+            part_of(model, block, theta, theta[:0]),
+            span_of(block, x, segment, start, size),
+        )
+        family.add_log_density(block, part, span, present, model.work)
+    return normalise(size, present, model.work)
+
+
+@inner
+def normalise(size: int, present: int, work: np.ndarray) -> float:
+    """Return the span's log-likelihood, from the log terms in `work`.
+
+    This leaves each row's `LARGEST` log term, the terms relative to that, and their `TOTAL`.
+    """
+    # Totals lie between 1 and K, so their product over a span needs only one log.
+    largest_sum, product = splat(0.0), splat(1.0)
+    for i in range(0, size, LANES):
+        largest = load(work, (TERM, i))
+        for k in range(1, present):
+            term = load(work, (TERM + k, i))
+            largest = if_less(largest, term, term, largest)
+        running = splat(0.0)
+        for k in range(present):
+            term = lanes.exp(load(work, (TERM + k, i)) - largest)
+            store(work, (TERM + k, i), term)
+            running += term
+        store(work, (LARGEST, i), largest)
+        store(work, (TOTAL, i), running)
+        largest_sum += if_less(ramp(), size - i, largest, 0.0)
+        product *= if_less(ramp(), size - i, running, 1.0)
+    return lanes.total(largest_sum + lanes.log(product))
+
+
+@inlined
+def pick(size: int, present: int, rng: np.random.Generator, work: np.ndarray) -> None:
+    """Draw each row's indicator, by inversion, into `PICK`. Lanes past the end get -1."""
+    position = np.int64(uniform(rng) * 2.0**53) << 10
+    for i in range(0, size, LANES):
+        threshold = lanes.uniforms(position + i) * load(work, (TOTAL, i))
+        running, picked = splat(0.0), splat(0.0)
+        for k in range(present - 1):
+            running += load(work, (TERM + k, i))
+            picked = if_less(threshold, running, picked, k + 1)
+        store(work, (PICK, i), if_less(ramp(), size - i, picked, -1.0))

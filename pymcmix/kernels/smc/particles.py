@@ -1,0 +1,133 @@
+"""One stage of a particle filter that takes in the rows one by one.
+
+A particle is a line of ``thetas``, and the line of ``stats`` for the rows that it has so far.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels import family
+from pymcmix.kernels.gibbs.sweep import Moves, Record, run
+from pymcmix.kernels.gibbs.update import update
+from pymcmix.kernels.layout import (
+    PICK,
+    TERM,
+    Model,
+    concentration_of,
+    count_present,
+    part_of,
+    size_of,
+    span_of,
+)
+from pymcmix.kernels.rows import LABEL, START, STOP
+from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.variates import uniform
+from pymcmix.kernels.split_merge.sequential_allocation import Workspace, start_terms
+
+
+@kernel
+def draw_from_prior(
+    model: Model, thetas: np.ndarray, stats: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Fill particles that hold zeros."""
+    for i in range(len(thetas)):
+        update(model, thetas[i], stats[i], rng, 0.0)
+
+
+@kernel
+def absorb(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    thetas: np.ndarray,
+    stats: np.ndarray,
+    rng: np.random.Generator,
+    every: np.ndarray,
+    log_weights: np.ndarray,
+) -> None:
+    """Give each particle the new rows, and add to its log weight. `every` is 0, ..., K - 1."""
+    for i in range(len(thetas)):
+        theta, held, slots = thetas[i], stats[i], every[: count_present(model, thetas[i])]
+        for b in range(len(model.blocks)):
+            block = model.blocks[b]
+            if block[family.ABSORB]:
+                family.collapse(block, part_of(model, block, theta, held), len(slots))
+        for s in range(len(segments)):
+            for row in range(segments[s, START], segments[s, STOP]):
+                log_weights[i] += _absorb_row(model, x, segments[s], row, theta, held, slots, rng)
+        for b in range(len(model.blocks)):
+            block = model.blocks[b]
+            if block[family.ABSORB]:
+                family.restore(block, part_of(model, block, theta, held), len(slots), rng)
+        update(model, theta, held, rng, 0.0)
+
+
+@inner
+def _absorb_row(
+    model: Model,
+    x: np.ndarray,
+    segment: np.ndarray,
+    row: int,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    slots: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    work, one, chosen = model.work, np.intp(1), segment[LABEL]
+    total = start_terms(model, stats, slots, len(slots), one)
+    for b in range(len(model.blocks)):
+        block = model.blocks[b]
+        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one)
+        if block[family.ABSORB]:
+            family.forecast(block, part, span, slots, work)
+        else:
+            family.add_log_predictive(block, part, span, slots, work)
+    log_weight = 0.0
+    if chosen < 0:
+        log_total, left, chosen = _log_total(work, len(slots)), uniform(rng), -1
+        while left >= 0 and chosen < len(slots) - 1:
+            chosen += 1
+            left -= math.exp(work[TERM + chosen, 0] - log_total)
+        log_weight -= work[TERM + chosen, 0] - log_total
+    claim = size_of(model, stats, chosen) + concentration_of(model, chosen, len(slots))
+    log_weight += math.log(claim / total)
+    work[PICK, 0], own = chosen, slots[chosen : chosen + 1]
+    for b in range(len(model.blocks)):
+        block = model.blocks[b]
+        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one)
+        if block[family.ABSORB]:
+            log_weight += family.absorb(block, part, span, chosen, rng)
+        else:
+            log_weight -= family.log_marginal(block, part, own, False, rng)
+            family.add_rows(block, part, span, work)
+            log_weight += family.log_marginal(block, part, own, False, rng)
+    return log_weight
+
+
+@inner
+def _log_total(work: np.ndarray, present: int) -> float:
+    largest, total = -math.inf, 0.0
+    for k in range(present):
+        largest = max(largest, work[TERM + k, 0])
+    for k in range(present):
+        total += math.exp(work[TERM + k, 0] - largest)
+    return largest + math.log(total)
+
+
+@kernel
+def rejuvenate(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    thetas: np.ndarray,
+    stats: np.ndarray,
+    rng: np.random.Generator,
+    moves: Moves,
+    no_record: Record,
+    space: Workspace,
+) -> None:
+    """Move every particle by a Gibbs sweep over the rows that it has been given."""
+    zero, one = np.intp(0), np.intp(1)
+    for i in range(len(thetas)):
+        run(model, x, segments, thetas[i], stats[i], rng, moves, zero, one, one, no_record, space)

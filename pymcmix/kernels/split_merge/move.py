@@ -1,0 +1,163 @@
+"""The move that crosses between modes: pool a few components' rows, and deal them out again.
+
+One to three occupied components become one to three, so this splits, merges, or does both at once.
+It is Metropolis-Hastings on the indicators, given the other latent variables, with the weights, K
+and empty components integrated out, and the parameters too as far as `family.log_marginal` can.
+
+It leaves `theta` fit only for `update`, which must follow.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.kernels import family, layout
+from pymcmix.kernels.gibbs.update import log_partition_prior
+from pymcmix.kernels.layout import CONCENTRATION, INDICATOR, Model, size_of
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.variates import exponential, uniform
+from pymcmix.kernels.split_merge.sequential_allocation import (
+    NEW,
+    OLD,
+    POSITION,
+    Workspace,
+    allocate,
+)
+
+# Groups before and after. Each kind is as likely as its reverse.
+_BEFORE, _AFTER = (1, 2, 2, 3, 2, 3), (2, 1, 2, 3, 3, 2)
+
+
+@inner
+def split_merge(
+    model: Model,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    pinned: int,
+    rng: np.random.Generator,
+    space: Workspace,
+) -> None:
+    """Try one move. The first `pinned` components take no part."""
+    kind = int(uniform(rng) * len(_BEFORE))
+    before, after = _BEFORE[kind], _AFTER[kind]
+    log_ratio = _choose_slots(model, stats, pinned, before, after, space.slots, rng)
+    slots = space.slots[: max(before, after)]
+    n = _pool(space, before) if log_ratio > -math.inf else 0
+    if n < max(before, after):
+        return
+    for side in range(2):
+        layout.copy(theta, space.theta[side])
+        layout.copy(stats, space.stats[side])
+        for group in range(len(slots)):
+            layout.clear_component(model, space.stats[side], slots[group])
+    log_ratio -= allocate(model, space, n, after, np.intp(NEW), -math.inf, rng)
+    log_ratio += _log_target(model, space.theta[NEW], space.stats[NEW], slots, n, np.bool_(1), rng)
+    log_ratio -= _log_target(model, theta, stats, slots, n, np.bool_(0), rng)
+    # The reverse deal has probability at most one, so a hopeless move needs little of it.
+    floor = -exponential(rng) - log_ratio
+    if allocate(model, space, n, before, np.intp(OLD), floor, rng) > floor:
+        _accept(model, theta, stats, space, n, len(slots))
+
+
+@inner
+def _choose_slots(
+    model: Model,
+    stats: np.ndarray,
+    pinned: int,
+    before: int,
+    after: int,
+    slots: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Pick occupied components, then any empty ones needed. Return the reverse move's log odds."""
+    occupied, free = 0, len(slots) - pinned
+    for k in range(pinned, len(slots)):
+        if size_of(model, stats, k) > 0:
+            slots[occupied] = k
+            occupied += 1
+        else:
+            slots[free - 1 - (k - pinned - occupied)] = k
+    empty, change = free - occupied, after - before
+    if before > occupied or change > empty:
+        return -math.inf
+    odds = 1.0
+    for i in range(before):
+        other = i + int(uniform(rng) * (occupied - i))
+        slots[i], slots[other] = slots[other], slots[i]
+        odds *= occupied - i
+    if change > 0:
+        slots[before] = slots[occupied + int(uniform(rng) * empty)]
+        odds *= empty
+    elif change < 0:
+        odds /= empty + 1
+    for i in range(after):
+        odds /= occupied + change - i
+    return math.log(odds)
+
+
+@inner
+def _pool(space: Workspace, groups: int) -> int:
+    """List the rows of the chosen components, and count them."""
+    rows, n = space.rows, 0
+    for group in range(groups):
+        slot = float(space.slots[group])
+        for position in range(rows.shape[1] - 1):
+            rows[POSITION, n], rows[OLD, n] = position, group
+            n += space.latent[INDICATOR, position] == slot
+    return n
+
+
+@inner
+def _log_target(
+    model: Model,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    slots: np.ndarray,
+    n: int,
+    fresh: bool,
+    rng: np.random.Generator,
+) -> float:
+    """What the move changes of the log posterior, with the odds of the founding rows."""
+    value = 0.0
+    if model.unknown:
+        empty = 0.0
+        for k in range(model.weights.shape[1]):
+            empty += size_of(model, stats, k) == 0
+        value += log_partition_prior(model, stats) + math.lgamma(empty + 1)
+    for group in range(len(slots)):
+        count = size_of(model, stats, slots[group])
+        if not model.unknown:
+            value += math.lgamma(count + model.weights[CONCENTRATION, slots[group]])
+        if count > 0:
+            value += math.log(n / count)
+            n -= 1
+    for b in range(len(model.blocks)):
+        part = layout.part_of(model, model.blocks[b], theta, stats)
+        value += family.log_marginal(model.blocks[b], part, slots, fresh, rng)
+    return value
+
+
+@inner
+def _accept(
+    model: Model, theta: np.ndarray, stats: np.ndarray, space: Workspace, n: int, width: int
+) -> None:
+    """Take the new state. Where labels are arbitrary, groups get those that most rows had."""
+    rows, slots = space.rows, space.slots
+    best, best_shift, best_step = -1, 0, 1
+    # Up to three groups, every permutation is g -> (shift + step * g) mod width.
+    for shift in range(width if model.exchangeable else 0):
+        for step in range(1, width):
+            kept = 0
+            for i in range(n):
+                kept += (shift + step * rows[NEW, i]) % width == rows[OLD, i]
+            if kept > best:
+                best, best_shift, best_step = kept, shift, step
+    layout.copy(space.theta[NEW], theta)  # A shared parameter changes the other components too.
+    layout.copy(space.stats[NEW], stats)
+    for group in range(width):
+        k, place = slots[group], slots[(best_shift + best_step * group) % width]
+        layout.copy_component(model, np.intp(layout.THETA), space.theta[NEW], k, theta, place)
+        layout.copy_component(model, np.intp(layout.STATS), space.stats[NEW], k, stats, place)
+    for i in range(n):
+        place = slots[(best_shift + best_step * rows[NEW, i]) % width]
+        space.latent[INDICATOR, rows[POSITION, i]] = place

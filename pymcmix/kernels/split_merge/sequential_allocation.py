@@ -1,0 +1,130 @@
+"""Sequential allocation: the proposal with which the split-merge move deals out a pool of rows.
+
+Rows come in random order. The first few each found a group. The rest come in batches that grow
+with the rows already dealt, and join a group by what the groups so far predict. Batches make the
+arithmetic vectorised, and the predictions few.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymcmix.kernels import family, layout
+from pymcmix.kernels.layout import PICK, SPAN, TERM, TOTAL, Model, latent_span, part_of
+from pymcmix.kernels.passes import normalise, pick
+from pymcmix.kernels.rows import COLUMNS, Packed, aligned_zeros, complete_segment
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.lanes import LANES, splat, store
+from pymcmix.kernels.runtime.variates import uniform
+
+OLD, NEW, POSITION = range(3)
+_GROWTH = 4  # A batch is this many times smaller than what has been dealt.
+
+
+class Workspace(NamedTuple):
+    """A chain's scratch arrays. Nothing in them lasts from one sweep to the next.
+
+    Attributes
+    ----------
+    theta, stats : two trial states, the `OLD` and the `NEW`.
+    latent : what the last pass drew for each row.
+    rows : (3, n + 1) each pooled row's `OLD` and `NEW` group, and its `POSITION` in `latent`.
+    slots : (K,) the component of each group.
+    batch, segment : some of those rows, laid out as in `latent`.
+    """
+
+    theta: np.ndarray
+    stats: np.ndarray
+    latent: np.ndarray
+    rows: np.ndarray
+    slots: np.ndarray
+    batch: np.ndarray
+    segment: np.ndarray
+
+
+def empty_workspace(model: Model, rows: Packed, theta_size: int, stats_size: int) -> Workspace:
+    lines = 1 + model.blocks[:, layout.LATENT + 1].sum()
+    return Workspace(
+        np.zeros((2, theta_size)),
+        np.zeros((2, stats_size)),
+        aligned_zeros(lines, rows.n + LANES),
+        np.zeros((3, rows.n + 1), dtype=np.int64),
+        np.zeros(model.weights.shape[1], dtype=np.int64),
+        aligned_zeros(lines, SPAN + LANES),
+        complete_segment(0, rows.segments.shape[1] - COLUMNS),
+    )
+
+
+@inner
+def allocate(
+    model: Model,
+    space: Workspace,
+    n: int,
+    groups: int,
+    side: int,
+    floor: float,
+    rng: np.random.Generator,
+) -> float:
+    """Deal the pool's n rows into `groups` groups, and return the log probability of the deal.
+
+    On the `NEW` side the groups are drawn. On the `OLD` they are the present ones, and the work
+    stops once the answer is known to be below `floor`. That side's state receives the groups.
+    """
+    rows, work, slots = space.rows, model.work, space.slots[:groups]
+    theta, stats, done, log_probability = space.theta[side], space.stats[side], 0, 0.0
+    while done < n and log_probability >= floor:
+        founding = done < groups
+        size = 1 if founding else min(SPAN, n - done, n if groups == 1 else 1 + done // _GROWTH)
+        for i in range(done, done + size):
+            other = i + int(uniform(rng) * (n - i))
+            while founding and side == OLD and rows[OLD, other] != i:
+                other = i + int(uniform(rng) * (n - i))
+            for a in range(3):
+                rows[a, i], rows[a, other] = rows[a, other], rows[a, i]
+            for j in range(1, len(space.batch)):
+                space.batch[j, i - done] = space.latent[j, rows[POSITION, i]]
+        scored = groups > 1 and not founding
+        if scored:
+            start_terms(model, stats, slots, model.weights.shape[1], size)
+            for b in range(len(model.blocks)):
+                block = model.blocks[b]
+                span = latent_span(block, space.batch, space.segment, size)
+                family.add_log_predictive(
+                    block, part_of(model, block, theta, stats), span, slots, work
+                )
+            normalise(size, groups, work)
+            if side == NEW:
+                pick(size, groups, rng, work)
+        product = 1.0
+        for i in range(size):
+            if side == NEW:
+                rows[NEW, done + i] = int(work[PICK, i]) if scored else done * founding
+            group = rows[side, done + i]
+            work[PICK, i] = slots[group]
+            if scored:
+                product *= work[TERM + group, i] / work[TOTAL, i]
+                if product < 1e-100:
+                    log_probability, product = log_probability + np.log(product), 1.0
+        for b in range(len(model.blocks)):
+            block = model.blocks[b]
+            span = latent_span(block, space.batch, space.segment, size)
+            family.add_rows(block, part_of(model, block, theta, stats), span, work)
+        log_probability += math.log(product)
+        done += size
+    return log_probability
+
+
+@inner
+def start_terms(
+    model: Model, stats: np.ndarray, slots: np.ndarray, present: int, size: int
+) -> float:
+    """Start each group's log terms at its claim on a new row, and return the claims' sum."""
+    total = 0.0
+    for group in range(len(slots)):
+        k = slots[group]
+        claim = layout.size_of(model, stats, k) + layout.concentration_of(model, k, present)
+        total += claim
+        for i in range(0, size, LANES):
+            store(model.work, (TERM + group, i), splat(math.log(claim)))
+    return total

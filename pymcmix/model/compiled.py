@@ -1,0 +1,54 @@
+"""A specification as kernels read it."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from scipy.special import gammaln
+
+from pymcmix.families.base import Block
+from pymcmix.kernels.family import SIGNATURES
+from pymcmix.kernels.layout import SPAN, TERM, Model
+from pymcmix.kernels.rows import aligned_zeros
+from pymcmix.kernels.runtime.lanes import LANES
+from pymcmix.kernels.runtime.pointers import address
+from pymcmix.model.specification import Specification
+
+
+def compile_model(spec: Specification, functions: Collection[str]) -> Model:
+    """A `Model` for one thread of this process. It may call only the families' `functions`."""
+    lines, starts = [], np.array([0, 0, 0, 1])
+    for block, prior, theta, stats in zip(spec.blocks, spec.priors, *spec.edges, strict=False):
+        sizes, p = block.sizes, block.n_features
+        widths = [len(prior), LANES * math.ceil(sizes.spare / LANES), p, p + sizes.latent]
+        places = np.column_stack([starts, widths]).flat
+        lines.append(
+            [theta, sizes.theta, stats, sizes.stats, *places, *_addresses(block, functions)]
+        )
+        starts = starts + widths
+    return Model(
+        np.array(lines, dtype=np.int64),
+        _weights_prior(spec),
+        np.concatenate(spec.priors),
+        aligned_zeros(starts[1]),
+        aligned_zeros(TERM + spec.n_components, SPAN + LANES),
+        spec.count == "unknown",
+        bool(spec.exchangeable),
+    )
+
+
+def _addresses(block: Block, functions: Collection[str]) -> list[int]:
+    """Zero for a function that is not wanted, or that the family does without."""
+    given = vars(block.module("kernels"))
+    return [
+        address(given[name], signature) if name in functions and name in given else 0
+        for name, signature in SIGNATURES.items()
+    ]
+
+
+def _weights_prior(spec: Specification) -> np.ndarray:
+    a = spec.concentration
+    if spec.log_prior_count is None:
+        return np.array([a, 0 * a, gammaln(a.cumsum()) - gammaln(a).cumsum()])
+    count = np.arange(1, len(a) + 1)
+    return np.array([a, spec.log_prior_count, gammaln(count * a) - count * gammaln(a)])

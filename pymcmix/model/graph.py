@@ -1,0 +1,130 @@
+"""The PyMC model of a mixture, which is its definition: ``w``, each block's, ``z`` and ``y``.
+
+All are in the user's units, and have the shapes that a result of `fit` has. Without Jacobians,
+their log densities sum to the normalised log density of the data and those variables.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import gammaln
+
+from pymcmix.data.labels import component_names
+from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
+from pymcmix.families.graphs.transforms import Tensor, Weights, log_sum_exp
+from pymcmix.model.problem import Problem
+
+
+def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
+    """The model, with its indicators summed out or as the variable ``z``."""
+    spec, rows = problem.spec, problem.rows
+    if spec.count == "unknown":
+        raise ValueError(
+            "With Unknown the number of parameters varies, which a PyMC model cannot express. "
+            "Fit it with sampler='gibbs' and a conjugate prior, or use Sparse."
+        )
+    # model=None keeps this from becoming part of a model that the caller has open.
+    with pm.Model(coords=_coordinates(problem), model=None) as model:
+        data = _Likelihood(problem)
+        parents = [data.w, *(variable for own in data.variables for variable in own)]
+        if not marginalize:
+            parents.append(
+                pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
+            )
+        law = "".join(graph.law for graph in data.graphs) + "Mixture"
+        y = custom(law, parents, data.shape, data.draw, data.log_density)
+        # As a constant, NaN stays a gap to integrate out; in an array PyMC would impute it.
+        observed = pt.constant(np.ascontiguousarray(rows.values).reshape(data.shape))
+        model.register_rv(y, "y", observed=observed, dims=spec.row_dims)
+    return model
+
+
+class _Likelihood:
+    """Adds the parameters, and gives the distribution of the rows.
+
+    A row with a known class k has the joint density ``w_k f_k(y)``. The `parents` of its methods
+    stand for each block's `variables` in turn, and then for ``z`` unless that is summed out.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.spec, self.rows = spec, rows = problem.spec, problem.rows
+        self.shape = rows.values.shape[: len(spec.row_dims)]
+        self.weights = Weights(spec.n_components, slack=2 / np.sqrt(spec.summary.n))
+        self.w = _add_weights(self.weights, spec.concentration)
+        seen = spec.split(~np.isnan(rows.values))
+        self.graphs = [block.module("graph").Graph(block, own) for block, own in seen]
+        self.variables = [graph.add() for graph in self.graphs]
+
+    def probabilities(self, w: Tensor) -> Tensor:
+        """Each indicator's distribution: `w`, or certainty for a row with a known class."""
+        if (labels := self.rows.labels) is None:
+            return w
+        known = labels[:, None] == np.arange(self.spec.n_components)
+        return pt.switch(labels[:, None] < 0, w, known.astype(float))
+
+    def log_density(self, y: Tensor, w: Tensor, *parents: Tensor) -> Tensor:
+        """(n,) log densities: given ``z``, or without it summed over the components."""
+        (*own, z), labels = self._divided(parents), self.rows.labels
+        index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
+        parts = zip(
+            self.graphs, self.spec.split(y.reshape(self.rows.values.shape)), own, strict=True
+        )
+        within = pt.add(
+            *(graph.log_density(values, index, *its) for graph, (_, values), its in parts)
+        )
+        log_w = self.weights.log(w)
+        if z:
+            return (
+                within
+                if labels is None
+                else within + pt.switch(labels < 0, 0.0, log_w[labels.clip(0)])
+            )
+        joint = within + log_w[:, None]
+        if labels is not None:
+            allowed = (labels < 0) | (labels == np.arange(self.spec.n_components)[:, None])
+            joint = pt.switch(allowed, joint, -np.inf)
+        return log_sum_exp(joint, 0)
+
+    def draw(self, w: Tensor, *parents: Tensor) -> Tensor:
+        """A whole table, without gaps, in which each row comes from one component."""
+        *own, z = self._divided(parents)
+        drawn = (
+            z[0] if z else pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
+        )
+        parts = [graph.draw(drawn, *its) for graph, its in zip(self.graphs, own, strict=True)]
+        y = pt.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.spec.columns))]
+        return y.reshape(self.shape)
+
+    def _divided(self, parents: Sequence[Tensor]) -> Iterator[Sequence[Tensor]]:
+        for own in self.variables:
+            yield parents[: len(own)]
+            parents = parents[len(own) :]
+        yield parents
+
+
+def _coordinates(problem: Problem) -> dict[str, pd.Index]:
+    spec, rows = problem.spec, problem.rows
+    coords = {"obs": rows.index, "component": component_names(rows.classes, spec.n_components)}
+    coords |= {dim: rows.columns[columns] for dim, columns in spec.coordinates.items()}
+    # PyMC would turn tuples into a second axis.
+    return {
+        dim: index.to_flat_index().map(str) if isinstance(index[0], tuple) else index
+        for dim, index in coords.items()
+    }
+
+
+def _add_weights(weights: Weights, a: np.ndarray) -> Tensor:
+    def draw() -> Tensor:
+        log_gamma = draw_log_gamma(a, a.shape)
+        return pt.exp(log_gamma - log_sum_exp(log_gamma, 0))
+
+    def log_density(w: Tensor) -> Tensor:
+        powers = pt.switch(a == 1, 0.0, (a - 1) * weights.log(w))  # This avoids 0 * log(0).
+        return powers.sum() + (gammaln(a.sum()) - gammaln(a).sum())
+
+    start = pt.as_tensor(a / a.sum())
+    distribution = custom("Dirichlet", [], a.shape, draw, log_density, start)
+    return register("w", distribution, weights, ["component"])

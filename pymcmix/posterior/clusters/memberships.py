@@ -1,0 +1,150 @@
+"""Which component each row belongs to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.frames import as_rows, is_dask
+from pymcmix.data.rows import Rows
+from pymcmix.posterior.chunks import in_chunks
+from pymcmix.posterior.columns import checked, matching_positions, rows_for
+from pymcmix.posterior.labels.counting import condition
+from pymcmix.posterior.labels.relabel import align
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+# Nothing is held for each draw. Counting a share of them anyway makes the chunks of a long job
+# small enough to spread over threads, and to stop at on Ctrl-C.
+_DRAWS_PER_CELL = 32
+
+
+def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
+    """The probability that each row belongs to each component.
+
+    Each draw's exact probabilities are averaged, which is more precise than counting indicators.
+    A row with gaps is judged on its other columns, and an empty one gets the mean weights. A fitted
+    row with a known label has probability 1 for it. Raw draws (``relabel=False``) are aligned
+    first.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    data : list, array, Series, DataFrame or Dask collection, optional
+        New rows; by default the fitted ones. Columns are matched by their labels, of any type,
+        and others are then ignored. Where one side has no labels, they are matched by place.
+    n_occupied : int, optional
+        With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
+        is the most probable. It is recorded in the table's ``attrs``, with its probability.
+
+    Returns
+    -------
+    DataFrame
+        With the rows' index and a column for each component. Each row sums to one. For Dask data
+        it is a lazy Dask DataFrame.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.membership(idata, [1.8, 4.5]).round(2).to_numpy()
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    result = unpack(idata)
+    if is_dask(data):
+        return _lazily(result, data, n_occupied, best=False)
+    rows = rows_for(result, data, "membership or cluster")
+    result = identified(result, n_occupied)
+    shares = mean_membership(Mixtures.of(result), rows)
+    table = pd.DataFrame(shares, rows.index, result.components, copy=False)
+    table.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
+    return table
+
+
+def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
+    """Each row's most probable component.
+
+    Parameters
+    ----------
+    idata, data, n_occupied
+        As in `membership`.
+
+    Returns
+    -------
+    Series
+        With the rows' index. Its values are the components' numbers, or the classes' names after
+        a fit with `labels`. For Dask data it is a lazy Dask Series.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.cluster(idata).head().tolist()
+    [1, 0, 1, 0, 1]
+    """
+    if is_dask(data):
+        return _lazily(unpack(idata), data, n_occupied, best=True)
+    return _best_column(membership(idata, data, n_occupied=n_occupied))
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    """What a worker needs to give a partition's memberships or, if `best`, its clusters."""
+
+    mixtures: Mixtures
+    components: pd.Index
+    positions: list[int]
+    best: bool
+
+    def answer(self, partition: pd.DataFrame) -> pd.DataFrame | pd.Series:
+        shares = np.empty((0, len(self.components)))
+        if len(partition):
+            rows = checked(self.mixtures.spec, as_rows(partition.iloc[:, self.positions]))
+            shares = mean_membership(self.mixtures, rows)
+        table = pd.DataFrame(shares, partition.index, self.components, copy=False)
+        return _best_column(table) if self.best else table
+
+
+def _lazily(result: Result, data: Any, n_occupied: int | None, *, best: bool) -> Any:
+    from pymcmix.data.remote.tables import Table
+
+    table = Table.of(data, count_rows=False)
+    positions = matching_positions(result.rows, table.empty.columns, table.named)
+    table.check(positions)
+    result = identified(result, n_occupied)
+    question = _Question(Mixtures.of(result), result.components, positions, best)
+    return table.map(_Question.answer, question, meta=question.answer(table.empty))
+
+
+def _best_column(table: pd.DataFrame) -> pd.Series:
+    """The name of the largest column in each row of a table of memberships."""
+    best = pd.Series(table.columns.take(table.to_numpy().argmax(axis=1)), table.index)
+    best.name, best.attrs = "cluster", table.attrs
+    return best
+
+
+def identified(result: Result, n_occupied: int | None) -> Result:
+    """The fit with a set number of components, each of which means the same in every draw."""
+    result = condition(result, n_occupied)
+    if result.attrs.get("relabelled") == "none":
+        # A fixed stream, so that one result always gives one answer.
+        return align(result, np.random.default_rng(0))
+    return result
+
+
+def mean_membership(mixtures: Mixtures, rows: Rows) -> np.ndarray:
+    """(n, K) probabilities, averaged over the draws."""
+    draws, k = mixtures.shape
+    shares = np.empty((len(rows), k))
+
+    def fill(some: slice) -> None:
+        part = mixtures.mean_membership(rows[some])
+        shares[some] = (part / part.sum(axis=0)).T  # Rounding may not take a share above one.
+
+    in_chunks(fill, len(rows), k * (1 + draws // _DRAWS_PER_CELL))
+    return shares

@@ -1,0 +1,149 @@
+"""Which rows belong together, without any reference to labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, probability, seed_number, whole_number
+from pymcmix.kernels.labels.partition_loss import ALONE
+from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.clusters.greedy_search import best_groups
+from pymcmix.posterior.clusters.losses import Binder, Information, Loss
+from pymcmix.posterior.columns import rows_for
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.spacing import spread_over
+from pymcmix.results.packing import unpack
+
+MAX_COCLUSTERING_ROWS = 10_000
+
+_CELLS, _INDICATORS = 2**22, 2**20
+_BAND = 512
+_NEGLIGIBLE = 1e-12
+_FEWEST_DRAWS, _MOST_INDICATOR_DRAWS = 250, 4000
+
+
+def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
+    """The posterior probability that two rows belong to the same component.
+
+    It does not depend on labels, and averages exact probabilities over all draws.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    data : list, array, Series or DataFrame, optional
+        Some of the fitted rows, or new ones; by default all that were fitted. At most 10,000,
+        whose matrix takes 800 MB.
+
+    Returns
+    -------
+    DataFrame
+        Symmetric, with the rows' index on both axes and ones on the diagonal.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.coclustering(idata, [1.8, 2.0, 4.5]).round(2).to_numpy()
+    array([[1., 1., 0.],
+           [1., 1., 0.],
+           [0., 0., 1.]])
+    """
+    result = unpack(idata)
+    rows = rows_for(result, data, "coclustering")
+    n = len(rows)
+    if n > MAX_COCLUSTERING_ROWS:
+        raise ValueError(
+            f"The co-clustering matrix of {n:,} rows would take {8 * n**2 / 1e9:,.1f} GB, and the "
+            f"limit is {MAX_COCLUSTERING_ROWS:,} rows. Pass a sample of them as data, or use "
+            "partition, which needs no such matrix."
+        )
+    mixtures, together = Mixtures.of(result), np.zeros((n, n))
+    bands = [(start, start + _BAND) for start in range(0, n, _BAND)]
+    for some in slices(len(mixtures), n * result.spec.n_components, _CELLS):
+        shares = mixtures[some].memberships(rows).reshape(-1, n)
+        shares = shares[shares.max(axis=1) > _NEGLIGIBLE]
+        shares[shares < 1e-150] = 0  # Subnormal products would slow the multiplication many times.
+        for start, stop in bands:
+            together[start:stop, :stop] += shares[:, start:stop].T @ shares[:, :stop]
+    for start, stop in bands:
+        corner = together[start:stop, start:stop]
+        corner[...] = (corner + corner.T) / 2
+        together[:start, start:stop] = together[start:stop, :start].T
+    together /= len(mixtures)
+    np.fill_diagonal(np.minimum(together, 1, out=together), 1)
+    return pd.DataFrame(together, rows.index, rows.index, copy=False)
+
+
+def partition(
+    idata: Any,
+    loss: str = "binder",
+    threshold: float = 0.5,
+    *,
+    data: Any = None,
+    starts: int = 12,
+    random_seed: Seed = None,
+) -> pd.Series:
+    """The grouping of the rows that has the least posterior expected loss.
+
+    It does not depend on labels, and may have more or fewer groups than the model has components.
+    The search is greedy, from several starts, and needs no n-by-n matrix.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    loss : {"binder", "vi"}
+        Binder's loss counts pairs of rows wrongly joined or parted, and tends to leave doubtful
+        rows alone. Variation of information tends to give fewer groups.
+    threshold : float
+        For Binder's loss: joining two rows pays if the probability that they share a component is
+        above it. A higher one gives smaller groups.
+    data : list, array, Series or DataFrame, optional
+        Rows to group instead of the fitted ones.
+    starts : int
+        How many times to search.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    Series
+        With the rows' index. Groups are numbered from 0, largest first.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.partition(idata, "vi", random_seed=1).head().tolist()
+    [0, 1, 0, 1, 0]
+    """
+    loss, threshold = one_of("loss", loss, ("binder", "vi")), probability("threshold", threshold)
+    if loss == "vi" and threshold != 0.5:
+        raise ValueError("threshold belongs to Binder's loss. Leave it out, or use loss='binder'.")
+    starts = whole_number("starts", starts, maximum=MOST_JOBS)
+    result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    rows = rows_for(result, data, "partition")
+    objective = _objective(loss, Mixtures.of(result), len(rows), threshold)
+    groups = best_groups(objective, rows, starts, rng)
+    return pd.Series(_by_size(groups), rows.index, name="partition")
+
+
+def _objective(loss: str, mixtures: Mixtures, n: int, threshold: float) -> Loss:
+    """The loss over all draws, or, where rows are many, over as many as memory allows."""
+    draws = np.arange(len(mixtures))
+    if loss == "binder":
+        count = max(_CELLS // (n * mixtures.spec.n_components), _FEWEST_DRAWS)
+        return Binder(mixtures[spread_over(draws, count)], threshold)
+    # Indicators are random, so a short run's draws are each used several times.
+    count = min(max(_INDICATORS // n, _FEWEST_DRAWS), _MOST_INDICATOR_DRAWS)
+    return Information(mixtures[spread_over(draws.repeat(1 + count // len(draws)), count)], n)
+
+
+def _by_size(groups: np.ndarray) -> np.ndarray:
+    """Number groups by decreasing size, and then by their first rows."""
+    groups = np.where(groups == ALONE, ALONE - np.arange(len(groups)), groups)
+    _, first, codes, sizes = np.unique(
+        groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    return np.argsort(np.lexsort([first, -sizes]))[codes]

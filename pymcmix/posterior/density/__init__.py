@@ -1,0 +1,1 @@
+"""The fitted distribution, and the figures behind its plots."""

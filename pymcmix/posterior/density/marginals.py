@@ -1,0 +1,70 @@
+"""Mixtures on the line, whose distribution functions and quantiles are exact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymcmix.families.laws import Law
+from pymcmix.posterior.columns import marginal
+from pymcmix.results.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarMixtures:
+    """B mixtures of M components. `w` and the arrays of `law` have shape (B, M)."""
+
+    w: np.ndarray
+    law: Law
+
+    @classmethod
+    def of(cls, result: Result, column: int = 0) -> "ScalarMixtures":
+        """One column's mixture in each draw."""
+        one = marginal(result, [column])
+        law = one.spec.blocks[0].law(one.draws.parameters)
+        return cls(one.draws.w, law).map(lambda array: array.reshape(-1, one.spec.n_components))
+
+    def __len__(self) -> int:
+        return len(self.w)
+
+    def __getitem__(self, which: slice | np.ndarray) -> "ScalarMixtures":
+        return self.map(lambda array: array[which])
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "ScalarMixtures":
+        return ScalarMixtures(function(self.w), self.law.map(function))
+
+    def pooled(self) -> "ScalarMixtures":
+        """The average of the mixtures, as a batch of one."""
+        return ScalarMixtures(self.w / len(self), self.law).map(lambda a: a[self.w > 0][None])
+
+    def tail(self, x: np.ndarray, upper: bool = False) -> np.ndarray:
+        """The distribution functions, or their complements, at (..., B) or (..., 1) points."""
+        tails = self.law.tail(x[..., None], upper)
+        return np.asarray(np.minimum(np.einsum("...bm,bm->...b", tails, self.w), 1))
+
+    def quantile(self, q: float) -> np.ndarray:
+        """(B,) least points at which the distribution functions reach `q`."""
+        from scipy.optimize.elementwise import find_root
+
+        upper, law = q > 0.5, self.law  # Only the smaller tail keeps its digits.
+        side, q = (1, 1 - q) if upper else (-1, q)
+        # The answer lies among the components' own quantiles.
+        ends = np.array([law.loc + side * law.scale * reach for reach in law.reach(q)])
+        low = ends.min(axis=(0, 2), where=self.w > 0, initial=np.inf)
+        high = ends.max(axis=(0, 2), where=self.w > 0, initial=-np.inf)
+
+        def excess(x: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return side * (q - self[which].tail(x, upper))
+
+        every = np.arange(len(self))
+        if not law.discrete:
+            tolerances = {"fatol": 1e-10 * q}
+            return np.asarray(
+                find_root(excess, (low, high), args=(every,), tolerances=tolerances).x
+            )
+        low, high = np.maximum(np.floor(low) - 1, -1), np.ceil(high)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            reached = excess(middle, every) >= 0
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return np.asarray(high)

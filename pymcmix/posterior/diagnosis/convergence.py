@@ -1,0 +1,97 @@
+"""Whether chains agree, quantity by quantity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.results.estimators import bulk_ess, least_ess, rank_rhat
+from pymcmix.results.result import Result
+
+MAX_RHAT, MIN_ESS = 1.01, 400
+MIN_DRAWS = 8
+
+# Each quantity has its own (chain, draw) array, under the name that messages call it by.
+Series = dict[str, np.ndarray]
+
+_MOST_QUANTITIES = 64
+_BATCHES = 8
+_SUSPECTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """Some quantities, and a `table` of their ``rhat`` and ``ess``."""
+
+    series: Series
+    table: pd.DataFrame
+
+    @property
+    def rhat(self) -> float:
+        return float(self.table["rhat"].max(skipna=False))
+
+    @property
+    def ess(self) -> float:
+        return float(self.table["ess"].min(skipna=False))
+
+    @property
+    def passed(self) -> bool:
+        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+
+    def joined(self, other: "Convergence") -> "Convergence":
+        return Convergence(self.series | other.series, pd.concat([self.table, other.table]))
+
+    def separating(self) -> str | None:
+        """A quantity on which chains differ far more than their own autocorrelation explains."""
+        for name, rhat in self.table["rhat"].nlargest(_SUSPECTS).items():
+            values = self.series[str(name)]
+            if rhat > 1.15 and len(values) > 1:
+                own = min(np.median([bulk_ess(chain[None]) for chain in values]), values.shape[1])
+                # In one mode, rhat^2 - 1 is near 2 / own.
+                if own >= MIN_DRAWS and (rhat**2 - 1) * own > 12:
+                    return str(name)
+        return None
+
+
+def measure(series: Series) -> Convergence:
+    """Leave out constants. Of very many quantities, keep the slowest by a cheap estimate."""
+    names = [name for name, values in series.items() if not _constant(values)]
+    if len(names) > _MOST_QUANTITIES:
+        slowest = np.argsort([-_slowness(series[name]) for name in names])[:_MOST_QUANTITIES]
+        names = [names[place] for place in np.sort(slowest)]
+    figures = [(rank_rhat(series[name]), least_ess(series[name])) for name in names]
+    index = pd.Index(names, name="quantity", dtype=object)
+    return Convergence(series, pd.DataFrame(np.reshape(figures, (-1, 2)), index, ["rhat", "ess"]))
+
+
+def _constant(values: np.ndarray) -> bool:
+    return bool(np.ptp(values) <= 4 * np.finfo(float).eps * abs(values[0, 0]))
+
+
+def _slowness(values: np.ndarray) -> float:
+    """The share of the variance that lies between long batches, after taming the tails."""
+    values = np.clip(values, *np.sort(values[:, :: 1 + values.shape[1] // 32], axis=None)[[1, -2]])
+    values = (values - values[0, 0]) / (np.ptp(values) or 1.0)
+    batches = values[:, values.shape[1] % _BATCHES :].reshape(len(values) * _BATCHES, -1)
+    return float(batches.mean(axis=1).var() / (batches.var() or 1.0))
+
+
+def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:
+    """The weights and parameters, or else the `hyperparameters`, named as in ``az.summary``."""
+    spec, series = result.spec, Series()
+    variables = spec.variables(result.draws.parameters)
+    for k, component in enumerate(result.components):
+        series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
+        for block, own in spec:
+            columns = result.rows.columns[own]
+            for name, dims in block.dims.items():
+                if name in variables and (name in block.hyperparameters) == hyperparameters:
+                    owned = "component" in dims
+                    for cell in block.watched(name):
+                        labels = ", ".join(
+                            map(str, [component] * owned + [columns[j] for j in cell])
+                        )
+                        at: Any = (..., *[k] * owned, *cell)
+                        series[f"{name}[{labels}]" if labels else name] = variables[name][at]
+    return series

@@ -1,0 +1,98 @@
+"""Components that do not describe a cluster: empty, overlapping, or as their family finds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.data.arguments import some_of
+from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.probes import sample_rows
+from pymcmix.posterior.spacing import spread_over
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+_OFTEN_EMPTY, _OFTEN_FULL = 0.1, 0.5
+
+# Two components are distinct if some parameter differs by this many posterior standard deviations.
+# Sorting two copies of one component gives about 1.1.
+_DISTINCT = 2.0
+_OVERLAP_DRAWS = 400
+
+_DRAWS, _MEMBER_DRAWS, _MEMBER_ROWS = 100, 16, 100_000
+
+
+def occupancy_problems(result: Result) -> list[str]:
+    """Too many components where their number is fixed, and too few where it is not."""
+    counts, k = occupied_counts(result), result.spec.n_components
+    full = (counts == k).mean()
+    if result.spec.count == "fixed" and 1 - full > _OFTEN_EMPTY:
+        return [
+            f"A component is empty in {1 - full:.0%} of the draws, and its parameters then come "
+            f"from the prior alone; on average {counts.mean():.1f} of the {k} hold rows. Use fewer "
+            "components, or let pymcmix.Sparse choose how many."
+        ]
+    if result.spec.count != "fixed" and k > 1 and full > _OFTEN_FULL:
+        return [
+            f"All {k} components are occupied in {full:.0%} of the draws, so the limit may be "
+            "what sets their number. Raise max_components."
+        ]
+    return []
+
+
+def overlap_problems(result: Result) -> list[str]:
+    """Pairs of aligned components that no mean, variance or covariance tells apart."""
+    spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
+    rows, columns = np.tril_indices(spec.n_features, -1)
+    means, cov = spec.means(draws.parameters), spec.covariances(draws.parameters)
+    variances = np.log(cov.diagonal(axis1=2, axis2=3))
+    features = np.concatenate([means, variances, cov[:, :, rows, columns]], axis=-1)
+    held = np.flatnonzero((np.asarray(draws.size) > 0).mean(axis=0) > 0.5)
+    pairs = [
+        f"{names[first]} and {names[second]}"
+        for second in held[held >= result.n_pinned]
+        for first in held[held < second]
+        if not _distinct(features[:, first] - features[:, second])
+    ]
+    if not pairs:
+        return []
+    remedy = "Use fewer components" + (
+        ", or drop the ordering if they differ in scale" if result.spec.ordered else ""
+    )
+    return [
+        f"Components {some_of(pairs)} overlap too much to be labelled, so their own parameters and "
+        f"memberships depend on the relabelling. {remedy}, or keep to label-free answers: "
+        "density, coclustering and partition."
+    ]
+
+
+def _distinct(differences: np.ndarray) -> bool:
+    """Quartiles are used because a component's empty draws can lie anywhere."""
+    places = np.array([1, 2, 3]) * len(differences) // 4
+    low, middle, high = np.sort(differences, axis=0)[places]
+    return bool((abs(middle) > _DISTINCT * (high - low) / 1.349).any())
+
+
+def family_problems(result: Result) -> list[str]:
+    """What each block has to say of its components and its prior."""
+    draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
+    rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
+    if rows is not None:
+        chosen = spread_over(np.arange(result.draws.w[..., 0].size), _MEMBER_DRAWS)
+        z = Mixtures.of(replace(result, draws=result.draws.pooled(chosen))).indicators(rows, rng)
+    problems = []
+    for block, own in result.spec:
+        members = None if rows is None else _members(rows.values[:, own], z)
+        names = result.rows.columns[own].tolist()
+        problems += block.problems(names, draws.parameters, np.asarray(draws.size), members)
+    return problems
+
+
+def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
+    return ([values[draw == k] for k in np.flatnonzero(np.bincount(draw))] for draw in z)
+
+
+def _some_draws(result: Result, count: int) -> Draws:
+    draws = replace(result.draws, size=component_sizes(result), z=None)
+    return draws.pooled(spread_over(np.arange(draws.w[..., 0].size), count))

@@ -1,0 +1,237 @@
+"""Whether a fit can be trusted, and what to do if it cannot."""
+
+import math
+import textwrap
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.posterior.diagnosis.convergence import (
+    MAX_RHAT,
+    MIN_DRAWS,
+    MIN_ESS,
+    Convergence,
+    Series,
+    measure,
+    parameter_series,
+)
+from pymcmix.posterior.diagnosis.degeneracy import (
+    family_problems,
+    occupancy_problems,
+    overlap_problems,
+)
+from pymcmix.posterior.diagnosis.label_free import (
+    LOG_LIKELIHOOD,
+    OCCUPIED,
+    TOTAL,
+    label_free_series,
+)
+from pymcmix.posterior.labels.occupancy import component_sizes
+from pymcmix.posterior.labels.orders import aligned_order
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+_SWITCHED_SHARE = 0.02
+_SETTLED_COUNT = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What `diagnose` found.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether there are no problems.
+    rhat, ess : float
+        The largest R-hat and the smallest effective sample size, bulk or tail, over aligned
+        parameters and label-free quantities. NaN if they could not be computed.
+    problems : list of str
+        Each gives a cause and a remedy.
+    table : DataFrame
+        ``rhat`` and ``ess`` for each quantity, and whether it is ``label_free``.
+    """
+
+    rhat: float
+    ess: float
+    problems: list[str]
+    table: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["rhat", "ess", "label_free"])
+    )
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        count = len(self.problems)
+        verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
+        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in self.problems)
+        head = f"{verdict} found. Largest R-hat {self.rhat:.3f}, smallest ESS {self.ess:.0f}."
+        return "\n".join([head, *items])
+
+
+def diagnose(idata: Any) -> Diagnosis:
+    """Check a fit, and say in plain sentences what is wrong with it.
+
+    ArviZ's rank-normalised R-hat must be at most 1.01, and its bulk and tail effective sample sizes
+    at least 400, on aligned parameters and on quantities that do not depend on labels. With
+    `Sparse` or `Unknown` only the latter count. It also looks for label switching, chains in
+    different modes, components that are empty, overlapping or collapsed on tied values,
+    divergences, and a prior that fights the data's scale.
+
+    Parameters
+    ----------
+    idata : result of `fit` or `load`
+
+    Returns
+    -------
+    Diagnosis
+        With ``ok``, ``rhat`` (the largest), ``ess`` (the smallest), ``problems`` and a ``table``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> report = pymcmix.diagnose(idata)
+    >>> report.ok, report.problems
+    (True, [])
+    """
+    if hasattr(idata, "_result"):
+        raise TypeError(
+            "diagnose checks the draws of pymcmix.fit. For the result of em, see its .converged."
+        )
+    result = unpack(idata)
+    result.require_all_rows("diagnose")
+    return assess(result)
+
+
+def assess(result: Result) -> Diagnosis:
+    """`diagnose`, for a `Result`. One result always gets one answer."""
+    if reason := unusable(result):
+        return Diagnosis(math.nan, math.nan, [reason])
+    result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
+    everything = free = measure(without_settled_counts(label_free_series(result)))
+    switching: list[str] = []
+    overlap: list[str] = []
+    if result.spec.count == "fixed":
+        result, parameters, switching = _aligned(result)
+        everything, overlap = parameters.joined(free), overlap_problems(result)
+    problems = [
+        *switching,
+        *_mixing_problems(everything, free),
+        *_divergence_problems(result),
+        *family_problems(result),
+        *occupancy_problems(result),
+        *overlap,
+    ]
+    table = everything.table.assign(label_free=everything.table.index.isin(free.table.index))
+    return Diagnosis(everything.rhat, everything.ess, problems, table)
+
+
+def unusable(result: Result) -> str | None:
+    """Why these draws cannot be checked at all, if they cannot."""
+    draws = result.draws
+    for name, values in {"w": draws.w, **draws.parameters}.items():
+        if not np.isfinite(values).all():
+            return (
+                f"Some draws of {name} are NaN or infinite, so nothing can be checked. "
+                "Fit again, with the default prior if yours is very diffuse."
+            )
+    if draws.w.shape[1] < MIN_DRAWS:
+        return (
+            f"There are too few draws to check: {draws.w.shape[1]} in each chain. "
+            "Raise draws to several hundred."
+        )
+    means = result.spec.means(draws.parameters)
+    frozen = np.flatnonzero((means == means[:, :1]).all(axis=(1, 2, 3)))
+    if len(frozen):
+        return (
+            f"Chain {frozen[0]} never moved: all of its draws are the same. "
+            "Raise tune, give other starting values with init, or try another sampler."
+        )
+    return None
+
+
+def without_settled_counts(series: Series) -> Series:
+    """A few brief visits to another count have a poor ESS, and change no answer."""
+    return {
+        name: values
+        for name, values in series.items()
+        if name not in (OCCUPIED, TOTAL) or (values == np.median(values)).mean() < _SETTLED_COUNT
+    }
+
+
+def _aligned(result: Result) -> tuple[Result, Convergence, list[str]]:
+    """The result under a labelling that holds, its parameters' figures, and any switching."""
+    stored = measure(parameter_series(result))
+    raw = result.attrs.get("relabelled", "none") == "none"
+    movable = result.spec.n_components - result.n_pinned > 1 and not result.spec.ordered
+    if not movable or (stored.passed and not raw):
+        return result, stored, []
+    order = aligned_order(result)
+    commonest = np.unique(order.reshape(-1, order.shape[-1]), axis=0, return_counts=True)[1].max()
+    switched = 1 - commonest / order[..., 0].size
+    if not switched:
+        return result, stored, []
+    realigned = replace(result, draws=result.draws.permuted(order))
+    figures = measure(parameter_series(realigned))
+    # Two sound labellings of overlapping components differ too, but neither mixes much better.
+    cured = stored.rhat > 1.1 and figures.rhat - 1 < (stored.rhat - 1) / 4
+    if not (cured or (raw and switched > _SWITCHED_SHARE)):
+        return result, stored, []
+    problem = (
+        f"The draws show label switching: {switched:.0%} of them number the components in another "
+        f"order, so summaries of a component mix several. R-hat is {stored.rhat:.2f} as they "
+        f"stand and {figures.rhat:.2f} once aligned. Call pymcmix.relabel, or fit with "
+        "relabel=True."
+    )
+    return realigned, figures, [problem]
+
+
+def _mixing_problems(everything: Convergence, free: Convergence) -> list[str]:
+    if everything.passed:
+        return []
+    table = everything.table
+    if (undefined := table.isna().any(axis=1)).any():
+        return [
+            f"R-hat cannot be computed for {undefined.idxmax()}, which is NaN or infinite in some "
+            "draws. Fit again, with the default prior if yours is very diffuse."
+        ]
+    if name := free.separating() or everything.separating():
+        heights = ", ".join(f"{value:.1f}" for value in free.series[LOG_LIKELIHOOD].mean(axis=1))
+        return [
+            f"The chains are in different modes, which relabelling cannot mend: R-hat is "
+            f"{table['rhat'][name]:.2f} for {name}, and their mean log-likelihoods are {heights}. "
+            "Raise tune, start every chain from the best mode with init, or try another number "
+            "of components."
+        ]
+    figures = []
+    if everything.rhat > MAX_RHAT:
+        figures.append(
+            f"R-hat is {everything.rhat:.3f} for {table['rhat'].idxmax()} (at most {MAX_RHAT} is "
+            "wanted)"
+        )
+    if everything.ess < MIN_ESS:
+        figures.append(
+            f"the effective sample size is {math.floor(everything.ess)} for "
+            f"{table['ess'].idxmin()} (at least {MIN_ESS} is wanted)"
+        )
+    sound = " Label-free answers, such as the density, have converged." if free.passed else ""
+    return [f"There are too few draws: {' and '.join(figures)}.{sound} Raise draws or thin."]
+
+
+def _divergence_problems(result: Result) -> list[str]:
+    count = int(np.sum(result.draws.stats.get("diverging", 0)))
+    if not count:
+        return []
+    return [
+        f"NUTS had {count} divergence{'s' * (count > 1)}, so it may have missed part of the "
+        "posterior. Raise target_accept, to 0.95 say, or use sampler='gibbs' if the prior allows."
+    ]

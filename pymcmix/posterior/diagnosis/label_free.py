@@ -1,0 +1,56 @@
+"""Quantities of a draw that do not depend on its labels."""
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
+from pymcmix.posterior.labels.occupancy import occupied_counts
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.probes import sample_rows
+from pymcmix.posterior.spacing import spread_over
+from pymcmix.results.result import Result
+
+LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
+
+_POINTS, _ROWS = 9, 500
+
+
+def label_free_series(result: Result, points: Rows | None = None) -> Series:
+    """The quantities that no permutation of the components changes.
+
+    They are the log-likelihood, the log density at `points` (by default `probe_points`), the sum of
+    squared weights, any hyperparameters, and the numbers of components where the model leaves them
+    open. If the sampler did not record the log-likelihood, that of at most 500 rows stands in.
+    """
+    draws, mixtures, shape = result.draws, Mixtures.of(result), result.draws.w.shape[:2]
+    points = probe_points(result) if points is None else points
+    series = {LOG_LIKELIHOOD: _log_likelihood(result, mixtures)}
+    for number, values in enumerate(mixtures.log_density(points).T):
+        series[f"log density at point {number}"] = values
+    if result.spec.n_components > 1:
+        series["sum of squared weights"] = (draws.w**2).sum(axis=-1)
+    series |= parameter_series(result, hyperparameters=True)
+    if result.spec.count != "fixed":
+        series[OCCUPIED] = occupied_counts(result)
+    if "n_components" in draws.stats:
+        series[TOTAL] = draws.stats["n_components"]
+    return {name: values.reshape(shape).astype(float) for name, values in series.items()}
+
+
+def probe_points(result: Result) -> Rows:
+    """Up to nine rows, at even quantiles of the first column.
+
+    They depend on the data alone, so two fits of one table share them. A result without rows gives
+    points simulated from its own draws.
+    """
+    values = sample_rows(result, _ROWS, np.random.default_rng(0)).values
+    chosen = spread_over(np.lexsort(values.T[::-1]), _POINTS)
+    return result.rows.like(np.unique(values[chosen], axis=0))
+
+
+def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:
+    if "total_log_likelihood" in result.draws.stats:
+        return result.draws.stats["total_log_likelihood"]
+    rows = sample_rows(result, _ROWS, np.random.default_rng(0))
+    chunks = np.array_split(np.arange(len(mixtures)), 1 + len(mixtures) // 2000)
+    return np.concatenate([mixtures[chunk].log_density(rows).sum(axis=1) for chunk in chunks])

@@ -1,0 +1,136 @@
+"""How many components there are, and the fit given that number."""
+
+import logging
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import whole_number
+from pymcmix.posterior.labels.occupancy import component_sizes, most_probable, occupied_counts
+from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then, unchanged_order
+from pymcmix.results.draws import Draws
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+
+def count_components(idata: Any) -> pd.DataFrame:
+    """The posterior distribution of the number of components.
+
+    Parameters
+    ----------
+    idata : result of `fit` or `load`
+
+    Returns
+    -------
+    DataFrame
+        Indexed by k, from 1 to the most that the model allows. ``occupied`` is the probability
+        that exactly k components hold rows. ``total`` is the probability that there are k, empty
+        ones included, which only `Unknown` leaves open.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> iris = pymcmix.datasets.iris().select_dtypes("number")
+    >>> model = pymcmix.multivariate(pymcmix.Sparse(8))
+    >>> idata = pymcmix.fit(model, iris, random_seed=1, progressbar=False)
+    >>> int(pymcmix.count_components(idata)["occupied"].idxmax())
+    3
+    """
+    result = unpack(idata)
+    k, occupied = result.spec.n_components, occupied_counts(result)
+    total = np.full(occupied.shape, k)
+    if result.spec.count == "unknown":
+        total = result.draws.stats.get("n_components", (result.draws.w > 0).sum(axis=-1))
+    shares = {
+        name: np.bincount(counts.ravel().astype(int), minlength=k + 1)[1:] / counts.size
+        for name, counts in (("occupied", occupied), ("total", total))
+    }
+    return pd.DataFrame(shares, index=pd.RangeIndex(1, k + 1, name="k"))
+
+
+class Conditioned(NamedTuple):
+    """A result made from another, and where its parts came from.
+
+    Attributes
+    ----------
+    kept : the (C, D) mask of the draws that were pooled into one chain; None if all stay in place.
+    order : for each draw and component of `result`, the component that it was.
+    """
+
+    result: Result
+    kept: np.ndarray | None
+    order: np.ndarray
+
+
+def condition(result: Result, n_occupied: int | None = None) -> Result:
+    """The fit given `n_occupied` occupied components; by default the most probable number.
+
+    The draws that have that number form one chain, of the occupied components alone, aligned and
+    with weights that sum to one. The attributes ``n_occupied`` and ``n_occupied_probability``
+    record it. A result with a fixed number of components is returned as it is.
+    """
+    return select_occupied(result, n_occupied).result
+
+
+def select_occupied(result: Result, n_occupied: int | None) -> Conditioned:
+    """`condition`, with what is needed to do the same to other arrays."""
+    if n_occupied is not None:
+        n_occupied = whole_number("n_occupied", n_occupied)
+    if result.spec.count == "fixed":
+        if n_occupied not in (None, result.attrs.get("n_occupied", result.spec.n_components)):
+            raise ValueError(
+                f"n_occupied is {n_occupied}, but this result has {result.spec.n_components} "
+                "components, a fixed number. Leave it out, or fit with Sparse or Unknown."
+            )
+        return Conditioned(result, None, unchanged_order(result))
+
+    result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
+    counts = occupied_counts(result)
+    count = most_probable(counts) if n_occupied is None else n_occupied
+    kept = counts == count
+    if not kept.any():
+        raise ValueError(
+            f"No draw has {count} occupied components. Choose n_occupied from "
+            f"{', '.join(map(str, np.unique(counts)))}; count_components gives their probabilities."
+        )
+    logging.getLogger("pymcmix").log(
+        logging.WARNING if n_occupied is None else logging.INFO,
+        "Conditioning on %d occupied components, which %d of the %d draws have. "
+        "Pass n_occupied to choose the number.",
+        *(count, kept.sum(), kept.size),
+    )
+    attrs = {**result.attrs, "n_occupied": count, "n_occupied_probability": float(kept.mean())}
+    return _occupied_alone(replace(result, draws=_pooled(result.draws, kept), attrs=attrs), kept)
+
+
+def _occupied_alone(result: Result, kept: np.ndarray) -> Conditioned:
+    # Components with priors of their own all stay, since their places say which prior is whose.
+    k = max(result.attrs["n_occupied"], result.n_pinned)
+    order = sorted_order(result, component_sizes(result) == 0)
+    draws = _leading(result.draws.permuted(order), k)
+    result, order = replace(result, spec=result.spec.leading(k), draws=draws), order[..., :k]
+    if result.spec.ordered or not result.spec.exchangeable:
+        return Conditioned(result, kept, order)
+    aligned = aligned_order(result)
+    attrs = {**result.attrs, "relabelled": "parameters"}
+    result = replace(result, draws=draws.permuted(aligned), attrs=attrs)
+    return Conditioned(result, kept, then(order, aligned))
+
+
+def _pooled(draws: Draws, kept: np.ndarray) -> Draws:
+    stats = {name: part for name, part in draws.stats.items() if name != "n_components"}
+    return replace(draws, stats=stats).take((None, kept))
+
+
+def _leading(draws: Draws, k: int) -> Draws:
+    """The first `k` components, as a mixture of their own."""
+    w = draws.w[..., :k] / draws.w[..., :k].sum(axis=-1, keepdims=True)
+    z = draws.z
+    if z is not None and (stray := z >= k).any():
+        # A row with no values occupies nothing, so it can be in a dropped component.
+        cumulative = w.cumsum(axis=-1)[np.nonzero(stray)[:2]][:, :-1]
+        z = z.copy()
+        z[stray] = (np.random.default_rng(0).random((len(cumulative), 1)) > cumulative).sum(axis=1)
+    return replace(draws.by_component(lambda array: array[:, :, :k]), w=w, z=z)

@@ -1,0 +1,56 @@
+"""The order of components that gives all draws one labelling.
+
+An order is a (C, D, K) array, as `Draws.permuted` takes it.
+"""
+
+import numpy as np
+
+from pymcmix.posterior.labels.occupancy import component_sizes, most_probable, occupied_counts
+from pymcmix.posterior.labels.pivot import Components, match
+from pymcmix.results.result import Result
+
+
+def unchanged_order(result: Result) -> np.ndarray:
+    shape = result.draws.w.shape
+    return np.tile(np.arange(shape[-1]), (*shape[:2], 1))
+
+
+def sorted_order(result: Result, key: np.ndarray) -> np.ndarray:
+    """The order of increasing (C, D, K) `key`, among the components that may move."""
+    order, pinned = unchanged_order(result), result.n_pinned
+    order[..., pinned:] = pinned + np.argsort(key[..., pinned:], axis=-1, kind="stable")
+    return order
+
+
+def then(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The order that does what `first` and then `second` do."""
+    return np.take_along_axis(first, second, axis=-1)
+
+
+def aligned_order(result: Result) -> np.ndarray:
+    """Match components by their parameters, and number them by increasing mean.
+
+    With `Sparse` or `Unknown`, the draws that have the most probable number of occupied components
+    define the labels. Every draw offers that many of its largest components, and the rest follow.
+    """
+    spec, draws, (chains, length, k) = result.spec, result.draws, result.draws.w.shape
+    order, typical, last = unchanged_order(result), np.arange(chains * length), k
+    if spec.count != "fixed":
+        counts = occupied_counts(result)
+        last = most_probable(counts)
+        typical = np.flatnonzero(counts == last)
+        order = sorted_order(result, -(component_sizes(result) + draws.w))
+
+    free = order.reshape(-1, k)[:, result.n_pinned : last]
+    if free.shape[1] > 1:
+        cells = free + k * np.arange(len(free))[:, None]
+        parts = (draws.w, spec.means(draws.parameters), spec.covariances(draws.parameters))
+        offered = Components(*(part.reshape(-1, *part.shape[3:]).take(cells, 0) for part in parts))
+        matched = match(offered, typical)
+        means = then(offered.mu[..., 0], matched)[typical].mean(axis=0)
+        free[...] = then(free, matched[:, np.argsort(means, kind="stable")])
+
+    if "n_components" in draws.stats:
+        absent = then(draws.w, order) == 0
+        order = then(order, np.argsort(absent, axis=-1, kind="stable"))
+    return order

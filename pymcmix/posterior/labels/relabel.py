@@ -1,0 +1,173 @@
+"""Undoing label switching."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymcmix.data.arguments import Seed, one_of, seed_number, warn
+from pymcmix.posterior.labels.counting import Conditioned, select_occupied
+from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
+from pymcmix.posterior.labels.stephens_ecr import ecr_order, stephens_order
+from pymcmix.results.container import assemble
+from pymcmix.results.coordinates import matched, spelled
+from pymcmix.results.packing import attributes, ordered_groups, pack, unpack
+from pymcmix.results.result import Result
+
+Method = Callable[[Result, np.random.Generator], np.ndarray]
+
+
+def _first_means(result: Result) -> np.ndarray:
+    return result.spec.means(result.draws.parameters)[..., 0]
+
+
+def _log_volumes(result: Result) -> np.ndarray:
+    return np.linalg.slogdet(result.spec.covariances(result.draws.parameters))[1]
+
+
+def _by_rows(refine: Method, result: Result, rng: np.random.Generator) -> np.ndarray:
+    """Start from the match of parameters, refine it on rows, and number by increasing mean."""
+    order = aligned_order(result)
+    order = then(order, refine(replace(result, draws=result.draws.permuted(order)), rng))
+    means = then(_first_means(result), order).mean(axis=(0, 1), keepdims=True)
+    return then(order, sorted_order(result, means))
+
+
+_METHODS: dict[str, Method] = {
+    "parameters": lambda result, rng: aligned_order(result),
+    "stephens": partial(_by_rows, stephens_order),
+    "ecr": partial(_by_rows, ecr_order),
+    "mean": lambda result, rng: sorted_order(result, _first_means(result)),
+    "scale": lambda result, rng: sorted_order(result, _log_volumes(result)),
+    "weight": lambda result, rng: sorted_order(result, result.draws.w),
+}
+
+
+def align(result: Result, rng: np.random.Generator) -> Result:
+    """Give every draw one labelling, as `fit` does. Ordered models stay sorted."""
+    if not result.spec.exchangeable:
+        return _marked(result, "none")
+    if result.spec.ordered:
+        return _marked(replace(result, draws=result.draws.sorted_by_mean(result.spec)), "mean")
+    return _relabelled(result, "parameters", rng)[0]
+
+
+def relabel(
+    idata: Any,
+    method: str | None = None,
+    *,
+    n_occupied: int | None = None,
+    random_seed: Seed = None,
+) -> Any:
+    """Permute the components of each draw, so that a label means the same in all of them.
+
+    Weights, parameters and indicators move together. Known classes, and components with priors
+    of their own, never move.
+
+    Parameters
+    ----------
+    idata : result of `fit` or `load`
+    method : str, optional
+        "parameters" matches the components' distributions, "stephens" their membership
+        probabilities, and "ecr" their indicators; all three number components by increasing
+        posterior mean of the first column. "mean" (of the first column), "scale" (the
+        determinant, in several dimensions) and "weight" sort each draw in increasing order.
+        The default is what `fit` uses: "parameters", or "mean" for a model with ordered means.
+    n_occupied : int, optional
+        With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
+        is the most probable. The draws that have it are returned as one chain, with the occupied
+        components alone.
+    random_seed : int or Generator, optional
+        For "stephens" and "ecr", which use at most 1,000 rows, and ECR's indicators.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A new result with every group of `idata`.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> model = pymcmix.location_scale(2)
+    >>> raw = pymcmix.fit(model, eruptions, chains=1, relabel=False, random_seed=1,
+    ...                   progressbar=False)
+    >>> aligned = pymcmix.relabel(raw, "stephens", random_seed=1)
+    >>> aligned["posterior"]["mu"].mean(["chain", "draw"]).to_numpy().round(1)
+    array([2. , 4.3])
+    """
+    source, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    spec = source.spec
+    usual = "mean" if spec.ordered else "parameters"
+    method = one_of("method", usual if method is None else method, _METHODS)
+    if (
+        method == "scale"
+        and spec.n_components > 1
+        and not np.ptp(_log_volumes(source), axis=-1).any()
+    ):
+        raise ValueError(
+            "All components of this model share one scale, so it cannot order them. "
+            "Use method='mean' or method='stephens'."
+        )
+    result, kept, order = select_occupied(source, n_occupied)
+    if spec.exchangeable:
+        result, moves = _relabelled(result, method, rng)
+        order = then(order, moves)
+    else:
+        warn("Each component of this model has a prior of its own, so none was relabelled.")
+    if hasattr(idata, "_result"):
+        return pack(result)
+    return assemble(_rearranged(ordered_groups(idata), Conditioned(result, kept, order)))
+
+
+def _relabelled(result: Result, method: str, rng: np.random.Generator) -> tuple[Result, np.ndarray]:
+    order = _METHODS[method](result, rng)
+    return _marked(replace(result, draws=result.draws.permuted(order)), method), order
+
+
+def _marked(result: Result, method: str) -> Result:
+    return replace(result, attrs={**result.attrs, "relabelled": method})
+
+
+def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict[str, xr.Dataset]:
+    """Do to every group of posterior draws, users' own variables included, what was done here."""
+    result, posterior = conditioned.result, groups["posterior"]
+    sample = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
+    components, moved = spelled(posterior.get_index("component")), {}
+    for name, group in groups.items():
+        if (follows := _follows_draws(name, group)) and "component" in group.dims:
+            held = spelled(group.get_index("component"))
+            group = matched(name, group, "component", held, components)
+        moved[name] = _moved(group, sample, conditioned) if follows else group.copy()
+    changed = {"w": ((*sample, "component"), result.draws.w)}
+    if result.draws.z is not None:
+        changed["z"] = ((*sample, "obs"), result.draws.z)
+    moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(attributes(result))
+    return moved
+
+
+def _follows_draws(name: str, group: xr.Dataset) -> bool:
+    return {"chain", "draw"} <= {*group.dims} and not ("prior" in name or "warmup" in name)
+
+
+def _moved(group: xr.Dataset, sample: dict[str, Any], conditioned: Conditioned) -> xr.Dataset:
+    result, kept, order = conditioned
+    if kept is None and "component" not in group.dims:
+        return group.copy()
+    same_draws = all(group.indexes[dim].equals(index) for dim, index in sample.items())
+    if not same_draws:
+        group = group.reindex(sample)
+    if kept is not None:
+        chains, draws = (xr.Variable(("chain", "draw"), at[None]) for at in np.nonzero(kept))
+        group = group.drop_vars(["chain", "draw", "n_components"], errors="ignore")
+        group = group.isel(chain=chains, draw=draws)
+        group = group.assign_coords(chain=[0], draw=np.arange(kept.sum()))
+    if "component" not in group.dims:
+        # Replicates may exist for only some of the draws.
+        return group.copy() if same_draws else group.dropna("draw", how="all")
+    sources = xr.Variable(("chain", "draw", "component"), order)
+    group = group.drop_vars("component", errors="ignore").isel(component=sources)
+    return group.assign_coords(component=result.components)

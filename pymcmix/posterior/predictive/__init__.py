@@ -1,0 +1,1 @@
+"""New rows, and the gaps in old ones."""

@@ -1,0 +1,143 @@
+"""Data simulated from the fit, and how the real data compare with them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import Seed, seed_number, warn, whole_number
+from pymcmix.data.machine import refuse_beyond_memory
+from pymcmix.posterior.columns import fitted_rows, informative_rows
+from pymcmix.posterior.predictive.replicates import look_alikes, replicates
+from pymcmix.posterior.predictive.statistics import choose_statistics
+from pymcmix.posterior.spacing import spaced
+from pymcmix.results.container import assemble
+from pymcmix.results.packing import ordered_groups, rows_dataset, to_groups, unpack
+from pymcmix.results.result import Result
+
+_DEFAULT_BYTES = 400e6
+_REPLICATES = 1000
+
+
+def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: Seed = None) -> Any:
+    """Simulate a new data set from each draw.
+
+    Every row picks its own component, except that a row with a known label keeps its class.
+    Replicates have no gaps.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    draws : int, optional
+        Replicates for each chain, from evenly spaced draws. The default is one for each draw, or
+        1,000 after `em`; but fewer, with a warning, if they would take more than 400 MB.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A new result with every group of `idata`, and ``y`` in the group ``posterior_predictive``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.posterior_predictive(idata, random_seed=1)["posterior_predictive"]["y"].shape
+    (4, 1000, 272)
+    """
+    result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    remedy = "posterior_predictive needs them. Pass some rows to predictive_check as data."
+    rows = fitted_rows(result, remedy)
+    chains, length = result.draws.w.shape[:2]
+    count = _replicates_per_chain(result, draws)
+    chosen = spaced(length, count)
+    values, done = np.empty((chains * count, *rows.values.shape)), 0
+    sources = (length * np.arange(chains)[:, None] + chosen).ravel()
+    for chunk in replicates(result, sources, rows, rng):
+        values[done : done + len(chunk)] = chunk
+        done += len(chunk)
+
+    groups = to_groups(result) if hasattr(idata, "_result") else ordered_groups(idata)
+    sample = groups["posterior"].indexes
+    numbers = sample["draw"][chosen] if count <= length else np.arange(count)
+    group = rows_dataset(result, values.reshape(chains, count, *rows.values.shape))
+    group = group.assign_coords(chain=sample["chain"], draw=numbers)
+    kept = {name: each.copy() for name, each in groups.items()}
+    return assemble(kept | {"posterior_predictive": group})
+
+
+def _replicates_per_chain(result: Result, draws: int | None) -> int:
+    chains, length = result.draws.w.shape[:2]
+    size = chains * result.rows.values.nbytes
+    if draws is not None:
+        count = whole_number("draws", draws)
+        remedy = "Ask for fewer draws, or use predictive_check, which keeps none."
+        refuse_beyond_memory(count * size, f"{count:,} replicates for each chain", remedy)
+        return count
+    wanted = length if chains * length > 1 else _REPLICATES
+    count = int(np.clip(_DEFAULT_BYTES // size, 1, wanted))
+    if count < wanted:
+        warn(
+            f"{wanted} replicates for each chain would take {wanted * size / 1e9:.2f} GB, so "
+            f"there are {count}, from evenly spaced draws. Pass draws to choose their number."
+        )
+    return count
+
+
+def predictive_check(
+    idata: Any,
+    statistics: Any = None,
+    *,
+    data: Any = None,
+    draws: int = _REPLICATES,
+    random_seed: Seed = None,
+) -> pd.DataFrame:
+    """Posterior predictive p-values: whether the data look like those that the fit would make.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    statistics : name or function, or a list or dict of them, optional
+        The default is all the built-in ones: each column's "mean", "sd", "skewness", "kurtosis",
+        "min", "median" and "max", and the mean squared "correlation" between columns. A function
+        gets an array in the data's units, (n,) or (n, p), and returns a number or one for each
+        column. Empty rows are left out, and replicates have NaN where the data do.
+    data : list, array, Series or DataFrame, optional
+        Rows to check in place of the fitted ones, such as held-out rows.
+    draws : int
+        The number of replicates, from evenly spaced draws.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic. ``p_value`` is the share of replicates in which it is larger than
+        in the data, ties counting half. A value near 0 or near 1 marks something the model misses.
+
+    Examples
+    --------
+    One normal cannot have the light tails of two clusters:
+
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(1), eruptions, random_seed=1, progressbar=False)
+    >>> float(pymcmix.predictive_check(idata, random_seed=1).loc["kurtosis", "p_value"])
+    1.0
+    """
+    result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    count, spec = whole_number("draws", draws), result.spec
+    chosen = choose_statistics(statistics, spec.n_features, len(spec.row_dims) > 1)
+    rows = informative_rows(result, data, "predictive_check")
+    observed = {name: statistic(rows.values[None]) for name, statistic in chosen.items()}
+    above = {name: np.where(np.isnan(value[0]), np.nan, 0.0) for name, value in observed.items()}
+    for chunk in look_alikes(result, count, rows, rng):
+        for name, statistic in chosen.items():
+            values = statistic(chunk)
+            above[name] += ((values > observed[name]) + (values == observed[name]) / 2).sum(axis=0)
+
+    names: list[Any] = []
+    for name, value in above.items():
+        names += [f"{name}[{column}]" for column in rows.columns] if value.size > 1 else [name]
+    p_values = np.concatenate([value.ravel() for value in above.values()]) / count
+    return pd.DataFrame({"p_value": p_values}, pd.Index(names, name="statistic"))

@@ -1,0 +1,1 @@
+"""The evidence, by sequential Monte Carlo over the rows."""

@@ -1,0 +1,117 @@
+"""One pass over rows that lie in partitions, for several sets of parameters at once.
+
+Statistics add up over partitions, so Gibbs sampling and EM stay exact however rows are spread.
+Each partition has its own random stream, and sums run in a fixed order, so neither the number of
+threads nor that of Dask's workers changes a result.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pymcmix.kernels.family import GATHERING
+from pymcmix.kernels.layout import NO_LATENT
+from pymcmix.kernels.passes import gather
+from pymcmix.kernels.rows import Packed
+from pymcmix.model.compiled import compile_model
+from pymcmix.model.problem import Problem
+from pymcmix.model.specification import Specification
+
+# From this many rows on, threads share the rows of one chain instead of taking a chain each.
+MANY_ROWS = 2**18
+# Starts, and the search for the main mode, then use a random sample of this many.
+SAMPLE_ROWS = 2**15
+# Up to this many rows on Dask, the sample is all of them, and a round trip costs a hundred sweeps.
+FEW_ROWS = 5000
+_PARTITION_ROWS = 2**18
+_ROUND_TRIP = 1e7
+
+Totals = tuple[np.ndarray, np.ndarray]
+Mapper = Callable[..., Iterable[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """All the rows, wherever they are.
+
+    Attributes
+    ----------
+    each : maps ``function(partition, its number)`` over the partitions, in order.
+    latency : what that costs besides its arithmetic, in nominal nanoseconds.
+    """
+
+    spec: Specification
+    seed: int
+    each: Callable[[Callable[[Packed, int], Any]], Iterable[Any]]
+    latency: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem, seed: int, mapper: Mapper = map) -> "Source":
+        """Dask's pieces; or a multiple of four equal partitions, or one, which `mapper` shares."""
+        spec, rows = problem.spec, problem.rows
+        if problem.pieces is not None:
+            return cls(spec, seed, problem.pieces.map, _ROUND_TRIP)
+        count = 1 if len(rows) < MANY_ROWS else 4 * math.ceil(len(rows) / _PARTITION_ROWS / 4)
+        edges = np.linspace(0, len(rows), count + 1).astype(int)
+        parts = [spec.pack_rows(rows[a:b].without_blanks()) for a, b in pairwise(edges)]
+        return cls(spec, seed, lambda function: mapper(function, parts, range(count)))
+
+    @cached_property
+    def log_constant(self) -> float:
+        """What `gather` leaves out of the log-likelihood."""
+        return math.fsum(self.each(_log_constant))
+
+    def gather(
+        self, theta: np.ndarray, wanted: np.ndarray, expected: bool, key: tuple[int, ...]
+    ) -> Totals:
+        """(C, S) statistics and (C,) log-likelihoods for (C, T) parameters; zero unless `wanted`.
+
+        `key` names the pass. With the numbers of the set and the partition it fixes the random
+        stream, so a task that runs twice gives the same answer.
+        """
+        over = partial(_gather, self.spec, self.seed, theta, wanted, expected, key)
+        stats, log_likelihoods = zip(*self.each(over), strict=True)
+        return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
+
+
+def _log_constant(rows: Packed, partition: int) -> float:
+    return rows.log_constant
+
+
+def _gather(
+    spec: Specification,
+    seed: int,
+    theta: np.ndarray,
+    wanted: np.ndarray,
+    expected: bool,
+    key: tuple[int, ...],
+    rows: Packed,
+    partition: int,
+) -> Totals:
+    model = compile_model(spec, GATHERING)
+    stats, log_likelihood = np.zeros((len(theta), spec.edges[1, -1])), np.zeros(len(theta))
+    for c in np.flatnonzero(wanted):
+        rng = np.random.default_rng([seed, int(c), partition, len(key), *key])
+        state = (theta[c], expected, rng, stats[c], NO_LATENT)
+        log_likelihood[c] = gather(model, rows.x, rows.segments, *state)
+    return stats, log_likelihood
+
+
+@contextmanager
+def threads(cores: int) -> Iterator[Mapper]:
+    """Yield a `map` on that many threads. The pool ends with the block, which keeps forks safe."""
+    if cores == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(cores, thread_name_prefix="pymcmix")
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,65 @@
+"""Starting values that the user gives, checked and brought to one shape."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymcmix.families.base import Parameters
+from pymcmix.families.hyperparameters import shaped
+from pymcmix.model.specification import Specification
+from pymcmix.results.draws import Draws
+
+
+def parse_init(init: Any, spec: Specification) -> list[Parameters]:
+    """What each start gives of "w" and the parameters. `init` is one start, or a list."""
+    if init is None:
+        return []
+    several = isinstance(init, Sequence) and not isinstance(init, str)
+    if several and len(init) == 0:
+        raise ValueError("init is an empty list. Leave it out, or give starting values.")
+    return [_parse(_as_arrays(one, spec), spec) for one in (init if several else [init])]
+
+
+def overwritten(starts: Draws, given: Sequence[Parameters]) -> Draws:
+    """One draw for each chain, with what is `given` for that chain in place of its own."""
+    arrays = {name: array.copy() for name, array in ({"w": starts.w} | starts.parameters).items()}
+    for chain, start in enumerate(given):
+        for name, value in start.items():
+            arrays[name][chain, 0] = value
+    return Draws(arrays.pop("w"), arrays)
+
+
+def _as_arrays(init: Any, spec: Specification) -> dict[str, np.ndarray]:
+    names = ["w", *spec.dims]
+    estimated = [name for name in names if name not in spec.hyperparameters]
+    if all(hasattr(init, name) for name in ("log_likelihood", *estimated)):
+        init = {name: getattr(init, name) for name in estimated}
+    if not isinstance(init, Mapping) or "posterior" in init:
+        raise TypeError(
+            f"init must be a dict with any of {', '.join(map(repr, estimated))}, the result of em, "
+            f"or a list of those, not {type(init).__name__}."
+        )
+    arrays = {}
+    for name, value in init.items():
+        if name not in names:
+            raise ValueError(f"init has {name!r}, but this model's parameters are {names}.")
+        try:
+            arrays[name] = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            raise TypeError(f"init's {name} must be numbers, not {value!r}.") from None
+    return arrays
+
+
+def _parse(arrays: dict[str, np.ndarray], spec: Specification) -> Parameters:
+    try:
+        start = spec.merged(lambda block, _: block.checked(arrays, ()))
+        if "w" in arrays:
+            w = shaped(arrays, "w", (), (spec.n_components,))
+            if (w < 0).any() or abs(w.sum() - 1) > 0.02:
+                raise ValueError(f"w must be weights that sum to one, not {w}.")
+            start["w"] = w / w.sum()
+    except ValueError as error:
+        several = " For several starts, give a list of dicts." * ("has shape" in str(error))
+        raise ValueError(f"init's {error}{several}") from None
+    return start

@@ -1,0 +1,55 @@
+"""Short Gibbs runs that turn k-means clusterings into better starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.kernels.gibbs.sweep import Moves
+from pymcmix.model.problem import Problem
+from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs.warmup import warm_up
+from pymcmix.samplers.starts.dispersed import dispersed_starts, with_every_weight
+
+_ROWS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 10_000, 40, 400
+
+
+def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
+    """Dispersed starts for a conjugate model.
+
+    k-means spends centres on outliers, and a Student-t chain is slow to take them back. So there
+    each chain also tries a start that ignores remote rows, and keeps whichever fits better.
+    """
+    starts = dispersed_starts(problem, chains, rng)
+    if problem.spec.tails is None:
+        return starts
+    pilots, fits = [], []
+    for candidate in (starts, dispersed_starts(problem, chains, rng, trimmed=True)):
+        ensemble = _ensemble(problem, candidate, np.random.default_rng(0), rng)
+        record = ensemble.run(_PILOT_SWEEPS, Moves(), thin=1)
+        fits.append(record.log_likelihood[:, _PILOT_SWEEPS // 2 :].mean(axis=1))
+        pilots.append(ensemble.state())
+    best = np.argmax(fits, axis=0), np.arange(chains)
+    return replace(Draws.combined(lambda *arrays: np.stack(arrays)[best], *pilots), stats={})
+
+
+def settled_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
+    """Starts inside the main modes, for the samplers that have no move between modes."""
+    spec, layout = problem.spec, [(family.conjugate_twin(), own) for family, own in problem.layout]
+    near = Problem.of(problem.model, layout, spec.summary, problem.rows)
+    ensemble = _ensemble(near, first_starts(near, chains, rng), rng, rng)
+    warm_up(ensemble, _SETTLING_SWEEPS, extend=False, suspect=True)
+    starts, spare = ensemble.state(), {*near.spec.hyperparameters} - {*spec.hyperparameters}
+    starts = replace(
+        starts, parameters={n: v for n, v in starts.parameters.items() if n not in spare}
+    )
+    starts = starts.sorted_by_mean(spec) if spec.ordered else starts
+    return starts if spec.count == "unknown" else with_every_weight(starts)
+
+
+def _ensemble(
+    problem: Problem, starts: Draws, row_rng: np.random.Generator, rng: np.random.Generator
+) -> Ensemble:
+    return Ensemble(
+        problem.spec, problem.rows.sample(_ROWS, row_rng), starts, rng.spawn(len(starts.w))
+    )
