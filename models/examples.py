@@ -49,11 +49,11 @@ def run_jags(
     name: str, problem: Problem, length: Length, rng: np.random.Generator, cores: int = 1
 ) -> xr.Dataset:
     """Run the JAGS model of the example `name` on the problem's rows, with its value of K."""
-    spec, y = problem.spec, problem.rows.values
-    data: dict[str, Any] = {"n": len(y), "K": spec.n_components}
-    data |= {"y": y, "p": spec.n_features} if spec.multivariate else {"y": y[:, 0]}
+    (block,), y = problem.spec.blocks, problem.rows.values
+    data: dict[str, Any] = {"n": len(y), "K": block.n_components}
+    data |= {"y": y, "p": block.n_features} if block.multivariate else {"y": y[:, 0]}
     inits = [_inits(problem, partition(problem, rng)) for _ in range(CHAINS)]
-    monitors = ["w", "mu", "cov" if spec.multivariate else "sigma"]
+    monitors = ["w", "mu", "cov" if block.multivariate else "sigma"]
     model = FOLDER / name / "model.jags"
     samples = jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
     dims = ("chain", "draw", "component", "feature", "feature_bis")
@@ -79,9 +79,9 @@ def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 
 
 def _inits(problem: Problem, z: np.ndarray) -> Values:
-    spec = problem.spec
+    (block,) = problem.spec.blocks
     w, mu, cov = moments(problem, z)
-    tau = np.tile(np.linalg.inv(cov), (spec.covariance.groups(spec.n_components), 1, 1))
-    if not spec.multivariate:
+    tau = np.tile(np.linalg.inv(cov), (block.covariance.groups(block.n_components), 1, 1))
+    if not block.multivariate:
         mu, tau = mu[:, 0], tau[:, 0, 0]
-    return {"z": z + 1, "w": w, "unsorted" if spec.ordered else "mu": mu, "tau": tau}
+    return {"z": z + 1, "w": w, "unsorted" if block.ordered else "mu": mu, "tau": tau}

@@ -48,8 +48,8 @@ def compare(path: Path, result: Result) -> tuple[pd.DataFrame, float]:
 def _series(result: Result, points: np.ndarray) -> Series:
     """Without JAGS's draws there is nothing to align with, so components go by their means."""
     series = invariant_series(result, points)
-    if result.spec.count == "fixed" and not result.spec.multivariate:
-        series |= parameter_series(replace(result, draws=result.draws.sorted_by_mean()))
+    if result.spec.count == "fixed" and result.spec.n_features == 1:
+        series |= parameter_series(replace(result, draws=result.draws.sorted_by_mean(result.spec)))
     return series
 
 

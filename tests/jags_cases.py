@@ -41,10 +41,12 @@ def statistic(result, name):
     """(chain, draw) values of one of the statistics."""
     if name.startswith("density@"):
         point = np.array([name.partition("@")[2].split(",")], dtype=float)
-        return np.exp(Mixtures.of(result).log_density(point)).reshape(result.draws.w.shape[:2])
-    draws = result.draws.sorted_by_mean()
+        log_density = Mixtures.of(result).log_density(result.rows.like(point))
+        return np.exp(log_density).reshape(result.draws.w.shape[:2])
+    draws = result.draws.sorted_by_mean(result.spec)
     variable, _, index = name.rstrip("]").partition("[")
-    values = {"w": draws.w, "mu": draws.mu[..., 0], "sigma": np.sqrt(draws.cov[..., 0, 0])}
+    mu, cov = draws.parameters["mu"], draws.parameters["cov"]
+    values = {"w": draws.w, "mu": mu[..., 0], "sigma": np.sqrt(cov[..., 0, 0])}
     return values[variable][..., int(index or 0)]
 
 

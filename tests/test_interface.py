@@ -52,6 +52,7 @@ plot_density(idata, x=None, prob=0.95, *, columns=None, data=None, components=Tr
 plot_predictive(idata, data=None, prob=0.95, *, columns=None, draws=400, random_seed=None,
     ax=None)
 plot_selection(selection, *, ax=None)
+poisson(n_components, *, prior=None, rate=None)
 posterior_predictive(idata, *, draws=None, random_seed=None)
 predictive_check(idata, statistics=None, *, data=None, draws=1000, random_seed=None)
 quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
@@ -64,6 +65,7 @@ univariate(n_components, *, prior=None, shared_variance=False, ordered=False, df
 MixtureModel.build(self, data, marginalize=True, *, labels=None)
 priors.LKJ(eta=2, sd=None)
 priors.ConjugateNormal(loc, v)
+priors.Gamma(shape, rate)
 priors.InverseGamma(shape, scale)
 priors.InverseWishart(df, scale)
 priors.Normal(loc, scale)

@@ -34,16 +34,16 @@ def nearest_prior(problem: Problem, within: np.ndarray) -> Values:
 
     An independent prior on the means is matched where ``cov`` is `within`, a (p, p) matrix.
     """
-    spec = problem.spec
-    mean, variance = spec.mean, spec.variance
-    if spec.covariance.name != "full":
-        raise Skipped(f"it has no {spec.covariance.name} variance")
-    assert mean is not None and variance is not None and spec.beta is None
+    (block,) = problem.spec.blocks
+    mean, variance = block.mean, block.variance
+    if block.covariance.name != "full":
+        raise Skipped(f"it has no {block.covariance.name} variance")
+    assert mean is not None and variance is not None and block.beta is None
     precision = np.mean((1 if mean.conjugate else within.diagonal()) / mean.scale[0] ** 2)
     return {
         "centre": mean.loc[:1],
         "precision": [[precision]],
         "df": variance.df[0, 0],
         "scale": variance.scale[0],
-        "concentration": spec.concentration,
+        "concentration": problem.spec.concentration,
     }

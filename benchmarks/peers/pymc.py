@@ -16,10 +16,10 @@ _INDICATOR_CHAINS = 2
 
 def start(problem: Problem, rng: np.random.Generator, *, indicators: bool) -> dict[str, Any]:
     """Values of the model's variables, from the k-means clustering that every peer starts from."""
-    spec, z = problem.spec, partition(problem, rng)
+    (block,), z = problem.spec.blocks, partition(problem, rng)
     w, mu, cov = moments(problem, z)
-    each = () if spec.covariance.shared else (spec.n_components,)
-    if spec.multivariate:
+    each = () if block.covariance.shared else (block.n_components,)
+    if block.multivariate:
         values = {"w": w, "mu": mu, "cov": np.broadcast_to(cov, (*each, *cov.shape)).copy()}
     else:
         values = {"w": w, "mu": mu[:, 0], "sigma": np.full(each, np.sqrt(cov.item()))}

@@ -25,9 +25,8 @@ from benchmarks.timing import attempt, seconds_each
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.remote.loading import piece_count
 from pymcmix.data.remote.pieces import Pieces, scheduler
-from pymcmix.kernels.layout import pack_rows
-from pymcmix.samplers.sources import MANY_ROWS, Pass
-from pymcmix.samplers.remote import RemoteSource
+from pymcmix.model.problem import pose
+from pymcmix.samplers.sources import MANY_ROWS, Source
 
 PEERS = ()
 
@@ -120,9 +119,10 @@ def _fit(read: Callable[[Path], Any], folder: Path, sweeps: int) -> Timing:
 
 def _overhead(count: int, budget: float) -> float:
     """The seconds of a sweep over `count` pieces that hold no rows."""
-    jobs = [(partial(pack_rows, np.empty((0, _P))), [])] * count
-    source = RemoteSource(Pieces(scheduler(None)).keep(jobs, even=True), Pass(False, math.inf, 0))
-    theta, active = np.zeros((_CHAINS, _K, _P + 2, _P)), np.zeros(_CHAINS, dtype=int)
+    problem = pose(pymcmix.multivariate(_K), cases.simulated(100, _P, _K))
+    spec, jobs = problem.spec, [(partial(problem.spec.pack_rows, problem.rows[:0]), [])] * count
+    source = Source(spec, 0, Pieces(scheduler(None)).keep(jobs, even=True).map)
+    theta, active = np.zeros((_CHAINS, spec.edges[0, -1])), np.zeros(_CHAINS, dtype=bool)
 
     def repeat(sweeps: int) -> None:
         for sweep in range(sweeps):

@@ -20,7 +20,7 @@ from models.jags import Length
 from pymcmix.crosschecking.outside import read_run
 from pymcmix.crosschecking.quantities import invariant_series
 from pymcmix.model.problem import Problem, pose
-from pymcmix.posterior import convergence
+from pymcmix.posterior.diagnosis import convergence
 from pymcmix.posterior.diagnosis.label_free import LOG_LIKELIHOOD, probe_points
 from pymcmix.posterior.labels.relabel import align
 

@@ -67,23 +67,15 @@ class Cells(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """A component's P and S, the block's scratch, and a row's latent variables."""
+    """A component's P and S, the block's scratch, a row's latent variables, and how many columns
+    depend on each other within a component.
+    """
 
     theta: int
     stats: int
     spare: int = 0
     latent: int = 0
-
-
-class Costs(NamedTuple):
-    """Nominal nanoseconds: a `row` in a pass, a component's `update`, a row's `deal` in a
-    split-merge move, and a particle's `absorb` of a row.
-    """
-
-    row: float
-    update: float
-    deal: float
-    absorb: float
+    side: int = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -222,10 +214,6 @@ class Block(ABC):
     @property
     @abstractmethod
     def sizes(self) -> Sizes: ...
-
-    @property
-    @abstractmethod
-    def costs(self) -> Costs: ...
 
     @property
     @abstractmethod

@@ -18,17 +18,14 @@ _CELLS = 4_000_000
 def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
     """Add component sizes and, if `keep`, indicators, drawn from their exact conditional."""
     draws, rows = result.draws, result.rows
-    if draws.size is not None and (draws.z is not None or not keep):
-        return replace(result, draws=replace(draws, z=draws.z if keep else None))
+    if draws.size is not None and not keep:
+        return result
     chains, length, k = draws.w.shape
     mixtures, counted = Mixtures.of(result), rows.informative
     size = np.empty((chains * length, k), dtype=np.int64)
     z = np.empty((chains * length, len(counted) * keep), dtype=np.int16)
     for part in slices(len(mixtures), len(counted), _CELLS):
-        if draws.z is None:
-            drawn = mixtures[part].indicators(rows, rng)
-        else:
-            drawn = draws.z.reshape(chains * length, -1)[part]
+        drawn = mixtures[part].indicators(rows, rng)
         cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
         size[part] = np.bincount(cells.ravel(), minlength=k * len(drawn)).reshape(-1, k)
         z[part] = drawn[:, : z.shape[1]]

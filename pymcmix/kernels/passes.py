@@ -132,10 +132,8 @@ def _score(
         store(model.work, (TERM + k, SPAN), splat(theta[k] if allowed else -math.inf))
     for b in range(len(model.blocks)):
         block = model.blocks[b]
-        part, span = (
-            part_of(model, block, theta, theta[:0]),
-            span_of(block, x, segment, start, size),
-        )
+        part = part_of(model, block, theta, theta[:0])
+        span = span_of(block, x, segment, start, size)
         family.add_log_density(block, part, span, present, model.work)
     return normalise(size, present, model.work)
 

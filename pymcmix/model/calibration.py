@@ -9,13 +9,7 @@ import numpy as np
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Family
 from pymcmix.families.hyperparameters import alike, as_text, each_component
-from pymcmix.model.components import (
-    Count,
-    Sparse,
-    Unknown,
-    log_prior_on_count,
-    sparse_concentration,
-)
+from pymcmix.model.components import Count, Sparse, Unknown, log_prior_on_count, sparse_share
 from pymcmix.model.specification import Specification
 
 # Each family, with the positions of its columns.
@@ -47,7 +41,7 @@ class WeightsPrior:
         """`Specification.concentration`, for n rows."""
         k = int(self.count if isinstance(self.count, int) else self.count.max_components)
         if isinstance(self.count, Sparse):
-            return np.full(k, sparse_concentration(self.count, n))
+            return np.full(k, sparse_share(self.count, n))
         if self.concentration is not None:
             return each_component(self.concentration, "concentration", k)
         if not self.one_over_k:
@@ -74,15 +68,9 @@ def calibrate(
             "With Unknown, all components must have the same prior. "
             "Give one value for each hyperparameter, or fix the number of components."
         )
-    return Specification(
-        summary,
-        tuple(replace(block, exchangeable=exchangeable) for block in blocks),
-        tuple(own for _, own in layout),
-        a,
-        "unknown"
-        if isinstance(count, Unknown)
-        else "sparse"
-        if isinstance(count, Sparse)
-        else "fixed",
-        log_prior_count,
+    blocks = [replace(block, exchangeable=exchangeable) for block in blocks]
+    kind = (
+        "sparse" if isinstance(count, Sparse) else "fixed" if log_prior_count is None else "unknown"
     )
+    columns = tuple(own for _, own in layout)
+    return Specification(summary, tuple(blocks), columns, a, kind, log_prior_count)

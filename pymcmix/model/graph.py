@@ -31,9 +31,8 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
         data = _Likelihood(problem)
         parents = [data.w, *(variable for own in data.variables for variable in own)]
         if not marginalize:
-            parents.append(
-                pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
-            )
+            z = pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
+            parents.append(z)
         law = "".join(graph.law for graph in data.graphs) + "Mixture"
         y = custom(law, parents, data.shape, data.draw, data.log_density)
         # As a constant, NaN stays a gap to integrate out; in an array PyMC would impute it.
@@ -69,19 +68,13 @@ class _Likelihood:
         """(n,) log densities: given ``z``, or without it summed over the components."""
         (*own, z), labels = self._divided(parents), self.rows.labels
         index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
-        parts = zip(
-            self.graphs, self.spec.split(y.reshape(self.rows.values.shape)), own, strict=True
-        )
-        within = pt.add(
-            *(graph.log_density(values, index, *its) for graph, (_, values), its in parts)
-        )
+        blocks = zip(self.graphs, self.spec.split(y.reshape(self.rows.values.shape)), strict=True)
+        within = pt.add(*(g.log_density(x, index, *own.pop(0)) for g, (_, x) in blocks))
         log_w = self.weights.log(w)
+        if z and labels is not None:
+            return within + pt.switch(labels < 0, 0.0, log_w[labels.clip(0)])
         if z:
-            return (
-                within
-                if labels is None
-                else within + pt.switch(labels < 0, 0.0, log_w[labels.clip(0)])
-            )
+            return within
         joint = within + log_w[:, None]
         if labels is not None:
             allowed = (labels < 0) | (labels == np.arange(self.spec.n_components)[:, None])
@@ -91,9 +84,8 @@ class _Likelihood:
     def draw(self, w: Tensor, *parents: Tensor) -> Tensor:
         """A whole table, without gaps, in which each row comes from one component."""
         *own, z = self._divided(parents)
-        drawn = (
-            z[0] if z else pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
-        )
+        prior = pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
+        drawn = z[0] if z else prior
         parts = [graph.draw(drawn, *its) for graph, its in zip(self.graphs, own, strict=True)]
         y = pt.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.spec.columns))]
         return y.reshape(self.shape)

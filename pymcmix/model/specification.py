@@ -12,7 +12,7 @@ import numpy as np
 
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Costs, Parameters, crossed
+from pymcmix.families.base import Block, Parameters, crossed
 from pymcmix.kernels.rows import Packed, pack_rows
 
 
@@ -78,9 +78,7 @@ class Specification:
 
     @property
     def hyperparameters(self) -> list[str]:
-        return [
-            name for block in self.blocks for name in block.hyperparameters if name in block.dims
-        ]
+        return [name for block, _ in self for name in block.hyperparameters if name in block.dims]
 
     @property
     def coordinates(self) -> dict[str, list[int]]:
@@ -96,9 +94,8 @@ class Specification:
         """The prior of the first k components, as a fixed number."""
         a = self.concentration[:k]
         a = np.full(k, a[-1]) if self.count == "unknown" else a
-        return Specification(
-            self.summary, tuple(b.leading(k) for b in self.blocks), self.columns, a
-        )
+        blocks = tuple(block.leading(k) for block in self.blocks)
+        return Specification(self.summary, blocks, self.columns, a)
 
     def marginal(
         self, keep: list[int], parameters: Parameters
@@ -107,9 +104,8 @@ class Specification:
         blocks, columns, kept = list[Block](), list[list[int]](), Parameters()
         for block, own in self:
             if places := [place for place, j in enumerate(keep) if j in own]:
-                block, its = block.marginal(
-                    [own.index(keep[place]) for place in places], parameters
-                )
+                within = [own.index(keep[place]) for place in places]
+                block, its = block.marginal(within, parameters)
                 blocks, columns, kept = [*blocks, block], [*columns, places], kept | its
         summary = self.summary.take(keep)
         return replace(self, summary=summary, blocks=tuple(blocks), columns=tuple(columns)), kept
@@ -163,10 +159,6 @@ class Specification:
         widths = [(1, 0), *(block.sizes[:2] for block in self.blocks)]
         return np.asarray(self.n_components * np.cumsum(widths, axis=0).T)
 
-    @property
-    def costs(self) -> Costs:
-        return Costs(*map(sum, zip(*(block.costs for block in self.blocks), strict=True)))
-
     @cached_property
     def priors(self) -> list[np.ndarray]:
         return [block.pack_prior() for block in self.blocks]
@@ -200,6 +192,5 @@ class Specification:
         first, *others = (block.encode(own) for block, own in self.split(rows.values))
         values = np.hstack([first, *others]) if others else first
         joint = first.shape[1] * self.blocks[0].joint
-        return pack_rows(
-            values, rows.labels, joint, float(self.log_constant(rows.values).sum()), sort
-        )
+        log_constant = float(self.log_constant(rows.values).sum())
+        return pack_rows(values, rows.labels, joint, log_constant, sort)

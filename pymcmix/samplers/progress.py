@@ -2,13 +2,13 @@
 
 import sys
 import time
-from types import TracebackType
+from contextlib import AbstractContextManager
 from typing import Any
 
 _DELAY, _INTERVAL = 0.5, 0.1
 
 
-class Progress:
+class Progress(AbstractContextManager["Progress"]):
     """Draws itself from the thread that calls `update`, and only after half a second."""
 
     def __init__(self, enabled: bool) -> None:
@@ -16,15 +16,7 @@ class Progress:
         self._due = time.monotonic() + _DELAY
         self._bar: Any = None
 
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.live.stop()  # The bar's own `stop` would leave a blank line in a log.
 

@@ -99,13 +99,8 @@ def evidence(
     True
     """
     refuse_dask(data, "evidence")
-    return estimate(
-        pose(check_model(model), data, labels),
-        seed_number(random_seed),
-        particles,
-        cores,
-        progressbar,
-    )
+    problem = pose(check_model(model), data, labels)
+    return estimate(problem, seed_number(random_seed), particles, cores, progressbar)
 
 
 def estimate(

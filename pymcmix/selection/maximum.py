@@ -92,10 +92,8 @@ class MaximumLikelihood:
                 case []:
                     table[name] = values
                 case [dim]:
-                    names = [
-                        f"{name}[{column}]"
-                        for column in self._result.rows.columns[spec.coordinates[dim]]
-                    ]
+                    columns = self._result.rows.columns[spec.coordinates[dim]]
+                    names = [f"{name}[{column}]" for column in columns]
                     table = table.join(pd.DataFrame(values, table.index, names))
         return (
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
@@ -236,9 +234,7 @@ def maximise(
 def _as_draw(run: Run, problem: Problem) -> Draws:
     spec = problem.spec
     w, parameters = spec.unpack(run.theta[None, None])
-    parameters = {
-        name: value for name, value in parameters.items() if name not in spec.hyperparameters
-    }
+    parameters = {name: a for name, a in parameters.items() if name not in spec.hyperparameters}
     known = np.arange(w.shape[-1]) < len(problem.rows.classes)
     order = np.argsort(np.where(known, -np.inf, spec.means(parameters)[..., 0]), kind="stable")
     return Draws(w, parameters, size=spec.sizes(run.stats)[None, None]).permuted(order)

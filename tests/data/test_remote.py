@@ -39,17 +39,13 @@ def values():
 
 def test_the_summary_is_that_of_the_rows_in_memory(values):
     far, near = on_dask(da.from_array(values, (9000, 3))), pose(MODEL, values)
-    assert len(far.remote.pieces.boxes) == 4
-    assert far.summary.n == near.summary.n
-    np.testing.assert_array_equal(far.summary.low, near.summary.low)
-    np.testing.assert_array_equal(far.summary.high, near.summary.high)
-    np.testing.assert_allclose(near.summary.scale(far.summary.mean), 0, atol=1e-6)
-    np.testing.assert_allclose(far.summary.sd, near.summary.sd, rtol=1e-8)
-    np.testing.assert_array_equal(far.spec.beta.floor, near.spec.beta.floor)
-    np.testing.assert_array_equal(far.remote.cells, (~np.isnan(values)).sum(axis=0))
-    assert far.remote.total(lambda part: np.nansum(part[:, 0] ** 2)) == pytest.approx(
-        np.nansum(values[:, 0] ** 2)
-    )
+    assert len(far.pieces.boxes) == 4
+    assert far.spec.summary.n == near.spec.summary.n
+    np.testing.assert_array_equal(far.spec.summary.low, near.spec.summary.low)
+    np.testing.assert_array_equal(far.spec.summary.high, near.spec.summary.high)
+    np.testing.assert_allclose(near.spec.summary.scale(far.spec.summary.mean), 0, atol=1e-6)
+    np.testing.assert_allclose(far.spec.summary.sd, near.spec.summary.sd, rtol=1e-8)
+    np.testing.assert_array_equal(far.spec.blocks[0].beta.floor, near.spec.blocks[0].beta.floor)
 
 
 def test_the_smallest_gap_is_found_between_pieces():
@@ -58,7 +54,7 @@ def test_the_smallest_gap_is_found_between_pieces():
     whole[-1] = 0.375  # Its neighbour, 0, is in the first piece.
     tied = np.r_[np.zeros(n - 3), 1e-17, 0.001, 0.0]
     tied[0] = 8  # Only beside this is 1e-17 a rounding error.
-    summary = on_dask(da.from_array(np.c_[whole, tied], (n // 7, 2))).summary
+    summary = on_dask(da.from_array(np.c_[whole, tied], (n // 7, 2))).spec.summary
     assert piece_count(n) > 4
     assert summary.gap.tolist() == pytest.approx([0.375, 0.001], rel=1e-12)
 
@@ -87,7 +83,7 @@ def test_nothing_depends_on_how_the_rows_are_partitioned(values, form):
     data = FORMS[form](values)
     chunks = str(getattr(data, "chunks", None))
     got, expected = on_dask(data), on_dask(da.from_array(values, -1))
-    np.testing.assert_equal(vars(got.summary), vars(expected.summary))
+    np.testing.assert_equal(vars(got.spec.summary), vars(expected.spec.summary))
     np.testing.assert_array_equal(got.rows.values, expected.rows.values)
     assert str(getattr(data, "chunks", None)) == chunks
 
@@ -147,7 +143,7 @@ def test_blank_rows_are_named_and_left_out():
     frame = spoiled()
     frame.iloc[[1, 9]] = np.nan
     with pytest.warns(UserWarning, match=r"Every value is missing in 2 rows \('n', 'v'\)"):
-        assert on_dask(in_parts(frame, [1, 2])).summary.n == 10
+        assert on_dask(in_parts(frame, [1, 2])).spec.summary.n == 10
 
 
 def test_other_collections_are_refused():

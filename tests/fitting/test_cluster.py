@@ -15,8 +15,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pymcmix
+from pymcmix.data.remote.pieces import Pieces
 from pymcmix.fitting.remote import pose_anywhere
-from pymcmix.samplers.remote import RemoteSource
 from tests.support import mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -91,7 +91,7 @@ def test_workers_hold_the_rows_once_and_let_them_go(client, series):
         return False
 
     problem = pose_anywhere(MODEL, series, None, 0, None)
-    assert settles_to({box.key for box in problem.remote.pieces.boxes})
+    assert settles_to({box.key for box in problem.pieces.boxes})
     del problem
     assert settles_to(set())
 
@@ -122,19 +122,19 @@ def test_the_clients_memory_is_flat_in_n(client):
 
 
 def test_a_worker_that_dies_in_a_sweep_changes_no_draw(client, series, on_one_thread, monkeypatch):
-    gather, sweeps, killed = RemoteSource.gather, itertools.count(), []
+    each, sweeps, killed = Pieces.map, itertools.count(), []
 
-    def with_a_death(source, *arguments):
+    def with_a_death(pieces, function):
         if next(sweeps) == 15:
-            holder = client.who_has([source.pieces.boxes[0]])[source.pieces.boxes[0].key][0]
+            holder = client.who_has([pieces.boxes[0]])[pieces.boxes[0].key][0]
             (nanny,) = (n for n in client.cluster.workers.values() if n.worker_address == holder)
             # Frozen first, so that it dies with this sweep's tasks in hand.
             killed.append(psutil.Process(nanny.pid))
             killed[0].suspend()
             threading.Timer(0.3, killed[0].kill).start()
-        return gather(source, *arguments)
+        return each(pieces, function)
 
-    monkeypatch.setattr(RemoteSource, "gather", with_a_death)
+    monkeypatch.setattr(Pieces, "map", with_a_death)
     idata = pymcmix.fit(MODEL, series, **SHORT)
     client.wait_for_workers(2)
     assert not killed[0].is_running()

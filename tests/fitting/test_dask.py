@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pymcmix
-from pymcmix.samplers.remote import FEW_ROWS, RemoteSource
+from pymcmix.samplers.sources import FEW_ROWS, Source
 from tests.support import mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -78,14 +78,14 @@ def test_few_rows_are_fitted_as_in_memory():
 
 
 def test_an_interrupt_keeps_the_draws_so_far(lazy, monkeypatch):
-    gather = RemoteSource.gather
+    gather = Source.gather
 
     def interrupted(source, theta, active, expected, key):
         if key == (100,):
             raise KeyboardInterrupt
         return gather(source, theta, active, expected, key)
 
-    monkeypatch.setattr(RemoteSource, "gather", interrupted)
+    monkeypatch.setattr(Source, "gather", interrupted)
     with pytest.warns(UserWarning, match="interrupted"):
         idata = pymcmix.fit(pymcmix.location(2), lazy["a"], **QUICK | {"tune": 0})
     assert 0 < idata["posterior"].sizes["draw"] < 100

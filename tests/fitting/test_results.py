@@ -11,8 +11,7 @@ from pymcmix.fitting import finishing
 from pymcmix.model.problem import pose
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
 from pymcmix.results.packing import unpack
-from pymcmix.samplers.reference.densities import log_joint
-from pymcmix.samplers.reference.state import starting_state, tabulate
+from pymcmix.samplers.reference.sweep import Gibbs, State
 from tests.support import mean_and_error, quick_fit
 
 FAITHFUL = pymcmix.datasets.faithful()
@@ -89,9 +88,9 @@ def test_a_large_log_likelihood_is_left_out(limit, monkeypatch):
 def test_lp_is_the_reference_samplers(model):
     data = FAITHFUL.mask(np.eye(272, 2, dtype=bool)) if model.multivariate else ERUPTIONS
     problem, draws = pose(model, data), unpack(quick_fit(model, data, draws=5)).draws
-    table = tabulate(problem.rows.values, None)
+    reference = Gibbs(problem.spec, problem.rows)
     for chain in range(len(draws.w)):
-        expected = log_joint(problem.spec, table, starting_state(draws, chain))
+        expected = reference.log_joint(State.of(draws, chain))
         assert draws.stats["lp"][chain, 0] == pytest.approx(expected, abs=1e-7)
 
 

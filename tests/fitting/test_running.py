@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.samplers import passes, progress
+from pymcmix.samplers import progress, sources
+from pymcmix.samplers.gibbs import sampling
 from tests.support import ROOT, mean_and_error, quick_fit
 
 ERUPTIONS = pymcmix.datasets.faithful()["eruptions"]
@@ -94,7 +95,8 @@ def test_importing_is_light_and_a_gibbs_fit_needs_no_pymc():
 def test_an_install_in_which_nothing_can_be_cached(tmp_path):
     # Files stand where the cache folders would go, which stops root too.
     shutil.copytree(ROOT / "pymcmix", tmp_path / "pymcmix", ignore=lambda *_: ["__pycache__"])
-    (tmp_path / "pymcmix" / "kernels" / "__pycache__").touch()
+    for package in [*(tmp_path / "pymcmix").rglob("__init__.py")]:
+        package.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     code = "import pymcmix; pymcmix.fit(pymcmix.location(2), [1, 2, 3, 9, 10, 11])"
@@ -173,8 +175,10 @@ def test_partitioned_rows_give_the_same_posterior(model, monkeypatch):
     y = np.random.default_rng(0).normal(np.repeat([0, 2.5], [1300, 700]))
     options = {"draws": 500, "tune": 400, "thin": "auto" if model.n_components == 2 else 2}
     whole = quick_fit(model, y, **options)["posterior"]
-    for name, value in {"MANY_ROWS": 1000, "SAMPLE_ROWS": 900, "_PARTITION_ROWS": 500}.items():
-        monkeypatch.setattr(passes, name, value)
+    for module in (sources, sampling):
+        monkeypatch.setattr(module, "MANY_ROWS", 1000)
+    monkeypatch.setattr(sampling, "SAMPLE_ROWS", 900)
+    monkeypatch.setattr(sources, "_PARTITION_ROWS", 500)
     parted = quick_fit(model, y, cores=1, **options)["posterior"]
     for name in ("w", "mu", "sigma"):
         (ours, error), (theirs, other) = mean_and_error(parted[name]), mean_and_error(whole[name])

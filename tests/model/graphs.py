@@ -24,6 +24,12 @@ def density_of(model):
     return function_of(plain, plain.logp())
 
 
+def variables_of(spec, draws, chain, draw):
+    """One draw, as values of the PyMC model's variables."""
+    one = draws.take((chain, draw))
+    return {"w": one.w, **spec.variables(one.parameters)}
+
+
 def random_point(model, rng, spread=0.5):
     """A point near the model's own start, in unconstrained coordinates."""
     return {

@@ -24,22 +24,23 @@ M, S2, R = Y.mean(), Y.var(ddof=1), 10
 )
 def test_univariate_presets(preset, a, loc, spread, conjugate, shape, scale):
     spec = pose(pymcmix.univariate(4, prior=preset), Y).spec
-    found = (spec.concentration, spec.mean.loc, spec.mean.scale, spec.variance.df / 2)
+    (block,) = spec.blocks
+    found = (spec.concentration, block.mean.loc, block.mean.scale, block.variance.df / 2)
     for values, expected in zip(found, (a, loc, spread, shape), strict=True):
         np.testing.assert_allclose(values, expected)
-    np.testing.assert_allclose(spec.variance.scale / 2, scale)
-    assert spec.mean.conjugate == conjugate
+    np.testing.assert_allclose(block.variance.scale / 2, scale)
+    assert block.mean.conjugate == conjugate
     if not scale:
         floor = 0.5**2 if preset is None else 0
-        assert (spec.beta.shape, spec.beta.rate, spec.beta.floor) == (0.2, 10 / R**2, floor)
+        assert (block.beta.shape, block.beta.rate, block.beta.floor) == (0.2, 10 / R**2, floor)
 
 
 def test_multivariate_presets():
     table = np.c_[Y, Y**2, -Y]
     vague = pose(pymcmix.multivariate(5, prior="vague"), table).spec
-    assert (vague.concentration == 0.2).all() and (vague.variance.df == 4).all()
-    assert (vague.variance.scale == np.eye(3)).all() and vague.mean.conjugate
-    default = pose(pymcmix.multivariate(5), table).spec
+    assert (vague.concentration == 0.2).all() and (vague.blocks[0].variance.df == 4).all()
+    assert (vague.blocks[0].variance.scale == np.eye(3)).all() and vague.blocks[0].mean.conjugate
+    default = pose(pymcmix.multivariate(5), table).spec.blocks[0]
     assert (default.variance.df == 6).all()
     np.testing.assert_allclose(default.beta.rate, 10 / np.ptp(table, axis=0) ** 2)
 

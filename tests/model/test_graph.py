@@ -15,13 +15,13 @@ from pymcmix import Prior, Sparse, Unknown, location, location_scale, multivaria
 from pymcmix.model.problem import pose
 from pymcmix.priors import LKJ, InverseGamma, Normal
 from pymcmix.results.packing import unpack
-from pymcmix.samplers.pymc.mixtures import variables_of
 from tests.model.graphs import (
     INTERPRETED,
     constrained,
     density_of,
     function_of,
     random_point,
+    variables_of,
     without_compilers,
 )
 from tests.proof.cases import ANCHOR, CASES
@@ -49,7 +49,7 @@ def test_the_compiled_sampler_has_the_graphs_log_density(name):
     model, (y, labels) = CASES[name].model, data_of(CASES[name])
     draws = unpack(pymcmix.fit(model, y, labels=labels, sampler="gibbs", **SHORT)).draws
     problem, density = pose(model, y, labels), density_of(model.build(y, labels=labels))
-    graph = [density(variables_of(problem, draws, 0, draw)) for draw in range(SHORT["draws"])]
+    graph = [density(variables_of(problem.spec, draws, 0, draw)) for draw in range(SHORT["draws"])]
     np.testing.assert_allclose(draws.stats["lp"][0], graph, rtol=1e-8)
 
 

@@ -59,35 +59,35 @@ def test_eight_rows_by_enumeration(model, labels):
 
 def log_mean_likelihood(model, y, rng, draws=60_000):
     """The definition: the likelihood averaged over the prior. And its standard error."""
-    spec = pose(model, y).spec
-    k, p, groups = spec.n_components, spec.n_features, len(spec.variance.df)
-    scale = np.broadcast_to(spec.variance.scale, (draws, groups, p, p))
-    if beta := spec.beta:
+    (block,) = pose(model, y).spec.blocks
+    k, p, groups = block.n_components, block.n_features, len(block.variance.df)
+    scale = np.broadcast_to(block.variance.scale, (draws, groups, p, p))
+    if beta := block.beta:
         prior = stats.gamma(beta.shape, scale=1 / beta.rate)
         values = prior.isf(prior.sf(beta.floor) * rng.random((draws, p)))
         scale = scale + 2 * values[:, None, :, None] * np.eye(p)
-    df = spec.variance.df[0, 0]
-    if spec.covariance.diagonal or p == 1:
+    df = block.variance.df[0, 0]
+    if block.covariance.diagonal or p == 1:
         cov = scale / rng.chisquare(df, (draws, groups, p, 1))
     else:
         root = np.linalg.cholesky(scale)
         unit = stats.invwishart(df, np.eye(p)).rvs(draws * groups, rng).reshape(scale.shape)
         cov = root @ unit @ root.mT
     noise = rng.normal(size=(draws, k, p))
-    if spec.mean.conjugate:
+    if block.mean.conjugate:
         noise = (np.linalg.cholesky(cov) @ noise[..., None])[..., 0]
-    mu, log_w = spec.mean.loc + spec.mean.scale * noise, np.log(rng.dirichlet([2] * k, draws))
+    mu, log_w = block.mean.loc + block.mean.scale * noise, np.log(rng.dirichlet([2] * k, draws))
     total = np.zeros(draws)
     for row in y.reshape(len(y), p):
         seen = ~np.isnan(row)
         part, gap, d = cov[..., seen, :][..., seen], (row - mu)[..., seen], seen.sum()
         distance = (gap * np.linalg.solve(part, gap[..., None])[..., 0]).sum(axis=-1)
         kernel = -distance / 2 - d / 2 * np.log(2 * np.pi)
-        if nu := spec.df:
+        if nu := block.df:
             kernel = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
             kernel = kernel - (nu + d) / 2 * np.log1p(distance / nu)
         total += logsumexp(log_w + kernel - np.linalg.slogdet(part)[1] / 2, axis=1)
-    if spec.ordered:
+    if block.ordered:
         total = total[(np.diff(mu[..., 0]) > 0).all(axis=1)]
     weights = np.exp(total - total.max())
     se = weights.std() / weights.mean() / np.sqrt(len(weights))

@@ -61,7 +61,7 @@ class Findings:
 
     def __add__(self, later: "Findings") -> "Findings":
         both = {
-            at: rows + later.outside[at] for at, rows in self.outside.items() if at in later.outside
+            at: self.outside[at] + later.outside[at] for at in self.outside.keys() & later.outside
         }
         return Findings(
             self.n + later.n,
@@ -100,10 +100,9 @@ def judge(parts: Sequence[Findings], columns: pd.Index) -> Findings:
     check_not_one_row(whole.n + whole.blank.count, len(columns))
     if whole.unreadable:
         raise ValueError(whole.unreadable[min(whole.unreadable)])
-    for (j, support), rows in sorted(
-        whole.outside.items(), key=lambda at: (at[0][1] != FINITE, at[0][0])
-    ):
-        raise support.error(columns.tolist()[j], str(rows))
+    if whole.outside:
+        j, support = min(whole.outside, key=lambda at: (at[1] != FINITE, at[0]))
+        raise support.error(columns.tolist()[j], str(whole.outside[j, support]))
     for name, low, high in zip(columns.tolist(), whole.low, whole.high, strict=True):
         check_spread(name, low, high)
     return whole

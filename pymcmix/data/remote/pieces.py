@@ -67,7 +67,7 @@ class Pieces:
 
     def lazy(self, number: int, function: Callable[[Any], Any]) -> Any:
         """`function` of one piece, not yet computed."""
-        return task(partial(_opened, function), self.boxes[number])
+        return task(lambda box: function(box.value), self.boxes[number])
 
     def compute(self, *lazy: Any) -> tuple[Any, ...]:
         return tuple(dask.compute(*lazy, scheduler=self.get, optimize_graph=False))
@@ -97,10 +97,6 @@ class Pieces:
 
 def _boxed(function: Callable[..., Any], *inputs: Any) -> Box:
     return Box(function(*(item.value if isinstance(item, Box) else item for item in inputs)))
-
-
-def _opened(function: Callable[[Any], Any], box: Box) -> Any:
-    return function(box.value)
 
 
 def _numbered(function: Callable[[Any, int], Any], number: int, box: Box) -> Any:

@@ -15,9 +15,6 @@ _FINEST_GAP = 1e-6
 _MOST_DISTINCT = 2**21  # Only values that differ by rounding alone can crowd in beyond a million.
 _FAN_IN = 4
 
-# For each column, the smallest gap so far, and the distinct values while they still matter.
-Gaps = list[tuple[float, np.ndarray | None]]
-
 
 def summarise_pieces(pieces: Pieces, whole: Findings) -> Summary:
     """A gap below a millionth of the range may be overstated, but never to more than that."""
@@ -54,37 +51,24 @@ def _moments(values: np.ndarray, number: int) -> np.ndarray:
 
 
 def _smallest_gaps(pieces: Pieces, whole: Findings) -> np.ndarray:
-    first = partial(_gaps_in, np.column_stack([whole.low, whole.high]))
-    level: list[Any] = [pieces.lazy(number, first) for number in range(len(pieces.boxes))]
+    # The ends of the whole column join each piece's values, as they decide what counts as a tie.
+    ends = np.column_stack([whole.low, whole.high])
+    level = [pieces.lazy(i, lambda x: _deciding(x.T, ends)) for i in range(len(pieces.boxes))]
     while len(level) > 1:
-        level = [task(_merged, *level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
-    return np.array(pieces.compute(task(_gaps_alone, level[0]))[0])
+        level = [task(_deciding, *level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
+    gaps = task(lambda columns: [*map(smallest_gap, columns)], level[0])
+    return np.array(pieces.compute(gaps)[0])
 
 
-def _gaps_in(ends: np.ndarray, values: np.ndarray) -> Gaps:
-    """The ends of the whole column are among the values, as they decide what counts as a tie."""
-    return [
-        _gap_among([column[~np.isnan(column)], both])
-        for column, both in zip(values.T, ends, strict=True)
-    ]
-
-
-def _merged(*parts: Gaps) -> Gaps:
-    merged: Gaps = []
-    for column in zip(*parts, strict=True):
-        sets = [distinct for _, distinct in column if distinct is not None]
-        settled = len(sets) < len(column)
-        merged.append((min(gap for gap, _ in column), None) if settled else _gap_among(sets))
-    return merged
-
-
-def _gap_among(sets: list[np.ndarray]) -> tuple[float, np.ndarray | None]:
-    ordered = np.sort(np.concatenate(sets))
-    distinct = ordered[np.r_[True, ordered[1:] > ordered[:-1]]]
-    gap = smallest_gap(distinct)
-    settled = gap <= _FINEST_GAP * (distinct[-1] - distinct[0]) or len(distinct) > _MOST_DISTINCT
-    return gap, None if settled else distinct
-
-
-def _gaps_alone(gaps: Gaps) -> list[float]:
-    return [gap for gap, _ in gaps]
+def _deciding(*parts: Any) -> list[np.ndarray]:
+    """Each column's distinct values; or its ends and nearest two, once those are near enough."""
+    kept = []
+    for sets in zip(*parts, strict=True):
+        distinct = np.unique(np.concatenate(sets))
+        distinct = distinct[~np.isnan(distinct)]
+        gap = smallest_gap(distinct)
+        if 0 < gap <= _FINEST_GAP * np.ptp(distinct) or len(distinct) > _MOST_DISTINCT:
+            at = np.argmax(np.diff(distinct) == gap)
+            distinct = distinct[[0, at, at + 1, -1]]
+        kept.append(distinct)
+    return kept

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.families.base import Cells, Costs, Parameters, Sizes
+from pymcmix.families.base import Cells, Parameters, Sizes
 from pymcmix.families.laws import Law
 from pymcmix.families.normal import conflicts, outside, packing, predictive, ties
 from pymcmix.families.normal.calibrated import Calibrated
@@ -27,11 +27,9 @@ class NormalBlock(Calibrated):
         own = () if self.covariance.shared else ("component",)
         features = ("feature",) * self.multivariate
         spread = {"cov": (*own, "feature", "feature_bis")} if features else {"sigma": own}
-        return {
-            "mu": ("component", *features),
-            **spread,
-            **({"beta": features} if self.beta else {}),
-        }
+        return {"mu": ("component", *features), **spread} | (
+            {"beta": features} if self.beta else {}
+        )
 
     @property
     def synonyms(self) -> dict[str, str]:
@@ -44,9 +42,7 @@ class NormalBlock(Calibrated):
         if not self.multivariate:
             found = {"mu": mu[..., 0], "sigma": np.sqrt(cov[..., 0, 0])}
         if "beta" in parameters:
-            found["beta"] = parameters["beta"][
-                ..., 0, slice(None) if self.multivariate else 0
-            ].copy()
+            found["beta"] = parameters["beta"][..., 0, np.s_[:] if self.multivariate else 0].copy()
         return found
 
     def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
@@ -120,17 +116,8 @@ class NormalBlock(Calibrated):
 
     @property
     def sizes(self) -> Sizes:
-        p = self.n_features
-        return Sizes((p + 2) * p, (p + 3) * p, scratch_size(self.n_components, p), latent=1)
-
-    @property
-    def costs(self) -> Costs:
-        p, side = self.n_features, self.covariance.block(self.n_features)
-        matrix, refits = (
-            12 * p * side + 0.5 * p * side**2,
-            self.n_components if self.covariance.shared else 1,
-        )
-        return Costs(0.1 * p * (side + 3), 100 + matrix, p * side, refits * (300 + 5 * matrix / 3))
+        k, p = self.n_components, self.n_features
+        return Sizes((p + 2) * p, (p + 3) * p, scratch_size(k, p), 1, self.covariance.block(p))
 
     @property
     def cells(self) -> list[Cells]:
@@ -169,9 +156,8 @@ class NormalBlock(Calibrated):
 
     def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
         groups = np.array(1) if self.covariance.shared else present
-        power = (
-            present + groups * (self.covariance.block(self.n_features) + 1) + 2 * bool(self.beta)
-        )
+        side = self.covariance.block(self.n_features)
+        power = present + groups * (side + 1) + 2 * bool(self.beta)
         value = -power * np.log(self.summary.sd).sum()
         if not self.multivariate:  # The variable is sigma, and d(sigma^2) = 2 sigma d(sigma).
             counted = np.arange(self.n_components) < groups[..., None]

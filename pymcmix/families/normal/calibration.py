@@ -57,11 +57,11 @@ def distribution_parameters(
 ) -> list[np.ndarray]:
     """Check a PyMC distribution's size. Return draws that are equal where its components are."""
     import pymc as pm
-    from pytensor.compile.mode import Mode
 
-    interpreted = Mode(linker="py", optimizer=None)
-    value = np.asarray(pm.draw(distribution, random_seed=0, mode=interpreted))
-    if name == "sd" and np.min(pm.draw(distribution, 200, random_seed=0, mode=interpreted)) < 0:
+    from pymcmix.families.graphs.laws import INTERPRETED
+
+    value = np.asarray(pm.draw(distribution, random_seed=0, mode=INTERPRETED))
+    if name == "sd" and np.min(pm.draw(distribution, 200, random_seed=0, mode=INTERPRETED)) < 0:
         raise ValueError(
             "The prior on standard deviations allows negative values. "
             "Use one that does not, such as pm.HalfNormal.dist(2)."
@@ -70,15 +70,16 @@ def distribution_parameters(
     if value.ndim <= multivariate or len(value) == 1:
         return []
     # Equal log densities at a few shared points mean equal priors.
-    points = pm.draw(distribution, 3, random_seed=0, mode=interpreted)[:, :1]
+    points = pm.draw(distribution, 3, random_seed=0, mode=INTERPRETED)[:, :1]
     points = np.broadcast_to(points, (3, *value.shape))
-    return [pm.logp(distribution, point).eval(mode=interpreted) for point in points]
+    return [pm.logp(distribution, point).eval(mode=INTERPRETED) for point in points]
 
 
 def matching_normal(distribution: Any) -> Normal:
     import pymc as pm
-    from pytensor.compile.mode import Mode
 
-    values = pm.draw(distribution, 200, random_seed=0, mode=Mode(linker="py", optimizer=None))
+    from pymcmix.families.graphs.laws import INTERPRETED
+
+    values = pm.draw(distribution, 200, random_seed=0, mode=INTERPRETED)
     low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
     return Normal(middle, np.maximum((high - low) / 2, 1e-12))

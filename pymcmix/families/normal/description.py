@@ -118,9 +118,8 @@ class NormalFamily(Family):
             return self
         mean, variance = self.parts.mean, self.parts.variance
         mean = calibration.matching_normal(mean) if is_distribution(mean) else mean
-        return replace(
-            self, prior=Prior(None, mean, None if isinstance(variance, LKJ) else variance)
-        )
+        variance = None if isinstance(variance, LKJ) else variance
+        return replace(self, prior=Prior(None, mean, variance))
 
     def calibrate(self, summary: Summary, names: Sequence[Any], k: int) -> NormalBlock:
         for j in np.flatnonzero(summary.gap == 0).tolist():
@@ -129,10 +128,8 @@ class NormalFamily(Family):
                 "to model. Leave it out, or add rows that differ."
             )
         parts, covariance, p = self.parts, STRUCTURES[self.covariance], len(names)
-        of_means, of_spreads = (
-            (self.multivariate, k, p),
-            (self.multivariate, covariance.groups(k), p),
-        )
+        of_means = self.multivariate, k, p
+        of_spreads = self.multivariate, covariance.groups(k), p
         default_mean, default_variance = self.preset.parts(summary, k)
         mean = variance = None
         if is_distribution(parts.mean):

@@ -9,7 +9,7 @@ from scipy import special
 
 from pymcmix.data.rows import Support
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Cells, Costs, Family, Parameters, Sizes
+from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
 from pymcmix.families.hyperparameters import alike, as_text, each_cell, freeze, shaped
 from pymcmix.families.laws import Law
 
@@ -135,11 +135,6 @@ class PoissonBlock(Block):
     @property
     def sizes(self) -> Sizes:
         return Sizes(theta=self.n_features, stats=2 * self.n_features + 1)
-
-    @property
-    def costs(self) -> Costs:
-        p, k = self.n_features, self.n_components
-        return Costs(row=0.4 * p, update=100 * p, deal=40 * p, absorb=100 * k * p)
 
     @property
     def cells(self) -> list[Cells]:

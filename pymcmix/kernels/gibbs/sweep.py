@@ -72,7 +72,7 @@ def run(
     A sweep draws the indicators and then the parameters. Most sweeps try jumps in between, and are
     relaxed. The rest try split-merge moves, and draw the parameters afresh.
     """
-    candidate, candidate_stats = space.theta[0], space.stats[0]
+    candidate, its_stats = space.theta[0], space.stats[0]
     no_latent, drawn = view(space.latent, 0, (0, 0)), np.bool_(False)
     pinned, tried, taken = np.intp(0), 0, 0
     for s in range(len(segments)):
@@ -87,13 +87,11 @@ def run(
             tried += 1
             log_ratio = _propose(model, theta, moves.proposal, rng, space.slots, candidate)
             if log_ratio > -math.inf:
-                proposed = _gather(
-                    model, x, segments, candidate, drawn, rng, candidate_stats, latent
-                )
+                proposed = _gather(model, x, segments, candidate, drawn, rng, its_stats, latent)
                 if -exponential(rng) < log_ratio + proposed - log_likelihood:
                     log_likelihood, taken = proposed, taken + 1
                     copy(candidate, theta)
-                    copy(candidate_stats, stats)
+                    copy(its_stats, stats)
         draw = sweep // thin
         if sweep % thin == thin - 1 and draw < len(record.theta):
             record.log_likelihood[draw] = log_likelihood

@@ -13,6 +13,7 @@ from pymcmix.kernels.gibbs.update import update
 from pymcmix.kernels.layout import (
     PICK,
     TERM,
+    TOTAL,
     Model,
     concentration_of,
     count_present,
@@ -20,9 +21,9 @@ from pymcmix.kernels.layout import (
     size_of,
     span_of,
 )
+from pymcmix.kernels.passes import normalise, pick
 from pymcmix.kernels.rows import LABEL, START, STOP
 from pymcmix.kernels.runtime.compiling import inner, kernel
-from pymcmix.kernels.runtime.variates import uniform
 from pymcmix.kernels.split_merge.sequential_allocation import Workspace, start_terms
 
 
@@ -85,11 +86,10 @@ def _absorb_row(
             family.add_log_predictive(block, part, span, slots, work)
     log_weight = 0.0
     if chosen < 0:
-        log_total, left, chosen = _log_total(work, len(slots)), uniform(rng), -1
-        while left >= 0 and chosen < len(slots) - 1:
-            chosen += 1
-            left -= math.exp(work[TERM + chosen, 0] - log_total)
-        log_weight -= work[TERM + chosen, 0] - log_total
+        normalise(one, len(slots), work)
+        pick(one, len(slots), rng, work)
+        chosen = int(work[PICK, 0])
+        log_weight -= math.log(work[TERM + chosen, 0] / work[TOTAL, 0])
     claim = size_of(model, stats, chosen) + concentration_of(model, chosen, len(slots))
     log_weight += math.log(claim / total)
     work[PICK, 0], own = chosen, slots[chosen : chosen + 1]
@@ -103,16 +103,6 @@ def _absorb_row(
             family.add_rows(block, part, span, work)
             log_weight += family.log_marginal(block, part, own, False, rng)
     return log_weight
-
-
-@inner
-def _log_total(work: np.ndarray, present: int) -> float:
-    largest, total = -math.inf, 0.0
-    for k in range(present):
-        largest = max(largest, work[TERM + k, 0])
-    for k in range(present):
-        total += math.exp(work[TERM + k, 0] - largest)
-    return largest + math.log(total)
 
 
 @kernel

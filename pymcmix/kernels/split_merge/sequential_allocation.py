@@ -90,9 +90,8 @@ def allocate(
             for b in range(len(model.blocks)):
                 block = model.blocks[b]
                 span = latent_span(block, space.batch, space.segment, size)
-                family.add_log_predictive(
-                    block, part_of(model, block, theta, stats), span, slots, work
-                )
+                part = part_of(model, block, theta, stats)
+                family.add_log_predictive(block, part, span, slots, work)
             normalise(size, groups, work)
             if side == NEW:
                 pick(size, groups, rng, work)

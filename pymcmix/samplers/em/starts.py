@@ -51,9 +51,8 @@ class Pool:
     def given(self, start: Parameters, rng: np.random.Generator) -> np.ndarray:
         """The user's start, with whatever it leaves out filled in."""
         first = overwritten(Draws.of(self.spec, self.spread(1, rng)[None]), [start])
-        return self._packed(
-            overwritten(self._covering(self.spec.means(first.parameters)[0]), [start])
-        )[0]
+        around = self._covering(self.spec.means(first.parameters)[0])
+        return self._packed(overwritten(around, [start]))[0]
 
     def relocated(
         self, theta: np.ndarray, collapsed: np.ndarray, rng: np.random.Generator
@@ -69,10 +68,8 @@ class Pool:
         for k in np.flatnonzero(moved):
             row = draw_rows(distance.min(axis=0)[None] ** rng.random(), 1, rng).item()
             near, means[k] = kept[distance[:, row].argmin()], self.points[row]
-            w[k], cov[k] = (
-                w[near] * np.exp(-2 * rng.random()),
-                cov[near] / 16 ** rng.uniform(-0.5, 1),
-            )
+            w[k] = w[near] * np.exp(-2 * rng.random())
+            cov[k] = cov[near] / 16 ** rng.uniform(-0.5, 1)
         return self.spec.pack(w / w.sum(), self.spec.from_moments(means, cov, cov[kept[:1]]))
 
     def _covering(self, means: np.ndarray) -> Draws:

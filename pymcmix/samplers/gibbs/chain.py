@@ -21,10 +21,8 @@ class Chain:
     ) -> None:
         self.spec, self.rows, self.rng = spec, rows, rng
         self.model = compile_model(spec, SAMPLING)
-        self.theta, self.stats = (
-            spec.pack(start.w, start.parameters)[0, 0],
-            np.zeros(spec.edges[1, -1]),
-        )
+        self.theta = spec.pack(start.w, start.parameters)[0, 0]
+        self.stats = np.zeros(spec.edges[1, -1])
         self.tried = self.taken = 0
         # A weight of exactly zero marks an absent component, but may only have underflowed.
         present = start.stats.get("n_components", np.flatnonzero(start.w[0, 0])[-1:] + 1).item()
@@ -41,10 +39,8 @@ class Chain:
         self, sweeps: int, moves: Moves, record: Record | None = None, thin: int = 1, done: int = 0
     ) -> None:
         """Run `sweeps` more. Every `thin`-th goes to `record`, counting from `done` sweeps ago."""
-        # A split or a merge would not keep the means in order.
-        rate = (
-            0.0 if self.spec.ordered and not self.spec.exchangeable else float(moves.split_merges)
-        )
+        constrained = self.spec.ordered and not self.spec.exchangeable
+        rate = 0.0 if constrained else float(moves.split_merges)  # They would break the order.
         moves = Moves(rate, moves.jumps, moves.proposal, float(moves.relaxation))
         state = (self.model, self.rows.x, self.rows.segments, self.theta, self.stats, self.rng)
         span = (done, done + sweeps, thin, self._no_record if record is None else record)

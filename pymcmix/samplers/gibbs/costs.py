@@ -7,8 +7,16 @@ fitted to timings on one machine, and need only be right within a factor of two 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.specification import Specification
+
+
+def component_costs(spec: Specification) -> tuple[float, float]:
+    """The products in one row's density under one component, and the price of its update."""
+    p, side = np.transpose([(block.n_features, block.sizes.side) for block in spec.blocks])
+    return float(p @ side), float(np.sum(100 + 12 * p * side + 0.5 * p * side**2))
 
 
 @dataclass(frozen=True)
@@ -22,9 +30,11 @@ class Costs:
     @classmethod
     def of(cls, spec: Specification, n: int, segments: int = 1, latency: float = 0.0) -> "Costs":
         """For `n` rows that fall into `segments` patterns of gaps and labels, `latency` away."""
-        k, (row, matrix, deal, _) = spec.n_components, spec.costs
+        k, (products, matrix) = spec.n_components, component_costs(spec)
         active = min(k, 8) if spec.count == "unknown" else k
-        row = active * (0.7 + row) + (0 if spec.tails is None else 20 + active)
+        row = active * (0.7 + 0.1 * (products + 3 * spec.n_features)) + (
+            0 if spec.tails is None else 20 + active
+        )
         one_pass = latency + n * row + segments * active * matrix / 2
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free = spec.n_parameters
@@ -32,7 +42,7 @@ class Costs:
         return cls(
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,
-            split_merge=2 * n + pooled * (25 + deal) + 6 * math.log(n) * matrix,
+            split_merge=2 * n + pooled * (25 + products) + 6 * math.log(n) * matrix,
         )
 
     def total(self, moves: Moves) -> float:

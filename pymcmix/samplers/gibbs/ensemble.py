@@ -5,7 +5,6 @@ changes no draw.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -17,22 +16,12 @@ from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs.chain import Chain
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
+from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import Mapper
 
 _ROUND = 2e8  # Nominal nanoseconds for all chains.
 _WORTH_THREADS = 1e6
-
-
-class Engine(Protocol):
-    """What sweeps the chains: each on a thread, or all in step over partitioned rows."""
-
-    @property
-    def costs(self) -> Costs:
-        """What its moves cost."""
-
-    def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
-        """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +33,8 @@ class Threaded:
     mapper: Mapper
 
     def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
+        """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""
+
         def one(c: int) -> None:
             self.chains[c].advance(sweeps, moves, Record(*(a[c] for a in record)), thin, done)
 
@@ -68,9 +59,8 @@ class Ensemble:
             Chain(spec, self.rows, starts.take(np.s_[c : c + 1]), rng)
             for c, rng in enumerate(streams)
         ]
-        self.engine: Engine = Threaded(
-            self.chains, Costs.of(spec, self.rows.n, len(self.rows.segments)), mapper
-        )
+        costs = Costs.of(spec, self.rows.n, len(self.rows.segments))
+        self.engine: Threaded | Lockstep = Threaded(self.chains, costs, mapper)
         self.sweeps = 0
         self._progress = progress or Progress(False)
         # Compile here, on the caller's thread, where Ctrl-C can stop it.

@@ -15,7 +15,7 @@ _AFRESH = 16  # One sweep in this many is not relaxed.
 
 
 class Lockstep:
-    """An `Engine` that sees rows only through `source`. It jumps, but cannot split or merge."""
+    """Chains that see rows only through `source`. They jump, but cannot split or merge."""
 
     def __init__(self, chains: list[Chain], source: Source) -> None:
         self.costs = Costs.of(source.spec, source.spec.summary.n, latency=source.latency)

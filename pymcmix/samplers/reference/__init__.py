@@ -5,5 +5,3 @@ checks their scaling too. Start reading at `sweep.py`.
 """
 
 from pymcmix.samplers.reference.chains import sample_reference
-
-__all__ = ["sample_reference"]

@@ -55,13 +55,11 @@ class Gibbs:
 
     def log_allocation(self, state: State) -> np.ndarray:
         """(K, n) logs of w_k f_k(y_i), to which P(z_i = k) is proportional unless it is known."""
-        log_mass = state.log_w[:, None] + sum(
-            twin.log_density(state.parameters) for twin in self.twins
-        )
+        log_density = sum(twin.log_density(state.parameters) for twin in self.twins)
+        log_mass = state.log_w[:, None] + log_density
         if self.labels is not None:
-            log_mass[
-                (self.labels >= 0) & (self.labels != np.arange(len(log_mass))[:, None])
-            ] = -np.inf
+            other = self.labels != np.arange(len(log_mass))[:, None]
+            log_mass[other & (self.labels >= 0)] = -np.inf
         return np.asarray(log_mass)
 
     def log_joint(self, state: State) -> float:

@@ -23,6 +23,7 @@ from pymcmix.kernels.smc import particles
 from pymcmix.kernels.split_merge.sequential_allocation import empty_workspace
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
+from pymcmix.samplers.gibbs.costs import component_costs
 
 _MOVES = Moves(split_merges=0.5)
 # How much of the guide is left in the prior, at each step of its release.
@@ -65,13 +66,16 @@ class Filter:
     @property
     def cost(self) -> float:
         """The work for one particle, in rough microseconds. The clock would make runs differ."""
-        k, n, costs = self.spec.n_components, len(self.rows), self.spec.costs
-        edges = self.edges[1:] + [n] * (len(self.priors) - 1)
-        absorbing, sweeping = (
-            n * (0.03 * k + costs.absorb / 1000),
-            sum(edges) * (0.05 + 0.002 * k * costs.deal),
+        k, n, (products, update) = (
+            self.spec.n_components,
+            len(self.rows),
+            component_costs(self.spec),
         )
-        return absorbing + sweeping + len(edges) * (4 + k * (1.2 + (costs.update - 100) / 48))
+        shared = any(cells.shared for block in self.spec.blocks for cells in block.cells)
+        edges = self.edges[1:] + [n] * (len(self.priors) - 1)
+        absorbing = n * (0.03 * k + (k if shared else 1) * (80 + update) / 600)
+        sweeping = sum(edges) * (0.05 + 0.002 * k * products)
+        return absorbing + sweeping + len(edges) * (4 + k * (1.2 + (update - 100) / 48))
 
     def run(self, count: int, order: np.ndarray, rng: np.random.Generator) -> float:
         """The log of the estimate from `count` particles, which meet the rows in this `order`."""

@@ -36,11 +36,8 @@ class Conditional:
         point: dict[str, np.ndarray],
         compile_kwargs: dict[str, Any],
     ) -> None:
-        self.name, self.shape, self.dtype = (
-            variable.name,
-            point[variable.name].shape,
-            variable.dtype,
-        )
+        self.name, self.dtype = variable.name, variable.dtype
+        self.shape = point[variable.name].shape
         inputs = model.value_vars
         terms = _plain(model.logp(sum=False), variable, model.check_bounds)
         ownership = Ownership(terms, variable, {each: point[each.name] for each in inputs})
@@ -109,9 +106,8 @@ def _plain(terms: Sequence[Variable], variable: Variable, check_bounds: bool) ->
             return rebuild(_inlined(node.op, inputs))
         return (node if inputs == node.inputs else node.clone_with_new_inputs(inputs)).outputs
 
-    return (
-        rebuild([pt.as_tensor(term, allow_xtensor_conversion=True) for term in terms]) + conditions
-    )
+    plain = rebuild([pt.as_tensor(term, allow_xtensor_conversion=True) for term in terms])
+    return plain + conditions
 
 
 def _inlined(op: OpFromGraph, inputs: list[Variable]) -> list[Variable]:

@@ -1,5 +1,3 @@
 """The normal family in PyMC."""
 
 from pymcmix.families.normal.graph.likelihood import Graph
-
-__all__ = ["Graph"]

@@ -23,12 +23,8 @@ class Variables:
         variance = self.block.variance
         # Conjugate means depend on the spread, so ordering them changes its distribution too.
         tied = means.ordered and means.conjugate and not means.sortable
-        self.means_first = (
-            tied
-            and means.same_prior
-            and variance is not None
-            and alike(variance.df, variance.scale)
-        )
+        same_spread = variance is not None and alike(variance.df, variance.scale)
+        self.means_first = tied and means.same_prior and same_spread
         self.rejects = tied and not self.means_first
         if self.block.beta is not None:
             shape = self.spread.sd.shape if self.block.multivariate else ()
@@ -102,12 +98,8 @@ class Variables:
 
     def _add_means_first(self, beta: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         """The same joint prior as Student-t means, which can be sorted, then variances."""
-        means, spread, prior, variance = (
-            self.means,
-            self.spread,
-            self.block.mean,
-            self.block.variance,
-        )
+        means, spread = self.means, self.spread
+        prior, variance = self.block.mean, self.block.variance
         assert isinstance(spread, Scales) and prior is not None and variance is not None
 
         def draw_means(*beta: Tensor) -> Tensor:

@@ -8,18 +8,3 @@ from pymcmix.families.normal.kernels.prior import log_prior
 from pymcmix.families.normal.kernels.split_merge import add_log_predictive, add_rows, log_marginal
 from pymcmix.families.normal.kernels.statistics import accumulate
 from pymcmix.families.normal.kernels.update import draw
-
-__all__ = [
-    "absorb",
-    "accumulate",
-    "add_log_density",
-    "add_log_predictive",
-    "add_rows",
-    "collapse",
-    "draw",
-    "forecast",
-    "log_marginal",
-    "log_prior",
-    "maximise",
-    "restore",
-]

@@ -27,9 +27,8 @@ def maximise(part: Part, starved: np.ndarray) -> None:
             shift = stats[k, SUM, i] / mass
             theta[k, MEAN, i] += shift
             for j in range(i + 1):
-                scatter = (
-                    0.0 if hyper.diagonal and j < i else stats[k, i, j] - shift * stats[k, SUM, j]
-                )
+                scatter = stats[k, i, j] - shift * stats[k, SUM, j]
+                scatter *= i == j or not hyper.diagonal
                 if shared and k > 0:
                     theta[0, i, j] += scatter / n
                 else:

@@ -43,12 +43,8 @@ _NEARLY_NORMAL = 30.0
 @inner
 def forecast(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> None:
     (hyper, theta, stats), (_, spare, forecasts) = unpack(part), scratch(part)
-    row, white, columns, observed = (
-        spare[2, 0],
-        spare[2, 1],
-        span.segment[COLUMNS:],
-        span.segment[OBSERVED],
-    )
+    row, white = spare[2, 0], spare[2, 1]
+    columns, observed = span.segment[COLUMNS:], span.segment[OBSERVED]
     for j in range(len(row)):
         row[j] = span.x[j, span.start]
     for k in range(len(slots)):
@@ -58,20 +54,15 @@ def forecast(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> Non
         fit[TERMS, CURRENT] = observed == len(row) and not hyper.shared
         df = 1 / (1 / fit[TERMS, FREEDOM] + 1 / hyper.df)
         distance = _whiten(hyper, fit, row, columns, observed, white)
-        work[TERM + k, 0] += fit[TERMS, CONSTANT] - (df + observed) / 2 * math.log(
-            1 + distance / df
-        )
+        penalty = (df + observed) / 2 * math.log(1 + distance / df)
+        work[TERM + k, 0] += fit[TERMS, CONSTANT] - penalty
 
 
 @inner
 def absorb(part: Part, span: Span, k: int, rng: np.random.Generator) -> float:
     (hyper, theta, stats), (_, spare, forecasts) = unpack(part), scratch(part)
-    row, white, columns, observed = (
-        spare[2, 0],
-        spare[2, 1],
-        span.segment[COLUMNS:],
-        span.segment[OBSERVED],
-    )
+    row, white = spare[2, 0], spare[2, 1]
+    columns, observed = span.segment[COLUMNS:], span.segment[OBSERVED]
     u, log_weight = 1.0, 0.0
     if observed < len(row) or hyper.df < math.inf:
         u, log_weight = _complete(hyper, forecasts[k], row, columns, observed, rng, white)

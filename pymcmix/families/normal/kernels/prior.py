@@ -49,9 +49,8 @@ def log_prior(part: Part, present: int) -> float:
     p, beta, value = theta.shape[2], theta[0, BETA], hyper.constants[present - 1]
     block = 1 if hyper.diagonal else p
     for j in range(p if hyper.columns[SHAPE, 0] > 0 else 0):
-        value += (hyper.columns[SHAPE, j] - 1) * math.log(beta[j]) - hyper.columns[RATE, j] * beta[
-            j
-        ]
+        shape, rate = hyper.columns[SHAPE, j], hyper.columns[RATE, j]
+        value += (shape - 1) * math.log(beta[j]) - rate * beta[j]
     for k in range(present):
         component, prior = theta[k], hyper.components[k]
         if hyper.conjugate:

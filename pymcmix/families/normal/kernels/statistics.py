@@ -170,11 +170,10 @@ def _add_spread_of_gaps(
             factor[i, j] = component[i, j]
     invert_lower(factor, observed, p)
     for i in range(observed, p):
+        a = segment[COLUMNS + i]
         for j in range(observed, i + 1):
             for m in range(observed, j + 1):
-                stats[segment[COLUMNS + i], segment[COLUMNS + j]] += (
-                    count * factor[i, m] * factor[j, m]
-                )
+                stats[a, segment[COLUMNS + j]] += count * factor[i, m] * factor[j, m]
 
 
 @inner

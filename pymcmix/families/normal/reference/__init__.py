@@ -5,14 +5,15 @@ import numpy as np
 from pymcmix.families.base import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.reference import conditionals, densities
-from pymcmix.families.normal.reference.table import tabulate
 
 
 class Twin:
     """The block's part of the reference sampler, for (n, p) values `y`."""
 
     def __init__(self, block: NormalBlock, y: np.ndarray) -> None:
-        self.block, self.table = block, tabulate(y)
+        masks, which = np.unique(~np.isnan(y), axis=0, return_inverse=True)
+        patterns = [(np.flatnonzero(which == i), seen) for i, seen in enumerate(masks)]
+        self.block, self.table = block, conditionals.Table(y, patterns)
 
     def log_density(self, state: Parameters) -> np.ndarray:
         log_mass = np.empty((self.block.n_components, len(self.table.y)))
@@ -34,6 +35,5 @@ class Twin:
         beta = conditionals.draw_beta(block, stats, state["cov"], rng)
         cov = conditionals.draw_covariances(block, stats, state["mu"], beta, rng)
         mu = conditionals.draw_means(block, stats, state["mu"], cov, rng)
-        return {"mu": mu, "cov": cov} | (
-            {} if beta is None else {"beta": np.tile(beta, (len(mu), 1))}
-        )
+        hyperparameters = {} if beta is None else {"beta": np.tile(beta, (len(mu), 1))}
+        return {"mu": mu, "cov": cov} | hyperparameters

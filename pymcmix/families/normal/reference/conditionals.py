@@ -13,10 +13,16 @@ from pymcmix.families.base import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.calibrated import MeanPrior
 from pymcmix.families.normal.reference import densities, variates
-from pymcmix.families.normal.reference.table import Table
 
 # Tied rows can drag a beta that has no floor down to zero. This stops it short of underflow.
 _SMALLEST_BETA = 1e-100
+
+
+class Table(NamedTuple):
+    """(n, p) values `y`, and for each of the `patterns` its rows and the mask of its columns."""
+
+    y: np.ndarray
+    patterns: list[tuple[np.ndarray, np.ndarray]]
 
 
 class Statistics(NamedTuple):

@@ -79,9 +79,11 @@ def test_bad_options_are_refused(options, error, message):
 def test_starts_are_moved_inside_the_support(bounded):
     prior = Prior(mean=pm.Uniform.dist(-5, 5), sd=pm.Uniform.dist(0, 2)) if bounded else None
     model = pymcmix.ordered_means(3, prior=prior)
-    beta = None if bounded else np.zeros((1, 1, 1))
     tied = np.array([0.0, 0.0, 20.0]).reshape(1, 1, 3, 1)
-    starts = Draws(np.array([[[0.5, 0.5, 0]]]), tied, np.full((1, 1, 3, 1, 1), 9.0), beta)
+    parameters = {"mu": tied, "cov": np.full((1, 1, 3, 1, 1), 9.0)}
+    starts = Draws(
+        np.array([[[0.5, 0.5, 0]]]), parameters | ({} if bounded else {"beta": 0 * tied})
+    )
     built = model.build(Y)
     (point,) = starting_points(built, pose(model, Y), starts)
     assert np.isfinite(function_of(built, built.logp())(point))

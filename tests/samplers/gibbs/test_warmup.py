@@ -5,11 +5,10 @@ import pytest
 from scipy.signal import lfilter
 
 import pymcmix
+from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.problem import pose
-from pymcmix.samplers.gibbs.chain import Moves
 from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.gibbs.restarts import recall_stragglers
-from pymcmix.samplers.sources import informative_rows
+from pymcmix.samplers.gibbs.restarts import restart_stuck_chains
 from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.thinning import autocorrelation_time
 from tests.support import quick_fit
@@ -22,17 +21,15 @@ def clusters(*centres, size=500):
 
 
 @pytest.mark.parametrize(
-    ("means", "recalled"), [([GOOD, POOR, GOOD, POOR], 2), ([GOOD, POOR, POOR, POOR], 0)]
+    ("means", "restarted"), [([GOOD, POOR, GOOD, POOR], 2), ([GOOD, POOR, POOR, POOR], 0)]
 )
-def test_stragglers_are_recalled_only_to_a_mode_that_two_chains_found(means, recalled):
+def test_stuck_chains_restart_only_from_a_mode_that_two_chains_found(means, restarted):
     problem, rng = pose(pymcmix.univariate(3), clusters(*GOOD)), np.random.default_rng(1)
-    summary, given = problem.spec.summary, [{"mu": np.c_[mu]} for mu in means]
-    rows = informative_rows(problem.rows.values, None, summary)
-    starts = given_starts(problem, given, 4, rng).scaled(summary)
-    ensemble = Ensemble(problem.spec.scaled(summary), rows, starts, rng.spawn(4))
-    assert recall_stragglers(ensemble, ensemble.run(60, Moves(), 1)) == recalled
-    top = ensemble.state().unscaled(summary).mu.max(axis=(1, 2, 3))
-    assert (top > 55).sum() == means.count(GOOD) + recalled
+    starts = given_starts(problem, [{"mu": np.c_[mu]} for mu in means], 4, rng)
+    ensemble = Ensemble(problem.spec, problem.rows, starts, rng.spawn(4))
+    assert restart_stuck_chains(ensemble, ensemble.run(60, Moves(), 1)) == restarted
+    top = ensemble.state().parameters["mu"].max(axis=(1, 2, 3))
+    assert (top > 55).sum() == means.count(GOOD) + restarted
 
 
 def test_separate_components_get_plain_sweeps_and_overlapping_ones_jumps():

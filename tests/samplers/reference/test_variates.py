@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pymcmix.samplers.reference import variates
+from pymcmix.families.normal.reference import variates
+from pymcmix.samplers.reference.sweep import categorical, log_dirichlet
 
 N, LEVEL = 4000, 1e-5
 
@@ -16,18 +17,18 @@ def rng():
 
 def test_categorical_follows_its_masses_and_never_picks_a_zero(rng):
     log_mass = np.array([-np.inf, np.log(3), -np.inf, 0, -np.inf]) - 5000
-    counts = np.bincount(variates.categorical(np.tile(log_mass[:, None], N), rng), minlength=5)
+    counts = np.bincount(categorical(np.tile(log_mass[:, None], N), rng), minlength=5)
     assert counts[1] + counts[3] == N
     assert stats.binomtest(counts[1], N, 0.75).pvalue > LEVEL
 
 
 def test_log_dirichlet_has_beta_margins(rng):
-    log_w = np.array([variates.log_dirichlet(np.array([0.3, 2, 1]), rng) for _ in range(N)])
+    log_w = np.array([log_dirichlet(np.array([0.3, 2, 1]), rng) for _ in range(N)])
     assert stats.kstest(np.exp(log_w[:, 0]), stats.beta(0.3, 3).cdf).pvalue > LEVEL
 
 
 def test_log_dirichlet_goes_on_where_weights_underflow(rng):
-    log_w = np.array([variates.log_dirichlet(np.array([1e-3, 1]), rng) for _ in range(N)])
+    log_w = np.array([log_dirichlet(np.array([1e-3, 1]), rng) for _ in range(N)])
     assert log_w.min() < -1000
     assert stats.kstest(-log_w[:, 0], stats.expon(scale=1000).cdf).pvalue > LEVEL
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 import xarray as xr
 
-from pymcmix.data.frames import observe
+from pymcmix.data.frames import as_rows
 
 EXPECTED = np.array([[1, 4], [np.nan, 5], [3, 6]])
 
@@ -27,9 +27,9 @@ EXPECTED = np.array([[1, 4], [np.nan, 5], [3, 6]])
     ids=lambda data: type(data).__name__,
 )
 def test_tables_with_a_gap(data):
-    np.testing.assert_array_equal(observe(data).values, EXPECTED)
+    np.testing.assert_array_equal(as_rows(data).values, EXPECTED)
 
 
 @pytest.mark.parametrize("series", [pd.Series([1, 2], name="h"), pl.Series("h", [1, 2])])
 def test_a_series_keeps_its_name(series):
-    assert observe(series).columns.tolist() == ["h"]
+    assert as_rows(series).columns.tolist() == ["h"]

@@ -15,9 +15,8 @@ from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.priors import InverseGamma, InverseWishart, Normal
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.pymc.mixtures import variables_of
 from tests.jags_cases import MODELS, assert_matches, case_data
-from tests.model.graphs import density_of, without_compilers
+from tests.model.graphs import density_of, variables_of, without_compilers
 from tests.support import mean_and_error, shared_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -61,7 +60,7 @@ def test_jags_is_matched(case, sampler, options):
     assert draws.stats["diverging"].dtype == bool
     with without_compilers():
         density = density_of(model.build(y))
-        expected = density(variables_of(pose(model, y), draws, 1, 7))
+        expected = density(variables_of(pose(model, y).spec, draws, 1, 7))
     assert draws.stats["lp"][1, 7] == pytest.approx(expected, rel=1e-9)
 
 
@@ -111,8 +110,10 @@ def test_the_compiled_sampler_is_matched(name, sampler):
     def statistics(idata):
         result = unpack(idata)
         rows, draws = np.nan_to_num(result.rows.values[2:40:8]), result.draws
-        density = np.exp(Mixtures.of(result).log_density(rows)).reshape(*draws.w.shape[:2], -1)
-        first = draws.mu[:, :, 0] if labels else draws.w.max(axis=-1, keepdims=True)
+        density = np.exp(Mixtures.of(result).log_density(result.rows.like(rows))).reshape(
+            *draws.w.shape[:2], -1
+        )
+        first = draws.parameters["mu"][:, :, 0] if labels else draws.w.max(axis=-1, keepdims=True)
         return np.dstack([density, first, draws.stats["total_log_likelihood"]])
 
     expected, error = mean_and_error(statistics(fit(model, y, labels=labels, draws=5000)))

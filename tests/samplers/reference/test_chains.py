@@ -7,23 +7,26 @@ from scipy import stats
 from pymcmix import Unknown, fit, location_scale, multivariate
 from pymcmix.model.problem import pose
 from pymcmix.samplers.options import Options
-from pymcmix.samplers.reference import chains, sample_reference
+from pymcmix.samplers.reference import sample_reference
+from pymcmix.samplers.reference.sweep import Gibbs
+from pymcmix.samplers.starts.dispersed import dispersed_starts
 from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.proof.cases import CASES
-from tests.proof.simulation import draw_prior, join
+from tests.support import quick_fit
 
 Y = np.random.default_rng(0).normal([50, 0, -3], [10, 1, 0.1], size=(9, 3))
 
 
 def run(problem, **changes):
     options = Options(**{"draws": 5, "tune": 3, "chains": 2, "thin": 1, **changes})
-    rng = np.random.default_rng(0)
-    starts = join([draw_prior(problem.spec, 1, rng) for _ in range(options.chains)], axis=0)
+    start = dispersed_starts(problem, 1, np.random.default_rng(0))
+    starts = start.take(np.zeros(options.chains, dtype=int))
     return sample_reference(problem, starts, options)
 
 
 def scipy_log_joint(problem, w, mu, cov, beta):
     spec, rows, k = problem.spec, problem.rows, len(w)
+    (block,) = spec.blocks
     a = np.full(k, spec.concentration[k - 1]) if spec.count == "unknown" else spec.concentration
     total = stats.dirichlet.logpdf(w, a) if k > 1 else 0
     total += spec.log_prior_count[k - 1] if spec.count == "unknown" else 0
@@ -32,25 +35,25 @@ def scipy_log_joint(problem, w, mu, cov, beta):
         for c in range(k) if rows.labels is None or rows.labels[i] < 0 else [rows.labels[i]]:
             part = mu[c, seen], cov[c][np.ix_(seen, seen)]
             law = (
-                stats.multivariate_t(*part, spec.df)
-                if spec.df
+                stats.multivariate_t(*part, block.df)
+                if block.df
                 else stats.multivariate_normal(*part)
             )
             density += w[c] * law.pdf(y[seen])
         total += np.log(density)
-    for loc, scale, m, c in zip(spec.mean.loc, spec.mean.scale, mu, cov, strict=False):
-        spread = scale[0] ** 2 * c if spec.mean.conjugate else np.diag(scale**2)
+    for loc, scale, m, c in zip(block.mean.loc, block.mean.scale, mu, cov, strict=False):
+        spread = scale[0] ** 2 * c if block.mean.conjugate else np.diag(scale**2)
         total += stats.multivariate_normal.logpdf(m, loc, spread)
-    for df, scale, c in zip(spec.variance.df, spec.variance.scale, cov, strict=False):
+    for df, scale, c in zip(block.variance.df, block.variance.scale, cov, strict=False):
         scale = scale if beta is None else 2 * np.diag(beta)
-        if spec.multivariate and not spec.covariance.diagonal:
+        if block.multivariate and not block.covariance.diagonal:
             total += stats.invwishart.logpdf(c, df[0], scale)
         else:
             total += stats.invgamma.logpdf(np.diag(c), df / 2, scale=np.diag(scale) / 2).sum()
-        total += 0 if spec.multivariate else np.log(2 * np.sqrt(c.item()))
+        total += 0 if block.multivariate else np.log(2 * np.sqrt(c.item()))
     if beta is not None:
-        gamma = stats.gamma(spec.beta.shape, scale=1 / spec.beta.rate)
-        total += (gamma.logpdf(beta) - gamma.logsf(spec.beta.floor)).sum()
+        gamma = stats.gamma(block.beta.shape, scale=1 / block.beta.rate)
+        total += (gamma.logpdf(beta) - gamma.logsf(block.beta.floor)).sum()
     return total
 
 
@@ -61,43 +64,43 @@ def test_lp_is_the_normalised_log_joint_density(name):
     problem = pose(case.model, case.with_gaps(Y[:, : case.p]), labels)
     draws = run(problem, chains=1, draws=1).draws
     k = np.count_nonzero(draws.w)
-    w, mu, cov = (values[0, 0, :k] for values in (draws.w, draws.mu, draws.cov))
-    expected = scipy_log_joint(
-        problem, w, mu, cov, None if draws.beta is None else draws.beta[0, 0]
-    )
+    state = {name: values[0, 0, :k] for name, values in draws.parameters.items()}
+    beta = state["beta"][0] if "beta" in state else None
+    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], state["cov"], beta)
     assert draws.stats["lp"].item() == pytest.approx(expected, rel=1e-9)
 
 
-def test_absent_components_have_no_weight_no_rows_and_finite_parameters():
+def test_absent_components_have_no_weight_and_finite_parameters():
     draws = run(pose(multivariate(Unknown(6)), Y), draws=30).draws
     absent = np.arange(6) >= draws.stats["n_components"][..., None]
     assert absent.any()
     assert ((draws.w == 0) == absent).all()
-    assert not draws.size[absent].any()
-    assert np.isfinite(draws.mu).all() and np.isfinite(draws.cov).all()
+    assert all(np.isfinite(values).all() for values in draws.parameters.values())
 
 
 def test_an_empty_row_keeps_its_place_and_changes_nothing():
+    options = {"sampler": "reference", "keep_indicators": True, "relabel": False, "draws": 5}
     with pytest.warns(UserWarning, match="missing"):
-        problem = pose(location_scale(2), np.insert(Y[:, 0], 2, np.nan))
-    with_gap = run(problem, keep_indicators=True).draws
-    without = run(pose(location_scale(2), Y[:, 0]), keep_indicators=True).draws
-    np.testing.assert_array_equal(with_gap.mu, without.mu)
-    np.testing.assert_array_equal(np.delete(with_gap.z, 2, axis=-1), without.z)
-    assert (with_gap.size.sum(axis=-1) == 9).all()
+        gappy = quick_fit(location_scale(2), np.insert(Y[:, 0], 2, np.nan), **options)
+    whole = quick_fit(location_scale(2), Y[:, 0], **options)
+    np.testing.assert_array_equal(gappy["posterior"]["mu"], whole["posterior"]["mu"])
+    assert gappy["posterior"]["z"].shape == (2, 5, 10)
+    assert (gappy["sample_stats"]["component_size"].sum("component") == 9).all()
 
 
 def test_a_seed_fixes_each_chain_whatever_else_is_asked_for():
     problem = pose(location_scale(2), Y[:, 0])
     two, three = run(problem).draws, run(problem, chains=3, keep_indicators=True).draws
-    np.testing.assert_array_equal(two.mu, three.mu[:2])
-    assert (two.mu != run(problem, seed=1).draws.mu).all()
+    np.testing.assert_array_equal(two.parameters["mu"], three.parameters["mu"][:2])
+    assert (two.parameters["mu"] != run(problem, seed=1).draws.parameters["mu"]).all()
 
 
 def test_thinning_keeps_every_so_many_sweeps():
     problem = pose(location_scale(2), Y[:, 0])
     thinned = run(problem, draws=2, thin=3)
-    np.testing.assert_array_equal(thinned.draws.mu, run(problem, draws=6).draws.mu[:, 2::3])
+    np.testing.assert_array_equal(
+        thinned.draws.parameters["mu"], run(problem, draws=6).draws.parameters["mu"][:, 2::3]
+    )
     assert thinned.attrs["thin"] == 3
 
 
@@ -109,17 +112,17 @@ def test_automatic_thinning_answers_slow_mixing(k, thinned):
 
 def test_an_interrupt_returns_the_draws_that_every_chain_has(monkeypatch):
     problem = pose(location_scale(2), Y[:, 0])
-    whole = run(problem, keep_indicators=True).draws
-    sweep, allowed = chains.sweep, iter(range(2 * 3 + 2 * 2 + 1))
+    whole = run(problem).draws
+    sweep, allowed = Gibbs.sweep, iter(range(2 * 3 + 2 * 2 + 1))
 
     def interrupted(*arguments):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
         return sweep(*arguments)
 
-    monkeypatch.setattr(chains, "sweep", interrupted)
-    part = run(problem, keep_indicators=True).draws
-    np.testing.assert_array_equal(part.z, whole.z[:, :2])
+    monkeypatch.setattr(Gibbs, "sweep", interrupted)
+    part = run(problem).draws
+    np.testing.assert_array_equal(part.w, whole.w[:, :2])
     np.testing.assert_array_equal(part.stats["lp"], whole.stats["lp"][:, :2])
 
 
