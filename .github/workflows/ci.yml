@@ -20,6 +20,7 @@ jobs:
           - lint docs check-install
           - system pymc5
           - system pymc6
+          - system slow
           - system jags notebooks
     steps:
       - uses: actions/checkout@v4

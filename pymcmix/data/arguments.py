@@ -27,7 +27,8 @@ def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = MOST_
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}.")
     if int(value) > maximum:
-        raise ValueError(f"{name} can be at most {maximum:,}, not {value:,}.")
+        limit = f"{maximum:,}" if maximum > 9999 else maximum
+        raise ValueError(f"{name} can be at most {limit}, not {value}.")
     return int(value)
 
 

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -40,10 +42,12 @@ def compile_model(spec: Specification, functions: Collection[str]) -> Model:
 def _addresses(block: Block, functions: Collection[str]) -> list[int]:
     """Zero for a function that is not wanted, or that the family does without."""
     given = vars(block.module("kernels"))
-    return [
-        address(given[name], signature) if name in functions and name in given else 0
-        for name, signature in SIGNATURES.items()
-    ]
+    return [_address(n, given[n]) if n in functions and n in given else 0 for n in SIGNATURES]
+
+
+@cache
+def _address(name: str, function: Any) -> int:
+    return address(function, SIGNATURES[name])
 
 
 def _weights_prior(spec: Specification) -> np.ndarray:

@@ -42,4 +42,5 @@ def test_richardson_and_greens_table_for_the_galaxies():
     draws = unpack(idata).draws
     absent = np.arange(30) >= draws.stats["n_components"][..., None]
     assert ((draws.w == 0) == absent).all()
-    assert np.isfinite(draws.mu).all() and np.isfinite(draws.cov).all() and (draws.cov > 0).all()
+    mu, cov = draws.parameters["mu"], draws.parameters["cov"]
+    assert np.isfinite(mu).all() and np.isfinite(cov).all() and (cov > 0).all()

@@ -47,11 +47,19 @@ def test_draws_stay_finite_and_positive(name):
     model, data = HARD[name]
     idata = quick_fit(model, data)
     draws = unpack(idata).draws
-    for values in (draws.w, draws.mu, draws.cov, draws.stats["lp"], pymcmix.membership(idata)):
+    for values in (
+        draws.w,
+        draws.parameters["mu"],
+        draws.parameters["cov"],
+        draws.stats["lp"],
+        pymcmix.membership(idata),
+    ):
         assert np.isfinite(values).all(axis=None)
     np.testing.assert_allclose(draws.w.sum(axis=-1), 1)
-    sd = np.sqrt(draws.cov.diagonal(axis1=-2, axis2=-1))
-    assert (np.linalg.eigvalsh(draws.cov / sd[..., None] / sd[..., None, :]) > 0).all()
+    sd = np.sqrt(draws.parameters["cov"].diagonal(axis1=-2, axis2=-1))
+    assert (
+        np.linalg.eigvalsh(draws.parameters["cov"] / sd[..., None] / sd[..., None, :]) > 0
+    ).all()
 
 
 def test_an_empty_component_follows_its_inverse_wishart_prior():

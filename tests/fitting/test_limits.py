@@ -16,7 +16,7 @@ from tests.support import ROOT, quick_fit
 
 MODEL = pymcmix.location_scale(2)
 ERUPTIONS = pymcmix.datasets.faithful()["eruptions"]
-# About 3.5 GB of draws.
+# About 3.2 GB of draws.
 LARGE = {"draws": 2_000_000}
 
 V2 = "30 20 0:26 {root} {folder} rw shared:4 - cgroup2 cgroup2 rw"
@@ -63,7 +63,7 @@ def confine(tmp_path, monkeypatch):
 def test_the_limits_of_a_cgroup(confine, layout):
     confine(*layout)
     assert machine.usable_cores() == 3
-    with pytest.raises(ValueError, match=r"3\.5 GB of memory.*allows 0\.5 GB"):
+    with pytest.raises(ValueError, match=r"3\.2 GB of memory.*allows 0\.5 GB"):
         pymcmix.fit(MODEL, ERUPTIONS, **LARGE)
 
 
@@ -82,7 +82,7 @@ def test_a_limit_on_addresses():
         f"fit(pymcmix.location_scale(2), [1, 2, 5, 6], **{LARGE})"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
-    assert re.search(r"3\.5 GB of memory.*allows 0\.[0-5] GB", done.stderr)  # Imports take some.
+    assert re.search(r"3\.2 GB of memory.*allows 0\.[0-5] GB", done.stderr)  # Imports take some.
 
 
 @pytest.mark.parametrize("name", ["tune", "thin", "draws", "chains", "cores"])

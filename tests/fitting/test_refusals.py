@@ -14,7 +14,7 @@ TABLE = pd.DataFrame({"a": Y, "b": Y**2})
 
 @pytest.fixture(autouse=True)
 def no_sampler(monkeypatch):
-    monkeypatch.setattr("pymcmix.fitting.run_fit", lambda *_: pytest.fail("A sampler ran."))
+    monkeypatch.setattr("pymcmix.fitting.running._starts", lambda *_: pytest.fail("A sampler ran."))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
@@ -62,7 +61,6 @@ def caller(signature: Any, slot: int) -> Callable[..., Any]:
     return call
 
 
-@cache
 def address(function: Any, signature: Any) -> int:
     """Compile an `inner` function for a `caller`. The address holds in this process alone."""
     compiled, place = standalone(function.py_func), id(function)

@@ -148,10 +148,6 @@ class _Stages:
     def plan(self) -> Plan:
         if self.moves.jumps:
             self.moves = self.moves._replace(proposal=self._proposal() or self.moves.proposal)
-            if (
-                self.time > _QUICK and self.ensemble.acceptance > 0.3
-            ):  # Jumps then beat more sweeps.
-                self.moves, self.time = self.moves._replace(jumps=3), self.time / 2.5
         least = min(int(_INSURANCE / self.costs.total(self.moves)), _INSURED_THIN[-1])
         return Plan(self.moves, max(least * self.insured, choose_thin(self.time, self.most_thin)))
 

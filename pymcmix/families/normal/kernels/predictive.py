@@ -1,7 +1,8 @@
 """A Student-t forecast of a collapsed component's next row.
 
 It proposes the row's component, mixing variable and gaps. Weights correct for it, so where it is
-rough the price is variance and not bias. For normal components and a conjugate prior it is exact.
+rough the price is variance and not bias. For normal components, a conjugate prior and
+full matrices it is exact.
 
 A forecast has shape (p + 2, max(p, 5)), and its columns are in the order of `columns`, the
 observed ones first. Its first p lines are the Cholesky factor of its scale matrix.
