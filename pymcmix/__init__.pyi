@@ -1,15 +1,19 @@
 """The public names. They load on first use, from this list."""
 
 from . import datasets as datasets
+from . import families as families
 from . import priors as priors
 from .crosschecking import crosscheck as crosscheck
+from .data.censoring import censor as censor
 from .data.reading import read as read
 from .families.normal.priors import Prior as Prior
 from .fitting import fit as fit
 from .model.components import Sparse as Sparse
 from .model.components import Unknown as Unknown
+from .model.factories import latent_class as latent_class
 from .model.factories import location as location
 from .model.factories import location_scale as location_scale
+from .model.factories import mixture as mixture
 from .model.factories import multivariate as multivariate
 from .model.factories import ordered_means as ordered_means
 from .model.factories import poisson as poisson

@@ -1,5 +1,6 @@
 """`Prior`, and the parts from which one is made."""
 
+from pymcmix.families.counts import Gamma
 from pymcmix.families.normal.priors import (
     LKJ,
     ConjugateNormal,
@@ -8,6 +9,5 @@ from pymcmix.families.normal.priors import (
     Normal,
     Prior,
 )
-from pymcmix.families.poisson import Gamma
 
 __all__ = ["LKJ", "ConjugateNormal", "Gamma", "InverseGamma", "InverseWishart", "Normal", "Prior"]

@@ -3,13 +3,17 @@
 import decimal
 import numbers
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.rows import FINITE, Rows, describe_rows
+from pymcmix.data.intervals import as_bounds, interval_cells
+from pymcmix.data.levels import as_codes
+from pymcmix.data.rows import FINITE, Coding, Rows, describe_rows
 
 
 def is_dask(data: Any) -> bool:
@@ -26,17 +30,51 @@ def refuse_dask(data: Any, what: str) -> None:
         )
 
 
-def as_rows(data: Any) -> Rows:
-    """Check a list, array, Series or DataFrame, and copy it into `Rows`."""
+def as_rows(data: Any, codings: Sequence[Coding] = (), table: pd.DataFrame | None = None) -> Rows:
+    """Check a list, array, Series or DataFrame, and copy it into `Rows`.
+
+    Columns are numbers or intervals, unless their `codings` have levels. `table` has the columns
+    that those name as exposures.
+    """
     frame, named = as_frame(data)
     check_length(len(frame))
     check_columns(frame.columns)
-    values = np.empty(frame.shape, order="F")
-    for j, name in enumerate(frame.columns):
-        values[:, j] = as_numbers(frame.iloc[:, j], name)
-    rows = Rows(values, frame.index, frame.columns, named)
+    codings = tuple(codings or map(Coding, frame.dtypes))
+    values, bounds = np.empty(frame.shape, order="F"), None
+    for j, (name, column) in enumerate(frame.items()):
+        if (levels := codings[j].levels) is not None:
+            values[:, j] = as_codes(column, levels, name)
+        elif (wide := interval_cells(column)).any():
+            bounds = np.full((*frame.shape, 2), np.nan) if bounds is None else bounds
+            values[~wide, j] = as_numbers(column[~wide].astype(object), name)
+            values[wide, j], bounds[wide, j] = as_bounds(column[wide], name)
+        else:
+            values[:, j] = as_numbers(column, name)
+    rows = Rows(values, frame.index, frame.columns, named, codings=codings)
     FINITE.check(rows, range(frame.shape[1]))
-    return rows
+    bounds = None if bounds is None or np.isnan(bounds).all() else bounds
+    return replace(rows, bounds=bounds, exposure=_exposure(rows, frame if table is None else table))
+
+
+def _exposure(rows: Rows, table: pd.DataFrame) -> np.ndarray | None:
+    """`Rows.exposure`, if any coding names a column for it."""
+    sources = {j: c.exposure for j, c in enumerate(rows.codings) if isinstance(c.exposure, str)}
+    exposure = rows.exposures.copy() if sources else np.empty(0)
+    for j, source in sources.items():
+        name, counted = rows.columns.tolist()[j], ~np.isnan(rows.values[:, j])
+        if source not in table.columns and counted.any():
+            raise ValueError(
+                f"Column {name!r} takes its exposure or trials from {source!r}, which the data "
+                "lack. Add that column."
+            )
+        exposure[:, j] = own = as_numbers(table[source], source) if source in table else np.nan
+        if (wrong := (own < 0) | np.isinf(own) | (np.isnan(own) & counted)).any():
+            raise ValueError(
+                f"Column {source!r}, the exposure or trials of {name!r}, is negative, infinite or "
+                f"missing in {describe_rows(rows.index[wrong])}. Correct it, or set {name!r} to "
+                "NaN there."
+            )
+    return exposure if sources else None
 
 
 def check_length(n: int) -> None:
@@ -137,7 +175,7 @@ def check_array(array: Any) -> None:
 
 def as_numbers(column: pd.Series, name: Any) -> np.ndarray:
     """A column as float64, with NaN in the gaps. Anything but numbers is refused."""
-    remedy = "Leave the column out, or convert it to numbers."
+    remedy = "Leave the column out, convert it to numbers, or model categories with mixture."
     if column.dtype.kind in "biuf":
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "cmM":

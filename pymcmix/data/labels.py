@@ -23,7 +23,7 @@ def attach_labels(rows: Rows, labels: Any, *, indexed: bool = True) -> Rows:
     """
     if labels is None:
         return rows
-    series = _as_series(labels, rows.index, indexed)
+    series = aligned("labels", labels, rows.index, indexed)
     try:
         codes, classes = pd.factorize(series, sort=True)
     except TypeError:
@@ -60,29 +60,31 @@ def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:
     return pd.Index(names, name="component", tupleize_cols=False)
 
 
-def _as_series(labels: Any, index: pd.Index, indexed: bool) -> pd.Series:
-    has_index = isinstance(labels, pd.Series) or bool(getattr(labels, "indexes", None))
-    labels = labels.tolist() if isinstance(labels, np.ma.MaskedArray) else as_pandas(labels)
-    if np.ndim(labels) != 1:
-        raise TypeError("labels must be a list, array or Series with one class for each row.")
-    if has_index and not labels.index.equals(index):
-        by_name = index.is_unique and labels.index.is_unique and labels.index.isin(index).all()
-        if by_name and not indexed and len(labels) == len(index):
+def aligned(name: str, given: Any, index: pd.Index, indexed: bool) -> pd.Series:
+    """The argument `name`, "labels" or "weights", in the order of the rows."""
+    has_index = isinstance(given, pd.Series) or bool(getattr(given, "indexes", None))
+    given = given.tolist() if isinstance(given, np.ma.MaskedArray) else as_pandas(given)
+    if np.ndim(given) != 1:
+        one = "class" if name == "labels" else "number"
+        raise TypeError(f"{name} must be a list, array or Series with one {one} for each row.")
+    if has_index and not given.index.equals(index):
+        by_name = index.is_unique and given.index.is_unique and given.index.isin(index).all()
+        if by_name and not indexed and len(given) == len(index):
             raise ValueError(
-                "The index of labels is shuffled, and the data have none, so they could be matched "
-                "in two ways. Pass labels.to_numpy() to match them by position, or "
-                "labels.sort_index() if the index numbers the data's rows."
+                f"The index of {name} is shuffled, and the data have none, so they could be "
+                f"matched in two ways. Pass {name}.to_numpy() to match them by position, or "
+                f"{name}.sort_index() if the index numbers the data's rows."
             )
         if by_name:
-            return labels.reindex(index)
+            return given.reindex(index)
         if not is_numbered(index):
             raise ValueError(
-                "The index of labels does not match that of the data. Give both the same index, "
-                "or pass labels.to_numpy() to match them by position."
+                f"The index of {name} does not match that of the data. Give both the same index, "
+                f"or pass {name}.to_numpy() to match them by position."
             )
-    if len(labels) != len(index):
+    if len(given) != len(index):
+        unknown = ", with None where the class is unknown" * (name == "labels")
         raise ValueError(
-            f"There are {len(labels)} labels for {len(index)} rows. "
-            "Give one for each row, with None where the class is unknown."
+            f"There are {len(given)} {name} for {len(index)} rows. Give one for each row{unknown}."
         )
-    return pd.Series(labels)
+    return pd.Series(given)

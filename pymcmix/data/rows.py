@@ -1,5 +1,7 @@
 """The one value in which rows travel, from the user's table to the kernels."""
 
+import math
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,8 +11,23 @@ import pandas as pd
 
 UNLABELLED = -1
 SHOWN_ROWS = 5
-# The fields of `Rows` that have an entry for each row, or are None.
-_BY_ROW = ("values", "index", "labels")
+# The fields of `Rows` that have an entry for each cell, and for each row, unless they are None.
+_BY_CELL = ("values", "bounds", "exposure")
+_BY_ROW = (*_BY_CELL, "index", "labels", "weights")
+
+
+class Coding(NamedTuple):
+    """How a column of the user's table, of this `dtype`, became numbers.
+
+    Attributes
+    ----------
+    levels : the categories, if values are their positions.
+    exposure : the name of the column that has each count's exposure or trials, or one number.
+    """
+
+    dtype: Any = "float64"
+    levels: tuple[Any, ...] | None = None
+    exposure: str | float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +41,11 @@ class Rows:
     named : whether the columns came with names, or were numbered here.
     labels : (n,) component of each row, `UNLABELLED` where unknown; None without labels.
     classes : the names of the first components, to which `labels` refer.
+    codings : one for each column.
+    bounds : (n, p, 2) ends of the cells that are intervals, and NaN elsewhere. Such a cell's value
+        is its middle, or its finite end, and only stands in for it in summaries and starts.
+    exposure : (n, p) each count's exposure or trials, and 1 in a column that has none.
+    weights : (n,) how many times each row counts.
     """
 
     values: np.ndarray
@@ -32,42 +54,123 @@ class Rows:
     named: bool = True
     labels: np.ndarray | None = None
     classes: tuple[Any, ...] = ()
+    codings: tuple[Coding, ...] = ()
+    bounds: np.ndarray | None = None
+    exposure: np.ndarray | None = None
+    weights: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codings", self.codings or (Coding(),) * len(self.columns))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
-        parts = {name: getattr(self, name) for name in _BY_ROW}
-        return replace(self, **{name: a[which] for name, a in parts.items() if a is not None})
+        return replace(self, **self._taken(_BY_ROW, which))
+
+    def _taken(self, names: tuple[str, ...], index: Any) -> dict[str, Any]:
+        return {name: a[index] for name in names if (a := getattr(self, name)) is not None}
 
     @property
     def informative(self) -> np.ndarray:
-        """(n,) mask of the rows that hold at least one value."""
-        return np.asarray(~np.isnan(self.values).all(axis=1))
+        """(n,) mask of the rows that hold at least one value, and have any weight."""
+        held = ~np.isnan(self.values).all(axis=1)
+        return np.asarray(held if self.weights is None else held & (self.weights > 0))
+
+    @property
+    def total(self) -> float:
+        """How many rows these stand for."""
+        return len(self) if self.weights is None else float(self.weights.sum())
+
+    @property
+    def fractional(self) -> bool:
+        """Whether some weight is not a whole number."""
+        return self.weights is not None and bool((self.weights % 1).any())
+
+    @property
+    def exposures(self) -> np.ndarray:
+        """`exposure`; or without it, each column's constant, which by default is 1."""
+        if self.exposure is not None:
+            return self.exposure
+        usual = [c.exposure if isinstance(c.exposure, numbers.Real) else 1 for c in self.codings]
+        return np.broadcast_to(np.array(usual, dtype=float), self.values.shape)
+
+    @property
+    def bounded(self) -> np.ndarray:
+        """(n, p) mask of the cells that are intervals."""
+        if self.bounds is None:
+            return np.broadcast_to(False, self.values.shape)
+        return np.asarray(~np.isnan(self.bounds[..., 0]))
 
     def without_blanks(self) -> "Rows":
         return self if (kept := self.informative).all() else self[kept]
 
     def in_columns(self, positions: list[int]) -> "Rows":
-        return replace(self, values=self.values[:, positions], columns=self.columns[positions])
+        if positions == [*range(len(self.columns))]:
+            return self
+        cells = self._taken(_BY_CELL, np.s_[:, positions])
+        codings = tuple(self.codings[j] for j in positions)
+        return replace(self, **cells, columns=self.columns[positions], codings=codings)
 
     def like(self, values: np.ndarray) -> "Rows":
-        """Other (m, p) values of the same columns, as numbered rows without labels."""
-        return Rows(values, pd.RangeIndex(len(values)), self.columns, self.named)
+        """Other (m, p) exact values of the same columns, as numbered rows and nothing more."""
+        index = pd.RangeIndex(len(values))
+        return Rows(values, index, self.columns, self.named, codings=self.codings)
 
     def sample(self, size: int, rng: np.random.Generator) -> "Rows":
-        """About `size` random rows, or all if there are no more, with some of every known class."""
-        if len(self) <= size:
+        """About `size` random rows, or all if there are no more, with some of every known class.
+
+        Weighted rows are sampled as if they were written out, and lose their weights.
+        """
+        if self.weights is not None:
+            if self.total <= size and not self.fractional:
+                return self.repeated()
+            count = min(size, max(round(self.total), len(self)))
+            marks = (np.arange(count) + rng.random()) * self.total / count
+            chosen = np.searchsorted(self.weights.cumsum()[:-1], marks, side="right")
+        elif len(self) <= size:
             return self
-        chosen = rng.choice(len(self), size, replace=False)
-        examples = [np.flatnonzero(self.labels == k)[:20] for k in range(len(self.classes))]
-        return self[np.unique(np.concatenate([chosen, *examples])) if examples else chosen]
+        else:
+            chosen = rng.choice(len(self), size, replace=False)
+        for k in range(len(self.classes)):
+            examples = np.flatnonzero((self.labels == k) & self.informative)[:20]
+            chosen = np.sort(np.r_[chosen, np.setdiff1d(examples, chosen)])
+        return replace(self, weights=None)[chosen]
+
+    def repeated(self) -> "Rows":
+        """Each row written out as many times as its whole weight says."""
+        if self.weights is None:
+            return self
+        return replace(self, weights=None)[np.arange(len(self)).repeat(self.weights.astype(int))]
+
+    def distinct(self, saving: float) -> "Rows":
+        """One of each kind of row, weighted by its number, if that is `saving` times fewer rows."""
+        n, most = len(self), self.total / saving
+        # Were there that few kinds, a sample of this size would hold dozens of repeats.
+        if most < n and (size := 8 * math.isqrt(n)) < n / 4:
+            some = self[np.random.default_rng(0).choice(n, size, replace=False)]
+            if some._kinds().max() >= size - 16:
+                return self
+        kinds = self._kinds()
+        if kinds.max() >= most:
+            return self
+        first = np.unique(kinds, return_index=True)[1]
+        return replace(self[first], weights=np.bincount(kinds, self.weights).astype(float))
+
+    def _kinds(self) -> np.ndarray:
+        """(n,) numbers that are equal for rows that are."""
+        kinds = np.zeros(len(self), dtype=np.int64)
+        for cells in self._taken((*_BY_CELL, "labels"), ...).values():
+            for column in cells.reshape(len(self), -1).T:
+                codes, found = pd.factorize(column, use_na_sentinel=False)
+                kinds = pd.factorize(kinds * len(found) + codes)[0]
+        return kinds
 
 
 class Support(NamedTuple):
-    """The values that a column may hold: a mask of those `outside`, and what to say of them."""
+    """What a column may hold: a mask of the values `outside`, given their exposures, and words."""
 
-    outside: Callable[[np.ndarray], np.ndarray]
+    outside: Callable[[np.ndarray, Any], np.ndarray]
     fault: str
     remedy: str
 
@@ -76,12 +179,16 @@ class Support(NamedTuple):
 
     def check(self, rows: Rows, positions: Any) -> None:
         for j in positions:
-            if (wrong := self.outside(rows.values[:, j])).any():
+            if (wrong := self.outside(rows.values[:, j], rows.exposures[:, j])).any():
                 raise self.error(rows.columns.tolist()[j], describe_rows(rows.index[wrong]))
 
 
+def _infinite(values: np.ndarray, exposure: Any) -> np.ndarray:
+    return np.asarray(np.isinf(values))
+
+
 FINITE = Support(
-    np.isinf, "is infinite", "Remove those rows, or set the values to NaN if they are missing."
+    _infinite, "is infinite", "Remove those rows, or set the values to NaN if they are missing."
 )
 
 

@@ -17,12 +17,12 @@ class Summary:
 
     Attributes
     ----------
-    n : the number of rows that hold at least one value.
+    n : the number of rows that hold at least one value, or the sum of their weights.
     mean, sd, low, high : sd has divisor n - 1. In a constant column it is 1, to be a unit.
     gap : the smallest distance between two distinct values; zero in a constant column.
     """
 
-    n: int
+    n: float
     mean: np.ndarray
     sd: np.ndarray
     low: np.ndarray
@@ -49,15 +49,28 @@ class Summary:
 
 def summarise(rows: Rows) -> Summary:
     """Summarise the rows, refusing a column to which no mixture can be fitted."""
-    figures = []
-    for name, column in zip(rows.columns.tolist(), rows.values.T, strict=True):
-        ordered = np.sort(column)
+    figures, rows = [], rows if rows.weights is None else rows.without_blanks()
+    for j, (name, column) in enumerate(zip(rows.columns.tolist(), rows.values.T, strict=True)):
+        # The ends of intervals count for the range and the resolution, as values would.
+        ends = np.empty(0) if rows.bounds is None else rows.bounds[:, j].ravel()
+        ordered = np.r_[column, ends[np.isfinite(ends)]]
+        ordered.sort()
         ordered = ordered[: np.searchsorted(ordered, np.nan)]
         low, high = (ordered[0], ordered[-1]) if len(ordered) else (np.nan, np.nan)
         check_spread(name, low, high)
-        gap = smallest_gap(ordered)
-        figures.append((ordered.mean(), ordered.std(ddof=1) if gap else 1.0, low, high, gap))
-    return Summary(int(rows.informative.sum()), *np.array(figures).T.copy())
+        gap, plain = smallest_gap(ordered), rows.weights is None and rows.bounds is None
+        mean, sd = _moments(ordered) if plain else _moments(column, rows.weights)
+        figures.append((mean, sd or high - low if gap else 1.0, low, high, gap))
+    n = int(rows.informative.sum()) if rows.weights is None else rows.total
+    return Summary(int(n) if n % 1 == 0 else n, *np.array(figures).T.copy())
+
+
+def _moments(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[float, float]:
+    if (gaps := np.isnan(values)).any():
+        values, weights = values[~gaps], None if weights is None else weights[~gaps]
+    n, mean = len(values) if weights is None else weights.sum(), np.average(values, weights=weights)
+    # Fractions may add up to one or less, and leave nothing for the usual correction.
+    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights) * n / max(n - 1, n / 2))
 
 
 def check_spread(name: Any, low: float, high: float) -> None:

@@ -1,10 +1,17 @@
-"""All that is known about each distribution: a folder each, and a name in the registry."""
+"""The distributions that a column can have within a component, for `pymcmix.mixture`.
+
+Each has a folder here, which holds all that is known about it, and a line in the registry.
+"""
 
 from importlib import import_module
 from typing import Any
 
-REGISTRY = ("normal", "poisson")
+import lazy_loader
+
+REGISTRY = ("normal", "categorical", "poisson", "negative_binomial", "binomial", "von_mises")
 IN_FORMAT_1 = "normal"  # Results of format version 1 do not name their one family.
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def block_class(name: str) -> Any:

@@ -19,8 +19,10 @@ class Law(ABC):
     discrete: ClassVar[bool] = False
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """Index or reshape the arrays."""
-        return replace(self, loc=function(self.loc), scale=function(self.scale))
+        """Index or reshape the arrays, once they are broadcast to one shape."""
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        whole = np.broadcast_arrays(*arrays.values())
+        return replace(self, **dict(zip(arrays, map(function, whole), strict=True)))
 
     @property
     def mean(self) -> np.ndarray:
@@ -30,6 +32,6 @@ class Law(ABC):
     def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
         """The probability of a value at or below `x` or, if `upper`, above it."""
 
-    def reach(self, q: float) -> tuple[float, float]:
-        """At least and at most how many scales out a tail of probability q begins (Chebyshev)."""
-        return -2.0, q**-0.5
+    def bracket(self, q: float, upper: bool) -> np.ndarray:
+        """(2, ...) points between which that tail has the probability q < 1 / 2 (Chebyshev)."""
+        return np.array([self.loc + (2 * upper - 1) * self.scale * z for z in (-2.0, q**-0.5)])

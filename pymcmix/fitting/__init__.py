@@ -24,6 +24,7 @@ def fit(
     random_seed: Seed = None,
     init: Any = None,
     labels: Any = None,
+    weights: Any = None,
     relabel: bool = True,
     keep_indicators: bool = False,
     progressbar: bool = True,
@@ -61,6 +62,9 @@ def fit(
     labels : list, array or Series, optional
         A known class for each row, None or NaN where unknown. Components take the classes' names.
         A Series is matched to the data's index.
+    weights : array or column name, optional
+        How many times each row counts. Whole numbers give the posterior of the repeated rows.
+        Fractions scale each row's log-likelihood, and are fitted by "nuts".
     relabel : bool
         Give all draws one labelling, with components numbered by increasing mean.
     keep_indicators : bool
@@ -98,19 +102,19 @@ def fit(
         **pymc_options,
     )
     if is_pymc_model(model):
-        return _fit_own_model(model, data, labels, options)
+        return _fit_own_model(model, data, labels, weights, options)
     check_model(model)
     if data is None:
         raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
     if is_dask(data):
         check_fit_on_dask(model, options)
-    return run_fit(pose_anywhere(model, data, labels, options.seed, cores), options)
+    return run_fit(pose_anywhere(model, data, labels, options.seed, cores, weights), options)
 
 
-def _fit_own_model(model: Any, data: Any, labels: Any, options: Options) -> Any:
+def _fit_own_model(model: Any, data: Any, labels: Any, weights: Any, options: Options) -> Any:
     sampler = options.sampler
-    if data is not None or labels is not None:
-        raise TypeError("A pm.Model holds its own data. Leave data and labels out.")
+    if any(given is not None for given in (data, labels, weights)):
+        raise TypeError("A pm.Model holds its own data. Leave data, labels and weights out.")
     if sampler not in ("auto", *checks.PYMC_SAMPLERS):
         raise ValueError(
             f"sampler={sampler!r} needs a model made by a factory, such as "

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, whole_number
+from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, warn, whole_number
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
@@ -52,8 +52,19 @@ def checked_options(
 def choose_sampler(problem: Problem, options: Options) -> str:
     """Resolve "auto", and refuse a sampler that the model or the options do not allow."""
     sampler, spec, conjugate = options.sampler, problem.spec, not problem.without_gibbs
+    if problem.rows.fractional and spec.count == "unknown":
+        raise ValueError(
+            "Weights that are not whole numbers need NUTS, which cannot fit Unknown. Use Sparse, "
+            "or round the weights."
+        )
+    if problem.rows.fractional and sampler != "nuts":
+        if sampler != "auto":
+            warn(f"sampler={sampler!r} needs weights that are whole numbers, so 'nuts' is used.")
+        sampler = "nuts"
     if sampler == "auto":
         sampler = "gibbs" if conjugate else "nuts"
+    if sampler in ("indicators", "reference"):
+        check_written_out(problem, f"sampler={sampler!r}", "Use sampler='gibbs'.")
     if spec.count == "unknown" and sampler in PYMC_SAMPLERS:
         remedy = "Use sampler='gibbs'" if conjugate else "Use a conjugate prior"
         raise ValueError(
@@ -71,6 +82,13 @@ def choose_sampler(problem: Problem, options: Options) -> str:
             f"pm.sample, which sampler={sampler!r} does not use: drop it, or pass sampler='nuts'."
         )
     return sampler
+
+
+def check_written_out(problem: Problem, who: str, remedy: str) -> None:
+    """Refuse weights that stand for more rows than `who` could hold, once written out."""
+    total, lines = int(problem.rows.total), sum(b.sizes.lines for b in problem.spec.blocks)
+    size = 8 * total * (3 * lines + problem.spec.n_components)
+    refuse_beyond_memory(size, f"The {total:,} rows that {who} writes out", remedy)
 
 
 def check_starts(given: int, chains: int) -> None:

@@ -24,10 +24,15 @@ def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Res
     mixtures, counted = Mixtures.of(result), rows.informative
     size = np.empty((chains * length, k), dtype=np.int64)
     z = np.empty((chains * length, len(counted) * keep), dtype=np.int16)
-    for part in slices(len(mixtures), len(counted), _CELLS):
+    for part in slices(len(mixtures), len(counted) * (1 if rows.weights is None else k), _CELLS):
         drawn = mixtures[part].indicators(rows, rng)
-        cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
-        size[part] = np.bincount(cells.ravel(), minlength=k * len(drawn)).reshape(-1, k)
+        if rows.weights is None:
+            cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
+            size[part] = np.bincount(cells.ravel(), minlength=k * len(drawn)).reshape(-1, k)
+        else:  # Each copy has an indicator of its own. A fraction is a copy with that probability.
+            shares = mixtures[part].memberships(rows[counted]).mT
+            copies = (rows.weights[counted] + rng.random(shares.shape[:2])).astype(np.int64)
+            size[part] = rng.multinomial(copies, shares / shares.sum(axis=2, keepdims=True)).sum(1)
         z[part] = drawn[:, : z.shape[1]]
     kept = z.reshape(chains, length, -1) if keep else None
     return replace(result, draws=replace(draws, size=size.reshape(draws.w.shape), z=kept))
@@ -38,18 +43,27 @@ def keeps_log_likelihood(n: int, draws: int) -> bool:
 
 
 def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
-    """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small."""
+    """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small.
+
+    That has a value for each copy of a row with a whole weight, so that LOO leaves out one copy.
+    """
     draws, rows, shape = result.draws, result.rows, result.draws.w.shape[:2]
-    small = keeps_log_likelihood(len(rows), shape[0] * shape[1])
+    small = keeps_log_likelihood(
+        len(rows) if rows.fractional else int(rows.total), shape[0] * shape[1]
+    )
     if "total_log_likelihood" in draws.stats and not small:
         return result, None
     mixtures, rows = Mixtures.of(result), rows.without_blanks()
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
     if small:
         pointwise = mixtures.log_density(rows).reshape(*shape, -1)
-        total = pointwise.sum(axis=-1)
+        total = pointwise @ weights
+        if rows.weights is not None:
+            whole = not rows.fractional
+            pointwise = pointwise.repeat(weights.astype(int), -1) if whole else pointwise * weights
     else:
         parts = slices(len(mixtures), len(rows), _CELLS)
-        sums = [mixtures[part].log_density(rows).sum(axis=-1) for part in parts]
+        sums = [mixtures[part].log_density(rows) @ weights for part in parts]
         pointwise, total = None, np.concatenate(sums).reshape(shape)
     stats = {**draws.stats, "total_log_likelihood": total}
     return replace(result, draws=replace(draws, stats=stats)), pointwise

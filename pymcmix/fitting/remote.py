@@ -8,6 +8,7 @@ import numpy as np
 from pymcmix.data.frames import is_dask
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import Problem, layout_of, pose, warn_of_blank_rows
+from pymcmix.model.table import TableModel
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.sources import SAMPLE_ROWS
 
@@ -15,22 +16,29 @@ _IN_MEMORY = "or pass data.compute() if the rows fit in memory."
 
 
 def pose_anywhere(
-    model: MixtureModel, data: Any, labels: Any, seed: int, cores: int | None
+    model: MixtureModel, data: Any, labels: Any, seed: int, cores: int | None, weights: Any = None
 ) -> Problem:
     """`pose`, for rows in memory or on Dask."""
     if not is_dask(data):
-        return pose(model, data, labels)
-    if labels is not None:
-        raise ValueError(f"labels is not supported on Dask. Leave it out, {_IN_MEMORY}")
+        return pose(model, data, labels, weights)
+    for name in (
+        name for name, given in {"labels": labels, "weights": weights}.items() if given is not None
+    ):
+        raise ValueError(f"{name} is not supported on Dask. Leave it out, {_IN_MEMORY}")
+    if isinstance(model, TableModel):
+        raise ValueError(
+            "mixture and latent_class are not supported on Dask. Use multivariate or poisson, "
+            f"{_IN_MEMORY}"
+        )
     from pymcmix.data.remote.loading import load
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=True)
     table.check()
-    layout = layout_of(model, table.empty.shape[1], flat=table.flat)
+    _, layout = layout_of(model, table.empty.columns, flat=table.flat)
     supports = {j: family.support for family, own in layout for j in own}
     remote = load(table, supports, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
-    problem = Problem.of(model, layout, remote.summary, remote.sample)
+    problem = Problem.of(model, layout, remote.summary, remote.sample, table.empty)
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))
     return replace(problem, pieces=remote.converted(problem.spec.pack_rows))

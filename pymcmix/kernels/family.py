@@ -3,6 +3,9 @@
 Kernels call them through their addresses, with the block's line of `Model.blocks` as a first
 argument. So a family compiles once, whichever others it is combined with. Rows are as
 `Block.encode` gives them, and densities leave out `Block.log_constant`.
+
+A family may also give a module `singly`, whose functions take the place of these where some rows
+must be taken one at a time. Most fits then never wait for those to compile.
 """
 
 from collections.abc import Callable
@@ -31,7 +34,7 @@ _EXAMPLES = {
     Matrix: _MATRIX,
     Slots: _SLOTS,
     Part: Part(_MATRIX, _MATRIX, _VECTOR, _VECTOR),
-    Span: Span(_MATRIX, _SLOTS, 0, 0, True),
+    Span: Span(_MATRIX, _SLOTS, 0, 0, True, True, _MATRIX),
 }
 # In the order of their addresses in a block's line.
 SIGNATURES: dict[str, Any] = {}
@@ -79,7 +82,7 @@ def maximise(part: Part, starved: Vector) -> None:
 def add_log_predictive(part: Part, span: Span, slots: Slots, work: Matrix) -> None:
     """Add to ``work[TERM + g]`` the log density that component ``slots[g]`` predicts for the rows.
 
-    It only proposes, so it may be rough.
+    It only proposes, so unless the block is `CONJUGATE` it may be rough.
     """
 
 
@@ -98,7 +101,7 @@ def log_marginal(part: Part, slots: Slots, fresh: bool, rng: Bits) -> float:
     raise NotImplementedError
 
 
-# The evidence uses the last three, unless a family that is not conjugate gives the next four.
+# Only an `ABSORBING` block gives the next four, which the evidence calls.
 
 
 @_declared
@@ -113,7 +116,7 @@ def forecast(part: Part, span: Span, slots: Slots, work: Matrix) -> None:
 
 @_declared
 def absorb(part: Part, span: Span, k: int, rng: Bits) -> float:
-    """Give component k the row that was just forecast, and return its log importance weight."""
+    """Give component k the row that was just forecast, and return log(density / forecast)."""
     raise NotImplementedError
 
 
@@ -121,8 +124,6 @@ def absorb(part: Part, span: Span, k: int, rng: Bits) -> float:
 def restore(part: Part, present: int, rng: Bits) -> None:
     """Undo `collapse` as far as `draw`, which follows, needs."""
 
-
-ABSORB = ADDRESSES + [*SIGNATURES].index("absorb")
 
 # The functions that each job calls. Only those are compiled for it.
 EVALUATING = ("add_log_density",)

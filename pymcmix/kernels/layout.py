@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymcmix.kernels.rows import WEIGHTED
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.lanes import LANES, if_equal, if_less, load, ramp, store
 from pymcmix.kernels.runtime.pointers import view
@@ -18,7 +19,12 @@ from pymcmix.kernels.runtime.pointers import view
 SPAN = 18 * LANES  # Not a power of two, so that lines of this length fall in different cache sets.
 
 # Entries of a line of `Model.blocks`. Each is where a stretch starts, and the next is its width.
-THETA, STATS, PRIOR, SPARE, COLUMN, LATENT, ADDRESSES = range(0, 14, 2)
+THETA, STATS, PRIOR, SPARE, COLUMN, LATENT = range(0, 12, 2)
+# Then the first line of the rows that is no block's, how the evidence treats the block's
+# parameters, and the addresses of its functions.
+EXTRA, COLLAPSING, ADDRESSES = range(12, 15)
+# They are kept, or integrated out by an exact `add_log_predictive`, or by the family's `absorb`.
+KEPT, CONJUGATE, ABSORBING = range(3)
 # Lines of `Model.weights`.
 CONCENTRATION, LOG_COUNT, NORMALISER = range(3)
 # Lines of `Model.work`, with an entry for each row of a span. Component k's is ``TERM + k``.
@@ -63,6 +69,7 @@ class Span(NamedTuple):
     """At most `SPAN` rows of one `segment`, from `start`, in one block's lines `x`.
 
     Lanes past the end hold other rows or padding. `first` says that no other block comes before.
+    `extra` has the lines after every block's.
     """
 
     x: np.ndarray
@@ -70,6 +77,8 @@ class Span(NamedTuple):
     start: int
     size: int
     first: bool
+    weighted: bool
+    extra: np.ndarray
 
 
 @inlined
@@ -85,16 +94,24 @@ def part_of(model: Model, block: np.ndarray, theta: np.ndarray, stats: np.ndarra
 
 
 @inlined
-def span_of(block: np.ndarray, x: np.ndarray, segment: np.ndarray, start: int, size: int) -> Span:
+def span_of(
+    block: np.ndarray, x: np.ndarray, segment: np.ndarray, start: int, size: int, first: bool
+) -> Span:
     lines = view(x, block[COLUMN] * x.shape[1], (block[COLUMN + 1], x.shape[1]))
-    return Span(lines, view(segment, 0, segment.shape), start, size, block[COLUMN] == 0)
+    extra = view(x, block[EXTRA] * x.shape[1], (len(x) - block[EXTRA], x.shape[1]))
+    return Span(
+        lines, view(segment, 0, segment.shape), start, size, first, segment[WEIGHTED] > 0, extra
+    )
 
 
 @inlined
 def latent_span(block: np.ndarray, latent: np.ndarray, segment: np.ndarray, size: int) -> Span:
     """The leading rows of an array that is laid out as ``latent`` is."""
     lines = view(latent, block[LATENT] * latent.shape[1], (block[LATENT + 1], latent.shape[1]))
-    return Span(lines, view(segment, 0, segment.shape), np.intp(0), size, np.bool_(False))
+    no = np.bool_(False)
+    return Span(
+        lines, view(segment, 0, segment.shape), np.intp(0), size, no, no, view(lines, 0, (0, 0))
+    )
 
 
 @inlined
@@ -105,8 +122,11 @@ def add_terms(work: np.ndarray, span: Span, k: int, i: int, lanes: Any) -> None:
 
 @inlined
 def shares(work: np.ndarray, span: Span, k: int, i: int, expected: bool) -> Any:
-    """How much of rows i on is in component k: all or nothing, or if `expected` its probability."""
-    if expected:
+    """How much of rows i on is in component k: all or nothing, or if `expected` its probability.
+
+    Of a weighted row it is that many times the probability, or a drawn number of its copies.
+    """
+    if expected or span.weighted:
         share = load(work, (TERM + k, i)) / load(work, (TOTAL, i))
         return if_less(ramp(), span.size - i, share, 0.0)
     return if_equal(load(work, (PICK, i)), k, 1.0, 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymcmix.kernels import family
 from pymcmix.kernels.layout import (
+    EXTRA,
     INDICATOR,
     LARGEST,
     PICK,
@@ -22,11 +23,12 @@ from pymcmix.kernels.layout import (
     part_of,
     span_of,
 )
-from pymcmix.kernels.rows import LABEL, START, STOP
+from pymcmix.kernels.rows import LABEL, START, STOP, WEIGHT, WEIGHTED
 from pymcmix.kernels.runtime import lanes
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
 from pymcmix.kernels.runtime.lanes import LANES, if_less, load, ramp, splat, store
-from pymcmix.kernels.runtime.variates import uniform
+from pymcmix.kernels.runtime.pointers import view
+from pymcmix.kernels.runtime.variates import binomial, uniform
 
 
 @kernel
@@ -44,6 +46,7 @@ def gather(
 
     Indicators, gaps and the families' own latent variables are drawn from their joint conditional
     or, if `expected`, averaged over it as in EM. Unless it is `NO_LATENT`, `latent` receives them.
+    Weighted rows must be whole to be drawn, and have no place in `latent`.
     """
     for i in range(len(stats)):
         stats[i] = 0.0
@@ -51,12 +54,16 @@ def gather(
     for s in range(len(segments)):
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
-            log_likelihood += _score(model, x, segments[s], start, size, theta, present)
-            if not expected:
+            once = _score(model, x, segments[s], start, size, theta, present)
+            if segments[s, WEIGHTED]:
+                weights = view(x, (model.blocks[0, EXTRA] + WEIGHT) * x.shape[1] + start, (size,))
+                once = _share_out(weights, present, expected, rng, work)
+            elif not expected:
                 pick(size, present, rng, work)
+            log_likelihood += once
             for b in range(len(model.blocks)):
                 block = model.blocks[b]
-                span = span_of(block, x, segments[s], start, size)
+                span = span_of(block, x, segments[s], start, size, b == 0)
                 kept = latent_span(block, latent, segments[s], size).x
                 # What spills past the span's end is overwritten by the next span.
                 for i in range(0, size if len(latent) else 0, LANES):
@@ -133,7 +140,7 @@ def _score(
     for b in range(len(model.blocks)):
         block = model.blocks[b]
         part = part_of(model, block, theta, theta[:0])
-        span = span_of(block, x, segment, start, size)
+        span = span_of(block, x, segment, start, size, b == 0)
         family.add_log_density(block, part, span, present, model.work)
     return normalise(size, present, model.work)
 
@@ -174,3 +181,29 @@ def pick(size: int, present: int, rng: np.random.Generator, work: np.ndarray) ->
             running += load(work, (TERM + k, i))
             picked = if_less(threshold, running, picked, k + 1)
         store(work, (PICK, i), if_less(ramp(), size - i, picked, -1.0))
+
+
+@inner
+def _share_out(
+    weights: np.ndarray, present: int, expected: bool, rng: np.random.Generator, work: np.ndarray
+) -> float:
+    """Turn each row's terms into its weight in each component, and return the log-likelihood."""
+    for i in range(0, len(weights), LANES):
+        store(work, (SHARE, i), load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i))))
+    log_likelihood = 0.0
+    for i in range(len(weights)):
+        log_likelihood += weights[i] * work[SHARE, i]
+        if expected:
+            work[TOTAL, i] /= weights[i]
+            continue
+        # A multinomial, as binomials. The likeliest component comes last, and takes what is left.
+        left, mass, likeliest = weights[i], work[TOTAL, i], -1
+        for k in range(present):
+            term = work[TERM + k, i]
+            if term == 1 and likeliest < 0:
+                likeliest = k
+                continue
+            work[TERM + k, i] = copies = binomial(rng, left, term / mass)
+            left, mass = left - copies, mass - term
+        work[TERM + max(likeliest, 0), i], work[TOTAL, i] = left, 1.0
+    return log_likelihood

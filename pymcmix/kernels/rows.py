@@ -8,32 +8,46 @@ import numpy as np
 from pymcmix.kernels.runtime.lanes import LANES
 
 # Columns of `Packed.segments`.
-START, STOP, LABEL, OBSERVED, COLUMNS = range(5)
+START, STOP, LABEL, WEIGHTED, OBSERVED, BOUNDED, COLUMNS = range(7)
+# The lines after the blocks', which exist only if some row has a weight or an interval.
+WEIGHT, ENDS = range(2)
 
 
 class Packed(NamedTuple):
     """Encoded rows, in which those with the same label and the same joint gaps are adjacent.
 
-    The leading columns may be *joint*: their density depends on which of them a row has.
+    The leading lines may be *joint*: their density depends on which of them a row has.
 
     Attributes
     ----------
-    x : (columns, n + padding) values. A gap is zero in a joint column, and NaN in any other.
+    x : (lines, n + padding) values. In a joint line a gap or an interval is zero. The `WEIGHT` may
+        follow, and then from `ENDS` on the lower and the upper end for each joint line.
     segments : a line for each run of like rows: its `START` and `STOP`, its `LABEL` (negative if
-        there is none), how many joint columns are `OBSERVED`, and all those `COLUMNS`, the
-        observed ones first.
+        there is none), whether it is `WEIGHTED`, how many joint columns are `OBSERVED` exactly and
+        how many `BOUNDED`, and all those `COLUMNS`, in that order and with the gaps last.
     order : (n,) the original position of each row, or None if the order is unchanged.
+    weights : (n,) in the original order, or None.
     log_constant : what kernels leave out of the log-likelihood.
     """
 
     x: np.ndarray
     segments: np.ndarray
     order: np.ndarray | None
+    weights: np.ndarray | None
     log_constant: float
 
     @property
     def n(self) -> int:
         return int(self.segments[-1, STOP])
+
+    @property
+    def total(self) -> float:
+        """How many rows these stand for."""
+        return self.n if self.weights is None else float(self.weights.sum())
+
+    def singly(self, drawn: bool) -> bool:
+        """Whether some rows have intervals or, if latent values are `drawn`, several copies."""
+        return bool(self.segments[:, BOUNDED].any()) or (drawn and self.weights is not None)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Put the last axis of `values` back in the rows' original order."""
@@ -41,31 +55,49 @@ class Packed(NamedTuple):
 
 
 def pack_rows(
-    values: np.ndarray, labels: np.ndarray | None, joint: int, log_constant: float, sort: bool
+    values: np.ndarray,
+    labels: np.ndarray | None,
+    joint: int,
+    log_constant: float,
+    sort: bool,
+    weights: np.ndarray | None = None,
+    ends: np.ndarray | None = None,
 ) -> Packed:
-    """Lay out (n, columns) values, NaN where missing. Sorting them makes the segments few."""
+    """Lay out (n, lines) values. Sorting them makes the segments few.
+
+    Joint `values` are NaN in a gap, and the (n, joint, 2) `ends` are except in an interval.
+    """
     n, gaps = len(values), np.isnan(values[:, :joint])
     segments, order = complete_segment(n, joint)[None], None
-    if n and (labels is not None or gaps.any()):
+    wide = np.zeros_like(gaps) if ends is None else ~np.isnan(ends[..., 0])
+    if weights is not None or ends is not None:
+        extra = [
+            np.ones(n) if weights is None else weights,
+            *(() if ends is None else ends.reshape(n, -1).T),
+        ]
+        values = np.column_stack([values, *extra])
+    if n and (labels is not None or gaps.any() or ends is not None):
         labels = np.full(n, -1) if labels is None else labels
         if sort:
-            order = np.lexsort([labels, *np.packbits(gaps, axis=1).T])
-            values, gaps, labels = values[order], gaps[order], labels[order]
-        changes = (labels[1:] != labels[:-1]) | (gaps[1:] != gaps[:-1]).any(axis=1)
+            order = np.lexsort([labels, *np.packbits(np.hstack([gaps, wide]), axis=1).T])
+            values, gaps, wide, labels = values[order], gaps[order], wide[order], labels[order]
+        states = 2 * gaps.view(np.int8) + wide
+        changes = (labels[1:] != labels[:-1]) | (states[1:] != states[:-1]).any(axis=1)
         starts = np.r_[0, np.flatnonzero(changes) + 1]
-        observed = joint - gaps[starts].sum(axis=1)
-        columns = np.argsort(gaps[starts], axis=1, kind="stable")
-        lines = np.column_stack([starts, np.r_[starts[1:], n], labels[starts], observed, columns])
+        runs = [starts, np.r_[starts[1:], n], labels[starts], 0 * starts]
+        counts = [np.sum(states[starts] == state, axis=1) for state in (0, 1)]
+        lines = np.column_stack([*runs, *counts, np.argsort(states[starts], 1, kind="stable")])
         segments = np.ascontiguousarray(lines, dtype=np.int64)
+    segments[:, WEIGHTED] = weights is not None
     x = aligned_zeros(values.shape[1], (n // LANES + 2) * LANES)
     x[:, :n] = values.T
-    x[:joint, :n][gaps.T] = 0
-    return Packed(x, segments, order, log_constant)
+    x[:joint, :n][(gaps | wide).T] = 0
+    return Packed(x, segments, order, weights, log_constant)
 
 
 def complete_segment(n: int, joint: int) -> np.ndarray:
-    """The segment of n rows that have no label and no joint gap."""
-    return np.array([0, n, -1, joint, *range(joint)], dtype=np.int64)
+    """The segment of n rows that have no label, weight, joint gap or interval."""
+    return np.array([0, n, -1, 0, joint, 0, *range(joint)], dtype=np.int64)
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

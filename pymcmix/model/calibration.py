@@ -1,12 +1,13 @@
 """From the priors that the user chose, and a summary of the data, to a `Specification`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
+from pymcmix.families import REGISTRY
 from pymcmix.families.base import Family
 from pymcmix.families.hyperparameters import alike, as_text, each_component
 from pymcmix.model.components import Count, Sparse, Unknown, log_prior_on_count, sparse_share
@@ -37,7 +38,7 @@ class WeightsPrior:
             return as_text(self.concentration)
         return "1 / K" if self.one_over_k else "1"
 
-    def concentrations(self, n: int) -> np.ndarray:
+    def concentrations(self, n: float) -> np.ndarray:
         """`Specification.concentration`, for n rows."""
         k = int(self.count if isinstance(self.count, int) else self.count.max_components)
         if isinstance(self.count, Sparse):
@@ -49,15 +50,16 @@ class WeightsPrior:
         return 1 / np.arange(1, k + 1) if isinstance(self.count, Unknown) else np.full(k, 1 / k)
 
 
-def calibrate(
-    weights: WeightsPrior, layout: Layout, summary: Summary, names: Sequence[Any]
-) -> Specification:
+def calibrate(weights: WeightsPrior, layout: Layout, summary: Summary, rows: Rows) -> Specification:
     """Work out every hyperparameter, in the user's units, and check its size."""
     a, count = weights.concentrations(summary.n), weights.count
-    blocks = [
-        family.calibrate(summary.take(own), [names[j] for j in own], len(a))
+    parts = [
+        (family.calibrate(summary.take(own), rows.in_columns(own), len(a)), own)
         for family, own in layout
     ]
+    kinds = [[part for part in parts if part[0].name == name] for name in REGISTRY]
+    blocks = [kind[0][0].joined([block for block, _ in kind]) for kind in kinds if kind]
+    columns = tuple([j for _, own in kind for j in own] for kind in kinds if kind)
     exchangeable = all(block.exchangeable for block in blocks)
     if not isinstance(count, Unknown):
         exchangeable, log_prior_count = exchangeable and alike(a), None
@@ -72,5 +74,4 @@ def calibrate(
     kind = (
         "sparse" if isinstance(count, Sparse) else "fixed" if log_prior_count is None else "unknown"
     )
-    columns = tuple(own for _, own in layout)
     return Specification(summary, tuple(blocks), columns, a, kind, log_prior_count)

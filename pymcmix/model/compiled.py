@@ -17,16 +17,18 @@ from pymcmix.kernels.runtime.pointers import address
 from pymcmix.model.specification import Specification
 
 
-def compile_model(spec: Specification, functions: Collection[str]) -> Model:
-    """A `Model` for one thread of this process. It may call only the families' `functions`."""
+def compile_model(spec: Specification, functions: Collection[str], singly: bool = False) -> Model:
+    """A `Model` for one thread of this process. It may call only the families' `functions`.
+
+    `singly` is `Packed.singly` of the rows that it will see.
+    """
     lines, starts = [], np.array([0, 0, 0, 1])
+    extra = sum(block.sizes.lines for block in spec.blocks)
     for block, prior, theta, stats in zip(spec.blocks, spec.priors, *spec.edges, strict=False):
-        sizes, p = block.sizes, block.n_features
-        widths = [len(prior), LANES * math.ceil(sizes.spare / LANES), p, p + sizes.latent]
-        places = np.column_stack([starts, widths]).flat
-        lines.append(
-            [theta, sizes.theta, stats, sizes.stats, *places, *_addresses(block, functions)]
-        )
+        sizes, spare = block.sizes, LANES * math.ceil(block.sizes.spare / LANES)
+        widths = [len(prior), spare, sizes.lines, sizes.lines + sizes.latent]
+        places = [theta, sizes.theta, stats, sizes.stats, *np.column_stack([starts, widths]).flat]
+        lines.append([*places, extra, block.collapsing, *_addresses(block, functions, singly)])
         starts = starts + widths
     return Model(
         np.array(lines, dtype=np.int64),
@@ -39,9 +41,11 @@ def compile_model(spec: Specification, functions: Collection[str]) -> Model:
     )
 
 
-def _addresses(block: Block, functions: Collection[str]) -> list[int]:
+def _addresses(block: Block, functions: Collection[str], singly: bool) -> list[int]:
     """Zero for a function that is not wanted, or that the family does without."""
     given = vars(block.module("kernels"))
+    if singly and "singly" in given:
+        given = given | vars(given["singly"])
     return [_address(n, given[n]) if n in functions and n in given else 0 for n in SIGNATURES]
 
 

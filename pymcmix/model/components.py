@@ -87,7 +87,7 @@ class Unknown:
 Count = int | Sparse | Unknown
 
 
-def sparse_share(sparse: Sparse, n: int) -> float:
+def sparse_share(sparse: Sparse, n: float) -> float:
     """Each component's Dirichlet concentration, for n rows."""
     if sparse.expected is None:
         if sparse.alpha is None:

@@ -1,10 +1,15 @@
 """The functions that make models."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from pymcmix.data.arguments import flag
+from pymcmix.families.counts import Gamma
 from pymcmix.families.normal.priors import Prior
-from pymcmix.families.poisson import Gamma, Poisson
+from pymcmix.families.poisson import Poisson
 from pymcmix.model.components import Count
 from pymcmix.model.mixture import FamilyModel, MixtureModel
+from pymcmix.model.table import TableModel, parse_columns
 
 
 def univariate(
@@ -143,3 +148,74 @@ def poisson(
     [[1.0], [30.0]]
     """
     return FamilyModel(n_components, prior, family=Poisson(rate))
+
+
+def latent_class(n_components: Count, *, prior: Prior | None = None) -> TableModel:
+    """A mixture in which every column is categorical, whatever its dtype.
+
+    Within a class the columns are independent, and each has a uniform Dirichlet prior.
+
+    Parameters
+    ----------
+    n_components : int, Sparse or Unknown
+    prior : Prior, optional
+        For the weights' ``concentration``.
+
+    Returns
+    -------
+    MixtureModel
+        Its posterior has ``p``, with the dimensions ``component`` and ``level``.
+
+    Examples
+    --------
+    >>> import pandas as pd, pymcmix
+    >>> answers = pd.DataFrame([[1, 1, 1], [2, 2, 2], [1, 1, 2]], columns=["a", "b", "c"])
+    >>> best = pymcmix.em(pymcmix.latent_class(2), answers, weights=[40, 20, 10], random_seed=1)
+    >>> sorted(best.w.round(2).tolist())
+    [0.29, 0.71]
+    """
+    return TableModel(n_components, prior, True, categorical=True)
+
+
+def mixture(
+    n_components: Count,
+    columns: Mapping[Any, Any] | None = None,
+    *,
+    prior: Prior | str | None = None,
+    covariance: str = "full",
+    df: float | None = None,
+) -> TableModel:
+    """A mixture for any table: measurements, categories, counts, proportions and angles.
+
+    Within a component the normal and log-normal columns form one block, and every other column is
+    independent.
+
+    Parameters
+    ----------
+    n_components : int, Sparse or Unknown
+    columns : dict, optional
+        From a column's name to its family, or to None to leave it out. A family is a value from
+        `pymcmix.families`, or one of "normal", "lognormal", "categorical", "poisson",
+        "negative_binomial" and "von_mises". The other columns are inferred: categorical if they
+        hold text, flags, categories or at most two values, and otherwise normal. Dates and
+        identifiers are refused.
+    prior, covariance, df
+        As for `multivariate`, or with one such column `univariate`. They apply to the normal block.
+
+    Returns
+    -------
+    MixtureModel
+        Its method ``infer(data)`` shows each column's family, as the result's ``model`` attribute
+        does.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> model = pymcmix.mixture(3, {"sepal_length": None, "petal_width": "lognormal"})
+    >>> best = pymcmix.em(model, pymcmix.datasets.iris(), random_seed=1)
+    >>> best.w.round(2), best.p.shape
+    (array([0.33, 0.33, 0.33]), (3, 3))
+    """
+    return TableModel(
+        n_components, prior, True, covariance, False, df, choices=parse_columns(columns)
+    )

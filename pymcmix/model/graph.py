@@ -5,6 +5,7 @@ their log densities sum to the normalised log density of the data and those vari
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,12 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from pymcmix.data.labels import component_names
+from pymcmix.data.rows import Rows
+from pymcmix.families.base import Block
 from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
 from pymcmix.families.graphs.transforms import Tensor, Weights, log_sum_exp
 from pymcmix.model.problem import Problem
+from pymcmix.model.specification import Specification
 
 
 def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
@@ -26,9 +30,12 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
             "With Unknown the number of parameters varies, which a PyMC model cannot express. "
             "Fit it with sampler='gibbs' and a conjugate prior, or use Sparse."
         )
+    if not marginalize and rows.fractional:
+        raise ValueError("A fraction of a row has no indicator. Pass marginalize=True.")
+    rows = rows if marginalize else rows.repeated()
     # model=None keeps this from becoming part of a model that the caller has open.
-    with pm.Model(coords=_coordinates(problem), model=None) as model:
-        data = _Likelihood(problem)
+    with pm.Model(coords=_coordinates(spec, rows), model=None) as model:
+        data = _Likelihood(spec, rows)
         parents = [data.w, *(variable for own in data.variables for variable in own)]
         if not marginalize:
             z = pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
@@ -41,6 +48,11 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
     return model
 
 
+def graph_name(model: pm.Model, block: Block, name: str) -> str:
+    """What a block's variable is called in the model."""
+    return name if name in model.named_vars else f"{block.name}::{name}"
+
+
 class _Likelihood:
     """Adds the parameters, and gives the distribution of the rows.
 
@@ -48,14 +60,22 @@ class _Likelihood:
     stand for each block's `variables` in turn, and then for ``z`` unless that is summed out.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.spec, self.rows = spec, rows = problem.spec, problem.rows
+    def __init__(self, spec: Specification, rows: Rows) -> None:
+        self.spec, self.rows = spec, rows
         self.shape = rows.values.shape[: len(spec.row_dims)]
-        self.weights = Weights(spec.n_components, slack=2 / np.sqrt(spec.summary.n))
+        self.weights = Weights(spec.n_components, slack=2 / np.sqrt(max(spec.summary.n, 1)))
         self.w = _add_weights(self.weights, spec.concentration)
-        seen = spec.split(~np.isnan(rows.values))
-        self.graphs = [block.module("graph").Graph(block, own) for block, own in seen]
-        self.variables = [graph.add() for graph in self.graphs]
+        self.graphs = [block.module("graph").Graph(block, own) for block, own in spec.split(rows)]
+        self.variables = [*map(self._add, spec.blocks, self.graphs)]
+
+    def _add(self, block: Block, graph: Any) -> tuple[Tensor, ...]:
+        """Blocks that have variables of one name put theirs in models of their own."""
+        if not any(
+            other.dims.keys() & block.dims for other in self.spec.blocks if other is not block
+        ):
+            return graph.add(block.dims)
+        with pm.Model(block.name):
+            return graph.add(dict.fromkeys(block.dims))
 
     def probabilities(self, w: Tensor) -> Tensor:
         """Each indicator's distribution: `w`, or certainty for a row with a known class."""
@@ -68,8 +88,11 @@ class _Likelihood:
         """(n,) log densities: given ``z``, or without it summed over the components."""
         (*own, z), labels = self._divided(parents), self.rows.labels
         index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
-        blocks = zip(self.graphs, self.spec.split(y.reshape(self.rows.values.shape)), strict=True)
-        within = pt.add(*(g.log_density(x, index, *own.pop(0)) for g, (_, x) in blocks))
+        y = y.reshape(self.rows.values.shape)
+        parts = zip(
+            self.graphs, [y[:, j] for j in self.spec.columns] if own[1:] else [y], own, strict=True
+        )
+        within = pt.add(*(graph.log_density(values, index, *its) for graph, values, its in parts))
         log_w = self.weights.log(w)
         if z and labels is not None:
             return within + pt.switch(labels < 0, 0.0, log_w[labels.clip(0)])
@@ -79,7 +102,8 @@ class _Likelihood:
         if labels is not None:
             allowed = (labels < 0) | (labels == np.arange(self.spec.n_components)[:, None])
             joint = pt.switch(allowed, joint, -np.inf)
-        return log_sum_exp(joint, 0)
+        weights = self.rows.weights
+        return log_sum_exp(joint, 0) if weights is None else weights * log_sum_exp(joint, 0)
 
     def draw(self, w: Tensor, *parents: Tensor) -> Tensor:
         """A whole table, without gaps, in which each row comes from one component."""
@@ -97,10 +121,9 @@ class _Likelihood:
         yield parents
 
 
-def _coordinates(problem: Problem) -> dict[str, pd.Index]:
-    spec, rows = problem.spec, problem.rows
+def _coordinates(spec: Specification, rows: Rows) -> dict[str, pd.Index]:
     coords = {"obs": rows.index, "component": component_names(rows.classes, spec.n_components)}
-    coords |= {dim: rows.columns[columns] for dim, columns in spec.coordinates.items()}
+    coords |= spec.labels(rows)
     # PyMC would turn tuples into a second axis.
     return {
         dim: index.to_flat_index().map(str) if isinstance(index[0], tuple) else index

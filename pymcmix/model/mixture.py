@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pymcmix.data.arguments import flag, positive_number
 from pymcmix.data.frames import refuse_dask
 from pymcmix.families.base import Family
@@ -18,7 +21,7 @@ class MixtureModel:
     """An immutable description of a mixture, with no data in it. Its `repr` is the maths.
 
     Make one with a factory: `univariate`, `location_scale`, `location`, `ordered_means`,
-    `multivariate` or `poisson`.
+    `multivariate`, `poisson`, `latent_class` or `mixture`.
 
     Examples
     --------
@@ -60,12 +63,25 @@ class MixtureModel:
         concentration = self.prior.concentration if isinstance(self.prior, Prior) else None
         return WeightsPrior(self.n_components, concentration, self._family.one_over_k)
 
-    def _layout(self, n_features: int, flat: bool) -> Layout:
-        self._family.check_shape(n_features, flat)
-        return [(self._family, [*range(n_features)])]
+    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "MixtureModel":
+        return self
+
+    def _layout(self, columns: pd.Index, flat: bool) -> Layout:
+        self._family.check_shape(len(columns), flat)
+        return [(self._family, [*range(len(columns))])]
+
+    def _notation(self) -> list[str]:
+        return self._family.notation()
+
+    def _refuse_normal_prior(self) -> None:
+        if self.prior not in (None, Prior(getattr(self.prior, "concentration", None))):
+            raise ValueError(
+                "Presets, and priors on means and variances, are for normal components. Here prior "
+                "can only be Prior(concentration=...)."
+            )
 
     def __repr__(self) -> str:
-        count, (kind, law, *priors) = self.n_components, self._family.notation()
+        count, (kind, law, *priors) = self.n_components, self._notation()
         lines = [
             f"y_i | z_i = k ~ {law}",
             "z_i ~ Categorical(w)",
@@ -77,7 +93,9 @@ class MixtureModel:
         preset = f", prior {self.prior!r}" if isinstance(self.prior, str) else ""
         return "\n  ".join([f"MixtureModel: {kind}, K = {count}{preset}", *lines, *priors])
 
-    def build(self, data: Any, marginalize: bool = True, *, labels: Any = None) -> Any:
+    def build(
+        self, data: Any, marginalize: bool = True, *, labels: Any = None, weights: Any = None
+    ) -> Any:
         """Make the PyMC model, which is the definition that every sampler is tested against.
 
         Parameters
@@ -87,6 +105,8 @@ class MixtureModel:
             Sum the indicators out. If false they are the variable ``z``.
         labels : list, array or Series, optional
             Known classes, as in `fit`.
+        weights : array or column name, optional
+            As in `fit`. With ``z`` they must be whole, and each row is repeated.
 
         Returns
         -------
@@ -102,7 +122,7 @@ class MixtureModel:
         """
         marginalize = flag("marginalize", marginalize)
         refuse_dask(data, "build")
-        problem = pose(self, data, labels)
+        problem = pose(self, data, labels, weights)
         from pymcmix.model.graph import build_graph
 
         return build_graph(problem, marginalize)
@@ -115,12 +135,8 @@ class FamilyModel(MixtureModel):
     family: Family
 
     def __post_init__(self) -> None:
+        self._refuse_normal_prior()
         super().__post_init__()
-        if self.prior not in (None, Prior(self._weights.concentration)):
-            raise ValueError(
-                "Presets, and priors on means and variances, are for normal components. Here prior "
-                "can only be Prior(concentration=...)."
-            )
 
     @property
     def _family(self) -> Family:

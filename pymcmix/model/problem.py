@@ -7,10 +7,22 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import warn
-from pymcmix.data.frames import as_pandas, as_rows, check_not_one_row, is_numbered, refuse_dask
+from pymcmix.data.frames import (
+    as_frame,
+    as_pandas,
+    as_rows,
+    check_columns,
+    check_length,
+    check_not_one_row,
+    is_numbered,
+    refuse_dask,
+)
 from pymcmix.data.labels import attach_labels
-from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.data.levels import find_levels
+from pymcmix.data.rows import Coding, Rows, describe_rows
 from pymcmix.data.summary import Summary, summarise
+from pymcmix.data.weights import split_weights
+from pymcmix.families.base import Family
 from pymcmix.model.calibration import Layout, WeightsPrior, calibrate
 from pymcmix.model.specification import Specification
 
@@ -26,8 +38,11 @@ class Model(Protocol):
     @property
     def _weights(self) -> WeightsPrior: ...
 
-    def _layout(self, n_features: int, flat: bool) -> Layout:
-        """Give each column its family, or refuse data of that shape."""
+    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "Model":
+        """The model, with whatever it leaves to the table settled."""
+
+    def _layout(self, columns: pd.Index, flat: bool) -> Layout:
+        """Give the columns that are modelled their families, or refuse data of that shape."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +50,26 @@ class Problem:
     """What a sampler is given.
 
     If Dask holds the rows, as packed `pieces`, then `rows` is only a sample of them.
+    The `layout` is of the columns in `rows`, and `table` is the one that those came from.
     """
 
     model: Model
     layout: Layout
     spec: Specification
     rows: Rows
+    table: pd.DataFrame
     pieces: "Pieces | None" = None
 
     @classmethod
-    def of(cls, model: Model, layout: Layout, summary: Summary, rows: Rows) -> "Problem":
-        spec = calibrate(model._weights, layout, summary, rows.columns.tolist())
+    def of(
+        cls, model: Model, layout: Layout, summary: Summary, rows: Rows, table: pd.DataFrame
+    ) -> "Problem":
+        spec = calibrate(model._weights, layout, summary, rows)
         if rows.classes:
             _check_classes(spec, rows.classes)
-        return cls(model, layout, spec, rows)
+        if spec.n_parameters == spec.n_components - 1:
+            raise ValueError("Every column is constant. Add a column whose values differ.")
+        return cls(model, layout, spec, rows, table)
 
     @property
     def kept_rows(self) -> Rows:
@@ -61,41 +82,63 @@ class Problem:
 
     def with_model(self, model: Model) -> "Problem":
         """Another model of the same rows."""
-        layout = model._layout(self.spec.n_features, flat=False)
-        if [(type(f), own) for f, own in layout] != [(type(f), own) for f, own in self.layout]:
+        model = model._resolved(self.table, self.rows.weights)
+        used, layout = layout_of(model, self.table.columns, flat=False)
+        same = self.table.columns[used].equals(self.rows.columns)
+        if not same or _outline(layout) != _outline(self.layout):
             raise TypeError("Models that are compared must give each column the same family.")
-        return replace(Problem.of(model, layout, self.spec.summary, self.rows), pieces=self.pieces)
+        problem = Problem.of(model, layout, self.spec.summary, self.rows, self.table)
+        return replace(problem, pieces=self.pieces)
 
 
-def pose(model: Model, data: Any, labels: Any = None) -> Problem:
+def _outline(layout: Layout) -> list[Any]:
+    return [(type(family), family.exposed_by, own) for family, own in layout]
+
+
+def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Problem:
     """Check data held in memory, and calibrate the model's prior to them."""
     refuse_dask(data, "This")
     table = as_pandas(data)
-    rows = as_rows(table)
-    check_not_one_row(*rows.values.shape)
-    indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(rows.index)
+    frame, named = as_frame(table)
+    check_length(len(frame))
+    indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(frame.index)
+    check_columns(frame.columns)
+    frame, weights = split_weights(frame, weights, indexed=indexed)
+    check_columns(frame.columns)
+    check_not_one_row(len(frame) if weights is None else 2, frame.shape[1])
+    model = model._resolved(frame, weights)
+    used, layout = layout_of(model, frame.columns, flat=np.ndim(table) == 1)
+    family_of = {used[j]: family for family, own in layout for j in own}
+    codings = [_coding(family_of[j], frame.iloc[:, j], frame.columns.tolist()[j]) for j in used]
+    rows = replace(as_rows(frame.iloc[:, used], codings, frame), named=named, weights=weights)
     rows = attach_labels(rows, labels, indexed=indexed)
-    layout = layout_of(model, len(rows.columns), flat=np.ndim(table) == 1)
     for family, own in layout:
-        family.support.check(rows, own)
-    problem = Problem.of(model, layout, summarise(rows), rows)
-    if problem.spec.summary.n < len(rows):
-        warn_of_blank_rows(describe_rows(rows.index[~rows.informative]))
+        family.check(rows.in_columns(own))
+    problem = Problem.of(model, layout, summarise(rows), rows, frame)
+    if (blank := np.isnan(rows.values).all(axis=1)).any():
+        warn_of_blank_rows(describe_rows(rows.index[blank]))
     return problem
+
+
+def _coding(family: Family, column: pd.Series, name: Any) -> Coding:
+    levels = find_levels(column, name) if family.has_levels else None
+    return Coding(column.dtype, levels, family.exposed_by)
 
 
 def warn_of_blank_rows(rows: str) -> None:
     warn(f"Every value is missing in {rows}, which the fit ignores.")
 
 
-def layout_of(model: Model, n_features: int, *, flat: bool) -> Layout:
-    layout = model._layout(n_features, flat)
-    if n_features > MAX_FEATURES:
+def layout_of(model: Model, columns: pd.Index, *, flat: bool) -> tuple[list[int], Layout]:
+    """The positions of the columns that are modelled, and each family's among those."""
+    layout = model._layout(columns, flat)
+    used = sorted(j for _, own in layout for j in own)
+    if len(used) > MAX_FEATURES:
         raise ValueError(
-            f"The data have {n_features} columns, and the limit is {MAX_FEATURES}. "
+            f"The data have {len(used)} columns, and the limit is {MAX_FEATURES}. "
             "If observations are in the columns, transpose the table."
         )
-    return layout
+    return used, [(family, np.searchsorted(used, own).tolist()) for family, own in layout]
 
 
 def _check_classes(spec: Specification, classes: tuple[Any, ...]) -> None:

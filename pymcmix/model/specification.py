@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Parameters, crossed
+from pymcmix.families.base import LEVEL, Block, Parameters
 from pymcmix.kernels.rows import Packed, pack_rows
+from pymcmix.kernels.runtime.matrices import whitening
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +85,21 @@ class Specification:
     @property
     def coordinates(self) -> dict[str, list[int]]:
         """The columns over which each dimension runs."""
-        found = {dim: own for block, own in self for dims in block.dims.values() for dim in dims}
+        found: dict[str, list[int]] = {}
+        for block, own in self:
+            for dim in dict.fromkeys(dim for dims in block.dims.values() for dim in dims):
+                found[dim] = found.get(dim, []) + own
         found |= {dim: [*range(self.n_features)] for dim in self.row_dims[1:]}
         return {dim: columns for dim, columns in found.items() if dim != "component"}
+
+    def labels(self, rows: Rows) -> dict[str, pd.Index]:
+        """What each of those dimensions is labelled by: columns' names, or ``"column=level"``."""
+        found = {dim: rows.columns[own] for dim, own in self.coordinates.items()}
+        if LEVEL in found:
+            named = zip(found[LEVEL].tolist(), self.coordinates[LEVEL], strict=True)
+            levels = [f"{name}={x}" for name, j in named for x in rows.codings[j].levels or ()]
+            found[LEVEL] = pd.Index(levels)
+        return found
 
     def with_blocks(self, change: Callable[[Block], Block]) -> "Specification":
         return replace(self, blocks=tuple(map(change, self.blocks)))
@@ -114,42 +128,102 @@ class Specification:
         """One dict from each block's."""
         return {name: value for each in self for name, value in part(*each).items()}
 
-    def joined(self, part: Callable[[Block], np.ndarray], axes: int = 1) -> np.ndarray:
-        """One array from each block's, whose last `axes` run over its columns."""
-        first, *others = map(part, self.blocks)
-        if not others:
-            return first
-        whole = np.zeros(first.shape[:-axes] + (self.n_features,) * axes)
-        for array, own in zip([first, *others], self.columns, strict=True):
-            whole[crossed(own, axes)] = array
-        return whole
+    def joined(self, part: Callable[[Block, list[int]], np.ndarray]) -> np.ndarray:
+        """One array from each block's, whose last axis runs over its columns."""
+        return self._in_turn([part(*each) for each in self])[..., self._places]
 
-    def split(self, values: np.ndarray) -> list[tuple[Block, np.ndarray]]:
-        """Each block, with its columns of (..., p) values."""
-        return [(block, values[..., own] if self.blocks[1:] else values) for block, own in self]
+    @cached_property
+    def _places(self) -> np.ndarray | slice:
+        return np.argsort(np.concatenate(self.columns)) if self.blocks[1:] else slice(None)
+
+    @staticmethod
+    def _in_turn(parts: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(parts, axis=-1) if parts[1:] else parts[0]
+
+    def split(self, rows: Rows) -> list[tuple[Block, Rows]]:
+        """Each block, with its columns of the rows."""
+        return [(block, rows.in_columns(own)) for block, own in self]
+
+    def check(self, rows: Rows) -> Rows:
+        """The rows, if each column holds only values that its family can give."""
+        for block, own in self.split(rows):
+            block.check(own)
+        return rows
 
     def variables(self, parameters: Parameters) -> Parameters:
-        return self.merged(lambda block, _: block.variables(parameters))
+        """Where blocks have a variable of one name, it has the columns of each in turn."""
+        found = [block.variables(parameters) for block in self.blocks]
+        names = dict.fromkeys(name for each in found for name in each)
+        return {
+            name: self._in_turn([each[name] for each in found if name in each]) for name in names
+        }
+
+    def own_variables(self, block: Block, variables: Mapping[str, np.ndarray]) -> Parameters:
+        """The `variables`, less other blocks' columns of those that it shares with them."""
+        own = dict(variables)
+        for name in block.dims.keys() & own.keys():
+            sharers = [other for other in self.blocks if name in other.dims]
+            edges = np.cumsum([0, *(other.n_features for other in sharers)])
+            if sharers[1:] and own[name].shape[-1:] != edges[-1]:
+                raise ValueError(f"{name} must have a value for each of {edges[-1]} columns.")
+            if sharers[1:]:
+                own[name] = np.split(own[name], edges[1:-1], axis=-1)[sharers.index(block)]
+        return own
 
     def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
-        return self.merged(lambda block, _: block.parameters(variables))
+        return self.merged(lambda block, _: block.parameters(self.own_variables(block, variables)))
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        return self.merged(lambda block, _: block.checked(self.own_variables(block, given), lead))
+
+    # Components as normals among the rows' points. These have each block's coordinates in turn, and
+    # only the first block's, if it is joint, are correlated.
+
+    def points(self, rows: Rows) -> np.ndarray:
+        return self._in_turn([block.points(own) for block, own in self.split(rows)])
 
     def means(self, parameters: Parameters) -> np.ndarray:
-        return self.joined(lambda block: block.means(parameters))
+        return self._in_turn([block.means(parameters) for block in self.blocks])
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        return self._in_turn([block.variances(parameters) for block in self.blocks])
 
     def covariances(self, parameters: Parameters) -> np.ndarray:
-        return self.joined(lambda block: block.covariances(parameters), axes=2)
+        """(..., K, d, d), of the leading `n_joint` coordinates."""
+        return self.blocks[0].covariances(parameters)
+
+    @property
+    def n_joint(self) -> int:
+        return self.blocks[0].n_features * self.blocks[0].joint
+
+    def log_volumes(self, parameters: Parameters) -> np.ndarray:
+        """(..., K) log determinants of the whole covariances."""
+        apart = np.log(self.variances(parameters)[..., self.n_joint :]).sum(axis=-1)
+        return np.asarray(np.linalg.slogdet(self.covariances(parameters))[1] + apart)
+
+    def distances(self, parameters: Parameters, points: np.ndarray) -> np.ndarray:
+        """(K, n) squared Mahalanobis distances under one draw. A gap is at the component's mean."""
+        d, found = self.n_joint, []
+        moments = self.means(parameters), whitening(self.covariances(parameters))
+        for mean, whiten, variance in zip(*moments, self.variances(parameters), strict=True):
+            gaps = np.nan_to_num(points - mean)
+            found.append(
+                ((gaps[:, :d] @ whiten.T) ** 2).sum(1) + gaps[:, d:] ** 2 @ (1 / variance[d:])
+            )
+        return np.array(found)
 
     def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
-        def part(block: Block, own: list[int]) -> Parameters:
-            square = crossed(own, 2)
-            return block.from_moments(means[..., own], cov[square], pooled[square])
+        edges = np.cumsum([block.n_coordinates for block in self.blocks])
+        parts = iter(np.split(means, edges[:-1], axis=-1))
+        return self.merged(lambda block, _: block.from_moments(next(parts), cov, pooled))
 
-        return self.merged(part)
+    @property
+    def prior_means(self) -> np.ndarray:
+        return self._in_turn([block.prior_means for block in self.blocks])
 
     @cached_property
     def least_variances(self) -> np.ndarray:
-        return self.joined(lambda block: block.least_variances)
+        return self._in_turn([block.least_variances for block in self.blocks])
 
     # The way to and from the kernels: see `pymcmix.kernels.layout`.
 
@@ -185,12 +259,14 @@ class Specification:
         width = self.blocks[0].sizes.stats
         return stats[..., width - 1 : self.edges[1, 1] : width]
 
-    def log_constant(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(sum(block.log_constant(own) for block, own in self.split(values)))
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        """(n,) for one copy of each row."""
+        return np.asarray(sum(block.log_constant(own) for block, own in self.split(rows)))
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
-        first, *others = (block.encode(own) for block, own in self.split(rows.values))
-        values = np.hstack([first, *others]) if others else first
-        joint = first.shape[1] * self.blocks[0].joint
-        log_constant = float(self.log_constant(rows.values).sum())
-        return pack_rows(values, rows.labels, joint, log_constant, sort)
+        values = self._in_turn([block.encode(own) for block, own in self.split(rows)])
+        ends = self.blocks[0].ends(rows.in_columns(self.columns[0]))
+        constant = np.sum(self.log_constant(rows) * (1 if rows.weights is None else rows.weights))
+        return pack_rows(
+            values, rows.labels, self.n_joint, float(constant), sort, rows.weights, ends
+        )

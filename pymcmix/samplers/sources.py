@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.kernels.family import GATHERING
 from pymcmix.kernels.layout import NO_LATENT
 from pymcmix.kernels.passes import gather
@@ -53,11 +54,11 @@ class Source:
     latency: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, seed: int, mapper: Mapper = map) -> "Source":
-        """Dask's pieces; or a multiple of four equal partitions, or one, which `mapper` shares."""
-        spec, rows = problem.spec, problem.rows
+    def of(cls, problem: Problem, rows: Rows, seed: int, mapper: Mapper = map) -> "Source":
+        """Dask's pieces; or `rows` in one partition or a multiple of four, on `mapper`."""
         if problem.pieces is not None:
-            return cls(spec, seed, problem.pieces.map, _ROUND_TRIP)
+            return cls(problem.spec, seed, problem.pieces.map, _ROUND_TRIP)
+        spec = problem.spec
         count = 1 if len(rows) < MANY_ROWS else 4 * math.ceil(len(rows) / _PARTITION_ROWS / 4)
         edges = np.linspace(0, len(rows), count + 1).astype(int)
         parts = [spec.pack_rows(rows[a:b].without_blanks()) for a, b in pairwise(edges)]
@@ -95,7 +96,7 @@ def _gather(
     rows: Packed,
     partition: int,
 ) -> Totals:
-    model = compile_model(spec, GATHERING)
+    model = compile_model(spec, GATHERING, rows.singly(drawn=not expected))
     stats, log_likelihood = np.zeros((len(theta), spec.edges[1, -1])), np.zeros(len(theta))
     for c in np.flatnonzero(wanted):
         rng = np.random.default_rng([seed, int(c), partition, len(key), *key])

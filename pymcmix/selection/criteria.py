@@ -32,7 +32,7 @@ from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.sources import Source, threads
 from pymcmix.selection.marginal import estimate
-from pymcmix.selection.maximum import Effort, maximise, without_maximum
+from pymcmix.selection.maximum import Effort, distinct_rows, maximise, without_maximum
 
 
 class Criterion(NamedTuple):
@@ -84,6 +84,7 @@ def select(
     criterion: str = "bic",
     *,
     labels: Any = None,
+    weights: Any = None,
     random_seed: Seed = None,
     progressbar: bool = True,
     **options: Any,
@@ -111,6 +112,8 @@ def select(
         ``se``, and each K's ``probability`` if all were equally likely beforehand.
     labels : list, array or Series, optional
         Known classes, as in `fit`.
+    weights : array or column name, optional
+        How many times each row counts, as in `fit`.
     random_seed : int or Generator, optional
     progressbar : bool
     **options
@@ -143,7 +146,7 @@ def select(
     if compare is not _by_likelihood:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
     first, *others = models.values()
-    problem = pose_anywhere(first, data, labels, seed, options.get("cores"))
+    problem = pose_anywhere(first, data, labels, seed, options.get("cores"), weights)
     table = compare([problem, *map(problem.with_model, others)], seed, options)
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
@@ -181,9 +184,9 @@ def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) 
     if all(reasons := [without_maximum(problem.spec) for problem in problems]):
         raise ValueError(reasons[0])
     with threads(usable_cores(effort.cores)) as mapper:
-        source = Source.of(problems[0], seed, mapper)
+        source = Source.of(problems[0], rows := distinct_rows(problems[0]), seed, mapper)
         for problem in problems:
-            best, collapse = maximise(problem, replace(source, spec=problem.spec), effort)
+            best, collapse = maximise(problem, rows, replace(source, spec=problem.spec), effort)
             collapses += [collapse] if collapse else []
             doubt = math.fsum(source.each(partial(_doubt, Mixtures.of(unpack(best)))))
             shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
@@ -206,12 +209,14 @@ def _check_names(who: str, names: list[str], options: dict[str, Any]) -> None:
 
 def _doubt(mixtures: Mixtures, rows: Packed, partition: int) -> float:
     """Minus the log probability that every row belongs to its most probable component."""
-    return -float(np.log(np.minimum(mixtures.mean_membership(rows).max(axis=0), 1)).sum())
+    logs = np.log(np.minimum(mixtures.mean_membership(rows).max(axis=0), 1))
+    return -float(logs.sum() if rows.weights is None else logs @ rows.weights)
 
 
 def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
     checked = checked_options(random_seed=seed, **options)
-    n, kept = len(problems[0].rows), checked.chains * checked.draws
+    rows = problems[0].rows
+    n, kept = len(rows) if rows.fractional else int(rows.total), checked.chains * checked.draws
     if not keeps_log_likelihood(n, kept):
         raise ValueError(
             f"LOO needs each of {n:,} rows' likelihood in each of {kept:,} draws, and at most "

@@ -9,6 +9,7 @@ import numpy as np
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
 from pymcmix.data.frames import refuse_dask
 from pymcmix.data.machine import usable_cores
+from pymcmix.fitting.checks import check_written_out
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
 from pymcmix.model.specification import Specification
@@ -53,6 +54,7 @@ def evidence(
     data: Any,
     *,
     labels: Any = None,
+    weights: Any = None,
     particles: int | None = None,
     cores: int | None = None,
     random_seed: Seed = None,
@@ -74,6 +76,8 @@ def evidence(
         NaN means missing.
     labels : list, array or Series, optional
         Known classes, as in `fit`. The result is then log p(y, labels).
+    weights : array or column name, optional
+        How many times each row counts, in whole numbers. Particles take in every copy.
     particles : int, optional
         How many each run has. Four times as many halve the error. The default aims at a standard
         error of 0.02, within about a quarter of a minute's work for one core.
@@ -99,7 +103,7 @@ def evidence(
     True
     """
     refuse_dask(data, "evidence")
-    problem = pose(check_model(model), data, labels)
+    problem = pose(check_model(model), data, labels, weights)
     return estimate(problem, seed_number(random_seed), particles, cores, progressbar)
 
 
@@ -119,7 +123,13 @@ def estimate(
             f"The evidence needs a conjugate prior, and this one has {reason[0]}. Use "
             f"pymcmix.priors.{reason[1]} or the default, or compare models with criterion='loo'."
         )
-    spec, rows = problem.spec, problem.rows.without_blanks()
+    if problem.rows.fractional:
+        raise ValueError(
+            "The evidence is of whole rows, and some weights are fractions. Round them, or compare "
+            "models with criterion='bic'."
+        )
+    check_written_out(problem, "the evidence", "Compare models with criterion='bic'.")
+    spec, rows = problem.spec, problem.rows.without_blanks().repeated()
     pilots = settled_starts(problem, _PILOTS, np.random.default_rng([seed, 0]))
     smc = Filter(spec, rows, pilots.parameters)
     sketches = [Sketch.of(spec, rows, pilots.take((c, 0))) for c in range(_PILOTS)]

@@ -31,6 +31,8 @@ from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import Source, threads
 from pymcmix.samplers.starts.given import parse_init
 
+_WIDEST_TABLE = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaximumLikelihood:
@@ -92,13 +94,14 @@ class MaximumLikelihood:
                 case []:
                     table[name] = values
                 case [dim]:
-                    columns = self._result.rows.columns[spec.coordinates[dim]]
+                    columns = spec.labels(self._result.rows)[dim]
                     names = [f"{name}[{column}]" for column in columns]
                     table = table.join(pd.DataFrame(values, table.index, names))
+        table = table.T if table.shape[1] > _WIDEST_TABLE else table
         return (
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
             f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
-            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{table}"
+            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{table.to_string(float_format='{:.4g}'.format)}"
         )
 
 
@@ -129,6 +132,7 @@ def em(
     init: Any = None,
     *,
     labels: Any = None,
+    weights: Any = None,
     tolerance: float = Effort.tolerance,
     max_iterations: int = Effort.max_iterations,
     cores: int | None = None,
@@ -154,6 +158,8 @@ def em(
         Starts of your own, with any of "w" and the parameters, such as "mu" and "sigma".
     labels : list, array or Series, optional
         Known classes, as in `fit`.
+    weights : array or column name, optional
+        How many times each row counts, as in `fit`. BIC's n is their sum.
     tolerance : float
         A run has converged when a cycle of two or three iterations gains less log-likelihood
         than this for each row. With 0 it goes on to `max_iterations`.
@@ -185,9 +191,12 @@ def em(
             "em needs a whole number of components, as Sparse and Unknown are priors. "
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
-    problem = pose_anywhere(model, data, labels, seed, cores)
+    problem = pose_anywhere(model, data, labels, seed, cores, weights)
     with threads(usable_cores(cores)) as mapper:
-        best, collapse = maximise(problem, Source.of(problem, seed, mapper), effort, init)
+        rows = distinct_rows(problem)
+        best, collapse = maximise(
+            problem, rows, Source.of(problem, rows, seed, mapper), effort, init
+        )
     if collapse:
         warn(collapse)
     if not best.converged and tolerance > 0:
@@ -197,17 +206,25 @@ def em(
     return best
 
 
+def distinct_rows(problem: Problem) -> Rows:
+    """The rows, with those that repeat taken once if that halves the work."""
+    return problem.rows if problem.pieces else problem.rows.without_blanks().distinct(2)
+
+
 def maximise(
-    problem: Problem, source: Source, effort: Effort, init: Any = None
+    problem: Problem, rows: Rows, source: Source, effort: Effort, init: Any = None
 ) -> tuple[MaximumLikelihood, str | None]:
     """The best fit, and what the user should be told of collapse, if anything."""
     spec, seed = problem.spec, source.seed
     given, rules = parse_init(init, spec), Rules(spec, effort.tolerance, effort.max_iterations)
-    sample = problem.rows.sample(sample_size(spec), np.random.default_rng([seed, 0]))
-    total = effort.starts or len(given) or default_starts(spec, spec.summary.n)
+    whole = len(rows) <= sample_size(spec) and (
+        problem.pieces is None or len(rows) == spec.summary.n
+    )
+    sample = rows if whole else rows.sample(sample_size(spec), np.random.default_rng([seed, 0]))
+    total = effort.starts or len(given) or default_starts(spec, len(sample))
     count, rng = max(total - len(given), 0), np.random.default_rng([seed, 1])
     with stopwatch() as seconds, Progress(effort.progressbar) as progress:
-        runs = search(sample, source, rules, given, count, rng, progress)
+        runs = search(sample, whole, source, rules, given, count, rng, progress)
     chosen = max(range(len(runs)), key=lambda i: runs[i].merit)
     starts = pd.DataFrame(
         {
@@ -293,10 +310,11 @@ def without_maximum(spec: Specification) -> str | None:
 def _tie(run: Run, rows: Rows) -> tuple[int, float] | None:
     """The column and value of the ties on which a component sits, if one does."""
     spec, parameters = run.spec, run.spec.unpack(run.theta)[1]
-    means, cov = spec.summary.unscale(spec.means(parameters)), spec.covariances(parameters)
-    for k, column in np.argwhere(np.einsum("kjj->kj", cov) < 2 * spec.least_variances[1]):
+    means, narrow = spec.means(parameters), spec.variances(parameters) < 2 * spec.least_variances[1]
+    for k, j in np.argwhere(narrow[:, : spec.n_joint]):
+        column = spec.columns[0][j]
         values = rows.values[:, column]
-        value = values[np.nanargmin(np.abs(values - means[k, column]))]
-        if np.count_nonzero(values == value) > 1:
-            return int(column), float(value)
+        value = values[np.nanargmin(np.abs(spec.points(rows)[:, j] - means[k, j]))]
+        if rows[values == value].total > 1:
+            return column, float(value)
     return None

@@ -84,7 +84,7 @@ def examine(
         except ValueError as error:
             unreadable[j] = str(error)
         for support in (FINITE, supports[j]):
-            if (mask := support.outside(values[:, j])).any():
+            if (mask := support.outside(values[:, j], 1.0)).any():
                 outside[j, support] = Marked.of(frame.index, mask)
     mask = np.asarray(np.isnan(values).all(axis=1))
     blank = Marked.of(frame.index, mask)

@@ -45,6 +45,6 @@ def custom(
     )
 
 
-def register(name: str, distribution: Tensor, transform: Any, dims: Sequence[str]) -> Tensor:
+def register(name: str, distribution: Tensor, transform: Any, dims: Sequence[str] | None) -> Tensor:
     model = pm.modelcontext(None)
-    return model.register_rv(distribution, name, dims=tuple(dims), default_transform=transform)
+    return model.register_rv(distribution, name, dims=dims, default_transform=transform)

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.families.base import Cells, Parameters, Sizes
 from pymcmix.families.laws import Law
 from pymcmix.families.normal import conflicts, outside, packing, predictive, ties
 from pymcmix.families.normal.calibrated import Calibrated
+from pymcmix.families.normal.cells import check_cells, on_own_scale
 from pymcmix.families.normal.kernels.layout import BETA, MEAN, scratch_size
+from pymcmix.kernels.layout import ABSORBING, KEPT
 from pymcmix.kernels.runtime.matrices import covariances, whitening
 
 _MOST_COLUMNS_WITH_COVARIANCES = 10
@@ -66,10 +69,15 @@ class NormalBlock(Calibrated):
         rows = 0 if self.covariance.diagonal or p > _MOST_COLUMNS_WITH_COVARIANCES else p
         return [(j, j) for j in range(p)] + [(i, j) for i in range(rows) for j in range(i)]
 
-    @property
-    def n_parameters(self) -> int:
-        k, p = self.n_components, self.n_features
-        return k * p + self.covariance.n_parameters(k, p)
+    def check(self, rows: Rows) -> None:
+        check_cells(rows, self.logs.tolist(), self.df, self.covariance.diagonal)
+
+    def points(self, rows: Rows) -> np.ndarray:
+        with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
+            return self.summary.scale(on_own_scale(rows, self.logs.tolist()).values)
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        return np.asarray(parameters["cov"].diagonal(0, -2, -1) / self.summary.sd**2)
 
     def means(self, parameters: Parameters) -> np.ndarray:
         return self.summary.scale(parameters["mu"])
@@ -117,7 +125,8 @@ class NormalBlock(Calibrated):
     @property
     def sizes(self) -> Sizes:
         k, p = self.n_components, self.n_features
-        return Sizes((p + 2) * p, (p + 3) * p, scratch_size(k, p), 1, self.covariance.block(p))
+        theta, stats, side = (p + 2) * p, (p + 3) * p, self.covariance.block(p)
+        return Sizes(theta, stats, lines=p, spare=scratch_size(k, p), latent=1, side=side)
 
     @property
     def cells(self) -> list[Cells]:
@@ -129,12 +138,21 @@ class NormalBlock(Calibrated):
         spreads = Cells([i * p + j for i, j in lower], powers, self.covariance.shared)
         return [Cells(range((p + 1) * p, (p + 2) * p), [0] * p), spreads]
 
-    def encode(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
-            return self.summary.scale(values)
+    @property
+    def collapsing(self) -> int:
+        return KEPT if self.has_intervals else ABSORBING
 
-    def log_constant(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(~np.isnan(values) @ -np.log(self.summary.sd))
+    def encode(self, rows: Rows) -> np.ndarray:
+        return self.points(rows)
+
+    def ends(self, rows: Rows) -> np.ndarray | None:
+        bounds = on_own_scale(rows, self.logs.tolist()).bounds if rows.bounded.any() else None
+        return None if bounds is None else self.summary.scale(bounds.mT).mT
+
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        exact = ~(np.isnan(rows.values) | rows.bounded)
+        stretch = np.log(rows.values[:, self.logs]).sum(axis=1, where=exact[:, self.logs])
+        return np.asarray(exact @ -np.log(self.summary.sd) - stretch)
 
     def pack_prior(self) -> np.ndarray:
         return packing.pack_prior(self)
@@ -164,17 +182,15 @@ class NormalBlock(Calibrated):
             value = value + (counted * np.log(4 * parameters["cov"][..., 0, 0])).sum(axis=-1) / 2
         return np.asarray(value)
 
-    def law(self, parameters: Parameters) -> Law:
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         scale = np.sqrt(parameters["cov"].diagonal(0, -2, -1))
-        return predictive.NormalLaw(parameters["mu"], scale, self.df)
+        return predictive.law(parameters["mu"], scale, self.df, self.logs)
 
-    def law_of_gaps(
-        self, parameters: Parameters, missing: np.ndarray
-    ) -> Callable[[np.ndarray], Law]:
+    def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
         return predictive.law_of_gaps(self, parameters, missing)
 
     def simulate(
-        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
     ) -> np.ndarray:
         return predictive.simulate(self, parameters, z, rng)
 

@@ -62,6 +62,8 @@ class Calibrated(Block):
     df : the Student-t degrees of freedom, for which "cov" is the scale matrix; None if normal.
     eta : if given, correlations are LKJ(eta), and `variance` has blocks of one column.
     mean_distribution, sd_distribution : PyMC ``.dist()`` objects; text if read from a result.
+    logged : (p,) nonzero in the columns that are modelled as logarithms, if there are any.
+    has_intervals : whether the fitted rows do.
     """
 
     covariance: Covariance
@@ -71,12 +73,19 @@ class Calibrated(Block):
     eta: float | None = None
     mean_distribution: Any = None
     sd_distribution: Any = None
+    logged: np.ndarray | None = None
+    has_intervals: bool = False
 
     name, joint, hyperparameters = "normal", True, ("beta",)
 
     @property
     def beta(self) -> BetaPrior | None:
         return None if self.variance is None else self.variance.beta
+
+    @property
+    def logs(self) -> np.ndarray:
+        """(p,) mask of the `logged` columns."""
+        return np.zeros(self.n_features, dtype=bool) if self.logged is None else self.logged > 0
 
     def stored(self) -> dict[str, Any]:
         entries = super().stored() | {"covariance": self.covariance.name}

@@ -1,17 +1,18 @@
 """The normal family as the user chose it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pymcmix.data.arguments import one_of
-from pymcmix.data.summary import Summary
+from pymcmix.data.rows import Rows
+from pymcmix.data.summary import Summary, summarise
 from pymcmix.families.base import Family
 from pymcmix.families.hyperparameters import alike, as_text
 from pymcmix.families.normal import calibration
 from pymcmix.families.normal.block import NormalBlock
+from pymcmix.families.normal.cells import check_cells, on_own_scale
 from pymcmix.families.normal.covariance import STRUCTURES
 from pymcmix.families.normal.distributions import distribution_text, is_distribution
 from pymcmix.families.normal.presets import MULTIVARIATE, UNIVARIATE, Preset
@@ -30,13 +31,14 @@ _NORMAL_DF = 1e10
 
 @dataclass(frozen=True)
 class NormalFamily(Family):
-    """The fields are those of `MixtureModel`."""
+    """The fields are those of `MixtureModel`, and which columns are `logged`, if any is."""
 
     prior: Prior | str | None
     multivariate: bool
     covariance: str
     ordered: bool
     df: float | None
+    logged: tuple[bool, ...] = ()
 
     def __post_init__(self) -> None:
         one_of("covariance", self.covariance, STRUCTURES)
@@ -91,6 +93,9 @@ class NormalFamily(Family):
                 "are one-dimensional. Pass more columns, or use pymcmix.univariate."
             )
 
+    def check(self, rows: Rows) -> None:
+        check_cells(rows, self.logged, self.df, STRUCTURES[self.covariance].diagonal)
+
     def notation(self) -> list[str]:
         """Normal's second argument is a variance."""
         k = "" if STRUCTURES[self.covariance].shared else "_k"
@@ -121,11 +126,13 @@ class NormalFamily(Family):
         variance = None if isinstance(variance, LKJ) else variance
         return replace(self, prior=Prior(None, mean, variance))
 
-    def calibrate(self, summary: Summary, names: Sequence[Any], k: int) -> NormalBlock:
+    def calibrate(self, summary: Summary, rows: Rows, k: int) -> NormalBlock:
+        names, in_own_units = rows.columns.tolist(), summary
+        summary = summarise(on_own_scale(rows, self.logged)) if any(self.logged) else summary
         for j in np.flatnonzero(summary.gap == 0).tolist():
             raise ValueError(
-                f"Column {names[j]!r} is constant (always {summary.low[j]:g}), so it has no spread "
-                "to model. Leave it out, or add rows that differ."
+                f"Column {names[j]!r} is constant (always {in_own_units.low[j]:g}), so it has no "
+                "spread to model. Leave it out, or add rows that differ."
             )
         parts, covariance, p = self.parts, STRUCTURES[self.covariance], len(names)
         of_means = self.multivariate, k, p
@@ -157,6 +164,8 @@ class NormalFamily(Family):
             eta=self.eta,
             mean_distribution=parts.mean if mean is None else None,
             sd_distribution=self.sd,
+            logged=np.array(self.logged) if any(self.logged) else None,
+            has_intervals=bool(rows.bounded.any()),
         )
 
 

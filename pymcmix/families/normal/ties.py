@@ -28,9 +28,9 @@ def find_ties(
     """The tied values that keep having a component to themselves."""
     data = block.summary
     if members is not None:
+        gap = data.gap * np.exp(data.low * block.logs)  # In the user's units, as the members are.
         found = [
-            [_shared_values(y, data.gap) for y in each if len(y) >= _FEWEST_TIES]
-            for each in members
+            [_shared_values(y, gap) for y in each if len(y) >= _FEWEST_TIES] for each in members
         ]
     else:  # Without rows, the sign is a spread well below the data's resolution.
         step = np.maximum(data.gap, 1e-6 * data.range)

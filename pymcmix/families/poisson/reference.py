@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from pymcmix.data.rows import Rows
 from pymcmix.families.base import Parameters
 from pymcmix.families.poisson import PoissonBlock
 
@@ -10,15 +11,16 @@ _SMALLEST_RATE = 1e-300  # A gamma of very small shape can underflow to zero.
 
 
 class Twin:
-    """The block's part of the reference sampler, for (n, p) values `y`."""
+    """The block's part of the reference sampler, for these rows of its columns."""
 
-    def __init__(self, block: PoissonBlock, y: np.ndarray) -> None:
-        self.block, self.y, self.seen = block, np.nan_to_num(y), ~np.isnan(y)
+    def __init__(self, block: PoissonBlock, rows: Rows) -> None:
+        self.block, self.y = block, np.nan_to_num(rows.values)
+        self.exposure = np.where(np.isnan(rows.values), 0, rows.exposures)
 
     def log_density(self, state: Parameters) -> np.ndarray:
         """(K, n) log f_k(y_i), over the columns seen."""
-        rate = state["rate"][:, None]
-        return np.sum(xlogy(self.y, rate) - rate - gammaln(self.y + 1), axis=2, where=self.seen)
+        mean = state["rate"][:, None] * self.exposure
+        return np.sum(xlogy(self.y, mean) - mean - gammaln(self.y + 1), axis=2)
 
     def log_prior(self, state: Parameters, k: int) -> float:
         """The log density of the first k components."""
@@ -26,7 +28,7 @@ class Twin:
         return float((a * np.log(b) - gammaln(a) + xlogy(a - 1, rate) - b * rate).sum())
 
     def draw(self, state: Parameters, z: np.ndarray, rng: np.random.Generator) -> Parameters:
-        """rate_kj ~ Gamma(a + the sum of column j in component k, b + its number of values)."""
+        """rate_kj ~ Gamma(a + the sum of column j in component k, b + that of its exposures)."""
         members = 1.0 * (z == np.arange(self.block.n_components)[:, None])
-        rate = rng.gamma(self.block.a + members @ self.y) / (self.block.b + members @ self.seen)
+        rate = rng.gamma(self.block.a + members @ self.y) / (self.block.b + members @ self.exposure)
         return {"rate": np.maximum(rate, _SMALLEST_RATE)}

@@ -82,7 +82,8 @@ def run(
         afresh = uniform(rng) < share
         attempts = int(moves.split_merges / share + uniform(rng)) if afresh else 0
         latent = space.latent if attempts else no_latent
-        log_likelihood = _gather(model, x, segments, theta, drawn, rng, stats, latent)
+        lines, runs = (space.x, space.segments) if attempts else (x, segments)
+        log_likelihood = _gather(model, lines, runs, theta, drawn, rng, stats, latent)
         for _ in range(0 if attempts else moves.jumps):
             tried += 1
             log_ratio = _propose(model, theta, moves.proposal, rng, space.slots, candidate)

@@ -68,7 +68,7 @@ def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
 def whitening(cov: np.ndarray) -> np.ndarray:
     """For (..., p, p) covariances, the lower triangular W with precision ``W' W``."""
     whiten = np.array(cov, dtype=float, order="C")
-    _whiten(whiten.reshape(-1, *cov.shape[-2:]))
+    _whiten(whiten.reshape(math.prod(cov.shape[:-2]), *cov.shape[-2:]))
     return whiten
 
 

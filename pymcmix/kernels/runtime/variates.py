@@ -108,3 +108,33 @@ def normal_between(rng: np.random.Generator, low: float, high: float) -> float:
             log_ratio = 0.5 * (value - low) * (value - low)
         if not (value < low or value > high or exponential(rng) < log_ratio):
             return sign * value
+
+
+@inner
+def binomial(rng: np.random.Generator, n: float, p: float) -> float:
+    """How many of n uniforms fall below p.
+
+    While many are expected on both sides, draw the order statistic nearest p, which is a beta
+    variate, and go on with the uniforms on p's side of it.
+    """
+    count, sign = 0.0, 1.0
+    while True:
+        if p > 0.5:
+            count, sign, p = count + sign * n, -sign, 1 - p
+        if not n * p > 24:
+            break
+        rank = math.floor(n * p) + 1.0
+        below = gamma(rng, rank)
+        at = below / (below + gamma(rng, n + 1 - rank))
+        if at <= p:
+            count, n, p = count + sign * rank, n - rank, (p - at) / (1 - at)
+        else:
+            n, p = rank - 1, p / at
+    left, found = uniform(rng), 0.0
+    if left < 1 - n * p:
+        return count
+    mass, odds = math.exp(n * math.log1p(-p)), p / (1 - p)
+    while left > mass > 0:
+        left, found = left - mass, found + 1
+        mass *= odds * (n + 1 - found) / found
+    return count + sign * min(found, n)

@@ -11,19 +11,20 @@ from pymcmix.kernels import family
 from pymcmix.kernels.gibbs.sweep import Moves, Record, run
 from pymcmix.kernels.gibbs.update import update
 from pymcmix.kernels.layout import (
+    ABSORBING,
+    COLLAPSING,
+    CONJUGATE,
     PICK,
     TERM,
-    TOTAL,
     Model,
-    concentration_of,
     count_present,
     part_of,
-    size_of,
     span_of,
 )
 from pymcmix.kernels.passes import normalise, pick
 from pymcmix.kernels.rows import LABEL, START, STOP
 from pymcmix.kernels.runtime.compiling import inner, kernel
+from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.split_merge.sequential_allocation import Workspace, start_terms
 
 
@@ -52,14 +53,14 @@ def absorb(
         theta, held, slots = thetas[i], stats[i], every[: count_present(model, thetas[i])]
         for b in range(len(model.blocks)):
             block = model.blocks[b]
-            if block[family.ABSORB]:
+            if block[COLLAPSING] == ABSORBING:
                 family.collapse(block, part_of(model, block, theta, held), len(slots))
         for s in range(len(segments)):
             for row in range(segments[s, START], segments[s, STOP]):
                 log_weights[i] += _absorb_row(model, x, segments[s], row, theta, held, slots, rng)
         for b in range(len(model.blocks)):
             block = model.blocks[b]
-            if block[family.ABSORB]:
+            if block[COLLAPSING] == ABSORBING:
                 family.restore(block, part_of(model, block, theta, held), len(slots), rng)
         update(model, theta, held, rng, 0.0)
 
@@ -75,33 +76,28 @@ def _absorb_row(
     slots: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
-    work, one, chosen = model.work, np.intp(1), segment[LABEL]
-    total = start_terms(model, stats, slots, len(slots), one)
+    work, one, no = model.work, np.intp(1), np.bool_(False)
+    log_weight = -math.log(start_terms(model, stats, slots, len(slots), one))
     for b in range(len(model.blocks)):
         block = model.blocks[b]
-        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one)
-        if block[family.ABSORB]:
+        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one, no)
+        if block[COLLAPSING] == ABSORBING:
             family.forecast(block, part, span, slots, work)
-        else:
+        elif block[COLLAPSING] == CONJUGATE:
             family.add_log_predictive(block, part, span, slots, work)
-    log_weight = 0.0
-    if chosen < 0:
-        normalise(one, len(slots), work)
-        pick(one, len(slots), rng, work)
-        chosen = int(work[PICK, 0])
-        log_weight -= math.log(work[TERM + chosen, 0] / work[TOTAL, 0])
-    claim = size_of(model, stats, chosen) + concentration_of(model, chosen, len(slots))
-    log_weight += math.log(claim / total)
-    work[PICK, 0], own = chosen, slots[chosen : chosen + 1]
+        else:
+            family.add_log_density(block, part, span, len(slots), work)
+    for k in range(len(slots) if segment[LABEL] >= 0 else 0):
+        work[TERM + k, 0] = work[TERM + k, 0] if k == segment[LABEL] else -math.inf
+    log_weight += normalise(one, len(slots), work)
+    pick(one, len(slots), rng, work)
     for b in range(len(model.blocks)):
         block = model.blocks[b]
-        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one)
-        if block[family.ABSORB]:
-            log_weight += family.absorb(block, part, span, chosen, rng)
+        part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one, no)
+        if block[COLLAPSING] == ABSORBING:
+            log_weight += family.absorb(block, part, span, int(work[PICK, 0]), rng)
         else:
-            log_weight -= family.log_marginal(block, part, own, False, rng)
-            family.add_rows(block, part, span, work)
-            log_weight += family.log_marginal(block, part, own, False, rng)
+            family.accumulate(block, part, span, len(slots), no, rng, work, view(x, 0, (0, 0)))
     return log_weight
 
 

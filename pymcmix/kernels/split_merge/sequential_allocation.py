@@ -23,10 +23,11 @@ _GROWTH = 4  # A batch is this many times smaller than what has been dealt.
 
 
 class Workspace(NamedTuple):
-    """A chain's scratch arrays. Nothing in them lasts from one sweep to the next.
+    """A chain's scratch arrays, in which nothing lasts from one sweep to the next.
 
     Attributes
     ----------
+    x, segments : the rows that splits and merges deal out, each copy of a weighted one by itself.
     theta, stats : two trial states, the `OLD` and the `NEW`.
     latent : what the last pass drew for each row.
     rows : (3, n + 1) each pooled row's `OLD` and `NEW` group, and its `POSITION` in `latent`.
@@ -34,6 +35,8 @@ class Workspace(NamedTuple):
     batch, segment : some of those rows, laid out as in `latent`.
     """
 
+    x: np.ndarray
+    segments: np.ndarray
     theta: np.ndarray
     stats: np.ndarray
     latent: np.ndarray
@@ -46,6 +49,8 @@ class Workspace(NamedTuple):
 def empty_workspace(model: Model, rows: Packed, theta_size: int, stats_size: int) -> Workspace:
     lines = 1 + model.blocks[:, layout.LATENT + 1].sum()
     return Workspace(
+        rows.x,
+        rows.segments,
         np.zeros((2, theta_size)),
         np.zeros((2, stats_size)),
         aligned_zeros(lines, rows.n + LANES),

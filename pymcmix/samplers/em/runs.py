@@ -8,7 +8,6 @@ import numpy as np
 
 from pymcmix.kernels.em import squarem
 from pymcmix.kernels.family import MAXIMISING
-from pymcmix.kernels.layout import Model
 from pymcmix.kernels.rows import Packed
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
@@ -32,10 +31,6 @@ class Rules:
     max_iterations: int
 
     @cached_property
-    def model(self) -> Model:
-        return compile_model(self.spec, MAXIMISING)
-
-    @cached_property
     def positive(self) -> np.ndarray:
         """The entries of ``theta`` that must stay above zero."""
         entries = [
@@ -45,7 +40,7 @@ class Rules:
         ]
         return np.concatenate(entries, axis=None)
 
-    def limits(self, n: int) -> np.ndarray:
+    def limits(self, n: float) -> np.ndarray:
         limits = [n * self.tolerance, n * _JUMP_GAIN, self.max_iterations, self.spec.n_components]
         return np.array(limits, dtype=float)
 
@@ -102,9 +97,10 @@ class Run:
 def run_on_rows(runs: Sequence[Run], rows: Packed, rules: Rules, ended: Callable[[], None]) -> None:
     """Take each run to its end, inside compiled code, and then call `ended`."""
     size = rules.spec.edges[0, -1]
-    passes = 1 + _WORK_BETWEEN_INTERRUPTS // (rows.n * int(size))
-    data = (rules.model, rows.x, rows.segments, passes, _NEVER_DRAWN_FROM)
-    common = (np.empty((3, size)), rules.positive, rules.limits(rows.n))
+    passes = 1 + _WORK_BETWEEN_INTERRUPTS // (rows.n * int(size) + 1000)
+    model = compile_model(rules.spec, MAXIMISING, rows.singly(drawn=False))
+    data = (model, rows.x, rows.segments, passes, _NEVER_DRAWN_FROM)
+    common = (np.empty((3, size)), rules.positive, rules.limits(rows.total))
     for run in runs:
         while run.goes_on():
             squarem.iterate(*data, run.theta, run.stats, run.state, *common)
@@ -114,6 +110,7 @@ def run_on_rows(runs: Sequence[Run], rows: Packed, rules: Rules, ended: Callable
 def run_on_source(runs: Sequence[Run], source: Source, rules: Rules, progress: Progress) -> None:
     """Take the runs to their ends together, so that each pass over the rows serves them all."""
     going = [(run, np.empty((3, len(run.theta)))) for run in runs]
+    model = compile_model(rules.spec, ["maximise"])
     common = (rules.positive, rules.limits(rules.spec.summary.n))
     while going:
         theta = np.stack([run.theta for run, _ in going])
@@ -121,7 +118,7 @@ def run_on_source(runs: Sequence[Run], source: Source, rules: Rules, progress: P
         for c, (run, history) in enumerate(going):
             run.stats[:] = stats[c]
             state = (run.theta, run.stats, run.state, history)
-            squarem.advance(rules.model, log_likelihood[c], *state, *common)
+            squarem.advance(model, log_likelihood[c], *state, *common)
         going = [(run, history) for run, history in going if run.goes_on()]
         phase = f"EM on all rows, K = {rules.spec.n_components}"
         progress.update(phase, 1 - len(going) / len(runs))

@@ -27,7 +27,7 @@ def sample_size(spec: Specification) -> int:
     return max(_SAMPLE_ROWS, _ROWS_FOR_EACH_PARAMETER * spec.n_parameters)
 
 
-def default_starts(spec: Specification, n: int) -> int:
+def default_starts(spec: Specification, n: float) -> int:
     """Many starts where they are cheap, and one where there is nothing to choose."""
     if spec.n_components == 1:
         return 1
@@ -37,6 +37,7 @@ def default_starts(spec: Specification, n: int) -> int:
 
 def search(
     sample: Rows,
+    whole: bool,
     source: Source,
     rules: Rules,
     given: Sequence[Parameters],
@@ -44,7 +45,7 @@ def search(
     rng: np.random.Generator,
     progress: Progress,
 ) -> list[Run]:
-    """Run from the `given` starts, and from `count` of our own. `sample` may be all the rows."""
+    """Run from the `given` starts, and from `count` of our own. `sample` may be the `whole`."""
     spec, done = rules.spec, itertools.count(1)
     pool, rows = Pool.of(spec, sample), spec.pack_rows(sample.without_blanks())
     runs = [Run(spec, "init", pool.given(start, rng)) for start in given]
@@ -52,7 +53,7 @@ def search(
     def ended() -> None:
         progress.update(f"EM, K = {spec.n_components}", next(done) / (len(given) + count))
 
-    if rows.n == spec.summary.n:
+    if whole:
         run_on_rows(runs, rows, rules, ended)
         return runs + _explore(pool, rows, rules, count, rng, ended)
     rough = replace(rules, tolerance=max(rules.tolerance, _SAMPLE_TOLERANCE))
@@ -92,7 +93,7 @@ def _explore(
     return runs
 
 
-def _distinct_leaders(runs: Sequence[Run], n: int) -> list[int]:
+def _distinct_leaders(runs: Sequence[Run], n: float) -> list[int]:
     """The positions of the best few runs, passing over repeats of one optimum."""
     leaders: list[int] = []
     for i in sorted(range(len(runs)), key=lambda i: runs[i].merit, reverse=True):

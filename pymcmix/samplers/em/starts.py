@@ -9,7 +9,6 @@ import numpy as np
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.base import Parameters
-from pymcmix.kernels.runtime.matrices import whitening
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.starts.given import overwritten
@@ -22,8 +21,8 @@ class Pool:
 
     Attributes
     ----------
-    points : (n, p), sorted so that the rows' order has no effect.
-    known : (m, p) the mean of each known class, where the first m components always start.
+    points : (n, q), sorted so that the rows' order has no effect.
+    known : (m, q) the mean of each known class, where the first m components always start.
     """
 
     spec: Specification
@@ -32,7 +31,7 @@ class Pool:
 
     @classmethod
     def of(cls, spec: Specification, rows: Rows) -> "Pool":
-        points, known = points_and_classes(spec.summary, rows.without_blanks())
+        points, known = points_and_classes(spec, rows.without_blanks())
         return cls(spec, points[np.lexsort(points.T)], known)
 
     def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -46,7 +45,10 @@ class Pool:
         means = self.points[np.array([rng.choice(n, k, replace=n < k) for _ in range(count)])]
         means[:, : len(self.known)] = self.known
         shrinkage = float(k) ** (-2 * rng.random((count, 1, 1)) / p)
-        return self._packed(self._alike(means, shrinkage * np.cov(self.points.T, bias=True)))
+        joint = self.points[:, : self.spec.n_joint] - self.points[:, : self.spec.n_joint].mean(
+            axis=0
+        )
+        return self._packed(self._alike(means, shrinkage * (joint.T @ joint / n)))
 
     def given(self, start: Parameters, rng: np.random.Generator) -> np.ndarray:
         """The user's start, with whatever it leaves out filled in."""
@@ -63,24 +65,25 @@ class Pool:
         if moved.all() or not moved.any():
             moved = np.arange(len(w)) == rng.integers(len(w))
         kept = np.flatnonzero(~moved)
-        white = (self.points - means[kept, None]) @ whitening(cov[kept]).mT
-        distance = np.einsum("knj,knj->kn", white, white)
+        distance = self.spec.distances(self.spec.unpack(theta)[1], self.points)[kept]
         for k in np.flatnonzero(moved):
             row = draw_rows(distance.min(axis=0)[None] ** rng.random(), 1, rng).item()
             near, means[k] = kept[distance[:, row].argmin()], self.points[row]
             w[k] = w[near] * np.exp(-2 * rng.random())
             cov[k] = cov[near] / 16 ** rng.uniform(-0.5, 1)
-        return self.spec.pack(w / w.sum(), self.spec.from_moments(means, cov, cov[kept[:1]]))
+        return _replaced(
+            self.spec, theta, moved, w, self.spec.from_moments(means, cov, cov[kept[:1]])
+        )
 
     def _covering(self, means: np.ndarray) -> Draws:
         """Round components that just cover the rows."""
         p = self.points.shape[1]
         variance = distances(self.points, means).min(axis=1).mean(axis=1) / p
-        return self._alike(means, variance[:, None, None] * np.eye(p))
+        return self._alike(means, variance[:, None, None] * np.eye(self.spec.n_joint))
 
     def _alike(self, means: np.ndarray, cov: np.ndarray) -> Draws:
-        """(S, K, p) means, with equal weights and one of (S, p, p) covariances for each start."""
-        pooled = (cov + np.diag(self.spec.least_variances[1]))[:, None, None]
+        """(S, K, q) means, with equal weights and one of (S, d, d) covariances for each start."""
+        pooled = (cov + np.diag(self.spec.least_variances[1, : self.spec.n_joint]))[:, None, None]
         w = np.full((len(means), 1, means.shape[1]), 1 / means.shape[1])
         return Draws(w, self.spec.from_moments(means[:, None], pooled, pooled))
 
@@ -92,13 +95,25 @@ class Pool:
 def restarted(spec: Specification, theta: np.ndarray) -> np.ndarray:
     """Make each component of no weight one half of that with the most scatter, split along it."""
     w, means, cov = _moments(spec, theta)
-    for k in np.flatnonzero(w == 0):
-        scatter = w[:, None] * cov.diagonal(axis1=1, axis2=2)
-        donor, column = np.unravel_index(scatter.argmax(), scatter.shape)
-        step = cov[donor, column] / np.sqrt(cov[donor, column, column]) / 2
-        w[[k, donor]], cov[k] = w[donor] / 2, cov[donor]
+    variances, moved = spec.variances(spec.unpack(theta)[1]), w == 0
+    for k in np.flatnonzero(moved):
+        donor, j = np.unravel_index((w[:, None] * variances).argmax(), variances.shape)
+        along = variances[donor] * (np.arange(means.shape[1]) == j)
+        if j < spec.n_joint:
+            along[: spec.n_joint] = cov[donor, j]
+        step, moved[donor] = along / np.sqrt(variances[donor, j]) / 2, True
+        w[[k, donor]], cov[k], variances[k] = w[donor] / 2, cov[donor], variances[donor]
         means[[k, donor]] = means[donor] + step, means[donor] - step
-    return spec.pack(w / w.sum(), spec.from_moments(means, cov, cov[:1]))
+    return _replaced(spec, theta, moved, w, spec.from_moments(means, cov, cov[:1]))
+
+
+def _replaced(
+    spec: Specification, theta: np.ndarray, moved: np.ndarray, w: np.ndarray, new: Parameters
+) -> np.ndarray:
+    """New weights, and `new` parameters in the `moved` components alone."""
+    old = spec.unpack(theta)[1]
+    chosen = {name: np.where(moved, new[name].T, old[name].T).T for name in old}
+    return spec.pack(w / w.sum(), chosen)
 
 
 def _moments(spec: Specification, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

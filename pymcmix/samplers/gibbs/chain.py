@@ -14,13 +14,23 @@ _LEAST_LOG_WEIGHT = -700.0
 
 
 class Chain:
-    """A chain's state, from a `start` of one draw. `tried` and `taken` count its jumps."""
+    """A chain's state, from a `start` of one draw. `tried` and `taken` count its jumps.
+
+    If `rows` are weighted, it splits and merges only if it also has them `written_out`.
+    """
 
     def __init__(
-        self, spec: Specification, rows: Packed, start: Draws, rng: np.random.Generator
+        self,
+        spec: Specification,
+        rows: Packed,
+        start: Draws,
+        rng: np.random.Generator,
+        written_out: Packed | None = None,
     ) -> None:
-        self.spec, self.rows, self.rng = spec, rows, rng
-        self.model = compile_model(spec, SAMPLING)
+        self.spec, self.rows, self.rng, dealt = spec, rows, rng, written_out or rows
+        # A split or a merge would not keep means in order.
+        self.can_split = dealt.weights is None and (spec.exchangeable or not spec.ordered)
+        self.model = compile_model(spec, SAMPLING, rows.singly(drawn=True))
         self.theta = spec.pack(start.w, start.parameters)[0, 0]
         self.stats = np.zeros(spec.edges[1, -1])
         self.tried = self.taken = 0
@@ -28,7 +38,7 @@ class Chain:
         present = start.stats.get("n_components", np.flatnonzero(start.w[0, 0])[-1:] + 1).item()
         log_w = self.theta[: present if spec.count == "unknown" else spec.n_components]
         log_w[np.isneginf(log_w)] = _LEAST_LOG_WEIGHT
-        self._space = empty_workspace(self.model, rows, len(self.theta), len(self.stats))
+        self._space = empty_workspace(self.model, dealt, len(self.theta), len(self.stats))
         self._no_record = self.record(0)
 
     def record(self, *shape: int) -> Record:
@@ -39,8 +49,7 @@ class Chain:
         self, sweeps: int, moves: Moves, record: Record | None = None, thin: int = 1, done: int = 0
     ) -> None:
         """Run `sweeps` more. Every `thin`-th goes to `record`, counting from `done` sweeps ago."""
-        constrained = self.spec.ordered and not self.spec.exchangeable
-        rate = 0.0 if constrained else float(moves.split_merges)  # They would break the order.
+        rate = float(moves.split_merges) * self.can_split
         moves = Moves(rate, moves.jumps, moves.proposal, float(moves.relaxation))
         state = (self.model, self.rows.x, self.rows.segments, self.theta, self.stats, self.rng)
         span = (done, done + sweeps, thin, self._no_record if record is None else record)

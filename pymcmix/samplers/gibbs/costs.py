@@ -10,13 +10,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymcmix.kernels.gibbs.sweep import Moves
+from pymcmix.kernels.rows import BOUNDED, START, STOP, Packed
 from pymcmix.model.specification import Specification
+
+_BINOMIAL, _INTERVAL = 40, 100
 
 
 def component_costs(spec: Specification) -> tuple[float, float]:
     """The products in one row's density under one component, and the price of its update."""
-    p, side = np.transpose([(block.n_features, block.sizes.side) for block in spec.blocks])
-    return float(p @ side), float(np.sum(100 + 12 * p * side + 0.5 * p * side**2))
+    p, side, effort = np.transpose(
+        [(b.sizes.lines, b.sizes.side, b.sizes.effort) for b in spec.blocks]
+    )
+    return float(p @ side), float(np.sum(100 + 12 * p * side + 0.5 * p * side**2 + effort))
+
+
+def _integrands(spec: Specification, rows: Packed) -> float:
+    """About how many probabilities of an interval one component takes in a pass."""
+    wide, sizes = rows.segments[:, BOUNDED], rows.segments[:, STOP] - rows.segments[:, START]
+    return float(
+        sizes @ np.minimum(wide ** (5 if spec.blocks[0].sizes.side > 1 else 1), 250 * wide)
+    )
 
 
 @dataclass(frozen=True)
@@ -28,21 +41,29 @@ class Costs:
     split_merge: float
 
     @classmethod
-    def of(cls, spec: Specification, n: int, segments: int = 1, latency: float = 0.0) -> "Costs":
-        """For `n` rows that fall into `segments` patterns of gaps and labels, `latency` away."""
+    def of(cls, spec: Specification, rows: Packed | None, latency: float = 0.0) -> "Costs":
+        """For packed `rows`, or else for all of the model's in one segment, `latency` away."""
+        n, total, segments = (
+            (rows.n, rows.total, len(rows.segments)) if rows else (spec.summary.n,) * 2 + (1,)
+        )
         k, (products, matrix) = spec.n_components, component_costs(spec)
         active = min(k, 8) if spec.count == "unknown" else k
-        row = active * (0.7 + 0.1 * (products + 3 * spec.n_features)) + (
-            0 if spec.tails is None else 20 + active
-        )
-        one_pass = latency + n * row + segments * active * matrix / 2
+        lines = sum(block.sizes.lines for block in spec.blocks)
+        row = active * (0.7 + 0.1 * (products + 3 * lines)) + (20 + active) * bool(spec.tails)
+        one_pass = latency + n * (row + _BINOMIAL * active * (n < total))
+        if rows is not None and spec.n_joint:
+            one_pass += segments * active * matrix / 2 + active * _INTERVAL * _integrands(
+                spec, rows
+            )
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
-        free = spec.n_parameters
-        pooled = n * min(1, 2.2 / min(k, 6))
+        free, pooled = spec.n_parameters, total * min(1, 2.2 / min(k, 6))
+        split_merge = 2 * total + pooled * (25 + products) + 6 * math.log(total) * matrix
+        # Weighted rows are dealt out copy by copy. Priced in full, that would hardly ever be tried.
         return cls(
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,
-            split_merge=2 * n + pooled * (25 + products) + 6 * math.log(n) * matrix,
+            split_merge=split_merge
+            * min(1, math.sqrt((one_pass + update) / (total * row + update))),
         )
 
     def total(self, moves: Moves) -> float:

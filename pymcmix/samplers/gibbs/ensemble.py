@@ -18,10 +18,12 @@ from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.sources import Mapper
+from pymcmix.samplers.sources import MANY_ROWS, Mapper
 
 _ROUND = 2e8  # Nominal nanoseconds for all chains.
 _WORTH_THREADS = 1e6
+# Dealing out a row's copies costs about as much as this many rows do.
+WORTH_WEIGHTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Threaded:
 
 
 class Ensemble:
-    """Chains on `rows`, from their `starts`. `engine` may be replaced."""
+    """Chains on `rows` of whole weights, from their `starts`. `engine` may be replaced."""
 
     def __init__(
         self,
@@ -54,15 +56,23 @@ class Ensemble:
         mapper: Mapper = map,
         progress: Progress | None = None,
     ) -> None:
-        self.spec, self.rows = spec, spec.pack_rows(rows.without_blanks())
+        self.spec, self.sweeps = spec, 0
+        self._mapper, self._progress = mapper, progress or Progress(False)
+        self.take(rows, starts, streams)
+
+    def take(self, rows: Rows, starts: Draws, streams: list[np.random.Generator]) -> None:
+        """Begin again on these rows."""
+        spec, self.table = self.spec, rows.without_blanks()
+        distinct = self.table.distinct(WORTH_WEIGHTS)
+        each = spec.pack_rows(self.table.repeated()) if self.table.total < MANY_ROWS else None
+        worth = len(distinct) * WORTH_WEIGHTS <= distinct.total
+        self.rows = spec.pack_rows(distinct) if worth or each is None else each
         self.chains = [
-            Chain(spec, self.rows, starts.take(np.s_[c : c + 1]), rng)
+            Chain(spec, self.rows, starts.take(np.s_[c : c + 1]), rng, each)
             for c, rng in enumerate(streams)
         ]
-        costs = Costs.of(spec, self.rows.n, len(self.rows.segments))
-        self.engine: Threaded | Lockstep = Threaded(self.chains, costs, mapper)
-        self.sweeps = 0
-        self._progress = progress or Progress(False)
+        costs = Costs.of(spec, self.rows)
+        self.engine: Threaded | Lockstep = Threaded(self.chains, costs, self._mapper)
         # Compile here, on the caller's thread, where Ctrl-C can stop it.
         self.chains[0].advance(0, Moves())
 

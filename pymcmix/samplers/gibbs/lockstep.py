@@ -18,7 +18,7 @@ class Lockstep:
     """Chains that see rows only through `source`. They jump, but cannot split or merge."""
 
     def __init__(self, chains: list[Chain], source: Source) -> None:
-        self.costs = Costs.of(source.spec, source.spec.summary.n, latency=source.latency)
+        self.costs = Costs.of(source.spec, None, source.latency)
         self._chains, self._source, self._passes = chains, source, 0
 
     def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:

@@ -78,7 +78,7 @@ def _cells(spec: Specification) -> np.ndarray:
 
 def _ranking_cell(spec: Specification, thetas: np.ndarray) -> int:
     """The parameter in which components are least likely to pass each other."""
-    block, part = next(spec.parts(thetas))
+    block, part = next(each for each in spec.parts(thetas) if each[0].n_parameters)
     candidates, best = block.cells[0].positions, 0
     if len(candidates) > 1 and spec.n_components > 1:
         gaps = np.diff(np.sort(part[..., candidates], axis=1), axis=1)

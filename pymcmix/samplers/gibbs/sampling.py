@@ -9,31 +9,30 @@ from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted
+from pymcmix.samplers.gibbs.ensemble import WORTH_WEIGHTS, Ensemble, Interrupted
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.gibbs.warmup import Plan, warm_up
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.sources import FEW_ROWS, MANY_ROWS, SAMPLE_ROWS, Source, threads
+from pymcmix.samplers.sources import FEW_ROWS, MANY_ROWS, SAMPLE_ROWS, Mapper, Source, threads
 
 
 def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
     """Warm up and sample. Rows that are very many, or on Dask, are first seen through a sample."""
     spec, rows, automatic = problem.spec, problem.rows, options.thin is None
-    partitioned = len(rows) >= MANY_ROWS or (problem.pieces is not None and len(rows) > FEW_ROWS)
+    many = rows.total >= MANY_ROWS or (problem.pieces is not None and len(rows) > FEW_ROWS)
     with (
         stopwatch() as elapsed,
         threads(options.cores) as mapper,
         Progress(options.progressbar) as progress,
     ):
-        rows = rows.sample(SAMPLE_ROWS, options.generator(0, 2)) if partitioned else rows
+        first = rows.sample(SAMPLE_ROWS, options.generator(0, 2)) if many else rows
         streams = [options.generator(chain) for chain in range(options.chains)]
-        ensemble = Ensemble(spec, rows, starts, streams, mapper, progress)
-        extend, log_constant = automatic and not partitioned, ensemble.rows.log_constant
+        ensemble = Ensemble(spec, first, starts, streams, mapper, progress)
+        extend, log_constant = automatic and not many, ensemble.rows.log_constant
         plan = warm_up(ensemble, options.tune, extend=extend, suspect=options.init is not None)
-        if partitioned:
-            source = Source.of(problem, options.seed, mapper)
-            ensemble.engine, log_constant = Lockstep(ensemble.chains, source), source.log_constant
+        if many:
+            log_constant = _take_all_rows(ensemble, problem, options.seed, mapper)
             plan = warm_up(ensemble, options.tune, extend=automatic, suspect=False)
         plan = replace(plan, thin=options.thin or plan.thin)
         attrs = {"warmup_sweeps": ensemble.sweeps}
@@ -49,6 +48,17 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
     }
     draws = replace(draws, size=record.size, stats=stats | draws.stats)
     return Run(draws, seconds, attrs | _described(plan, ensemble))
+
+
+def _take_all_rows(ensemble: Ensemble, problem: Problem, seed: int, mapper: Mapper) -> float:
+    """Move the chains from a sample to all the rows, and return the log-likelihood's constant."""
+    rows = problem.rows if problem.pieces else problem.rows.distinct(WORTH_WEIGHTS)
+    if problem.pieces is None and len(rows) < MANY_ROWS:
+        ensemble.take(rows, ensemble.state(), [chain.rng for chain in ensemble.chains])
+        return ensemble.rows.log_constant
+    source = Source.of(problem, rows, seed, mapper)
+    ensemble.engine = Lockstep(ensemble.chains, source)
+    return source.log_constant
 
 
 def _sample(ensemble: Ensemble, plan: Plan, draws: int) -> Record:

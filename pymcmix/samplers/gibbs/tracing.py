@@ -1,21 +1,23 @@
 """What the warm-up watches: quantities that do not depend on labels, sweep by sweep."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.passes import evaluate
-from pymcmix.kernels.rows import COLUMNS, Packed, pack_rows
+from pymcmix.kernels.rows import Packed
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.proposals import can_jump, coordinates
 
 _PROBES = 16
 
 
-def probe_rows(rows: Packed) -> Packed:
+def probe_rows(ensemble: Ensemble) -> Packed:
     """A few rows, evenly spread in the order of the first column."""
-    places = np.linspace(0.02, 0.98, _PROBES) * rows.n
-    values = rows.x[:, np.argsort(rows.x[0, : rows.n])[places.astype(int)]].T
-    return pack_rows(values, None, rows.segments.shape[1] - COLUMNS, 0.0, sort=False)
+    rows = replace(ensemble.table, labels=None, weights=None, bounds=None)
+    places = (np.linspace(0.02, 0.98, _PROBES) * len(rows)).astype(int)
+    return ensemble.spec.pack_rows(rows[np.argsort(rows.values[:, 0])[places]], sort=False)
 
 
 def flat_draws(record: Record) -> np.ndarray:

@@ -84,7 +84,7 @@ class _Stages:
         self.ensemble, self.costs = ensemble, ensemble.engine.costs
         self.tune, self.extend, self.moves, self.searching = tune, extend, moves, searching
         self.length, self.end = tune // 4, ensemble.sweeps + tune
-        self.probes, self.records = tracing.probe_rows(ensemble.rows), list[Record]()
+        self.probes, self.records = tracing.probe_rows(ensemble), list[Record]()
         self.time = self.plain_time = 0.0
         self.insured = False
 
@@ -109,7 +109,7 @@ class _Stages:
         cheap = self.costs.total(Moves(self.searching)) * _INSURED_THIN[0] <= _INSURANCE
         overlapping = np.sort(self.records[-1].size, axis=-1).std(axis=1).max() > 1.5
         self.insured = bool(
-            self.ensemble.spec.n_features > 1 and self.searching and cheap and overlapping
+            self.ensemble.spec.n_joint > 1 and self.searching and cheap and overlapping
         )
 
     def search_if_apart(self) -> None:
@@ -159,8 +159,9 @@ class _Stages:
 
 
 def _split_merge_rates(ensemble: Ensemble) -> tuple[float, float]:
-    if not isinstance(ensemble.engine, Threaded) or ensemble.spec.n_components == 1:
+    whole_chains = isinstance(ensemble.engine, Threaded) and ensemble.chains[0].can_split
+    if not whole_chains or ensemble.spec.n_components == 1:
         return 0.0, 0.0
     # On a handful of rows, modes of similar mass are common and any rate is affordable.
-    costs, least = ensemble.engine.costs, min(0.5, 4 / ensemble.rows.n)
+    costs, least = ensemble.engine.costs, min(0.5, 4 / ensemble.rows.total)
     return max(costs.rate(_WATCHING), least), max(costs.rate(_SEARCHING), 4 * least)

@@ -16,7 +16,7 @@ from pymc.pytensorf import compile as compile_function
 from pytensor.graph.replace import clone_replace
 
 from pymcmix.data.arguments import one_of
-from pymcmix.model.graph import build_graph
+from pymcmix.model.graph import build_graph, graph_name
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.options import Options, Run
@@ -114,7 +114,11 @@ def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Po
     default, starts, points = model.initial_point(random_seed=0), inside(problem.spec, starts), []
     for chain in range(len(starts.w)):
         start = starts.take((chain, 0))
-        values = {"w": start.w, **problem.spec.variables(start.parameters)}
+        values = {"w": start.w} | {
+            graph_name(model, block, name): value
+            for block in problem.spec.blocks
+            for name, value in block.variables(start.parameters).items()
+        }
         with np.errstate(all="ignore"):
             point = make_initial_point_fn(model=model, overrides=values)(0)
         points.append({k: np.where(np.isfinite(v), v, default[k]) for k, v in point.items()})
@@ -138,6 +142,9 @@ def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Dr
     names = [*(variable.name for variable in model.free_RVs), "lp"]
     columns = (np.array(column) for column in zip(*rows, strict=True))
     found = {name: a.reshape(shape + a.shape[1:]) for name, a in zip(names, columns, strict=True)}
-    return Draws(
-        found["w"], problem.spec.parameters(found), stats={"lp": found["lp"], **chains.stats}
+    parameters = problem.spec.merged(
+        lambda block, _: block.parameters(
+            {n: found[graph_name(model, block, n)] for n in block.dims}
+        )
     )
+    return Draws(found["w"], parameters, stats={"lp": found["lp"], **chains.stats})

@@ -22,7 +22,7 @@ _SHORTEST_TRACE = 20
 def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
     """Run the chains side by side, so that an interrupt leaves them all of one length."""
     began, spec = time.perf_counter(), problem.spec
-    gibbs, kept = Gibbs(spec, problem.rows.without_blanks()), list[list[State]]()
+    gibbs, kept = Gibbs(spec, problem.rows.without_blanks().repeated()), list[list[State]]()
     states = [State.of(starts, chain) for chain in range(options.chains)]
     streams = [options.generator(chain) for chain in range(options.chains)]
 
@@ -30,7 +30,7 @@ def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
         return [gibbs.sweep(state, rng)[0] for state, rng in zip(states, streams, strict=True)]
 
     with Progress(options.progressbar) as progress:
-        trace = np.empty((options.chains, options.tune, spec.n_features + 2))
+        trace = np.empty((options.chains, options.tune, len(_label_free(spec, states[0]))))
         for step in range(options.tune):
             states = swept(states)
             trace[:, step] = [_label_free(spec, state) for state in states]
@@ -51,8 +51,7 @@ def sample_reference(problem: Problem, starts: Draws, options: Options) -> Run:
 def _label_free(spec: Specification, state: State) -> list[float]:
     """Figures that move slowly when the chain does, whatever the labels and the units."""
     w = np.exp(state.log_w)
-    variances = spec.covariances(state.parameters).diagonal(axis1=1, axis2=2)
-    return [w @ w, state.n_present, *(w @ np.log(variances))]
+    return [w @ w, state.n_present, *(w @ np.log(spec.variances(state.parameters)))]
 
 
 def _automatic_thin(trace: np.ndarray) -> int:

@@ -38,9 +38,7 @@ class Gibbs:
 
     def __init__(self, spec: Specification, rows: Rows) -> None:
         self.spec, self.labels = spec, rows.labels
-        self.twins = [
-            block.module("reference").Twin(block, y) for block, y in spec.split(rows.values)
-        ]
+        self.twins = [block.module("reference").Twin(block, own) for block, own in spec.split(rows)]
 
     def sweep(self, state: State, rng: Generator) -> tuple[State, np.ndarray]:
         """Draw the indicators z and then the parameters. Return both."""

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class Filter:
 
     def run(self, count: int, order: np.ndarray, rng: np.random.Generator) -> float:
         """The log of the estimate from `count` particles, which meet the rows in this `order`."""
-        spec, swarm = self.spec, _Swarm(self.priors[0], count, rng)
+        spec, swarm = self.spec, _Swarm(self.priors[0], count, rng, self.rows.bounded.any())
         if self.rows.labels is not None:
             # Labelled rows lead, because sweeps may renumber a component that no label has claimed.
             order = order[np.argsort(self.rows.labels[order] < 0, kind="stable")]
@@ -101,8 +102,10 @@ class Filter:
 class _Swarm:
     """Weighted particles, which start as draws from the prior."""
 
-    def __init__(self, spec: Specification, count: int, rng: np.random.Generator) -> None:
-        self.spec, self.model, self.rng = spec, compile_model(spec, FILTERING), rng
+    def __init__(
+        self, spec: Specification, count: int, rng: np.random.Generator, singly: Any = False
+    ) -> None:
+        self.spec, self.model, self.rng = spec, compile_model(spec, FILTERING, singly), rng
         self.theta, self.stats = (np.zeros((count, size)) for size in spec.edges[:, -1])
         self.log_weights = np.zeros(count)
         particles.draw_from_prior(self.model, self.theta, self.stats, rng)

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from pymcmix.data.rows import Rows
-from pymcmix.kernels.runtime.matrices import whitening
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 
@@ -41,14 +40,14 @@ class Sketch:
 
     @classmethod
     def of(cls, spec: Specification, rows: Rows, draw: Draws) -> "Sketch":
-        values, (n, p), df = spec.summary.scale(rows.values), rows.values.shape, spec.tails
-        means, whiten = spec.means(draw.parameters), whitening(spec.covariances(draw.parameters))
+        values, df, present = spec.points(rows), spec.tails, draw.w > 0
+        parameters = {name: array[present] for name, array in draw.parameters.items()}
+        (n, p), heights = values.shape, np.log(draw.w[present]) - spec.log_volumes(parameters) / 2
         best, second = np.full((2, n), -1e300)
         component, nearest = np.zeros(n, dtype=int), np.zeros(n)
-        for k in np.flatnonzero(draw.w):
-            distance = ((np.nan_to_num(values - means[k]) @ whiten[k].T) ** 2).sum(axis=1)
+        for k, distance in enumerate(spec.distances(parameters, values)):
             penalty = (df + p) * np.log1p(distance / df) if df else distance
-            joint = np.log(draw.w[k]) + np.log(whiten[k].diagonal()).sum() - penalty / 2
+            joint = heights[k] - penalty / 2
             wins = joint > best
             component[wins], nearest[wins] = k, distance[wins]
             best, second = np.maximum(best, joint), np.maximum(second, np.minimum(best, joint))

@@ -27,10 +27,10 @@ def dispersed_starts(
 ) -> Draws:
     """A different k-means clustering for each chain, if `trimmed` of the central rows alone."""
     spec, (x, known) = problem.spec, _sample(problem, rng)
-    unit = np.ones(spec.n_features)
+    unit = np.ones(x.shape[1])
     if trimmed:
-        x = _central(x)
-        unit = np.maximum(x.std(axis=0), 1e-6)
+        x = _central(x, spec.n_joint)
+        unit[: spec.n_joint] = np.maximum(x[:, : spec.n_joint].std(axis=0), 1e-6)
     k = spec.n_components
     if spec.count != "fixed" and spec.exchangeable:
         k = max(len(known), min(k, _MOST_OCCUPIED, max(2, len(x) // 10)))
@@ -38,7 +38,7 @@ def dispersed_starts(
     centres = refine_centres(x / unit, centres, len(known)) * unit
     if spec.ordered:
         centres = _increasing(centres)
-    elif not spec.exchangeable and not np.isnan(loc := spec.joined(lambda b: b.prior_means)).any():
+    elif not spec.exchangeable and not np.isnan(loc := spec.prior_means).any():
         centres = _nearest_priors(centres, loc, len(known))
     return _around(centres, x, unit, spec)
 
@@ -73,15 +73,15 @@ def with_every_weight(starts: Draws) -> Draws:
 def _sample(problem: Problem, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Some rows in standard units, without gaps, and the mean of each known class."""
     rows = problem.rows.sample(_ROWS, rng)
-    x, known = points_and_classes(problem.spec.summary, rows)
+    x, known = points_and_classes(problem.spec, rows)
     # Filled gaps would form clusters of their own, so they are a last resort.
     complete = ~np.isnan(rows.values).any(axis=1)
     enough = complete.sum() >= min(len(x), 10 * problem.spec.n_components)
     return x[complete] if enough else x, known
 
 
-def _central(x: np.ndarray) -> np.ndarray:
-    deviation = np.abs(x - np.median(x, axis=0))
+def _central(x: np.ndarray, joint: int) -> np.ndarray:
+    deviation = np.abs(x - np.median(x, axis=0))[:, :joint]
     remoteness = (deviation / np.maximum(np.quantile(deviation, 0.75, axis=0), 1e-6)).max(axis=1)
     return np.asarray(x[remoteness <= np.quantile(remoteness, 1 - _TRIMMED)])
 
@@ -120,7 +120,8 @@ def _around(centres: np.ndarray, x: np.ndarray, unit: np.ndarray, spec: Specific
     mu[:, k:] = centres[:, -1:] + 0.01 * np.arange(1, spec.n_components - k + 1)[:, None]
     variances = np.broadcast_to(pooled, mu.shape).copy()
     variances[:, :k] = variance
-    cov, common = (each[:, None, :, :, None] * np.eye(p) for each in (variances, pooled))
+    d = spec.n_joint
+    cov, common = (each[:, None, :, :d, None] * np.eye(d) for each in (variances, pooled))
     return Draws(_normalised(w)[:, None], spec.from_moments(mu[:, None], cov, common))
 
 

@@ -53,7 +53,7 @@ def _as_arrays(init: Any, spec: Specification) -> dict[str, np.ndarray]:
 
 def _parse(arrays: dict[str, np.ndarray], spec: Specification) -> Parameters:
     try:
-        start = spec.merged(lambda block, _: block.checked(arrays, ()))
+        start = spec.checked(arrays, ())
         if "w" in arrays:
             w = shaped(arrays, "w", (), (spec.n_components,))
             if (w < 0).any() or abs(w.sum() - 1) > 0.02:

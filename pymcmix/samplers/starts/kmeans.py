@@ -3,14 +3,15 @@
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.data.summary import Summary
+from pymcmix.model.specification import Specification
 
 _ITERATIONS = 4
 
 
-def points_and_classes(summary: Summary, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def points_and_classes(spec: Specification, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """The rows in standard units, with zero in the gaps, and the mean of each known class."""
-    x, seen = np.nan_to_num(summary.scale(rows.values)), ~np.isnan(rows.values)
+    points = spec.points(rows)
+    x, seen = np.nan_to_num(points), ~np.isnan(points)
     members = 1.0 * (np.arange(len(rows.classes))[:, None] == rows.labels)
     return x, (members @ x / np.maximum(members @ seen, 1) if rows.classes else x[:0])
 

@@ -36,7 +36,7 @@ def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Dra
 def settled_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
     """Starts inside the main modes, for the samplers that have no move between modes."""
     spec, layout = problem.spec, [(family.conjugate_twin(), own) for family, own in problem.layout]
-    near = Problem.of(problem.model, layout, spec.summary, problem.rows)
+    near = Problem.of(problem.model, layout, spec.summary, problem.rows, problem.table)
     ensemble = _ensemble(near, first_starts(near, chains, rng), rng, rng)
     warm_up(ensemble, _SETTLING_SWEEPS, extend=False, suspect=True)
     starts, spare = ensemble.state(), {*near.spec.hyperparameters} - {*spec.hyperparameters}

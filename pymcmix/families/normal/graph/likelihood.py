@@ -1,27 +1,33 @@
 """The rows given their components: log densities, and forward draws."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
+from pymcmix.data.rows import Rows
 from pymcmix.families.graphs.transforms import Tensor
 from pymcmix.families.normal.block import NormalBlock
+from pymcmix.families.normal.cells import on_own_scale
 from pymcmix.families.normal.graph import laws
+from pymcmix.families.normal.graph.intervals import add_intervals
 from pymcmix.families.normal.graph.means import Means
 from pymcmix.families.normal.graph.spread import Factor, choose_spread
 from pymcmix.families.normal.graph.variables import Variables
 
 
 class Graph:
-    """The block's part of the model, for rows with an (n, p) mask of the values `seen`."""
+    """The block's part of the model, for these rows of its columns."""
 
-    def __init__(self, block: NormalBlock, seen: np.ndarray) -> None:
-        self.block, self.seen, self.spread = block, seen, choose_spread(block)
+    def __init__(self, block: NormalBlock, rows: Rows) -> None:
+        self.block, self.spread = block, choose_spread(block)
+        self.seen = ~(np.isnan(rows.values) | rows.bounded)
+        self.bounds = on_own_scale(rows, block.logs.tolist()).bounds if rows.bounded.any() else None
         self.law = "Normal" if block.df is None else "StudentT"
 
-    def add(self) -> tuple[Tensor, ...]:
+    def add(self, dims: Mapping[str, Any]) -> tuple[Tensor, ...]:
         return Variables(Means(self.spread)).add()
 
     def draw(self, z: Tensor, mu: Tensor, scale: Tensor) -> Tensor:
@@ -29,9 +35,21 @@ class Graph:
         noise = laws.draw_normal((n, p))
         if df is not None:
             noise *= pt.exp((np.log(df / 2) - laws.draw_log_gamma(df / 2, (n, 1))) / 2)
-        return mu.reshape((self.block.n_components, p))[z] + self.spread.colour(scale, z, noise)
+        y = mu.reshape((self.block.n_components, p))[z] + self.spread.colour(scale, z, noise)
+        return y if self.block.logged is None else pt.switch(self.block.logs, pt.exp(y), y)
 
     def log_density(self, y: Tensor, index: Any, mu: Tensor, scale: Tensor) -> Tensor:
+        logged = self.seen & self.block.logs
+        logs = pt.log(pt.switch(logged, y, 1.0))
+        y = pt.switch(logged, logs, y) if logged.any() else y
+        value = self._exact(y, index, mu, scale)
+        if self.bounds is not None:
+            mean, cov = mu.reshape((-1, self.seen.shape[1])), self.spread.covariances(scale)
+            diagonal = self.block.sizes.side == 1
+            value = add_intervals(value, y, self.seen, self.bounds, index, mean, cov, diagonal)
+        return value - logs.sum(axis=1) if logged.any() else value
+
+    def _exact(self, y: Tensor, index: Any, mu: Tensor, scale: Tensor) -> Tensor:
         seen, df, factor = self.seen, self.block.df, self.spread.factor(scale)
         means = mu.reshape((self.block.n_components, seen.shape[1]))[index]
         if isinstance(index, tuple) or self.spread.groups > 1:

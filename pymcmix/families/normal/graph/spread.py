@@ -73,6 +73,11 @@ class Spread(Transform):
         source = unconstrained(value, self)
         return self._factorise(value) if source is None else self._decode(source)
 
+    def covariances(self, value: Tensor) -> Tensor:
+        """(K, p, p), a shared one being repeated."""
+        matrices = self._matrices(value if self.block.multivariate else value**2)
+        return matrices[np.arange(self.block.n_components) % self.groups]
+
     def colour(self, value: Tensor, components: Tensor, noise: Tensor) -> Tensor:
         """``L noise``, with the L of each row's component; `noise` is (rows, p)."""
         root = pt.linalg.cholesky(self._matrices(value))

@@ -1,5 +1,6 @@
 """The normal family's compiled functions, all in standard units."""
 
+from pymcmix.families.normal.kernels import singly
 from pymcmix.families.normal.kernels.collapsed import collapse, restore
 from pymcmix.families.normal.kernels.density import add_log_density
 from pymcmix.families.normal.kernels.maximum import maximise

@@ -39,9 +39,9 @@ from pymcmix.kernels.runtime.variates import normal
 
 # Entries of a forecast's line `TERMS`: the degrees of freedom that uncertain parameters leave, the
 # share of the spread that is the component's own, the log normalising constant, whether all that
-# is current for a complete row, and the component's last `log_collapsed`.
+# is current for a complete row, the component's last `log_collapsed`, and the last forecast made.
 TERMS = -2
-FREEDOM, OWN, CONSTANT, CURRENT, MARGINAL = range(5)
+FREEDOM, OWN, CONSTANT, CURRENT, MARGINAL, FORECAST = range(6)
 _LOG_2 = math.log(2.0)
 
 

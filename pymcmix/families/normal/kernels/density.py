@@ -17,7 +17,7 @@ _FARTHEST = 1e290  # A squared distance is capped, so that no row has zero densi
 
 @inner
 def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> None:
-    """If the rows have gaps, this leaves in ``spare`` the components with the observed first."""
+    """With gaps or intervals, this leaves in ``spare`` the components in the segment's order."""
     (hyper, theta, _), (lines, spare, _) = unpack(part), scratch(part)
     if span.segment[OBSERVED] < theta.shape[2]:
         for k in range(present):
@@ -60,7 +60,7 @@ def score(
 
     For Student-t this leaves each squared Mahalanobis `DISTANCE`.
     """
-    x, segment, start, size, _ = span
+    x, segment, start, size = span.x, span.segment, span.start, span.size
     observed = segment[OBSERVED]
     common = log_t_constant(df, observed) if df < math.inf else -0.5 * observed * LOG_2PI
     for k in range(present):

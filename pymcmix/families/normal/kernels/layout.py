@@ -76,7 +76,7 @@ def unpack(part: Part) -> tuple[Hyper, np.ndarray, np.ndarray]:
 
 
 def scratch_size(k: int, p: int) -> int:
-    return 4 * max(k, p, 2) * SPAN + (2 * k + 3) * (p + 2) * max(p, 5)
+    return 4 * max(k, p, 2) * SPAN + (2 * k + 3) * (p + 2) * max(p, 6)
 
 
 @inlined
@@ -85,4 +85,4 @@ def scratch(part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     k, p = len(part.theta), int(part.prior[0])
     lines = view(part.spare, 0, (4, max(k, p, 2), SPAN))
     spare = view(part.spare, lines.size, (k + 3, p + 2, p))
-    return lines, spare, view(part.spare, lines.size + spare.size, (k, p + 2, max(p, 5)))
+    return lines, spare, view(part.spare, lines.size + spare.size, (k, p + 2, max(p, 6)))

@@ -4,7 +4,7 @@ It proposes the row's component, mixing variable and gaps. Weights correct for i
 rough the price is variance and not bias. For normal components, a conjugate prior and
 full matrices it is exact.
 
-A forecast has shape (p + 2, max(p, 5)), and its columns are in the order of `columns`, the
+A forecast has shape (p + 2, max(p, 6)), and its columns are in the order of `columns`, the
 observed ones first. Its first p lines are the Cholesky factor of its scale matrix.
 """
 
@@ -16,6 +16,7 @@ from pymcmix.families.normal.kernels import collapsed
 from pymcmix.families.normal.kernels.collapsed import (
     CONSTANT,
     CURRENT,
+    FORECAST,
     FREEDOM,
     MARGINAL,
     OWN,
@@ -56,7 +57,8 @@ def forecast(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> Non
         df = 1 / (1 / fit[TERMS, FREEDOM] + 1 / hyper.df)
         distance = _whiten(hyper, fit, row, columns, observed, white)
         penalty = (df + observed) / 2 * math.log(1 + distance / df)
-        work[TERM + k, 0] += fit[TERMS, CONSTANT] - penalty
+        fit[TERMS, FORECAST] = fit[TERMS, CONSTANT] - penalty
+        work[TERM + k, 0] += fit[TERMS, FORECAST]
 
 
 @inner
@@ -73,6 +75,7 @@ def absorb(part: Part, span: Span, k: int, rng: np.random.Generator) -> float:
         before = collapsed.log_collapsed(hyper, theta, stats, k, spare)
     collapsed.add_row(hyper, theta, stats, k, row, u, rng)
     terms[MARGINAL], terms[CURRENT] = collapsed.log_collapsed(hyper, theta, stats, k, spare), 0.0
+    log_weight -= forecasts[k, TERMS, FORECAST]
     return log_weight + terms[MARGINAL] - before - 0.5 * len(row) * LOG_2PI
 
 

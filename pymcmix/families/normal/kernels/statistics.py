@@ -52,7 +52,9 @@ def accumulate(
         if count > 0:
             _add(span, local[k], hyper.diagonal, expected, lines, work, stats[k])
             if expected and observed < p:
-                _add_spread_of_gaps(span.segment, local[k], count, spare[-1], stats[k])
+                for j in range(observed, p):
+                    spare[-1, MEAN, j] = count
+                add_spread(span.segment, local[k], spare[-1], stats[k])
 
 
 @inlined
@@ -127,7 +129,7 @@ def _add(
     stats: np.ndarray,
 ) -> None:
     """Add the span's weighted sums to one component's statistics."""
-    x, segment, start, size, _ = span
+    x, segment, start, size = span.x, span.segment, span.start, span.size
     for j in range(component.shape[1]):
         a, mean = segment[COLUMNS + j], component[MEAN, j]
         first, second, cross = splat(0.0), splat(0.0), splat(0.0)
@@ -160,20 +162,23 @@ def _add(
 
 
 @inner
-def _add_spread_of_gaps(
-    segment: np.ndarray, component: np.ndarray, count: float, factor: np.ndarray, stats: np.ndarray
+def add_spread(
+    segment: np.ndarray, component: np.ndarray, factor: np.ndarray, stats: np.ndarray
 ) -> None:
-    """Add the gaps' conditional covariance, which their expected values leave out."""
+    """Add the covariance that the means of gaps and intervals leave out.
+
+    ``factor[MEAN]`` has the variances of their whitened values, summed over the rows.
+    """
     observed, p = segment[OBSERVED], component.shape[1]
     for i in range(observed, p):
         for j in range(observed, i + 1):
             factor[i, j] = component[i, j]
     invert_lower(factor, observed, p)
     for i in range(observed, p):
-        a = segment[COLUMNS + i]
         for j in range(observed, i + 1):
+            a, b = segment[COLUMNS + i], segment[COLUMNS + j]
             for m in range(observed, j + 1):
-                stats[a, segment[COLUMNS + j]] += count * factor[i, m] * factor[j, m]
+                stats[max(a, b), min(a, b)] += factor[MEAN, m] * factor[i, m] * factor[j, m]
 
 
 @inner
@@ -186,7 +191,7 @@ def _keep(
     latent: np.ndarray,
 ) -> None:
     """Write the span's mixing variables, and the values of its gaps, to `latent`."""
-    x, segment, start, size, _ = span
+    x, segment, start, size = span.x, span.segment, span.start, span.size
     for i in range(0, size, LANES):
         mixing = load(lines, (ROW, MIXING, i)) if df < math.inf else splat(1.0)
         store(latent, (len(x), start + i), mixing)

@@ -25,6 +25,11 @@ class Table(NamedTuple):
     patterns: list[tuple[np.ndarray, np.ndarray]]
 
 
+def tabulate(y: np.ndarray) -> Table:
+    masks, which = np.unique(~np.isnan(y), axis=0, return_inverse=True)
+    return Table(y, [(np.flatnonzero(which == i), seen) for i, seen in enumerate(masks)])
+
+
 class Statistics(NamedTuple):
     """Each component's n_k, m_k, weighted mean ybar_k, and weighted scatter S_k about it."""
 

@@ -1,0 +1,77 @@
+"""Columns of categories: their levels, and each cell's position among those."""
+
+import numbers
+import unicodedata
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import some_of, warn
+
+MAX_LEVELS = 200
+
+
+def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
+    """The values that occur, in sorted or categorical order.
+
+    Text that differs only in case or spaces is one level, under its commonest spelling, unless the
+    dtype is categorical.
+    """
+    codes, found = factorized(column, name)
+    spellings = defaultdict(list)
+    for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable"):
+        spellings[_folded(found[at])].append(found[at])
+    spellings.pop("", None)
+    levels = [each[0] for each in spellings.values()]
+    variants = [" / ".join(map(repr, each)) for each in spellings.values() if each[1:]]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [level for level in found if _folded(level)]
+        advice = "They are kept apart, as its dtype has them. If they mean the same, merge them."
+    else:
+        levels = [" ".join(level.split()) if isinstance(level, str) else level for level in levels]
+        levels.sort(key=lambda x: (0, x, "") if isinstance(x, numbers.Real) else (1, 0, _folded(x)))
+        advice = (
+            "They are taken as one level. If they differ, give the column the dtype 'category'."
+        )
+    if len(levels) > MAX_LEVELS:
+        raise ValueError(
+            f"Column {name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Merge the "
+            "rare ones, or leave the column out."
+        )
+    if variants:
+        warn(f"Column {name!r} has the spellings {some_of(variants)}. {advice}")
+    return tuple(levels)
+
+
+def as_codes(column: pd.Series, levels: tuple[Any, ...], name: Any) -> np.ndarray:
+    """Each cell's position among `levels`. One that is none of them is a gap, with a warning."""
+    codes, found = factorized(column, name)
+    exact = {level: at for at, level in enumerate(levels)}
+    folded = {_folded(level): at for level, at in exact.items()}
+    places = [exact.get(value, folded.get(_folded(value), np.nan)) for value in found]
+    pairs = zip(found, places, strict=True)
+    if unseen := [repr(value) for value, at in pairs if np.isnan(at) and _folded(value)]:
+        warn(
+            f"Column {name!r} has the level {some_of(unseen)}, which the fit never saw. It counts "
+            "as missing."
+        )
+    return np.array([*places, np.nan], dtype=float)[codes]
+
+
+def factorized(column: pd.Series, name: Any) -> tuple[np.ndarray, list[Any]]:
+    """Codes, -1 in the gaps, and the values that they stand for."""
+    try:
+        codes, found = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    except (TypeError, NotImplementedError):
+        raise ValueError(
+            f"Column {name!r} holds lists or other compound values. Leave the column out, or "
+            "convert it to numbers or text."
+        ) from None
+    # A gap turns whole numbers to floats, and "1.0" would be a poor name for a level.
+    return codes, [int(x) if isinstance(x, float) and x.is_integer() else x for x in found.tolist()]
+
+
+def _folded(value: Any) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())

@@ -1,0 +1,14 @@
+"""The public names. They load on first use, from this list."""
+
+from .binomial import Binomial as Binomial
+from .categorical import Categorical as Categorical
+from .negative_binomial import NegativeBinomial as NegativeBinomial
+from .normal.columns import LogNormal as LogNormal
+from .normal.columns import Normal as Normal
+from .poisson import Poisson as Poisson
+from .von_mises import VonMises as VonMises
+
+REGISTRY: tuple[str, ...]
+IN_FORMAT_1: str
+
+def block_class(name: str): ...  # noqa: ANN201

@@ -1,0 +1,146 @@
+"""Successes: y_ij | z_i = k ~ Binomial(trials_ij, success_kj), with success_kj ~ Beta(1, 1)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymcmix.data.arguments import whole_number
+from pymcmix.data.rows import Rows, Support
+from pymcmix.data.summary import Summary
+from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.counts import LARGEST_COUNT, PerUnit, check_exposure, not_counts, rates_of
+from pymcmix.families.laws import Law
+
+_NEAREST_CERTAINTY = 1 - np.finfo(float).epsneg
+
+
+def _impossible(values: np.ndarray, trials: Any) -> np.ndarray:
+    return not_counts(values, 1) | not_counts(np.asarray(trials), 1) | (values > trials)
+
+
+SUCCESSES = Support(
+    _impossible,
+    "is not a count of successes out of its trials",
+    "Both are whole numbers, and successes run from 0 to the number of trials. Correct them, or "
+    "set the successes to NaN if they are missing.",
+)
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """Successes out of a known number of trials. The posterior has ``success``, their probability.
+
+    Parameters
+    ----------
+    trials : int or str
+        One number for all rows, or the column that has each row's.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> model = pymcmix.mixture(2, {"deaths": pymcmix.families.Binomial("patients")})
+    """
+
+    trials: int | str
+
+    support = SUCCESSES
+
+    def __post_init__(self) -> None:
+        check_exposure("trials", self.trials)
+        if not isinstance(self.trials, str):
+            whole_number("trials", self.trials, maximum=int(LARGEST_COUNT))
+
+    @property
+    def exposed_by(self) -> str | float:
+        return self.trials
+
+    def notation(self) -> list[str]:
+        return ["binomial", f"Binomial({self.trials}, success_k)", "success_k ~ Beta(1, 1)"]
+
+    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
+        return BinomialBlock(**rates_of(summary, rows, k), exchangeable=True)
+
+
+@dataclass(frozen=True, eq=False)
+class BinomialLaw(Law):
+    trials: np.ndarray
+    success: np.ndarray
+
+    discrete = True
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        tail, y = special.betainc if upper else special.betaincc, np.floor(x)
+        inside = tail(y + 1, self.trials - y, self.success)
+        return np.select([y < 0, y >= self.trials], [float(upper), float(not upper)], inside)
+
+
+class BinomialBlock(PerUnit):
+    """Its one parameter is "success" (p,), which kernels have as a logit."""
+
+    name, support = "binomial", SUCCESSES
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"success": ("component", "binomial")}
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        found = super().checked(given, lead)
+        if any((values > 1).any() for values in found.values()):
+            raise ValueError("success must be a probability, and never above one.")
+        return found
+
+    def means(self, parameters: Parameters) -> np.ndarray:
+        return self.summary.scale(parameters["success"])
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        return self.standard(self.exposure * parameters["success"] * (1 - parameters["success"]))
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        # EM can never leave a certainty.
+        least = 0.2 / (1 + self.exposure)
+        return {"success": np.clip(self.summary.unscale(means), least, 1 - least)}
+
+    @property
+    def sizes(self) -> Sizes:
+        p = self.n_features
+        return Sizes(theta=p, stats=2 * p + 1, lines=2 * p, spare=2 * p, effort=80 * p)
+
+    @property
+    def cells(self) -> list[Cells]:
+        return [Cells(range(self.n_features), [0] * self.n_features)]
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        """The successes and then the failures, both zero in a gap."""
+        return np.nan_to_num(np.hstack([rows.values, rows.exposures - rows.values]))
+
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        y, n = rows.values, rows.exposures
+        return -np.nansum(np.log1p(n) + special.betaln(y + 1, n - y + 1), axis=1)
+
+    def pack_prior(self) -> np.ndarray:
+        return np.empty(0)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        return special.logit(np.clip(parameters["success"], 1e-300, _NEAREST_CERTAINTY))
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        return {"success": np.minimum(special.expit(theta), _NEAREST_CERTAINTY)}
+
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        return -np.log(parameters["success"] * (1 - parameters["success"]))
+
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
+        trials, success = np.broadcast_arrays(exposure, parameters["success"])
+        mean = trials * success
+        return BinomialLaw(mean, np.sqrt(mean * (1 - success)), trials, success)
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
+    ) -> np.ndarray:
+        return rng.binomial(np.int64(exposure), parameters["success"][z]).astype(float)
+
+
+BLOCK = BinomialBlock

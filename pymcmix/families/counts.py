@@ -1,0 +1,133 @@
+"""What the families of counts share: their support, exposures, and gamma priors on rates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymcmix.data.arguments import positive_number
+from pymcmix.data.rows import Rows, Support
+from pymcmix.data.summary import Summary, summarise
+from pymcmix.families.base import Block, Parameters
+from pymcmix.families.hyperparameters import alike, each_cell, freeze
+
+# Beyond this, rounding costs a log density more than about a ten-thousandth.
+LARGEST_COUNT = 1e10
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A prior on a Poisson rate, with mean ``shape / rate``.
+
+    Parameters
+    ----------
+    shape, rate : float or array
+        Shaped as for `Normal`.
+
+    Examples
+    --------
+    >>> from pymcmix.priors import Gamma
+    >>> Gamma(2, 0.5)
+    Gamma(shape=2.0, rate=0.5)
+    """
+
+    shape: Any
+    rate: Any
+
+    def __post_init__(self) -> None:
+        freeze(self, "shape", positive=True)
+        freeze(self, "rate", positive=True)
+
+
+def not_counts(values: np.ndarray, exposure: Any) -> np.ndarray:
+    wrong = (values < 0) | (values > np.floor(values)) | (values > LARGEST_COUNT)
+    return np.asarray(wrong | ((values > 0) & (exposure == 0)))
+
+
+COUNTS = Support(
+    not_counts,
+    "is not a count",
+    f"Counts are whole numbers from 0 to {LARGEST_COUNT:.0e}, and 0 without exposure. Set a code "
+    "for missing values to NaN, and model measurements as normal.",
+)
+
+
+def check_exposure(name: str, value: Any) -> None:
+    """Refuse what is neither a column's name nor a number above zero."""
+    if not isinstance(value, str | int | float | np.number):
+        raise TypeError(
+            f"{name} must be a column's name or one number, not {type(value).__name__}."
+        )
+    if not isinstance(value, str):
+        positive_number(name, value)
+
+
+def per_unit(rows: Rows) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(rows.values / rows.exposures)
+
+
+def rates_of(summary: Summary, rows: Rows, k: int) -> dict[str, Any]:
+    """The fields of a `PerUnit` block, but for ``exchangeable``."""
+    exposure = np.ones(len(summary.mean))
+    if (rows.exposures != 1).any():
+        summary = summarise(replace(rows, values=per_unit(rows)))
+        exposure = np.mean(rows.exposures, axis=0, where=~np.isnan(per_unit(rows)))
+    table = len(exposure) > 1
+    return {"summary": summary, "n_components": k, "multivariate": table, "exposure": exposure}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PerUnit(Block):
+    """Counts, compared by their rates. `exposure` is each column's typical one."""
+
+    exposure: np.ndarray
+
+    def points(self, rows: Rows) -> np.ndarray:
+        return self.summary.scale(per_unit(rows))
+
+    def standard(self, variances: np.ndarray) -> np.ndarray:
+        """From those of typical counts. A count stands for the unit around it, so none is zero."""
+        return np.asarray((variances + 1 / 12) / (self.exposure * self.summary.sd) ** 2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rates(PerUnit):
+    """Counts with a "rate" (p,), whose prior has the (K, p) shapes `a` and rates `b`."""
+
+    a: np.ndarray
+    b: np.ndarray
+
+    support = COUNTS
+
+    @classmethod
+    def of(cls, prior: Gamma | None, summary: Summary, rows: Rows, k: int, **others: Any) -> Any:
+        """The default prior is exponential, with the column's largest rate as its mean."""
+        entries, p = rates_of(summary, rows, k), len(summary.mean)
+        prior = prior or Gamma(1, 1 / np.maximum(entries["summary"].high, 1 / entries["exposure"]))
+        a, b = (each_cell(value, name, p > 1, k, p) for name, value in vars(prior).items())
+        return cls(**entries, **others, exchangeable=alike(a, b), a=a, b=b)
+
+    def rates(self, parameters: Parameters) -> np.ndarray:
+        return parameters[self.keys.get("rate", "rate")]
+
+    def means(self, parameters: Parameters) -> np.ndarray:
+        return self.summary.scale(self.rates(parameters))
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        # EM can never leave a rate of zero.
+        least = np.clip(self.summary.mean * self.exposure, 1e-6, 1) / self.exposure / 10
+        return self.parameters({"rate": np.maximum(self.summary.unscale(means), least)})
+
+    @property
+    def prior_means(self) -> np.ndarray:
+        return self.summary.scale(self.a / self.b)
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        """The counts and then the exposures, both zero in a gap."""
+        return np.hstack(np.where(np.isnan(rows.values), 0, [rows.values, rows.exposures]))
+
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        y = rows.values
+        return np.nansum(special.xlogy(y, rows.exposures) - special.gammaln(y + 1), axis=1)

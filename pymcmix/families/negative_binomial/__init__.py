@@ -1,0 +1,168 @@
+"""Overdispersed counts, of mean m = rate_kj exposure_ij and variance m + m^2 / dispersion_kj."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from pymcmix.data.rows import Rows
+from pymcmix.data.summary import Summary
+from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.counts import COUNTS, Rates, check_exposure
+from pymcmix.families.laws import Law
+from pymcmix.kernels.layout import KEPT
+
+# The mean and standard deviation of the log dispersion beforehand: 95% lies from 0.24 to 85.
+LOG_DISPERSION = 1.5, 1.5
+_LARGEST_MEAN = 1e18  # NumPy's limit for a Poisson draw, which an empty component's prior can pass.
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Family):
+    """Counts that vary more than Poisson ones. The posterior has ``rate`` and ``dispersion``.
+
+    With m the rate times the exposure, the variance is ``m + m^2 / dispersion``: the dispersion is
+    PyMC's ``alpha`` and R's ``size``, and a large one is nearly Poisson.
+
+    Parameters
+    ----------
+    exposure : str or float, optional
+        As for `Poisson`.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> model = pymcmix.mixture(2, {"visits": pymcmix.families.NegativeBinomial()})
+    """
+
+    exposure: str | float | None = None
+
+    support = COUNTS
+
+    def __post_init__(self) -> None:
+        if self.exposure is not None:
+            check_exposure("exposure", self.exposure)
+
+    @property
+    def exposed_by(self) -> str | float | None:
+        return self.exposure
+
+    def notation(self) -> list[str]:
+        mean = f"rate_k x {self.exposure}" if self.exposure else "rate_k"
+        return [
+            "negative binomial",
+            f"NegativeBinomial({mean}, dispersion_k)",
+            "rate_k ~ Gamma(1, rate 1 / max(y))",
+            "log dispersion_k ~ Normal({:g}, {:g}^2)".format(*LOG_DISPERSION),
+        ]
+
+    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
+        return NegativeBinomialBlock.of(None, summary, rows, k).tabulated(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomialLaw(Law):
+    dispersion: np.ndarray
+
+    discrete = True
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        tail = special.betainc if upper else special.betaincc
+        inside = tail(np.floor(x) + 1, self.dispersion, self.loc / (self.loc + self.dispersion))
+        return np.select([x < 0, x == np.inf], [float(upper), float(not upper)], inside)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NegativeBinomialBlock(Rates):
+    """Kernels have the logs of the rates, and then of the dispersions.
+
+    No few sums are sufficient here. So a component's statistics are how often it holds each entry
+    of the `tables`: a column's distinct counts, with their exposures as the imaginary part.
+    """
+
+    tables: tuple[np.ndarray, ...] = ()
+
+    name = "negative_binomial"
+    keys: ClassVar[dict[str, str]] = {"rate": "overdispersed_rate"}
+
+    def tabulated(self, rows: Rows) -> Self:
+        """With the tables that fitting these rows needs."""
+        return replace(self, tables=tuple(map(np.unique, self._entries(rows).T)))
+
+    def _entries(self, rows: Rows) -> np.ndarray:
+        counts, exposures = np.hsplit(super().encode(rows), 2)
+        return counts + 1j * exposures
+
+    def stored(self) -> dict[str, Any]:
+        return {name: value for name, value in super().stored().items() if name != "tables"}
+
+    def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
+        return Rates.marginal(replace(self, tables=()), keep, parameters)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"rate": ("component", "count"), "dispersion": ("component", "overdispersed")}
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        return self.standard(self.law(parameters, self.exposure).scale ** 2)
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        usual = np.full(means.shape, np.exp(LOG_DISPERSION[0]))
+        return super().from_moments(means, cov, pooled) | {"dispersion": usual}
+
+    @property
+    def _edges(self) -> np.ndarray:
+        return np.cumsum([0, *([*map(len, self.tables)] or [0] * self.n_features)])
+
+    @property
+    def sizes(self) -> Sizes:
+        p, entries = self.n_features, int(self._edges[-1])
+        effort = 1000 * p + 400 * entries / self.n_components**0.5
+        return Sizes(theta=2 * p, stats=entries + 1, lines=3 * p, effort=effort)
+
+    @property
+    def cells(self) -> list[Cells]:
+        return [Cells(range(2 * self.n_features), [0] * 2 * self.n_features)]
+
+    @property
+    def collapsing(self) -> int:
+        return KEPT
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        """The counts, the exposures, and each pair's place in the statistics if it has one."""
+        entries = self._entries(rows)
+        places = np.zeros(entries.shape)
+        for j, table in enumerate(self.tables):
+            places[:, j] = self._edges[j] + np.searchsorted(table[:-1], entries[:, j])
+        return np.hstack([entries.real, entries.imag, places])
+
+    def pack_prior(self) -> np.ndarray:
+        entries = np.concatenate([np.empty(0), *self.tables])
+        parts = [LOG_DISPERSION, self.a, self.b, self._edges, entries.real, entries.imag]
+        return np.concatenate(parts, axis=None)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        both = np.concatenate([self.rates(parameters), parameters["dispersion"]], axis=-1)
+        return np.log(np.maximum(both, 1e-300))
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        rate, dispersion = np.split(np.exp(theta), 2, axis=-1)
+        return self.parameters({"rate": rate, "dispersion": dispersion})
+
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        return -self.pack(parameters)
+
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
+        mean, dispersion = self.rates(parameters) * exposure, parameters["dispersion"]
+        return NegativeBinomialLaw(mean, np.sqrt(mean + mean**2 / dispersion), dispersion)
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
+    ) -> np.ndarray:
+        dispersion = parameters["dispersion"][z]
+        mean = self.rates(parameters)[z] * exposure * rng.gamma(dispersion) / dispersion
+        return rng.poisson(np.minimum(mean, _LARGEST_MEAN)).astype(float)
+
+
+BLOCK = NegativeBinomialBlock

@@ -1,0 +1,125 @@
+"""The pass row by row: for intervals, and for copies of a row that each have latent variables."""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels import density, intervals, statistics
+from pymcmix.families.normal.kernels.intervals import DEVIATION, VARIANCE
+from pymcmix.families.normal.kernels.layout import COUNT, MASS, MEAN, SUM, Hyper, scratch, unpack
+from pymcmix.kernels.layout import SHARE, TERM, Part, Span
+from pymcmix.kernels.linear import store_shares
+from pymcmix.kernels.rows import BOUNDED, COLUMNS, OBSERVED
+from pymcmix.kernels.runtime.compiling import inner
+from pymcmix.kernels.runtime.variates import gamma, normal
+
+
+@inner
+def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> None:
+    density.add_log_density(part, span, present, work)
+    diagonal, spare = unpack(part)[0].diagonal, scratch(part)[1]
+    for k in range(present if span.segment[BOUNDED] else 0):
+        for i in range(span.size):
+            work[TERM + k, i] += intervals.log_probability(span, i, spare[k], diagonal, spare[-2])
+
+
+@inner
+def accumulate(
+    part: Part,
+    span: Span,
+    present: int,
+    expected: bool,
+    rng: np.random.Generator,
+    work: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    (hyper, theta, stats), spare = unpack(part), scratch(part)[1]
+    whole = span.segment[OBSERVED] == theta.shape[2]
+    hidden = span.weighted and not expected and (hyper.df < math.inf or not whole)
+    if not (hidden or span.segment[BOUNDED]):
+        statistics.accumulate(part, span, present, expected, rng, work, latent)
+        return
+    for k in range(present):
+        component = theta[k] if whole else spare[k]
+        store_shares(span, k, expected, work)
+        if expected:
+            _add_expected(
+                hyper.diagonal, span, component, work, spare[-2], stats[k], spare[-1, MEAN]
+            )
+            statistics.add_spread(span.segment, component, spare[-1], stats[k])
+        else:
+            _add_drawn(hyper, span, component, rng, work, spare[-2], stats[k], latent)
+
+
+@inner
+def _add_drawn(
+    hyper: Hyper,
+    span: Span,
+    component: np.ndarray,
+    rng: np.random.Generator,
+    work: np.ndarray,
+    cells: np.ndarray,
+    stats: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    """Add the copies that `SHARE` gives one component, each with its own draws."""
+    p, observed, df = component.shape[1], span.segment[OBSERVED], hyper.df
+    for i in range(span.size):
+        for _ in range(int(work[SHARE, i])):
+            distance, u = intervals.set_observed(span, i, component, cells), 1.0
+            if df < math.inf:
+                u = max(gamma(rng, (df + observed) / 2) * 2 / (df + distance), 1e-200)
+            intervals.draw_intervals(span, i, component, hyper.diagonal, rng, cells)
+            for j in range(observed + span.segment[BOUNDED], p):
+                white = normal(rng) / math.sqrt(u) - intervals.explained(component, cells, j)
+                cells[DEVIATION, j] = white / component[j, j]
+            _add(span, hyper.diagonal, 1.0, u, cells, stats)
+            for j in range(observed, p if latent.size else 0):
+                value = component[MEAN, j] + cells[DEVIATION, j]
+                latent[span.segment[COLUMNS + j], span.start + i] = value
+            if latent.size:
+                latent[p, span.start + i] = u
+
+
+@inner
+def _add_expected(
+    diagonal: bool,
+    span: Span,
+    component: np.ndarray,
+    work: np.ndarray,
+    cells: np.ndarray,
+    stats: np.ndarray,
+    spreads: np.ndarray,
+) -> None:
+    """Add the rows at their means. `spreads` gets the whitened variances that those omit."""
+    first, (start, stop) = span.segment[OBSERVED], intervals.nodes_of(span, diagonal)
+    last, p = first + span.segment[BOUNDED], component.shape[1]
+    for j in range(first, p):
+        spreads[j] = 0.0
+    for i in range(span.size):
+        if not work[SHARE, i] > 0:
+            continue
+        whole = intervals.log_probability(span, i, component, diagonal, cells)
+        for node in range(start, stop):
+            term = intervals.visit(span, i, component, node, np.bool_(True), cells)
+            share = work[SHARE, i] * math.exp(min(term - whole, 0.0))
+            for j in range(first, last):
+                spreads[j] += share * cells[VARIANCE, j]
+            for j in range(last, p):
+                spreads[j] += share
+                cells[DEVIATION, j] = -intervals.explained(component, cells, j) / component[j, j]
+            _add(span, diagonal, share, share, cells, stats)
+
+
+@inner
+def _add(
+    span: Span, diagonal: bool, count: float, mass: float, cells: np.ndarray, stats: np.ndarray
+) -> None:
+    stats[COUNT, -1] += count
+    stats[MASS, 0] += mass
+    for j in range(stats.shape[1]):
+        a, weighted = span.segment[COLUMNS + j], mass * cells[DEVIATION, j]
+        stats[SUM, a] += weighted
+        for m in range(j if diagonal else 0, j + 1):
+            b = span.segment[COLUMNS + m]
+            stats[max(a, b), min(a, b)] += weighted * cells[DEVIATION, m]

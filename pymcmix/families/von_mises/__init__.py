@@ -1,0 +1,212 @@
+"""Angles and times of day: y_ij | z_i = k ~ VonMises(direction_kj, kappa_kj), on a circle.
+
+The direction is uniform beforehand. Recorded angles are rounded, and a component narrower than
+their step would be a spike. So kappa has a `largest`, and its share of that is logit-normal.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymcmix.data.arguments import positive_number, warn
+from pymcmix.data.rows import Rows
+from pymcmix.data.summary import Summary, summarise
+from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.hyperparameters import shaped
+from pymcmix.families.laws import Law
+from pymcmix.kernels.layout import KEPT
+
+TURN = 2 * math.pi
+# The prior's median kappa, and the standard deviation of its logit.
+USUAL_KAPPA, SPREAD = 4.0, 2.0
+_LARGEST = 20.0, 1e7
+
+
+@dataclass(frozen=True)
+class VonMises(Family):
+    """Values on a circle. The posterior has ``direction``, in the data's units, and ``kappa``.
+
+    Parameters
+    ----------
+    period : float
+        A whole turn: 360 for degrees, 24 for hours. The default is for radians.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> model = pymcmix.mixture(2, {"hour": pymcmix.families.VonMises(24)})
+    """
+
+    period: float = TURN
+
+    def __post_init__(self) -> None:
+        positive_number("period", self.period)
+
+    def notation(self) -> list[str]:
+        return [
+            "von Mises",
+            f"VonMises(direction_k, kappa_k), period {self.period:g}",
+            "direction_k ~ Uniform",
+            f"kappa_k ~ about LogNormal(log {USUAL_KAPPA:g}, {SPREAD:g}^2), below a ceiling",
+        ]
+
+    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
+        for j in np.flatnonzero(summary.range > 2 * self.period):
+            warn(
+                f"Column {rows.columns.tolist()[j]!r} spans {summary.range[j]:g}, and its period "
+                f"is {self.period:g}. If that is wrong, name it, as in families.VonMises(360)."
+            )
+        step = summarise(replace(rows, values=rows.values % self.period)).gap * TURN / self.period
+        return VonMisesBlock(
+            summary=summary,
+            n_components=k,
+            multivariate=len(step) > 1,
+            exchangeable=True,
+            period=np.full(len(step), float(self.period)),
+            largest=np.clip(TURN / np.maximum(step, 1e-9) ** 2, *_LARGEST),
+        )
+
+
+def resultant(kappa: np.ndarray) -> np.ndarray:
+    """The length of the mean of a component's points on the unit circle."""
+    return np.asarray(special.i1e(kappa) / special.i0e(kappa))
+
+
+@dataclass(frozen=True, eq=False)
+class VonMisesLaw(Law):
+    """From zero to `period`. Means of such values are taken through `phasor`."""
+
+    kappa: np.ndarray
+    period: np.ndarray
+
+    @property
+    def phasor(self) -> np.ndarray:
+        """The mean of the values as complex numbers on the unit circle."""
+        return np.asarray(resultant(self.kappa) * np.exp(1j * TURN * self.loc / self.period))
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        from scipy.stats import vonmises
+
+        ends = np.clip(x, 0, self.period), self.period * upper
+        to_x, to_end = (vonmises.cdf((e - self.loc) * TURN / self.period, self.kappa) for e in ends)
+        return np.clip(to_end - to_x if upper else to_x - to_end, 0, 1)
+
+    def bracket(self, q: float, upper: bool) -> np.ndarray:
+        return np.array([0 * self.loc, 0 * self.loc + self.period])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VonMisesBlock(Block):
+    """Kernels have the directions in radians from -pi to pi, and then the logits of kappa."""
+
+    period: np.ndarray
+    largest: np.ndarray
+
+    name = "von_mises"
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The prior's mean logit."""
+        return np.asarray(special.logit(USUAL_KAPPA / self.largest))
+
+    def _radians(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(((values / self.period + 0.5) % 1 - 0.5) * TURN)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return dict.fromkeys(("direction", "kappa"), ("component", "angle"))
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        """Draws lie within half a period of their circular mean, so that summaries are right."""
+        found = super().variables(parameters)
+        phasors = np.exp(1j * self._radians(found["direction"]))
+        mean = np.angle(phasors.mean(axis=tuple(range(phasors.ndim - 2)))) % TURN
+        direction = mean + np.angle(phasors * np.exp(-1j * mean))
+        return found | {"direction": direction * self.period / TURN}
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        names = self.parameters(given)
+        return {n: shaped(given, n, lead, self.shape(n), positive=n == "kappa") for n in names}
+
+    @property
+    def n_coordinates(self) -> int:
+        return 2 * self.n_features
+
+    def points(self, rows: Rows) -> np.ndarray:
+        angles = self._radians(rows.values)
+        return np.hstack([np.cos(angles), np.sin(angles)])
+
+    def means(self, parameters: Parameters) -> np.ndarray:
+        angles, length = self._radians(parameters["direction"]), resultant(parameters["kappa"])
+        return np.concatenate([length * np.cos(angles), length * np.sin(angles)], axis=-1)
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        return np.tile((1 - resultant(parameters["kappa"]) ** 2) / 2, 2)
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        cosine, sine = np.split(means, 2, axis=-1)
+        length = np.clip(np.hypot(cosine, sine), 0.05, 0.95)
+        kappa = length * (2 - length**2) / (1 - length**2)
+        return {"direction": np.arctan2(sine, cosine) * self.period / TURN, "kappa": kappa}
+
+    def inside(self, parameters: Parameters) -> Parameters:
+        return parameters | {"kappa": np.minimum(parameters["kappa"], 0.999 * self.largest)}
+
+    @property
+    def sizes(self) -> Sizes:
+        p = self.n_features
+        return Sizes(theta=2 * p, stats=3 * p + 1, lines=3 * p, spare=3 * p, effort=2000 * p)
+
+    @property
+    def cells(self) -> list[Cells]:
+        return [Cells(range(2 * self.n_features), [0] * 2 * self.n_features)]
+
+    @property
+    def collapsing(self) -> int:
+        return KEPT
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        """The cosines, the sines and ones, all zero in a gap."""
+        return np.hstack([np.nan_to_num(self.points(rows)), ~np.isnan(rows.values)])
+
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        return np.asarray(~np.isnan(rows.values) @ -np.log(self.period))
+
+    def pack_prior(self) -> np.ndarray:
+        return np.r_[self.largest, self.centre, SPREAD]
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        logit = special.logit(np.clip(parameters["kappa"] / self.largest, 1e-300, 1 - 1e-15))
+        return np.concatenate([self._radians(parameters["direction"]), logit], axis=-1)
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        angle, logit = np.split(theta, 2, axis=-1)
+        kappa = self.largest * np.minimum(special.expit(logit), 1 - 1e-15)
+        return {"direction": angle * self.period / TURN, "kappa": kappa}
+
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        kappa = parameters["kappa"]
+        return np.log(TURN / self.period / (kappa * (1 - kappa / self.largest)))
+
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
+        kappa, loc = parameters["kappa"], parameters["direction"] % self.period
+        return VonMisesLaw(loc, self.period / TURN / np.sqrt(kappa + 0.3), kappa, self.period)
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
+    ) -> np.ndarray:
+        angles = rng.vonmises(self._radians(parameters["direction"])[z], parameters["kappa"][z])
+        return np.asarray(angles % TURN * self.period / TURN)
+
+    def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Those on a few rows, and at the ceiling or far narrower than the typical component."""
+        kappa = self.unpack(theta)["kappa"]
+        narrow = (kappa > 0.99 * self.largest) | (kappa * (w @ (1 / (1 + kappa))) > 100)
+        return np.asarray(narrow.any(axis=1) & (sizes < 4.5))
+
+
+BLOCK = VonMisesBlock

@@ -1,0 +1,189 @@
+"""`TableModel`: a mixture in which each column has a family, given or inferred."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import one_of
+from pymcmix.data.frames import as_frame, check_columns, refuse_dask
+from pymcmix.data.inference import is_categorical, refuse_names
+from pymcmix.data.weights import split_weights
+from pymcmix.families.base import Family
+from pymcmix.families.categorical import Categorical
+from pymcmix.families.negative_binomial import NegativeBinomial
+from pymcmix.families.normal import NormalFamily
+from pymcmix.families.normal.columns import LogNormal, Normal
+from pymcmix.families.normal.presets import MULTIVARIATE, UNIVARIATE
+from pymcmix.families.normal.priors import LKJ, InverseWishart
+from pymcmix.families.poisson import Poisson
+from pymcmix.families.von_mises import VonMises
+from pymcmix.model.calibration import Layout
+from pymcmix.model.mixture import MixtureModel
+
+NAMES = {
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "categorical": Categorical,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+    "von_mises": VonMises,
+}
+
+
+class Choice(NamedTuple):
+    """A column's family, or None if it is not modelled; and why, unless the user said so."""
+
+    column: Any
+    family: Family | Normal | LogNormal | None
+    reason: str = ""
+
+
+def parse_columns(columns: Any) -> tuple[Choice, ...]:
+    """From the user's mapping of columns to families, their names, or None."""
+    if not isinstance(columns, Mapping | None):
+        raise TypeError(
+            "columns must be a dict from a column's name to its family, as in "
+            f"{{'visits': 'poisson', 'id': None}}, not {type(columns).__name__}."
+        )
+    return tuple(Choice(name, _family(name, given)) for name, given in (columns or {}).items())
+
+
+def _family(column: Any, given: Any) -> Any:
+    if isinstance(given, str):
+        name = given.lower().replace("_", "").replace("-", "").replace(" ", "")
+        if name == "binomial":
+            raise ValueError(f"Column {column!r} needs its trials: give families.Binomial(trials).")
+        known = next((each for each in NAMES if each.replace("_", "") == name), given)
+        return NAMES[one_of(f"The family of column {column!r}", known, NAMES)]()
+    if not isinstance(given, Family | Normal | LogNormal | None):
+        raise TypeError(
+            f"The family of column {column!r} must be a name such as 'poisson', a value such as "
+            f"pymcmix.families.Poisson(), or None to leave it out, not {given!r}."
+        )
+    return given
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class TableModel(MixtureModel):
+    """What `mixture` and `latent_class` make.
+
+    Columns that have none of the `choices` are inferred, or are all `categorical`. Once it is
+    `settled` there are no such columns.
+    """
+
+    choices: tuple[Choice, ...] = ()
+    categorical: bool = False
+    settled: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.prior, str) and not self.categorical:
+            one_of("prior", self.prior, [name for name in UNIVARIATE | MULTIVARIATE if name])
+        if self.categorical:
+            self._refuse_normal_prior()
+        super().__post_init__()
+
+    def infer(self, data: Any, *, weights: Any = None) -> "TableModel":
+        """The model with a family for each column of `data`. It prints those, and why.
+
+        Examples
+        --------
+        >>> import pymcmix
+        >>> iris = pymcmix.datasets.iris()
+        >>> pymcmix.mixture(3).infer(iris[["petal_width", "species"]])  # doctest: +ELLIPSIS
+        MixtureModel: table, K = 3
+        ...
+          petal_width (numbers) ~ Normal(mu_k, sigma_k^2)
+        ...
+          species (...) ~ Categorical(p_k)
+        ...
+        """
+        refuse_dask(data, "infer")
+        frame = as_frame(data)[0]
+        check_columns(frame.columns)
+        return self._resolved(*split_weights(frame, weights, indexed=True))
+
+    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "TableModel":
+        given, names = {choice.column: choice for choice in self.choices}, frame.columns.tolist()
+        sources = {
+            c.family.exposed_by: c.column for c in self.choices if isinstance(c.family, Family)
+        }
+        sources = {name: owner for name, owner in sources.items() if isinstance(name, str)}
+        wanted = [
+            *(c.column for c in self.choices if c.family is not None or not c.reason),
+            *sources,
+        ]
+        if unknown := [name for name in wanted if name not in names]:
+            raise ValueError(
+                f"The model names the column {unknown[0]!r}, which the data lack or use as "
+                f"weights. They have {names[:12]}{' and more' * (len(names) > 12)}."
+            )
+        for name, owner in sources.items():
+            given.setdefault(name, Choice(name, None, f"the exposure or trials of {owner}"))
+        choices = tuple(
+            given.get(name) or self._inferred(column, name, weights)
+            for name, (_, column) in zip(names, frame.items(), strict=True)
+        )
+        if not any(choice.family for choice in choices):
+            raise ValueError("Every column is left out. Give at least one a family.")
+        return replace(self, choices=choices, settled=True)
+
+    def _inferred(self, column: pd.Series, name: Any, weights: np.ndarray | None) -> Choice:
+        if self.categorical:
+            refuse_names(column, name, weights, f"data.drop(columns={name!r})")
+            return Choice(name, Categorical())
+        categorical, reason = is_categorical(column, name, weights)
+        return Choice(name, Categorical() if categorical else Normal(), reason)
+
+    @property
+    def _normal(self) -> list[Choice]:
+        return [c for c in self.choices if isinstance(c.family, Normal | LogNormal)]
+
+    @property
+    def _family(self) -> Family:
+        """The normal block's. One column has the univariate form, if the prior allows that."""
+        variance, logged = getattr(self.prior, "variance", None), self._logged
+        if isinstance(self.prior, str) and not (
+            self.prior in UNIVARIATE and self.prior in MULTIVARIATE
+        ):
+            multivariate = self.prior in MULTIVARIATE
+        else:
+            matrices = isinstance(variance, InverseWishart | LKJ)
+            multivariate = matrices or not self.settled or len(logged) != 1
+        return NormalFamily(self.prior, multivariate, self.covariance, False, self.df, logged)
+
+    @property
+    def _logged(self) -> tuple[bool, ...]:
+        return tuple(isinstance(choice.family, LogNormal) for choice in self._normal)
+
+    def _layout(self, columns: pd.Index, flat: bool) -> Layout:
+        places = [*enumerate(self.choices)]
+        layout: Layout = [(c.family, [j]) for j, c in places if isinstance(c.family, Family)]
+        if normal := [j for j, c in places if isinstance(c.family, Normal | LogNormal)]:
+            self._family.check_shape(len(normal), flat=False)
+            layout.insert(0, (self._family, normal))
+        return layout
+
+    def _notation(self) -> list[str]:
+        groups: dict[Any, list[str]] = {}
+        for column, family, reason in self.choices:
+            name = f"log {column}" if isinstance(family, LogNormal) else str(column)
+            key = self._family if isinstance(family, Normal | LogNormal) else family
+            groups.setdefault(key, []).append(f"{name} ({reason})" if reason else name)
+        if not self.settled and self.categorical:
+            groups[Categorical()] = ["every column"]
+        elif not self.settled:
+            groups.setdefault(Categorical(), []).append("any column of text or two values")
+            groups.setdefault(self._family, []).append("any other numbers")
+        lines, left_out = [], groups.pop(None, [])
+        for family, names in groups.items():
+            _, law, *priors = family.notation()
+            lines += [f"{', '.join(names)} ~ {law}", *(f"  {line}" for line in priors)]
+        lines += [f"not modelled: {', '.join(left_out)}"] * bool(left_out)
+        return [
+            "latent classes" if self.categorical else "table",
+            "the product of the columns below",
+            *lines,
+        ]
