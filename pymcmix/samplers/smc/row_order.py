@@ -15,7 +15,7 @@ from pymcmix.kernels.runtime.matrices import whitening
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 
-PLANS = ("even", "founded", "clear")
+PLANS = ("founded", "clear")
 
 _DEPTH, _GOLDEN_RATIO = 7, (1 + math.sqrt(5)) / 2
 _FOUNDERS = 3
@@ -56,17 +56,15 @@ class Sketch:
         return cls(component, best - second, remote, _side_by_side(np.nan_to_num(values), _DEPTH))
 
     def order(self, plan: str, rng: np.random.Generator) -> np.ndarray:
-        """The rows' positions, in the order of one of `PLANS`. None suits all data.
+        """The rows' positions, in the order of one of `PLANS`. Neither suits all data.
 
-        - "even" takes rows evenly from all over, so that those so far resemble the whole.
-        - "founded" also starts with a few rows of each component, and ends with the outliers.
+        - "founded" starts with a few rows of each component, and ends with the outliers. Between
+          those it takes rows evenly from all over, so that those so far resemble the whole.
         - "clear" also tends to keep rows between components for later. Close clusters then part
           early, which helps where they are real and hurts where they are not.
         """
         turn = np.empty(len(self.neighbours))
         turn[self.neighbours] = (np.arange(len(turn)) * _GOLDEN_RATIO + rng.random()) % 1
-        if plan == "even":
-            return np.argsort(turn)
         for k in np.unique(self.component):
             rows = np.flatnonzero(self.component == k)
             doubt = _ranks(-self.margin[rows]) / len(rows) if plan == "clear" else 0

@@ -1,0 +1,83 @@
+"""What each move earns."""
+
+import statistics
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import pymcmix
+from benchmarks import cases
+from benchmarks.report import Report, Table, figure
+from benchmarks.settings import Settings
+from benchmarks.timing import attempt
+from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS
+from pymcmix.samplers.gibbs import proposals, warmup
+from pymcmix.samplers.starts.dispersed import dispersed_starts
+
+PEERS = ()
+
+Switch = Callable[[], AbstractContextManager[Any]]
+
+
+def _with_outliers(settings: Settings) -> np.ndarray:
+    clusters = np.random.default_rng(0).normal(np.repeat([0, 5, 10], [300, 200, 200]))
+    return np.r_[clusters, 300, -200, 450, 900]
+
+
+_CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
+    "maize `phi`, K = 3": (
+        pymcmix.univariate(3, prior="vague"),
+        lambda settings: cases.maize(settings)["phi"],
+    ),
+    "iris, K = 3": (pymcmix.multivariate(3), lambda _: cases.iris()),
+    "3,000 rows by 2, K = 12": (
+        pymcmix.multivariate(12),
+        lambda _: 1.5 * cases.simulated(3000, 2, 12),
+    ),
+    "Student-t with four outliers, K = 3": (pymcmix.univariate(3, df=4), _with_outliers),
+}
+_MAIZE, _IRIS, _MANY, _OUTLIERS = _CASES
+
+# Each move, a case of the kind that it is for, and how to switch it off.
+_MOVES: dict[str, tuple[str, Switch]] = {
+    "jumps": (_MAIZE, partial(patch.object, warmup, "fit_proposal", lambda *_: None)),
+    "a jump's regions": (_MAIZE, partial(patch.object, proposals, "_WHOLE", 1 - 1e-12)),
+    "split-merge": (_IRIS, partial(patch.object, warmup, "_split_merge_rates", lambda _: (0, 0))),
+    "extra sweeps for minor modes": (_IRIS, partial(patch.object, warmup, "_INSURANCE", 0)),
+    "over-relaxation": (_MANY, partial(patch.object, warmup, "_RELAXATION", 0.0)),
+    "trimmed starts": (
+        _OUTLIERS,
+        partial(patch, "pymcmix.fitting.running.first_starts", dispersed_starts),
+    ),
+}
+
+
+def measure(settings: Settings) -> Report:
+    warnings.simplefilter("ignore")
+    rows, notes, whole = [], list[str](), dict[str, tuple[str, str]]()
+    for move, (case, switched_off) in _MOVES.items():
+        with attempt(f"{case} without {move}", notes):
+            whole[case] = whole.get(case) or _score(case, nullcontext, settings)
+            rows.append((move, case, *whole[case], *_score(case, switched_off, settings)))
+    columns = ("Move", "Case", "ESS/s", "Converged", "ESS/s without", "Converged without")
+    return Report(tables=[Table(columns, rows)], notes=notes)
+
+
+def _score(case: str, switch: Switch, settings: Settings) -> tuple[str, str]:
+    """The geometric mean of the label-free ESS a second, and how many fits converge."""
+    (model, data), rates, converged = _CASES[case], [], 0
+    seeds, options = settings.size((8, {}), (1, {"draws": 50, "tune": 100, "thin": 1}))
+    for seed in range(seeds):
+        with switch():
+            idata = pymcmix.fit(
+                model, data(settings), cores=1, random_seed=seed, progressbar=False, **options
+            )
+        table = pymcmix.diagnose(idata).table.query("label_free")
+        rates.append(table["ess"].min() / idata["posterior"].attrs["sampling_time"])
+        converged += table["rhat"].max() <= MAX_RHAT and table["ess"].min() >= MIN_ESS
+    return figure(statistics.geometric_mean(rates)), f"{converged} of {seeds}"
