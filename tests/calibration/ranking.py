@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.model.problem import pose
 from tests.calibration.runners import KEPT, RUNNERS
 from tests.proof.geweke import quantities
+from tests.proof.internals import pose
 from tests.proof.simulation import draw_prior, draw_rows, join
 from tests.proof.verdict import Verdict
 
@@ -22,7 +22,7 @@ def rank_the_truth(study, replicates, seed):
     run, ranks, varies = None, {}, set()
     for _ in range(replicates):
         truth = draw_prior(case.spec, 1, rng)
-        y = case.with_gaps(draw_rows(truth, case.n, spec.df, rng)[0])
+        y = case.with_gaps(draw_rows(case.spec, truth, case.n, rng)[0])
         # The prior must stay the one that the truth came from, and not be scaled to these rows.
         problem = replace(pose(case.model, y[0]), spec=spec)
         run = run or RUNNERS[study.sampler](problem)

@@ -8,11 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs.sampling import sample_gibbs
-from pymcmix.samplers.options import Options
-from pymcmix.samplers.reference import sample_reference
-from pymcmix.samplers.starts.pilots import first_starts, settled_starts
+from tests.proof.internals import (
+    Draws,
+    Options,
+    first_starts,
+    sample_gibbs,
+    sample_reference,
+    settled_starts,
+)
 
 KEPT = 19
 
@@ -23,7 +26,7 @@ def gibbs(first):
     """With the moves and the thinning that its warm-up chooses, and then every fourth draw."""
 
     def run(problem, rng):
-        options = Options(4 * KEPT, tune=500, chains=1, seed=_seed(rng))
+        options = Options(draws=4 * KEPT, tune=500, chains=1, seed=_seed(rng))
         return sample_gibbs(problem, first_starts(problem, 1, rng), options).draws.take(_every(4))
 
     return run
@@ -31,7 +34,7 @@ def gibbs(first):
 
 def reference(first):
     def run(problem, rng):
-        options = Options(KEPT, tune=40, chains=1, thin=20, seed=_seed(rng))
+        options = Options(draws=KEPT, tune=40, chains=1, thin=20, seed=_seed(rng))
         return sample_reference(problem, settled_starts(problem, 1, rng), options).draws
 
     return run
@@ -91,9 +94,8 @@ def _swappable(first, marginalize):
     """The PyMC model with its rows in a shared variable, and a function that gives starts."""
     import pytensor
 
-    from pymcmix.model.graph import build_graph
     from pymcmix.families.graphs.laws import INTERPRETED
-    from pymcmix.samplers.pymc.mixtures import variables_of
+    from pymcmix.model.graph import build_graph
 
     model = build_graph(first, marginalize)
     rows = pytensor.shared(_rows(first), name="rows", shape=_rows(first).shape)
@@ -109,9 +111,10 @@ def _swappable(first, marginalize):
     forward = pytensor.function(inputs, list(outputs.values()), mode=INTERPRETED)
 
     def begin(problem, rng):
-        values = variables_of(problem, settled_starts(problem, 1, rng), 0)
-        floor = problem.spec.beta.floor.reshape(values["beta"].shape)
-        values["beta"] = np.maximum(values["beta"], 1.001 * floor)
+        spec, start = problem.spec, settled_starts(problem, 1, rng).take((0, 0))
+        values = {"w": start.w}
+        for block in spec.blocks:
+            values |= block.variables(block.inside(start.parameters))
         return dict(zip(outputs, forward(**values), strict=True))
 
     return model, begin
@@ -119,14 +122,12 @@ def _swappable(first, marginalize):
 
 def _rows(problem):
     values = problem.rows.values
-    return np.ascontiguousarray(values if problem.spec.multivariate else values[:, 0])
+    return np.ascontiguousarray(values if "feature" in problem.spec.row_dims else values[:, 0])
 
 
 def _as_draws(spec, values):
-    k, p = spec.n_components, spec.n_features
-    cov = values["cov"] if spec.multivariate else values["sigma"] ** 2
-    mu, beta = values["mu"].reshape(1, -1, k, p), values["beta"].reshape(1, -1, p)
-    return Draws(values["w"][None], mu, cov.reshape(1, -1, k, p, p), beta)
+    values = {name: array[None] for name, array in values.items()}
+    return Draws(values["w"], spec.parameters(values))
 
 
 def _every(thin):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pymcmix import Sparse, Unknown, location, location_scale, multivariate
+from pymcmix import Sparse, Unknown, location, location_scale, multivariate, poisson
 from tests.proof import cases, planting
 from tests.proof.cases import Case
 
@@ -30,6 +30,7 @@ ROUGH = (
     "`multivariate(2, df=4)`, 3 columns with gaps",
     Case(multivariate(2, df=4), p=3, n=ROWS, gaps=cases.GAPS),
 )
+COUNTS = "`poisson(2)`, 3 columns with gaps", Case(poisson(2), p=3, n=ROWS, gaps=cases.GAPS)
 CONTROL = (
     "Control: InverseGamma's scale 20% too large",
     Case(location_scale(3, prior=cases.CONJUGATE), n=ROWS),
@@ -45,4 +46,5 @@ STUDIES = [
     Study("reference", *WISHART, 200),
     *(Study("gibbs", *model, 500) for model in (DEFAULT, WISHART, SPARSE, UNKNOWN, ROUGH)),
     Study("gibbs", *CONTROL, 500, planting.variance_scale),
+    Study("gibbs", *COUNTS, 500),
 ]

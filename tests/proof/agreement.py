@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.model.problem import pose
 from tests.proof.exactness import BATCHES
 from tests.proof.geweke import quantities, ranks
+from tests.proof.internals import pose
 from tests.proof.verdict import Verdict
 from tests.support import mean_and_error
 
@@ -15,6 +15,9 @@ def rows_for(case, n):
     """A problem with the case's prior, and n rows in two groups so close that plain sweeps mix."""
     rng = np.random.default_rng(n)
     y = rng.normal(size=(n, case.p)) + 2.5 * (np.arange(n)[:, None] % 3 == 1)
+    for block, own in case.spec:
+        if block.name == "poisson":
+            y[:, own] = rng.poisson((1.5 + y[:, own] / 3) ** 2)
     labels = [0, 1, *[None] * (n - 2)] if case.labelled else None
     return replace(pose(case.model, case.with_gaps(y), labels), spec=case.spec)
 

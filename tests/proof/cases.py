@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pymcmix import (
+    MixtureModel,
     Prior,
     Sparse,
     Unknown,
@@ -13,15 +14,17 @@ from pymcmix import (
     location_scale,
     multivariate,
     ordered_means,
+    poisson,
     univariate,
 )
-from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.problem import pose
-from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
+from pymcmix.priors import ConjugateNormal, Gamma, InverseGamma, InverseWishart, Normal
+from tests.families.two_blocks import TwoBlocks
+from tests.proof.internals import pose
 
 # Presets are scaled to these rows, and then stay fixed. The steps between values are wide, so
 # that the floor on beta cuts off much of its prior.
 ANCHOR = np.array([[-1.0, 2.0, 0.5], [-0.8, 0.0, 1.5], [0.3, 3.0, -0.5], [1.4, 0.4, 0.2]])
+COUNTS = np.array([[0.0, 3, 1], [2, 0, 1], [9, 1, 0], [4, 2, 5]])
 SCALE = [[4, 1.8], [1.8, 1]]
 
 # v = 3, shape != scale and a scale that is not diagonal: misprints hide at the usual values.
@@ -38,6 +41,9 @@ NORMAL_EACH = Prior(
     [1, 2, 0.5], Normal([0.5, 0, 1], [1, 2, 0.5]), InverseGamma([3, 2, 4], [1, 2, 3])
 )
 NORMAL_WISHART = Prior(mean=Normal([1, -1], [2, 0.5]), variance=InverseWishart(10, SCALE))
+GAMMA = Gamma(2.5, 0.6)
+GAMMA_COLUMNS = Gamma([3, 0.7], [0.5, 0.4])
+GAMMA_EACH = Gamma([1.5, 4, 9], [2, 1.2, 0.8])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,8 @@ class Case:
 
     @cached_property
     def spec(self):
-        return pose(self.model, ANCHOR[:, : self.p]).spec
+        anchor = ANCHOR if type(self.model) is MixtureModel else COUNTS
+        return pose(self.model, anchor[:, : self.p]).spec
 
     def with_gaps(self, y):
         """A copy of (..., n, p) rows, with NaN in the gaps."""
@@ -124,3 +131,18 @@ CASES = {
         multivariate(Sparse(3, alpha=1.5), covariance="shared"), p=3, labelled=2, gaps=GAPS
     ),
 }
+
+COUNT_CASES = {
+    "poisson": Case(poisson(2)),
+    "poisson, gamma": Case(poisson(3, prior=Prior(0.7), rate=GAMMA)),
+    "poisson, per component": Case(poisson(3, prior=Prior([1, 2, 0.5]), rate=GAMMA_EACH)),
+    "poisson, gaps": Case(poisson(2, rate=GAMMA), p=3, gaps=GAPS),
+    "poisson, labels, sparse": Case(
+        poisson(Sparse(4, alpha=1.5), rate=GAMMA_COLUMNS), p=2, labelled=2
+    ),
+    "poisson, unknown": Case(poisson(Unknown(4, rate=3), rate=GAMMA_COLUMNS), p=2),
+    # One row has no count, one nothing else, and one half of the normal block.
+    "two blocks, gaps": Case(TwoBlocks(2, multivariate=True, rate=GAMMA), p=3, gaps=GAPS),
+    "two blocks, unknown": Case(TwoBlocks(Unknown(4), CONJUGATE, df=4), p=2),
+}
+EVERY_CASE = CASES | COUNT_CASES

@@ -1,8 +1,6 @@
 """The exact posterior of a few rows under a fully conjugate prior, by visiting every allocation.
 
-Nothing here uses the samplers' updating formulas. Given z, each column of the rows that share a
-covariance matrix is jointly normal, with ``I + v_k^2 [z_i = z_j = k]`` between rows i and j, so
-integrating the matrix out leaves a matrix-t density.
+Given z the blocks are independent, and each family's oracle integrates its own parameters out.
 
     exact = enumerate_posterior(pose(model, data).spec, values)     # values: (n, p)
     exact.log_evidence, exact.count, exact.occupied, exact.together
@@ -12,7 +10,9 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, multigammaln
+from scipy.special import gammaln, logsumexp
+
+from tests.families.oracles import oracle
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,10 @@ def count_occupied(z):
 
 
 def enumerate_posterior(spec, values, labels=None):
-    """The posterior under a specification with a conjugate mean, no beta and normal components.
+    """The posterior under a specification whose every prior is conjugate.
 
-    `labels` are component numbers, negative where unknown. Gaps need a diagonal covariance.
+    `labels` are component numbers, negative where unknown.
     """
-    assert spec.conjugate and spec.mean.conjugate and spec.beta is None and spec.df is None
     assert spec.exchangeable or not spec.ordered
     y = np.asarray(values, dtype=float).reshape(len(values), -1)
     k = spec.n_components
@@ -67,7 +66,8 @@ def enumerate_posterior(spec, values, labels=None):
         known = [-1] * len(y) if labels is None else labels
         z = np.array(list(product(*[range(k) if label < 0 else [label] for label in known])))
 
-    log_joint = _log_prior(spec, z, by_partition) + _log_likelihood(spec, y, z)[:, None]
+    log_likelihood = sum(oracle(block).log_marginal(block, y[:, own], z) for block, own in spec)
+    log_joint = _log_prior(spec, z, by_partition) + log_likelihood[:, None]
     log_evidence = logsumexp(log_joint)
     joint = np.exp(log_joint - log_evidence)
     return Exact(z, joint.sum(axis=1), joint.sum(axis=0), float(log_evidence))
@@ -97,40 +97,3 @@ def _log_prior(spec, z, by_partition):
             log_mass += gammaln(k + 1) - gammaln(k - groups[fits] + 1)
         log_prior[fits, k - 1] = log_mass
     return log_prior
-
-
-def _log_likelihood(spec, y, z):
-    """(M,) log p(y | z)."""
-    n, p = y.shape
-    side = spec.covariance.block(p)
-    owner = np.zeros_like(z) if spec.covariance.shared else z
-    between_rows = (z[:, :, None] == z[:, None, :]) * spec.mean.scale[z, :1] ** 2
-    residual = y - spec.mean.loc[z]
-    total = np.zeros(len(z))
-    for group, first in product(range(owner.max() + 1), range(0, p, side)):
-        block = slice(first, first + side)
-        gaps = np.isnan(y[:, block])
-        assert (gaps.all(axis=1) == gaps.any(axis=1)).all()
-        inside = ((owner == group) & ~gaps[:, 0])[:, :, None]
-        total += _log_matrix_t(
-            np.where(inside, residual[:, :, block], 0),
-            np.eye(n) + between_rows * inside * inside.mT,
-            inside.sum(axis=(1, 2)),
-            spec.variance.df[group, first],
-            spec.variance.scale[group, block, block],
-        )
-    return total
-
-
-def _log_matrix_t(residual, row_cov, n, df, scale):
-    """Rows outside the n that count have zero residuals and unit variance, and drop out."""
-    p = len(scale)
-    spread = scale + residual.mT @ np.linalg.solve(row_cov, residual)
-    return (
-        multigammaln((df + n) / 2, p)
-        - multigammaln(df / 2, p)
-        - n * p / 2 * np.log(np.pi)
-        - p / 2 * np.linalg.slogdet(row_cov)[1]
-        + df / 2 * np.linalg.slogdet(scale)[1]
-        - (df + n) / 2 * np.linalg.slogdet(spread)[1]
-    )

@@ -5,11 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from pymcmix import Sparse, Unknown, location, location_scale, multivariate
-from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.problem import pose
+from pymcmix import (
+    MixtureModel,
+    Prior,
+    Sparse,
+    Unknown,
+    location,
+    location_scale,
+    multivariate,
+    poisson,
+)
+from tests.families.two_blocks import TwoBlocks
 from tests.proof import cases
 from tests.proof.enumeration import enumerate_posterior
+from tests.proof.internals import pose
 from tests.proof.runs import long_run, short_reference_runs
 from tests.proof.simulation import log_terms
 from tests.proof.verdict import Verdict
@@ -17,12 +26,23 @@ from tests.support import mean_and_error
 
 LINE = np.array([-2.1, -1.6, -1.3, 0.2, 0.5, 2.4, 3.1, 5.0])
 PLANE = np.column_stack([LINE, [-2.0, -1.4, -2.2, 0.9, 0.4, -0.3, 0.2, 1.1]])
-PLANE_WITH_GAPS = np.where(np.eye(8, 2, -2) > 0, np.nan, PLANE)
-POINTS = np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]])
-LENGTH = {"gibbs": 12_000, "relaxation": 6000, "reallocation": 6000, "jump": 6000}
+TALLY = np.array([0.0, 0, 1, 3, 4, 7, 9, 14])
+TALLIES = np.column_stack([TALLY, [4, 2, 5, 0, 0, 1, 3, 2]])
+BOTH = np.column_stack([TALLY[[1, 2, 4, 0, 3, 7, 5, 6]], PLANE])
+# Where the predictive density is compared, for each family.
+POINTS = {
+    "normal": np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]]),
+    "poisson": np.array([[0.0, 3], [4, 0], [10, 2]]),
+}
+LABELS = (0, None, None, None, 1, None, 1, None)
+LENGTH = {"gibbs": 12_000, "relaxation": 6000, "split_merge": 6000, "jump": 6000}
 
 # The mean of a rare event's indicator is too far from normal to be judged in standard errors.
 _RARE, BATCHES = 0.02, 40
+
+
+def with_gaps(y):
+    return np.where(np.eye(*y.shape, -2) > 0, np.nan, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +63,18 @@ class Small:
         return enumerate_posterior(self.problem.spec, rows.values, rows.labels)
 
     @cached_property
+    def points(self):
+        points = np.empty((3, self.problem.spec.n_features))
+        for block, own in self.problem.spec:
+            points[:, own] = POINTS[block.name][:, : len(own)]
+        return points
+
+    @cached_property
     def predictive(self):
-        """The density at `POINTS`, as the evidence with one more row over that without it."""
+        """The density at `points`, as the evidence with one more row over that without it."""
         spec, rows = self.problem.spec, self.problem.rows
         labels = None if rows.labels is None else np.append(rows.labels, -1)
-        longer = [np.vstack([rows.values, x[: spec.n_features]]) for x in POINTS]
+        longer = [np.vstack([rows.values, x]) for x in self.points]
         log_evidence = [enumerate_posterior(spec, y, labels).log_evidence for y in longer]
         return np.exp(np.array(log_evidence) - self.exact.log_evidence)
 
@@ -69,11 +96,20 @@ SMALL = {
     "unknown, bda3": Small(location_scale(Unknown(4), prior="bda3"), LINE),
     "unknown, shared": Small(location(Unknown(4), prior=cases.CONJUGATE), LINE),
     "unknown, full": Small(multivariate(Unknown(4), prior=cases.CONJUGATE_WISHART), PLANE),
-    "labels": Small(
-        location_scale(3, prior=cases.CONJUGATE), LINE, (0, None, None, None, 1, None, 1, None)
-    ),
+    "labels": Small(location_scale(3, prior=cases.CONJUGATE), LINE, LABELS),
     "gaps": Small(
-        multivariate(2, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE_WITH_GAPS
+        multivariate(2, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), with_gaps(PLANE)
+    ),
+    "poisson": Small(poisson(2), TALLY),
+    "poisson, gamma": Small(poisson(3, prior=Prior(0.7), rate=cases.GAMMA), TALLY),
+    "poisson, per component": Small(poisson(3, rate=cases.GAMMA_EACH), TALLY),
+    "poisson, gaps": Small(poisson(3, rate=cases.GAMMA_COLUMNS), with_gaps(TALLIES)),
+    "poisson, labels": Small(poisson(3, rate=cases.GAMMA), TALLIES, LABELS),
+    "poisson, sparse": Small(poisson(Sparse(5, alpha=1), rate=cases.GAMMA), TALLY),
+    "poisson, unknown": Small(poisson(Unknown(5, rate=3), rate=cases.GAMMA_COLUMNS), TALLIES),
+    "two blocks": Small(TwoBlocks(3, cases.CONJUGATE_WISHART, True, rate=cases.GAMMA), BOTH),
+    "two blocks, gaps, unknown": Small(
+        TwoBlocks(Unknown(4), cases.CONJUGATE, rate=cases.GAMMA), with_gaps(BOTH[:, :2])
     ),
 }
 
@@ -100,7 +136,7 @@ def compare(small, draws):
     if not spec.exchangeable or small.labels:
         events["in the first"] = (z == 0, exact.expect(lambda z: z == 0))
 
-    density = np.exp(log_terms(draws, POINTS[:, : spec.n_features])).sum(axis=-1)
+    density = np.exp(log_terms(spec, draws, small.points)).sum(axis=-1)
     scores = scores_against("density", density, small.predictive)
     for name, (happened, probability) in events.items():
         common = np.abs(probability - 0.5) < 0.5 - _RARE

@@ -6,14 +6,16 @@ each start from an exact draw, so their means are independent and unbiased even 
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from tests.proof.simulation import distances, draw_prior, draw_rows, join, log_terms, take
+from tests.families.oracles import indexed, oracle
+from tests.proof.simulation import draw_prior, draw_rows, join, log_terms, take
 from tests.proof.verdict import Verdict
 
 CHAINS = 100
-STEPS = {"reference": 12, "gibbs": 6, "relaxation": 4, "reallocation": 4, "jump": 2}
+STEPS = {"reference": 12, "gibbs": 6, "relaxation": 4, "split_merge": 4, "jump": 2}
 
 
 def geweke(case, sampler, chains, steps, seed=0):
@@ -24,7 +26,7 @@ def geweke(case, sampler, chains, steps, seed=0):
     transition = sampler(spec, rng)
     current, visited, rows = draw_prior(spec, chains, rng), [], []
     for _ in range(steps):
-        y, z = draw_rows(current, case.n, spec.df, rng)
+        y, z = draw_rows(spec, current, case.n, rng)
         seen = case.with_gaps(y)
         current = join(
             [transition(seen[c], case.labels(z[c]), take(current, [c])) for c in range(chains)]
@@ -50,7 +52,7 @@ def geweke(case, sampler, chains, steps, seed=0):
 def _from_the_model(case, size):
     rng = np.random.default_rng(size)
     prior = draw_prior(case.spec, size, rng)
-    return _measure(case, prior, draw_rows(prior, case.n, case.spec.df, rng)[0])
+    return _measure(case, prior, draw_rows(case.spec, prior, case.n, rng)[0])
 
 
 def _measure(case, draws, y):
@@ -58,46 +60,35 @@ def _measure(case, draws, y):
     return quantities(case.spec, draws, np.nan_to_num(case.with_gaps(y)), case.labelled)
 
 
+class View(NamedTuple):
+    """Of D draws: the (D, K) mask of components `present`, each row's (D, n) `likeliest` one, and
+    a few `chosen` by name in a way that does not depend on arbitrary labels.
+    """
+
+    present: np.ndarray
+    likeliest: np.ndarray
+    chosen: dict
+
+
 def quantities(spec, draws, y, labelled=False):
     """Named (D,) functions of the parameters and of the (D, n, p) or (1, n, p) rows."""
-    w, mu, cov = draws.w[0], draws.mu[0], draws.cov[0]
-    each = np.arange(len(w))
+    w, parameters = draws.w[0], indexed(draws.parameters, 0)
     count = draws.stats.get("n_components", np.full((1, len(w)), spec.n_components))[0]
     present = np.arange(spec.n_components) < count[:, None]
-    distance = distances(draws, y[None])[0]
-    terms = log_terms(draws, y[None], spec.df)[0]
-    log_likelihood = np.logaddexp.reduce(terms, axis=2)
-    variance = cov.diagonal(axis1=2, axis2=3)
-    unit = spec.mean.scale * (np.sqrt(variance) if spec.mean.conjugate else 1)
+    terms = log_terms(spec, draws, y[None])[0]
     found = {
         "K": count,
         "mean log w": np.log(np.maximum(w, 1e-300)).mean(axis=1, where=present),
-        "means' distance from the prior's": np.mean(
-            ((mu - spec.mean.loc) / unit) ** 2, axis=(1, 2), where=present[..., None]
-        ),
-        "log-likelihood": log_likelihood.sum(axis=1),
-        "distance to the likeliest component": np.log(
-            np.take_along_axis(distance, terms.argmax(axis=2)[..., None], axis=2)
-        ).mean(axis=(1, 2)),
-        "mean log variance": np.log(variance).mean(axis=(1, 2), where=present[..., None]),
+        "log-likelihood": np.logaddexp.reduce(terms, axis=2).sum(axis=1),
     }
     if spec.exchangeable and not labelled:
         chosen = {"heaviest": w.argmax(axis=1), "lightest": np.where(present, w, 2).argmin(axis=1)}
     else:
         chosen = {"first": 0, "last": -1}
-    for name, k in chosen.items():
-        found[f"{name} w"] = w[each, k]
-        found[f"{name} distance"] = distance[each, 0, k]
-        for j in {0, spec.n_features - 1}:
-            v = variance[each, k, j]
-            found[f"{name} mu[{j}]"] = mu[each, k, j]
-            found[f"{name} variance[{j}]"] = np.log(v)
-            found[f"{name} mu[{j}] in sds"] = (mu - spec.mean.loc)[each, k, j] / np.sqrt(v)
-            if draws.beta is not None:
-                found[f"beta[{j}]"] = np.log(draws.beta[0, :, j])
-                found[f"{name} variance[{j}] / beta"] = v / draws.beta[0, :, j]
-        ends = variance[each, k, 0] * variance[each, k, -1]
-        found[f"{name} correlation"] = cov[each, k, 0, -1] / np.sqrt(ends)
+    found |= {f"{name} w": w[np.arange(len(w)), k] for name, k in chosen.items()}
+    view = View(present, terms.argmax(axis=2), chosen)
+    for block, own in spec:
+        found |= oracle(block).quantities(block, parameters, y[..., own], view)
     # Rounding makes ties of what differs only by floating-point error, such as weights of 1.
     return {name: np.round(values, 9) for name, values in found.items()}
 

@@ -12,34 +12,44 @@ def concentration(spec):
     return replace(spec, concentration=FACTOR * spec.concentration)
 
 
-def mean_scale(spec):
-    return replace(spec, mean=replace(spec.mean, scale=FACTOR * spec.mean.scale))
-
-
-def variance_shape(spec):
-    return _with_variance(spec, df=FACTOR * spec.variance.df)
-
-
-def variance_scale(spec):
-    return _with_variance(spec, scale=FACTOR * spec.variance.scale)
-
-
-def beta_rate(spec):
-    return _with_variance(spec, beta=replace(spec.beta, rate=FACTOR * spec.beta.rate))
-
-
-def poisson_rate(spec):
+def rate_of_k(spec):
     log_mass = spec.log_prior_count + np.log(FACTOR) * np.arange(spec.n_components)
     return replace(spec, log_prior_count=log_mass - logsumexp(log_mass))
 
 
+def mean_scale(spec):
+    return spec.with_blocks(lambda b: replace(b, mean=replace(b.mean, scale=FACTOR * b.mean.scale)))
+
+
+def variance_shape(spec):
+    return _with_variance(spec, lambda prior: {"df": FACTOR * prior.df})
+
+
+def variance_scale(spec):
+    return _with_variance(spec, lambda prior: {"scale": FACTOR * prior.scale})
+
+
 def shape_and_scale_swapped(spec):
-    return _with_variance(spec, df=spec.variance.scale[:, 0], scale=spec.variance.df[:, None])
+    return _with_variance(spec, lambda prior: {"df": prior.scale[:, 0], "scale": prior.df[:, None]})
 
 
 def scale_made_diagonal(spec):
-    return _with_variance(spec, scale=spec.variance.scale * np.eye(spec.n_features))
+    return _with_variance(spec, lambda prior: {"scale": prior.scale * np.eye(spec.n_features)})
 
 
-def _with_variance(spec, **changes):
-    return replace(spec, variance=replace(spec.variance, **changes))
+def gamma_shape(spec):
+    return spec.with_blocks(lambda block: replace(block, a=FACTOR * block.a))
+
+
+def gamma_rate(spec):
+    return spec.with_blocks(lambda block: replace(block, b=FACTOR * block.b))
+
+
+def gamma_rate_as_scale(spec):
+    return spec.with_blocks(lambda block: replace(block, b=1 / block.b))
+
+
+def _with_variance(spec, changes):
+    return spec.with_blocks(
+        lambda block: replace(block, variance=replace(block.variance, **changes(block.variance)))
+    )

@@ -8,10 +8,9 @@ from scipy import stats
 
 import pymcmix
 from pymcmix import Prior, Unknown
-from pymcmix.model.problem import pose
 from pymcmix.priors import InverseGamma, Normal
-from pymcmix.results.packing import unpack
 from tests.proof.exactness import BATCHES, LINE, scores_against
+from tests.proof.internals import pose, unpack
 from tests.proof.runs import long_run
 from tests.proof.verdict import Verdict
 
@@ -30,7 +29,7 @@ def assert_is_the_prior(draws, rate):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "length"), [("reference", 1600), ("gibbs", 10_000), ("reallocation", 10_000)]
+    ("sampler", "length"), [("reference", 1600), ("gibbs", 10_000), ("split_merge", 10_000)]
 )
 @pytest.mark.parametrize(("rate", "one_over_k"), [(None, False), (3, True)])
 def test_each_sampler(sampler, length, rate, one_over_k):

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from pymcmix import location_scale, multivariate
-from pymcmix.model.problem import pose
 from tests.proof import cases
 from tests.proof.enumeration import enumerate_posterior
 from tests.proof.exactness import LINE, PLANE, SMALL
+from tests.proof.internals import pose
 from tests.proof.simulation import draw_prior, log_terms
 
 
@@ -37,19 +37,25 @@ def test_the_evidence_is_prior_times_likelihood_over_posterior():
 
 
 @pytest.mark.parametrize(
-    "name", ["shared variance", "per component", "diagonal", "unknown, bda3", "unknown, full"]
+    "name",
+    [
+        *("shared variance", "per component", "diagonal", "unknown, bda3", "unknown, full"),
+        *("poisson, per component", "poisson, unknown", "two blocks"),
+    ],
 )
 def test_the_evidence_is_the_likelihood_averaged_over_the_prior(name):
     spec, y = SMALL[name].problem.spec, SMALL[name].problem.rows.values[2:5]
-    draws = draw_prior(spec, 40_000, np.random.default_rng(0))
-    likelihood = np.exp(log_terms(draws, y)).sum(axis=-1).prod(axis=-1)[0]
+    # The more columns, the fewer of the prior's draws come near the rows.
+    draws = draw_prior(spec, 200_000 if spec.n_features > 2 else 40_000, np.random.default_rng(0))
+    likelihood = np.exp(log_terms(spec, draws, y)).sum(axis=-1).prod(axis=-1)[0]
     exact = np.exp(enumerate_posterior(spec, y).log_evidence)
     assert abs(likelihood.mean() - exact) < 4.5 * stats.sem(likelihood) < exact / 2
 
 
 def test_partitions_stand_for_all_their_numberings():
     small = SMALL["own variances"]
-    numbered = enumerate_posterior(replace(small.problem.spec, exchangeable=False), LINE)
+    spec = small.problem.spec.with_blocks(lambda block: replace(block, exchangeable=False))
+    numbered = enumerate_posterior(spec, LINE)
     assert (len(numbered.z), len(small.exact.z)) == (3**8, 1 + 127 + 966)
     assert numbered.log_evidence == pytest.approx(small.exact.log_evidence)
     np.testing.assert_allclose(numbered.together, small.exact.together)

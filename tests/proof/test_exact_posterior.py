@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.results.packing import unpack
 from tests.proof.exactness import LINE, SMALL, Small, compare, sample
+from tests.proof.internals import unpack
 from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS, applies
+from tests.proof.verdict import Verdict
 
 OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
 PAIRS = [
@@ -26,7 +27,7 @@ def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", ["labels", "unknown, full"])
+@pytest.mark.parametrize("name", ["labels", "unknown, full", "poisson, gaps", "two blocks"])
 def test_so_does_a_chain_on_partitioned_rows(name):
     verdict = compare(SMALL[name], long_run(SMALL[name].problem, "partitioned", 1600))
     assert verdict.passed, verdict
@@ -47,6 +48,15 @@ def test_ordered_means_are_the_unordered_ones_sorted(sampler):
     small = Small(pymcmix.ordered_means(3, prior=SMALL["own variances"].model.prior), LINE)
     idata = pymcmix.fit(small.model, LINE, sampler=sampler, draws=500, tune=50, thin=1, **OPTIONS)
     draws = unpack(idata).draws
-    assert (np.diff(draws.mu[..., 0]) > 0).all()
+    assert (np.diff(draws.parameters["mu"][..., 0]) > 0).all()
     verdict = compare(small, draws)
     assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize("name", [name for name in SMALL if name.startswith(("poisson", "two"))])
+def test_the_evidence_is_the_enumerated_one(name):
+    small = SMALL[name]
+    options = {"labels": small.labels, "particles": 400, "random_seed": 0, "progressbar": False}
+    found = pymcmix.evidence(small.model, small.data, **options)
+    verdict = Verdict({"evidence": (found.log_evidence - small.exact.log_evidence) / found.se}, 20)
+    assert verdict.passed and found.se < 0.03, (verdict, found)

@@ -2,13 +2,13 @@
 
 import pytest
 
-from tests.proof.cases import CASES
+from tests.proof.cases import EVERY_CASE
 from tests.proof.geweke import CHAINS, STEPS, geweke
 from tests.proof.transitions import SAMPLERS, applies
 
 PAIRS = [
     (name, sampler)
-    for name, case in CASES.items()
+    for name, case in EVERY_CASE.items()
     for sampler in SAMPLERS
     if applies(sampler, case.spec)
 ]
@@ -17,5 +17,5 @@ PAIRS = [
 @pytest.mark.parametrize("effort", [1, pytest.param(10, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "sampler"), PAIRS)
 def test_the_joint_distribution_is_kept(name, sampler, effort):
-    verdict = geweke(CASES[name], SAMPLERS[sampler], effort * CHAINS, STEPS[sampler])
+    verdict = geweke(EVERY_CASE[name], SAMPLERS[sampler], effort * CHAINS, STEPS[sampler])
     assert verdict.passed, verdict

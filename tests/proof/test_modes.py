@@ -6,9 +6,8 @@ import pytest
 import pymcmix
 from pymcmix import Prior
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart
-from pymcmix.results.packing import unpack
-from pymcmix.samplers.starts.dispersed import given_starts
 from tests.proof.exactness import Small
+from tests.proof.internals import given_starts, unpack
 from tests.proof.runs import compiled_run
 from tests.proof.simulation import log_terms
 from tests.support import mean_and_error
@@ -45,7 +44,7 @@ def test_plain_sweeps_stay_where_they_start(name):
         mu = np.array([y[z == k].mean(axis=0) for k in range(2)])
         start = given_starts(problem, [{"mu": mu}], 1, rng)
         draws = compiled_run(problem, "gibbs", start, 400, rng)
-        assert (log_terms(draws, y).argmax(axis=-1) == z).all(axis=-1).mean() > 0.95
+        assert (log_terms(problem.spec, draws, y).argmax(axis=-1) == z).all(axis=-1).mean() > 0.95
 
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -65,6 +64,7 @@ def test_each_mode_gets_its_enumerated_mass(name):
 def test_mirror_images_get_half_each_under_the_default_prior():
     half = np.random.default_rng(0).normal(np.repeat([-10, 0], [40, 20]), 0.5)
     idata = pymcmix.fit(pymcmix.location_scale(2), np.r_[half, -half], **OPTIONS)
-    draws = unpack(idata).draws.sorted_by_mean()
-    share, error = mean_and_error(draws.cov[..., 0, 0, 0] < draws.cov[..., 1, 0, 0])
+    result = unpack(idata)
+    cov = result.draws.sorted_by_mean(result.spec).parameters["cov"]
+    share, error = mean_and_error(cov[..., 0, 0, 0] < cov[..., 1, 0, 0])
     assert abs(share - 0.5) < 4.5 * error < 0.2

@@ -9,22 +9,22 @@ from functools import lru_cache
 import pytest
 
 from tests.proof.agreement import agreement, rows_for
-from tests.proof.cases import CASES
+from tests.proof.cases import EVERY_CASE
 from tests.proof.runs import long_run
 from tests.proof.transitions import applies
 
 LENGTH = 3000
 PAIRS = [
     (name, move)
-    for name, case in CASES.items()
-    for move in ("relaxation", "reallocation", "jump")
+    for name, case in EVERY_CASE.items()
+    for move in ("relaxation", "split_merge", "jump")
     if applies(move, case.spec)
 ]
 
 
 @lru_cache(maxsize=1)
 def plain(name, n, length):
-    problem = rows_for(CASES[name], n)
+    problem = rows_for(EVERY_CASE[name], n)
     return problem, long_run(problem, "gibbs", length, seed=1)
 
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pymcmix.samplers.reference import sweep
+from pymcmix.families.normal.reference import conditionals
 from tests.proof import planting
-from tests.proof.cases import CASES
+from tests.proof.cases import EVERY_CASE
 from tests.proof.exactness import SMALL, compare, sample
 from tests.proof.geweke import CHAINS, STEPS, geweke
 from tests.proof.transitions import SAMPLERS
@@ -21,7 +21,7 @@ def geweke_with(error, name, sampler, effort=1):
     def wrong(spec, rng):
         return SAMPLERS[sampler](error(spec), rng)
 
-    return geweke(CASES[name], wrong, effort * CHAINS, STEPS[sampler])
+    return geweke(EVERY_CASE[name], wrong, effort * CHAINS, STEPS[sampler])
 
 
 def enumeration_with(error, name, sampler):
@@ -38,6 +38,9 @@ def enumeration_with(error, name, sampler):
         (planting.variance_scale, "multivariate normal means"),
         (planting.shape_and_scale_swapped, "conjugate"),
         (planting.scale_made_diagonal, "multivariate conjugate"),
+        (planting.gamma_shape, "poisson, gaps"),
+        (planting.gamma_rate, "poisson, gaps"),
+        (planting.gamma_rate_as_scale, "poisson, gamma"),
     ],
 )
 def test_geweke_finds_a_wrong_prior(error, name, sampler):
@@ -52,7 +55,7 @@ def test_geweke_finds_a_wrong_prior(error, name, sampler):
     [
         (planting.concentration, "bda3"),
         (planting.mean_scale, "default"),
-        (planting.poisson_rate, "unknown, bda3"),
+        (planting.rate_of_k, "unknown, bda3"),
     ],
 )
 def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
@@ -66,8 +69,10 @@ def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
         (planting.concentration, "sparse"),
         (planting.variance_shape, "own variances"),
         (planting.variance_scale, "diagonal"),
-        (planting.poisson_rate, "unknown"),
+        (planting.rate_of_k, "unknown"),
         (planting.shape_and_scale_swapped, "own variances"),
+        (planting.gamma_shape, "poisson, gamma"),
+        (planting.gamma_rate, "poisson, gamma"),
     ],
 )
 def test_enumeration_finds_a_wrong_prior(error, name):
@@ -80,7 +85,7 @@ def test_both_find_the_misprinted_scatter(monkeypatch):
         factor, gap = stats.m / (1 + stats.m / prior.scale[:, 0] ** 2), stats.ybar - prior.loc
         return stats.scatter + np.einsum("k,ki,kj->kij", factor, gap, gap)
 
-    monkeypatch.setattr(sweep, "scatter_without_means", misprinted)
+    monkeypatch.setattr(conditionals, "scatter_without_means", misprinted)
     assert geweke_with(lambda spec: spec, "conjugate", "reference").failed
     assert enumeration_with(lambda spec: spec, "own variances", "reference").failed
     # At v = 1 the misprint is right, which is why the cases use v = 3.
@@ -89,15 +94,15 @@ def test_both_find_the_misprinted_scatter(monkeypatch):
 
 def test_geweke_finds_that_sorting_is_wrong_under_per_component_priors():
     def sorting(spec, rng):
-        unordered = SAMPLERS["gibbs"](replace(spec, ordered=False), rng)
-        return lambda *arguments: unordered(*arguments).sorted_by_mean()
+        unordered = SAMPLERS["gibbs"](spec.with_blocks(lambda b: replace(b, ordered=False)), rng)
+        return lambda *arguments: unordered(*arguments).sorted_by_mean(spec)
 
-    assert geweke(CASES["ordered, per component"], sorting, CHAINS, STEPS["gibbs"]).failed
+    assert geweke(EVERY_CASE["ordered, per component"], sorting, CHAINS, STEPS["gibbs"]).failed
 
 
-# For each kernel: some of its text, a mistake in it, and tests that only this mistake can reach.
+# Some text of a kernel, a mistake in it, and tests that only this mistake can reach.
 MISTAKES = {
-    "conjugate": (
+    "the scatter": (
         "kappa * mass / (kappa + mass)",
         "mass / (1 + mass * kappa if hyper.conjugate else 1 + mass / kappa)",
         [
@@ -105,17 +110,16 @@ MISTAKES = {
             "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[full-gibbs-1]",
         ],
     ),
-    "reallocation": (
+    "the odds of the founding rows": (
         "math.log(n / count)",
         "0.0",
         [
-            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior"
-            "[bda3-reallocation-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-sparse-reallocation]",
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[bda3-split_merge-1]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-sparse-split_merge]",
         ],
     ),
-    "independence": (
-        "candidate[k, WEIGHT, 0] - theta[k, WEIGHT, 0]",
+    "the weights' Jacobian": (
+        "candidate[k] - theta[k]",
         "0.0",
         [
             "test_geweke.py::test_the_joint_distribution_is_kept[default-jump-1]",
@@ -132,11 +136,11 @@ def test_mistakes_in_a_copy_of_the_kernels_are_found(tmp_path):
             ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    tests = []
-    for module, (right, wrong, reaching) in MISTAKES.items():
-        path = tmp_path / "pymcmix" / "kernels" / f"{module}.py"
-        assert path.read_text().count(right) == 1, f"{module}.py has changed: plant this afresh."
-        path.write_text(path.read_text().replace(right, wrong))
+    tests, sources = [], [*(tmp_path / "pymcmix").glob("**/kernels/**/*.py")]
+    for name, (right, wrong, reaching) in MISTAKES.items():
+        paths = [path for path in sources for _ in range(path.read_text().count(right))]
+        assert len(paths) == 1, f"The code for {name} has changed: plant this afresh."
+        paths[0].write_text(paths[0].read_text().replace(right, wrong))
         tests += [f"tests/proof/{test}" for test in reaching]
     command = [sys.executable, "-m", "pytest", "-q", "--tb=line", *tests]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -1,0 +1,198 @@
+"""The normal family's mathematics: see `tests.families.oracles`."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy import stats
+from scipy.special import multigammaln
+
+
+def draw_prior(block, size, rng):
+    """The means are in no order."""
+    k, p, beta = block.n_components, block.n_features, None
+    if block.beta is not None:
+        gamma = stats.gamma(block.beta.shape, scale=1 / block.beta.rate)
+        beta = gamma.isf(gamma.sf(block.beta.floor) * rng.random((size, p)))
+    cov = _draw_covariances(block, beta, size, rng)
+    noise = rng.normal(size=(size, k, p))
+    if block.mean.conjugate:
+        noise = (np.linalg.cholesky(cov) @ noise[..., None])[..., 0]
+    drawn = {"mu": block.mean.loc + block.mean.scale * noise, "cov": cov}
+    return drawn if beta is None else drawn | {"beta": np.repeat(beta[:, None], k, axis=1)}
+
+
+def draw_values(block, own, rng):
+    mu = own["mu"]
+    noise = (np.linalg.cholesky(own["cov"]) @ rng.normal(size=(*mu.shape, 1)))[..., 0]
+    if block.df is not None:
+        noise *= np.sqrt(block.df / rng.chisquare(block.df, size=(*mu.shape[:-1], 1)))
+    return mu + noise
+
+
+def log_density(block, parameters, y):
+    """A Student-t's is not normalised."""
+    p, df, distance = block.n_features, block.df, _distances(parameters, y)
+    kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)
+    return -(np.linalg.slogdet(parameters["cov"])[1][..., None, :] + kernel) / 2
+
+
+def log_marginal(block, y, z):
+    """Gaps need a diagonal covariance.
+
+    Nothing here uses the samplers' updating formulas. Given z, each column of the rows that share a
+    covariance matrix is jointly normal, with ``I + v_k^2 [z_i = z_j = k]`` between rows i and j, so
+    integrating the matrix out leaves a matrix-t density.
+    """
+    assert block.mean.conjugate and block.beta is None and block.df is None and block.eta is None
+    owner = np.zeros_like(z) if block.covariance.shared else z
+    between_rows = (z[:, :, None] == z[:, None, :]) * block.mean.scale[z, :1] ** 2
+    residual, total = y - block.mean.loc[z], np.zeros(len(z))
+    for group, j in _matrices(block):
+        gaps = np.isnan(y[:, j])
+        assert (gaps.all(axis=1) == gaps.any(axis=1)).all()
+        inside = ((owner == group) & ~gaps[:, 0])[:, :, None]
+        total += _log_matrix_t(
+            np.where(inside, residual[:, :, j], 0),
+            np.eye(len(y)) + between_rows * inside * inside.mT,
+            inside.sum(axis=(1, 2)),
+            block.variance.df[group, j.start],
+            block.variance.scale[group, j, j],
+        )
+    return total
+
+
+def quantities(block, parameters, y, view):
+    mu, cov, present = parameters["mu"], parameters["cov"], view.present[..., None]
+    each, distance = np.arange(len(mu)), _distances(parameters, y)
+    variance = cov.diagonal(axis1=2, axis2=3)
+    unit = block.mean.scale * (np.sqrt(variance) if block.mean.conjugate else 1)
+    found = {
+        "means' distance from the prior's": np.mean(
+            ((mu - block.mean.loc) / unit) ** 2, axis=(1, 2), where=present
+        ),
+        "distance to the likeliest component": np.log(
+            np.take_along_axis(distance, view.likeliest[..., None], axis=2)
+        ).mean(axis=(1, 2)),
+        "mean log variance": np.log(variance).mean(axis=(1, 2), where=present),
+    }
+    for name, k in view.chosen.items():
+        found[f"{name} distance"] = distance[each, 0, k]
+        for j in {0, block.n_features - 1}:
+            v = variance[each, k, j]
+            found[f"{name} mu[{j}]"] = mu[each, k, j]
+            found[f"{name} variance[{j}]"] = np.log(v)
+            found[f"{name} mu[{j}] in sds"] = (mu - block.mean.loc)[each, k, j] / np.sqrt(v)
+            if block.beta is not None:
+                found[f"beta[{j}]"] = np.log(parameters["beta"][:, 0, j])
+                found[f"{name} variance[{j}] / beta"] = v / parameters["beta"][:, 0, j]
+        ends = variance[each, k, 0] * variance[each, k, -1]
+        found[f"{name} correlation"] = cov[each, k, 0, -1] / np.sqrt(ends)
+    return found
+
+
+def scipy_log_density(block, component, row):
+    seen = ~np.isnan(row)
+    if not seen.any():
+        return 0.0
+    mu, cov = component["mu"][seen], component["cov"][np.ix_(seen, seen)]
+    return stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
+
+
+def statistics(block, component, row):
+    """In standard units: the scatter's lower triangle, the sum, the mass and the count."""
+    p, df, sd, seen = len(row), block.df, block.summary.sd, ~np.isnan(row)
+    cov, d = component["cov"] / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
+    precision = np.linalg.inv(cov[np.ix_(seen, seen)])
+    u = 1 if df is None else (df + seen.sum()) / (df + d @ precision @ d)
+    slope = cov[:, seen] @ precision
+    full, terms = slope @ d, np.zeros((p + 3, p))
+    terms[:p] = np.tril(u * np.outer(full, full) + cov - slope @ cov[seen])
+    terms[:p] *= np.eye(p) if block.covariance.diagonal else 1
+    terms[p], terms[p + 1, 0], terms[p + 2, -1] = u * full, u, 1
+    return terms.ravel()
+
+
+def log_prior(block, parameters):
+    mu, cov, mean, variance = parameters["mu"], parameters["cov"], block.mean, block.variance
+    means = [
+        stats.multivariate_normal.logpdf(mu[k], mean.loc[k], mean.scale[k, 0] ** 2 * cov[k])
+        for k in range(len(mu))
+    ]
+    return sum(means) + sum(
+        stats.invwishart.logpdf(cov[g, j, j], variance.df[g, j.start], variance.scale[g, j, j])
+        for g, j in _matrices(block)
+    )
+
+
+def posterior(block, y, z):
+    """For complete rows, of which every component has some."""
+    loc, v = block.mean.loc.copy(), block.mean.scale.copy()
+    df, scale = block.variance.df.astype(float), block.variance.scale.astype(float)
+    for k in range(block.n_components):
+        own, kappa, group = y[z == k], 1 / v[k, 0] ** 2, 0 if block.covariance.shared else k
+        n, mean = len(own), own.mean(axis=0)
+        df[group] += n
+        scale[group] += (own - mean).T @ (own - mean)
+        scale[group] += n * kappa / (n + kappa) * np.outer(mean - loc[k], mean - loc[k])
+        loc[k], v[k] = (kappa * loc[k] + n * mean) / (kappa + n), (kappa + n) ** -0.5
+    variance = replace(block.variance, df=df, scale=scale)
+    return replace(block, mean=replace(block.mean, loc=loc, scale=v), variance=variance)
+
+
+def _distances(parameters, y):
+    """(..., n, K) squared Mahalanobis distances."""
+    deviation = y[..., None, :, :] - parameters["mu"][..., None, :]
+    return ((deviation @ np.linalg.inv(parameters["cov"])) * deviation).sum(axis=-1).mT
+
+
+def _matrices(block):
+    """The group and the columns of each inverse Wishart."""
+    p = block.n_features
+    side = block.covariance.block(p) if block.eta is None else 1
+    return product(range(len(block.variance.df)), [slice(j, j + side) for j in range(0, p, side)])
+
+
+def _draw_covariances(block, beta, size, rng):
+    k, p, prior = block.n_components, block.n_features, block.variance
+    cov = np.zeros((size, len(prior.df), p, p))
+    for group, j in _matrices(block):
+        side = j.stop - j.start
+        scale = prior.scale[group, j, j] if beta is None else np.eye(side)
+        drawn = stats.invwishart(prior.df[group, j.start], scale).rvs(size, random_state=rng)
+        cov[:, group, j, j] = np.reshape(drawn, (size, side, side))
+    if block.eta is not None:
+        sd = np.sqrt(cov.diagonal(axis1=2, axis2=3))
+        correlation = _draw_lkj(block.eta, p, size * cov.shape[1], rng).reshape(cov.shape)
+        cov = correlation * sd[..., :, None] * sd[..., None, :]
+    if beta is not None:
+        root = np.sqrt(2 * beta)[:, None]
+        cov *= root[..., :, None] * root[..., None, :]
+    return np.broadcast_to(cov, (size, k, p, p)).copy()
+
+
+def _draw_lkj(eta, p, size, rng):
+    """By rejection from uniform correlations, the density being ``det ** (eta - 1)``."""
+    assert eta >= 1
+    kept = np.empty((0, p, p))
+    while len(kept) < size:
+        below = np.tril(rng.uniform(-1, 1, (4 * size, p, p)), -1)
+        matrices = below + below.mT + np.eye(p)
+        matrices = matrices[np.linalg.eigvalsh(matrices)[:, 0] > 0]
+        accepted = rng.random(len(matrices)) < np.linalg.det(matrices) ** (eta - 1)
+        kept = np.concatenate([kept, matrices[accepted]])
+    return kept[:size]
+
+
+def _log_matrix_t(residual, row_cov, n, df, scale):
+    """Rows outside the n that count have zero residuals and unit variance, and drop out."""
+    p = len(scale)
+    spread = scale + residual.mT @ np.linalg.solve(row_cov, residual)
+    return (
+        multigammaln((df + n) / 2, p)
+        - multigammaln(df / 2, p)
+        - n * p / 2 * np.log(np.pi)
+        - p / 2 * np.linalg.slogdet(row_cov)[1]
+        + df / 2 * np.linalg.slogdet(scale)[1]
+        - (df + n) / 2 * np.linalg.slogdet(spread)[1]
+    )

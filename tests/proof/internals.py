@@ -1,0 +1,94 @@
+"""The proofs' one way into the package's samplers. Draws are in the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.fitting.finishing import with_indicators
+from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.model.problem import pose
+from pymcmix.results.draws import Draws
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+from pymcmix.samplers.gibbs.chain import Chain
+from pymcmix.samplers.gibbs.lockstep import Lockstep
+from pymcmix.samplers.gibbs.proposals import can_jump, coordinates, fit_proposal
+from pymcmix.samplers.gibbs.sampling import sample_gibbs
+from pymcmix.samplers.options import Options
+from pymcmix.samplers.reference import sample_reference
+from pymcmix.samplers.reference.sweep import Gibbs, State
+from pymcmix.samplers.sources import Source
+from pymcmix.samplers.starts.dispersed import dispersed_starts, given_starts
+from pymcmix.samplers.starts.pilots import first_starts, settled_starts
+
+__all__ = [
+    "Draws",
+    "Moves",
+    "Options",
+    "can_jump",
+    "dispersed_starts",
+    "first_starts",
+    "given_starts",
+    "pose",
+    "sample_gibbs",
+    "sample_reference",
+    "settled_starts",
+    "unpack",
+]
+
+
+def bare_rows(y, labels=None):
+    """(n, p) values and their components' numbers, negative where unknown. Nothing is checked."""
+    return Rows(y, None, None, labels=labels)
+
+
+def reference_sweeps(spec, y, labels, start, sweeps, rng):
+    """Where the reference sampler is after that many sweeps from one draw."""
+    gibbs, state = Gibbs(spec, bare_rows(y, labels)), State.of(start, 0)
+    for _ in range(sweeps):
+        state, _ = gibbs.sweep(state, rng)
+    parameters = {name: values[None, None] for name, values in state.parameters.items()}
+    stats = {"n_components": np.full((1, 1), state.n_present)}
+    return Draws(np.exp(state.log_w)[None, None], parameters, stats=stats)
+
+
+def add_indicators(problem, draws, rng):
+    return with_indicators(Result(problem.spec, problem.rows, draws), True, rng).draws
+
+
+class Compiled:
+    """One chain of the compiled sampler, from one draw."""
+
+    def __init__(self, spec, y, labels, start, rng):
+        self.spec, self.rows = spec, bare_rows(y, labels)
+        self.chain = Chain(spec, spec.pack_rows(self.rows), start, rng)
+
+    def advance(self, sweeps, moves):
+        self.chain.advance(sweeps, moves)
+        return self
+
+    def state(self):
+        return Draws.of(self.spec, self.chain.theta[None, None])
+
+    def draws(self, length, moves, thin=1, partitioned=False):
+        """A sweep keeps its draw after the jumps, and before it updates the parameters."""
+        record = self.chain.record(1, length)
+        if partitioned:
+            parts = [self.spec.pack_rows(self.rows[first::2]) for first in range(2)]
+            seed = self.chain.rng.integers(2**32)
+            source = Source(self.spec, seed, lambda function: map(function, parts, range(2)))
+            Lockstep([self.chain], source).advance(length * thin, moves, record, thin, 0)
+        else:
+            self.chain.advance(length * thin, moves, Record(*(a[0] for a in record)), thin)
+        return replace(Draws.of(self.spec, record.theta), size=record.size)
+
+    def proposal(self, sweeps):
+        """For jumps, fitted to that many more plain sweeps."""
+        record = self.chain.record(sweeps)
+        self.chain.advance(sweeps, Moves(), record)
+        return fit_proposal(*coordinates(self.spec, record.theta[sweeps // 5 :]))
+
+    @property
+    def acceptance(self):
+        return self.chain.taken / self.chain.tried
