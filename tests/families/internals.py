@@ -65,7 +65,7 @@ class Kernels:
         return _log_marginal(self.model, rows, segment, *state)
 
     def log_predictives(self, z):
-        """The sum of each row's log forecast from its component, given the rows before it."""
+        """The sum of each row's log density in its component, given the rows before it."""
         rows, slots = self.spec.pack_rows(self.rows, sort=False), np.arange(len(self.theta))
         state = (self.draw.copy(), self._no_rows(), slots, self.rng)
         return _log_predictives(self.model, rows.x, rows.segments, z, *state) + rows.log_constant
@@ -125,8 +125,7 @@ def _log_predictives(model, x, segments, z, theta, stats, slots, rng):
             work[TERM + z[i], 0], work[PICK, 0] = 0.0, z[i]
             if block[family.ABSORB]:
                 family.forecast(block, part, span, slots, work)
-                total += work[TERM + z[i], 0]
-                family.absorb(block, part, span, z[i], rng)
+                total += family.absorb(block, part, span, z[i], rng)
             else:
                 family.add_log_predictive(block, part, span, slots, work)
                 total += work[TERM + z[i], 0]

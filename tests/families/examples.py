@@ -1,0 +1,84 @@
+"""What the shared identities are checked on.
+
+``tests/families/NAME/examples.py`` has `CONJUGATE`, examples whose parameters can be integrated
+out, and `OTHERS`. Both map a name to an `Example`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from pymcmix import MixtureModel
+from pymcmix.families import REGISTRY
+from tests.families.internals import Kernels
+from tests.families.oracles import naive_log_terms
+from tests.proof.internals import pose
+
+# More than two vectors of rows, and not a whole number of them.
+ROWS = 37
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A model of one family with a fixed K, and (n, p) values for it, of which some are lost."""
+
+    model: MixtureModel
+    complete: np.ndarray
+
+    @cached_property
+    def y(self):
+        """Every row keeps a value, so one column has no gaps."""
+        n, p = self.complete.shape
+        lost = np.random.default_rng(0).random((n, p)) < 0.25
+        lost[np.arange(n), np.arange(n) % p] = False
+        return np.where(lost, np.nan, self.complete)
+
+    @cached_property
+    def spec(self):
+        return pose(self.model, self.y).spec
+
+    @property
+    def block(self):
+        return self.spec.blocks[0]
+
+    @cached_property
+    def labels(self):
+        """One row in four is known, and the components first appear in order."""
+        row = np.arange(len(self.y))
+        return np.where(row % 4, -1, row // 4 % self.spec.n_components)
+
+    def allocation(self, seed=0):
+        """Every component has rows, and no two have about as many."""
+        k = self.spec.n_components
+        cycle = np.repeat(range(k), range(1, k + 1))
+        return np.random.default_rng(seed).permutation(np.resize(cycle, len(self.y)))
+
+    @cached_property
+    def point(self):
+        """Weights and parameters of components that overlap, so that every row is in doubt."""
+        k, p, rng = self.spec.n_components, self.spec.n_features, np.random.default_rng(1)
+        root = rng.normal(0, 0.5, (k, p, p))
+        cov = root @ root.mT + np.eye(p) / 2
+        parameters = self.block.from_moments(rng.normal(0, 0.5, (k, p)), cov, cov[:1])
+        return rng.dirichlet(np.full(k, 5)), self.block.inside(parameters)
+
+    @cached_property
+    def log_terms(self):
+        return naive_log_terms(self.spec, self.y, self.labels, *self.point)
+
+    def kernels(self, y, labels):
+        return Kernels(self.spec, y, labels, *self.point)
+
+
+def gathered(*kinds):
+    """The examples of every registered family that has any."""
+    return {
+        f"{family}, {name}": example
+        for family in REGISTRY
+        if (Path(__file__).parent / family / "examples.py").exists()
+        for kind in kinds
+        for name, example in vars(import_module(f"tests.families.{family}.examples"))[kind].items()
+    }

@@ -1,0 +1,25 @@
+"""The normal family's examples: see `tests.families.examples`."""
+
+import numpy as np
+
+from pymcmix import location, location_scale, multivariate
+from tests.families.examples import ROWS, Example
+from tests.proof import cases
+
+# Far from standard units, so that a missing Jacobian shows.
+VALUES = np.random.default_rng(0).normal([2, -1, 40], [3, 0.4, 9], (ROWS, 3))
+LINE, PLANE = VALUES[:, :1], VALUES[:, :2]
+
+CONJUGATE = {
+    "per component": Example(location_scale(3, prior=cases.CONJUGATE_EACH), LINE),
+    "shared variance": Example(location(3, prior=cases.CONJUGATE), LINE),
+    "full": Example(multivariate(2, prior=cases.CONJUGATE_WISHART_EACH), PLANE),
+    "diagonal": Example(
+        multivariate(3, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE
+    ),
+    "shared": Example(multivariate(2, prior=cases.CONJUGATE_WISHART, covariance="shared"), PLANE),
+}
+OTHERS = {
+    "default": Example(multivariate(2), VALUES),
+    "student": Example(multivariate(2, prior=cases.NORMAL_WISHART, df=4.5), PLANE),
+}

@@ -1,0 +1,146 @@
+"""A mistake in any one of the Poisson kernels is found.
+
+Samplers call a family through addresses, so only the function with the mistake is compiled again.
+"""
+
+import sys
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from pymcmix.families.poisson import PoissonBlock, kernels
+from tests.families import test_conjugacy as conjugacy
+from tests.families import test_identities as identities
+from tests.families.poisson.examples import CONJUGATE
+from tests.proof import test_exact_posterior as exact
+from tests.proof import test_geweke as joint
+
+pytestmark = pytest.mark.slow
+
+EXAMPLE = CONJUGATE["per column"]
+EVIDENCE = partial(exact.test_the_evidence_is_the_enumerated_one, "poisson, gaps")
+
+
+def geweke(sampler):
+    return partial(joint.test_the_joint_distribution_is_kept, "poisson, gaps", sampler, 1)
+
+
+def enumeration(sampler):
+    return partial(exact.test_a_sampler_finds_the_exact_posterior, "poisson, gaps", sampler, 1)
+
+
+# The function, some of its text, a mistake in it, and tests that must then fail.
+MISTAKES = {
+    "a gap is scored as a zero": (
+        "add_log_density",
+        "y * log_rate - rate, 0.0)",
+        "y * log_rate - rate, -rate)",
+        [
+            geweke("gibbs"),
+            enumeration("gibbs"),
+            partial(identities.test_the_compiled_density_is_scipys, EXAMPLE),
+        ],
+    ),
+    "a gap is summed as a zero": (
+        "accumulate",
+        "if_equal(y, y, share, 0.0)",
+        "share",
+        [
+            geweke("gibbs"),
+            enumeration("gibbs"),
+            partial(identities.test_expected_statistics_are_naive_sums, EXAMPLE),
+        ],
+    ),
+    "a shape is too large by a half": (
+        "draw",
+        "relaxed_gamma(rng, a,",
+        "relaxed_gamma(rng, a + 0.5,",
+        [
+            geweke("gibbs"),
+            enumeration("gibbs"),
+            partial(conjugacy.test_draws_have_the_posteriors_moments, EXAMPLE, "afresh"),
+        ],
+    ),
+    "relaxation starts from an unscaled rate": (
+        "draw",
+        "b * part.theta[k, j]",
+        "part.theta[k, j]",
+        [
+            geweke("relaxation"),
+            enumeration("relaxation"),
+            partial(conjugacy.test_draws_have_the_posteriors_moments, EXAMPLE, "relaxed"),
+        ],
+    ),
+    "the prior's power is too large by one": (
+        "log_prior",
+        "(a - 1) * math.log(rate)",
+        "a * math.log(rate)",
+        [
+            geweke("jump"),
+            enumeration("jump"),
+            partial(identities.test_so_is_the_graphs_and_all_three_have_one_prior, EXAMPLE),
+        ],
+    ),
+    "the marginal's power is too small by one": (
+        "log_marginal",
+        "math.lgamma(a) - a * math.log(b)",
+        "math.lgamma(a) - (a - 1) * math.log(b)",
+        [
+            enumeration("split_merge"),
+            EVIDENCE,
+            partial(conjugacy.test_the_marginal_is_prior_times_likelihood_over_posterior, EXAMPLE),
+        ],
+    ),
+    "a gap is dealt as a zero": (
+        "add_rows",
+        "stats[len(span.x) + j] += 1",
+        "stats[len(span.x) + j] = stats[-1]",
+        [geweke("split_merge"), enumeration("split_merge"), EVIDENCE],
+    ),
+    "the predictive falls too slowly": (
+        "add_log_predictive",
+        "math.log1p(b)",
+        "math.log(b)",
+        [partial(conjugacy.test_the_product_of_sequential_predictives_is_the_marginal, EXAMPLE)],
+    ),
+    "the maximum divides by all the rows": (
+        "maximise",
+        "/ part.stats[k, p + j]",
+        "/ part.stats[k, -1]",
+        [partial(identities.test_maximise_ends_at_a_maximum, EXAMPLE)],
+    ),
+}
+
+
+def assert_all_fail(tests):
+    for test in tests:
+        # A proof must fail by its verdict, and not because the chain broke down.
+        proof = test.func.__module__.startswith("tests.proof")
+        with pytest.raises(AssertionError, match=r"^\(?limit \d" if proof else None):
+            test()
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+def test_a_mistake_in_a_kernel_is_found(name, tmp_path, monkeypatch):
+    (function, right, wrong, tests), path = MISTAKES[name], tmp_path / "mistaken.py"
+    source = Path(kernels.__file__).read_text()
+    assert source.count(right) == 1, f"{function} has changed: plant this afresh."
+    path.write_text(source.replace(right, wrong))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(kernels, function, getattr(import_module("mistaken"), function))
+    try:
+        assert_all_fail(tests)
+    finally:
+        del sys.modules["mistaken"]
+
+
+def test_a_jump_that_counts_the_rates_jacobian_twice_is_found(monkeypatch):
+    right = PoissonBlock.cells.fget
+
+    def wrong(block):
+        return [cells._replace(powers=[2] * block.n_features) for cells in right(block)]
+
+    monkeypatch.setattr(PoissonBlock, "cells", property(wrong))
+    assert_all_fail([geweke("jump"), enumeration("jump")])

@@ -1,0 +1,119 @@
+"""What must hold of every family, whatever its prior."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from pymcmix.families import REGISTRY
+from tests.families.examples import gathered
+from tests.families.internals import graph_log_densities, twin_log_joint, twin_log_terms
+from tests.families.oracles import naive_statistics
+from tests.proof.cases import EVERY_CASE
+from tests.proof.exactness import SMALL
+
+EXAMPLES = gathered("CONJUGATE", "OTHERS")
+every_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
+
+
+@pytest.mark.parametrize("family", REGISTRY)
+def test_a_registered_family_has_examples_and_proofs(family):
+    with_gaps = [each.spec for each in EXAMPLES.values() if np.isnan(each.y).any()]
+    wanted = {
+        f"an example with gaps in tests/families/{family}/examples.py": with_gaps,
+        "a case in tests/proof/cases.py": [case.spec for case in EVERY_CASE.values()],
+        "a case in tests/proof/exactness.py": [small.problem.spec for small in SMALL.values()],
+    }
+    for what, specs in wanted.items():
+        assert [family] in [[b.name for b in spec.blocks] for spec in specs], f"Add {what}."
+
+
+@every_example
+def test_the_compiled_density_is_scipys(example):
+    kernels = example.kernels(example.y, example.labels)
+    (density, membership, _), expected = kernels.answers(), special.logsumexp(example.log_terms, 1)
+    np.testing.assert_allclose(density, expected, rtol=1e-10)
+    np.testing.assert_allclose(membership, special.softmax(example.log_terms, 1), atol=1e-10)
+    assert kernels.gather(expected=False)[0] == pytest.approx(expected.sum(), rel=1e-10)
+
+
+@every_example
+def test_so_is_the_twins(example):
+    found = twin_log_terms(example.spec, example.y, example.labels, *example.point)
+    np.testing.assert_allclose(found, example.log_terms, rtol=1e-10)
+
+
+@every_example
+def test_so_is_the_graphs_and_all_three_have_one_prior(example):
+    (w, parameters), y, labels = example.point, example.y, example.labels
+    values = {"w": w, **example.spec.variables(parameters)}
+    found = graph_log_densities(example.model, y, np.where(labels < 0, None, labels), values)
+    rows = found.pop("y")
+    np.testing.assert_allclose(rows, special.logsumexp(example.log_terms, 1), rtol=1e-10)
+
+    log_prior = sum(value.sum() for value in found.values())
+    assert found["w"] == pytest.approx(stats.dirichlet.logpdf(w, example.spec.concentration))
+    assert example.kernels(y, labels).log_prior() == pytest.approx(log_prior, abs=1e-8)
+    twin = twin_log_joint(example.spec, y, labels, w, parameters)
+    assert twin - rows.sum() == pytest.approx(log_prior, abs=1e-8)
+
+
+def expected_statistics(example):
+    """Entries that are zero in every component are ones that the family does not use."""
+    shares = special.softmax(example.log_terms, axis=1)
+    return naive_statistics(example.block, example.y, shares, example.point[1])
+
+
+@every_example
+def test_expected_statistics_are_naive_sums(example):
+    expected = expected_statistics(example)
+    found = example.kernels(example.y, example.labels).gather(expected=True)[1]
+    used = expected.any(axis=0)
+    np.testing.assert_allclose(found[:, used], expected[:, used], rtol=1e-9, atol=1e-9)
+    assert found[:, -1].sum() == pytest.approx(len(example.y))
+
+
+@every_example
+def test_drawn_statistics_average_to_them(example):
+    kernels, expected = example.kernels(example.y, example.labels), expected_statistics(example)
+    drawn = np.array([kernels.gather(expected=False)[1] for _ in range(1500)])
+    used = expected.any(axis=0)
+    assert (np.abs(drawn.mean(axis=0) - expected) < 5 * stats.sem(drawn))[:, used].all()
+
+
+@every_example
+def test_maximise_ends_at_a_maximum(example):
+    z, block = example.allocation(), example.block
+    kernels = example.kernels(example.y, z)
+    for _ in range(1000):
+        kernels.maximise()
+
+    def log_likelihood(theta):
+        terms = twin_log_terms(example.spec, example.y, z, example.point[0], block.unpack(theta))
+        return terms.max(axis=1).sum()
+
+    best, free = log_likelihood(kernels.theta), 0
+    for cells in block.cells:
+        owners = [slice(None)] if cells.shared else range(block.n_components)
+        for k, position in product(owners, cells.positions):
+            free += 1
+            for step in (-1e-3, 1e-3):
+                theta = kernels.theta.copy()
+                theta[k, position] += step
+                assert log_likelihood(theta) < best, (k, position, step)
+    assert free == block.n_parameters
+
+
+@every_example
+def test_parameters_survive_packing_and_naming(example):
+    block, parameters = example.block, example.point[1]
+    theta, variables = block.pack(parameters), block.variables(parameters)
+    assert theta.shape == (block.n_components, block.sizes.theta)
+    assert {name: np.shape(v) for name, v in variables.items()} == {
+        name: block.shape(name) for name in block.dims
+    }
+    for back in (block.unpack(theta), block.parameters(variables), block.checked(variables, ())):
+        assert back.keys() == parameters.keys()
+        for name, values in parameters.items():
+            np.testing.assert_allclose(back[name], values, rtol=1e-11, atol=1e-12)
