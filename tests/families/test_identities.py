@@ -23,7 +23,7 @@ def test_a_registered_family_has_examples_and_proofs(family):
     wanted = {
         f"an example with gaps in tests/families/{family}/examples.py": with_gaps,
         "a case in tests/proof/cases.py": [case.spec for case in EVERY_CASE.values()],
-        "a case in tests/proof/exactness.py": [small.problem.spec for small in SMALL.values()],
+        "a case in tests/proof/exactness.py": [small.spec for small in SMALL.values()],
     }
     for what, specs in wanted.items():
         assert [family] in [[b.name for b in spec.blocks] for spec in specs], f"Add {what}."

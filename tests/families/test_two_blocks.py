@@ -56,10 +56,8 @@ def test_em_finds_the_maximum_that_an_optimiser_does(y):
 
     def minus_log_likelihood(point):
         logit, (log_rate, mu, log_sigma) = point[0], point[1:].reshape(3, 2, 1)
-        blocks = (
-            stats.poisson.logpmf(count, np.exp(log_rate)),
-            stats.norm.logpdf(x, mu, np.exp(log_sigma)),
-        )
+        rate, sigma = np.exp(log_rate), np.exp(log_sigma)
+        blocks = stats.poisson.logpmf(count, rate), stats.norm.logpdf(x, mu, sigma)
         terms = special.log_expit([[logit], [-logit]]) + np.nansum(blocks, axis=0)
         return -special.logsumexp(terms, axis=0).sum()
 

@@ -38,11 +38,18 @@ def test_a_component_of_zeros():
     np.testing.assert_allclose(w, [0.6, 0.4], atol=0.015)
     np.testing.assert_allclose(rate[:, 0], [0, y[300:].mean()], atol=0.15)
 
-    # At a rate of zero this is the zero-inflated Poisson, whose maximum is known.
-    best, positive = pymcmix.em(poisson(2), y, **QUIET), y[y > 0]
-    rate = positive.mean() + special.lambertw(-positive.mean() * np.exp(-positive.mean())).real
-    np.testing.assert_allclose(best.rate[:, 0], [0, rate], atol=1e-4)
-    assert best.w[1] == pytest.approx(y.mean() / rate, abs=1e-4)
+    best = pymcmix.em(poisson(2), y, **QUIET)
+    np.testing.assert_allclose(best.w, [0.6, 0.4], atol=0.015)
+    assert best.converged and not best.collapsed
+
+
+def test_em_reaches_a_rate_of_zero():
+    # With no ones the maximum is the zero-inflated Poisson's, which has a closed form.
+    y = np.repeat([0, 2, 3, 4, 5, 7], [30, 3, 5, 6, 4, 2])
+    best, mean = pymcmix.em(poisson(2), y, **QUIET), y[y > 0].mean()
+    rate = mean + special.lambertw(-mean * np.exp(-mean)).real
+    np.testing.assert_allclose(best.rate[:, 0], [0, rate], atol=1e-5)
+    assert best.w[1] == pytest.approx(y.mean() / rate, abs=1e-5)
     assert best.converged and not best.collapsed
 
 

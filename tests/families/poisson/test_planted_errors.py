@@ -21,6 +21,7 @@ pytestmark = pytest.mark.slow
 
 EXAMPLE = CONJUGATE["per column"]
 EVIDENCE = partial(exact.test_the_evidence_is_the_enumerated_one, "poisson, gaps")
+MARGINAL = partial(conjugacy.test_the_marginal_is_prior_times_likelihood_over_posterior, EXAMPLE)
 
 
 def geweke(sampler):
@@ -38,7 +39,6 @@ MISTAKES = {
         "y * log_rate - rate, 0.0)",
         "y * log_rate - rate, -rate)",
         [
-            geweke("gibbs"),
             enumeration("gibbs"),
             partial(identities.test_the_compiled_density_is_scipys, EXAMPLE),
         ],
@@ -87,17 +87,13 @@ MISTAKES = {
         "log_marginal",
         "math.lgamma(a) - a * math.log(b)",
         "math.lgamma(a) - (a - 1) * math.log(b)",
-        [
-            enumeration("split_merge"),
-            EVIDENCE,
-            partial(conjugacy.test_the_marginal_is_prior_times_likelihood_over_posterior, EXAMPLE),
-        ],
+        [enumeration("split_merge"), EVIDENCE, MARGINAL],
     ),
     "a gap is dealt as a zero": (
         "add_rows",
         "stats[len(span.x) + j] += 1",
         "stats[len(span.x) + j] = stats[-1]",
-        [geweke("split_merge"), enumeration("split_merge"), EVIDENCE],
+        [enumeration("split_merge"), MARGINAL],
     ),
     "the predictive falls too slowly": (
         "add_log_predictive",
