@@ -38,18 +38,22 @@ def scale_made_diagonal(spec):
 
 
 def gamma_shape(spec):
-    return spec.with_blocks(lambda block: replace(block, a=FACTOR * block.a))
+    return _with_counts(spec, lambda block: replace(block, a=FACTOR * block.a))
 
 
 def gamma_rate(spec):
-    return spec.with_blocks(lambda block: replace(block, b=FACTOR * block.b))
+    return _with_counts(spec, lambda block: replace(block, b=FACTOR * block.b))
 
 
 def gamma_rate_as_scale(spec):
-    return spec.with_blocks(lambda block: replace(block, b=1 / block.b))
+    return _with_counts(spec, lambda block: replace(block, b=1 / block.b))
 
 
 def _with_variance(spec, changes):
     return spec.with_blocks(
         lambda block: replace(block, variance=replace(block.variance, **changes(block.variance)))
     )
+
+
+def _with_counts(spec, change):
+    return spec.with_blocks(lambda block: change(block) if block.name == "poisson" else block)

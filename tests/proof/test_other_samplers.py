@@ -1,0 +1,47 @@
+"""On counts, each sampler of `fit` agrees with the compiled one."""
+
+from dataclasses import replace
+
+import pytest
+
+from pymcmix import Prior, Sparse, poisson
+from pymcmix.priors import InverseGamma, Normal
+from tests.families.two_blocks import TwoBlocks
+from tests.proof import cases, planting
+from tests.proof.agreement import agreement, rows_for
+from tests.proof.cases import Case
+from tests.proof.internals import unpack
+from tests.proof.runs import long_run
+from tests.support import quick_fit
+
+# Few rows, so that the prior matters, and so that samplers without a move between modes mix.
+ROWS, DRAWS = 9, 4000
+NORMAL = Prior(2, Normal(1, 2), InverseGamma(4, 4))
+MODELS = {
+    "one column": Case(poisson(2, prior=Prior(2), rate=cases.GAMMA)),
+    "gaps, labels, sparse": Case(
+        poisson(Sparse(3, alpha=3), rate=cases.GAMMA), p=3, labelled=2, gaps=cases.GAPS
+    ),
+    "two blocks": Case(TwoBlocks(2, NORMAL, rate=cases.GAMMA), p=2, gaps=((0, 0), (1, 1))),
+}
+# Compiling a graph takes most of the time, so each of PyMC's samplers leaves one model out.
+RUNS = [
+    *((name, "reference") for name in MODELS),
+    *((name, "nuts") for name in ("one column", "gaps, labels, sparse")),
+    *((name, "indicators") for name in ("gaps, labels, sparse", "two blocks")),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "sampler"), RUNS)
+def test_a_sampler_agrees_with_gibbs_and_not_under_a_wrong_prior(name, sampler):
+    case = MODELS[name]
+    problem = rows_for(case, ROWS)
+    labels = [0, 1, *[None] * (ROWS - 2)] if case.labelled else None
+    options = {"draws": DRAWS, "tune": 500, "chains": 1, "labels": labels, "relabel": False}
+    found = unpack(quick_fit(case.model, problem.rows.values, sampler=sampler, **options)).draws
+    verdict = agreement(problem, found, long_run(problem, "split_merge", DRAWS))
+    assert verdict.passed, verdict
+    wrong = replace(problem, spec=planting.gamma_rate_as_scale(problem.spec))
+    control = agreement(problem, found, long_run(wrong, "split_merge", DRAWS))
+    assert control.failed, control
