@@ -57,6 +57,18 @@ class Small:
     def problem(self):
         return pose(self.model, self.data, self.labels)
 
+    @property
+    def spec(self):
+        return self.problem.spec
+
+    @property
+    def gaps(self):
+        return bool(np.isnan(self.data).any())
+
+    @property
+    def labelled(self):
+        return self.labels is not None
+
     @cached_property
     def exact(self):
         rows = self.problem.rows
@@ -123,7 +135,7 @@ def sample(small, problem, sampler, effort=1):
 
 def compare(small, draws):
     """Judge draws in the user's units, with their indicators, against the exact posterior."""
-    spec, exact, z = small.problem.spec, small.exact, draws.z
+    spec, exact, z = small.spec, small.exact, draws.z
     counts = np.arange(1, spec.n_components + 1)
     assert (draws.size == (z[..., None] == counts - 1).sum(axis=2)).all()
     i, j = np.triu_indices(z.shape[-1], 1)

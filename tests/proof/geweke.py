@@ -96,9 +96,10 @@ def quantities(spec, draws, y, labelled=False):
 def ranks(values, reference):
     """The share of `reference` below each value, with ties counted as half."""
     assert np.isfinite(values).all()
-    ordered = np.sort(reference)
-    below, up_to = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
-    return (below + up_to) / (2 * len(ordered))
+    # Searching for values in order is several times faster.
+    order, ordered, found = np.argsort(values), np.sort(reference), np.empty(len(values))
+    found[order] = sum(np.searchsorted(ordered, values[order], side) for side in ("left", "right"))
+    return found / (2 * len(ordered))
 
 
 def _score(by_chain, independent):

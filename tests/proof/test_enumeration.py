@@ -44,7 +44,7 @@ def test_the_evidence_is_prior_times_likelihood_over_posterior():
     ],
 )
 def test_the_evidence_is_the_likelihood_averaged_over_the_prior(name):
-    spec, y = SMALL[name].problem.spec, SMALL[name].problem.rows.values[2:5]
+    spec, y = SMALL[name].spec, SMALL[name].problem.rows.values[2:5]
     # The more columns, the fewer of the prior's draws come near the rows.
     draws = draw_prior(spec, 200_000 if spec.n_features > 2 else 40_000, np.random.default_rng(0))
     likelihood = np.exp(log_terms(spec, draws, y)).sum(axis=-1).prod(axis=-1)[0]
@@ -54,7 +54,7 @@ def test_the_evidence_is_the_likelihood_averaged_over_the_prior(name):
 
 def test_partitions_stand_for_all_their_numberings():
     small = SMALL["own variances"]
-    spec = small.problem.spec.with_blocks(lambda block: replace(block, exchangeable=False))
+    spec = small.spec.with_blocks(lambda block: replace(block, exchangeable=False))
     numbered = enumerate_posterior(spec, LINE)
     assert (len(numbered.z), len(small.exact.z)) == (3**8, 1 + 127 + 966)
     assert numbered.log_evidence == pytest.approx(small.exact.log_evidence)

@@ -6,21 +6,18 @@ import pytest
 import pymcmix
 from tests.proof.exactness import LINE, SMALL, Small, compare, sample
 from tests.proof.internals import unpack
+from tests.proof.paths import long_runs, usual_runs
 from tests.proof.runs import long_run
-from tests.proof.transitions import SAMPLERS, applies
+from tests.proof.transitions import SAMPLERS
 from tests.proof.verdict import Verdict
 
 OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
-PAIRS = [
-    (name, sampler)
-    for name, small in SMALL.items()
-    for sampler in SAMPLERS
-    if applies(sampler, small.problem.spec)
-]
+TOGETHER = dict.fromkeys(SAMPLERS, 3) | {"reference": 1}
 
 
-@pytest.mark.parametrize("effort", [1, pytest.param(10, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("name", "sampler"), PAIRS)
+@pytest.mark.parametrize(
+    ("name", "sampler", "effort"), usual_runs(SMALL, SAMPLERS, 1) + long_runs(SMALL, TOGETHER, 10)
+)
 def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
     small = SMALL[name]
     verdict = compare(small, sample(small, small.problem, sampler, effort))

@@ -4,18 +4,17 @@ import pytest
 
 from tests.proof.cases import EVERY_CASE
 from tests.proof.geweke import CHAINS, STEPS, geweke
-from tests.proof.transitions import SAMPLERS, applies
+from tests.proof.paths import long_runs, usual_runs
+from tests.proof.transitions import SAMPLERS
 
-PAIRS = [
-    (name, sampler)
-    for name, case in EVERY_CASE.items()
-    for sampler in SAMPLERS
-    if applies(sampler, case.spec)
-]
+# The moves have longer runs of their own, against plain sweeps.
+TOGETHER = {"reference": 1, "gibbs": 3, "relaxation": 1, "split_merge": 1, "jump": 1}
 
 
-@pytest.mark.parametrize("effort", [1, pytest.param(10, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("name", "sampler"), PAIRS)
+@pytest.mark.parametrize(
+    ("name", "sampler", "effort"),
+    usual_runs(EVERY_CASE, SAMPLERS, 1) + long_runs(EVERY_CASE, TOGETHER, 10),
+)
 def test_the_joint_distribution_is_kept(name, sampler, effort):
     verdict = geweke(EVERY_CASE[name], SAMPLERS[sampler], effort * CHAINS, STEPS[sampler])
     assert verdict.passed, verdict

@@ -10,15 +10,16 @@ import pytest
 
 from tests.proof.agreement import agreement, rows_for
 from tests.proof.cases import EVERY_CASE
+from tests.proof.paths import long_runs, usual_runs
 from tests.proof.runs import long_run
-from tests.proof.transitions import applies
 
 LENGTH = 3000
-PAIRS = [
-    (name, move)
-    for name, case in EVERY_CASE.items()
-    for move in ("relaxation", "split_merge", "jump")
-    if applies(move, case.spec)
+MOVES = ("relaxation", "split_merge", "jump")
+# Forty rows fill several vectors, and are dealt in larger batches.
+RUNS = [
+    *usual_runs(EVERY_CASE, MOVES, 9, LENGTH),
+    *long_runs(EVERY_CASE, dict.fromkeys(MOVES, 2), 9, 25 * LENGTH),
+    *long_runs(EVERY_CASE, dict.fromkeys(MOVES, 1), 40, 25 * LENGTH),
 ]
 
 
@@ -28,11 +29,7 @@ def plain(name, n, length):
     return problem, long_run(problem, "gibbs", length, seed=1)
 
 
-@pytest.mark.parametrize(("name", "move"), PAIRS)
-@pytest.mark.parametrize(
-    ("n", "length"),
-    [(9, LENGTH), *(pytest.param(n, 25 * LENGTH, marks=pytest.mark.slow) for n in (9, 40))],
-)
+@pytest.mark.parametrize(("name", "move", "n", "length"), RUNS)
 def test_a_move_agrees_with_plain_sweeps(name, move, n, length):
     problem, expected = plain(name, n, length)
     verdict = agreement(problem, long_run(problem, move, length), expected)

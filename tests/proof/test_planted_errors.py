@@ -26,7 +26,7 @@ def geweke_with(error, name, sampler, effort=1):
 
 def enumeration_with(error, name, sampler):
     small = SMALL[name]
-    problem = replace(small.problem, spec=error(small.problem.spec))
+    problem = replace(small.problem, spec=error(small.spec))
     return compare(small, sample(small, problem, sampler))
 
 
@@ -115,7 +115,9 @@ MISTAKES = {
         "0.0",
         [
             "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[bda3-split_merge-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-sparse-split_merge]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[sparse-split_merge-9-3000]",
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior"
+            "[poisson, gamma-split_merge-1]",
         ],
     ),
     "the weights' Jacobian": (
@@ -123,7 +125,8 @@ MISTAKES = {
         "0.0",
         [
             "test_geweke.py::test_the_joint_distribution_is_kept[default-jump-1]",
-            "test_moves.py::test_a_move_agrees_with_plain_sweeps[9-3000-default-jump]",
+            "test_moves.py::test_a_move_agrees_with_plain_sweeps[default-jump-9-3000]",
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[poisson-jump-1]",
         ],
     ),
 }
