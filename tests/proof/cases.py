@@ -146,3 +146,5 @@ COUNT_CASES = {
     "two blocks, unknown": Case(TwoBlocks(Unknown(4), CONJUGATE, df=4), p=2),
 }
 EVERY_CASE = CASES | COUNT_CASES
+# For long runs. Every Poisson prior can be enumerated, which finds more in less time.
+LONG_CASES = CASES | {"two blocks, gaps": COUNT_CASES["two blocks, gaps"]}

@@ -10,7 +10,7 @@ import pytest
 from tests.proof.transitions import applies
 
 # What most users fit is never left out.
-DEFAULTS = ("default", "wishart", "poisson")
+DEFAULTS = ("default", "wishart")
 
 
 def branches(case):

@@ -12,12 +12,17 @@ from tests.proof.transitions import SAMPLERS
 from tests.proof.verdict import Verdict
 
 OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
-TOGETHER = dict.fromkeys(SAMPLERS, 3) | {"reference": 1}
+WITH_COUNTS = [name for name in SMALL if name.startswith(("poisson", "two blocks"))]
+NORMAL = {name: small for name, small in SMALL.items() if name not in WITH_COUNTS}
+RUNS = [
+    *usual_runs(SMALL, SAMPLERS, 1),
+    *long_runs(SMALL, {name: 3 for name in SAMPLERS if name != "reference"}, 10),
+    # The reference sampler takes as long as all the others together.
+    *long_runs(NORMAL | {"poisson, gaps": SMALL["poisson, gaps"]}, {"reference": 1}, 10),
+]
 
 
-@pytest.mark.parametrize(
-    ("name", "sampler", "effort"), usual_runs(SMALL, SAMPLERS, 1) + long_runs(SMALL, TOGETHER, 10)
-)
+@pytest.mark.parametrize(("name", "sampler", "effort"), RUNS)
 def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
     small = SMALL[name]
     verdict = compare(small, sample(small, small.problem, sampler, effort))
@@ -50,7 +55,7 @@ def test_ordered_means_are_the_unordered_ones_sorted(sampler):
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", [name for name in SMALL if name.startswith(("poisson", "two"))])
+@pytest.mark.parametrize("name", WITH_COUNTS)
 def test_the_evidence_is_the_enumerated_one(name):
     small = SMALL[name]
     options = {"labels": small.labels, "particles": 400, "random_seed": 0, "progressbar": False}

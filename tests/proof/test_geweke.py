@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.proof.cases import EVERY_CASE
+from tests.proof.cases import EVERY_CASE, LONG_CASES
 from tests.proof.geweke import CHAINS, STEPS, geweke
 from tests.proof.paths import long_runs, usual_runs
 from tests.proof.transitions import SAMPLERS
@@ -13,7 +13,7 @@ TOGETHER = {"reference": 1, "gibbs": 3, "relaxation": 1, "split_merge": 1, "jump
 
 @pytest.mark.parametrize(
     ("name", "sampler", "effort"),
-    usual_runs(EVERY_CASE, SAMPLERS, 1) + long_runs(EVERY_CASE, TOGETHER, 10),
+    usual_runs(EVERY_CASE, SAMPLERS, 1) + long_runs(LONG_CASES, TOGETHER, 10),
 )
 def test_the_joint_distribution_is_kept(name, sampler, effort):
     verdict = geweke(EVERY_CASE[name], SAMPLERS[sampler], effort * CHAINS, STEPS[sampler])

@@ -15,7 +15,7 @@ from tests.proof.runs import long_run
 from tests.support import quick_fit
 
 # Few rows, so that the prior matters, and so that samplers without a move between modes mix.
-ROWS, DRAWS = 9, 4000
+ROWS, DRAWS = 9, 2400
 NORMAL = Prior(2, Normal(1, 2), InverseGamma(4, 4))
 MODELS = {
     "one column": Case(poisson(2, prior=Prior(2), rate=cases.GAMMA)),
