@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.posterior.labels.counting import condition
 from pymcmix.posterior.diagnosis.label_free import label_free
+from pymcmix.posterior.labels.counting import condition
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, with_draws, without_rows
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.labels.relabel import align
+from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import agreement, planted, quiet_fit, scrambled, without_rows

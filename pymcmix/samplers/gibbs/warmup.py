@@ -13,7 +13,6 @@ from pymcmix.kernels.gibbs.sweep import Moves, Record
 from pymcmix.samplers.gibbs import tracing
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
 from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
-from pymcmix.samplers.gibbs.restarts import restart_stuck_chains
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
 
 RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
@@ -113,11 +112,8 @@ class _Stages:
         )
 
     def search_if_apart(self) -> None:
-        apart = tracing.apart(self.traced)
-        if self.insured or apart:
+        if self.insured or tracing.apart(self.traced):
             self.moves = self.moves._replace(split_merges=self.searching)
-        if apart and restart_stuck_chains(self.ensemble, self.records[-1]):
-            self.records = [self.ensemble.run(_SHORTEST_STAGE, self.moves, 1)]
 
     def choose_jumps(self) -> None:
         """Keep a new proposal if it buys independent draws for less than sweeps do."""

@@ -5,11 +5,6 @@ import pytest
 from scipy.signal import lfilter
 
 import pymcmix
-from pymcmix.kernels.gibbs.sweep import Moves
-from pymcmix.model.problem import pose
-from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.gibbs.restarts import restart_stuck_chains
-from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.thinning import autocorrelation_time
 from tests.support import quick_fit
 
@@ -20,16 +15,12 @@ def clusters(*centres, size=500):
     return np.random.default_rng(0).normal(np.repeat(centres, size))
 
 
-@pytest.mark.parametrize(
-    ("means", "restarted"), [([GOOD, POOR, GOOD, POOR], 2), ([GOOD, POOR, POOR, POOR], 0)]
-)
-def test_stuck_chains_restart_only_from_a_mode_that_two_chains_found(means, restarted):
-    problem, rng = pose(pymcmix.univariate(3), clusters(*GOOD)), np.random.default_rng(1)
-    starts = given_starts(problem, [{"mu": np.c_[mu]} for mu in means], 4, rng)
-    ensemble = Ensemble(problem.spec, problem.rows, starts, rng.spawn(4))
-    assert restart_stuck_chains(ensemble, ensemble.run(60, Moves(), 1)) == restarted
-    top = ensemble.state().parameters["mu"].max(axis=(1, 2, 3))
-    assert (top > 55).sum() == means.count(GOOD) + restarted
+@pytest.mark.parametrize("size", [500, 5000])
+def test_chains_that_start_in_a_poor_mode_leave_it_by_themselves(size):
+    init = [{"mu": mu} for mu in (GOOD, POOR, POOR, POOR)]
+    y = clusters(*GOOD, size=size)
+    idata = quick_fit(pymcmix.univariate(3), y, init=init, chains=4, tune=1000, draws=20)
+    np.testing.assert_allclose(idata["posterior"]["mu"] - GOOD, 0, atol=6 / np.sqrt(size))
 
 
 def test_separate_components_get_plain_sweeps_and_overlapping_ones_jumps():
