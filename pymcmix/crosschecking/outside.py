@@ -132,6 +132,11 @@ def _as_draws(arrays: dict[str, np.ndarray], spec: Specification) -> Draws:
     if len(lead := arrays["w"].shape[:2]) < 2:
         raise ValueError("w must have the shape (chain, draw, component).")
     w = shaped(arrays, "w", lead, (spec.n_components,))
+    for name, values in arrays.items():
+        if values.shape[:2] != lead:
+            raise ValueError(
+                f"{name} has shape {values.shape}, but needs the same chains and draws as w, {lead}."
+            )
     if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 0.01).any():
         raise ValueError("w must be weights that sum to one in every draw.")
     parameters = spec.merged(lambda block, _: block.checked(arrays, lead))

@@ -26,7 +26,8 @@ def test_details_are_those_of_arviz():
     check = against_a_fit(fitted(2))
     values, row = arrays(2)["mu"][..., 1], check.details.loc["mu[1]", "theirs"]
     assert (row["mean"], row["sd"]) == pytest.approx((values.mean(), values.std()), rel=1e-3)
-    assert row["ess"] == pytest.approx(float(az.ess(values)), rel=1e-3)
+    ess = min(az.ess(values), az.ess(values, method="tail", prob=(0.05, 0.95)))
+    assert row["ess"] == pytest.approx(float(ess), rel=1e-3)
     assert row["mcse"] == pytest.approx(np.asarray(az.mcse(values)).item(), rel=1e-2)
 
 
@@ -50,17 +51,17 @@ def test_the_default_samplers_suit_the_model_and_only_pymc_gets_its_options(
 ):
     calls = {}
 
-    def record(model, data, sampler, **options):
-        calls[sampler] = options
+    def record(problem, options):
+        calls[options.sampler] = options
         return fitted(len(calls), pymcmix.multivariate(2))
 
-    monkeypatch.setattr(crosschecking, "fit", record)
+    monkeypatch.setattr(crosschecking, "run_fit", record)
     extra = {"target_accept": 0.9} if "nuts" in expected else {}
     pymcmix.crosscheck(model, pymcmix.datasets.faithful(), draws=7, **extra)
     assert list(calls) == expected
     for sampler, options in calls.items():
-        assert options["draws"] == 7
-        assert ("target_accept" in options) == (sampler in ("nuts", "indicators"))
+        assert options.draws == 7
+        assert ("target_accept" in options.pymc_options) == (sampler in ("nuts", "indicators"))
 
 
 def test_a_prior_that_is_off_by_a_fifth_is_noticed():
@@ -167,7 +168,7 @@ def test_a_parameter_that_never_moves_is_not_ok():
     ],
 )
 def test_bad_arguments_are_refused_before_any_fit(arguments, options, error, message, monkeypatch):
-    monkeypatch.setattr(crosschecking, "fit", lambda *_, **__: pytest.fail("It fitted."))
+    monkeypatch.setattr(crosschecking, "run_fit", lambda *_, **__: pytest.fail("It fitted."))
     with pytest.raises(error, match=message):
         pymcmix.crosscheck(*arguments, **options)
 

@@ -54,8 +54,9 @@ def precisions(draws):
 def test_every_form_gives_the_same_draws(form, model):
     own = unpack(fitted(1, model))
     read = read_run("theirs", form(arrays(1, model)), own).draws
-    for name in ("w", "mu", "cov"):
-        np.testing.assert_allclose(getattr(read, name), getattr(own.draws, name), rtol=1e-9)
+    np.testing.assert_allclose(read.w, own.draws.w, rtol=1e-9)
+    for name in ("mu", "cov"):
+        np.testing.assert_allclose(read.parameters[name], own.draws.parameters[name], rtol=1e-9)
 
 
 def test_a_table_without_chains_is_one_chain_and_has_no_time():
@@ -68,7 +69,7 @@ def test_a_table_without_chains_is_one_chain_and_has_no_time():
 def test_a_matrix_that_rounding_has_made_singular_is_taken():
     draws = arrays(1, SEVERAL)
     draws["cov"][0, 0, 0] = [[1, 2.000001], [2.000001, 4]]
-    cov = read_run("theirs", draws, unpack(fitted(1, SEVERAL))).draws.cov[0, 0, 0]
+    cov = read_run("theirs", draws, unpack(fitted(1, SEVERAL))).draws.parameters["cov"][0, 0, 0]
     assert np.linalg.eigvalsh(cov)[0] > 0
     np.testing.assert_allclose(cov, draws["cov"][0, 0, 0], rtol=1e-5)
 
@@ -81,8 +82,8 @@ def test_a_matrix_that_rounding_has_made_singular_is_taken():
         (lambda d: d | {"mu": d["mu"][:, :, 0]}, r"needs \(chain, draw, 2, 2\)"),
         (lambda d: d | {"mu": d["mu"][:, 1:]}, "same chains and draws"),
         (lambda d: {name: values[0] for name, values in d.items()}, "w has shape"),
-        (lambda d: d | {"mu": d["mu"] * np.nan}, "mu is NaN"),
-        (lambda d: d | {"cov": -d["cov"]}, "cov must be positive"),
+        (lambda d: d | {"mu": d["mu"] * np.nan}, "mu must be finite, and never NaN"),
+        (lambda d: d | {"cov": -d["cov"]}, "cov must be symmetric and positive"),
         (lambda d: d | {"cov": d["cov"] * [[1, 50], [50, 1]]}, "positive definite"),
         (lambda d: d | {"cov": np.tril(d["cov"])}, "symmetric"),
         (lambda d: coda(d).drop(columns="cov[1,2,1]"), "columns of cov are missing"),

@@ -16,8 +16,9 @@ from pymcmix.results.result import Result
 def with_draws(model, data, w, mu, cov, labels=None, **more):
     """A result for `data` with the given (C, D, ...) draws."""
     problem = pose(model, data, labels)
-    draws = Draws(*(np.array(part, dtype=float) for part in (w, mu, cov)), **more)
-    return pack(Result(problem.spec, problem.spec.summary, problem.rows, draws))
+    w, mu, cov = (np.array(part, dtype=float) for part in (w, mu, cov))
+    draws = Draws(w, {"mu": mu, "cov": cov}, **more)
+    return pack(Result(problem.spec, problem.rows, draws))
 
 
 def on_the_line(w, mu, sd, data=(-1.0, 0.0, 2.0), df=None, length=1):
@@ -57,15 +58,13 @@ def scattered(data, k=3, df=None, labels=None, covariance="full", shape=(2, 10),
 def without_rows(idata):
     """The result as a fit on Dask leaves it."""
     result = unpack(idata)
-    rows = result.rows
-    rows = replace(rows, values=rows.values[:0], index=pd.RangeIndex(0))
-    return pack(replace(result, observations=rows))
+    return pack(replace(result, rows=result.rows[:0]))
 
 
 def joint_densities(idata, values):
     """(S, K, n) weights times the densities of what each row holds, from SciPy."""
     result, values = unpack(idata), np.asarray(values, dtype=float)
-    draws, df = result.draws, result.spec.df
+    draws, df = result.draws, result.spec.tails
     patterns, which = np.unique(~np.isnan(values), axis=0, return_inverse=True)
     joint = np.empty((*draws.w.shape, len(values)))
     for cell in np.ndindex(draws.w.shape):
@@ -74,8 +73,8 @@ def joint_densities(idata, values):
             if seen.any():
                 x, mu, cov = (
                     values[rows][:, seen],
-                    draws.mu[cell][seen],
-                    draws.cov[cell][seen][:, seen],
+                    draws.parameters["mu"][cell][seen],
+                    draws.parameters["cov"][cell][seen][:, seen],
                 )
                 family = (
                     stats.multivariate_t(mu, cov, df) if df else stats.multivariate_normal(mu, cov)

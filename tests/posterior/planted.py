@@ -34,12 +34,14 @@ def planted(w, mu, cov, *, model=None, n=300, shape=(4, 400), seed=0):
     weights = rng.dirichlet(n * w, shape)
     draws = Draws(
         w=weights,
-        mu=mu + (error * root @ rng.normal(size=(*shape, k, p, 1)))[..., 0],
-        cov=roots @ roots.swapaxes(-1, -2),
+        parameters={
+            "mu": mu + (error * root @ rng.normal(size=(*shape, k, p, 1)))[..., 0],
+            "cov": roots @ roots.swapaxes(-1, -2),
+        },
         size=rng.multinomial(n, weights),
     )
     attrs = {"relabelled": "parameters"}
-    return Result(problem.spec, problem.spec.summary, problem.rows, draws, attrs)
+    return Result(problem.spec, problem.rows, draws, attrs)
 
 
 def with_draws(result, **changes):
@@ -57,8 +59,7 @@ def scrambled(result, seed=0):
 
 def without_rows(result):
     """What a fit on Dask leaves."""
-    rows = result.rows
-    return replace(result, observations=replace(rows, values=rows.values[:0], index=rows.index[:0]))
+    return replace(result, rows=result.rows[:0])
 
 
 def agreement(result, truth):

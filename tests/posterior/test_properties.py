@@ -1,7 +1,5 @@
 """What must hold of the answers for any data and any units."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -24,9 +22,9 @@ factors, shifts = st.integers(-60, 60).map(lambda power: 10.0**power), st.floats
 def moved(idata, data, factor, shift):
     """The same fit, of ``(data + shift) * factor``."""
     result = unpack(idata)
-    draws, k, df = result.draws, result.spec.n_components, result.spec.df
-    model = (pymcmix.multivariate if result.spec.multivariate else pymcmix.univariate)(k, df=df)
-    mu, cov = (draws.mu + shift) * factor, draws.cov * factor**2
+    draws, k, df = result.draws, result.spec.n_components, result.spec.tails
+    model = (pymcmix.multivariate if data.shape[1] > 1 else pymcmix.univariate)(k, df=df)
+    mu, cov = (draws.parameters["mu"] + shift) * factor, draws.parameters["cov"] * factor**2
     return with_draws(model, (data + shift) * factor, draws.w, mu, cov)
 
 
@@ -52,9 +50,10 @@ def test_answers_follow_the_order_of_rows_and_columns(case, rows, columns):
     data = table(3, n=12, gaps=True)
     idata = scattered(data, shape=(1, 4), **case)
     draws = unpack(idata).draws
-    draws = replace(draws, mu=draws.mu[..., columns], cov=draws.cov[..., np.c_[columns], columns])
+    mu = draws.parameters["mu"][..., columns]
+    cov = draws.parameters["cov"][..., np.c_[columns], columns]
     model = pymcmix.multivariate(case["k"], df=case["df"])
-    other = with_draws(model, data.iloc[rows, columns], draws.w, draws.mu, draws.cov)
+    other = with_draws(model, data.iloc[rows, columns], draws.w, mu, cov)
     for answer in (pymcmix.membership, pymcmix.impute):
         assert_allclose(answer(other).sort_index(), answer(idata).sort_index(), atol=1e-7)
 

@@ -67,15 +67,17 @@ def made_up(model, data, labels=None, draws=60):
     shape = (2, draws, problem.spec.n_components)
     sample = Draws(
         w=rng.dirichlet(np.ones(shape[2]), shape[:2]),
-        mu=rng.normal(size=(*shape, p)),
-        cov=rng.uniform(1, 2, (*shape, 1, 1)) * np.eye(p),
-        beta=rng.uniform(size=(*shape[:2], p)),
+        parameters={
+            "mu": rng.normal(size=(*shape, p)),
+            "cov": rng.uniform(1, 2, (*shape, 1, 1)) * np.eye(p),
+            "beta": rng.uniform(size=(*shape[:2], 1, p)).repeat(shape[2], axis=2),
+        },
         size=rng.integers(n, size=shape),
         z=rng.integers(shape[2], size=(*shape[:2], n), dtype=np.int8),
         stats={"lp": rng.normal(size=shape[:2]), "diverging": rng.random(shape[:2]) < 0.1},
     )
     attrs = {"sampler": "gibbs", "thin": 3, "sampling_time": 0.25}
-    result = Result(problem.spec, problem.spec.summary, problem.rows, sample, attrs)
+    result = Result(problem.spec, problem.rows, sample, attrs)
     return pack(result, rng.normal(-1, 0.1, (*shape[:2], problem.spec.summary.n)))
 
 

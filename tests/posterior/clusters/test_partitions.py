@@ -7,7 +7,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import pymcmix
-from pymcmix.posterior import partitions, searching
+from pymcmix.posterior.clusters import greedy_search, partitions
 from pymcmix.posterior.clusters.losses import Information
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, without_rows
@@ -26,7 +26,9 @@ EVERY = all_partitions(8)
 def naive_coclustering(result):
     draws, y = result.draws, result.rows.values[:, :1, None, None]
     with np.errstate(divide="ignore"):
-        scores = np.log(draws.w) + norm.logpdf(y, draws.mu[..., 0], np.sqrt(draws.cov[..., 0, 0]))
+        scores = np.log(draws.w) + norm.logpdf(
+            y, draws.parameters["mu"][..., 0], np.sqrt(draws.parameters["cov"][..., 0, 0])
+        )
     shares = softmax(scores, axis=-1).reshape(len(y), -1)
     together = shares @ shares.T / draws.w[..., 0].size
     np.fill_diagonal(together, 1)
@@ -108,7 +110,7 @@ def test_clear_clusters_are_numbered_by_size_whatever_the_labels(loss):
 
 @pytest.mark.parametrize("threshold", [0.5, 0.7])
 def test_rows_that_join_in_chunks_end_where_no_move_helps(threshold, monkeypatch):
-    monkeypatch.setattr(searching, "_CHUNK_ROWS", 100)
+    monkeypatch.setattr(greedy_search, "_CHUNK_ROWS", 100)
     result = planted([0.3, 0.3, 0.39, 0.01], [0, 3, 6, 30], [1] * 4, n=600, shape=(2, 50))
     found = pymcmix.partition(pack(result), threshold=threshold, random_seed=0).to_numpy()
     excess = threshold - naive_coclustering(result)

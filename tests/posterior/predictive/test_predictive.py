@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pymcmix
-from pymcmix.posterior import predictive
+from pymcmix.posterior.predictive import checks
 from pymcmix.posterior.predictive.statistics import choose_statistics
 from pymcmix.results.container import groups_of
 from tests.posterior.invented import on_the_line, scattered, table, with_draws, without_rows
@@ -61,7 +61,7 @@ def test_the_result_is_new_and_repeats_with_its_seed():
 
 
 def test_large_replicates_are_thinned_with_a_warning(monkeypatch):
-    monkeypatch.setattr(predictive, "_DEFAULT_BYTES", 2 * 5 * 45 * 8)
+    monkeypatch.setattr(checks, "_DEFAULT_BYTES", 2 * 5 * 45 * 8)
     with pytest.warns(UserWarning, match="there are 5"):
         y = simulate(scattered(table(1)))
     assert y["draw"].to_numpy().tolist() == [0, 2, 4, 6, 8]

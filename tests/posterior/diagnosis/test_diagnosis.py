@@ -65,7 +65,7 @@ def test_a_good_fit_is_silent(model, data):
 
 
 def test_the_figures_are_those_of_arviz(sound):
-    report, series = assess(sound), sound.draws.mu[:, :, 1, 0]
+    report, series = assess(sound), sound.draws.parameters["mu"][:, :, 1, 0]
     assert report.ok
     ess = min(az.ess(series), az.ess(series, method="tail", prob=(0.05, 0.95)))
     assert report.table.loc["mu[1]"].tolist() == [az.rhat(series), ess, False]
@@ -82,7 +82,7 @@ def test_chains_that_differ_only_by_labels(sound, marked):
 
 def test_switching_within_chains_is_seen_although_rhat_is_fine(sound):
     result = scrambled(sound)
-    assert az.rhat(result.draws.mu[:, :, 0, 0]) < 1.01
+    assert az.rhat(result.draws.parameters["mu"][:, :, 0, 0]) < 1.01
     assert causes(pack(result)) == {"label switching"}
 
 
@@ -92,7 +92,7 @@ def test_raw_draws_that_never_switched_are_fine(sound):
 
 
 def test_a_chain_in_another_mode(sound):
-    sound.draws.mu[3, :, 0] += 2
+    sound.draws.parameters["mu"][3, :, 0] += 2
     assert causes(pack(sound)) == causes(pack(without_rows(sound))) == {"different modes"}
 
 
@@ -100,7 +100,7 @@ def test_slow_chains_are_not_taken_for_modes(sound):
     rng, walk = np.random.default_rng(0), np.zeros((4, 1000))
     for step in range(1, 1000):
         walk[:, step] = 0.99 * walk[:, step - 1] + rng.normal(0, 0.03, 4)
-    sound.draws.mu[:, :, 0, 0] = walk - 4
+    sound.draws.parameters["mu"][:, :, 0, 0] = walk - 4
     assert causes(pack(sound)) == {"too few draws"}
 
 
@@ -112,20 +112,20 @@ def test_short_runs(shape):
 def test_one_chain_is_compared_with_itself():
     result = planted([0.3, 0.7], [-4, 4], [1, 1], shape=(1, 2001))
     assert assess(result).ok
-    result.draws.mu[:, 1000:] += 0.5
+    result.draws.parameters["mu"][:, 1000:] += 0.5
     assert assess(result).rhat > 1.5
 
 
 def test_the_worst_of_many_quantities_is_found():
     result = planted([0.5, 0.5], 8 * np.eye(30)[:2], [np.eye(30)] * 2, n=2000, shape=(2, 300))
-    result.draws.mu[0, :, 1, 17] += 0.1
+    result.draws.parameters["mu"][0, :, 1, 17] += 0.1
     table = assess(result).table
     assert table["rhat"].idxmax() == "mu[1, 17]"
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_value_that_is_not_finite_never_passes(sound, value):
-    sound.draws.mu[1, 5, 0] = value
+    sound.draws.parameters["mu"][1, 5, 0] = value
     assert causes(pack(sound)) == {"NaN"}
     assert np.isnan(assess(sound).rhat)
 
@@ -137,7 +137,7 @@ def test_an_undefined_statistic_never_passes(sound):
 
 
 def test_a_chain_that_never_moved(sound):
-    sound.draws.mu[2] = sound.draws.mu[2, 0]
+    sound.draws.parameters["mu"][2] = sound.draws.parameters["mu"][2, 0]
     assert causes(pack(sound)) == {"never moved"}
 
 

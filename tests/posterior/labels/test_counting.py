@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.posterior.diagnosis.label_free import label_free_series
 from pymcmix.posterior.labels.counting import condition
-from pymcmix.posterior.diagnosis.label_free import label_free
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, with_draws, without_rows
 
@@ -59,8 +59,10 @@ def test_conditioning_keeps_the_occupied_components_of_the_right_draws(idata, co
     assert given.attrs["n_occupied_probability"] == pytest.approx(kept.mean())
     np.testing.assert_allclose(given.draws.w.sum(axis=-1), 1)
     assert (given.draws.size > 0).all()
-    before = np.take_along_axis(result.draws.mu[..., 0], result.draws.z, axis=-1)[kept]
-    after = np.take_along_axis(given.draws.mu[..., 0], given.draws.z, axis=-1)[0]
+    before = np.take_along_axis(result.draws.parameters["mu"][..., 0], result.draws.z, axis=-1)[
+        kept
+    ]
+    after = np.take_along_axis(given.draws.parameters["mu"][..., 0], given.draws.z, axis=-1)[0]
     np.testing.assert_array_equal(after, before)
 
 
@@ -80,20 +82,20 @@ def test_relabel_conditions_and_says_so(idata, method, caplog):
 def test_conditioning_needs_no_rows(idata):
     result = with_draws(unpack(idata), z=None)
     np.testing.assert_array_equal(
-        condition(without_rows(result)).draws.mu, condition(result).draws.mu
+        condition(without_rows(result)).draws.parameters["mu"],
+        condition(result).draws.parameters["mu"],
     )
 
 
 def test_label_free_quantities_ignore_labels(idata):
     result = with_draws(unpack(idata), stats={})
-    before, after = label_free(result), label_free(scrambled(result))
-    assert before.dims == ("chain", "draw", "quantity")
-    np.testing.assert_array_equal(
-        before.sel(quantity="occupied components"), occupied(result.draws.z)
-    )
-    np.testing.assert_allclose(after, before)
+    before, after = label_free_series(result), label_free_series(scrambled(result))
+    assert {values.shape for values in before.values()} == {result.draws.w.shape[:2]}
+    np.testing.assert_array_equal(before["occupied components"], occupied(result.draws.z))
+    assert list(after) == list(before)
+    np.testing.assert_allclose(list(after.values()), list(before.values()))
     total = idata["log_likelihood"]["y"].sum("obs")
-    np.testing.assert_allclose(before.sel(quantity="log-likelihood"), total, rtol=1e-6)
+    np.testing.assert_allclose(before["log-likelihood"], total, rtol=1e-6)
 
 
 def test_a_count_that_no_draw_has_is_refused(idata):

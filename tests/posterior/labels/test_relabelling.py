@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import pymcmix
-from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.labels.relabel import align
+from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import agreement, planted, quiet_fit, scrambled, without_rows
@@ -34,14 +34,14 @@ def test_scrambled_labels_are_recovered(shape, method):
     assert agreement(scrambled(truth), truth) < 0.7
     result = relabelled(scrambled(truth), method)
     assert agreement(result, truth) == 1
-    assert (np.diff(result.draws.mu[..., 0].mean(axis=(0, 1))) >= 0).all()
+    assert (np.diff(result.draws.parameters["mu"][..., 0].mean(axis=(0, 1))) >= 0).all()
     assert result.attrs["relabelled"] == method
 
 
 def test_sorting_on_one_column_is_not_relabelling():
     truth = planted(*SHAPES["second column alone"])
     assert agreement(relabelled(truth, "mean"), truth) < 0.6
-    means = align(scrambled(truth), None).draws.mu[..., 1].mean(axis=(0, 1))
+    means = align(scrambled(truth), None).draws.parameters["mu"][..., 1].mean(axis=(0, 1))
     np.testing.assert_allclose(np.sort(means), [-4, 4], atol=0.02)
 
 
@@ -67,8 +67,8 @@ def test_units_and_origin_do_not_matter():
 def test_an_empty_component_anywhere_displaces_no_real_one():
     truth = planted([0.5, 0.497, 0.003], [-3, 3, 0], [1, 1, 1])
     rng = np.random.default_rng(0)
-    truth.draws.mu[:, :, 2] = rng.normal(0, 300, (4, 400, 1))
-    truth.draws.cov[:, :, 2] = 10 ** rng.uniform(-80, 80, (4, 400, 1, 1))
+    truth.draws.parameters["mu"][:, :, 2] = rng.normal(0, 300, (4, 400, 1))
+    truth.draws.parameters["cov"][:, :, 2] = 10 ** rng.uniform(-80, 80, (4, 400, 1, 1))
     assert agreement(align(scrambled(truth), None), truth) == 1
 
 
@@ -94,8 +94,10 @@ def test_everything_moves_together_through_a_three_cycle(three, method):
     truth = unpack(pymcmix.relabel(three, method, random_seed=0))
     cycled = replace(truth, draws=truth.draws.permuted(np.tile([1, 2, 0], (4, 100, 1))))
     assert (cycled.draws.z != truth.draws.z).all()
-    result, y = relabelled(cycled, method), truth.rows.values
-    for name in ("w", "mu", "cov", "size", "z"):
+    result, y = relabelled(cycled, method), truth.rows
+    for name in ("mu", "cov"):
+        np.testing.assert_allclose(result.draws.parameters[name], truth.draws.parameters[name])
+    for name in ("w", "size", "z"):
         np.testing.assert_allclose(getattr(result.draws, name), getattr(truth.draws, name))
     np.testing.assert_allclose(
         Mixtures.of(result).log_density(y), Mixtures.of(cycled).log_density(y)
@@ -143,7 +145,9 @@ def test_known_classes_never_move(method):
     labels = ["high"] * 10 + [None] * 110
     truth = unpack(quiet_fit(pymcmix.location_scale(3), y, labels=labels, draws=50))
     result = relabelled(scrambled(truth), method)
-    np.testing.assert_array_equal(result.draws.mu[:, :, 0], truth.draws.mu[:, :, 0])
+    np.testing.assert_array_equal(
+        result.draws.parameters["mu"][:, :, 0], truth.draws.parameters["mu"][:, :, 0]
+    )
     assert result.components[0] == "high"
     assert method in ("scale", "weight") or agreement(result, truth) == 1
 
@@ -151,15 +155,21 @@ def test_known_classes_never_move(method):
 def test_components_with_their_own_priors_never_move():
     model = pymcmix.location_scale(2, prior=pymcmix.Prior(mean=pymcmix.priors.Normal([5, -5], 3)))
     result = planted([0.5, 0.5], [5, -5], [1, 1], model=model)
-    np.testing.assert_array_equal(align(result, None).draws.mu, result.draws.mu)
+    np.testing.assert_array_equal(
+        align(result, None).draws.parameters["mu"], result.draws.parameters["mu"]
+    )
     with pytest.warns(UserWarning, match="none was relabelled"):
-        np.testing.assert_array_equal(relabelled(result, "mean").draws.mu, result.draws.mu)
+        np.testing.assert_array_equal(
+            relabelled(result, "mean").draws.parameters["mu"], result.draws.parameters["mu"]
+        )
 
 
 def test_one_component_and_one_draw():
     for result in (planted([1], [0], [1]), planted([0.5, 0.5], [-4, 4], [1, 1], shape=(1, 1))):
         for method in MATCHING:
-            np.testing.assert_array_equal(relabelled(result, method).draws.mu, result.draws.mu)
+            np.testing.assert_array_equal(
+                relabelled(result, method).draws.parameters["mu"], result.draws.parameters["mu"]
+            )
 
 
 def test_bad_requests_are_refused(three):
