@@ -135,7 +135,7 @@ def _as_draws(arrays: dict[str, np.ndarray], spec: Specification) -> Draws:
     for name, values in arrays.items():
         if values.shape[:2] != lead:
             raise ValueError(
-                f"{name} has shape {values.shape}, but needs the same chains and draws as w, {lead}."
+                f"{name} has shape {values.shape}, but needs the same chains and draws as w."
             )
     if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 0.01).any():
         raise ValueError("w must be weights that sum to one in every draw.")

@@ -12,6 +12,7 @@ import pymcmix
 from pymcmix.cli import main
 from pymcmix.cli.arguments import parse
 from pymcmix.cli.inputs import read_inputs
+from tests.posterior.counts import GAPS
 from tests.support import ROOT
 
 FAITHFUL = ROOT / "pymcmix" / "data" / "faithful.csv"
@@ -89,6 +90,29 @@ def test_the_model_and_known_classes_are_passed_on(run, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["labelled"]
 
 
+@pytest.mark.parametrize(("k", "columns"), [(2, "a"), ("auto", "a,b")])
+def test_counts_are_fitted(run, tmp_path, k, columns):
+    GAPS.to_csv(tmp_path / "counts.csv", index=False)
+    options = ["--model", "poisson", "-k", k, "--columns", columns, "--out", "."]
+    status, out, _ = run("fit", "counts.csv", *options, *QUICK)
+    assert status == 0
+    idata = pymcmix.load(tmp_path / "result.nc")
+    rate = pymcmix.relabel(idata)["posterior"]["rate"].sel(component=1, count="a").mean()
+    printed = next(line for line in out.splitlines() if line.startswith("rate[1, a]"))
+    assert float(printed.split()[2]) == pytest.approx(float(rate), rel=1e-3)
+    table = pd.read_csv(tmp_path / "memberships.csv")
+    np.testing.assert_allclose(table[["0", "1"]], pymcmix.membership(idata))
+    assert plt.imread(tmp_path / "density.png").std() > 0
+
+
+def test_the_number_of_components_of_counts_is_selected(run, tmp_path):
+    GAPS.to_csv(tmp_path / "counts.csv", index=False)
+    status, out, _ = run("select", "counts.csv", "--model", "poisson", "-k", 3, "--seed", 1)
+    expected = pymcmix.select(pymcmix.poisson, GAPS, range(1, 4), random_seed=1)
+    assert (status, expected.best) == (0, 2)
+    assert repr(expected) in out
+
+
 def test_select_prints_the_table(run, tmp_path):
     status, out, _ = run(
         "select", FAITHFUL, "--columns", "waiting", "-k", 3, "--seed", 1, "--out", "."
@@ -129,6 +153,9 @@ def test_columns_are_chosen(tmp_path, arguments, chosen):
         ("a,b\n1.5,2\n2.5,about 3\n4,7\n", [], 1, "'about 3'"),
         ("a,b\n1.5,2\n2.5,3\n", ["--columns", "c"], 1, "columns are 'a', 'b'"),
         ("a,b\n1.5,2\n2.5,3\n", ["--model", "location"], 1, "--columns"),
+        ("a\n1.5\n2.5\n", ["--model", "poisson"], 1, "'a' is not a count"),
+        ("a\n1\n5\n", ["--model", "poisson", "--df", "4"], 1, "--df does not go with"),
+        ("a\n1\n5\n", ["--model", "poisson", "--prior", "vague"], 1, "prior"),
         ("a\n1.5\n2.5\n", ["--prior", "none"], 1, "vague"),
         ("a\n1.5\n2.5\n", ["--out", "memberships.csv"], 1, "needs a folder"),
         ("a\n1.5\n2.5\n", ["--out", "."], 1, "would replace"),

@@ -2,6 +2,9 @@
 
 from functools import cache
 
+import numpy as np
+import pandas as pd
+
 import pymcmix
 
 MODEL = pymcmix.location_scale(2, prior="empirical_bayes")
@@ -26,3 +29,18 @@ def arrays(seed, model=MODEL):
 
 def against_a_fit(draws, model=MODEL):
     return pymcmix.crosscheck({"ours": fitted(1, model), "theirs": draws}, random_seed=0)
+
+
+def table(draws, name_of, chain):
+    columns = {
+        name_of(name, [str(i + 1) for i in cell]): values[(..., *cell)].ravel()
+        for name, values in draws.items()
+        for cell in np.ndindex(values.shape[2:])
+    }
+    chains, length = draws["w"].shape[:2]
+    frame = pd.DataFrame(columns | {chain: np.arange(chains).repeat(length), "deviance": 0.0})
+    return frame[frame.columns[::-1]]
+
+
+def coda(draws):
+    return table(draws, lambda name, cell: f"{name}[{','.join(cell)}]" if cell else name, "chain")

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -7,24 +6,9 @@ import pymcmix
 from pymcmix.crosschecking.outside import read_run
 from pymcmix.results.container import assemble
 from pymcmix.results.packing import unpack
-from tests.crosschecking.runs import MODEL, against_a_fit, arrays, fitted
+from tests.crosschecking.runs import MODEL, against_a_fit, arrays, coda, fitted, table
 
 SEVERAL, SHARED = pymcmix.multivariate(2), pymcmix.location(2)
-
-
-def table(draws, name_of, chain):
-    columns = {
-        name_of(name, [str(i + 1) for i in cell]): values[(..., *cell)].ravel()
-        for name, values in draws.items()
-        for cell in np.ndindex(values.shape[2:])
-    }
-    chains, length = draws["w"].shape[:2]
-    frame = pd.DataFrame(columns | {chain: np.arange(chains).repeat(length), "deviance": 0.0})
-    return frame[frame.columns[::-1]]
-
-
-def coda(draws):
-    return table(draws, lambda name, cell: f"{name}[{','.join(cell)}]" if cell else name, "chain")
 
 
 def stan(draws):

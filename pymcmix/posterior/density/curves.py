@@ -140,7 +140,7 @@ def quantile(
     DataFrame
         Indexed by `q`. A new observation falls below ``predictive`` with probability q: it is the
         inverse of the mean of `cdf`. ``lower`` and ``upper`` are the equal-tailed interval for the
-        mixture's own quantile.
+        mixture's own quantile. For counts, each is the least whose `cdf` reaches q.
 
     Examples
     --------
@@ -156,10 +156,11 @@ def quantile(
     mixtures = ScalarMixtures.of(result, _one_position(result, columns))
     pooled, chunks = mixtures.pooled(), slices(len(mixtures), mixtures.w.shape[1])
     values = np.empty((len(levels), 3))
+    method: Any = "inverted_cdf" if mixtures.law.discrete else "linear"  # A count stays whole.
     for row, level in zip(values, levels, strict=True):
         by_draw = np.concatenate([mixtures[some].quantile(level) for some in chunks])
         row[0] = pooled.quantile(level)[0]
-        row[1:] = np.quantile(by_draw, [(1 - prob) / 2, (1 + prob) / 2])
+        row[1:] = np.quantile(by_draw, [(1 - prob) / 2, (1 + prob) / 2], method=method)
     return pd.DataFrame(values, pd.Index(levels, name="q"), ["predictive", "lower", "upper"])
 
 

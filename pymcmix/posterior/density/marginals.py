@@ -63,8 +63,8 @@ class ScalarMixtures:
                 find_root(excess, (low, high), args=(every,), tolerances=tolerances).x
             )
         low, high = np.maximum(np.floor(low) - 1, -1), np.ceil(high)
-        while (high - low > 1).any():
-            middle = np.ceil((low + high) / 2)
+        # Beyond 2 ** 53, neighbouring floats are more than one apart.
+        while ((low < (middle := (low + high) // 2)) & (middle < high)).any():
             reached = excess(middle, every) >= 0
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return np.asarray(high)
