@@ -8,6 +8,7 @@ Never write it again. It was made under PyMC 5, so under PyMC 6 this also tests 
 """
 
 import importlib.metadata
+import json
 import os
 import subprocess
 from pathlib import Path
@@ -15,9 +16,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pymcmix
-from pymcmix.results.container import import_arviz
+from pymcmix.results.container import import_arviz, nodes_of
 from pymcmix.results.packing import unpack
 from tests.results.examples import INDEXES, assert_same_names, with_names
 from tests.support import ROOT
@@ -37,6 +39,32 @@ def test_it_gives_the_answers_of_its_data():
     clusters = pymcmix.cluster(idata)
     assert_same_names(clusters.index, INDEX)
     np.testing.assert_array_equal(clusters, table["eruptions"] > 3)
+
+
+@pytest.mark.parametrize(
+    "name", ["gaps", "labels", "nuts", "shared", "sparse", "student", "unknown"]
+)
+def test_each_kind_of_released_fit_gives_its_recorded_answers(name, tmp_path):
+    path = ROOT.parent / "shared" / "released" / "c11c4cf" / f"{name}.nc"
+    if not path.exists():
+        pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
+    idata, recorded = pymcmix.load(path), json.loads(path.with_suffix(".json").read_text())
+    for variable, total in recorded["sums"].items():
+        group, _, variable = variable.partition("/")
+        assert float(idata[group][variable].sum()) == pytest.approx(total, rel=1e-12)
+
+    # Relabelling describes the result anew, in the present format.
+    renewed = pymcmix.relabel(idata)
+    pymcmix.save(renewed, tmp_path / "renewed.nc")
+    again = pymcmix.load(tmp_path / "renewed.nc")
+    assert [each["posterior"].attrs["format_version"] for each in (idata, again)] == ["1", "2"]
+    for group, node in nodes_of(renewed).items():
+        xr.testing.assert_identical(nodes_of(again)[group], node)
+
+    points = recorded["points"]
+    np.testing.assert_allclose(pymcmix.density(idata, points)["mean"], recorded["density"], 1e-9)
+    for each in (idata, again):
+        np.testing.assert_allclose(pymcmix.membership(each)[:5], recorded["membership"], 1e-9)
 
 
 def test_arviz_alone_reads_it():
