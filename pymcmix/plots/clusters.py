@@ -12,7 +12,7 @@ from pymcmix.data.arguments import probability
 from pymcmix.plots import style
 from pymcmix.plots.framing import components_title, percent, shown_columns
 from pymcmix.posterior.clusters.memberships import identified, mean_membership
-from pymcmix.posterior.columns import informative_rows
+from pymcmix.posterior.columns import counted, informative_rows
 from pymcmix.posterior.density.outlines import ellipse
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.packing import unpack
@@ -35,7 +35,7 @@ def plot_clusters(
     """Draw the rows by cluster, for each pair of columns, with the components' ellipses.
 
     A row's uncertainty is the probability that it is not in its cluster. Larger points are more
-    uncertain. One column is drawn against that uncertainty.
+    uncertain. One column is drawn against that uncertainty. Counts are jittered.
 
     Parameters
     ----------
@@ -68,22 +68,24 @@ def plot_clusters(
     clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
     side = max(len(positions) - 1, 1)
     size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)
-    axes, names = style.axes_grid(ax, side, side, size), [style.plain(c) for c in rows.columns]
+    axes, counts = style.axes_grid(ax, side, side, size), counted(result)
+    values, names = style.jittered(rows.values, counts), rows.columns
     look = style.dots(len(clusters))
     area = look.pop("s") * (1 if side == 1 else 0.6)
     entries = _keys(result, np.unique(clusters))
 
     if len(positions) == 1:
-        points = np.column_stack([rows.values[:, positions[0]], doubt])
+        points = np.column_stack([values[:, positions[0]], doubt])
         _scatter(axes[0, 0], points, clusters, np.full(len(doubt), area), look)
-        axes[0, 0].set(xlabel=names[positions[0]], ylabel="uncertainty")
-        axes[0, 0].set_ylim(-0.02, max(doubt.max(), 0.5) + 0.02)
+        style.name_axis(axes[0, 0].xaxis, names[positions[0]], counts[positions[0]])
+        axes[0, 0].set(ylabel="uncertainty", ylim=(-0.02, max(doubt.max(), 0.5) + 0.02))
     else:
         for i, j in zip(*np.tril_indices(side), strict=True):
             pair = [positions[j], positions[i + 1]]
-            _scatter(axes[i, j], rows.values[:, pair], clusters, _area(area, doubt), look)
+            _scatter(axes[i, j], values[:, pair], clusters, _area(area, doubt), look)
             _ellipses(axes[i, j], result, np.unique(clusters), pair, prob)
-            axes[i, j].set(xlabel=names[pair[0]], ylabel=names[pair[1]])
+            style.name_axis(axes[i, j].xaxis, names[pair[0]], counts[pair[0]])
+            style.name_axis(axes[i, j].yaxis, names[pair[1]], counts[pair[1]])
         entries.append((Line2D([], [], color=style.GREY, linewidth=1), f"{percent(prob)} ellipse"))
         entries += [
             (style.key(_area(area, each)), f"uncertainty {each:g}") for each in (0, 0.25, 0.5)

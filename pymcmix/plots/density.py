@@ -10,7 +10,7 @@ from pymcmix.data.arguments import flag, probability
 from pymcmix.plots import style
 from pymcmix.plots.framing import components_title, limit_height, percent, shown_columns
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.columns import marginal, rows_for
+from pymcmix.posterior.columns import counted, marginal, rows_for
 from pymcmix.posterior.density.curves import density
 from pymcmix.posterior.density.outlines import (
     bin_edges,
@@ -22,7 +22,7 @@ from pymcmix.posterior.density.outlines import (
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_DOTS = 12, 60
 _SHARES = (0.95, 0.8, 0.5)
 
 Entries = list[tuple[Any, Any]]
@@ -45,6 +45,7 @@ def plot_density(
 
     Two columns are drawn as the contours that hold 50%, 80% and 95% of their joint density. More
     get a panel each. A narrow spike that would flatten the rest is cut off, and its height noted.
+    Counts have their probabilities drawn, and in two columns are jittered.
 
     Parameters
     ----------
@@ -95,22 +96,27 @@ def plot_density(
     band = f"{percent(prob)}{' simultaneous' if simultaneous else ''} band"
     for panel, j, table in zip(axes, positions, tables, strict=True):
         table = table[table.index.notna()].sort_index()
-        entries = _curve(panel, table, values[:, j], band, kde)
+        entries = _curve(panel, table, values[:, j], band, kde, counted(result)[j])
         if parts is not None and parts.spec.n_components > 1:
             entries += _components(panel, marginal(parts, [j]), table.index.to_numpy())
     style.shared_legend(axes, entries, ours=ax is None)
     return style.one_or_all(axes)
 
 
-def _curve(ax: Axes, table: pd.DataFrame, values: np.ndarray, band: str, kde: bool) -> Entries:
+def _curve(
+    ax: Axes, table: pd.DataFrame, values: np.ndarray, band: str, kde: bool, counts: bool
+) -> Entries:
     x, (mean, lower, upper) = table.index.to_numpy(), table.to_numpy().T
-    entries: Entries = [(ax.plot(x, mean, color=style.INK, linewidth=1.6, zorder=3)[0], "density")]
+    height = "probability" if counts else "density"
+    dot = "o" if counts and len(x) <= _MOST_DOTS else None
+    line = ax.plot(x, mean, color=style.INK, linewidth=1.6, marker=dot, markersize=4, zorder=3)[0]
+    entries: Entries = [(line, height)]
     heights = [upper]
     if (upper > lower).any():
         area = ax.fill_between(x, lower, upper, color=style.INK, alpha=0.22, linewidth=0, zorder=2)
         entries.append((area, band))
     if not np.isnan(values).all():
-        edges = bin_edges(values)
+        edges = bin_edges(values, counts)
         bars = histogram(values, edges)
         drawn = ax.bar(edges[:-1], bars, np.diff(edges), align="edge", color=style.SAND, zorder=1)
         for bar in drawn:
@@ -123,8 +129,9 @@ def _curve(ax: Axes, table: pd.DataFrame, values: np.ndarray, band: str, kde: bo
         entries.append((line, "kernel estimate"))
     limit_height(ax, x, mean, *heights)
     if x[0] < x[-1]:
-        ax.set_xlim(x[0], x[-1])
-    ax.set(xlabel=style.plain(table.index.name), ylabel="density")
+        ax.set_xlim(x[0] - counts / 2, x[-1] + counts / 2)
+    style.name_axis(ax.xaxis, table.index.name, counts)
+    ax.set_ylabel(height)
     return entries
 
 
@@ -145,13 +152,14 @@ def _components(ax: Axes, result: Result, x: np.ndarray) -> Entries:
 def _contours(ax: Axes, result: Result, values: np.ndarray) -> Entries:
     table = density(result)["mean"].unstack()
     x, y, heights = table.index.to_numpy(), table.columns.to_numpy(), table.to_numpy().T
-    levels = contour_levels(x, y, heights, _SHARES)
+    levels, counts = contour_levels(x, y, heights, _SHARES), counted(result)
     entries: Entries = []
     for level, share, width in zip(levels, _SHARES, (0.8, 1.3, 1.9), strict=True):
         lines = ax.contour(x, y, heights, [level], colors=style.BLUE, linewidths=width, zorder=3)
         entries.insert(0, (lines.legend_elements()[0][0], f"{percent(share)} of the density"))
     if len(values):
-        ax.scatter(*values.T, color=style.GREY, **style.dots(len(values)))
+        ax.scatter(*style.jittered(values, counts).T, color=style.GREY, **style.dots(len(values)))
         entries.append((style.key(14), "data"))
-    ax.set(xlabel=style.plain(table.index.name), ylabel=style.plain(table.columns.name))
+    style.name_axis(ax.xaxis, table.index.name, counts[0])
+    style.name_axis(ax.yaxis, table.columns.name, counts[1])
     return entries

@@ -7,7 +7,7 @@ import numpy as np
 from pymcmix.data.arguments import Seed, probability, seed_number, whole_number
 from pymcmix.plots import style
 from pymcmix.plots.framing import limit_height, percent, shown_columns
-from pymcmix.posterior.columns import informative_rows, marginal
+from pymcmix.posterior.columns import counted, informative_rows, marginal
 from pymcmix.posterior.density.outlines import bin_edges, histogram, replicated_histograms
 from pymcmix.results.packing import unpack
 
@@ -55,7 +55,8 @@ def plot_predictive(
     rng = np.random.default_rng(seed_number(random_seed))
     positions = shown_columns(result, columns, ax, 1, _MOST_PANELS)
     rows = informative_rows(result, data, "plot_predictive").in_columns(positions)
-    edges = [bin_edges(column) for column in rows.values.T]
+    counts = counted(result)[positions]
+    edges = list(map(bin_edges, rows.values.T, counts))
     bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
     axes, flagged = style.panels(ax, len(positions)), False
     for j, (panel, cuts, band) in enumerate(zip(axes, edges, bands, strict=True)):
@@ -69,7 +70,8 @@ def plot_predictive(
         flagged |= bool(outside.any())
         limit_height(panel, middle, np.maximum(seen, mean), upper)
         panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])
-        panel.set(xlabel=style.plain(rows.columns[j]), ylabel="density")
+        style.name_axis(panel.xaxis, rows.columns[j], counts[j])
+        panel.set_ylabel("probability" if counts[j] else "density")
     entries = [
         (within, "data"),
         *[(beyond, "data outside the range")] * flagged,

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from pymcmix.plots.style import BLUE, GREY, INK, VERMILION, legend, one_axes
+from pymcmix.plots.style import BLUE, GREY, INK, VERMILION, legend, name_axis, one_axes
 from pymcmix.selection.criteria import CRITERIA, Selection
 
 _ERRORS = {
@@ -62,8 +61,8 @@ def plot_selection(selection: Selection, *, ax: Any = None) -> Axes:
         top = {"color": GREY, "transform": ax.get_xaxis_transform(), "clip_on": False}
         entries.append((ax.plot(lost, np.ones(len(lost)), "^", **top)[0], "collapsed"))
 
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    name_axis(ax.xaxis, "number of components, K", counts=True)
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel="number of components, K", ylabel=f"{title} ({better} is better)")
+    ax.set_ylabel(f"{title} ({better} is better)")
     legend(ax, entries)
     return ax

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -18,6 +20,8 @@ _MARKERS = "o^sDvPX*"
 _INKED = (0.79, 0.5, 1.0, 1.0, 0.5, 0.56, 0.62, 0.3)  # The share of its square that each fills.
 _PANEL = (6.0, 3.8)
 _LEGEND_WIDTH = 1.0
+_STEPS = (1, 2, 5, 10)
+_JITTER = 0.3
 
 
 def colour(k: int) -> str:
@@ -49,6 +53,18 @@ def dots(n: int) -> dict[str, Any]:
 def plain(text: Any) -> str:
     """A user's name as text that matplotlib shows as it is, and does not read as maths."""
     return str(text).replace("$", r"\$")
+
+
+def name_axis(axis: Axis, name: Any, counts: bool) -> None:
+    """Label an axis and, if it is one of `counts`, put its ticks at whole numbers."""
+    axis.set_label_text(plain(name))
+    if counts:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=_STEPS, min_n_ticks=1))
+
+
+def jittered(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """(n, p) values, moved a little in the columns of `counts` so that equal rows all show."""
+    return values + counts * np.random.default_rng(0).uniform(-_JITTER, _JITTER, values.shape)
 
 
 def one_axes(ax: Any, size: tuple[float, float] = _PANEL) -> Axes:

@@ -130,6 +130,12 @@ def column_positions(result: Result, columns: Any) -> list[int]:
     return positions
 
 
+def counted(result: Result) -> np.ndarray:
+    """(p,) mask of the columns whose values are whole numbers from zero."""
+    one = result.draws.take((0, 0)).parameters
+    return result.spec.joined(lambda block: np.full(block.n_features, block.law(one).discrete)) > 0
+
+
 def marginal(result: Result, positions: Sequence[int]) -> Result:
     """The mixture of some columns alone, for evaluating. Its prior is no longer meaningful."""
     rows, draws, keep = result.rows, result.draws, list(positions)

@@ -18,14 +18,6 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore:Every value is missing"
 PLOTS = ["plot_density", "plot_clusters", "plot_predictive", "plot_coclustering", "plot_components"]
 
 
-@pytest.fixture(autouse=True)
-def _figures():
-    plt.close("all")
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 

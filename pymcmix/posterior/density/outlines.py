@@ -61,15 +61,16 @@ def ellipse(result: Result, component: int, pair: list[int], prob: float) -> Out
     return Outline((x, y), width, height, math.degrees(math.atan2(axes[1, 0], axes[0, 0])))
 
 
-def bin_edges(values: np.ndarray) -> np.ndarray:
-    """Even bins over a column's values. Rounded data get the same number of levels in each."""
+def bin_edges(values: np.ndarray, counts: bool = False) -> np.ndarray:
+    """Even bins over a column's values. Each holds as many `counts`, or levels of rounded data."""
     levels = np.unique(values[~np.isnan(values)])
     if len(levels) < 2:
         return np.histogram_bin_edges(levels, 1)
     count = int(np.clip(1.5 * math.sqrt(len(values)), _FEWEST_BINS, _MOST_BINS))
-    span, step = levels[-1] - levels[0], np.diff(levels).min()
+    span, step = levels[-1] - levels[0], 1 if counts else np.diff(levels).min()
     multiples = np.diff(levels) / max(step, span * 1e-9)
-    if step < span / count / 10 or np.abs(multiples - multiples.round()).max() > 1e-3:
+    rounded = step >= span / count / 10 and np.abs(multiples - multiples.round()).max() <= 1e-3
+    if not (counts or rounded):
         # Ties are common at the extremes, and an edge there would split their replicates in two.
         return levels[0] + span / (count - 1) * (np.arange(count + 1) - 0.5)
     width = step * max(round(span / count / step), 1)
