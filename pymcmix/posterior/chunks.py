@@ -1,8 +1,10 @@
-"""Work on many rows, a chunk at a time and on every core."""
+"""Many rows or draws: worked on a chunk at a time and on every core, or thinned evenly."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+import numpy as np
 
 from pymcmix.data.machine import usable_cores
 
@@ -27,3 +29,18 @@ def in_chunks(function: Callable[[slice], Part], n: int, cells_per_row: int) -> 
         return [function(chunk) for chunk in chunks]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, chunks))
+
+
+def spaced(n: int, count: int) -> np.ndarray:
+    """`count` positions spread over n, from the first. They repeat if there are more than n."""
+    return np.arange(count) * n // count
+
+
+def evenly(n: int, most: int) -> np.ndarray:
+    """`spaced`, without repeats: at most `most` positions."""
+    return spaced(n, min(n, most))
+
+
+def spread_over(n: int, most: int) -> np.ndarray:
+    """`evenly`, but from the middles of equal stretches."""
+    return spaced(n, 2 * min(n, most))[1::2]

@@ -1,4 +1,4 @@
-"""Matching the columns that a user names, or passes, to those that were fitted."""
+"""The rows and columns that an answer is for: the user's, matched to those that were fitted."""
 
 import numbers
 from collections.abc import Sequence
@@ -49,6 +49,17 @@ def fitted_rows(result: Result, remedy: str) -> Rows:
     if len(result.rows.index) == 0:
         raise ValueError(f"This result holds no rows, as after a fit on Dask. {remedy}")
     return result.rows
+
+
+def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
+    """About `count` rows at most, to stand for all. Without rows, points from the fit."""
+    if len(result.rows):
+        return result.rows.without_blanks().sample(count, rng)
+    last = result.draws.take(np.s_[:, -1]).by_component(np.concatenate)  # Every chain's mode.
+    z = rng.choice(len(last.w), count, p=last.w / last.w.sum())
+    return result.rows.like(
+        result.spec.joined(lambda block: block.simulate(last.parameters, z, rng))
+    )
 
 
 def match_columns(fitted: Rows, data: Any) -> Rows:

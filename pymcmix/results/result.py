@@ -1,8 +1,9 @@
 """Everything that a fit knows, in the form that the package works on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymcmix.data.labels import component_names
@@ -37,6 +38,11 @@ class Result:
         if not self.spec.exchangeable:
             return self.spec.n_components
         return len(self.rows.classes)
+
+    def relabelled(self, order: np.ndarray, method: str) -> "Result":
+        """With the draws permuted, and a record of the `method` that found their order."""
+        attrs = {**self.attrs, "relabelled": method}
+        return replace(self, draws=self.draws.permuted(order), attrs=attrs)
 
     def require_all_rows(self, who: str) -> None:
         """Refuse a selection of the rows, for `who` that would take them for all."""

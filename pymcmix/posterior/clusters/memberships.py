@@ -130,7 +130,7 @@ def _best_column(table: pd.DataFrame) -> pd.Series:
 
 def identified(result: Result, n_occupied: int | None) -> Result:
     """The fit with a set number of components, each of which means the same in every draw."""
-    result = condition(result, n_occupied)
+    result = condition(result, n_occupied).result
     if result.attrs.get("relabelled") == "none":
         # A fixed stream, so that one result always gives one answer.
         return align(result, np.random.default_rng(0))

@@ -7,12 +7,11 @@ import pandas as pd
 
 from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, probability, seed_number, whole_number
 from pymcmix.kernels.labels.partition_loss import ALONE
-from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.clusters.greedy_search import best_groups
 from pymcmix.posterior.clusters.losses import Binder, Information, Loss
 from pymcmix.posterior.columns import rows_for
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.packing import unpack
 
 MAX_COCLUSTERING_ROWS = 10_000
@@ -131,13 +130,14 @@ def partition(
 
 def _objective(loss: str, mixtures: Mixtures, n: int, threshold: float) -> Loss:
     """The loss over all draws, or, where rows are many, over as many as memory allows."""
-    draws = np.arange(len(mixtures))
+    draws = len(mixtures)
     if loss == "binder":
         count = max(_CELLS // (n * mixtures.spec.n_components), _FEWEST_DRAWS)
         return Binder(mixtures[spread_over(draws, count)], threshold)
     # Indicators are random, so a short run's draws are each used several times.
     count = min(max(_INDICATORS // n, _FEWEST_DRAWS), _MOST_INDICATOR_DRAWS)
-    return Information(mixtures[spread_over(draws.repeat(1 + count // len(draws)), count)], n)
+    repeats = 1 + count // draws
+    return Information(mixtures[spread_over(draws * repeats, count) // repeats], n)
 
 
 def _by_size(groups: np.ndarray) -> np.ndarray:

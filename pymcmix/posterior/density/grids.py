@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.density.marginals import ScalarMixtures
-from pymcmix.posterior.spacing import evenly
 from pymcmix.results.result import Result
 
 _DRAWS = 100

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import in_chunks
+from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.columns import marginal
 from pymcmix.posterior.density.bands import band
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import look_alikes
-from pymcmix.posterior.spacing import evenly
 from pymcmix.results.result import Result
 
 _CURVE_DRAWS = 1000

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.arguments import some_of
+from pymcmix.posterior.chunks import spread_over
+from pymcmix.posterior.columns import sample_rows
 from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.probes import sample_rows
-from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -79,7 +79,7 @@ def family_problems(result: Result) -> list[str]:
     draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
     rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
     if rows is not None:
-        chosen = spread_over(np.arange(result.draws.w[..., 0].size), _MEMBER_DRAWS)
+        chosen = spread_over(result.draws.w[..., 0].size, _MEMBER_DRAWS)
         z = Mixtures.of(replace(result, draws=result.draws.pooled(chosen))).indicators(rows, rng)
     problems = []
     for block, own in result.spec:
@@ -95,4 +95,4 @@ def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
 
 def _some_draws(result: Result, count: int) -> Draws:
     draws = replace(result.draws, size=component_sizes(result), z=None)
-    return draws.pooled(spread_over(np.arange(draws.w[..., 0].size), count))
+    return draws.pooled(spread_over(draws.w[..., 0].size, count))

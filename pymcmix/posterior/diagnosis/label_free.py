@@ -3,11 +3,11 @@
 import numpy as np
 
 from pymcmix.data.rows import Rows
+from pymcmix.posterior.chunks import spread_over
+from pymcmix.posterior.columns import sample_rows
 from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.probes import sample_rows
-from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
@@ -44,7 +44,7 @@ def probe_points(result: Result) -> Rows:
     points simulated from its own draws.
     """
     values = sample_rows(result, _ROWS, np.random.default_rng(0)).values
-    chosen = spread_over(np.lexsort(values.T[::-1]), _POINTS)
+    chosen = np.lexsort(values.T[::-1])[spread_over(len(values), _POINTS)]
     return result.rows.like(np.unique(values[chosen], axis=0))
 
 

@@ -64,18 +64,13 @@ class Conditioned(NamedTuple):
     order: np.ndarray
 
 
-def condition(result: Result, n_occupied: int | None = None) -> Result:
+def condition(result: Result, n_occupied: int | None = None) -> Conditioned:
     """The fit given `n_occupied` occupied components; by default the most probable number.
 
     The draws that have that number form one chain, of the occupied components alone, aligned and
     with weights that sum to one. The attributes ``n_occupied`` and ``n_occupied_probability``
-    record it. A result with a fixed number of components is returned as it is.
+    record it. A result with a fixed number of components stays as it is.
     """
-    return select_occupied(result, n_occupied).result
-
-
-def select_occupied(result: Result, n_occupied: int | None) -> Conditioned:
-    """`condition`, with what is needed to do the same to other arrays."""
     if n_occupied is not None:
         n_occupied = whole_number("n_occupied", n_occupied)
     if result.spec.count == "fixed":
@@ -102,26 +97,16 @@ def select_occupied(result: Result, n_occupied: int | None) -> Conditioned:
         *(count, kept.sum(), kept.size),
     )
     attrs = {**result.attrs, "n_occupied": count, "n_occupied_probability": float(kept.mean())}
-    return _occupied_alone(replace(result, draws=_pooled(result.draws, kept), attrs=attrs), kept)
-
-
-def _occupied_alone(result: Result, kept: np.ndarray) -> Conditioned:
+    stats = {name: part for name, part in result.draws.stats.items() if name != "n_components"}
+    result = replace(result, draws=replace(result.draws, stats=stats).take((None, kept)))
     # Components with priors of their own all stay, since their places say which prior is whose.
-    k = max(result.attrs["n_occupied"], result.n_pinned)
-    order = sorted_order(result, component_sizes(result) == 0)
+    k, order = max(count, result.n_pinned), sorted_order(result, component_sizes(result) == 0)
     draws = _leading(result.draws.permuted(order), k)
-    result, order = replace(result, spec=result.spec.leading(k), draws=draws), order[..., :k]
+    result, order = Result(result.spec.leading(k), result.rows, draws, attrs), order[..., :k]
     if result.spec.ordered or not result.spec.exchangeable:
         return Conditioned(result, kept, order)
     aligned = aligned_order(result)
-    attrs = {**result.attrs, "relabelled": "parameters"}
-    result = replace(result, draws=draws.permuted(aligned), attrs=attrs)
-    return Conditioned(result, kept, then(order, aligned))
-
-
-def _pooled(draws: Draws, kept: np.ndarray) -> Draws:
-    stats = {name: part for name, part in draws.stats.items() if name != "n_components"}
-    return replace(draws, stats=stats).take((None, kept))
+    return Conditioned(result.relabelled(aligned, "parameters"), kept, then(order, aligned))
 
 
 def _leading(draws: Draws, k: int) -> Draws:

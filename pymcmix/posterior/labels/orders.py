@@ -47,7 +47,7 @@ def aligned_order(result: Result) -> np.ndarray:
         parts = (draws.w, spec.means(draws.parameters), spec.covariances(draws.parameters))
         offered = Components(*(part.reshape(-1, *part.shape[3:]).take(cells, 0) for part in parts))
         matched = match(offered, typical)
-        means = then(offered.mu[..., 0], matched)[typical].mean(axis=0)
+        means = then(offered.means[..., 0], matched)[typical].mean(axis=0)
         free[...] = then(free, matched[:, np.argsort(means, kind="stable")])
 
     if "n_components" in draws.stats:

@@ -5,83 +5,83 @@ distribution closest, in cross-entropy, to a pivot mixture's; the pivot is then 
 it was given, and so on, as in k-means. The cost does not depend on the data's units or rotation.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymcmix.kernels.labels.hungarian import solver_scratch
-from pymcmix.kernels.labels.pivot import COUNT, HEIGHT, MASS, MEAN, SUM, match_draws
+from pymcmix.kernels.labels.hungarian import cheapest_orders
 from pymcmix.kernels.runtime.matrices import whitening
-from pymcmix.posterior.spacing import spread_over
+from pymcmix.posterior.chunks import slices, spread_over
 
 _TRAINING_DRAWS, _STARTS, _ROUNDS = 240, 3, 8
 _SETTLED = 0.01  # The share of draws that may still change, or be contested, in a finished match.
-_LIGHTEST = 1e-200
+_LIGHTEST, _FARTHEST = 1e-200, 1e250
+# The pivot's components have Student-t tails, so that a draw's empty component, which the prior
+# can put anywhere, neither displaces a real one nor drags the pivot away.
+_TAIL = 8.0
 
 
 class Components(NamedTuple):
     """Weights (..., K), means (..., K, p) and covariances (..., K, p, p)."""
 
     w: np.ndarray
-    mu: np.ndarray
-    cov: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
 
-    def take(self, draws: np.ndarray | int) -> "Components":
-        return Components(self.w[draws], self.mu[draws], self.cov[draws])
-
-
-class _Match(NamedTuple):
-    order: np.ndarray
-    cost: float
-    contested: float
-    refitted: Components
+    def take(self, index: Any) -> "Components":
+        return Components(*(part[index] for part in self))
 
 
 def match(draws: Components, typical: np.ndarray) -> np.ndarray:
     """(S, K) orders that give S draws one labelling. The pivot is fitted to the `typical` ones."""
-    draws = Components(*(np.require(part, float, ["C", "W"]) for part in draws))
-    training = draws.take(spread_over(typical, _TRAINING_DRAWS))
-    found = []
-    for start in spread_over(np.arange(len(training.w)), _STARTS):
-        found.append(_settle(training, training.take(start)))
-        if found[-1].contested <= _SETTLED:
+    training = draws.take(typical[spread_over(len(typical), _TRAINING_DRAWS)])
+    training, found = Components(*map(np.nan_to_num, training)), []
+    for start in spread_over(len(training.w), _STARTS):
+        pivot, cost, contested = _settle(training, training.take(start))
+        found.append((cost, pivot))
+        if contested <= _SETTLED:
             break
-    best = min(found, key=lambda candidate: candidate.cost)
-    return _match(draws, best.refitted).order
+    _, pivot = min(found, key=lambda candidate: candidate[0])
+    chunks = (draws.take(some) for some in slices(len(draws.w), len(pivot.w) ** 2))
+    return np.concatenate([cheapest_orders(_compared(chunk, pivot)[1])[0] for chunk in chunks])
 
 
-def _settle(draws: Components, pivot: Components) -> _Match:
-    latest = _match(draws, pivot)
-    for _ in range(_ROUNDS):
-        before, latest = latest, _match(draws, latest.refitted)
-        if (before.order != latest.order).any(axis=1).mean() <= _SETTLED:
+def _settle(draws: Components, pivot: Components) -> tuple[Components, float, float]:
+    """The pivot once few draws change, its cost, and the share of draws that were contested."""
+    each, place = np.indices(draws.w.shape)
+    order = np.full(draws.w.shape, -1)
+    for _ in range(1 + _ROUNDS):
+        before, (distances, costs) = order, _compared(draws, pivot)
+        order, contested = cheapest_orders(costs)
+        distances, costs = distances[each, order, place], costs[each, order, place]
+        pivot = _refitted(pivot, draws.take((each, order)), distances)
+        if (before != order).any(axis=1).mean() <= _SETTLED:
             break
-    return latest
+    return pivot, costs.sum(where=distances < _FARTHEST), contested
 
 
-def _match(draws: Components, pivot: Components) -> _Match:
-    count, k, p = draws.mu.shape
-    order, stats = np.empty((count, k), dtype=np.int64), np.zeros((k, p + 3, p))
-    scratch = (np.empty((k, k)), np.empty((k, k)), *solver_scratch(k))
-    cost, contested = match_draws(*draws, _packed(pivot), order, stats, *scratch)
+@np.errstate(all="ignore")
+def _compared(draws: Components, pivot: Components) -> tuple[np.ndarray, np.ndarray]:
+    """(S, K, K) mean squared distances of each component's rows from the pivot's, and the costs."""
+    (k, p), whiten = pivot.means.shape, whitening(pivot.covariances)
+    distances = np.dot((whiten.mT @ whiten).reshape(k, -1), draws.covariances.reshape(-1, p * p).T)
+    means = np.ascontiguousarray(draws.means.reshape(-1, p).T)
+    for distance, root, centre in zip(distances, whiten, pivot.means, strict=True):
+        distance += np.square(np.dot(root, means - centre[:, None])).sum(axis=0)
+    distances[~((distances >= 0) & (distances < _FARTHEST))] = _FARTHEST
+    heights = np.log(np.maximum(pivot.w, _LIGHTEST)) + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
+    costs = draws.w.ravel() * ((_TAIL + p) / 2 * np.log(_TAIL + distances) - heights[:, None])
+    return distances.T.reshape(-1, k, k), costs.T.reshape(-1, k, k)
 
-    given = stats[:, MASS, :1] > _LIGHTEST
-    moments = stats / np.where(given, stats[:, MASS, :1], 1.0)[:, None]
-    shift = moments[:, SUM]
-    cov = np.where(given[:, None], moments[:, :p] - shift[:, :, None] * shift[:, None], pivot.cov)
-    refitted = Components(stats[:, COUNT, 0] / count, pivot.mu + shift, cov)
-    return _Match(order, cost, contested / count, refitted)
 
-
-def _packed(pivot: Components) -> np.ndarray:
-    """The pivot as `match_draws` reads it. Only the lower triangles of its matrices are used."""
-    (k, p), whiten = pivot.mu.shape, whitening(pivot.cov)
-    packed = np.zeros((k, p + 2, p))
-    with np.errstate(all="ignore"):  # The kernel passes over whatever is not finite.
-        log_root = np.log(whiten.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        packed[:, :p] = whiten.mT @ whiten * (2 - np.eye(p))
-    packed[:, HEIGHT, 0], packed[:, MEAN] = (
-        np.log(np.maximum(pivot.w, _LIGHTEST)) + log_root,
-        pivot.mu,
-    )
-    return packed
+@np.errstate(all="ignore")
+def _refitted(pivot: Components, given: Components, distances: np.ndarray) -> Components:
+    """One step of EM for Student-t components. One that was given nothing stays where it is."""
+    w = given.w * (distances < _FARTHEST)
+    mass = w * (_TAIL + pivot.means.shape[1]) / (_TAIL + distances)
+    shares, fed = (mass / mass.sum(axis=0)).T[:, None], mass.sum(axis=0)[:, None] > _LIGHTEST
+    means = (shares @ given.means.swapaxes(0, 1))[:, 0]
+    gaps = (given.means - means).swapaxes(0, 1)
+    spreads = np.einsum("ks,skab->kab", shares[:, 0], given.covariances) + (shares * gaps.mT) @ gaps
+    spreads = np.where(fed[..., None], spreads, pivot.covariances)
+    return Components(w.mean(axis=0), np.where(fed, means, pivot.means), spreads)

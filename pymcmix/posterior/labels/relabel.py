@@ -1,58 +1,49 @@
 """Undoing label switching."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
-from pymcmix.posterior.labels.counting import Conditioned, select_occupied
+from pymcmix.posterior.labels.counting import Conditioned, condition
 from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
-from pymcmix.posterior.labels.stephens_ecr import ecr_order, stephens_order
+from pymcmix.posterior.labels.stephens_ecr import order_by_rows
 from pymcmix.results.container import assemble
 from pymcmix.results.coordinates import matched, spelled
 from pymcmix.results.packing import attributes, ordered_groups, pack, unpack
 from pymcmix.results.result import Result
 
-Method = Callable[[Result, np.random.Generator], np.ndarray]
+_METHODS = ("parameters", "stephens", "ecr", "mean", "scale", "weight")
 
 
-def _first_means(result: Result) -> np.ndarray:
-    return result.spec.means(result.draws.parameters)[..., 0]
+def _order(result: Result, method: str, rng: np.random.Generator) -> np.ndarray:
+    if method == "parameters":
+        return aligned_order(result)
+    if method in ("scale", "weight"):
+        return sorted_order(result, _log_volumes(result) if method == "scale" else result.draws.w)
+    means = result.spec.means(result.draws.parameters)[..., 0]
+    if method == "mean":
+        return sorted_order(result, means)
+    # Start from the match of parameters, refine it on rows, and number by increasing mean.
+    order = aligned_order(result)
+    order = then(order, order_by_rows(result.relabelled(order, method), rng, ecr=method == "ecr"))
+    return then(order, sorted_order(result, then(means, order).mean(axis=(0, 1), keepdims=True)))
 
 
 def _log_volumes(result: Result) -> np.ndarray:
     return np.linalg.slogdet(result.spec.covariances(result.draws.parameters))[1]
 
 
-def _by_rows(refine: Method, result: Result, rng: np.random.Generator) -> np.ndarray:
-    """Start from the match of parameters, refine it on rows, and number by increasing mean."""
-    order = aligned_order(result)
-    order = then(order, refine(replace(result, draws=result.draws.permuted(order)), rng))
-    means = then(_first_means(result), order).mean(axis=(0, 1), keepdims=True)
-    return then(order, sorted_order(result, means))
-
-
-_METHODS: dict[str, Method] = {
-    "parameters": lambda result, rng: aligned_order(result),
-    "stephens": partial(_by_rows, stephens_order),
-    "ecr": partial(_by_rows, ecr_order),
-    "mean": lambda result, rng: sorted_order(result, _first_means(result)),
-    "scale": lambda result, rng: sorted_order(result, _log_volumes(result)),
-    "weight": lambda result, rng: sorted_order(result, result.draws.w),
-}
-
-
 def align(result: Result, rng: np.random.Generator) -> Result:
     """Give every draw one labelling, as `fit` does. Ordered models stay sorted."""
     if not result.spec.exchangeable:
-        return _marked(result, "none")
+        return result
     if result.spec.ordered:
-        return _marked(replace(result, draws=result.draws.sorted_by_mean(result.spec)), "mean")
-    return _relabelled(result, "parameters", rng)[0]
+        attrs = {**result.attrs, "relabelled": "mean"}
+        return replace(result, draws=result.draws.sorted_by_mean(result.spec), attrs=attrs)
+    return result.relabelled(_order(result, "parameters", rng), "parameters")
 
 
 def relabel(
@@ -112,24 +103,15 @@ def relabel(
             "All components of this model share one scale, so it cannot order them. "
             "Use method='mean' or method='stephens'."
         )
-    result, kept, order = select_occupied(source, n_occupied)
+    result, kept, order = condition(source, n_occupied)
     if spec.exchangeable:
-        result, moves = _relabelled(result, method, rng)
-        order = then(order, moves)
+        moves = _order(result, method, rng)
+        result, order = result.relabelled(moves, method), then(order, moves)
     else:
         warn("Each component of this model has a prior of its own, so none was relabelled.")
     if hasattr(idata, "_result"):
         return pack(result)
     return assemble(_rearranged(ordered_groups(idata), Conditioned(result, kept, order)))
-
-
-def _relabelled(result: Result, method: str, rng: np.random.Generator) -> tuple[Result, np.ndarray]:
-    order = _METHODS[method](result, rng)
-    return _marked(replace(result, draws=result.draws.permuted(order)), method), order
-
-
-def _marked(result: Result, method: str) -> Result:
-    return replace(result, attrs={**result.attrs, "relabelled": method})
 
 
 def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict[str, xr.Dataset]:
@@ -138,7 +120,8 @@ def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict
     sample = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
     components, moved = spelled(posterior.get_index("component")), {}
     for name, group in groups.items():
-        if (follows := _follows_draws(name, group)) and "component" in group.dims:
+        follows = {*sample} <= {*group.dims} and not ("prior" in name or "warmup" in name)
+        if follows and "component" in group.dims:
             held = spelled(group.get_index("component"))
             group = matched(name, group, "component", held, components)
         moved[name] = _moved(group, sample, conditioned) if follows else group.copy()
@@ -147,10 +130,6 @@ def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict
         changed["z"] = ((*sample, "obs"), result.draws.z)
     moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(attributes(result))
     return moved
-
-
-def _follows_draws(name: str, group: xr.Dataset) -> bool:
-    return {"chain", "draw"} <= {*group.dims} and not ("prior" in name or "warmup" in name)
 
 
 def _moved(group: xr.Dataset, sample: dict[str, Any], conditioned: Conditioned) -> xr.Dataset:

@@ -4,16 +4,13 @@ Both score each draw's components against a target over rows, solve the assignme
 refit the target until no draw changes. They take draws that are roughly aligned already.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.kernels.labels.hungarian import assign, solver_scratch
-from pymcmix.posterior.chunks import slices
+from pymcmix.kernels.labels.hungarian import cheapest_orders
+from pymcmix.posterior.chunks import slices, spread_over
+from pymcmix.posterior.columns import sample_rows
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.probes import sample_rows
-from pymcmix.posterior.spacing import spread_over
 from pymcmix.results.result import Result
 
 _ROWS, _CANDIDATE_ROWS, _PILOT_DRAWS = 1000, 20_000, 20
@@ -22,30 +19,39 @@ _CELLS = 2**19
 _TIE_BREAK = 1e-9
 
 
-def stephens_order(result: Result, rng: np.random.Generator) -> np.ndarray:
-    """Minimise each draw's Kullback-Leibler divergence from the mean membership probabilities."""
-    mixtures = Mixtures.of(result)
-    rows = _chosen_rows(result, mixtures, rng)
-    return _iterate(
-        result,
-        len(rows),
-        shares=lambda draws: mixtures[draws].memberships(rows),
-        target=lambda mean: np.log(np.maximum(mean, np.finfo(float).tiny)),
-    )
+def order_by_rows(result: Result, rng: np.random.Generator, *, ecr: bool) -> np.ndarray:
+    """Stephens' method minimises each draw's Kullback-Leibler divergence from the mean memberships.
 
+    ECR maximises the rows on which each draw's indicators agree with each row's commonest one.
+    """
+    mixtures, pinned = Mixtures.of(result), result.n_pinned
+    (count, k), rows = mixtures.shape, _chosen_rows(result, mixtures, rng)
+    z, components = mixtures.indicators(rows, rng) if ecr else None, np.arange(k)[:, None]
 
-def ecr_order(result: Result, rng: np.random.Generator) -> np.ndarray:
-    """Maximise the rows on which each draw's indicators agree with each row's commonest one."""
-    mixtures = Mixtures.of(result)
-    rows = _chosen_rows(result, mixtures, rng)
-    z = mixtures.indicators(rows, rng)
-    components = np.arange(result.spec.n_components)[:, None]
-    return _iterate(
-        result,
-        len(rows),
-        shares=lambda draws: (z[draws, None] == components).astype(float),
-        target=lambda mean: (mean.argmax(axis=0) == components).astype(float),
-    )
+    def shares(draws: slice) -> np.ndarray:
+        """(S, K, n)."""
+        if z is None:
+            return mixtures[draws].memberships(rows)
+        return (z[draws, None] == components).astype(float)
+
+    chunks, order = slices(count, k * len(rows), _CELLS), np.tile(np.arange(k), (count, 1))
+    # Components that the rows cannot tell apart, such as empty ones, stay where they are.
+    staying = _TIE_BREAK * np.eye(k - pinned)
+    total = sum((shares(chunk).sum(axis=0) for chunk in chunks), np.zeros((k, len(rows))))
+    for _ in range(_ROUNDS):
+        if ecr:
+            gains = (total.argmax(axis=0) == components).astype(float)
+        else:
+            gains = np.log(np.maximum(total / count, np.finfo(float).tiny))
+        before, total = order.copy(), np.zeros_like(total)
+        for chunk in chunks:
+            held = shares(chunk)
+            costs = -(held[:, pinned:] @ gains[pinned:].T) - staying
+            order[chunk, pinned:] = pinned + cheapest_orders(costs)[0]
+            total += held[np.arange(len(held))[:, None], order[chunk]].sum(axis=0)
+        if (order == before).all():
+            break
+    return order.reshape(result.draws.w.shape)
 
 
 def _chosen_rows(result: Result, mixtures: Mixtures, rng: np.random.Generator) -> Rows:
@@ -53,38 +59,7 @@ def _chosen_rows(result: Result, mixtures: Mixtures, rng: np.random.Generator) -
     rows = sample_rows(result, _CANDIDATE_ROWS, rng)
     if len(rows) <= _ROWS:
         return rows
-    pilot = mixtures[spread_over(np.arange(len(mixtures)), _PILOT_DRAWS)]
+    pilot = mixtures[spread_over(len(mixtures), _PILOT_DRAWS)]
     shares = pilot.mean_membership(rows)
     chance = (shares / (1 + shares.sum(axis=1, keepdims=True))).sum(axis=0)
     return rows[rng.choice(len(chance), _ROWS, replace=False, p=chance / chance.sum())]
-
-
-def _iterate(
-    result: Result,
-    n_rows: int,
-    shares: Callable[[slice], np.ndarray],
-    target: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    """`shares` gives (S, K, n) for some draws, and `target` turns their mean into (K, n) gains."""
-    chains, length, k = result.draws.w.shape
-    count, pinned = chains * length, result.n_pinned
-    chunks = slices(count, k * n_rows, _CELLS)
-    order = np.tile(np.arange(k), (count, 1))
-    total = sum((shares(chunk).sum(axis=0) for chunk in chunks), np.zeros((k, n_rows)))
-    for _ in range(_ROUNDS):
-        gains, before, total = target(total / count), order.copy(), np.zeros_like(total)
-        for chunk in chunks:
-            held = shares(chunk)
-            order[chunk, pinned:] = pinned + _best_orders(held[:, pinned:] @ gains[pinned:].T)
-            total += held[np.arange(len(held))[:, None], order[chunk]].sum(axis=0)
-        if (order == before).all():
-            break
-    return order.reshape(chains, length, k)
-
-
-def _best_orders(gains: np.ndarray) -> np.ndarray:
-    """Components that the rows cannot tell apart, such as empty ones, stay where they are."""
-    k = gains.shape[-1]
-    order = np.empty((len(gains), k), dtype=np.int64)
-    assign(np.ascontiguousarray(-gains - _TIE_BREAK * np.eye(k)), order, *solver_scratch(k))
-    return order

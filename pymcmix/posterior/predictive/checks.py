@@ -7,10 +7,10 @@ import pandas as pd
 
 from pymcmix.data.arguments import Seed, seed_number, warn, whole_number
 from pymcmix.data.machine import refuse_beyond_memory
+from pymcmix.posterior.chunks import spaced
 from pymcmix.posterior.columns import fitted_rows, informative_rows
 from pymcmix.posterior.predictive.replicates import look_alikes, replicates
 from pymcmix.posterior.predictive.statistics import choose_statistics
-from pymcmix.posterior.spacing import spaced
 from pymcmix.results.container import assemble
 from pymcmix.results.packing import ordered_groups, rows_dataset, to_groups, unpack
 from pymcmix.results.result import Result

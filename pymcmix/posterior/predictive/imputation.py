@@ -10,12 +10,11 @@ import pandas as pd
 from pymcmix.data.arguments import probability, whole_number
 from pymcmix.data.rows import Rows
 from pymcmix.families.base import Parameters
-from pymcmix.posterior.chunks import in_chunks
+from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.columns import rows_for
 from pymcmix.posterior.density.bands import BAND
 from pymcmix.posterior.density.marginals import ScalarMixtures
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.spacing import evenly
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import unpack
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
-from pymcmix.posterior.chunks import slices
-from pymcmix.posterior.spacing import spaced
+from pymcmix.posterior.chunks import slices, spaced
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 

@@ -47,13 +47,13 @@ def test_counts_are_redrawn_where_sizes_were_not_kept(idata):
 def test_a_fixed_count_is_certain():
     result = planted([0.5, 0.5], [0, 9], [1, 1])
     assert pymcmix.count_components(pack(result)).to_numpy().tolist() == [[0, 0], [1, 1]]
-    assert condition(result) is result
+    assert condition(result).result is result
 
 
 @pytest.mark.parametrize("count", [None, 4])
 def test_conditioning_keeps_the_occupied_components_of_the_right_draws(idata, count):
     result = unpack(idata)
-    given, k = condition(result, count), count or 3
+    given, k = condition(result, count).result, count or 3
     kept = occupied(result.draws.z) == k
     assert given.draws.w.shape == (1, kept.sum(), k)
     assert given.attrs["n_occupied_probability"] == pytest.approx(kept.mean())
@@ -75,15 +75,15 @@ def test_relabel_conditions_and_says_so(idata, method, caplog):
     assert posterior.attrs["n_occupied"] == 3
     np.testing.assert_allclose(posterior["mu"].mean(["chain", "draw"]), CENTRES, atol=0.6)
     assert given["log_likelihood"].sizes["draw"] == posterior.sizes["draw"]
-    np.testing.assert_allclose(unpack(given).draws.w, condition(unpack(idata)).draws.w)
+    np.testing.assert_allclose(unpack(given).draws.w, condition(unpack(idata)).result.draws.w)
     assert pymcmix.membership(given).shape == (90, 3)
 
 
 def test_conditioning_needs_no_rows(idata):
     result = with_draws(unpack(idata), z=None)
     np.testing.assert_array_equal(
-        condition(without_rows(result)).draws.parameters["mu"],
-        condition(result).draws.parameters["mu"],
+        condition(without_rows(result)).result.draws.parameters["mu"],
+        condition(result).result.draws.parameters["mu"],
     )
 
 

@@ -72,6 +72,14 @@ def test_an_empty_component_anywhere_displaces_no_real_one():
     assert agreement(align(scrambled(truth), None), truth) == 1
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("name", ["mu", "cov"])
+def test_a_value_that_is_not_finite_spoils_no_other_draw(name, value):
+    truth = planted([0.2, 0.3, 0.5], [-6, 0, 6], [1, 1, 1], shape=(2, 50))
+    truth.draws.parameters[name][0, 7, 2] = value
+    assert agreement(align(scrambled(truth), None), truth) >= 0.99
+
+
 @pytest.mark.parametrize(
     ("method", "key"),
     [("mean", "mu"), ("scale", "sigma"), ("weight", "w")],
