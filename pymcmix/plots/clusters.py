@@ -116,8 +116,7 @@ def _ellipses(ax: Axes, result: Result, used: np.ndarray, pair: list[int], prob:
     ax.margins(0.1)
     halo = withStroke(linewidth=2.2, foreground="white", alpha=0.7)
     for k in used:
-        centre, width, height, angle = ellipse(result, k, pair, prob)
-        patch = Ellipse(centre, width, height, angle=angle, fill=False, color=style.colour(k))
+        patch = Ellipse(**ellipse(result, k, pair, prob), fill=False, color=style.colour(k))
         # Unlike add_patch, this leaves the limits to the rows, however wide a component is.
         ax.add_artist(patch).set(zorder=3, in_layout=False, path_effects=[halo])
 

@@ -51,17 +51,6 @@ def fitted_rows(result: Result, remedy: str) -> Rows:
     return result.rows
 
 
-def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
-    """About `count` rows at most, to stand for all. Without rows, points from the fit."""
-    if len(result.rows):
-        return result.rows.without_blanks().sample(count, rng)
-    last = result.draws.take(np.s_[:, -1]).by_component(np.concatenate)  # Every chain's mode.
-    z = rng.choice(len(last.w), count, p=last.w / last.w.sum())
-    return result.rows.like(
-        result.spec.joined(lambda block: block.simulate(last.parameters, z, rng))
-    )
-
-
 def match_columns(fitted: Rows, data: Any) -> Rows:
     """Check new rows, and match their columns to the fit's."""
     refuse_dask(data, "A density at given points")

@@ -7,6 +7,8 @@ A row alone adds nothing to either loss. It can thus be `ALONE`, with no place i
 the table's width limits only the number of larger groups.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymcmix.kernels.runtime.compiling import inner, kernel
@@ -17,23 +19,44 @@ _NEGLIGIBLE = 1e-12
 _IMPROVEMENT = 1e-9
 
 
+class Grouping(NamedTuple):
+    """A partition under way. Its arrays are changed in place.
+
+    Attributes
+    ----------
+    groups : (n,) each row's group, or `ALONE`.
+    table : (cells, G).
+    sizes : (G,) rows in each group.
+    cost : (G,) scratch, for one row's cost in each group.
+    """
+
+    groups: np.ndarray
+    table: np.ndarray
+    sizes: np.ndarray
+    cost: np.ndarray
+
+    def dissolve(self, which: np.ndarray) -> None:
+        """Leave the rows of some groups alone."""
+        self.groups[np.isin(self.groups, which)] = ALONE
+        self.table[:, which], self.sizes[which] = 0, 0
+
+    def merge(self, kept: int, absorbed: int) -> None:
+        self.groups[self.groups == absorbed] = kept
+        self.table[:, kept] += self.table[:, absorbed]
+        self.sizes[kept] += self.sizes[absorbed]
+        self.table[:, absorbed], self.sizes[absorbed] = 0, 0
+
+
 @kernel
 def regroup_binder(
-    visits: np.ndarray,
-    groups: np.ndarray,
-    shares: np.ndarray,
-    table: np.ndarray,
-    sizes: np.ndarray,
-    cost: np.ndarray,
-    draws: int,
-    threshold: float,
-) -> int:
-    """Visit rows under Binder's loss, and count the moves. `shares` is (n, cells) memberships.
+    visits: np.ndarray, shares: np.ndarray, state: Grouping, draws: int, threshold: float
+) -> None:
+    """Visit rows under Binder's loss. `shares` is (n, cells) memberships.
 
     A row's cost in a group is the sum, over the group's other rows, of `threshold` less the
     probability that the two share a component.
     """
-    moves = 0
+    groups, table, sizes, cost = state
     for i in visits:
         old, width, itself = groups[i], _cleared(sizes, cost), 0.0
         for cell in range(len(table)):
@@ -48,27 +71,19 @@ def regroup_binder(
             cost[old] -= threshold - itself / draws
         groups[i] = new = _settle(old, cost, sizes)
         if new != old:
-            moves += 1
             for cell in range(len(table)):
                 _shift(table, cell, old, new, np.float64(shares[i, cell]))
-    return moves
 
 
 @kernel
 def regroup_information(
-    visits: np.ndarray,
-    groups: np.ndarray,
-    cells: np.ndarray,
-    table: np.ndarray,
-    sizes: np.ndarray,
-    cost: np.ndarray,
-    growth: np.ndarray,
-) -> int:
+    visits: np.ndarray, cells: np.ndarray, state: Grouping, growth: np.ndarray
+) -> None:
     """The same under variation of information. `cells` is (n, draws), the cell of each indicator.
 
     ``growth[m]`` is what ``m log m`` gains when m grows by one.
     """
-    moves, draws = 0, cells.shape[1]
+    (groups, table, sizes, cost), draws = state, cells.shape[1]
     for i in visits:
         old, width = groups[i], _cleared(sizes, cost)
         for cell in cells[i]:
@@ -78,10 +93,8 @@ def regroup_information(
             cost[group] = growth[sizes[group] - (group == old)] - 2 * cost[group] / draws
         groups[i] = new = _settle(old, cost, sizes)
         if new != old:
-            moves += 1
             for cell in cells[i]:
                 _shift(table, cell, old, new, 1.0)
-    return moves
 
 
 @inner

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.kernels.labels.partition_loss import ALONE
+from pymcmix.kernels.labels.partition_loss import ALONE, Grouping
 from pymcmix.posterior.chunks import slices
-from pymcmix.posterior.clusters.losses import Grouping, Loss
+from pymcmix.posterior.clusters.losses import Loss
 
 _CHUNK_ROWS = 2000
 _SPARE_GROUPS = 32
@@ -40,12 +40,12 @@ def best_groups(loss: Loss, rows: Rows, starts: int, rng: np.random.Generator) -
         key=search.value,
     )
     groups = np.r_[state.groups, np.full(n - len(first), ALONE)]
-    state = Grouping(groups, state.table, state.sizes)
+    state = state._replace(groups=groups)
     for _ in range(_FULL_SWEEPS if len(chunks) > 1 else 0):
         moved = np.False_
         for number, chunk in enumerate(chunks):
             _make_room(state)
-            part, before = Grouping(groups[chunk], state.table, state.sizes), _company(state, chunk)
+            part, before = state._replace(groups=groups[chunk]), _company(state, chunk)
             loss.regroup(np.arange(len(part.groups)), profiles(number), part)
             moved |= (before != _company(state, chunk)).any()
         if not _merge(loss, state) and not moved:
@@ -81,7 +81,7 @@ class _Search:
         table = np.zeros((draws * k, len(sizes)))
         for group in np.flatnonzero(sizes):
             table[:, group] = self.loss.column(self.profiles[groups == group])
-        return Grouping(groups, table, sizes)
+        return Grouping(groups, table, sizes, np.empty(len(sizes)))
 
     def improved(self, state: Grouping) -> Grouping:
         for _ in range(_ROUNDS):
@@ -107,7 +107,7 @@ class _Search:
         """Place the rows of some groups afresh, one group at a time, where that lowers the loss."""
         least = self.value(state)
         for group in self.rng.permutation(np.flatnonzero(state.sizes > 1))[:_DISSOLVED]:
-            trial, members = state.copy(), np.flatnonzero(state.groups == group)
+            trial, members = Grouping(*map(np.copy, state)), np.flatnonzero(state.groups == group)
             trial.dissolve(np.array([group]))
             self.loss.regroup(self.rng.permutation(members), self.profiles, trial)
             if (value := self.value(trial)) < least - _IMPROVEMENT:

@@ -3,44 +3,15 @@
 Each is given up to a constant and a factor.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
 
 from pymcmix.data.rows import Rows
-from pymcmix.kernels.labels.partition_loss import ALONE, regroup_binder, regroup_information
+from pymcmix.kernels.labels.partition_loss import Grouping, regroup_binder, regroup_information
 from pymcmix.posterior.mixtures import Mixtures
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """A partition under way. Its arrays are changed in place.
-
-    Attributes
-    ----------
-    groups : (n,) each row's group, or `ALONE`.
-    table : (cells, G), as the kernels describe it.
-    sizes : (G,) rows in each group.
-    """
-
-    groups: np.ndarray
-    table: np.ndarray
-    sizes: np.ndarray
-
-    def copy(self) -> "Grouping":
-        return Grouping(self.groups.copy(), self.table.copy(), self.sizes.copy())
-
-    def dissolve(self, which: np.ndarray) -> None:
-        """Leave the rows of some groups alone."""
-        self.groups[np.isin(self.groups, which)] = ALONE
-        self.table[:, which], self.sizes[which] = 0, 0
-
-    def merge(self, kept: int, absorbed: int) -> None:
-        self.groups[self.groups == absorbed] = kept
-        self.table[:, kept] += self.table[:, absorbed]
-        self.sizes[kept] += self.sizes[absorbed]
-        self.table[:, absorbed], self.sizes[absorbed] = 0, 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +33,8 @@ class Binder:
         """The table's column for a group of these rows."""
         return np.asarray(profiles.sum(axis=0, dtype=float))
 
-    def regroup(self, visits: np.ndarray, profiles: np.ndarray, state: Grouping) -> int:
-        arrays = (state.groups, profiles, state.table, state.sizes, np.empty(len(state.sizes)))
-        return int(regroup_binder(visits, *arrays, len(self.mixtures), self.threshold))
+    def regroup(self, visits: np.ndarray, profiles: np.ndarray, state: Grouping) -> None:
+        regroup_binder(visits, profiles, state, len(self.mixtures), self.threshold)
 
     def of_groups(self, table: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Each group's part of the loss, with every row also paired with itself."""
@@ -82,11 +52,11 @@ class Information:
 
     mixtures: Mixtures
     n_rows: int
-    growth: np.ndarray = field(init=False)
 
-    def __post_init__(self) -> None:
+    @cached_property
+    def growth(self) -> np.ndarray:
         counts = np.arange(self.n_rows + 2.0)
-        object.__setattr__(self, "growth", np.diff(xlogy(counts, counts)))
+        return np.diff(xlogy(counts, counts))
 
     def profiles(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         """(n, draws) cells."""
@@ -95,12 +65,10 @@ class Information:
         return np.ascontiguousarray(z.T + k * np.arange(draws, dtype=np.int32))
 
     def column(self, profiles: np.ndarray) -> np.ndarray:
-        draws, k = self.mixtures.shape
-        return np.bincount(profiles.ravel(), minlength=draws * k)
+        return np.bincount(profiles.ravel(), minlength=np.prod(self.mixtures.shape))
 
-    def regroup(self, visits: np.ndarray, profiles: np.ndarray, state: Grouping) -> int:
-        arrays = (state.groups, profiles, state.table, state.sizes, np.empty(len(state.sizes)))
-        return int(regroup_information(visits, *arrays, self.growth))
+    def regroup(self, visits: np.ndarray, profiles: np.ndarray, state: Grouping) -> None:
+        regroup_information(visits, profiles, state, self.growth)
 
     def of_groups(self, table: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         shared = xlogy(table, table).sum(axis=0) / len(self.mixtures)

@@ -1,6 +1,7 @@
 """Which component each row belongs to."""
 
-from dataclasses import dataclass
+import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,15 +55,7 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     array([[1., 0.],
            [0., 1.]])
     """
-    result = unpack(idata)
-    if is_dask(data):
-        return _lazily(result, data, n_occupied, best=False)
-    rows = rows_for(result, data, "membership or cluster")
-    result = identified(result, n_occupied)
-    shares = mean_membership(Mixtures.of(result), rows)
-    table = pd.DataFrame(shares, rows.index, result.components, copy=False)
-    table.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
-    return table
+    return _answer(unpack(idata), data, n_occupied, best=False)
 
 
 def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
@@ -87,45 +80,42 @@ def cluster(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> A
     >>> pymcmix.cluster(idata).head().tolist()
     [1, 0, 1, 0, 1]
     """
-    if is_dask(data):
-        return _lazily(unpack(idata), data, n_occupied, best=True)
-    return _best_column(membership(idata, data, n_occupied=n_occupied))
+    return _answer(unpack(idata), data, n_occupied, best=True)
 
 
-@dataclass(frozen=True, eq=False)
-class _Question:
-    """What a worker needs to give a partition's memberships or, if `best`, its clusters."""
-
-    mixtures: Mixtures
-    components: pd.Index
-    positions: list[int]
-    best: bool
-
-    def answer(self, partition: pd.DataFrame) -> pd.DataFrame | pd.Series:
-        shares = np.empty((0, len(self.components)))
-        if len(partition):
-            rows = checked(self.mixtures.spec, as_rows(partition.iloc[:, self.positions]))
-            shares = mean_membership(self.mixtures, rows)
-        table = pd.DataFrame(shares, partition.index, self.components, copy=False)
-        return _best_column(table) if self.best else table
-
-
-def _lazily(result: Result, data: Any, n_occupied: int | None, *, best: bool) -> Any:
+def _answer(result: Result, data: Any, n_occupied: int | None, *, best: bool) -> Any:
+    if not is_dask(data):
+        rows = rows_for(result, data, "membership or cluster")
+        result = identified(result, n_occupied)
+        answer = _table(Mixtures.of(result), result.components, rows, best)
+        answer.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
+        return answer
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=False)
     positions = matching_positions(result.rows, table.empty.columns, table.named)
     table.check(positions)
     result = identified(result, n_occupied)
-    question = _Question(Mixtures.of(result), result.components, positions, best)
-    return table.map(_Question.answer, question, meta=question.answer(table.empty))
+    question = partial(_of_partition, Mixtures.of(result), result.components, positions, best)
+    return table.map(operator.call, question, meta=question(table.empty))
 
 
-def _best_column(table: pd.DataFrame) -> pd.Series:
-    """The name of the largest column in each row of a table of memberships."""
-    best = pd.Series(table.columns.take(table.to_numpy().argmax(axis=1)), table.index)
-    best.name, best.attrs = "cluster", table.attrs
-    return best
+def _of_partition(
+    mixtures: Mixtures, components: pd.Index, positions: list[int], best: bool, part: pd.DataFrame
+) -> pd.DataFrame | pd.Series:
+    part = part.iloc[:, positions]
+    rows = as_rows(part) if len(part) else Rows(np.empty(part.shape), part.index, part.columns)
+    return _table(mixtures, components, checked(mixtures.spec, rows), best)
+
+
+def _table(
+    mixtures: Mixtures, components: pd.Index, rows: Rows, best: bool
+) -> pd.DataFrame | pd.Series:
+    """The memberships or, if `best`, the name of each row's largest."""
+    shares = mean_membership(mixtures, rows)
+    if best:
+        return pd.Series(components.take(shares.argmax(axis=1)), rows.index, name="cluster")
+    return pd.DataFrame(shares, rows.index, components, copy=False)
 
 
 def identified(result: Result, n_occupied: int | None) -> Result:

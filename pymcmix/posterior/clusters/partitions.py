@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.blas import dsyrk
 
 from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, probability, seed_number, whole_number
 from pymcmix.kernels.labels.partition_loss import ALONE
@@ -17,7 +18,6 @@ from pymcmix.results.packing import unpack
 MAX_COCLUSTERING_ROWS = 10_000
 
 _CELLS, _INDICATORS = 2**22, 2**20
-_BAND = 512
 _NEGLIGIBLE = 1e-12
 _FEWEST_DRAWS, _MOST_INDICATOR_DRAWS = 250, 4000
 
@@ -59,17 +59,13 @@ def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
             "partition, which needs no such matrix."
         )
     mixtures, together = Mixtures.of(result), np.zeros((n, n))
-    bands = [(start, start + _BAND) for start in range(0, n, _BAND)]
     for some in slices(len(mixtures), n * result.spec.n_components, _CELLS):
         shares = mixtures[some].memberships(rows).reshape(-1, n)
         shares = shares[shares.max(axis=1) > _NEGLIGIBLE]
         shares[shares < 1e-150] = 0  # Subnormal products would slow the multiplication many times.
-        for start, stop in bands:
-            together[start:stop, :stop] += shares[:, start:stop].T @ shares[:, :stop]
-    for start, stop in bands:
-        corner = together[start:stop, start:stop]
-        corner[...] = (corner + corner.T) / 2
-        together[:start, start:stop] = together[start:stop, :start].T
+        dsyrk(1, shares.T, beta=1, c=together.T, overwrite_c=True)  # The lower triangle, in place.
+    for i in range(n):
+        together[:i, i] = together[i, :i]
     together /= len(mixtures)
     np.fill_diagonal(np.minimum(together, 1, out=together), 1)
     return pd.DataFrame(together, rows.index, rows.index, copy=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,24 +10,28 @@ from pymcmix.posterior.chunks import in_chunks
 
 BAND = ["mean", "lower", "upper"]
 
-# Given a slice of m points, a new C-ordered (m, S) array of the curve's value in each draw.
-Curves = Callable[[slice], np.ndarray]
+# Given m of the points, a new C-ordered (m, S) array of the curve's value in each draw.
+Curves = Callable[[Any], np.ndarray]
 
 
-def band(
-    curves: Curves, n_points: int, cells_per_point: int, prob: float, simultaneous: bool
-) -> np.ndarray:
-    """(n, 3) means and limits, which hold `prob` of the draws at each point or at all at once."""
-    rank = _enclosing_rank(curves, n_points, cells_per_point, prob) if simultaneous else None
+def band(curves: Curves, points: Any, cells: int, prob: float, simultaneous: bool) -> np.ndarray:
+    """(n, 3) means and limits, which hold `prob` of the draws at each point or at all at once.
 
-    def summarise(points: slice) -> np.ndarray:
-        values = curves(points)
+    `curves` needs that many `cells` of memory for a point.
+    """
+
+    def by_chunk(function: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+        return in_chunks(lambda some: function(curves(points[some])), len(points), cells)
+
+    rank = _enclosing_rank(np.min(by_chunk(_depths), axis=0), prob) if simultaneous else None
+
+    def summarise(values: np.ndarray) -> np.ndarray:
         mean, last = values.mean(axis=1), values.shape[1] - 1
         values.sort(axis=1)  # A vectorised sort is several times quicker than np.quantile.
         place = last * (1 - prob) / 2 if rank is None else rank
         return np.column_stack([mean, _ranked(values, place), _ranked(values, last - place)])
 
-    return np.concatenate(in_chunks(summarise, n_points, cells_per_point))
+    return np.concatenate(by_chunk(summarise))
 
 
 def _ranked(ordered: np.ndarray, place: float) -> np.ndarray:
@@ -34,19 +39,17 @@ def _ranked(ordered: np.ndarray, place: float) -> np.ndarray:
     return np.asarray(below + (place % 1) * (above - below))
 
 
-def _enclosing_rank(curves: Curves, n_points: int, cells_per_point: int, prob: float) -> int:
+def _enclosing_rank(depths: np.ndarray, prob: float) -> int:
     """The most draws that can be cut from each side, everywhere, leaving `prob` of them whole."""
-
-    def depths(points: slice) -> np.ndarray:
-        return np.asarray(np.min([_depth(values) for values in curves(points)], axis=0))
-
-    depth = np.sort(np.min(in_chunks(depths, n_points, cells_per_point), axis=0))
-    outside = min(len(depth) * (1 - prob), len(depth) - 1)
-    return int(min(depth[math.floor(outside)], outside / 2))
+    outside = min(len(depths) * (1 - prob), len(depths) - 1)
+    return int(min(np.sort(depths)[math.floor(outside)], outside / 2))
 
 
-def _depth(values: np.ndarray) -> np.ndarray:
-    """For each value, how many others lie at or beyond it on its nearer side."""
-    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
-    at_most = ties.cumsum()
-    return np.asarray(np.minimum(at_most, len(values) - at_most + ties)[which] - 1)
+def _depths(curves: np.ndarray) -> np.ndarray:
+    """For each draw, the fewest others that anywhere lie at or beyond it on its nearer side."""
+    least = np.full(curves.shape[1], curves.shape[1])
+    for values in curves:
+        _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+        at_most = ties.cumsum()
+        least = np.minimum(least, np.minimum(at_most, len(values) - at_most + ties)[which] - 1)
+    return least

@@ -10,8 +10,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.columns import checked, column_positions, marginal, match_columns
 from pymcmix.posterior.density.bands import BAND, band
-from pymcmix.posterior.density.grids import grid
-from pymcmix.posterior.density.marginals import ScalarMixtures
+from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
@@ -63,11 +62,11 @@ def density(
     result, points = _marginal_and_points(unpack(idata), columns, x)
     mixtures, points = Mixtures.of(result), checked(result.spec, points)
 
-    def curves(some: slice) -> np.ndarray:
-        values = mixtures.log_density(points[some])
+    def curves(some: Rows) -> np.ndarray:
+        values = mixtures.log_density(some)
         return np.ascontiguousarray(np.exp(values, out=values).T)
 
-    return _table(band(curves, len(points), len(mixtures), prob, simultaneous), points)
+    return _table(band(curves, points, len(mixtures), prob, simultaneous), points)
 
 
 def cdf(
@@ -106,13 +105,7 @@ def cdf(
     _one_position(result, columns)
     result, points = _marginal_and_points(result, columns, x)
     mixtures = ScalarMixtures.of(result)
-    values = band(
-        lambda some: mixtures.tail(points.values[some]),
-        len(points),
-        mixtures.w.size,
-        prob,
-        simultaneous,
-    )
+    values = band(mixtures.tail, points.values, mixtures.w.size, prob, simultaneous)
     return _table(values, points)
 
 

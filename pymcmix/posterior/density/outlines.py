@@ -1,7 +1,7 @@
 """The figures behind the plots: components' curves and ellipses, histograms, kernel estimates."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +18,6 @@ _FEWEST_BINS, _MOST_BINS = 12, 80
 _KERNEL_ROWS = 50_000
 
 
-class Outline(NamedTuple):
-    """An ellipse: the lengths of its axes, and the first one's angle in degrees."""
-
-    centre: tuple[float, float]
-    width: float
-    height: float
-    angle: float
-
-
 def component_curves(result: Result, points: np.ndarray) -> np.ndarray:
     """(K, n) posterior means of each component's weight times its density, at (n, p) points."""
     mixtures, rows = Mixtures.of(result), result.rows.like(points)
@@ -40,15 +31,15 @@ def component_curves(result: Result, points: np.ndarray) -> np.ndarray:
     return np.concatenate(parts, axis=1) / len(mixtures)
 
 
-def ellipse(result: Result, component: int, pair: list[int], prob: float) -> Outline:
-    """The ellipse that holds `prob` of a component, in two columns, at its mean parameters."""
+def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dict[str, Any]:
+    """Arguments of the `Ellipse` that holds `prob` of a component at its mean parameters."""
     both = marginal(result, pair)
     spec, draws = both.spec, both.draws.by_component(lambda array: array[:, :, [component]])
     # Draws in which the component is empty come from the prior, and must count for little.
     w = draws.w + np.finfo(float).tiny
     moments = spec.means(draws.parameters), spec.covariances(draws.parameters)
     mean, cov = (np.average(each, axis=(0, 1, 2), weights=w) for each in moments)
-    (x, y), cov = spec.summary.unscale(mean), cov * np.outer(spec.summary.sd, spec.summary.sd)
+    centre, cov = spec.summary.unscale(mean), cov * np.outer(spec.summary.sd, spec.summary.sd)
     sd = np.sqrt(np.diag(cov))
     rho = np.clip(cov[0, 1] / sd[0] / sd[1], -1, 1)
     axes, lengths, _ = np.linalg.svd([[sd[0], 0], [rho * sd[1], math.sqrt(1 - rho**2) * sd[1]]])
@@ -57,7 +48,8 @@ def ellipse(result: Result, component: int, pair: list[int], prob: float) -> Out
     if (df := spec.tails) is not None:
         distance = df * math.expm1(min(distance / df, 100))
     width, height = 2 * math.sqrt(distance) * lengths
-    return Outline((x, y), width, height, math.degrees(math.atan2(axes[1, 0], axes[0, 0])))
+    angle = math.degrees(math.atan2(axes[1, 0], axes[0, 0]))
+    return {"xy": centre, "width": width, "height": height, "angle": angle}
 
 
 def bin_edges(values: np.ndarray, counts: bool = False) -> np.ndarray:
@@ -97,7 +89,7 @@ def replicated_histograms(
         for table in chunk
     ]
     by_column = (np.column_stack(column) for column in zip(*heights, strict=True))
-    return [band(each.__getitem__, len(each), count, prob, False) for each in by_column]
+    return [band(np.copy, each, count, prob, False) for each in by_column]
 
 
 def kernel_estimate(values: np.ndarray, points: np.ndarray) -> np.ndarray:

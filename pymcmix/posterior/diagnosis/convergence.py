@@ -84,14 +84,12 @@ def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series
     for k, component in enumerate(result.components):
         series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
         for block, own in spec:
-            columns = result.rows.columns[own]
+            columns = [str(result.rows.columns[j]) for j in own]
             for name, dims in block.dims.items():
                 if name in variables and (name in block.hyperparameters) == hyperparameters:
                     owned = "component" in dims
                     for cell in block.watched(name):
-                        labels = ", ".join(
-                            map(str, [component] * owned + [columns[j] for j in cell])
-                        )
+                        labels = ", ".join([str(component)] * owned + [columns[j] for j in cell])
                         at: Any = (..., *[k] * owned, *cell)
                         series[f"{name}[{labels}]" if labels else name] = variables[name][at]
     return series

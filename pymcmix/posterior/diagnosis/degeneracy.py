@@ -7,9 +7,9 @@ import numpy as np
 
 from pymcmix.data.arguments import some_of
 from pymcmix.posterior.chunks import spread_over
-from pymcmix.posterior.columns import sample_rows
 from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -79,8 +79,8 @@ def family_problems(result: Result) -> list[str]:
     draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
     rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
     if rows is not None:
-        chosen = spread_over(result.draws.w[..., 0].size, _MEMBER_DRAWS)
-        z = Mixtures.of(replace(result, draws=result.draws.pooled(chosen))).indicators(rows, rng)
+        few = replace(result, draws=_some_draws(result, _MEMBER_DRAWS))
+        z = Mixtures.of(few).indicators(rows, rng)
     problems = []
     for block, own in result.spec:
         members = None if rows is None else _members(rows.values[:, own], z)

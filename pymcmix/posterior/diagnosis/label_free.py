@@ -3,11 +3,11 @@
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import spread_over
-from pymcmix.posterior.columns import sample_rows
+from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
@@ -52,5 +52,5 @@ def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:
     if "total_log_likelihood" in result.draws.stats:
         return result.draws.stats["total_log_likelihood"]
     rows = sample_rows(result, _ROWS, np.random.default_rng(0))
-    chunks = np.array_split(np.arange(len(mixtures)), 1 + len(mixtures) // 2000)
+    chunks = slices(len(mixtures), len(rows))
     return np.concatenate([mixtures[chunk].log_density(rows).sum(axis=1) for chunk in chunks])

@@ -9,8 +9,8 @@ import numpy as np
 from pymcmix.data.rows import Rows
 from pymcmix.kernels.labels.hungarian import cheapest_orders
 from pymcmix.posterior.chunks import slices, spread_over
-from pymcmix.posterior.columns import sample_rows
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.result import Result
 
 _ROWS, _CANDIDATE_ROWS, _PILOT_DRAWS = 1000, 20_000, 20

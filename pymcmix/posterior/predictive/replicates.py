@@ -17,7 +17,11 @@ def replicates(
     """A data set for each of `draws`, in (S, n, p) chunks. Labelled rows keep their class."""
     spec, every = result.spec, Draws(result.draws.w, result.draws.parameters)
     for some in slices(len(draws), rows.values.size + int(spec.edges[0, -1]) - spec.n_components):
-        yield _simulate(spec, every.pooled(draws[some]), rows, rng)
+        chosen = every.pooled(draws[some])
+        z = _indicators(chosen.w, len(rows), rng)
+        if rows.labels is not None:
+            z = np.where(rows.labels < 0, z, rows.labels)
+        yield _simulate(spec, chosen, z + spec.n_components * np.arange(len(z))[:, None], rng)
 
 
 def look_alikes(
@@ -31,12 +35,9 @@ def look_alikes(
 
 
 def _simulate(
-    spec: Specification, draws: Draws, rows: Rows, rng: np.random.Generator
+    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    z = _indicators(draws.w, len(rows), rng)
-    if rows.labels is not None:
-        z = np.where(rows.labels < 0, z, rows.labels)
-    z += spec.n_components * np.arange(len(z))[:, None]
+    """(*z.shape, p) values. `z` counts the components of (S, K) draws, one draw after another."""
     components = draws.by_component(np.concatenate).parameters
     return spec.joined(lambda block: block.simulate(components, z, rng))
 
@@ -48,3 +49,12 @@ def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     for edge in cumulative.T[:-1]:
         z += uniform >= edge[:, None]
     return z.astype(np.intp)
+
+
+def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
+    """About `count` rows at most, to stand for all. Without rows, points from the fit."""
+    if len(result.rows):
+        return result.rows.without_blanks().sample(count, rng)
+    last = result.draws.take(np.s_[:, -1])  # Every chain's mode.
+    z = rng.choice(last.w.size, count, p=last.w.ravel() / last.w.sum())
+    return result.rows.like(_simulate(result.spec, last, z, rng))

@@ -1,6 +1,7 @@
 """The statistics on which data are compared with their replicates."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,19 +26,13 @@ def _by_column(function: Callable[..., np.ndarray]) -> Statistic:
     return statistic
 
 
-def _standardised(values: np.ndarray, axis: int) -> np.ndarray:
-    centred = values - values.mean(axis=axis, keepdims=True)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(centred / centred.std(axis=axis, keepdims=True))
-
-
-def _skewness(values: np.ndarray, axis: int) -> np.ndarray:
-    standard = _standardised(values, axis)
-    return np.asarray((np.square(standard) * standard).mean(axis=axis))
-
-
-def _kurtosis(values: np.ndarray, axis: int) -> np.ndarray:
-    return np.asarray(np.square(np.square(_standardised(values, axis))).mean(axis=axis))
+@np.errstate(invalid="ignore")
+def _moment(values: np.ndarray, axis: int, power: int) -> np.ndarray:
+    """The third or fourth standardised moment. Products are many times quicker than powers."""
+    standard = values - values.mean(axis=axis, keepdims=True)
+    standard /= standard.std(axis=axis, keepdims=True)
+    squares = np.square(standard)
+    return np.asarray((squares * (standard if power == 3 else squares)).mean(axis=axis))
 
 
 def _median(values: np.ndarray, axis: int) -> np.ndarray:
@@ -61,8 +56,8 @@ def _correlation(tables: np.ndarray) -> np.ndarray:
 _OF_ONE_COLUMN = {
     "mean": _by_column(np.mean),
     "sd": _by_column(np.std),
-    "skewness": _by_column(_skewness),
-    "kurtosis": _by_column(_kurtosis),
+    "skewness": _by_column(partial(_moment, power=3)),
+    "kurtosis": _by_column(partial(_moment, power=4)),
     "min": _by_column(np.min),
     "median": _by_column(_median),
     "max": _by_column(np.max),

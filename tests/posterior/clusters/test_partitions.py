@@ -68,7 +68,7 @@ def test_coclustering_matches_its_naive_twin_and_the_indicators(eight):
     np.testing.assert_allclose(together, counted, atol=4.5 * np.sqrt(0.25 / len(z)))
 
 
-def test_coclustering_over_several_bands_ignores_labels():
+def test_coclustering_of_many_rows_is_symmetric_and_ignores_labels():
     result = planted([0.3, 0.7], [0, 2], [1, 1], n=1100, shape=(2, 20))
     together = pymcmix.coclustering(pack(scrambled(result))).to_numpy()
     np.testing.assert_array_equal(together, together.T)
