@@ -16,11 +16,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that a console cannot show
     try:
         options = parse(arguments)
-        from pymcmix.cli.commands import COMMANDS  # only now, so that --help is quick
+        from pymcmix.cli import commands  # only now, so that --help is quick
 
         # Warnings are held back, so that an error is the only line.
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            report = COMMANDS[options.command](options)
+            report = getattr(commands, options.command)(options)
         for message in dict.fromkeys(_reworded(str(warning.message)) for warning in caught or []):
             _tell("warning", message)
         print(report, flush=True)

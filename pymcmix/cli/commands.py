@@ -105,6 +105,3 @@ def select(options: argparse.Namespace) -> str:
         write_plot(partial(pymcmix.plot_selection, chosen), options.out / files[1])
         report.append(f"Wrote {', '.join(files)} in {options.out}")
     return "\n\n".join(report)
-
-
-COMMANDS = {"fit": fit, "select": select}

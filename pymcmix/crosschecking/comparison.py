@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from pymcmix.posterior.diagnosis.convergence import Series
-from pymcmix.results.estimators import least_ess, mean_ess, rank_rhat
+from pymcmix.results.estimators import ess, least_ess, rank_rhat
 
 FALSE_ALARMS = 0.001
 
@@ -49,7 +49,7 @@ def _figures(values: np.ndarray, low: float, high: float) -> tuple[float, ...]:
     standard = (tamed - mean) / sd  # ArviZ takes a tiny range for a constant.
     squares = standard**2
     convergence = least_ess(standard), rank_rhat(standard)
-    return mean, sd, *convergence, mean_ess(standard), squares.std(), mean_ess(squares)
+    return mean, sd, *convergence, ess(standard, "mean"), squares.std(), ess(squares, "mean")
 
 
 def differences(run: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
@@ -60,8 +60,8 @@ def differences(run: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
     """
     pair = (run, baseline)
 
-    def root_inverse(ess: str) -> pd.Series:
-        return sum(1 / side[ess].fillna(side[ess].min()) for side in pair) ** 0.5
+    def root_inverse(size: str) -> pd.Series:
+        return sum(1 / side[size].fillna(side[size].min()) for side in pair) ** 0.5
 
     sd = np.maximum(run["sd"], baseline["sd"])
     variances = [(side["sd"] / sd) ** 2 for side in pair]

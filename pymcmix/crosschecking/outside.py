@@ -39,10 +39,9 @@ def read_run(name: str, run: Any, about: Problem | Result) -> Result:
             "crosscheck(model, data, samplers=[...]) with the data in memory."
         )
     try:
-        arrays, attrs = _arrays(
-            run, ["w", *about.spec.dims, *(n for b in about.spec.blocks for n in b.synonyms)]
-        )
-        draws = _as_draws(arrays, about.spec)
+        synonyms = about.spec.merged(lambda block, _: block.synonyms)
+        arrays, attrs = _arrays(run, ["w", *about.spec.dims, *synonyms])
+        draws = _as_draws(arrays, about.spec, synonyms)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"Cannot read the run {name!r}: {error}") from None
@@ -123,9 +122,10 @@ def _from_table(table: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _as_draws(arrays: dict[str, np.ndarray], spec: Specification) -> Draws:
+def _as_draws(
+    arrays: dict[str, np.ndarray], spec: Specification, synonyms: dict[str, str]
+) -> Draws:
     needed = ["w", *(name for name in spec.dims if name not in spec.hyperparameters)]
-    synonyms = spec.merged(lambda block, _: block.synonyms)
     if missing := [name for name in needed if name not in [*arrays, *map(synonyms.get, arrays)]]:
         others = "".join(f", or {other} for {name}" for other, name in synonyms.items())
         raise ValueError(f"it has no {missing[0]}. Name the variables {', '.join(needed)}{others}.")

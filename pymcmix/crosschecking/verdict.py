@@ -1,6 +1,5 @@
 """From finished runs to tables and a verdict."""
 
-import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
 from pymcmix.crosschecking.quantities import comparable
-from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS, Series
+from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS, Convergence, Series
 from pymcmix.posterior.diagnosis.diagnose import unusable, without_settled_counts
 from pymcmix.results.result import Result
 
@@ -77,12 +76,13 @@ def judge(runs: Mapping[str, Result], rng: np.random.Generator) -> Crosscheck:
     series = comparable(usable, rng) if usable else {}
     figures = _figures(series) if series else {}
 
-    rows = {name: {"seconds": _seconds(result)} for name, result in runs.items()}
+    rows = {name: {"seconds": run.attrs.get("sampling_time", np.nan)} for name, run in runs.items()}
     limit = critical_z(sum(table[_Z].size for table in list(figures.values())[1:]))
     conflicts = []
     for name, table in figures.items():
-        rows[name] |= _convergence(table, series[name])
-        doubts += _doubts(name, rows[name]["rhat"], rows[name]["ess"])
+        worst = _worst(table, series[name])
+        rows[name] |= {"ess": worst.ess, "rhat": worst.rhat}
+        doubts += [] if worst.passed else [_doubt(name, worst)]
         if name != (baseline := next(iter(figures))):
             # A difference that could not be computed is never a small one.
             largest = table[_Z].abs().max(axis=1, skipna=False).fillna(np.inf)
@@ -91,6 +91,7 @@ def judge(runs: Mapping[str, Result], rng: np.random.Generator) -> Crosscheck:
                 conflicts.append(_conflict(figures, name, baseline, largest, limit))
 
     summary = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="sampler"), _TABLE)
+    summary["seconds"] = summary["seconds"].astype(float)
     summary["ess_per_second"] = summary["ess"] / summary["seconds"]
     verdict = "inconclusive" if doubts else "disagree" if conflicts else "agree"
     return Crosscheck(verdict, doubts + conflicts, summary, _details(figures), limit, series)
@@ -104,25 +105,18 @@ def _figures(series: dict[str, Series]) -> dict[str, pd.DataFrame]:
     return dict(zip(series, tables, strict=True))
 
 
-def _seconds(result: Result) -> float:
-    return float(result.attrs.get("sampling_time", math.nan))
-
-
-def _convergence(table: pd.DataFrame, series: Series) -> dict[str, float]:
-    """The worst figures, as `diagnose` takes them. A constant has none, but a NaN is the worst."""
+def _worst(table: pd.DataFrame, series: Series) -> Convergence:
+    """The figures as `diagnose` takes them. A constant has none, but a NaN is the worst."""
     judged = table.loc[list(without_settled_counts(series))]
-    judged = judged[judged["sd"] != 0]
-    return {"ess": judged["ess"].min(skipna=False), "rhat": judged["rhat"].max(skipna=False)}
+    return Convergence(series, judged[judged["sd"] != 0])
 
 
-def _doubts(name: str, rhat: float, ess: float) -> list[str]:
-    if rhat <= MAX_RHAT and ess >= MIN_ESS:
-        return []
-    return [
-        f"{name!r} has not converged: its largest R-hat is {rhat:.3f} (at most {MAX_RHAT} is "
-        f"wanted) and its smallest effective sample size {np.floor(ess):.0f} (at least {MIN_ESS}). "
-        "Raise draws or thin; if R-hat stays high, its chains are in different modes."
-    ]
+def _doubt(name: str, worst: Convergence) -> str:
+    return (
+        f"{name!r} has not converged: its largest R-hat is {worst.rhat:.3f} (at most {MAX_RHAT} is "
+        f"wanted) and its smallest effective sample size {np.floor(worst.ess):.0f} (at least "
+        f"{MIN_ESS}). Raise draws or thin; if R-hat stays high, its chains are in different modes."
+    )
 
 
 def _conflict(

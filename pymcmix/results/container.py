@@ -2,8 +2,6 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -27,21 +25,11 @@ def import_arviz() -> Any:
     except OSError:
         # ArviZ 0 notes the day of that notice in the user's cache. The import fails if the cache
         # is read-only, or if another process is writing the note.
-        with tempfile.TemporaryDirectory() as folder, _cache_home(folder):
+        from unittest.mock import patch
+
+        with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
             import arviz
     return arviz
-
-
-@contextmanager
-def _cache_home(folder: str) -> Iterator[None]:
-    before = os.environ.get("XDG_CACHE_HOME")
-    os.environ["XDG_CACHE_HOME"] = folder
-    try:
-        yield
-    finally:
-        del os.environ["XDG_CACHE_HOME"]
-        if before is not None:
-            os.environ["XDG_CACHE_HOME"] = before
 
 
 def assemble(groups: dict[str, xr.Dataset]) -> Any:

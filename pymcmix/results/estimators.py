@@ -15,9 +15,10 @@ def rank_rhat(series: np.ndarray) -> float:
         return float(_arviz().rhat(series))
 
 
-def bulk_ess(series: np.ndarray) -> float:
+def ess(series: np.ndarray, method: str = "bulk") -> float:
+    """With the `method` "mean", the size that gives the Monte Carlo error of the mean."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_arviz().ess(series))
+        return float(_arviz().ess(series, method=method))
 
 
 def least_ess(series: np.ndarray) -> float:
@@ -25,14 +26,8 @@ def least_ess(series: np.ndarray) -> float:
     with np.errstate(invalid="ignore"):
         tails = [series <= limit for limit in np.quantile(series, [0.05, 0.95])]
     # A count may have no tail: all its draws can lie at or below the quantile.
-    sizes = [mean_ess(tail.astype(float)) for tail in tails if tail.any() and not tail.all()]
-    return float(np.min([bulk_ess(series), *sizes]))
-
-
-def mean_ess(series: np.ndarray) -> float:
-    """The effective sample size that gives the Monte Carlo error of the mean."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_arviz().ess(series, method="mean"))
+    sizes = [ess(tail.astype(float), "mean") for tail in tails if tail.any() and not tail.all()]
+    return float(np.min([ess(series), *sizes]))
 
 
 def _arviz() -> Any:

@@ -158,13 +158,10 @@ def is_plain_text(value: Any) -> bool:
 
 def all_plain_text(index: pd.Index) -> bool:
     """Whether `is_plain_text` holds for every entry."""
-    text = pd.api.types.is_string_dtype(index) and not isinstance(index, pd.CategoricalIndex)
-    return bool(text and _joins_as_text(index.tolist()))
-
-
-def _joins_as_text(values: list[Any]) -> bool:
+    if not pd.api.types.is_string_dtype(index) or isinstance(index, pd.CategoricalIndex):
+        return False
     try:
-        return is_plain_text("".join(values))
+        return is_plain_text("".join(index.tolist()))
     except TypeError:
         return False
 

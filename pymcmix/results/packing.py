@@ -30,11 +30,6 @@ _ROW_GROUPS = ("observed_data", "constant_data")
 
 def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
     """Build the container. `log_likelihood` is (C, D, m), for the m rows that hold a value."""
-    return assemble(to_groups(result, log_likelihood))
-
-
-def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[str, xr.Dataset]:
-    """The container's groups, by name."""
     draws, rows = result.draws, result.rows
     sample = {name: np.arange(size) for name, size in zip(_SAMPLE, draws.w.shape, strict=False)}
     groups = {
@@ -52,7 +47,7 @@ def to_groups(result: Result, log_likelihood: np.ndarray | None = None) -> dict[
         if not rows.index.is_unique:  # Names then cannot tell whose label is whose.
             row = {"row": ("obs", np.arange(len(rows.index)))}
             groups |= {name: groups[name].assign_coords(row) for name in _ROW_GROUPS}
-    return groups
+    return assemble(groups)
 
 
 def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
@@ -149,7 +144,7 @@ def unpack(source: Any) -> Result:
 
 def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
     """A result's groups, in the order that `unpack` reads them whatever the user selected."""
-    groups = groups_of(container)
+    groups = groups_of(pack(container._result) if hasattr(container, "_result") else container)
     posterior = groups.get("posterior", xr.Dataset())
     if "data_summary" not in posterior.attrs:
         raise ValueError(

@@ -22,12 +22,8 @@ def checked(
         if not lead and np.abs(block.summary.scale(found["mu"])).max() > 1e50:
             raise ValueError("mu is absurdly far from the data. Give it in their units.")
     if "beta" in given and block.beta:
-        one = (
-            np.full(block.shape("beta"), given["beta"])
-            if given["beta"].ndim == 0
-            else given["beta"]
-        )
-        found["beta"] = shaped({"beta": one}, "beta", lead, block.shape("beta"), positive=True)
+        beta = given["beta"] if given["beta"].ndim else np.full(block.shape("beta"), given["beta"])
+        found["beta"] = shaped({"beta": beta}, "beta", lead, block.shape("beta"), positive=True)
     if name := next((name for name in (spread, "tau") if name in given), None):
         values = given[name] if lead else _for_each(block, name, given[name])
         values = shaped({name: values}, name, lead, block.shape(spread), positive=spread == "sigma")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.results.estimators import bulk_ess, least_ess, rank_rhat
+from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -47,7 +47,7 @@ class Convergence:
         for name, rhat in self.table["rhat"].nlargest(_SUSPECTS).items():
             values = self.series[str(name)]
             if rhat > 1.15 and len(values) > 1:
-                own = min(np.median([bulk_ess(chain[None]) for chain in values]), values.shape[1])
+                own = min(np.median([ess(chain[None]) for chain in values]), values.shape[1])
                 # In one mode, rhat^2 - 1 is near 2 / own.
                 if own >= MIN_DRAWS and (rhat**2 - 1) * own > 12:
                     return str(name)

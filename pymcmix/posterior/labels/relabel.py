@@ -12,7 +12,7 @@ from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
 from pymcmix.posterior.labels.stephens_ecr import order_by_rows
 from pymcmix.results.container import assemble
 from pymcmix.results.coordinates import matched, spelled
-from pymcmix.results.packing import attributes, ordered_groups, pack, unpack
+from pymcmix.results.packing import attributes, ordered_groups, unpack
 from pymcmix.results.result import Result
 
 _METHODS = ("parameters", "stephens", "ecr", "mean", "scale", "weight")
@@ -109,8 +109,6 @@ def relabel(
         result, order = result.relabelled(moves, method), then(order, moves)
     else:
         warn("Each component of this model has a prior of its own, so none was relabelled.")
-    if hasattr(idata, "_result"):
-        return pack(result)
     return assemble(_rearranged(ordered_groups(idata), Conditioned(result, kept, order)))
 
 

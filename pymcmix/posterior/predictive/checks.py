@@ -12,7 +12,7 @@ from pymcmix.posterior.columns import fitted_rows, informative_rows
 from pymcmix.posterior.predictive.replicates import look_alikes, replicates
 from pymcmix.posterior.predictive.statistics import choose_statistics
 from pymcmix.results.container import assemble
-from pymcmix.results.packing import ordered_groups, rows_dataset, to_groups, unpack
+from pymcmix.results.packing import ordered_groups, rows_dataset, unpack
 from pymcmix.results.result import Result
 
 _DEFAULT_BYTES = 400e6
@@ -58,7 +58,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
         values[done : done + len(chunk)] = chunk
         done += len(chunk)
 
-    groups = to_groups(result) if hasattr(idata, "_result") else ordered_groups(idata)
+    groups = ordered_groups(idata)
     sample = groups["posterior"].indexes
     numbers = sample["draw"][chosen] if count <= length else np.arange(count)
     group = rows_dataset(result, values.reshape(chains, count, *rows.values.shape))
