@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ import xarray as xr
 
 import pymcmix
 from pymcmix.cli.inputs import Inputs, factory, read_inputs
-from pymcmix.cli.outputs import prepare, write_plot, write_table
 from pymcmix.results.container import groups_of, import_arviz
 from pymcmix.results.packing import unpack
+
+# A spreadsheet runs a cell that begins with one of these.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def fit(options: argparse.Namespace) -> str:
@@ -22,7 +26,7 @@ def fit(options: argparse.Namespace) -> str:
     plots = ["density", "clusters", *["components"] * inferred]
     files = ["result.nc", "memberships.csv", *(f"{name}.png" for name in plots)]
     if options.out is not None:
-        prepare(options.out, files, options.file)
+        _prepare(options.out, files, options.file)
     idata = pymcmix.fit(
         model,
         inputs.data,
@@ -45,11 +49,11 @@ def fit(options: argparse.Namespace) -> str:
     if options.out is None:
         return "\n\n".join([*report, "Pass --out DIR to save the result, memberships and plots."])
     pymcmix.save(idata, options.out / "result.nc")
-    write_table(_memberships(idata, count, inputs), options.out / "memberships.csv")
+    _write_table(_memberships(idata, count, inputs), options.out / "memberships.csv")
     for name in plots:
         settings = {} if name == "components" else {"n_occupied": count}
         draw = partial(getattr(pymcmix, f"plot_{name}"), idata, **settings)
-        write_plot(draw, options.out / f"{name}.png")
+        _write_plot(draw, options.out / f"{name}.png")
     return "\n\n".join([*report, f"Wrote {', '.join(files)} in {options.out}"])
 
 
@@ -87,7 +91,7 @@ def select(options: argparse.Namespace) -> str:
     make = factory(options, inputs.data.shape[1])
     files = ["selection.csv", "selection.png"]
     if options.out is not None:
-        prepare(options.out, files, options.file)
+        _prepare(options.out, files, options.file)
     fewest = 1 if inputs.labels is None else inputs.labels.nunique()
     counts = range(fewest, fewest + 9) if options.k is None else options.k
     chosen = pymcmix.select(
@@ -101,7 +105,51 @@ def select(options: argparse.Namespace) -> str:
     )
     report = [str(inputs), repr(chosen)]
     if options.out is not None:
-        write_table(chosen.table.reset_index(), options.out / files[0])
-        write_plot(partial(pymcmix.plot_selection, chosen), options.out / files[1])
+        _write_table(chosen.table.reset_index(), options.out / files[0])
+        _write_plot(partial(pymcmix.plot_selection, chosen), options.out / files[1])
         report.append(f"Wrote {', '.join(files)} in {options.out}")
     return "\n\n".join(report)
+
+
+def _prepare(folder: Path, names: list[str], source: Path) -> None:
+    """Make the folder, so that what would stop the writing is found before the work."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out needs a folder, and {folder} is a file.")
+    if any((folder / name).exists() and (folder / name).samefile(source) for name in names):
+        raise ValueError(f"The output would replace {source}. Choose another folder for --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write the columns as CSV, in which text stays text when a spreadsheet opens it."""
+    columns = [table.iloc[:, at] for at in range(table.shape[1])]
+    safe = pd.concat(
+        [
+            column if column.dtype.kind in "biufmM" else column.astype(object).map(_as_text)
+            for column in columns
+        ],
+        axis=1,
+    )
+    names = [_as_text(name) for name in table.columns]
+    words = np.append(safe.select_dtypes(exclude="number").to_numpy().ravel(), names)
+    # Excel takes a file without a byte-order mark to be in the local code page.
+    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+    safe.to_csv(path, index=False, header=names, encoding=encoding)
+
+
+def _as_text(cell: Any) -> Any:
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        else cell
+    )
+
+
+def _write_plot(draw: Callable[[], Any], path: Path) -> None:
+    """Save the figure of the axes that `draw` returns."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure = np.ravel(draw())[0].figure
+    figure.savefig(path, dpi=150)
+    plt.close(figure)

@@ -48,9 +48,8 @@ def crosscheck(
 
         A finished run is a result of `fit`, or draws from elsewhere, in any labelling, of the
         posterior's variables; the precision ``tau`` may stand for ``sigma`` or ``cov``.
-        These may be an ArviZ result,
-        a Dataset, a dict of (chain, draw, ...) arrays, or a DataFrame with columns such as
-        ``mu[1]`` or ``mu.1`` and, for several chains, ``chain``.
+        These may be an ArviZ result, a Dataset, a dict of (chain, draw, ...) arrays, or a
+        DataFrame with columns such as ``w[1]`` or ``w.1`` and, for several chains, ``chain``.
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     random_seed : int or Generator, optional

@@ -43,6 +43,7 @@ def plot_clusters(
         As in `membership`.
     prob : float
         The share of a component that its ellipse holds, at its posterior mean parameters.
+        For counts that is approximate.
     columns : name or list of names, optional
         By default all, up to 6; or the first two, if `ax` is a single axes. Clusters always come
         from every column.

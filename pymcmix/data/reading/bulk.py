@@ -19,8 +19,7 @@ from pymcmix.data.reading.footers import TOTAL, may_be_statistic
 from pymcmix.data.reading.frames import ROW_NAMES, find_table, to_frame
 from pymcmix.data.reading.grid import Grid
 from pymcmix.data.reading.request import ReadError, Request
-from pymcmix.data.reading.separators import COMMENT, split_text
-from pymcmix.data.reading.splitting import NOTHING
+from pymcmix.data.reading.separators import COMMENT, NOTHING, split_text
 
 _SAMPLE_LINES = 400
 # A quote or a line end within a cell may be a stray quote's doing.

@@ -13,7 +13,7 @@ _OWNER, _PREVIOUS, _SEEN = range(3)
 def cheapest_orders(costs: np.ndarray) -> tuple[np.ndarray, float]:
     """For (S, K, K) costs, the row that each column gets, and the share that were contested."""
     order = np.empty(costs.shape[:2], dtype=np.int64)
-    contested = assign(np.ascontiguousarray(costs), order, *solver_scratch(order.shape[1]))
+    contested = assign(np.ascontiguousarray(costs), order, *solver_scratch(costs.shape[1]))
     return order, contested / len(order)
 
 

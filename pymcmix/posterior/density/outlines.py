@@ -38,10 +38,9 @@ def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dic
     # Draws in which the component is empty come from the prior, and must count for little.
     w = draws.w + np.finfo(float).tiny
     moments = spec.means(draws.parameters), spec.covariances(draws.parameters)
-    mean, cov = (np.average(each, axis=(0, 1, 2), weights=w) for each in moments)
-    centre, cov = spec.summary.unscale(mean), cov * np.outer(spec.summary.sd, spec.summary.sd)
-    sd = np.sqrt(np.diag(cov))
-    rho = np.clip(cov[0, 1] / sd[0] / sd[1], -1, 1)
+    mean, spread = (np.average(each, axis=(0, 1, 2), weights=w) for each in moments)
+    centre, standard = spec.summary.unscale(mean), np.sqrt(np.diag(spread))
+    sd, rho = standard * spec.summary.sd, np.clip(spread[0, 1] / standard.prod(), -1, 1)
     axes, lengths, _ = np.linalg.svd([[sd[0], 0], [rho * sd[1], math.sqrt(1 - rho**2) * sd[1]]])
     # In two dimensions the squared Mahalanobis distance has closed-form quantiles.
     distance = -2 * math.log1p(-prob)

@@ -45,9 +45,9 @@ def overlap_problems(result: Result) -> list[str]:
     """Pairs of aligned components that no mean, variance or covariance tells apart."""
     spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
     rows, columns = np.tril_indices(spec.n_features, -1)
-    means, cov = spec.means(draws.parameters), spec.covariances(draws.parameters)
-    variances = np.log(cov.diagonal(axis1=2, axis2=3))
-    features = np.concatenate([means, variances, cov[:, :, rows, columns]], axis=-1)
+    means, spread = spec.means(draws.parameters), spec.covariances(draws.parameters)
+    variances = np.log(spread.diagonal(axis1=2, axis2=3))
+    features = np.concatenate([means, variances, spread[:, :, rows, columns]], axis=-1)
     held = np.flatnonzero((np.asarray(draws.size) > 0).mean(axis=0) > 0.5)
     pairs = [
         f"{names[first]} and {names[second]}"
