@@ -201,9 +201,10 @@ def test_the_result_of_em_gives_answers():
 
 def test_rows_on_dask_get_the_same_clusters():
     dd, idata = pytest.importorskip("dask.dataframe"), fitted("labels")
-    table = dd.from_pandas(TABLE, npartitions=4)
-    found = pymcmix.cluster(idata, table[table.index >= 60]).compute(scheduler="synchronous")
-    assert found.to_dict() == pymcmix.cluster(idata, TABLE[60:]).to_dict()
+    table = dd.from_pandas(TABLE, npartitions=4).query("a > 7")
+    assert not len(table.partitions[0])
+    found = pymcmix.cluster(idata, table).compute(scheduler="synchronous")
+    assert found.to_dict() == pymcmix.cluster(idata, TABLE.query("a > 7")).to_dict()
 
 
 @pytest.mark.parametrize("value", [-1, 2.5])
