@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.arguments import some_of
+from pymcmix.posterior.chunks import spread_over
 from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.probes import sample_rows
-from pymcmix.posterior.spacing import spread_over
+from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -45,9 +45,9 @@ def overlap_problems(result: Result) -> list[str]:
     """Pairs of aligned components that no mean, variance or covariance tells apart."""
     spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
     rows, columns = np.tril_indices(spec.n_features, -1)
-    means, cov = spec.means(draws.parameters), spec.covariances(draws.parameters)
-    variances = np.log(cov.diagonal(axis1=2, axis2=3))
-    features = np.concatenate([means, variances, cov[:, :, rows, columns]], axis=-1)
+    means, spread = spec.means(draws.parameters), spec.covariances(draws.parameters)
+    variances = np.log(spread.diagonal(axis1=2, axis2=3))
+    features = np.concatenate([means, variances, spread[:, :, rows, columns]], axis=-1)
     held = np.flatnonzero((np.asarray(draws.size) > 0).mean(axis=0) > 0.5)
     pairs = [
         f"{names[first]} and {names[second]}"
@@ -79,8 +79,8 @@ def family_problems(result: Result) -> list[str]:
     draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
     rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
     if rows is not None:
-        chosen = spread_over(np.arange(result.draws.w[..., 0].size), _MEMBER_DRAWS)
-        z = Mixtures.of(replace(result, draws=result.draws.pooled(chosen))).indicators(rows, rng)
+        few = replace(result, draws=_some_draws(result, _MEMBER_DRAWS))
+        z = Mixtures.of(few).indicators(rows, rng)
     problems = []
     for block, own in result.spec:
         members = None if rows is None else _members(rows.values[:, own], z)
@@ -95,4 +95,4 @@ def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
 
 def _some_draws(result: Result, count: int) -> Draws:
     draws = replace(result.draws, size=component_sizes(result), z=None)
-    return draws.pooled(spread_over(np.arange(draws.w[..., 0].size), count))
+    return draws.pooled(spread_over(draws.w[..., 0].size, count))
