@@ -39,10 +39,9 @@ def read_run(name: str, run: Any, about: Problem | Result) -> Result:
             "crosscheck(model, data, samplers=[...]) with the data in memory."
         )
     try:
-        arrays, attrs = _arrays(
-            run, ["w", *about.spec.dims, *(n for b in about.spec.blocks for n in b.synonyms)]
-        )
-        draws = _as_draws(arrays, about.spec)
+        synonyms = about.spec.merged(lambda block, _: block.synonyms)
+        arrays, attrs = _arrays(run, ["w", *about.spec.dims, *synonyms])
+        draws = _as_draws(arrays, about.spec, synonyms)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"Cannot read the run {name!r}: {error}") from None
@@ -123,15 +122,21 @@ def _from_table(table: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _as_draws(arrays: dict[str, np.ndarray], spec: Specification) -> Draws:
+def _as_draws(
+    arrays: dict[str, np.ndarray], spec: Specification, synonyms: dict[str, str]
+) -> Draws:
     needed = ["w", *(name for name in spec.dims if name not in spec.hyperparameters)]
-    synonyms = spec.merged(lambda block, _: block.synonyms)
     if missing := [name for name in needed if name not in [*arrays, *map(synonyms.get, arrays)]]:
         others = "".join(f", or {other} for {name}" for other, name in synonyms.items())
         raise ValueError(f"it has no {missing[0]}. Name the variables {', '.join(needed)}{others}.")
     if len(lead := arrays["w"].shape[:2]) < 2:
         raise ValueError("w must have the shape (chain, draw, component).")
     w = shaped(arrays, "w", lead, (spec.n_components,))
+    for name, values in arrays.items():
+        if values.shape[:2] != lead:
+            raise ValueError(
+                f"{name} has shape {values.shape}, but needs the same chains and draws as w."
+            )
     if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 0.01).any():
         raise ValueError("w must be weights that sum to one in every draw.")
     parameters = spec.merged(lambda block, _: block.checked(arrays, lead))

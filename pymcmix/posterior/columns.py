@@ -1,4 +1,4 @@
-"""Matching the columns that a user names, or passes, to those that were fitted."""
+"""The rows and columns that an answer is for: the user's, matched to those that were fitted."""
 
 import numbers
 from collections.abc import Sequence
@@ -128,6 +128,12 @@ def column_positions(result: Result, columns: Any) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"columns must name at least one column, each once, not {columns!r}.")
     return positions
+
+
+def counted(result: Result) -> np.ndarray:
+    """(p,) mask of the columns whose values are whole numbers from zero."""
+    one = result.draws.take((0, 0)).parameters
+    return result.spec.joined(lambda block: np.full(block.n_features, block.law(one).discrete)) > 0
 
 
 def marginal(result: Result, positions: Sequence[int]) -> Result:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.results.estimators import bulk_ess, least_ess, rank_rhat
+from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -47,7 +47,7 @@ class Convergence:
         for name, rhat in self.table["rhat"].nlargest(_SUSPECTS).items():
             values = self.series[str(name)]
             if rhat > 1.15 and len(values) > 1:
-                own = min(np.median([bulk_ess(chain[None]) for chain in values]), values.shape[1])
+                own = min(np.median([ess(chain[None]) for chain in values]), values.shape[1])
                 # In one mode, rhat^2 - 1 is near 2 / own.
                 if own >= MIN_DRAWS and (rhat**2 - 1) * own > 12:
                     return str(name)
@@ -84,14 +84,12 @@ def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series
     for k, component in enumerate(result.components):
         series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
         for block, own in spec:
-            columns = result.rows.columns[own]
+            columns = [str(result.rows.columns[j]) for j in own]
             for name, dims in block.dims.items():
                 if name in variables and (name in block.hyperparameters) == hyperparameters:
                     owned = "component" in dims
                     for cell in block.watched(name):
-                        labels = ", ".join(
-                            map(str, [component] * owned + [columns[j] for j in cell])
-                        )
+                        labels = ", ".join([str(component)] * owned + [columns[j] for j in cell])
                         at: Any = (..., *[k] * owned, *cell)
                         series[f"{name}[{labels}]" if labels else name] = variables[name][at]
     return series
