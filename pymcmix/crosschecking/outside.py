@@ -139,5 +139,5 @@ def _as_draws(
             )
     if (w < 0).any() or (np.abs(w.sum(axis=-1) - 1) > 0.01).any():
         raise ValueError("w must be weights that sum to one in every draw.")
-    parameters = spec.merged(lambda block, _: block.checked(arrays, lead))
+    parameters = spec.checked(arrays, lead)
     return Draws(w / w.sum(axis=-1, keepdims=True), parameters)

@@ -40,7 +40,7 @@ class Checker:
             raise ValueError(
                 f"Column {rows.columns.tolist()[j]!r} has an interval in "
                 f"{describe_rows(rows.index[rows.bounded[:, j]])}, which only normal "
-                "and log-normal columns can have. Give it one of those families, or set the cell to NaN."
+                "and log-normal columns can have. Give it such a family, or set the cell to NaN."
             )
 
 
@@ -198,7 +198,7 @@ class Block(Checker, ABC):
     @property
     @abstractmethod
     def dims(self) -> dict[str, tuple[str, ...]]:
-        """Each variable's dimensions. Any but "component" and `LEVEL` runs over the block's columns."""
+        """Each variable's dimensions. Any but "component" and `LEVEL` runs over columns."""
 
     @property
     def parameter_names(self) -> Collection[str]:

@@ -12,11 +12,12 @@ from pymcmix.data.frames import (
     as_frame,
     as_pandas,
     as_rows,
+    check_columns,
+    check_length,
     is_numbered,
     refuse_dask,
 )
 from pymcmix.data.rows import Rows
-from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -26,14 +27,7 @@ def rows_for(result: Result, data: Any, caller: str) -> Rows:
     refuse_dask(data, caller)
     if data is None:
         return fitted_rows(result, f"Pass {caller} the rows that you want an answer for as data.")
-    return checked(result.spec, match_columns(result.rows, data))
-
-
-def checked(spec: Specification, rows: Rows) -> Rows:
-    """The rows, if each column holds only values that its family can give."""
-    for block, own in spec:
-        block.support.check(rows, own)
-    return rows
+    return result.spec.check(match_columns(result.rows, data))
 
 
 def informative_rows(result: Result, data: Any, caller: str) -> Rows:
@@ -60,9 +54,10 @@ def match_columns(fitted: Rows, data: Any) -> Rows:
     frame, named = as_frame(table)
     if p > 1 and frame.shape[1] == 1 and _is_one_row(table, fitted):
         frame, named = frame.T, isinstance(data, pd.Series) or not is_numbered(frame.index)
-    if len(frame):
-        frame = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
-    return replace(as_rows(frame), columns=fitted.columns)
+    check_length(len(frame))
+    own = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
+    check_columns(own.columns)
+    return as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
 
 
 def matching_positions(fitted: Rows, offered: pd.Index, named: bool) -> list[int]:
@@ -133,7 +128,9 @@ def column_positions(result: Result, columns: Any) -> list[int]:
 def counted(result: Result) -> np.ndarray:
     """(p,) mask of the columns whose values are whole numbers from zero."""
     one = result.draws.take((0, 0)).parameters
-    return result.spec.joined(lambda block: np.full(block.n_features, block.law(one).discrete)) > 0
+    return (
+        result.spec.joined(lambda block, _: np.full(block.n_features, block.law(one).discrete)) > 0
+    )
 
 
 def marginal(result: Result, positions: Sequence[int]) -> Result:

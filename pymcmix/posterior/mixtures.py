@@ -47,7 +47,7 @@ class Mixtures:
         """(S, n) log densities of what is observed; jointly with the label, where there is one."""
         out = np.empty((len(self), len(rows)))
         out = self._run(self.spec.pack_rows(rows), log_density=out).restore(out)
-        out += self.spec.log_constant(rows.values)
+        out += self.spec.log_constant(rows)
         return out
 
     def memberships(self, rows: Rows) -> np.ndarray:
@@ -74,6 +74,7 @@ class Mixtures:
         indicators: np.ndarray = _NO_INDICATORS,
         rng: np.random.Generator = _NEVER_DRAWN_FROM,
     ) -> Packed:
-        model, outputs = compile_model(self.spec, EVALUATING), (log_density, membership, indicators)
+        model = compile_model(self.spec, EVALUATING, rows.singly(drawn=False))
+        outputs = log_density, membership, indicators
         evaluate(model, rows.x, rows.segments, self.theta, rng, *outputs)
         return rows

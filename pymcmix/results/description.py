@@ -43,11 +43,11 @@ def specification_from(attrs: Mapping[str, Any]) -> Specification:
     if "blocks" not in entries:
         entries = _from_version_1(entries)
     columns = tuple([*map(int, own)] for own in entries.pop("columns"))
-    blocks = tuple(
-        block_class(block.pop("family")).restored(block | {"summary": summary.take(own)})
-        for block, own in zip(entries.pop("blocks"), columns, strict=True)
-    )
-    return Specification(summary, blocks, columns, **entries)
+    blocks = []
+    for block in entries.pop("blocks"):
+        own = Summary(**block["summary"]) if "summary" in block else summary
+        blocks.append(block_class(block.pop("family")).restored(block | {"summary": own}))
+    return Specification(summary, tuple(blocks), columns, **entries)
 
 
 def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:

@@ -116,6 +116,14 @@ def decode_index(entries: dict[str, Any]) -> pd.Index:
     return typed_index(decode(entries["values"]), entries["dtype"]).rename(name)
 
 
+def encode_dtype(dtype: Any) -> dict[str, Any]:
+    """A column's dtype, as an empty index that has it."""
+    if isinstance(dtype, pd.CategoricalDtype):
+        return encode_index(pd.CategoricalIndex([], dtype=dtype))
+    name = dtype_name(dtype)
+    return {"name": None, "dtype": "float32" if name == "float16" else name, "values": []}
+
+
 def typed_index(values: Any, dtype: Any) -> pd.Index:
     """A flat index of `values`, of the type that `dtype_name` named."""
     dtype = pd.api.types.pandas_dtype(dtype)

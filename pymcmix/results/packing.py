@@ -1,6 +1,7 @@
 """Between a `Result` and the ArviZ container that users hold."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pymcmix import __version__
-from pymcmix.data.rows import Rows
+from pymcmix.data.rows import Coding, Rows
 from pymcmix.model.specification import Specification
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.coordinates import matched, restored, spelled
@@ -19,7 +20,16 @@ from pymcmix.results.description import (
     to_text,
 )
 from pymcmix.results.draws import Draws
-from pymcmix.results.names import all_plain_text, decode_index, encode_index, printable, typed_index
+from pymcmix.results.names import (
+    all_plain_text,
+    decode,
+    decode_index,
+    encode,
+    encode_dtype,
+    encode_index,
+    printable,
+    typed_index,
+)
 from pymcmix.results.result import Result
 
 _SAMPLE = ("chain", "draw")
@@ -37,10 +47,12 @@ def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
         "sample_stats": _sample_stats(result).assign_coords(sample),
     }
     if log_likelihood is not None:
-        coords = {**sample, "obs": coordinate(rows.index[rows.informative], "obs")}
+        counted = rows.without_blanks()
+        index = counted.index if rows.fractional else counted.repeated().index
+        coords = {**sample, "obs": coordinate(index, "obs")}
         groups["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "obs"), log_likelihood)}, coords)
     if len(rows.index):
-        groups["observed_data"] = rows_dataset(result, rows.values)
+        groups["observed_data"] = rows_dataset(result, rows.values).assign_coords(_besides(result))
     if rows.labels is not None:
         coords = {"obs": coordinate(rows.index, "obs")}
         groups["constant_data"] = xr.Dataset({"labels": ("obs", rows.labels)}, coords)
@@ -59,6 +71,15 @@ def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
     return xr.Dataset(
         {"y": ((*sample, *dims), y)}, {"obs": coordinate(rows.index, "obs"), **coords}
     )
+
+
+def _besides(result: Result) -> dict[str, Any]:
+    """What else is known of the cells and rows. As coordinates, it follows any selection."""
+    rows, dims = result.rows, result.spec.row_dims
+    lower, upper = (None, None) if rows.bounds is None else np.moveaxis(rows.bounds, -1, 0)
+    cells = {"lower": lower, "upper": upper, "exposure": rows.exposure}
+    found = {n: (dims, a if dims[1:] else a[:, 0]) for n, a in cells.items() if a is not None}
+    return found | ({} if rows.weights is None else {"weight": ("obs", rows.weights)})
 
 
 def coordinate(index: pd.Index, dim: str) -> pd.Index:
@@ -81,10 +102,10 @@ def _features(columns: pd.Index, dim: str) -> pd.Index:
 
 
 def _model_coordinates(
-    spec: Specification, columns: pd.Index, components: pd.Index
+    spec: Specification, rows: Rows, components: pd.Index
 ) -> dict[str, pd.Index]:
     """The dimensions that the parameters span, of which a selection may lose nothing."""
-    spanned = {dim: _features(columns[own], dim) for dim, own in spec.coordinates.items()}
+    spanned = {dim: _features(labels, dim) for dim, labels in spec.labels(rows).items()}
     return {"component": components} | spanned
 
 
@@ -98,7 +119,7 @@ def _posterior(result: Result) -> xr.Dataset:
         name: ((*_SAMPLE, *spec.dims[name]), values)
         for name, values in spec.variables(draws.parameters).items()
     }
-    coords = _model_coordinates(spec, rows.columns, result.components)
+    coords = _model_coordinates(spec, rows, result.components)
     coords = {dim: coords[dim] for dim in _dims_in_posterior(spec)}
     if draws.z is not None:
         index = rows.index if _can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
@@ -155,7 +176,7 @@ def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
     spec = specification_from(posterior.attrs)
     names = json.loads(with_component_order(posterior).attrs["data_names"])
     components = pd.Index(names.get("components") or range(spec.n_components))
-    whole = _model_coordinates(spec, decode_index(names["columns"]), components)
+    whole = _model_coordinates(spec, _no_rows(names), components)
     needed = {
         "posterior": [*_SAMPLE, *_dims_in_posterior(spec), *["obs"] * ("z" in posterior)],
         "sample_stats": _COMPONENT[: 2 + ("component_size" in groups.get("sample_stats", ()))],
@@ -205,27 +226,45 @@ def _names_to_text(result: Result) -> str:
             "index": encode_index(empty.set_names(rows.index.names)),
             "columns": encode_index(rows.columns),
             "named": rows.named,
+            "codings": [
+                [encode_dtype(c.dtype), encode(c.levels), encode(c.exposure)] for c in rows.codings
+            ],
             "n_classes": len(rows.classes),
             **({"components": spelled(result.components).tolist()} if rows.classes else {}),
         }
     )
 
 
+def _no_rows(names: dict[str, Any]) -> Rows:
+    """The columns alone. Format version 1 has only numbers, and no codings."""
+    columns = decode_index(names["columns"])
+    codings = tuple(
+        Coding(decode_index(dtype).dtype, *decode(rest))
+        for dtype, *rest in names.get("codings", ())
+    )
+    none = np.empty((0, len(columns)))
+    return Rows(none, pd.RangeIndex(0), columns, names["named"], codings=codings)
+
+
 def _rows(groups: dict[str, xr.Dataset], text: str) -> Rows:
     names, posterior = json.loads(text), groups["posterior"]
-    columns = decode_index(names["columns"])
     classes = tuple(posterior.get_index("component")[: names["n_classes"]].tolist())
+    rows = replace(_no_rows(names), classes=classes)
     if "observed_data" not in groups:
-        none = np.empty((0, len(columns)))
-        return Rows(none, pd.RangeIndex(0), columns, names["named"], classes=classes)
+        return rows
     y = groups["observed_data"]["y"].transpose("obs", ...)
-    return Rows(
-        values=y.to_numpy().reshape(y.sizes["obs"], len(columns)),
+
+    def cells(values: xr.DataArray) -> np.ndarray:
+        return values.to_numpy().reshape(y.sizes["obs"], len(rows.columns))
+
+    return replace(
+        rows,
+        values=cells(y),
         index=_users_index(y.get_index("obs"), decode_index(names["index"])),
-        columns=columns,
-        named=names["named"],
         labels=_labels(groups) if classes else None,
-        classes=classes,
+        bounds=np.dstack([cells(y["lower"]), cells(y["upper"])]) if "lower" in y.coords else None,
+        exposure=cells(y["exposure"]) if "exposure" in y.coords else None,
+        weights=y["weight"].to_numpy() if "weight" in y.coords else None,
     )
 
 

@@ -1,5 +1,6 @@
 """Everything that a fit knows, in the form that the package works on."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,9 +47,9 @@ class Result:
 
     def require_all_rows(self, who: str) -> None:
         """Refuse a selection of the rows, for `who` that would take them for all."""
-        held, n = int(self.rows.informative.sum()), self.spec.summary.n
-        if len(self.rows.index) and held != n:
+        held, n = self.rows.without_blanks().total, self.spec.summary.n
+        if len(self.rows.index) and not math.isclose(held, n, rel_tol=1e-12):
             raise ValueError(
-                f"{who} needs all {n:,} rows that were fitted, and this selection "
-                f"has {held:,}. Use the result as it was before selecting along 'obs'."
+                f"{who} needs all {n:,.0f} rows that were fitted, and this selection "
+                f"has {held:,.0f}. Use the result as it was before selecting along 'obs'."
             )

@@ -98,10 +98,11 @@ class MaximumLikelihood:
                     names = [f"{name}[{column}]" for column in columns]
                     table = table.join(pd.DataFrame(values, table.index, names))
         table = table.T if table.shape[1] > _WIDEST_TABLE else table
+        text = table.to_string(float_format="{:.6g}".format)
         return (
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
             f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
-            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{table.to_string(float_format='{:.4g}'.format)}"
+            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{text}"
         )
 
 

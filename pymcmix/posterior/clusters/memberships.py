@@ -10,7 +10,7 @@ import pandas as pd
 from pymcmix.data.frames import as_rows, is_dask
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks
-from pymcmix.posterior.columns import checked, matching_positions, rows_for
+from pymcmix.posterior.columns import matching_positions, rows_for
 from pymcmix.posterior.labels.counting import condition
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.posterior.mixtures import Mixtures
@@ -105,7 +105,7 @@ def _of_partition(
 ) -> pd.DataFrame | pd.Series:
     part = part.iloc[:, positions]
     rows = as_rows(part) if len(part) else Rows(np.empty(part.shape), part.index, part.columns)
-    return _table(mixtures, components, checked(mixtures.spec, rows), best)
+    return _table(mixtures, components, mixtures.spec.check(rows), best)
 
 
 def _table(

@@ -8,7 +8,7 @@ import pandas as pd
 from pymcmix.data.arguments import flag, probability
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import slices
-from pymcmix.posterior.columns import checked, column_positions, marginal, match_columns
+from pymcmix.posterior.columns import column_positions, marginal, match_columns
 from pymcmix.posterior.density.bands import BAND, band
 from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
@@ -60,7 +60,7 @@ def density(
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     result, points = _marginal_and_points(unpack(idata), columns, x)
-    mixtures, points = Mixtures.of(result), checked(result.spec, points)
+    mixtures, points = Mixtures.of(result), result.spec.check(points)
 
     def curves(some: Rows) -> np.ndarray:
         values = mixtures.log_density(some)

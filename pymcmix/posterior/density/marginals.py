@@ -56,7 +56,7 @@ class ScalarMixtures:
         upper, law = q > 0.5, self.law  # Only the smaller tail keeps its digits.
         side, q = (1, 1 - q) if upper else (-1, q)
         # The answer lies among the components' own quantiles.
-        ends = np.array([law.loc + side * law.scale * reach for reach in law.reach(q)])
+        ends = law.bracket(q, upper)
         low = ends.min(axis=(0, 2), where=self.w > 0, initial=np.inf)
         high = ends.max(axis=(0, 2), where=self.w > 0, initial=-np.inf)
 

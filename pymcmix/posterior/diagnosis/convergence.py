@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.families.base import LEVEL
 from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
@@ -80,16 +81,17 @@ def _slowness(values: np.ndarray) -> float:
 def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:
     """The weights and parameters, or else the `hyperparameters`, named as in ``az.summary``."""
     spec, series = result.spec, Series()
-    variables = spec.variables(result.draws.parameters)
+    each = [block.variables(result.draws.parameters) for block in spec.blocks]
+    levels = spec.labels(result.rows).get(LEVEL, ())
     for k, component in enumerate(result.components):
         series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
-        for block, own in spec:
+        for (block, own), variables in zip(spec, each, strict=True):
             columns = [str(result.rows.columns[j]) for j in own]
             for name, dims in block.dims.items():
                 if name in variables and (name in block.hyperparameters) == hyperparameters:
-                    owned = "component" in dims
+                    owned, names = "component" in dims, [*levels] if LEVEL in dims else columns
                     for cell in block.watched(name):
-                        labels = ", ".join([str(component)] * owned + [columns[j] for j in cell])
+                        labels = ", ".join([str(component)] * owned + [names[j] for j in cell])
                         at: Any = (..., *[k] * owned, *cell)
                         series[f"{name}[{labels}]" if labels else name] = variables[name][at]
     return series

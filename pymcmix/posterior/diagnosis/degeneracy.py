@@ -44,9 +44,9 @@ def occupancy_problems(result: Result) -> list[str]:
 def overlap_problems(result: Result) -> list[str]:
     """Pairs of aligned components that no mean, variance or covariance tells apart."""
     spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
-    rows, columns = np.tril_indices(spec.n_features, -1)
+    rows, columns = np.tril_indices(spec.n_joint, -1)
     means, spread = spec.means(draws.parameters), spec.covariances(draws.parameters)
-    variances = np.log(spread.diagonal(axis1=2, axis2=3))
+    variances = np.log(spec.variances(draws.parameters))
     features = np.concatenate([means, variances, spread[:, :, rows, columns]], axis=-1)
     held = np.flatnonzero((np.asarray(draws.size) > 0).mean(axis=0) > 0.5)
     pairs = [
@@ -83,7 +83,11 @@ def family_problems(result: Result) -> list[str]:
         z = Mixtures.of(few).indicators(rows, rng)
     problems = []
     for block, own in result.spec:
-        members = None if rows is None else _members(rows.values[:, own], z)
+        members = (
+            None
+            if rows is None
+            else _members(np.where(rows.bounded, np.nan, rows.values)[:, own], z)
+        )
         names = result.rows.columns[own].tolist()
         problems += block.problems(names, draws.parameters, np.asarray(draws.size), members)
     return problems

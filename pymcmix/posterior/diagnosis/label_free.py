@@ -1,5 +1,7 @@
 """Quantities of a draw that do not depend on its labels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymcmix.data.rows import Rows
@@ -43,9 +45,9 @@ def probe_points(result: Result) -> Rows:
     They depend on the data alone, so two fits of one table share them. A result without rows gives
     points simulated from its own draws.
     """
-    values = sample_rows(result, _ROWS, np.random.default_rng(0)).values
-    chosen = np.lexsort(values.T[::-1])[spread_over(len(values), _POINTS)]
-    return result.rows.like(np.unique(values[chosen], axis=0))
+    rows = replace(sample_rows(result, _ROWS, np.random.default_rng(0)), labels=None)
+    rows = rows[np.lexsort(rows.values.T[::-1])[spread_over(len(rows), _POINTS)]]
+    return rows[np.unique(rows.values, axis=0, return_index=True)[1]]
 
 
 def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:

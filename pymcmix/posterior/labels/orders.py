@@ -44,8 +44,10 @@ def aligned_order(result: Result) -> np.ndarray:
     free = order.reshape(-1, k)[:, result.n_pinned : last]
     if free.shape[1] > 1:
         cells = free + k * np.arange(len(free))[:, None]
-        parts = (draws.w, spec.means(draws.parameters), spec.covariances(draws.parameters))
-        offered = Components(*(part.reshape(-1, *part.shape[3:]).take(cells, 0) for part in parts))
+        apart = spec.variances(draws.parameters)[..., spec.n_joint :]
+        parts = (draws.w, spec.means(draws.parameters), spec.covariances(draws.parameters), apart)
+        flat = (part.reshape(draws.w.size, *part.shape[3:]) for part in parts)
+        offered = Components(*(part.take(cells, 0) for part in flat))
         matched = match(offered, typical)
         means = then(offered.means[..., 0], matched)[typical].mean(axis=0)
         free[...] = then(free, matched[:, np.argsort(means, kind="stable")])

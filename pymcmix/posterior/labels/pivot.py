@@ -16,17 +16,19 @@ from pymcmix.posterior.chunks import slices, spread_over
 _TRAINING_DRAWS, _STARTS, _ROUNDS = 240, 3, 8
 _SETTLED = 0.01  # The share of draws that may still change, or be contested, in a finished match.
 _LIGHTEST, _FARTHEST = 1e-200, 1e250
+_CELLS = 2**15  # Few enough for the processor's cache.
 # The pivot's components have Student-t tails, so that a draw's empty component, which the prior
 # can put anywhere, neither displaces a real one nor drags the pivot away.
 _TAIL = 8.0
 
 
 class Components(NamedTuple):
-    """Weights (..., K), means (..., K, p) and covariances (..., K, p, p)."""
+    """(..., K) weights, means, the first d coordinates' covariances, and the others' variances."""
 
     w: np.ndarray
     means: np.ndarray
     covariances: np.ndarray
+    variances: np.ndarray
 
     def take(self, index: Any) -> "Components":
         return Components(*(part[index] for part in self))
@@ -42,7 +44,9 @@ def match(draws: Components, typical: np.ndarray) -> np.ndarray:
         if contested <= _SETTLED:
             break
     _, pivot = min(found, key=lambda candidate: candidate[0])
-    chunks = (draws.take(some) for some in slices(len(draws.w), len(pivot.w) ** 2))
+    chunks = (
+        draws.take(some) for some in slices(len(draws.w), len(pivot.w) * pivot.means.size, _CELLS)
+    )
     return np.concatenate([cheapest_orders(_compared(chunk, pivot)[1])[0] for chunk in chunks])
 
 
@@ -63,13 +67,22 @@ def _settle(draws: Components, pivot: Components) -> tuple[Components, float, fl
 @np.errstate(all="ignore")
 def _compared(draws: Components, pivot: Components) -> tuple[np.ndarray, np.ndarray]:
     """(S, K, K) mean squared distances of each component's rows from the pivot's, and the costs."""
-    (k, p), whiten = pivot.means.shape, whitening(pivot.covariances)
-    distances = np.dot((whiten.mT @ whiten).reshape(k, -1), draws.covariances.reshape(-1, p * p).T)
-    means = np.ascontiguousarray(draws.means.reshape(-1, p).T)
-    for distance, root, centre in zip(distances, whiten, pivot.means, strict=True):
-        distance += np.square(np.dot(root, means - centre[:, None])).sum(axis=0)
+    (k, p), d, whiten = pivot.means.shape, pivot.covariances.shape[-1], whitening(pivot.covariances)
+    means, count = draws.means.reshape(-1, p), draws.w.size
+    precision = (whiten.mT @ whiten).reshape(k, d * d)
+    distances = np.dot(precision, draws.covariances.reshape(count, d * d).T)
+    gaps = np.ascontiguousarray(means[:, :d].T) - pivot.means[:, :d, None]
+    gaps = whiten @ gaps if d != 1 else whiten * gaps  # NumPy is slow with 1 by 1 matrices.
+    distances += np.einsum("kps,kps->ks", gaps, gaps)
+    if d < p:
+        own, theirs, inverse = means[:, d:], pivot.means[:, d:], 1 / pivot.variances
+        distances += inverse @ (own**2 + draws.variances.reshape(own.shape)).T
+        distances += (inverse * theirs**2).sum(axis=1, keepdims=True) - 2 * (
+            inverse * theirs
+        ) @ own.T
     distances[~((distances >= 0) & (distances < _FARTHEST))] = _FARTHEST
     heights = np.log(np.maximum(pivot.w, _LIGHTEST)) + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
+    heights -= np.log(pivot.variances).sum(axis=1) / 2
     costs = draws.w.ravel() * ((_TAIL + p) / 2 * np.log(_TAIL + distances) - heights[:, None])
     return distances.T.reshape(-1, k, k), costs.T.reshape(-1, k, k)
 
@@ -81,7 +94,9 @@ def _refitted(pivot: Components, given: Components, distances: np.ndarray) -> Co
     mass = w * (_TAIL + pivot.means.shape[1]) / (_TAIL + distances)
     shares, fed = (mass / mass.sum(axis=0)).T[:, None], mass.sum(axis=0)[:, None] > _LIGHTEST
     means = (shares @ given.means.swapaxes(0, 1))[:, 0]
-    gaps = (given.means - means).swapaxes(0, 1)
+    gaps, apart = np.split((given.means - means).swapaxes(0, 1), [pivot.covariances.shape[-1]], -1)
     spreads = np.einsum("ks,skab->kab", shares[:, 0], given.covariances) + (shares * gaps.mT) @ gaps
     spreads = np.where(fed[..., None], spreads, pivot.covariances)
-    return Components(w.mean(axis=0), np.where(fed, means, pivot.means), spreads)
+    variances = (shares @ (given.variances.swapaxes(0, 1) + apart**2))[:, 0]
+    variances = np.where(fed, variances, pivot.variances)
+    return Components(w.mean(axis=0), np.where(fed, means, pivot.means), spreads, variances)

@@ -33,7 +33,7 @@ def _order(result: Result, method: str, rng: np.random.Generator) -> np.ndarray:
 
 
 def _log_volumes(result: Result) -> np.ndarray:
-    return np.linalg.slogdet(result.spec.covariances(result.draws.parameters))[1]
+    return result.spec.log_volumes(result.draws.parameters)
 
 
 def align(result: Result, rng: np.random.Generator) -> Result:

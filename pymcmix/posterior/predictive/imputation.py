@@ -94,7 +94,7 @@ def _fill(mixtures: Mixtures, components: Parameters, rows: Rows, prob: float) -
         w = mixtures.memberships(rows[some]).reshape(terms, 1, -1) / len(mixtures)
         for law_given, own in laws:
             columns = np.compress(missing[own], own)
-            gaps = ScalarMixtures(w, law_given(rows.values[some, own]))
+            gaps = ScalarMixtures(w, law_given(rows[some].in_columns(own)))
             table[some, columns] = _mean_and_limits(gaps, (terms, len(columns), w.shape[2]), prob)
 
     in_chunks(summarise, len(rows), 4 * terms * len(missing))

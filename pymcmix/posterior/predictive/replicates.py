@@ -21,7 +21,9 @@ def replicates(
         z = _indicators(chosen.w, len(rows), rng)
         if rows.labels is not None:
             z = np.where(rows.labels < 0, z, rows.labels)
-        yield _simulate(spec, chosen, z + spec.n_components * np.arange(len(z))[:, None], rng)
+        yield _simulate(
+            spec, chosen, z + spec.n_components * np.arange(len(z))[:, None], rng, rows.exposures
+        )
 
 
 def look_alikes(
@@ -35,11 +37,11 @@ def look_alikes(
 
 
 def _simulate(
-    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator
+    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator, exposure: np.ndarray
 ) -> np.ndarray:
     """(*z.shape, p) values. `z` counts the components of (S, K) draws, one draw after another."""
     components = draws.by_component(np.concatenate).parameters
-    return spec.joined(lambda block: block.simulate(components, z, rng))
+    return spec.joined(lambda block, own: block.simulate(components, z, rng, exposure[:, own]))
 
 
 def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -57,4 +59,6 @@ def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
         return result.rows.without_blanks().sample(count, rng)
     last = result.draws.take(np.s_[:, -1])  # Every chain's mode.
     z = rng.choice(last.w.size, count, p=last.w.ravel() / last.w.sum())
-    return result.rows.like(_simulate(result.spec, last, z, rng))
+    return result.rows.like(
+        _simulate(result.spec, last, z, rng, np.ones((1, result.spec.n_features)))
+    )
