@@ -10,6 +10,7 @@ import pandas as pd
 from models.examples import FOLDER
 from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
 from pymcmix.crosschecking.quantities import invariant_series
+from pymcmix.data.rows import Rows
 from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.diagnosis.label_free import probe_points
 from pymcmix.results.result import Result
@@ -29,7 +30,7 @@ def store(path: Path, result: Result, source: str) -> None:
         f"  {json.dumps(name)}: {json.dumps([_short(value) for value in row])}"
         for name, row in table.iterrows()
     )
-    head = {"source": source, "points": points.tolist(), "columns": table.columns.tolist()}
+    head = {"source": source, "points": points.values.tolist(), "columns": table.columns.tolist()}
     lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
     path.write_text("\n".join(["{", *lines, ' "quantities": {', rows, " }", "}\n"]))
 
@@ -40,12 +41,12 @@ def compare(path: Path, result: Result) -> tuple[pd.DataFrame, float]:
     rows = stored["quantities"]
     table = pd.DataFrame(list(rows.values()), list(rows), stored["columns"], dtype=float)
     limits = table[["low", "high"]].fillna({"low": -np.inf, "high": np.inf})
-    ours = summarise(_series(result, np.array(stored["points"])), limits)
+    ours = summarise(_series(result, result.rows.like(np.array(stored["points"]))), limits)
     z = differences(ours, table)
     return z, critical_z(z.size)
 
 
-def _series(result: Result, points: np.ndarray) -> Series:
+def _series(result: Result, points: Rows) -> Series:
     """Without JAGS's draws there is nothing to align with, so components go by their means."""
     series = invariant_series(result, points)
     if result.spec.count == "fixed" and result.spec.n_features == 1:

@@ -78,5 +78,5 @@ def shaped(
     if not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite, and never NaN or infinite.")
     if positive and (values <= 0).any():
-        raise ValueError(f"{name} must be positive, and never zero or below.")
+        raise ValueError(f"{name} must be positive, that is above zero.")
     return values.reshape((*lead, *shape))
