@@ -10,8 +10,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.columns import checked, column_positions, marginal, match_columns
 from pymcmix.posterior.density.bands import BAND, band
-from pymcmix.posterior.density.grids import grid
-from pymcmix.posterior.density.marginals import ScalarMixtures
+from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
@@ -63,11 +62,11 @@ def density(
     result, points = _marginal_and_points(unpack(idata), columns, x)
     mixtures, points = Mixtures.of(result), checked(result.spec, points)
 
-    def curves(some: slice) -> np.ndarray:
-        values = mixtures.log_density(points[some])
+    def curves(some: Rows) -> np.ndarray:
+        values = mixtures.log_density(some)
         return np.ascontiguousarray(np.exp(values, out=values).T)
 
-    return _table(band(curves, len(points), len(mixtures), prob, simultaneous), points)
+    return _table(band(curves, points, len(mixtures), prob, simultaneous), points)
 
 
 def cdf(
@@ -106,13 +105,7 @@ def cdf(
     _one_position(result, columns)
     result, points = _marginal_and_points(result, columns, x)
     mixtures = ScalarMixtures.of(result)
-    values = band(
-        lambda some: mixtures.tail(points.values[some]),
-        len(points),
-        mixtures.w.size,
-        prob,
-        simultaneous,
-    )
+    values = band(mixtures.tail, points.values, mixtures.w.size, prob, simultaneous)
     return _table(values, points)
 
 
@@ -140,7 +133,7 @@ def quantile(
     DataFrame
         Indexed by `q`. A new observation falls below ``predictive`` with probability q: it is the
         inverse of the mean of `cdf`. ``lower`` and ``upper`` are the equal-tailed interval for the
-        mixture's own quantile.
+        mixture's own quantile. For counts, each is the least whose `cdf` reaches q.
 
     Examples
     --------
@@ -156,10 +149,11 @@ def quantile(
     mixtures = ScalarMixtures.of(result, _one_position(result, columns))
     pooled, chunks = mixtures.pooled(), slices(len(mixtures), mixtures.w.shape[1])
     values = np.empty((len(levels), 3))
+    method: Any = "inverted_cdf" if mixtures.law.discrete else "linear"  # A count stays whole.
     for row, level in zip(values, levels, strict=True):
         by_draw = np.concatenate([mixtures[some].quantile(level) for some in chunks])
         row[0] = pooled.quantile(level)[0]
-        row[1:] = np.quantile(by_draw, [(1 - prob) / 2, (1 + prob) / 2])
+        row[1:] = np.quantile(by_draw, [(1 - prob) / 2, (1 + prob) / 2], method=method)
     return pd.DataFrame(values, pd.Index(levels, name="q"), ["predictive", "lower", "upper"])
 
 
