@@ -177,20 +177,22 @@ def with_component_order(posterior: xr.Dataset) -> xr.Dataset:
 
 
 def _draws(groups: dict[str, xr.Dataset], spec: Specification) -> Draws:
-    posterior = groups["posterior"].transpose(*_COMPONENT, ...)
+    def array(group: xr.Dataset, name: Any, *dims: Any) -> np.ndarray:
+        # A bare variable is several times quicker to get and to transpose than a DataArray.
+        return group.variables[name].transpose(*_SAMPLE, *dims, missing_dims="ignore").values
+
+    posterior, kept = groups["posterior"], groups.get("sample_stats", xr.Dataset())
     variables = {
-        name: posterior[name].transpose(*_SAMPLE, *dims).to_numpy()
+        name: array(posterior, name, *dims)
         for name, dims in spec.dims.items()
         if name in posterior or name not in spec.hyperparameters
     }
-    kept = groups.get("sample_stats", xr.Dataset()).transpose(*_SAMPLE, ..., missing_dims="ignore")
-    stats = {str(name): kept[name].to_numpy() for name in kept}
-    size = stats.pop("component_size", None)
+    stats = {str(name): array(kept, name, ...) for name in kept}
     return Draws(
-        w=posterior["w"].to_numpy(),
+        w=array(posterior, "w", "component"),
         parameters=spec.parameters(variables),
-        size=size,
-        z=posterior["z"].to_numpy() if "z" in posterior else None,
+        size=stats.pop("component_size", None),
+        z=array(posterior, "z", ...) if "z" in posterior else None,
         stats={name: value for name, value in stats.items() if value.ndim == 2},
     )
 

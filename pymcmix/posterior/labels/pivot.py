@@ -16,6 +16,7 @@ from pymcmix.posterior.chunks import slices, spread_over
 _TRAINING_DRAWS, _STARTS, _ROUNDS = 240, 3, 8
 _SETTLED = 0.01  # The share of draws that may still change, or be contested, in a finished match.
 _LIGHTEST, _FARTHEST = 1e-200, 1e250
+_CELLS = 2**15  # Few enough for the processor's cache.
 # The pivot's components have Student-t tails, so that a draw's empty component, which the prior
 # can put anywhere, neither displaces a real one nor drags the pivot away.
 _TAIL = 8.0
@@ -42,7 +43,9 @@ def match(draws: Components, typical: np.ndarray) -> np.ndarray:
         if contested <= _SETTLED:
             break
     _, pivot = min(found, key=lambda candidate: candidate[0])
-    chunks = (draws.take(some) for some in slices(len(draws.w), len(pivot.w) ** 2))
+    chunks = (
+        draws.take(some) for some in slices(len(draws.w), len(pivot.w) * pivot.means.size, _CELLS)
+    )
     return np.concatenate([cheapest_orders(_compared(chunk, pivot)[1])[0] for chunk in chunks])
 
 
@@ -65,9 +68,9 @@ def _compared(draws: Components, pivot: Components) -> tuple[np.ndarray, np.ndar
     """(S, K, K) mean squared distances of each component's rows from the pivot's, and the costs."""
     (k, p), whiten = pivot.means.shape, whitening(pivot.covariances)
     distances = np.dot((whiten.mT @ whiten).reshape(k, -1), draws.covariances.reshape(-1, p * p).T)
-    means = np.ascontiguousarray(draws.means.reshape(-1, p).T)
-    for distance, root, centre in zip(distances, whiten, pivot.means, strict=True):
-        distance += np.square(np.dot(root, means - centre[:, None])).sum(axis=0)
+    gaps = np.ascontiguousarray(draws.means.reshape(-1, p).T) - pivot.means[..., None]
+    gaps = whiten @ gaps if p > 1 else whiten * gaps  # NumPy is slow with 1 by 1 matrices.
+    distances += np.einsum("kps,kps->ks", gaps, gaps)
     distances[~((distances >= 0) & (distances < _FARTHEST))] = _FARTHEST
     heights = np.log(np.maximum(pivot.w, _LIGHTEST)) + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
     costs = draws.w.ravel() * ((_TAIL + p) / 2 * np.log(_TAIL + distances) - heights[:, None])
