@@ -12,6 +12,7 @@ nav:
   - Overview: index.md
   - Fitting:
       - models.md
+      - tables.md
       - samplers.md
       - pymc.md
       - files.md

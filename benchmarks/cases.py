@@ -14,6 +14,14 @@ def maize(settings: Settings) -> pd.DataFrame:
     return pd.read_csv(settings.maize)[["phi", "psi"]]
 
 
+def survey(name: str, settings: Settings) -> pd.DataFrame:
+    """poLCA's ``carcinoma``, or mlbench's ``house_votes``, from beside the maize data."""
+    path = settings.maize.parent / "families" / f"{name}.csv"
+    if not path.is_file():
+        raise Skipped(f"{path.name} is not distributed with the project")
+    return pd.read_csv(path).dropna(how="all")
+
+
 def iris() -> pd.DataFrame:
     return pymcmix.datasets.iris().drop(columns="species")
 

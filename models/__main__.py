@@ -16,7 +16,7 @@ import pandas as pd
 
 import pymcmix
 from models import jags, stored
-from models.examples import CHAINS, LENGTHS, Example, run_jags
+from models.examples import CHAINS, LENGTHS, NORMAL, Example, run_jags
 from pymcmix.crosschecking.outside import read_run
 from pymcmix.crosschecking.verdict import Crosscheck
 from pymcmix.data.machine import usable_cores
@@ -63,7 +63,10 @@ def read_table(path: Path, columns: Sequence[str] | None) -> pd.DataFrame:
 
 
 def chosen_examples(options: argparse.Namespace) -> list[Example]:
-    examples = [Example.named(name) for name in options.examples or LENGTHS]
+    usual = LENGTHS if options.data is None else NORMAL
+    if others := [name for name in options.examples if name not in usual]:
+        raise ValueError(f"The {others[0]} example takes only its own data. Leave --data out.")
+    examples = [Example.named(name) for name in options.examples or usual]
     if options.data is None:
         return examples
     table = read_table(options.data, options.columns)

@@ -28,7 +28,11 @@ LENGTHS = {
     "conjugate": Length(tune=1000, draws=3000, thin=4),
     "multivariate": Length(tune=500, draws=3000, thin=12),
     "sparse": Length(tune=1000, draws=3000, thin=3),
+    "latent_class": Length(tune=500, draws=2000),
+    "censored": Length(tune=1000, draws=3000, thin=2),
 }
+# The examples that suit any table of numbers.
+NORMAL = [name for name in LENGTHS if name not in ("latent_class", "censored")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +53,20 @@ def run_jags(
     name: str, problem: Problem, length: Length, rng: np.random.Generator, cores: int = 1
 ) -> xr.Dataset:
     """Run the JAGS model of the example `name` on the problem's rows, with its value of K."""
-    (block,), y = problem.spec.blocks, problem.rows.values
-    data: dict[str, Any] = {"n": len(y), "K": block.n_components}
-    data |= {"y": y, "p": block.n_features} if block.multivariate else {"y": y[:, 0]}
+    spec = problem.spec
+    data = {"n": len(problem.rows), "K": spec.n_components, **_data(problem)}
     inits = [_inits(problem, partition(problem, rng)) for _ in range(CHAINS)]
-    monitors = ["w", "mu", "cov" if block.multivariate else "sigma"]
+    monitors = ["w", *(name for name in spec.dims if name not in spec.hyperparameters)]
     model = FOLDER / name / "model.jags"
     samples = jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
-    dims = ("chain", "draw", "component", "feature", "feature_bis")
+    dims = ("chain", "draw", "component", "first", "second")
     variables = {key: (dims[: values.ndim], values) for key, values in samples.arrays.items()}
     return xr.Dataset(variables, attrs={"sampling_time": samples.seconds})
 
 
 def partition(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """(n,) clusters by k-means, in order of their first mean. It owes nothing to pymcmix."""
-    scaled = problem.spec.summary.scale(problem.rows.values)
+    scaled = np.nan_to_num(problem.spec.points(problem.rows))
     centres, _ = kmeans(scaled, min(problem.spec.n_components, len(scaled)), seed=rng)
     return np.asarray(vq(scaled, centres[np.argsort(centres[:, 0])])[0])
 
@@ -78,10 +81,35 @@ def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     return (sizes + 1) / (len(y) + k), mu, cov
 
 
+def _data(problem: Problem) -> dict[str, Any]:
+    (block,), rows, y = problem.spec.blocks, problem.rows, problem.rows.values
+    if block.name == "categorical":
+        row, question = np.nonzero(~np.isnan(y))
+        answers = {"y": y[row, question] + 1, "row": row + 1, "question": question + 1}
+        return answers | {"first": block.edges[:-1] + 1, "last": block.edges[1:]}
+    if rows.bounds is None:
+        return {"y": y, "p": block.n_features} if block.multivariate else {"y": y[:, 0]}
+    wide = rows.bounded[:, 0]
+    return {
+        "y": np.where(wide, np.nan, y[:, 0]),
+        "censored": np.flatnonzero(wide) + 1,
+        "between": np.ones(wide.sum()),
+        "ends": rows.bounds[wide, 0].clip(-1e100, 1e100),
+    }
+
+
 def _inits(problem: Problem, z: np.ndarray) -> Values:
-    (block,) = problem.spec.blocks
+    (block,), rows = problem.spec.blocks, problem.rows
+    if block.name == "categorical":
+        members = 1.0 * (z == np.arange(block.n_components)[:, None])
+        counts = np.split(members @ block.encode(rows) + 1, block.edges[1:-1], axis=1)
+        p = np.hstack([each / each.sum(axis=1, keepdims=True) for each in counts])
+        return {"z": z + 1, "w": (members.sum(axis=1) + 1) / (len(z) + len(p)), "p": p}
     w, mu, cov = moments(problem, z)
     tau = np.tile(np.linalg.inv(cov), (block.covariance.groups(block.n_components), 1, 1))
     if not block.multivariate:
         mu, tau = mu[:, 0], tau[:, 0, 0]
-    return {"z": z + 1, "w": w, "unsorted" if block.ordered else "mu": mu, "tau": tau}
+    inits = {"z": z + 1, "w": w, "unsorted" if block.ordered else "mu": mu, "tau": tau}
+    if rows.bounds is not None:  # A censored value starts well inside its interval.
+        inits["y"] = rows.bounds[:, 0].clip(rows.values - 1, rows.values + 1).mean(axis=1)
+    return inits

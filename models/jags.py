@@ -79,7 +79,7 @@ def dump(values: Values) -> str:
     lines = []
     for name, value in values.items():
         array = np.asarray(value, dtype=float)
-        text = f"c({', '.join(map(repr, array.ravel(order='F').tolist()))})"
+        text = f"c({', '.join(map(repr, array.ravel(order='F').tolist()))})".replace("nan", "NA")
         if array.ndim > 1:
             text = f"structure({text}, .Dim = c({', '.join(map(str, array.shape))}))"
         lines.append(f'"{name}" <- {text}\n')

@@ -22,7 +22,7 @@ def path_of(name: str) -> Path:
 
 def store(path: Path, result: Result, source: str) -> None:
     """Write the summary of `result`, with a line for each quantity."""
-    points = probe_points(result)
+    points = result.rows.like(probe_points(result).values)
     series = _series(result, points)
     limits = fences([series])
     table = limits.join(summarise(series, limits))
@@ -30,7 +30,11 @@ def store(path: Path, result: Result, source: str) -> None:
         f"  {json.dumps(name)}: {json.dumps([_short(value) for value in row])}"
         for name, row in table.iterrows()
     )
-    head = {"source": source, "points": points.values.tolist(), "columns": table.columns.tolist()}
+    head = {
+        "source": source,
+        "points": np.where(np.isnan(points.values), None, points.values).tolist(),
+        "columns": table.columns.tolist(),
+    }
     lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
     path.write_text("\n".join(["{", *lines, ' "quantities": {', rows, " }", "}\n"]))
 
@@ -41,7 +45,9 @@ def compare(path: Path, result: Result) -> tuple[pd.DataFrame, float]:
     rows = stored["quantities"]
     table = pd.DataFrame(list(rows.values()), list(rows), stored["columns"], dtype=float)
     limits = table[["low", "high"]].fillna({"low": -np.inf, "high": np.inf})
-    ours = summarise(_series(result, result.rows.like(np.array(stored["points"]))), limits)
+    ours = summarise(
+        _series(result, result.rows.like(np.array(stored["points"], dtype=float))), limits
+    )
     z = differences(ours, table)
     return z, critical_z(z.size)
 

@@ -1,5 +1,6 @@
 """What tests in several folders share."""
 
+import json
 import warnings
 from pathlib import Path
 
@@ -18,6 +19,14 @@ def shared_table(name):
     if not path.exists():
         pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
     return pd.read_csv(path)
+
+
+def shared_reference(name):
+    """Peers' results on those data sets, as JSON."""
+    path = ROOT.parent / "shared" / "reference" / f"{name}.json"
+    if not path.exists():
+        pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
+    return json.loads(path.read_text())
 
 
 def mean_and_error(series, batches=10):

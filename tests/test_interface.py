@@ -22,24 +22,27 @@ Prior(concentration=None, mean=None, variance=None, sd=None)
 Sparse(max_components, alpha=None, expected=None)
 Unknown(max_components, rate=None)
 cdf(idata, x=None, prob=0.95, *, columns=None, simultaneous=False)
+censor(values, lower=None, upper=None)
 cluster(idata, data=None, *, n_occupied=None)
 coclustering(idata, data=None)
 count_components(idata)
 crosscheck(model, data=None, samplers=None, *, labels=None, random_seed=None, **options)
 density(idata, x=None, prob=0.95, *, columns=None, simultaneous=False)
 diagnose(idata)
-em(model, data, starts=None, init=None, *, labels=None, tolerance=1e-12, max_iterations=10000,
-    cores=None, random_seed=None, progressbar=True)
-evidence(model, data, *, labels=None, particles=None, cores=None, random_seed=None,
+em(model, data, starts=None, init=None, *, labels=None, weights=None, tolerance=1e-12,
+    max_iterations=10000, cores=None, random_seed=None, progressbar=True)
+evidence(model, data, *, labels=None, weights=None, particles=None, cores=None, random_seed=None,
     progressbar=True)
 fit(model, data=None, *, sampler='auto', draws=1000, tune=1000, chains=4, thin='auto',
-    cores=None, random_seed=None, init=None, labels=None, relabel=True, keep_indicators=False,
-    progressbar=True, **pymc_options)
+    cores=None, random_seed=None, init=None, labels=None, weights=None, relabel=True,
+    keep_indicators=False, progressbar=True, **pymc_options)
 impute(idata, data=None, prob=0.95, *, draws=500)
+latent_class(n_components, *, prior=None)
 load(path)
 location(n_components, *, prior=None, df=None)
 location_scale(n_components, *, prior=None, df=None)
 membership(idata, data=None, *, n_occupied=None)
+mixture(n_components, columns=None, *, prior=None, covariance='full', df=None)
 multivariate(n_components, *, prior=None, covariance='full', df=None)
 ordered_means(n_components, *, prior=None, df=None)
 partition(idata, loss='binder', threshold=0.5, *, data=None, starts=12, random_seed=None)
@@ -59,10 +62,10 @@ quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
 read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None)
 relabel(idata, method=None, *, n_occupied=None, random_seed=None)
 save(idata, path)
-select(factory, data, n_components=range(1, 10), criterion='bic', *, labels=None,
+select(factory, data, n_components=range(1, 10), criterion='bic', *, labels=None, weights=None,
     random_seed=None, progressbar=True, **options)
 univariate(n_components, *, prior=None, shared_variance=False, ordered=False, df=None)
-MixtureModel.build(self, data, marginalize=True, *, labels=None)
+MixtureModel.build(self, data, marginalize=True, *, labels=None, weights=None)
 priors.LKJ(eta=2, sd=None)
 priors.ConjugateNormal(loc, v)
 priors.Gamma(shape, rate)
@@ -70,6 +73,13 @@ priors.InverseGamma(shape, scale)
 priors.InverseWishart(df, scale)
 priors.Normal(loc, scale)
 priors.Prior(concentration=None, mean=None, variance=None, sd=None)
+families.Binomial(trials)
+families.Categorical(concentration=1)
+families.LogNormal()
+families.NegativeBinomial(exposure=None)
+families.Normal()
+families.Poisson(rate=None, exposure=None)
+families.VonMises(period=6.283185307179586)
 datasets.faithful()
 datasets.galaxies()
 datasets.iris()
@@ -91,7 +101,7 @@ def public(thing):
 
 
 def test_every_public_name_is_pinned():
-    modules = {"priors": pymcmix.priors, "datasets": pymcmix.datasets}
+    modules = {name: getattr(pymcmix, name) for name in ("priors", "families", "datasets")}
     inner = {f"{name}.{each}" for name, module in modules.items() for each in module.__all__}
     assert public(pymcmix) == {*pymcmix.__all__}
     assert {*pymcmix.__all__, *inner, "MixtureModel.build"} == {*PINNED, *modules}

@@ -51,6 +51,7 @@ PEERS = {
     "bayesm": _r_package("bayesm"),
     "mclust": _r_package("mclust"),
     "nutpie": Peer("nutpie"),
+    "StepMix": Peer("stepmix"),
     "scikit-learn": Peer("scikit-learn"),
 }
 

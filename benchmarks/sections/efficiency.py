@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -36,15 +36,18 @@ _SEEDS = 5
 
 @dataclass(frozen=True)
 class Case:
-    """`example` names the JAGS model, and `targets` the ratios wanted over groups of peers."""
+    """`example` names the JAGS model, and `targets` the ratios wanted over groups of peers.
+
+    Without lengths for the other peers, only JAGS runs.
+    """
 
     name: str
     example: str
     model: pymcmix.MixtureModel
     data: Callable[[Settings], Any]
     jags: Length
-    bayesm: Length
-    indicators: Length
+    bayesm: Length | None = None
+    indicators: Length | None = None
     nuts: Length = _NUTS
     nutpie: Length = _NUTS
     targets: tuple[tuple[tuple[str, ...], float], ...] = ((("JAGS",), 100), (_OTHERS, 10))
@@ -113,10 +116,10 @@ class Outcome:
         return figure(self.ess), f"{self.rhat:.3f}", *times, figure(self.rate)
 
 
-def measure(settings: Settings) -> Report:
+def measure(settings: Settings, chosen: Sequence[Case] = CASES) -> Report:
     warnings.simplefilter("ignore")
     findings, rows, notes = [], [], list[str]()
-    for case in CASES:
+    for case in chosen:
         outcomes: dict[str, Outcome] = {}
         with attempt(case.name, notes):
             data = case.data(settings)
@@ -161,6 +164,8 @@ def _peers(case: Case, problem: Problem, settings: Settings) -> dict[str, Sample
         draws = run_jags(case.example, problem, settings.size(case.jags, _TINY), rng)
         return draws, draws.attrs["sampling_time"]
 
+    if case.bayesm is None or case.indicators is None:
+        return {"JAGS": jags}
     runners = (pymc.nuts, pymc.nutpie, pymc.default_steps)
     lengths = (case.nuts, case.nutpie, case.indicators)
     return {

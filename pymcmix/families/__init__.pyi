@@ -1,5 +1,7 @@
 """The public names. They load on first use, from this list."""
 
+import typing
+
 from .binomial import Binomial as Binomial
 from .categorical import Categorical as Categorical
 from .negative_binomial import NegativeBinomial as NegativeBinomial
@@ -11,4 +13,4 @@ from .von_mises import VonMises as VonMises
 REGISTRY: tuple[str, ...]
 IN_FORMAT_1: str
 
-def block_class(name: str): ...  # noqa: ANN201
+def block_class(name: str) -> typing.Any: ...

@@ -172,7 +172,7 @@ class Block(Checker, ABC):
         if not blocks[1:]:
             return blocks[0]
         entries = {f.name: join([getattr(b, f.name) for b in blocks]) for f in fields(cls)}
-        return cls(**entries | {"multivariate": True})
+        return replace(cls(**entries), multivariate=True)
 
     def leading(self, k: int) -> Self:
         """The prior of the first k components."""

@@ -126,7 +126,9 @@ class Rates(PerUnit):
 
     def encode(self, rows: Rows) -> np.ndarray:
         """The counts and then the exposures, both zero in a gap."""
-        return np.hstack(np.where(np.isnan(rows.values), 0, [rows.values, rows.exposures]))
+        return np.hstack(
+            [np.where(np.isnan(rows.values), 0, a) for a in (rows.values, rows.exposures)]
+        )
 
     def log_constant(self, rows: Rows) -> np.ndarray:
         y = rows.values

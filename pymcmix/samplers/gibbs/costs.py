@@ -43,27 +43,23 @@ class Costs:
     @classmethod
     def of(cls, spec: Specification, rows: Packed | None, latency: float = 0.0) -> "Costs":
         """For packed `rows`, or else for all of the model's in one segment, `latency` away."""
-        n, total, segments = (
-            (rows.n, rows.total, len(rows.segments)) if rows else (spec.summary.n,) * 2 + (1,)
-        )
+        n = total = spec.summary.n
         k, (products, matrix) = spec.n_components, component_costs(spec)
         active = min(k, 8) if spec.count == "unknown" else k
         lines = sum(block.sizes.lines for block in spec.blocks)
         row = active * (0.7 + 0.1 * (products + 3 * lines)) + (20 + active) * bool(spec.tails)
-        one_pass = latency + n * (row + _BINOMIAL * active * (n < total))
-        if rows is not None and spec.n_joint:
-            one_pass += segments * active * matrix / 2 + active * _INTERVAL * _integrands(
-                spec, rows
-            )
+        one_pass = latency + active * matrix / 2 * bool(spec.n_joint)
+        if rows is not None:
+            n, total = rows.n, rows.total
+            one_pass = one_pass * len(rows.segments) + active * _INTERVAL * _integrands(spec, rows)
+        one_pass += n * (row + _BINOMIAL * active * (n < total))
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free, pooled = spec.n_parameters, total * min(1, 2.2 / min(k, 6))
         split_merge = 2 * total + pooled * (25 + products) + 6 * math.log(total) * matrix
-        # Weighted rows are dealt out copy by copy. Priced in full, that would hardly ever be tried.
         return cls(
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,
-            split_merge=split_merge
-            * min(1, math.sqrt((one_pass + update) / (total * row + update))),
+            split_merge=split_merge + total * row * (n < total),
         )
 
     def total(self, moves: Moves) -> float:

@@ -19,6 +19,7 @@ RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
 
 # What split-merge moves add to a sweep's cost: while all is well, and when a chain may be stuck.
 _WATCHING, _SEARCHING = 0.1, 1.5
+_FEWEST_ON_COPIES = 0.005
 _RELAXATION = -0.6
 
 _SHORTEST_STAGE, _TRIAL = 20, 10
@@ -160,4 +161,6 @@ def _split_merge_rates(ensemble: Ensemble) -> tuple[float, float]:
         return 0.0, 0.0
     # On a handful of rows, modes of similar mass are common and any rate is affordable.
     costs, least = ensemble.engine.costs, min(0.5, 4 / ensemble.rows.total)
+    # Beside a sweep of a few weighted rows, moves on all their copies would never seem affordable.
+    least = max(least, _FEWEST_ON_COPIES * (ensemble.rows.weights is not None))
     return max(costs.rate(_WATCHING), least), max(costs.rate(_SEARCHING), 4 * least)
