@@ -110,7 +110,7 @@ def small_runs():
     "switch", ["NUMBA_DISABLE_JIT", pytest.param("PYMCMIX_PLAIN_NUMBA", marks=pytest.mark.slow)]
 )
 def test_other_ways_of_running_give_the_same_draws(switch):
-    code = "from tests.kernels.test_runtime import small_runs; print(small_runs())"
+    code = "from tests.kernels.runtime.test_compiling import small_runs; print(small_runs())"
     np.testing.assert_allclose(python(code, **{switch: "1"}), small_runs(), rtol=1e-7)
 
 
