@@ -14,7 +14,7 @@ import pandas as pd
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import LEVEL, Block, Parameters
-from pymcmix.kernels.rows import Packed, pack_rows
+from pymcmix.kernels.rows import OBSERVED, Packed, pack_rows
 from pymcmix.kernels.runtime.matrices import whitening
 
 
@@ -262,6 +262,10 @@ class Specification:
     def log_constant(self, rows: Rows) -> np.ndarray:
         """(n,) for one copy of each row."""
         return np.asarray(sum(block.log_constant(own) for block, own in self.split(rows)))
+
+    def has_latents(self, rows: Packed) -> bool:
+        """Whether Gibbs sampling draws more for these rows than their indicators."""
+        return bool(self.tails or (rows.segments[:, OBSERVED] < self.n_joint).any())
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
         values = self._in_turn([block.encode(own) for block, own in self.split(rows)])

@@ -96,7 +96,7 @@ def _gather(
     rows: Packed,
     partition: int,
 ) -> Totals:
-    model = compile_model(spec, GATHERING, rows.singly(drawn=not expected))
+    model = compile_model(spec, GATHERING, rows.singly(not expected and spec.has_latents(rows)))
     stats, log_likelihood = np.zeros((len(theta), spec.edges[1, -1])), np.zeros(len(theta))
     for c in np.flatnonzero(wanted):
         rng = np.random.default_rng([seed, int(c), partition, len(key), *key])

@@ -30,7 +30,7 @@ class Chain:
         self.spec, self.rows, self.rng, dealt = spec, rows, rng, written_out or rows
         # A split or a merge would not keep means in order.
         self.can_split = dealt.weights is None and (spec.exchangeable or not spec.ordered)
-        self.model = compile_model(spec, SAMPLING, rows.singly(drawn=True))
+        self.model = compile_model(spec, SAMPLING, rows.singly(spec.has_latents(rows)))
         self.theta = spec.pack(start.w, start.parameters)[0, 0]
         self.stats = np.zeros(spec.edges[1, -1])
         self.tried = self.taken = 0

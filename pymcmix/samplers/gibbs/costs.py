@@ -13,7 +13,7 @@ from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.kernels.rows import BOUNDED, START, STOP, Packed
 from pymcmix.model.specification import Specification
 
-_BINOMIAL, _INTERVAL = 40, 100
+_BINOMIAL, _INTERVAL, _COPY = 40, 100, 50
 
 
 def component_costs(spec: Specification) -> tuple[float, float]:
@@ -52,6 +52,7 @@ class Costs:
         if rows is not None:
             n, total = rows.n, rows.total
             one_pass = one_pass * len(rows.segments) + active * _INTERVAL * _integrands(spec, rows)
+            one_pass += _COPY * total * (n < total and spec.has_latents(rows))
         one_pass += n * (row + _BINOMIAL * active * (n < total))
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
         free, pooled = spec.n_parameters, total * min(1, 2.2 / min(k, 6))
