@@ -1,6 +1,6 @@
 """The few figures about each column that priors and scaling need."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Summary:
         return np.asarray(self.high - self.low)
 
     def take(self, columns: list[int]) -> "Summary":
-        return Summary(self.n, *(values[columns] for values in astuple(self)[1:]))
+        return Summary(self.n, *(values[columns] for values in [*vars(self).values()][1:]))
 
     def scale(self, values: np.ndarray) -> np.ndarray:
         """From the user's units, (..., p), to standard ones."""

@@ -6,7 +6,7 @@ component, along which a shared value is repeated, and then its own.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -163,7 +163,7 @@ class Block(Checker, ABC):
 
         def join(parts: Sequence[Any]) -> Any:
             if isinstance(parts[0], Summary):
-                columns = zip(*(astuple(part)[1:] for part in parts), strict=True)
+                columns = zip(*([*vars(part).values()][1:] for part in parts), strict=True)
                 return Summary(max(part.n for part in parts), *map(join, columns))
             if isinstance(parts[0], np.ndarray):
                 return np.concatenate(parts, axis=-1)

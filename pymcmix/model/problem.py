@@ -1,6 +1,7 @@
 """A model together with its data, checked against each other."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -138,7 +139,11 @@ def layout_of(model: Model, columns: pd.Index, *, flat: bool) -> tuple[list[int]
             f"The data have {len(used)} columns, and the limit is {MAX_FEATURES}. "
             "If observations are in the columns, transpose the table."
         )
-    return used, [(family, np.searchsorted(used, own).tolist()) for family, own in layout]
+    # Neighbours of one family are worked out together, which keeps the columns in their order.
+    runs = groupby(layout, key=lambda entry: entry[0])
+    return used, [
+        (f, np.searchsorted(used, np.hstack([o for _, o in run])).tolist()) for f, run in runs
+    ]
 
 
 def _check_classes(spec: Specification, classes: tuple[Any, ...]) -> None:

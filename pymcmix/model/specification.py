@@ -203,10 +203,10 @@ class Specification:
 
     def distances(self, parameters: Parameters, points: np.ndarray) -> np.ndarray:
         """(K, n) squared Mahalanobis distances under one draw. A gap is at the component's mean."""
-        d, found = self.n_joint, []
+        d, found, seen = self.n_joint, [], ~np.isnan(points)
         moments = self.means(parameters), whitening(self.covariances(parameters))
         for mean, whiten, variance in zip(*moments, self.variances(parameters), strict=True):
-            gaps = np.nan_to_num(points - mean)
+            gaps = np.where(seen, points - mean, 0)
             found.append(
                 ((gaps[:, :d] @ whiten.T) ** 2).sum(1) + gaps[:, d:] ** 2 @ (1 / variance[d:])
             )
