@@ -109,7 +109,8 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     model = model._resolved(frame, weights)
     used, layout = layout_of(model, frame.columns, flat=np.ndim(table) == 1)
     family_of = {used[j]: family for family, own in layout for j in own}
-    codings = [_coding(family_of[j], frame.iloc[:, j], frame.columns.tolist()[j]) for j in used]
+    counted = frame if weights is None or weights.all() else frame[weights > 0]
+    codings = [_coding(family_of[j], counted.iloc[:, j], frame.columns.tolist()[j]) for j in used]
     rows = replace(as_rows(frame.iloc[:, used], codings, frame), named=named, weights=weights)
     rows = attach_labels(rows, labels, indexed=indexed)
     for family, own in layout:
