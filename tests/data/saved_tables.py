@@ -204,7 +204,7 @@ WARNED = {
         "as 1234",
     ),
     "flaw": ("a\n1.5\n2.5\n3 or 4\n5\n", {"a": [1.5, 2.5, "3 or 4", 5.0]}, "line 4"),
-    "flaw first": ("a\n<0.1\n2.5\n5\n", {"a": ["<0.1", 2.5, 5.0]}, "line 2"),
+    "flaw first": ("a\n~0.1\n2.5\n5\n", {"a": ["~0.1", 2.5, 5.0]}, "line 2"),
     "flaw last": ("a\n2.5\n5\nabout 6\n", {"a": [2.5, 5.0, "about 6"]}, "line 4"),
     "flaws early": (
         "n,a\nx,1\ny,broken\nz,3\nw,4\n",

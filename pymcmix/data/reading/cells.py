@@ -30,6 +30,8 @@ _NUMBER = {
     for mark, digits in _UNSIGNED.items()
 }
 MAY_BE_NUMBER = "|".join([*_NUMBER.values(), _SIGNED])
+BELOW, _ABOVE = r"<=?|=<|[≤≦⩽\x{FF1C}]", r">=?|=>|[≥≧⩾\x{FF1E}]"
+_LIMIT = rf"({BELOW}|{_ABOVE})[ \x{{A0}}\x{{202F}}]*"
 _TYPOGRAPHY: dict[int, int | str] = {
     **{0xFF01 + offset: 0x21 + offset for offset in range(94)},  # full-width forms
     **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-"),
@@ -46,14 +48,20 @@ def interpret(cells: list[str] | pa.Array) -> Cells:
     text : without the spaces around it, and `filled` if anything is left.
     point, comma : the value if that is the decimal mark, and NaN if it then is no number.
     number, gap, word : it is one of these. A gap is empty, or a spelling of "missing".
+    limit : a number that only bounds the value, as in "<5".
     stored : a workbook held it as a number or a date, so that no decimal mark is in doubt.
     """
     strings = trimmed(pa.array(cells, pa.large_string()))
     text, gap = np.asarray(strings), matches(strings, _GAP)
+    limit = matches(strings, f"{_LIMIT}.+")
+    if limit.any():
+        strings = pc.replace_substring_regex(strings, f"^{_LIMIT}", "", max_replacements=1)
     point, comma = readings(strings)
+    point[limit & np.isinf(point)] = comma[limit & np.isinf(comma)] = np.nan
     number = ~(np.isnan(point) & np.isnan(comma))
     fields = {"text": text, "filled": text != "", "point": point, "comma": comma}
     fields |= {"number": number, "gap": gap, "word": ~(number | gap), "stored": np.zeros_like(gap)}
+    fields |= {"limit": limit & number}
     return np.rec.fromarrays(list(fields.values()), [(k, v.dtype) for k, v in fields.items()])
 
 

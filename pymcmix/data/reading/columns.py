@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pymcmix.data.reading.cells import SPREADSHEET_ERROR, Cells, matches
 from pymcmix.data.reading.grid import Grid
+from pymcmix.data.reading.limits import as_intervals
 from pymcmix.data.reading.request import ReadError
 
 # Among words, "none" and "-" may well mean something.
@@ -58,7 +59,7 @@ def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: li
 
 
 def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) -> Any:
-    """Numbers, dates, flags or text. In a column of numbers, a flawed cell stays as its text."""
+    """Numbers, dates, flags or text. Among numbers, a limit is an interval and a flaw is text."""
     if not holds_numbers(cells):
         return other_values(pa.array(cells.text, pa.large_string()), cells.stored & cells.word)
     values = (cells.point if mark == "." else cells.comma).copy()
@@ -80,7 +81,9 @@ def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) 
         notes.append(f"{first(coded)}, which was read as a number. If it means missing, write NA.")
     if flawed.any():
         notes.append(f"{first(flawed)}, unlike its other numbers. Correct it, or write NA.")
+    if (limits := cells.limit & ~flawed).any() or flawed.any():
         mixed = values.astype(object)
+        mixed[limits] = as_intervals(cells.text[limits], values[limits])
         mixed[flawed] = cells.text[flawed]
         return mixed
     return cells.text.astype(np.int64) if matches(cells.text, r"-?\d{1,18}").all() else values

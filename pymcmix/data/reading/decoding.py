@@ -32,7 +32,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     start = text[:4096].rstrip("\0")
     # NUL pads the text of some exports, so only a binary file has other control characters.
     if len(_CONTROL.findall(start.replace("\0", ""))) > len(start) / 100:
-        raise ReadError("The file is not text, xlsx or Parquet. Export the table as CSV.")
+        raise ReadError(
+            "The file is not text, xlsx or Parquet, nor from SPSS, Stata or SAS. Export the table "
+            "as CSV."
+        )
     if _MARKUP.match(start.lstrip("\ufeff")):
         raise ReadError("The file is JSON, HTML or other markup. Export the table as CSV.")
     if "\r" in text:

@@ -18,6 +18,7 @@ from pymcmix.data.reading.decoding import decode
 from pymcmix.data.reading.frames import find_table, to_frame
 from pymcmix.data.reading.request import ReadError, Request
 from pymcmix.data.reading.separators import split_text
+from pymcmix.data.reading.statistical import READERS
 from pymcmix.data.reading.workbooks import read_workbook
 
 _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
@@ -27,6 +28,7 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
 }
 _REFUSED = {
     rb"\x89HDF|CDF[\x01\x02]": "is netCDF or HDF5, not a table. pymcmix.load opens a saved result.",
+    rb"\x00{12}\xc2\xea\x81\x63": "is a SAS catalog, which holds no rows. Name the .sas7bdat file.",
     rb"%PDF": "is a PDF. Export the table as CSV.",
     rb"RD[AX]\d\n|X\n\x00": "is in R's own format. Export the table with write.csv.",
 }
@@ -42,11 +44,15 @@ def read(
     skip: int = 0,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from CSV, TSV, text separated by spaces, xlsx, xls, ods or Parquet.
+    """Read a table from CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS.
 
     The layout is worked out from the file. Titles, empty rows and totals are not data, and row
     names become the index. A guess comes with a warning. Where the file can be read in two
     ways, the error says which option settles it.
+
+    Among numbers, ``<5`` and ``>200`` become intervals. In an SPSS or Stata file, declared missing
+    codes become gaps, and a column whose values all have labels becomes categorical. Those files,
+    and SAS's, need the extra ``pymcmix[readstat]``.
 
     Parameters
     ----------
@@ -94,7 +100,11 @@ def read(
 def _read_file(source: Path, request: Request) -> pd.DataFrame:
     content = _unpacked(source.read_bytes())
     # A format is how its files begin, and one function. Anything else is text.
-    formats = {rb"(?s)PAR1.*?\x00": _read_parquet, rb"PK\x03\x04|\xd0\xcf\x11\xe0": read_workbook}
+    formats: dict[bytes, Callable[[bytes, Request], pd.DataFrame]] = {
+        rb"(?s)PAR1.*?\x00": _read_parquet,
+        rb"PK\x03\x04|\xd0\xcf\x11\xe0": read_workbook,
+        **READERS,
+    }
     reader = next((formats[magic] for magic in formats if re.match(magic, content)), _read_text)
     return reader(content, request)
 

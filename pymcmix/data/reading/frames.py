@@ -10,6 +10,7 @@ from pymcmix.data.reading.columns import decimal_mark, marks_shown, tidy, to_val
 from pymcmix.data.reading.footers import without_footer
 from pymcmix.data.reading.grid import Grid
 from pymcmix.data.reading.headers import find_header, without_repeats
+from pymcmix.data.reading.limits import demote_labels
 from pymcmix.data.reading.request import ReadError, Request
 from pymcmix.data.reading.separators import unwrapped
 
@@ -39,6 +40,8 @@ def to_frame(heading: list[str], body: Grid, request: Request) -> pd.DataFrame:
     names, has_row_names = _match_names(heading, body, request.notes)
     columns = zip(names, body.cells.T, strict=False)
     named = [(name, cells) for name, cells in columns if name or cells.filled.any()]
+    for _, cells in named:  # again, now that no title or total is among them
+        demote_labels(cells)
     _check_one_table(body)
     index = None
     if len(named) > 1 and (has_row_names or (any(names) and _is_index(*named[0]))):
@@ -153,7 +156,7 @@ def _whole(cells: Cells) -> np.ndarray:
 
 
 def _row_names(cells: Cells) -> pd.Index:
-    if _whole(cells).all() and not matches(cells.text, r"0\d+").any():
+    if _whole(cells).all() and not (cells.limit | matches(cells.text, r"0\d+")).any():
         return pd.Index(_either(cells).astype(np.int64))
     return pd.Index([tidy(name) for name in cells.text])
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from pymcmix.data.reading.cells import Cells, interpret
+from pymcmix.data.reading.limits import demote_labels
 from pymcmix.data.reading.request import ReadError
 
 EMPTY = "The file is empty. Check the export that made it."
@@ -99,5 +100,7 @@ def build_grid(records: Iterable[tuple[int, Sequence[str]]], stored: Sequence[bo
         raise ReadError(EMPTY)
     cells, known = distinct.take(codes[kept]), known[kept]
     cells.stored[known], cells.comma[known] = True, cells.point[known]
+    for at in np.flatnonzero(cells.limit.any(axis=0)):
+        demote_labels(cells[cells.number[:, at].argmax() :, at])  # A name may be a band.
     after_blank = np.r_[False, ~kept[:-1]]
     return Grid(cells, np.array(lines)[kept], np.array(widths)[kept], after_blank[kept])

@@ -24,6 +24,8 @@ def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
     filled = top.cells.filled
     if not numeric.any():
         full = int(np.argmax(filled.sum(axis=1) >= np.median(filled.sum(axis=1))))
+        if all(column[full] in column[full + 1 :] for column in top.cells.text.T[used]):
+            notes.append(f"The header is taken to be {top.cite(full)}. If not, pass header=False.")
         return full, full + 1
     worded = top.cells.word[:, numeric]
     valued = top.cells.number[:, numeric].any(axis=1)
