@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.frames import as_frame, as_pandas, as_rows
+from pymcmix.data.frames import as_frame, as_numbers, as_pandas, as_rows
 from pymcmix.data.rows import describe_rows
 
 
@@ -63,7 +63,9 @@ def _censored(column: pd.Series, lower: Any, upper: Any) -> pd.Series:
             f"{describe_rows(column.index[backwards])}. Give a lower limit that is below the upper."
         )
     if column.dtype.kind == "f":  # Infinity is past any limit.
-        column = column.mask(column <= low, low).mask(column >= high, high)
+        plain = as_numbers(column, column.name)
+        column = pd.Series(np.fmin(np.fmax(plain, low), high), column.index, name=column.name)
+        column = column.mask(np.isnan(plain))
     rows = as_rows(column)
     y, exact = rows.values[:, 0], ~rows.bounded[:, 0]
     ends = np.where(exact, [y, y], y if rows.bounds is None else rows.bounds[:, 0].T)

@@ -5,90 +5,153 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.intervals import interval_cells
 from pymcmix.data.levels import factorized
 from pymcmix.data.rows import describe_rows
 
-_NEARLY_ALL, _FEWEST_FOR_NAMES = 0.8, 10
-_IDENTIFIER = re.compile(r"(.*[ ._-])?(id|index|identifier)|unnamed: \d+", re.IGNORECASE)
+_NEARLY_ALL, FEWEST_FOR_NAMES = 0.8, 10
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[ ._-])?(id|identifier)([ ._-].*)?|index|unnamed: \d+"
+    r"|(case|record|row|resp(ondent)?|subj(ect)?|patient|person|user)id)|.*[a-z]I[Dd]"
+)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{4}}|\d\d?/\d\d?/\d\d"
+    rf"|\d\d?[ -]?{_MONTH}[ -]?\d{{2,4}}|{_MONTH}\.? \d\d?, \d{{4}})([ T]\d\d?:\d\d.*)?",
+    re.IGNORECASE,
+)
 
 
 def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> tuple[bool, str]:
     """Whether the column holds categories, and what shows that."""
     without = f"columns={{{name!r}: None}}"
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
-        refuse_names(column, name, weights, without)
-        return True, "true or false" if column.dtype.kind == "b" else "categories"
-    kind = pd.api.types.infer_dtype(column)
-    if column.dtype.kind in "mM" or kind.startswith(("date", "time", "period")):
+    if holds_dates(column):
         raise ValueError(
             f"Column {name!r} holds dates or times. Leave it out with {without}, or convert it to "
             "numbers, such as days since the first."
         )
+    if _has_categories(column) or pd.api.types.infer_dtype(column) == "boolean":
+        refuse_identifier(column, name, weights, without)
+        return True, "categories" if _has_categories(column) else "true or false"
     if interval_cells(column).any():
         return False, "intervals"
-    codes, found = factorized(column, name) if column.dtype.kind not in "iuf" else _few(column)
-    text = np.array([isinstance(value, str | bytes) for value in found], dtype=bool)
-    if text.any():
+    column = column.infer_objects() if column.dtype == object else column
+    codes, found = _few(column) if column.dtype.kind in "iuf" else factorized(column, name)
+    if any(isinstance(value, str | bytes) for value in found):
         _refuse_flawed_numbers(column, name, codes, found)
-        refuse_names(column, name, weights, without)
+        refuse_identifier(column, name, weights, without)
         return True, "text"
     if len(found) <= 2:
         return True, "two values" if len(found) == 2 else "one value"
-    if column.dtype.kind in "iuf" and weights is None:
-        _question_numbering(column.dropna(), name, without)
+    _question_numbering(column, name, weights, without)
     return False, "numbers"
+
+
+def _has_categories(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return bool(pa.types.is_dictionary(column.dtype.pyarrow_dtype))
+    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _few(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """A column of numbers' distinct values, or at least three of them."""
-    found = column[:1000].dropna().unique()
+    found = column.iloc[:1000].dropna().unique()
     return np.empty(0), list((found if len(found) > 2 else column.dropna().unique())[:3])
 
 
-def refuse_names(column: pd.Series, name: Any, weights: np.ndarray | None, remedy: str) -> None:
-    """Refuse categories of which nearly every row has its own."""
+def holds_dates(column: pd.Series) -> bool:
+    """Whether the column is of dates or times, or of text that mostly spells dates."""
+    if _has_categories(column) or column.dtype.kind in "biufc":
+        return False
+    kind = pd.api.types.infer_dtype(column)
+    if column.dtype.kind in "mM" or kind.startswith(("date", "time", "period")):
+        return True
+    cells = [text for cell in column.dropna().iloc[:1000] if (text := str(cell).strip())]
+    return 2 * sum(bool(_DATE.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def is_identifier(column: pd.Series, name: Any, weights: np.ndarray | None) -> bool:
+    """Whether nearly every row has its own value.
+
+    Whole weights count as repeated rows, for a table of patterns lists each value only once. So
+    there, only its name can give a column away.
+    """
     codes, found = factorized(column, name)
-    rows = (codes >= 0).sum() if weights is None else max(weights[codes >= 0].sum(), len(found))
-    if len(found) >= max(_NEARLY_ALL * rows, _FEWEST_FOR_NAMES):
+    held = codes >= 0
+    if weights is not None and _are_counts(weights) and not is_named_id(name):
+        return len(found) >= max(_NEARLY_ALL * weights[held].sum(), FEWEST_FOR_NAMES)
+    return len(found) >= max(_NEARLY_ALL * held.sum(), FEWEST_FOR_NAMES)
+
+
+def is_named_id(name: Any) -> bool:
+    return bool(_IDENTIFIER.fullmatch(str(name)))
+
+
+def _are_counts(weights: np.ndarray | None) -> bool:
+    return weights is not None and not (weights % 1).any() and bool((weights != 1).any())
+
+
+def refuse_identifier(
+    column: pd.Series, name: Any, weights: np.ndarray | None, without: str
+) -> None:
+    """Refuse categories of which nearly every row has its own."""
+    if not is_identifier(column, name, weights):
+        return
+    fact = f"Column {name!r} has {column.nunique():,} different values in {column.count():,} rows"
+    if column.dtype.kind == "f" and (column.dropna() % 1 != 0).any():
         raise ValueError(
-            f"Column {name!r} has {len(found):,} different values in {rows:,.0f} rows, like an "
-            f"identifier. Leave it out with {remedy}, or make it the index."
+            f"{fact}, like a measurement. Leave it out with {without}, or model it with mixture."
         )
+    raise ValueError(f"{fact}, like an identifier. Leave it out with {without}.")
 
 
 def _refuse_flawed_numbers(
     column: pd.Series, name: Any, codes: np.ndarray, found: list[Any]
 ) -> None:
     cells = pd.Series([str(value).strip() for value in found], dtype=object)
-    numbers = pd.to_numeric(cells.str.replace(r"(?<=\d),(?=\d)", ".", regex=True), errors="coerce")
+    # Only whether each is a number matters, so either decimal mark and any grouping will do.
+    bare = cells.str.replace(r"^[$€£¥]|(?<=\d)[,.' ](?=\d{3}[,.' ]\d)| ?[%€]$", "", regex=True)
+    numbers = pd.to_numeric(bare.str.replace(r"(?<=\d),(?=\d)", ".", regex=True), errors="coerce")
     counts, numeric = np.bincount(codes + 1)[1:], np.isfinite(numbers.to_numpy(dtype=float))
     words = ~numeric & (cells != "").to_numpy()
     remedy = f"If it holds categories, say so with columns={{{name!r}: 'categorical'}}."
-    if words.any() and counts[numeric].sum() > counts[words].sum() and numeric.sum() > 1:
+    mostly = counts[numeric].sum() > counts[words].sum() and numeric.sum() > 1
+    # A word such as "ND" may fill most of a column of measurements.
+    if words.any() and (mostly or numeric.sum() > 4 * words.sum()):
         stray = np.flatnonzero(words)[0]
+        advice = "Correct it, or set it to NaN if it is missing."
+        if re.match(r"[<>≤≥]=? *-?[\d.,]+$", cells[stray]):
+            advice = "If that is a limit, make it an interval, as pymcmix.read and censor do."
         raise ValueError(
             f"Column {name!r} holds numbers, and text: {found[stray]!r} in "
-            f"{describe_rows(column.index[codes == stray])}. Correct it, or set it to NaN if it is "
-            f"missing. {remedy}"
+            f"{describe_rows(column.index[codes == stray])}. {advice} {remedy}"
         )
-    if not words.any() and numeric.sum() > 2 and ((numbers % 1 > 0).any() or numeric.sum() > 20):
+    measured = (numbers % 1 > 0).any() or numeric.sum() > 20
+    if not words.any() and numeric.sum() > 2 and measured and not is_named_id(name):
         raise ValueError(
             f"Column {name!r} holds numbers as text, such as {found[numeric.argmax()]!r}. Convert "
             f"it with pandas.to_numeric. {remedy}"
         )
 
 
-def _question_numbering(values: pd.Series, name: Any, without: str) -> None:
-    """Refuse whole numbers that are an identifier by name, and warn if they count the rows."""
-    if len(values) < _FEWEST_FOR_NAMES or (values[:1000] % 1 != 0).any() or not values.is_unique:
+def _question_numbering(
+    column: pd.Series, name: Any, weights: np.ndarray | None, without: str
+) -> None:
+    """Refuse whole numbers that name the rows, and warn of those that may."""
+    if column.dtype.kind not in "iuf":
+        return
+    values = column.dropna().to_numpy(dtype=float)
+    if len(values) < FEWEST_FOR_NAMES or (values[:1000] != values[:1000].round()).any():
         return
     remedy = f"Leave it out with {without}, or model it with columns={{{name!r}: 'normal'}}."
-    if _IDENTIFIER.fullmatch(str(name)):
+    if is_named_id(name) and is_identifier(column, name, weights):
         raise ValueError(f"Column {name!r} is an identifier, with a number for each row. {remedy}")
-    if (np.diff(values.to_numpy(dtype=float)) == 1).all():
+    if is_named_id(name):
+        warn(f"Column {name!r} is named like an identifier, and is taken as normal. {remedy}")
+    elif not _are_counts(weights) and (np.diff(values) == 1).all():
         warn(
             f"Column {name!r} counts the rows, like an identifier, and is taken as normal. {remedy}"
         )

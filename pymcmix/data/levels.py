@@ -1,6 +1,7 @@
 """Columns of categories: their levels, and each cell's position among those."""
 
 import numbers
+import re
 import unicodedata
 from collections import defaultdict
 from typing import Any
@@ -11,6 +12,8 @@ import pandas as pd
 from pymcmix.data.arguments import some_of, warn
 
 MAX_LEVELS = 200
+# "None" and "Na" are left out, being an answer and an element.
+_LIKE_A_GAP = re.compile(r"NA|na|(?i:n/a|n\.a\.|#n/a|nan|<na>|null|missing)|[.?]|-{1,3}")
 
 
 def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
@@ -42,6 +45,12 @@ def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
         )
     if variants:
         warn(f"Column {name!r} has the spellings {some_of(variants)}. {advice}")
+    marks = [repr(x) for x in levels if isinstance(x, str) and _LIKE_A_GAP.fullmatch(x)]
+    if marks and not isinstance(column.dtype, pd.CategoricalDtype):
+        warn(
+            f"Column {name!r} has {some_of(marks)}, which is taken as a level. If it means "
+            "missing, set it to NaN, or in a file leave the cell empty."
+        )
     return tuple(levels)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import one_of
-from pymcmix.data.frames import as_frame, check_columns, refuse_dask
-from pymcmix.data.inference import is_categorical, refuse_names
+from pymcmix.data.frames import as_frame, check_columns, check_length, refuse_dask
+from pymcmix.data.inference import is_categorical, refuse_identifier
 from pymcmix.data.weights import split_weights
 from pymcmix.families.base import Family
+from pymcmix.families.binomial import Binomial
 from pymcmix.families.categorical import Categorical
 from pymcmix.families.negative_binomial import NegativeBinomial
 from pymcmix.families.normal import NormalFamily
@@ -23,12 +24,13 @@ from pymcmix.families.von_mises import VonMises
 from pymcmix.model.calibration import Layout
 from pymcmix.model.mixture import MixtureModel
 
-NAMES = {
+NAMES: dict[str, Any] = {
     "normal": Normal,
     "lognormal": LogNormal,
     "categorical": Categorical,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
+    "binomial": Binomial,
     "von_mises": VonMises,
 }
 
@@ -51,13 +53,18 @@ def parse_columns(columns: Any) -> tuple[Choice, ...]:
     return tuple(Choice(name, _family(name, given)) for name, given in (columns or {}).items())
 
 
+def family_name(column: Any, given: str) -> str:
+    """The key of `NAMES` that `given` spells, in any case and with any spacing."""
+    name = given.lower().replace("_", "").replace("-", "").replace(" ", "")
+    known = next((each for each in NAMES if each.replace("_", "") == name), given)
+    return one_of(f"The family of column {column!r}", known, NAMES)
+
+
 def _family(column: Any, given: Any) -> Any:
     if isinstance(given, str):
-        name = given.lower().replace("_", "").replace("-", "").replace(" ", "")
-        if name == "binomial":
+        if (name := family_name(column, given)) == "binomial":
             raise ValueError(f"Column {column!r} needs its trials: give families.Binomial(trials).")
-        known = next((each for each in NAMES if each.replace("_", "") == name), given)
-        return NAMES[one_of(f"The family of column {column!r}", known, NAMES)]()
+        return NAMES[name]()
     if not isinstance(given, Family | Normal | LogNormal | None):
         raise TypeError(
             f"The family of column {column!r} must be a name such as 'poisson', a value such as "
@@ -102,6 +109,7 @@ class TableModel(MixtureModel):
         """
         refuse_dask(data, "infer")
         frame = as_frame(data)[0]
+        check_length(len(frame))
         check_columns(frame.columns)
         return self._resolved(*split_weights(frame, weights, indexed=True))
 
@@ -122,6 +130,8 @@ class TableModel(MixtureModel):
             )
         for name, owner in sources.items():
             given.setdefault(name, Choice(name, None, f"the exposure or trials of {owner}"))
+        if weights is not None and not weights.all():
+            frame, weights = frame[weights > 0], weights[weights > 0]
         choices = tuple(
             given.get(name) or self._inferred(column, name, weights)
             for name, (_, column) in zip(names, frame.items(), strict=True)
@@ -132,7 +142,7 @@ class TableModel(MixtureModel):
 
     def _inferred(self, column: pd.Series, name: Any, weights: np.ndarray | None) -> Choice:
         if self.categorical:
-            refuse_names(column, name, weights, f"data.drop(columns={name!r})")
+            refuse_identifier(column, name, weights, f"data.drop(columns={name!r})")
             return Choice(name, Categorical())
         categorical, reason = is_categorical(column, name, weights)
         return Choice(name, Categorical() if categorical else Normal(), reason)
@@ -167,6 +177,10 @@ class TableModel(MixtureModel):
         return layout
 
     def _notation(self) -> list[str]:
+        kind = "latent classes" if self.categorical else "table"
+        return [kind, "the product of the columns below", *self._columns_notation()]
+
+    def _columns_notation(self) -> list[str]:
         groups: dict[Any, list[str]] = {}
         for column, family, reason in self.choices:
             name = f"log {column}" if isinstance(family, LogNormal) else str(column)
@@ -181,9 +195,4 @@ class TableModel(MixtureModel):
         for family, names in groups.items():
             _, law, *priors = family.notation()
             lines += [f"{', '.join(names)} ~ {law}", *(f"  {line}" for line in priors)]
-        lines += [f"not modelled: {', '.join(left_out)}"] * bool(left_out)
-        return [
-            "latent classes" if self.categorical else "table",
-            "the product of the columns below",
-            *lines,
-        ]
+        return lines + [f"not modelled: {', '.join(left_out)}"] * bool(left_out)
