@@ -30,7 +30,12 @@ def refuse_dask(data: Any, what: str) -> None:
         )
 
 
-def as_rows(data: Any, codings: Sequence[Coding] = (), table: pd.DataFrame | None = None) -> Rows:
+def as_rows(
+    data: Any,
+    codings: Sequence[Coding] = (),
+    table: pd.DataFrame | None = None,
+    weights: np.ndarray | None = None,
+) -> Rows:
     """Check a list, array, Series or DataFrame, and copy it into `Rows`.
 
     Columns are numbers or intervals, unless their `codings` have levels. `table` has the columns
@@ -43,14 +48,14 @@ def as_rows(data: Any, codings: Sequence[Coding] = (), table: pd.DataFrame | Non
     values, bounds = np.empty(frame.shape, order="F"), None
     for j, (name, column) in enumerate(frame.items()):
         if (levels := codings[j].levels) is not None:
-            values[:, j] = as_codes(column, levels, name)
+            values[:, j] = as_codes(column, levels, name, weights)
         elif (wide := interval_cells(column)).any():
             bounds = np.full((*frame.shape, 2), np.nan) if bounds is None else bounds
             values[~wide, j] = as_numbers(column[~wide].astype(object), name)
             values[wide, j], bounds[wide, j] = as_bounds(column[wide], name)
         else:
             values[:, j] = as_numbers(column, name)
-    rows = Rows(values, frame.index, frame.columns, named, codings=codings)
+    rows = Rows(values, frame.index, frame.columns, named, codings=codings, weights=weights)
     FINITE.check(rows, range(frame.shape[1]))
     bounds = None if bounds is None or np.isnan(bounds).all() else bounds
     return replace(rows, bounds=bounds, exposure=_exposure(rows, frame if table is None else table))

@@ -19,8 +19,8 @@ _LIKE_A_GAP = re.compile(r"NA|na|(?i:n/a|n\.a\.|#n/a|nan|<na>|null|missing)|[.?]
 def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     """The values that occur, in sorted or categorical order.
 
-    Text that differs only in case or spaces is one level, under its commonest spelling, unless the
-    dtype is categorical.
+    Text that differs only in case, spaces or a final full stop is one level, under its commonest
+    spelling, unless the dtype is categorical.
     """
     codes, found = factorized(column, name)
     spellings = defaultdict(list)
@@ -54,14 +54,16 @@ def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     return tuple(levels)
 
 
-def as_codes(column: pd.Series, levels: tuple[Any, ...], name: Any) -> np.ndarray:
-    """Each cell's position among `levels`. One that is none of them is a gap, with a warning."""
+def as_codes(
+    column: pd.Series, levels: tuple[Any, ...], name: Any, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Each cell's position among `levels`. Any other is a gap, with a warning if it has weight."""
     codes, found = factorized(column, name)
     exact = {level: at for at, level in enumerate(levels)}
     folded = {_folded(level): at for level, at in exact.items()}
     places = [exact.get(value, folded.get(_folded(value), np.nan)) for value in found]
-    pairs = zip(found, places, strict=True)
-    if unseen := [repr(value) for value, at in pairs if np.isnan(at) and _folded(value)]:
+    lost = np.isnan(places) & (np.bincount(codes + 1, weights, len(found) + 1)[1:] > 0)
+    if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if _folded(found[at])]:
         warn(
             f"Column {name!r} has the level {some_of(unseen)}, which the fit never saw. It counts "
             "as missing."
@@ -83,4 +85,5 @@ def factorized(column: pd.Series, name: Any) -> tuple[np.ndarray, list[Any]]:
 
 
 def _folded(value: Any) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+    return text.removesuffix(".") if text[-2:-1].isalnum() else text

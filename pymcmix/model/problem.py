@@ -111,12 +111,13 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     family_of = {used[j]: family for family, own in layout for j in own}
     counted = frame if weights is None or weights.all() else frame[weights > 0]
     codings = [_coding(family_of[j], counted.iloc[:, j], frame.columns.tolist()[j]) for j in used]
-    rows = replace(as_rows(frame.iloc[:, used], codings, frame), named=named, weights=weights)
+    rows = replace(as_rows(frame.iloc[:, used], codings, frame, weights), named=named)
     rows = attach_labels(rows, labels, indexed=indexed)
     for family, own in layout:
         family.check(rows.in_columns(own))
     problem = Problem.of(model, layout, summarise(rows), rows, frame)
-    if (blank := np.isnan(rows.values).all(axis=1)).any():
+    blank = np.isnan(rows.values).all(axis=1) & (weights is None or weights > 0)
+    if blank.any():
         warn_of_blank_rows(describe_rows(rows.index[blank]))
     return problem
 
