@@ -12,7 +12,7 @@ from pymcmix.data.intervals import interval_cells
 from pymcmix.data.levels import factorized
 from pymcmix.data.rows import describe_rows
 
-_NEARLY_ALL, FEWEST_FOR_NAMES = 0.8, 10
+_NEARLY_ALL, FEWEST_FOR_NAMES, _SHORT = 0.8, 10, 60
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ ._-])?(id|identifier)([ ._-].*)?|index|unnamed: \d+"
     r"|(case|record|row|resp(ondent)?|subj(ect)?|patient|person|user)id)|.*[a-z]I[Dd]"
@@ -33,8 +33,9 @@ def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> 
             f"Column {name!r} holds dates or times. Leave it out with {without}, or convert it to "
             "numbers, such as days since the first."
         )
+    either = f"{without}, or keep it with columns={{{name!r}: 'categorical'}}"
     if _has_categories(column) or pd.api.types.infer_dtype(column) == "boolean":
-        refuse_identifier(column, name, weights, without)
+        refuse_identifier(column, name, weights, either)
         return True, "categories" if _has_categories(column) else "true or false"
     if interval_cells(column).any():
         return False, "intervals"
@@ -42,7 +43,7 @@ def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> 
     codes, found = _few(column) if column.dtype.kind in "iuf" else factorized(column, name)
     if any(isinstance(value, str | bytes) for value in found):
         _refuse_flawed_numbers(column, name, codes, found)
-        refuse_identifier(column, name, weights, without)
+        refuse_identifier(column, name, weights, either)
         return True, "text"
     if len(found) <= 2:
         return True, "two values" if len(found) == 2 else "one value"
@@ -76,14 +77,14 @@ def holds_dates(column: pd.Series) -> bool:
 def is_identifier(column: pd.Series, name: Any, weights: np.ndarray | None) -> bool:
     """Whether nearly every row has its own value.
 
-    Whole weights count as repeated rows, for a table of patterns lists each value only once. So
-    there, only its name can give a column away.
+    A short table of patterns may list each of a variable's values only once. So there whole weights
+    count as repeated rows, unless the column's name gives it away.
     """
     codes, found = factorized(column, name)
     held = codes >= 0
-    if weights is not None and _are_counts(weights) and not is_named_id(name):
-        return len(found) >= max(_NEARLY_ALL * weights[held].sum(), FEWEST_FOR_NAMES)
-    return len(found) >= max(_NEARLY_ALL * held.sum(), FEWEST_FOR_NAMES)
+    patterns = _are_counts(weights) and len(found) <= _SHORT and not is_named_id(name)
+    rows = np.sum(held * weights if patterns else held)
+    return bool(len(found) >= max(_NEARLY_ALL * rows, FEWEST_FOR_NAMES))
 
 
 def is_named_id(name: Any) -> bool:

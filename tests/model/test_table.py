@@ -86,9 +86,9 @@ def test_every_way_of_saving_it_does_too(tmp_path, method):
 @pytest.mark.parametrize("factory", [mixture, latent_class])
 def test_spellings_are_one_level_with_a_warning(factory):
     with pytest.warns(match="'Yes' / 'yes ' / 'YES'.*one level"):
-        rows = pose(factory(2), ["Yes", "yes ", "No", "YES", "Yes"]).rows
+        rows = pose(factory(2), ["Yes", "yes ", "No", "YES", "Yes", "Yes."]).rows
     assert rows.codings[0].levels == ("No", "Yes")
-    assert rows.values.ravel().tolist() == [1, 1, 0, 1, 1]
+    assert rows.values.ravel().tolist() == [1, 1, 0, 1, 1, 1]
 
 
 def test_a_categorical_dtype_keeps_spellings_apart_with_a_warning():
@@ -225,12 +225,16 @@ def test_a_bad_weight_is_named(model, weight, message):
 def test_a_table_of_patterns_is_its_rows_written_out(factory):
     patterns = pd.DataFrame({"job": [*"abcdefghijklm"], "band": [1, 2] * 6 + [3]})
     counts = [*range(5, 17), 0]
-    with pytest.warns(match="which the fit never saw"):
-        weighted = pose(factory(2), patterns, weights=counts)
+    weighted = pose(factory(2), patterns, weights=counts)
     whole = pose(factory(2), patterns.loc[patterns.index.repeat(counts)])
     assert weighted.rows.codings == whole.rows.codings
     assert weighted.spec.n_parameters == whole.spec.n_parameters
     np.testing.assert_array_equal(weighted.rows.repeated().values, whole.rows.values)
+
+
+def test_whole_weights_do_not_hide_a_long_column_of_names():
+    with pytest.raises(ValueError, match="identifier"):
+        pose(mixture(2), [f"P{n}" for n in range(100)], weights=[2, 3] * 50)
 
 
 def test_a_histogram_does_not_count_the_rows():
@@ -249,7 +253,7 @@ def test_the_printed_model_says_what_each_column_is_and_why():
     model = mixture(2, given)
     assert "any other numbers" in repr(model)
     text = repr(model.infer(table))
-    assert "x (numbers), log dose ~ Normal(mu_k, Sigma_k)" in text
+    assert "x (numbers), log dose ~ Normal(mu_k, cov_k)" in text
     assert "smokes (text), ill (true or false), arm (two values) ~ Categorical" in text
     assert "visits ~ Poisson" in text
     assert "not modelled: note, years (the exposure or trials of visits)" in text
