@@ -9,6 +9,9 @@ from collections.abc import Sequence
 
 from pymcmix.cli.arguments import UsageError, parse
 
+_NAME = r"""'[^']*'|"[^"]*"|\d+"""
+_WITHOUT = rf"columns=\{{({_NAME}): None\}}|data\.drop\(columns=({_NAME})\)"
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0, 1 after an error, or 2 after a wrong argument."""
@@ -51,9 +54,11 @@ def _reworded(warning: str) -> str:
 
 
 def _tell(kind: str, message: str) -> None:
-    """One line on standard error, with `read`'s options spelled as the command line has them."""
+    """One line on standard error, with the library's options spelled as flags."""
     message = re.sub(
         r"\bheader=(True|False)", lambda m: "--header" if m[1] == "True" else "--no-header", message
     )
     message = re.sub(r"\b(sep|decimal|encoding|skip|sheet)=(?=['\"N])", r"--\1 ", message)
+    message = re.sub(_WITHOUT, r"--ignore \1\2", message)
+    message = re.sub(r"columns=\{(['\"])(.*?)\1: '(\w+)'\}", r"--family \1\2=\3\1", message)
     print(f"pymcmix: {kind}: {' '.join(message.split())}", file=sys.stderr)

@@ -8,7 +8,11 @@ from typing import NoReturn
 
 from pymcmix import __version__
 
-FACTORIES = ("univariate", "location_scale", "location", "ordered_means", "multivariate", "poisson")
+TABLE_FACTORIES = ("mixture", "latent_class")
+FACTORIES = (
+    *("univariate", "location_scale", "location", "ordered_means", "multivariate", "poisson"),
+    *TABLE_FACTORIES,
+)
 
 
 class UsageError(ValueError):
@@ -62,13 +66,18 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument(
-        "file", type=Path, help="CSV, TSV, text separated by spaces, xlsx, xls, ods or Parquet"
+        "file", type=Path, help="CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS"
     )
     parser.add_argument(
         "--columns",
         metavar="A,B",
-        help="names in any letter case, or positions from 1 (default: all columns of numbers)",
+        help="names in any letter case, or positions from 1 (default: all columns of numbers; for "
+        "mixture and latent_class, all but identifiers and dates)",
     )
+    parser.add_argument(
+        "--ignore", action="append", default=[], metavar="A,B", help="columns to leave out"
+    )
+    parser.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
     parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"a folder for {written}")
 
@@ -79,6 +88,16 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
         choices=FACTORIES,
         metavar="NAME",
         help=f"{', '.join(FACTORIES)} (default: by the number of columns)",
+    )
+    model.add_argument(
+        "--family",
+        type=_family,
+        action="append",
+        default=[],
+        metavar="A,B=FAMILY",
+        help="normal, lognormal, categorical, poisson[:EXPOSURE], negative_binomial[:EXPOSURE], "
+        "binomial:TRIALS or von_mises[:PERIOD], where EXPOSURE and TRIALS are a number or a "
+        "column. It implies --model mixture, and can be repeated",
     )
     model.add_argument("--prior", metavar="NAME", help="a preset, such as vague")
     model.add_argument("--covariance", metavar="NAME", help="full, diagonal or shared")
@@ -98,6 +117,15 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     )
     reading.add_argument("--skip", type=int, default=0, metavar="N", help="lines to pass over")
     reading.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+
+
+def _family(text: str) -> tuple[str, str, str | None]:
+    """The columns, their family, and its setting if any."""
+    if found := re.fullmatch(r"(.+?)= *([A-Za-z][A-Za-z_ -]*?) *(?::(.+))?", text):
+        return found[1].strip(), found[2], found[3] and found[3].strip()
+    raise argparse.ArgumentTypeError(
+        f"expected a column and its family, as in visits=poisson or hits=binomial:20, not {text!r}"
+    )
 
 
 def _count(text: str) -> int | None:

@@ -13,6 +13,7 @@ import xarray as xr
 
 import pymcmix
 from pymcmix.cli.inputs import Inputs, factory, read_inputs
+from pymcmix.model.table import TableModel
 from pymcmix.results.container import groups_of, import_arviz
 from pymcmix.results.packing import unpack
 
@@ -22,15 +23,18 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def fit(options: argparse.Namespace) -> str:
     inputs, inferred = read_inputs(options), options.k is None
-    model = factory(options, inputs.data.shape[1])(options.k or pymcmix.Sparse(options.max_k))
+    model = factory(options, inputs)(options.k or pymcmix.Sparse(options.max_k))
     plots = ["density", "clusters", *["components"] * inferred]
     files = ["result.nc", "memberships.csv", *(f"{name}.png" for name in plots)]
     if options.out is not None:
         _prepare(options.out, files, options.file)
+    if isinstance(model, TableModel):
+        model = model.infer(inputs.data, weights=inputs.weights)
     idata = pymcmix.fit(
         model,
         inputs.data,
         labels=inputs.labels,
+        weights=inputs.weights,
         random_seed=options.seed,
         progressbar=sys.stderr.isatty(),
         **{name: getattr(options, name) for name in ("sampler", "draws", "tune", "chains")},
@@ -53,7 +57,11 @@ def fit(options: argparse.Namespace) -> str:
     for name in plots:
         settings = {} if name == "components" else {"n_occupied": count}
         draw = partial(getattr(pymcmix, f"plot_{name}"), idata, **settings)
-        _write_plot(draw, options.out / f"{name}.png")
+        try:
+            _write_plot(draw, options.out / f"{name}.png")
+        except ValueError as refusal:
+            files.remove(f"{name}.png")
+            report.append(f"Did not write {name}.png. {refusal}")
     return "\n\n".join([*report, f"Wrote {', '.join(files)} in {options.out}"])
 
 
@@ -88,7 +96,7 @@ def _memberships(idata: Any, count: int | None, inputs: Inputs) -> pd.DataFrame:
 
 def select(options: argparse.Namespace) -> str:
     inputs = read_inputs(options)
-    make = factory(options, inputs.data.shape[1])
+    make = factory(options, inputs)
     files = ["selection.csv", "selection.png"]
     if options.out is not None:
         _prepare(options.out, files, options.file)
@@ -100,10 +108,14 @@ def select(options: argparse.Namespace) -> str:
         counts,
         options.criterion,
         labels=inputs.labels,
+        weights=inputs.weights,
         random_seed=options.seed,
         progressbar=sys.stderr.isatty(),
     )
     report = [str(inputs), repr(chosen)]
+    if isinstance(model := make(fewest), TableModel):
+        settled = model.infer(inputs.data, weights=inputs.weights)
+        report.insert(1, "\n".join(settled._columns_notation()))
     if options.out is not None:
         _write_table(chosen.table.reset_index(), options.out / files[0])
         _write_plot(partial(pymcmix.plot_selection, chosen), options.out / files[1])

@@ -1,10 +1,8 @@
 """From the arguments to the data and the model."""
 
 import argparse
-import csv
 import inspect
 import numbers
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,74 +11,152 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
+from pymcmix.cli.names import find, folded, listed, named
+from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
 from pymcmix.data.reading import read
+from pymcmix.data.weights import split_weights
 from pymcmix.model import factories
 from pymcmix.model.mixture import MixtureModel
+from pymcmix.model.table import NAMES, family_name
 
 _READING = ("sep", "decimal", "encoding", "header", "skip", "sheet")
+# What follows a family's name in --family.
+_SETTINGS = {
+    "poisson": "exposure",
+    "negative_binomial": "exposure",
+    "binomial": "trials",
+    "von_mises": "period",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The columns to fit, the known classes, and the columns that are `left_out` of the fit."""
+    """The columns to fit, what is known of the rows, and the columns that are `left_out`.
+
+    `families` are those that were asked for, and `reasons` say why a column was not chosen.
+    """
 
     data: pd.DataFrame
     labels: pd.Series | None
+    weights: pd.Series | None
     left_out: pd.DataFrame
+    families: dict[Any, Any]
+    reasons: dict[Any, str]
 
     def __str__(self) -> str:
-        text = f"{len(self.data)} rows of {_listed(self.data.columns)}."
-        return (
-            f"{text} Not fitted: {_listed(self.left_out.columns)}." if self.left_out.size else text
-        )
+        text = f"{len(self.data)} rows of {listed(self.data.columns)}"
+        if self.weights is not None:
+            text += f", with weights {self.weights.name!r} that add up to {self.weights.sum():.10g}"
+        if not self.left_out.size:
+            return f"{text}."
+        return f"{text}. Not fitted: {listed(self.left_out.columns, self.reasons)}."
 
     @property
     def identifiers(self) -> pd.DataFrame:
         """The columns by which a reader can tell the rows: text, dates and row numbers."""
         table = self.left_out
         return table.loc[
-            :, [not _holds_numbers(table[name]) or _is_id(table[name]) for name in table]
+            :, [n in self.reasons or not _holds_numbers(c) or _is_id(c) for n, c in table.items()]
         ]
 
 
 def read_inputs(options: argparse.Namespace) -> Inputs:
+    if options.family and options.model not in (None, "mixture"):
+        raise UsageError(f"--family goes with --model mixture, not with --model {options.model}.")
     table = read(options.file, **{name: getattr(options, name) for name in _READING})
-    label = None if options.labels is None else _find(options.labels, table.columns)
+    label, weight = (
+        None if text is None else find(text, table.columns)
+        for text in (options.labels, options.weights)
+    )
+    weights = split_weights(table, weight, indexed=True)[1]
+    ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
+    families = _families(options.family, table.columns)
+    sources = [getattr(family, "exposed_by", None) for family in families.values()]
+    needed = [*families, *(source for source in sources if isinstance(source, str))]
+    if clash := [name for name in families if name in (weight, *ignored)]:
+        raise UsageError(f"Column {clash[0]!r} has a family, so it cannot be ignored or weights.")
+    free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
     if options.columns is not None:
-        chosen = _named(options.columns, table.columns)
-    else:
-        chosen = [name for name in table if name != label and _holds_numbers(table[name])]
-        chosen = [name for name in chosen if not _is_id(table[name])] or chosen
-    if not chosen:
+        chosen = named(options.columns, table.columns, "--columns")
+        chosen = [name for name in chosen if name not in (weight, *ignored)]
+    elif options.family or options.model in TABLE_FACTORIES:
+        doubted = [name for name in free if name not in needed and free[1:]]
+        reasons = {name: why for name in doubted if (why := _no_variable(table[name], weights))}
+        chosen = [name for name in free if name not in reasons]
+    elif chosen := [name for name in free if _holds_numbers(table[name])]:
+        chosen = [name for name in chosen if not _is_id(table[name], weights)] or chosen
+    elif free:
         raise ValueError(
-            f"{options.file.name} has no column of numbers among {_listed(table.columns)}. "
-            "Remove any units or other text from the values."
+            f"{options.file.name} has no column of numbers among {listed(free)}. Remove any units "
+            "or other text from the values; or, for categories, pass --model mixture."
         )
-    return Inputs(
-        table[chosen], None if label is None else table[label], table.drop(columns=chosen)
-    )
+    chosen += [name for name in dict.fromkeys(needed) if name not in chosen]
+    if not chosen:
+        raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
+    known = (None if name is None else table[name] for name in (label, weight))
+    left_out = table.drop(columns=chosen if weight is None else [*chosen, weight])
+    return Inputs(table[chosen], next(known), next(known), left_out, families, reasons)
 
 
-def factory(options: argparse.Namespace, n_columns: int) -> Callable[[Any], MixtureModel]:
+def _families(given: list[tuple[str, str, str | None]], columns: pd.Index) -> dict[Any, Any]:
+    families = {}
+    for text, spelled, setting in given:
+        name = family_name(text, spelled)
+        if setting is None and name == "binomial":
+            raise UsageError(f"Give the trials, a number or a column, as in {text}=binomial:20.")
+        if setting is not None and name not in _SETTINGS:
+            raise UsageError(f"The family {name} takes nothing after it, so remove ':{setting}'.")
+        settings = {} if setting is None else {_SETTINGS[name]: _setting(name, setting, columns)}
+        for column in named(text, columns, "--family"):
+            if column in families:
+                raise UsageError(f"Column {column!r} is given a family twice. Keep one.")
+            families[column] = NAMES[name](**settings)
+    return families
+
+
+def _setting(family: str, text: str, columns: pd.Index) -> Any:
+    """A number, or else a column's name."""
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        if _SETTINGS[family] == "period":
+            raise UsageError(f"The period must be a number, such as 360, not {text!r}.") from None
+        return find(text, columns)
+
+
+def factory(options: argparse.Namespace, inputs: Inputs) -> Callable[[Any], MixtureModel]:
     """The function from a number of components to the model that was asked for."""
-    name = options.model or (
-        "multivariate" if n_columns > 1 or options.covariance else "univariate"
-    )
+    columns = inputs.data.columns
+    usual = "multivariate" if len(columns) > 1 or options.covariance else "univariate"
+    name = options.model or ("mixture" if inputs.families else usual)
     make, given = getattr(factories, name), vars(options)
     settings = {
         flag: given[flag] for flag in ("prior", "df", "covariance") if given[flag] is not None
     }
     try:
-        make(1)._layout(n_columns, flat=False)
+        make(1)._layout(columns, flat=False)
     except ValueError:
         raise ValueError(
-            f"{name} takes one column, not {n_columns}. Pick it with --columns."
+            f"{name} takes one column, not {len(columns)}. Pick it with --columns."
         ) from None
     for flag in settings.keys() - inspect.signature(make).parameters:
         raise ValueError(
             f"--{flag} does not go with --model {name}. It goes with --model multivariate."
         )
-    return partial(make, **settings)
+    return partial(make, **settings, **({"columns": inputs.families} if inputs.families else {}))
+
+
+def _no_variable(column: pd.Series, weights: np.ndarray | None) -> str | None:
+    """Why a model of the whole table should do without the column, if it should."""
+    if column.isna().all():
+        return "empty"
+    if holds_dates(column):
+        return "dates"
+    if _holds_numbers(column) and not is_named_id(column.name):
+        return "an identifier" if _is_id(column, weights) else None
+    unique = is_identifier(column, column.name, weights)
+    return "an identifier" if unique or _is_id(column, weights) else None
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -93,39 +169,10 @@ def _holds_numbers(column: pd.Series) -> bool:
     return bool(column.dtype.kind in "iuf" and column.notna().any())
 
 
-def _is_id(column: pd.Series) -> bool:
+def _is_id(column: pd.Series, weights: np.ndarray | None = None) -> bool:
     if column.dtype.kind not in "iuf" or column.hasnans or (column % 1 != 0).any():
         return False
-    counting = len(column) > 3 and (np.diff(column.to_numpy(dtype=float)) == 1).all()
-    return bool(counting or _folded(column.name) == "id")
-
-
-def _named(text: str, columns: pd.Index) -> list[Any]:
-    whole = any(str(name).casefold() == text.casefold() for name in columns)
-    wanted = [text] if whole else next(csv.reader([" ".join(text.split())], skipinitialspace=True))
-    if not any(wanted):
-        raise ValueError(f"--columns is empty. The columns are {_listed(columns)}.")
-    return [_find(name.strip(), columns) for name in wanted if name]
-
-
-def _find(wanted: str, columns: pd.Index) -> Any:
-    spellings: tuple[Callable[[Any], str], ...] = (str, lambda name: str(name).casefold(), _folded)
-    for spell in spellings:
-        found = [name for name in columns if spell(name) == spell(wanted)]
-        if len(found) > 1:
-            raise ValueError(f"{wanted!r} could be any of {_listed(found)}. Spell it exactly.")
-        if found:
-            return found[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
-        return columns[int(wanted) - 1]
-    raise ValueError(f"There is no column {wanted!r}. The columns are {_listed(columns)}.")
-
-
-def _folded(name: Any) -> str:
-    """So that "Sepal Length", "Sepal.Length" and "sepal_length" are one name."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
-    return "".join(letter for letter in text if letter not in " ._-")
-
-
-def _listed(names: Any, most: int = 20) -> str:
-    return ", ".join(repr(name) for name in list(names)[:most]) + ", ..." * (len(names) > most)
+    # A short table of patterns may well list a variable's values in order.
+    fewest = 4 if weights is None else FEWEST_FOR_NAMES
+    counting = len(column) >= fewest and (np.diff(column.to_numpy(dtype=float)) == 1).all()
+    return bool(counting or folded(column.name) == "id")

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import pymcmix
-from pymcmix.cli import main
 from pymcmix.cli.arguments import parse
 from pymcmix.cli.inputs import read_inputs
 from tests.posterior.counts import GAPS
@@ -17,17 +16,6 @@ from tests.support import ROOT
 
 FAITHFUL = ROOT / "pymcmix" / "data" / "faithful.csv"
 QUICK = ["--seed", "1", "--draws", "150", "--tune", "150", "--chains", "2"]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_fit_prints_and_writes_what_the_library_gives(run, tmp_path):

@@ -1,0 +1,41 @@
+"""Columns as the command line names them: loosely spelled, or by position."""
+
+import csv
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+
+def named(text: str, columns: pd.Index, flag: str) -> list[Any]:
+    whole = any(str(name).casefold() == text.casefold() for name in columns)
+    wanted = [text] if whole else next(csv.reader([" ".join(text.split())], skipinitialspace=True))
+    if not any(wanted):
+        raise ValueError(f"{flag} is empty. The columns are {listed(columns)}.")
+    return [find(name.strip(), columns) for name in wanted if name]
+
+
+def find(wanted: str, columns: pd.Index) -> Any:
+    spellings: tuple[Callable[[Any], str], ...] = (str, lambda name: str(name).casefold(), folded)
+    for spell in spellings:
+        found = [name for name in columns if spell(name) == spell(wanted)]
+        if len(found) > 1:
+            raise ValueError(f"{wanted!r} could be any of {listed(found)}. Spell it exactly.")
+        if found:
+            return found[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
+        return columns[int(wanted) - 1]
+    raise ValueError(f"There is no column {wanted!r}. The columns are {listed(columns)}.")
+
+
+def folded(name: Any) -> str:
+    """So that "Sepal Length", "Sepal.Length" and "sepal_length" are one name."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return "".join(letter for letter in text if letter not in " ._-")
+
+
+def listed(names: Any, remarks: dict[Any, str] | None = None, most: int = 20) -> str:
+    remarks = remarks or {}
+    shown = [f"{n!r} ({remarks[n]})" if n in remarks else repr(n) for n in list(names)[:most]]
+    return ", ".join(shown) + ", ..." * (len(names) > most)
