@@ -83,7 +83,7 @@ def is_identifier(column: pd.Series, name: Any, weights: np.ndarray | None) -> b
     codes, found = factorized(column, name)
     held = codes >= 0
     patterns = _are_counts(weights) and len(found) <= _SHORT and not is_named_id(name)
-    rows = np.sum(held * weights if patterns else held)
+    rows = weights[held].sum() if patterns and weights is not None else held.sum()
     return bool(len(found) >= max(_NEARLY_ALL * rows, FEWEST_FOR_NAMES))
 
 

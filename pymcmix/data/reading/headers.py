@@ -144,8 +144,12 @@ def _names_in_numbers(top: Grid, numeric: np.ndarray, notes: list[str]) -> bool:
 
 def without_repeats(names: list[str], body: Grid) -> Grid:
     """The rows without the copies of the header that joining files leaves among them."""
-    if not names or not body.numeric.any():
+    if not names:
         return body
     named = body.cells[:, : len(names)]
-    repeat = ((named.text == np.array(names, object)) & ~named.number).all(axis=1)
+    same = (named.text == np.array(names, object)) & ~named.number
+    repeat = same.all(axis=1)
+    # Among words alone, a name that is also a value makes such a row an answer like any other.
+    if not body.numeric.any() and (len(names) < 2 or (same & named.filled)[~repeat].any()):
+        return body
     return body[~repeat] if repeat.any() and not repeat.all() else body
