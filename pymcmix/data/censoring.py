@@ -30,8 +30,8 @@ def censor(values: Any, lower: Any = None, upper: Any = None) -> pd.Series | pd.
     Examples
     --------
     >>> import pymcmix
-    >>> [(cell.left, cell.right) for cell in pymcmix.censor([0.5, 3, 9], lower=1, upper=9)]
-    [(-inf, 1.0), (3.0, 3.0), (9.0, inf)]
+    >>> print(*pymcmix.censor([0.5, 3, 9], lower=1, upper=9))
+    [-inf, 1.0] [3.0, 3.0] [9.0, inf]
     """
     table = as_pandas(values)
     frame = as_frame(table)[0]

@@ -108,10 +108,11 @@ def test_a_fit_takes_what_is_read(read, model):
     assert rows.bounds[[0, 4], 0].tolist() == [[-np.inf, 1], [4, np.inf]]
 
 
-@pytest.mark.filterwarnings("ignore:.*header is taken")
 def test_text_alone_may_repeat_its_header(read):
-    assert read("a,b\nyes,no\na,b\nno,no\n")["a"].tolist() == ["yes", "no"]
-    assert read("a,b\nb,b\na,b\na,a\n")["a"].tolist() == ["b", "a", "a"]
+    with pytest.warns(match="header is taken"):
+        assert read("a,b\nyes,no\na,b\nno,no\n")["a"].tolist() == ["yes", "no"]
+    with pytest.warns(match="header is taken"):
+        assert read("a,b\nb,b\na,b\na,a\n")["a"].tolist() == ["b", "a", "a"]
 
 
 def test_text_alone_may_lack_a_header(read):
