@@ -24,6 +24,8 @@ def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
     filled = top.cells.filled
     if not numeric.any():
         full = int(np.argmax(filled.sum(axis=1) >= np.median(filled.sum(axis=1))))
+        if all(column[full] in column[full + 1 :] for column in top.cells.text.T[used]):
+            notes.append(f"The header is taken to be {top.cite(full)}. If not, pass header=False.")
         return full, full + 1
     worded = top.cells.word[:, numeric]
     valued = top.cells.number[:, numeric].any(axis=1)
@@ -142,8 +144,12 @@ def _names_in_numbers(top: Grid, numeric: np.ndarray, notes: list[str]) -> bool:
 
 def without_repeats(names: list[str], body: Grid) -> Grid:
     """The rows without the copies of the header that joining files leaves among them."""
-    if not names or not body.numeric.any():
+    if not names:
         return body
     named = body.cells[:, : len(names)]
-    repeat = ((named.text == np.array(names, object)) & ~named.number).all(axis=1)
+    same = (named.text == np.array(names, object)) & ~named.number
+    repeat = same.all(axis=1)
+    # Among words alone, a name that is also a value makes such a row an answer like any other.
+    if not body.numeric.any() and (len(names) < 2 or (same & named.filled)[~repeat].any()):
+        return body
     return body[~repeat] if repeat.any() and not repeat.all() else body
