@@ -365,6 +365,12 @@ class Block(Checker, ABC):
     ) -> np.ndarray:
         """(*z.shape, p) values, each from the one of M components that `z` names."""
 
+    def simulate_gaps(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        """(S, n, p) values for the gaps and intervals of rows, given the rest and (S, n) `z`."""
+        return self.simulate(parameters, z, rng, rows.exposures)
+
     def without_maximum(self) -> str | None:
         """Why even one component's likelihood has no maximum on these rows, if it has none."""
         return None

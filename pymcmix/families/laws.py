@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -28,6 +28,16 @@ class Law(ABC):
     def mean(self) -> np.ndarray:
         return self.loc
 
+    @property
+    def bounded_mean(self) -> np.ndarray:
+        """What stands for the mean of a component that is drawn from little but its prior."""
+        return self.mean
+
+    @property
+    def positive(self) -> np.ndarray:
+        """Where values are continuous and above zero."""
+        return np.zeros(self.loc.shape, dtype=bool)
+
     @abstractmethod
     def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
         """The probability of a value at or below `x` or, if `upper`, above it."""
@@ -35,3 +45,15 @@ class Law(ABC):
     def bracket(self, q: float, upper: bool) -> np.ndarray:
         """(2, ...) points between which that tail has the probability q < 1 / 2 (Chebyshev)."""
         return np.array([self.loc + (2 * upper - 1) * self.scale * z for z in (-2.0, q**-0.5)])
+
+
+@runtime_checkable
+class Circular(Protocol):
+    """A `Law` of values from zero to a `period`, which turns with its `loc`."""
+
+    @property
+    def period(self) -> np.ndarray: ...
+
+    @property
+    def phasor(self) -> np.ndarray:
+        """The mean of the values as complex numbers on the unit circle."""

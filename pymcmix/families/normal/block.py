@@ -194,6 +194,11 @@ class NormalBlock(Calibrated):
     ) -> np.ndarray:
         return predictive.simulate(self, parameters, z, rng)
 
+    def simulate_gaps(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        return predictive.simulate_gaps(self, parameters, z, rng, rows)
+
     def without_maximum(self) -> str | None:
         if self.covariance.diagonal or self.summary.n > self.n_features:
             return None
