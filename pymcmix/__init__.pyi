@@ -32,13 +32,16 @@ from .posterior.clusters.partitions import coclustering as coclustering
 from .posterior.clusters.partitions import partition as partition
 from .posterior.density.curves import cdf as cdf
 from .posterior.density.curves import density as density
+from .posterior.density.curves import log_density as log_density
 from .posterior.density.curves import quantile as quantile
 from .posterior.diagnosis.diagnose import diagnose as diagnose
 from .posterior.labels.counting import count_components as count_components
 from .posterior.labels.relabel import relabel as relabel
 from .posterior.predictive.checks import posterior_predictive as posterior_predictive
 from .posterior.predictive.checks import predictive_check as predictive_check
+from .posterior.predictive.imputation import fill as fill
 from .posterior.predictive.imputation import impute as impute
+from .posterior.predictive.prediction import predict as predict
 from .results.storage import load as load
 from .results.storage import save as save
 from .samplers.steps import IndicatorStep as IndicatorStep

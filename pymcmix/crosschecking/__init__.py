@@ -24,6 +24,7 @@ def crosscheck(
     samplers: Any = None,
     *,
     labels: Any = None,
+    weights: Any = None,
     random_seed: Seed = None,
     **options: Any,
 ) -> Crosscheck:
@@ -52,6 +53,8 @@ def crosscheck(
         DataFrame with columns such as ``w[1]`` or ``w.1`` and, for several chains, ``chain``.
     labels : list, array or Series, optional
         Known classes, as in `fit`.
+    weights : list, array, Series or a column's name, optional
+        How many times each row counts, as in `fit`.
     random_seed : int or Generator, optional
         Each fit gets a stream of its own from it.
     **options
@@ -78,7 +81,7 @@ def crosscheck(
         model, data, samplers = [r for r in (model, data, samplers) if r is not None], None, None
     if isinstance(model, dict | list | tuple):
         options.pop("progressbar", None)  # Nothing is fitted, so there is none either way.
-        if options or any(argument is not None for argument in (data, samplers, labels)):
+        if options or any(argument is not None for argument in (data, samplers, labels, weights)):
             raise TypeError(
                 "Finished runs are compared as they are, with no data, samplers or options. To "
                 "fit as well, call crosscheck(model, data, samplers=['gibbs', finished])."
@@ -88,7 +91,7 @@ def crosscheck(
     if data is None:
         raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")
     refuse_dask(data, "crosscheck")
-    problem = pose(model, data, labels)
+    problem = pose(model, data, labels, weights)
     entries = _named(_default_samplers(problem) if samplers is None else samplers)
 
     # Whatever can be refused is refused before the first fit.
@@ -126,6 +129,11 @@ def _check_finished(entries: dict[str, Any], rng: np.random.Generator) -> Crossc
 
 
 def _default_samplers(problem: Problem) -> list[str]:
+    if problem.rows.fractional:
+        raise ValueError(
+            "Only NUTS can fit weights that are not whole numbers, so there is no second sampler. "
+            "Round the weights, or pass samplers=['nuts', finished] with a run from elsewhere."
+        )
     if problem.without_gibbs:
         return list(PYMC_SAMPLERS)
     return ["gibbs", "reference", *(["nuts"] if problem.spec.count != "unknown" else [])]

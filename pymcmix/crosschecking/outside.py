@@ -63,12 +63,13 @@ def _check_alike(name: str, result: Result, about: Problem | Result) -> None:
         or not np.allclose(ours.scale(theirs.mean), 0, atol=1e-6)
         or not np.allclose(ours.sd, theirs.sd, rtol=1e-6, atol=0)
         or about.rows.classes != result.rows.classes
+        or [c[1:] for c in about.rows.codings] != [c[1:] for c in result.rows.codings]
     ):
         raise ValueError(
             f"The run {name!r} was fitted to other data or labels. Compare fits of the same rows "
             "and columns."
         )
-    if [b.name for b in result.spec.blocks] != [b.name for b in about.spec.blocks]:
+    if [(b.name, own) for b, own in result.spec] != [(b.name, own) for b, own in about.spec]:
         raise ValueError(
             f"The run {name!r} has components of another family. Compare fits of one model."
         )

@@ -20,8 +20,8 @@ def comparable(runs: Mapping[str, Result], rng: np.random.Generator) -> dict[str
     points = probe_points(first)
     series = {name: invariant_series(result, points) for name, result in runs.items()}
     if all(result.spec.count == "fixed" for result in runs.values()):
-        for name, draws in zip(runs, _aligned_together(list(runs.values()), rng), strict=True):
-            series[name] |= parameter_series(replace(first, draws=draws))
+        for name, own in zip(runs, _aligned_together(list(runs.values()), rng), strict=True):
+            series[name] |= own
     every = list(series.values())
     shared = [
         quantity
@@ -39,15 +39,19 @@ def invariant_series(result: Result, points: Rows) -> Series:
     return label_free_series(result, points)
 
 
-def _aligned_together(runs: list[Result], rng: np.random.Generator) -> list[Draws]:
-    """Align the runs as one chain. Aligned apart, they could number their components apart."""
+def _aligned_together(runs: list[Result], rng: np.random.Generator) -> list[Series]:
+    """Each run's parameters, taken as one chain.
+
+    Apart, runs could number their components differently, or put one angle a turn apart.
+    """
     shapes = [result.draws.w.shape[:2] for result in runs]
     bare = (Draws(result.draws.w, result.draws.parameters) for result in runs)
     pooled = Draws.combined(
         lambda *arrays: np.concatenate([*map(np.concatenate, arrays)])[None], *bare
     )
-    aligned = align(replace(runs[0], draws=pooled), rng).draws
+    aligned = parameter_series(align(replace(runs[0], draws=pooled), rng))
     places = np.split(np.arange(pooled.w.shape[1]), np.cumsum(np.prod(shapes, axis=1))[:-1])
     return [
-        aligned.take((0, own.reshape(shape))) for own, shape in zip(places, shapes, strict=True)
+        {name: values[0, own.reshape(shape)] for name, values in aligned.items()}
+        for own, shape in zip(places, shapes, strict=True)
     ]

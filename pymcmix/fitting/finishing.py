@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.labels.occupancy import weighted_sizes
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
@@ -29,10 +30,8 @@ def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Res
         if rows.weights is None:
             cells = drawn[:, counted] + k * np.arange(len(drawn))[:, None]
             size[part] = np.bincount(cells.ravel(), minlength=k * len(drawn)).reshape(-1, k)
-        else:  # Each copy has an indicator of its own. A fraction is a copy with that probability.
-            shares = mixtures[part].memberships(rows[counted]).mT
-            copies = (rows.weights[counted] + rng.random(shares.shape[:2])).astype(np.int64)
-            size[part] = rng.multinomial(copies, shares / shares.sum(axis=2, keepdims=True)).sum(1)
+        else:
+            size[part] = weighted_sizes(mixtures[part], rows, rng)
         z[part] = drawn[:, : z.shape[1]]
     kept = z.reshape(chains, length, -1) if keep else None
     return replace(result, draws=replace(draws, size=size.reshape(draws.w.shape), z=kept))

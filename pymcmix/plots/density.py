@@ -1,5 +1,6 @@
 """The fitted density, over the data."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,36 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymcmix.data.arguments import flag, probability
+from pymcmix.data.rows import Rows
 from pymcmix.plots import style
-from pymcmix.plots.framing import components_title, limit_height, percent, shown_columns
+from pymcmix.plots.framing import (
+    as_dots,
+    components_title,
+    interval_lines,
+    limit_height,
+    percent,
+    shown_columns,
+)
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.columns import counted, marginal, rows_for
-from pymcmix.posterior.density.curves import density
+from pymcmix.posterior.columns import marginal, match_columns, rows_for
+from pymcmix.posterior.density.curves import density, density_at
+from pymcmix.posterior.density.marginals import grid
 from pymcmix.posterior.density.outlines import (
-    bin_edges,
+    averaged_density,
     component_curves,
     contour_levels,
+    edges_of,
+    exposures_of,
     histogram,
     kernel_estimate,
+    measured,
 )
+from pymcmix.posterior.scales import Scale, scales_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
 _MOST_PANELS, _MOST_DOTS = 12, 60
+_POINTS = 400
 _SHARES = (0.95, 0.8, 0.5)
 
 Entries = list[tuple[Any, Any]]
@@ -47,6 +62,10 @@ def plot_density(
     get a panel each. A narrow spike that would flatten the rest is cut off, and its height noted.
     Counts have their probabilities drawn, and in two columns are jittered.
 
+    Categories, and counts with a column of exposures, always get a panel of their own; the latter's
+    curve is averaged over the rows' exposures. The histogram counts weights, and spreads each
+    interval as the fit does.
+
     Parameters
     ----------
     idata, prob, simultaneous
@@ -67,7 +86,7 @@ def plot_density(
 
     Returns
     -------
-    Axes, or an array of them for more than two columns
+    Axes, or an array of them for several panels
 
     Examples
     --------
@@ -79,66 +98,110 @@ def plot_density(
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     components, kde, result = flag("components", components), flag("kde", kde), unpack(idata)
-    positions = shown_columns(result, columns, ax, 2, _MOST_PANELS)
+    scales = scales_of(result)
+    joint = [scale.levels is None and scale.exposed_by is None for scale in scales]
+    positions = shown_columns(result, columns, ax, 1 + all(joint[:2]), _MOST_PANELS)
     if x is not None and len(positions) > 1:
         raise ValueError("x gives the points of one curve. Name one column in columns as well.")
     wanted = data is not None or kde
-    values = (rows_for(result, data, "plot_density") if wanted else result.rows).values
-    if len(positions) == 2:
+    rows = rows_for(result, data, "plot_density") if wanted else result.rows
+    if len(positions) == 2 and all(joint[j] for j in positions):
         axes = style.axes_grid(ax, 1, 1, (5.6, 4.2))[0]
-        entries = _contours(axes[0], marginal(result, positions), values[:, positions])
+        entries = _contours(axes[0], marginal(result, positions), rows.in_columns(positions))
         style.shared_legend(axes, entries, ours=ax is None)
         return axes[0]
 
     parts = identified(result, n_occupied) if components else None
-    tables = [density(marginal(result, [j]), x, prob, simultaneous=simultaneous) for j in positions]
-    axes = style.panels(ax, len(positions))
+    tables = measured(result, rows, np.random.default_rng(0))
+    curves = [
+        _curve(marginal(result, [j]), rows.in_columns([j]), x, prob, simultaneous)
+        for j in positions
+    ]
+    axes, keys = style.panels(ax, len(positions)), {}
     band = f"{percent(prob)}{' simultaneous' if simultaneous else ''} band"
-    for panel, j, table in zip(axes, positions, tables, strict=True):
-        table = table[table.index.notna()].sort_index()
-        entries = _curve(panel, table, values[:, j], band, kde, counted(result)[j])
+    for panel, j, (points, values, exposures) in zip(axes, positions, curves, strict=True):
+        own = replace(rows, values=tables[0]).in_columns([j])
+        entries = _panel(panel, scales[j], points, values, own, tables[..., j], band, kde)
         if parts is not None and parts.spec.n_components > 1:
-            entries += _components(panel, marginal(parts, [j]), table.index.to_numpy())
-    style.shared_legend(axes, entries, ours=ax is None)
+            entries += _components(panel, marginal(parts, [j]), points, exposures)
+        keys |= {label: artist for artist, label in entries}
+    style.shared_legend(axes, [(artist, label) for label, artist in keys.items()], ours=ax is None)
     return style.one_or_all(axes)
 
 
 def _curve(
-    ax: Axes, table: pd.DataFrame, values: np.ndarray, band: str, kde: bool, counts: bool
+    result: Result, rows: Rows, x: Any, prob: float, simultaneous: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One column's increasing points, their (n, 3) band, and the exposures that it is for."""
+    (scale,), fitted = scales_of(result), result.rows
+    exposures = np.array([scale.exposure])
+    if scale.exposed_by is not None:
+        exposures = exposures_of(rows if rows.informative.any() else fitted)
+        most = np.nanmax(np.r_[rows.exposures[:, 0], exposures])
+        fitted = replace(fitted, codings=(fitted.codings[0]._replace(exposure=most),))
+        result = replace(result, rows=fitted)
+    if x is None:
+        points = grid(result, 0, _POINTS)
+    else:
+        given = match_columns(fitted, x.rename(None) if isinstance(x, pd.Series) else x)
+        points = np.sort(result.spec.check(given).without_blanks().values[:, 0])
+    if scale.exposed_by is not None:
+        return points, averaged_density(result, points, exposures, prob, simultaneous), exposures
+    return points, density_at(result, fitted.like(points[:, None]), prob, simultaneous), exposures
+
+
+def _panel(
+    ax: Axes,
+    scale: Scale,
+    x: np.ndarray,
+    curve: np.ndarray,
+    rows: Rows,
+    values: np.ndarray,
+    band: str,
+    kde: bool,
 ) -> Entries:
-    x, (mean, lower, upper) = table.index.to_numpy(), table.to_numpy().T
-    height = "probability" if counts else "density"
-    dot = "o" if counts and len(x) <= _MOST_DOTS else None
-    line = ax.plot(x, mean, color=style.INK, linewidth=1.6, marker=dot, markersize=4, zorder=3)[0]
+    """`values` are (S, n) versions of the one column in `rows`."""
+    (mean, lower, upper), whole, unordered = curve.T, style.is_whole(scale), bool(scale.levels)
+    height = "probability" if whole else "density"
+    dot = "o" if unordered or (whole and len(x) <= _MOST_DOTS) else None
+    look: dict[str, Any] = {"linestyle": "" if unordered else "-", "marker": dot, "markersize": 4}
+    line = ax.plot(x, mean, color=style.INK, linewidth=1.6, zorder=3, **look)[0]
     entries: Entries = [(line, height)]
     heights = [upper]
     if (upper > lower).any():
-        area = ax.fill_between(x, lower, upper, color=style.INK, alpha=0.22, linewidth=0, zorder=2)
-        entries.append((area, band))
+        look = {"color": style.INK, "alpha": 0.22, "linewidth": 0, "zorder": 2}
+        if unordered:
+            entries.append((ax.bar(x, upper - lower, 0.2, lower, **look), band))
+        else:
+            entries.append((ax.fill_between(x, lower, upper, **look), band))
     if not np.isnan(values).all():
-        edges = bin_edges(values, counts)
-        bars = histogram(values, edges)
+        edges = edges_of(values[0], scale)
+        bars = histogram(values, edges, rows.weights)
         drawn = ax.bar(edges[:-1], bars, np.diff(edges), align="edge", color=style.SAND, zorder=1)
         for bar in drawn:
             bar.set(edgecolor="white", linewidth=0.4)
-        entries.append((drawn, "data"))
+        entries.append((drawn, "data" if len(values) == 1 else "data, intervals spread"))
         heights.append(np.r_[0, bars, 0][edges.searchsorted(x)])
-    if kde:
-        heights.append(kernel_estimate(values, x))
+    if kde and not unordered:
+        heights.append(kernel_estimate(rows, x, scale.period))
         line = ax.plot(x, heights[-1], color=style.INK, linewidth=1.2, linestyle=":", zorder=4)[0]
         entries.append((line, "kernel estimate"))
-    limit_height(ax, x, mean, *heights)
+    limit_height(ax, x, mean, *heights, spikes=not unordered)
     if x[0] < x[-1]:
-        ax.set_xlim(x[0] - counts / 2, x[-1] + counts / 2)
-    style.name_axis(ax.xaxis, table.index.name, counts)
+        ax.set_xlim(x[0] - whole / 2, x[-1] + whole / 2)
+    style.name_axis(ax.xaxis, scale)
     ax.set_ylabel(height)
     return entries
 
 
-def _components(ax: Axes, result: Result, x: np.ndarray) -> Entries:
+def _components(ax: Axes, result: Result, x: np.ndarray, exposures: np.ndarray) -> Entries:
+    curves = component_curves(result, x, exposures)
+    if result.rows.codings[0].levels is not None:  # Nothing lies between levels: a step for each.
+        x = (x[:, None] + [-0.4, 0.4, np.nan]).ravel()
+        curves = curves.repeat(3, axis=1)
     lines = [
         ax.plot(x, curve, color=style.colour(k), linewidth=1.2, linestyle=(0, (4, 2)), zorder=4)[0]
-        for k, curve in enumerate(component_curves(result, x[:, None]))
+        for k, curve in enumerate(curves)
     ]
     if len(lines) > len(style.PALETTE):
         entries: Entries = [(lines[0], f"{len(lines)} components")]
@@ -149,17 +212,23 @@ def _components(ax: Axes, result: Result, x: np.ndarray) -> Entries:
     return [*entries, (style.blank(), f"({given})")] if given else entries
 
 
-def _contours(ax: Axes, result: Result, values: np.ndarray) -> Entries:
+def _contours(ax: Axes, result: Result, rows: Rows) -> Entries:
     table = density(result)["mean"].unstack()
     x, y, heights = table.index.to_numpy(), table.columns.to_numpy(), table.to_numpy().T
-    levels, counts = contour_levels(x, y, heights, _SHARES), counted(result)
+    levels, scales = contour_levels(x, y, heights, _SHARES), scales_of(result)
     entries: Entries = []
     for level, share, width in zip(levels, _SHARES, (0.8, 1.3, 1.9), strict=True):
         lines = ax.contour(x, y, heights, [level], colors=style.BLUE, linewidths=width, zorder=3)
         entries.insert(0, (lines.legend_elements()[0][0], f"{percent(share)} of the density"))
-    if len(values):
-        ax.scatter(*style.jittered(values, counts).T, color=style.GREY, **style.dots(len(values)))
+    if len(rows):
+        rows = as_dots(rows, scales)
+        points = style.jittered(rows.values, scales)
+        exact = points[~rows.bounded.any(axis=1)]
+        ax.scatter(*exact.T, color=style.GREY, **style.dots(len(points)))
         entries.append((style.key(14), "data"))
-    style.name_axis(ax.xaxis, table.index.name, counts[0])
-    style.name_axis(ax.yaxis, table.columns.name, counts[1])
+        if rows.bounds is not None and rows.bounded.any():
+            interval_lines(ax, points, rows.bounds, style.GREY)
+            entries.append((style.line_key(0.7), "intervals"))
+    style.name_axis(ax.xaxis, scales[0])
+    style.name_axis(ax.yaxis, scales[1])
     return entries

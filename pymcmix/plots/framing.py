@@ -1,19 +1,24 @@
 """What a plot of a fit shows: which columns, and how much of the height."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from pymcmix.data.arguments import warn
+from pymcmix.data.rows import Rows
 from pymcmix.plots.style import INK
 from pymcmix.posterior.columns import column_positions
+from pymcmix.posterior.scales import Scale, wrapped
 from pymcmix.results.result import Result
 
 # A spike is narrower than this share of the axis, and this many times taller than all the rest.
 _SPIKE_WIDTH, _SPIKE_HEIGHT = 0.04, 3
 # The share of the area that the rest must hold to be worth cutting a spike short for.
 _NOTICEABLE_AREA = 0.05
+_MOST_COPIES = 5000
 
 
 def shown_columns(result: Result, columns: Any, ax: Any, on_one_axes: int, most: int) -> list[int]:
@@ -28,14 +33,38 @@ def shown_columns(result: Result, columns: Any, ax: Any, on_one_axes: int, most:
     return positions[:most]
 
 
-def limit_height(ax: Axes, x: np.ndarray, curve: np.ndarray, *others: np.ndarray) -> None:
+def as_dots(rows: Rows, scales: list[Scale]) -> Rows:
+    """The rows to scatter: a copy for each unit of weight, up to 5,000, and angles in one turn."""
+    if rows.weights is not None:
+        rows = rows.sample(max(len(rows), _MOST_COPIES), np.random.default_rng(0))
+    return replace(rows, values=wrapped(rows.values.copy(), scales))
+
+
+def interval_lines(ax: Axes, points: np.ndarray, bounds: np.ndarray, colours: Any) -> None:
+    """Draw the intervals in the (n, 2, 2) `bounds` of (n, 2) points. Open ones run off the axes."""
+    ends = np.where(np.isfinite(bounds), bounds, points[..., None])
+    corners = np.concatenate([ends[..., 0], ends[..., 1]])
+    ax.update_datalim(corners[~np.isnan(corners).any(axis=1)])
+    ax.autoscale_view()
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    for j, limits in enumerate([ax.get_xlim(), ax.get_ylim()]):
+        wide = ~np.isnan(bounds[:, j, 0])
+        lines = np.repeat(points[wide, None], 2, axis=1)
+        lines[..., j] = np.clip(bounds[wide, j], min(limits), max(limits))
+        own = np.broadcast_to(colours, len(points))[wide].tolist()
+        ax.add_collection(LineCollection(list(lines), colors=own, linewidths=0.7, alpha=0.5))
+
+
+def limit_height(
+    ax: Axes, x: np.ndarray, curve: np.ndarray, *others: np.ndarray, spikes: bool = True
+) -> None:
     """Set the top of a density plot. A spike is cut short, and its height is written beside it.
 
     `others` are the heights of what else is drawn, at the same increasing `x`.
     """
     highest, level = np.max([curve, *others], axis=0), _level_of_the_rest(x, curve)
     top = 1.08 * highest.max()
-    if highest.max() > _SPIKE_HEIGHT * level > 0:
+    if spikes and highest.max() > _SPIKE_HEIGHT * level > 0:
         modest = (curve <= level) & (highest < 2 * level)
         top = 1.25 * highest.max(where=modest, initial=1.2 * level)
         _name_peak(ax, x, curve if curve.max() > top else highest)

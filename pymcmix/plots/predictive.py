@@ -7,8 +7,10 @@ import numpy as np
 from pymcmix.data.arguments import Seed, probability, seed_number, whole_number
 from pymcmix.plots import style
 from pymcmix.plots.framing import limit_height, percent, shown_columns
-from pymcmix.posterior.columns import counted, informative_rows, marginal
-from pymcmix.posterior.density.outlines import bin_edges, histogram, replicated_histograms
+from pymcmix.posterior.columns import informative_rows, marginal
+from pymcmix.posterior.density.outlines import edges_of, histogram, measured, replicated_histograms
+from pymcmix.posterior.predictive.replicates import written_out
+from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
 
 _MOST_PANELS = 12
@@ -27,6 +29,7 @@ def plot_predictive(
     """Draw each column's histogram against the range that it has in data simulated from the fit.
 
     Bins outside the range are marked. In a good fit their share is at most about ``1 - prob``.
+    Weighted rows are written out, and each interval is spread over the bins as the fit spreads it.
 
     Parameters
     ----------
@@ -54,13 +57,14 @@ def plot_predictive(
     prob, count, result = probability("prob", prob), whole_number("draws", draws), unpack(idata)
     rng = np.random.default_rng(seed_number(random_seed))
     positions = shown_columns(result, columns, ax, 1, _MOST_PANELS)
-    rows = informative_rows(result, data, "plot_predictive").in_columns(positions)
-    counts = counted(result)[positions]
-    edges = list(map(bin_edges, rows.values.T, counts))
+    rows = written_out(informative_rows(result, data, "plot_predictive"), rng)
+    tables, rows = measured(result, rows, rng)[..., positions], rows.in_columns(positions)
+    scales = [scales_of(result)[j] for j in positions]
+    edges = list(map(edges_of, tables[0].T, scales))
     bands = replicated_histograms(marginal(result, positions), rows, edges, count, prob, rng)
     axes, flagged = style.panels(ax, len(positions)), False
     for j, (panel, cuts, band) in enumerate(zip(axes, edges, bands, strict=True)):
-        (mean, lower, upper), seen = band.T, histogram(rows.values[:, j], cuts)
+        (mean, lower, upper), seen = band.T, histogram(tables[..., j], cuts)
         middle, outside = (cuts[:-1] + cuts[1:]) / 2, (seen < lower) | (seen > upper)
         area = panel.stairs(upper, cuts, baseline=lower, fill=True, color=style.BLUE, alpha=0.25)
         line = panel.stairs(mean, cuts, baseline=None, color=style.BLUE, linewidth=1.2)
@@ -68,10 +72,10 @@ def plot_predictive(
         within = panel.plot(middle[~outside], seen[~outside], "o", color=style.INK, **look)[0]
         beyond = panel.plot(middle[outside], seen[outside], "D", color=style.VERMILION, **look)[0]
         flagged |= bool(outside.any())
-        limit_height(panel, middle, np.maximum(seen, mean), upper)
+        limit_height(panel, middle, np.maximum(seen, mean), upper, spikes=not scales[j].levels)
         panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])
-        style.name_axis(panel.xaxis, rows.columns[j], counts[j])
-        panel.set_ylabel("probability" if counts[j] else "density")
+        style.name_axis(panel.xaxis, scales[j])
+        panel.set_ylabel("probability" if style.is_whole(scales[j]) else "density")
     entries = [
         (within, "data"),
         *[(beyond, "data outside the range")] * flagged,

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from pymcmix.posterior.scales import Scale
+
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, ORANGE = PALETTE[0], PALETTE[1], PALETTE[4]
@@ -22,6 +24,7 @@ _PANEL = (6.0, 3.8)
 _LEGEND_WIDTH = 1.0
 _STEPS = (1, 2, 5, 10)
 _JITTER = 0.3
+_MOST_TICKS, _CROWDED_LETTERS = 25, 24
 
 
 def colour(k: int) -> str:
@@ -55,16 +58,28 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def name_axis(axis: Axis, name: Any, counts: bool) -> None:
-    """Label an axis and, if it is one of `counts`, put its ticks at whole numbers."""
-    axis.set_label_text(plain(name))
-    if counts:
+def name_axis(axis: Axis, scale: Scale) -> None:
+    """Label a column's axis, and put its ticks at the levels or whole numbers that it may have."""
+    axis.set_label_text(plain(scale.name))
+    if scale.levels is not None:
+        ticks = range(0, len(scale.levels), math.ceil(len(scale.levels) / _MOST_TICKS))
+        names = [plain(scale.levels[at]) for at in ticks]
+        crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > _CROWDED_LETTERS
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axis.set_ticks(ticks, names, **slant)
+    elif scale.discrete:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=_STEPS, min_n_ticks=1))
 
 
-def jittered(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """(n, p) values, moved a little in the columns of `counts` so that equal rows all show."""
-    return values + counts * np.random.default_rng(0).uniform(-_JITTER, _JITTER, values.shape)
+def is_whole(scale: Scale) -> bool:
+    """Whether a column's values are drawn at whole numbers, and have probabilities."""
+    return scale.discrete or scale.levels is not None
+
+
+def jittered(values: np.ndarray, scales: list[Scale]) -> np.ndarray:
+    """(n, p) values, with counts and levels moved a little so that equal rows all show."""
+    moves = np.random.default_rng(0).uniform(-_JITTER, _JITTER, values.shape)
+    return np.asarray(values + moves * [is_whole(scale) for scale in scales])
 
 
 def one_axes(ax: Any, size: tuple[float, float] = _PANEL) -> Axes:
@@ -135,6 +150,11 @@ def shared_legend(
 def key(area: float, colour: str = GREY, marker: str = "o") -> Line2D:
     """The key in a legend for scattered points of that `area`."""
     return Line2D([], [], linestyle="", marker=marker, color=colour, ms=area**0.5, mew=0)
+
+
+def line_key(width: float) -> Line2D:
+    """The key in a legend for lines of any colour."""
+    return Line2D([], [], color=GREY, linewidth=width)
 
 
 def blank() -> Line2D:

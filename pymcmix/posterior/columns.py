@@ -47,15 +47,26 @@ def fitted_rows(result: Result, remedy: str) -> Rows:
 
 def match_columns(fitted: Rows, data: Any) -> Rows:
     """Check new rows, and match their columns to the fit's."""
+    return as_fitted(fitted, *locate_columns(fitted, data))
+
+
+def locate_columns(fitted: Rows, data: Any) -> tuple[pd.DataFrame, list[int]]:
+    """New rows as a table, and where the fit's columns are in it."""
     refuse_dask(data, "A density at given points")
     p = len(fitted.columns)
-    single = isinstance(data, numbers.Real) or getattr(data, "ndim", None) == 0
-    table = np.ravel(data) if single else as_pandas(data)
+    level = isinstance(data, str) and p == 1 and fitted.codings[0].levels is not None
+    single = isinstance(data, numbers.Real | pd.Interval) or getattr(data, "ndim", None) == 0
+    table = np.ravel(data) if single or level else as_pandas(data)
     frame, named = as_frame(table)
     if p > 1 and frame.shape[1] == 1 and _is_one_row(table, fitted):
         frame, named = frame.T, isinstance(data, pd.Series) or not is_numbered(frame.index)
     check_length(len(frame))
-    own = frame.iloc[:, matching_positions(fitted, frame.columns, named)]
+    return frame, matching_positions(fitted, frame.columns, named)
+
+
+def as_fitted(fitted: Rows, frame: pd.DataFrame, positions: list[int]) -> Rows:
+    """The table's columns at `positions`, read as the fit's own were."""
+    own = frame.iloc[:, positions]
     check_columns(own.columns)
     return as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
 
@@ -123,14 +134,6 @@ def column_positions(result: Result, columns: Any) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"columns must name at least one column, each once, not {columns!r}.")
     return positions
-
-
-def counted(result: Result) -> np.ndarray:
-    """(p,) mask of the columns whose values are whole numbers from zero."""
-    one = result.draws.take((0, 0)).parameters
-    return (
-        result.spec.joined(lambda block, _: np.full(block.n_features, block.law(one).discrete)) > 0
-    )
 
 
 def marginal(result: Result, positions: Sequence[int]) -> Result:

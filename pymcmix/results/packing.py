@@ -51,15 +51,22 @@ def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
         index = counted.index if rows.fractional else counted.repeated().index
         coords = {**sample, "obs": coordinate(index, "obs")}
         groups["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "obs"), log_likelihood)}, coords)
+    return assemble(groups | row_groups(result))
+
+
+def row_groups(result: Result) -> dict[str, xr.Dataset]:
+    """The groups that hold the rows and their labels. An interval has its ends, and no value."""
+    rows, groups = result.rows, {}
     if len(rows.index):
-        groups["observed_data"] = rows_dataset(result, rows.values).assign_coords(_besides(result))
+        values = rows.values if rows.bounds is None else np.where(rows.bounded, np.nan, rows.values)
+        groups["observed_data"] = rows_dataset(result, values).assign_coords(_besides(result))
     if rows.labels is not None:
         coords = {"obs": coordinate(rows.index, "obs")}
         groups["constant_data"] = xr.Dataset({"labels": ("obs", rows.labels)}, coords)
         if not rows.index.is_unique:  # Names then cannot tell whose label is whose.
             row = {"row": ("obs", np.arange(len(rows.index)))}
             groups |= {name: groups[name].assign_coords(row) for name in _ROW_GROUPS}
-    return assemble(groups)
+    return groups
 
 
 def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
@@ -259,12 +266,18 @@ def _rows(groups: dict[str, xr.Dataset], text: str) -> Rows:
     def cells(values: xr.DataArray) -> np.ndarray:
         return values.to_numpy().reshape(y.sizes["obs"], len(rows.columns))
 
+    values, bounds = cells(y), None
+    if "lower" in y.coords:
+        bounds = np.dstack([cells(y["lower"]), cells(y["upper"])])
+        finite = np.isfinite(bounds)
+        middles = bounds.sum(axis=2, where=finite) / np.maximum(finite.sum(axis=2), 1)
+        values = np.where(finite.any(axis=2), middles, values)
     return replace(
         rows,
-        values=cells(y),
+        values=values,
         index=_users_index(y.get_index("obs"), decode_index(names["index"])),
         labels=_labels(groups) if classes else None,
-        bounds=np.dstack([cells(y["lower"]), cells(y["upper"])]) if "lower" in y.coords else None,
+        bounds=bounds,
         exposure=cells(y["exposure"]) if "exposure" in y.coords else None,
         weights=y["weight"].to_numpy() if "weight" in y.coords else None,
     )

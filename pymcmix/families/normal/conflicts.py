@@ -40,6 +40,10 @@ def prior_problems(
     return [*_mean_problems(block, names), *spread(block, names, sizes[..., None], variance, often)]
 
 
+def _called(block: Calibrated, names: Sequence[Any], j: int) -> str:
+    return f"{'the log of ' if block.logs[j] else ''}column {names[j]!r}"
+
+
 def _mean_problems(block: Calibrated, names: Sequence[Any]) -> list[str]:
     data = block.summary
     if block.mean is None:
@@ -54,7 +58,7 @@ def _mean_problems(block: Calibrated, names: Sequence[Any]) -> list[str]:
         return []
     return [
         f"The prior fights the data's scale: it puts a mean at {loc[k, j]:.4g}, give or take "
-        f"{scale[k, j]:.3g}, but column {names[int(j)]!r} runs from "
+        f"{scale[k, j]:.3g}, but {_called(block, names, int(j))} runs from "
         f"{data.low[j]:.4g} to {data.high[j]:.4g}. {_REMEDY}"
     ]
 
@@ -67,9 +71,9 @@ def _floor_problems(
     assert beta is not None
     inflated = 2 * beta.floor > _NOTICEABLE * sizes * variance
     return [
-        f"The prior fights the data's scale: column {names[j]!r} runs from {data.low[j]:.4g} to "
-        f"{data.high[j]:.4g}, and the default prior widens clusters that are under about a "
-        "millionth of that. If the extreme values are codes or mistakes, make them NaN. "
+        f"The prior fights the data's scale: {_called(block, names, j)} runs from "
+        f"{data.low[j]:.4g} to {data.high[j]:.4g}, and the default prior widens clusters that are "
+        "under about a millionth of that. If the extreme values are codes or mistakes, make them NaN. "
         "If not, give the variances a prior of your own, with Prior(variance=...)."
         for j in often(inflated & (beta.floor > 2 * data.gap**2))[:1]
     ]
@@ -89,8 +93,8 @@ def _variance_problems(
     surprised = gammainc(df / 2, scale / variance / 2) < _IMPLAUSIBLE
     return [
         f"The prior fights the data's scale: it expects standard deviations near "
-        f"{np.sqrt(np.median(scale[:, j] / df[:, j])):.3g} in column {names[j]!r}, far {word} "
-        f"than the components' rows. {_REMEDY}"
+        f"{np.sqrt(np.median(scale[:, j] / df[:, j])):.3g} in {_called(block, names, j)}, far "
+        f"{word} than the components' rows. {_REMEDY}"
         for wrong, word in ((inflated, "wider"), (surprised, "narrower"))
         for j in often(wrong)
     ][:1]

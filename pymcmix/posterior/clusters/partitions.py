@@ -1,5 +1,6 @@
 """Which rows belong together, without any reference to labels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy.linalg.blas import dsyrk
 
 from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, probability, seed_number, whole_number
+from pymcmix.data.rows import Rows
 from pymcmix.kernels.labels.partition_loss import ALONE
 from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.clusters.greedy_search import best_groups
@@ -20,6 +22,8 @@ MAX_COCLUSTERING_ROWS = 10_000
 _CELLS, _INDICATORS = 2**22, 2**20
 _NEGLIGIBLE = 1e-12
 _FEWEST_DRAWS, _MOST_INDICATOR_DRAWS = 250, 4000
+# Weighted rows are written out as about this many at most, or as this many each if that is more.
+_COPIES, _COPIES_EACH = 10_000, 4
 
 
 def coclustering(idata: Any, data: Any = None) -> pd.DataFrame:
@@ -83,7 +87,8 @@ def partition(
     """The grouping of the rows that has the least posterior expected loss.
 
     It does not depend on labels, and may have more or fewer groups than the model has components.
-    The search is greedy, from several starts, and needs no n-by-n matrix.
+    The search is greedy, from several starts, and needs no n-by-n matrix. A fitted row counts
+    as often as its weight says.
 
     Parameters
     ----------
@@ -119,9 +124,24 @@ def partition(
     starts = whole_number("starts", starts, maximum=MOST_JOBS)
     result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
     rows = rows_for(result, data, "partition")
-    objective = _objective(loss, Mixtures.of(result), len(rows), threshold)
-    groups = best_groups(objective, rows, starts, rng)
-    return pd.Series(_by_size(groups), rows.index, name="partition")
+    source = _copies(rows)
+    objective = _objective(loss, Mixtures.of(result), len(source), threshold)
+    groups = best_groups(objective, replace(rows, weights=None)[source], starts, rng)
+    groups = np.where(groups == ALONE, ALONE - np.arange(len(groups)), groups)
+    if rows.weights is not None:  # A row goes where most of its copies went.
+        votes = pd.DataFrame({"row": source, "group": groups}).value_counts().reset_index()
+        groups = votes.drop_duplicates("row").sort_values("row")["group"].to_numpy()
+    return pd.Series(_by_size(groups, rows.weights), rows.index, name="partition")
+
+
+def _copies(rows: Rows) -> np.ndarray:
+    """The rows' positions, each at least once and in proportion to its weight."""
+    n = len(rows)
+    if rows.weights is None:
+        return np.arange(n)
+    most = max(min(_COPIES, 100 * n), _COPIES_EACH * n)
+    scale = most / (rows.total or 1) if rows.fractional or rows.total > most else 1
+    return np.arange(n).repeat(np.maximum(np.round(rows.weights * scale), 1).astype(int))
 
 
 def _objective(loss: str, mixtures: Mixtures, n: int, threshold: float) -> Loss:
@@ -136,10 +156,7 @@ def _objective(loss: str, mixtures: Mixtures, n: int, threshold: float) -> Loss:
     return Information(mixtures[spread_over(draws * repeats, count) // repeats], n)
 
 
-def _by_size(groups: np.ndarray) -> np.ndarray:
+def _by_size(groups: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """Number groups by decreasing size, and then by their first rows."""
-    groups = np.where(groups == ALONE, ALONE - np.arange(len(groups)), groups)
-    _, first, codes, sizes = np.unique(
-        groups, return_index=True, return_inverse=True, return_counts=True
-    )
-    return np.argsort(np.lexsort([first, -sizes]))[codes]
+    _, first, codes = np.unique(groups, return_index=True, return_inverse=True)
+    return np.argsort(np.lexsort([first, -np.bincount(codes, weights)]))[codes]

@@ -1,17 +1,21 @@
 """The fitted distribution: its density, distribution function and quantiles."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from pymcmix.data.arguments import flag, probability
 from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import slices
-from pymcmix.posterior.columns import column_positions, marginal, match_columns
+from pymcmix.posterior.chunks import in_chunks, slices
+from pymcmix.posterior.columns import column_positions, marginal, match_columns, rows_for
 from pymcmix.posterior.density.bands import BAND, band
 from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.scales import scales_of
+from pymcmix.posterior.tables import column_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
@@ -28,7 +32,8 @@ def density(
 ) -> pd.DataFrame:
     """The mixture's density, with a credible band. It uses every draw and needs no labels.
 
-    For counts it is the probability of each, and the default points are whole numbers.
+    For counts and categories it is the probability of each, and the default points are whole
+    numbers, or all the levels. Counts with a column of exposures or trials need that column in `x`.
 
     Parameters
     ----------
@@ -60,13 +65,58 @@ def density(
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     result, points = _marginal_and_points(unpack(idata), columns, x)
-    mixtures, points = Mixtures.of(result), result.spec.check(points)
+    return _table(density_at(result, result.spec.check(points), prob, simultaneous), points)
+
+
+def density_at(result: Result, points: Rows, prob: float, simultaneous: bool) -> np.ndarray:
+    """(n, 3) means and limits."""
+    mixtures = Mixtures.of(result)
 
     def curves(some: Rows) -> np.ndarray:
         values = mixtures.log_density(some)
         return np.ascontiguousarray(np.exp(values, out=values).T)
 
-    return _table(band(curves, points, len(mixtures), prob, simultaneous), points)
+    return band(curves, points, len(mixtures), prob, simultaneous)
+
+
+def log_density(idata: Any, data: Any = None) -> pd.Series:
+    """The log of each row's posterior predictive density, in the data's own units.
+
+    Gaps are summed out, so an empty row has zero. A count, a category or an interval enters through
+    its probability. Weights and known labels play no part. Low values mark unusual rows, and the
+    sum over held-out rows compares models.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    data : list, array, Series or DataFrame, optional
+        New rows, as in `membership`; by default the fitted ones.
+
+    Returns
+    -------
+    Series
+        With the rows' index.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> pymcmix.log_density(idata, [3.0, 4.3]).round().tolist()
+    [-5.0, -1.0]
+    """
+    result = unpack(idata)
+    rows = replace(rows_for(result, data, "log_density"), labels=None, weights=None)
+    mixtures = Mixtures.of(result)
+    # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.
+    order = np.lexsort(np.isnan(rows.values).T)
+
+    def of(some: slice) -> np.ndarray:
+        return np.asarray(logsumexp(mixtures.log_density(rows[order[some]]), axis=0))
+
+    values = np.concatenate(in_chunks(of, len(rows), len(mixtures)))[np.argsort(order)]
+    values = np.where(rows.informative, values - np.log(len(mixtures)), 0)
+    return pd.Series(values, rows.index, name="log_density")
 
 
 def cdf(
@@ -78,6 +128,8 @@ def cdf(
     simultaneous: bool = False,
 ) -> pd.DataFrame:
     """The probability of a value at or below `x`, with a credible band.
+
+    Angles are counted from zero or, if some of the data are negative, from minus half a period.
 
     Parameters
     ----------
@@ -104,8 +156,12 @@ def cdf(
     result = unpack(idata)
     _one_position(result, columns)
     result, points = _marginal_and_points(result, columns, x)
-    mixtures = ScalarMixtures.of(result)
-    values = band(mixtures.tail, points.values, mixtures.w.size, prob, simultaneous)
+    if points.bounded.any():
+        raise ValueError("cdf takes numbers. For the probability of an interval, call density.")
+    values = np.full((len(points), len(BAND)), np.nan)
+    for exposure in np.unique(points.exposures[points.informative]):
+        mixtures, own = ScalarMixtures.of(result, 0, exposure), points.exposures[:, 0] == exposure
+        values[own] = band(mixtures.tail, points.values[own], mixtures.w.size, prob, simultaneous)
     return _table(values, points)
 
 
@@ -146,7 +202,9 @@ def quantile(
     prob = probability("prob", prob)
     levels = [probability("q", level) for level in (q if np.ndim(q) else [q])]
     result = unpack(idata)
-    mixtures = ScalarMixtures.of(result, _one_position(result, columns))
+    position = _one_position(result, columns)
+    _refuse_exposures(marginal(result, [position]), "Call predict with rows that have it.")
+    mixtures = ScalarMixtures.of(result, position)
     pooled, chunks = mixtures.pooled(), slices(len(mixtures), mixtures.w.shape[1])
     values = np.empty((len(levels), 3))
     method: Any = "inverted_cdf" if mixtures.law.discrete else "linear"  # A count stays whole.
@@ -164,7 +222,21 @@ def _one_position(result: Result, columns: Any) -> int:
             "Distribution functions and quantiles are of one column. Name it, as in "
             f"columns={result.rows.columns.tolist()[first]!r}."
         )
+    if (scale := scales_of(result)[first]).levels is not None:
+        raise ValueError(
+            f"Column {scale.name!r} holds categories, which have no distribution function or "
+            f"quantiles. For their probabilities, call density(idata, columns={scale.name!r})."
+        )
     return first
+
+
+def _refuse_exposures(result: Result, remedy: str) -> None:
+    for scale in scales_of(result):
+        if scale.exposed_by is not None:
+            raise ValueError(
+                f"The distribution of column {scale.name!r} depends on its exposure or trials, "
+                f"{scale.exposed_by!r}. {remedy}"
+            )
 
 
 def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, Rows]:
@@ -179,13 +251,18 @@ def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, 
             f"There is no default grid in {p} dimensions. Pass the points as x, or choose one or "
             f"two columns, as in columns={result.rows.columns[:2].tolist()}."
         )
+    _refuse_exposures(result, "Pass the points as x, in a DataFrame that has both columns.")
     axes = np.meshgrid(*(grid(result, j, _GRID_SIZE[p]) for j in range(p)), indexing="ij")
     return result, result.rows.like(np.column_stack([axis.ravel() for axis in axes]))
 
 
 def _table(values: np.ndarray, rows: Rows) -> pd.DataFrame:
     values[~rows.informative] = np.nan
-    names, points = rows.columns.tolist(), rows.values
+    names = rows.columns.tolist()
+    points = [
+        rows.values[:, j] if coding.levels is None and not wide.any() else column_of(rows, j)
+        for j, (coding, wide) in enumerate(zip(rows.codings, rows.bounded.T, strict=True))
+    ]
     if len(names) == 1:
-        return pd.DataFrame(values, pd.Index(points[:, 0], name=names[0]), BAND)
-    return pd.DataFrame(values, pd.MultiIndex.from_arrays(list(points.T), names=names), BAND)
+        return pd.DataFrame(values, pd.Index(points[0], name=names[0], tupleize_cols=False), BAND)
+    return pd.DataFrame(values, pd.MultiIndex.from_arrays(points, names=names), BAND)

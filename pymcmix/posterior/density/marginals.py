@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pymcmix.families.laws import Law
+from pymcmix.families.laws import Circular, Law
 from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.columns import marginal
+from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
 
 _DRAWS = 100
@@ -19,34 +21,40 @@ _NOTICEABLE_WEIGHT = 0.005
 
 @dataclass(frozen=True, eq=False)
 class ScalarMixtures:
-    """B mixtures of M components. `w` and the arrays of `law` have shape (B, M)."""
+    """B mixtures of M components. `w` and the arrays of `law` have shape (B, M).
+
+    Values on a circle are counted from an `origin`, where `law` has its zero.
+    """
 
     w: np.ndarray
     law: Law
+    origin: float = 0.0
 
     @classmethod
-    def of(cls, result: Result, column: int = 0) -> "ScalarMixtures":
-        """One column's mixture in each draw."""
+    def of(cls, result: Result, column: int = 0, exposure: float | None = None) -> "ScalarMixtures":
+        """One column's mixture in each draw; by default at the exposure that all rows share."""
         one = marginal(result, [column])
-        law = one.spec.blocks[0].law(one.draws.parameters)
-        return cls(one.draws.w, law).map(lambda array: array.reshape(-1, one.spec.n_components))
+        (scale,), k = scales_of(one), one.spec.n_components
+        exposure = scale.exposure if exposure is None else exposure
+        law = turned(one.spec.blocks[0].law(one.draws.parameters, exposure), scale.origin)
+        return cls(one.draws.w, law, scale.origin).map(lambda array: array.reshape(-1, k))
 
     def __len__(self) -> int:
         return len(self.w)
 
-    def __getitem__(self, which: slice | np.ndarray) -> "ScalarMixtures":
+    def __getitem__(self, which: Any) -> "ScalarMixtures":
         return self.map(lambda array: array[which])
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "ScalarMixtures":
-        return ScalarMixtures(function(self.w), self.law.map(function))
+        return replace(self, w=function(self.w), law=self.law.map(function))
 
     def pooled(self) -> "ScalarMixtures":
         """The average of the mixtures, as a batch of one."""
-        return ScalarMixtures(self.w / len(self), self.law).map(lambda a: a[self.w > 0][None])
+        return replace(self, w=self.w / len(self)).map(lambda a: a[self.w > 0][None])
 
     def tail(self, x: np.ndarray, upper: bool = False) -> np.ndarray:
         """The distribution functions, or their complements, at (..., B) or (..., 1) points."""
-        tails = self.law.tail(x[..., None], upper)
+        tails = self.law.tail(x[..., None] - self.origin, upper)
         return np.asarray(np.minimum(np.einsum("...bm,bm->...b", tails, self.w), 1))
 
     def quantile(self, q: float) -> np.ndarray:
@@ -56,7 +64,7 @@ class ScalarMixtures:
         upper, law = q > 0.5, self.law  # Only the smaller tail keeps its digits.
         side, q = (1, 1 - q) if upper else (-1, q)
         # The answer lies among the components' own quantiles.
-        ends = law.bracket(q, upper)
+        ends = law.bracket(q, upper) + self.origin
         low = ends.min(axis=(0, 2), where=self.w > 0, initial=np.inf)
         high = ends.max(axis=(0, 2), where=self.w > 0, initial=-np.inf)
 
@@ -77,24 +85,43 @@ class ScalarMixtures:
         return np.asarray(high)
 
 
-def grid(result: Result, column: int, size: int) -> np.ndarray:
+def turned(law: Law, origin: Any) -> Law:
+    """A law on a circle as it is seen from another `origin`; any other as it is."""
+    return replace(law, loc=(law.loc - origin) % law.period) if isinstance(law, Circular) else law
+
+
+def grid(result: Result, column: int, size: int, exposure: float | None = None) -> np.ndarray:
     """`size` even steps over a column, and more points across any peak that they would miss.
 
-    For counts they are rounded.
+    They are values that the column can hold: counts are rounded, and categories are all the levels.
     """
-    mixtures, summary = ScalarMixtures.of(result, column), result.spec.summary
+    one = marginal(result, [column])
+    (scale,), (block,) = scales_of(one), one.spec.blocks
+    if scale.levels is not None:
+        return np.arange(len(scale.levels), dtype=float)
+    mixtures = ScalarMixtures.of(one, 0, exposure)
     mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
-    low, high = summary.low[column], summary.high[column]
+    start, stop = scale.origin, scale.origin + (scale.period or 0)
+    if scale.period is None:
+        start, stop = _span(mixtures, one.spec.summary.low[0], one.spec.summary.high[0])
+    if scale.positive:
+        start = max(start, float(mixtures.pooled().quantile(_TAIL / 10)[0]))
+        start = min(start, one.spec.summary.low[0])
+    points, step = np.linspace(start, stop, size, retstep=True)
+    extra = _across_peaks(mixtures, float(step), size // 3) + scale.origin
+    points = np.r_[points, extra[(start < extra) & (extra < stop)]]
+    points = np.unique(points.round() if scale.discrete else points)
+    return points[~block.support.outside(points, exposure or scale.exposure)]
+
+
+def _span(mixtures: ScalarMixtures, low: float, high: float) -> tuple[float, float]:
+    """From the data's lowest value to their highest, and on until little is left in the tails."""
     margins = _MARGINS * max(high - low, 10 * mixtures.law.discrete)
     ends = np.stack([low - margins, high + margins])
     below = mixtures.pooled().tail(ends[..., None])[..., 0]
     too_close = np.stack([below[0], 1 - below[1]])[:, :-1] > _TAIL
     start, stop = ends[[0, 1], too_close.sum(axis=1)]
-    start = max(start, 0) if mixtures.law.discrete else start
-    points, step = np.linspace(start, stop, size, retstep=True)
-    extra = _across_peaks(mixtures, float(step), size // 3)
-    points = np.r_[points, extra[(start < extra) & (extra < stop)]]
-    return np.unique(points.round() if mixtures.law.discrete else points)
+    return max(start, 0) if mixtures.law.discrete else start, stop
 
 
 def _across_peaks(mixtures: ScalarMixtures, step: float, size: int) -> np.ndarray:

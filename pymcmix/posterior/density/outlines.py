@@ -1,46 +1,90 @@
 """The figures behind the plots: components' curves and ellipses, histograms, kernel estimates."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import evenly, in_chunks
+from pymcmix.posterior.chunks import evenly, in_chunks, spaced, spread_over
 from pymcmix.posterior.columns import marginal
 from pymcmix.posterior.density.bands import band
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.predictive.replicates import look_alikes
+from pymcmix.posterior.predictive.replicates import as_measured, look_alikes
+from pymcmix.posterior.scales import Scale
 from pymcmix.results.result import Result
 
 _CURVE_DRAWS = 1000
 _FEWEST_BINS, _MOST_BINS = 12, 80
 _KERNEL_ROWS = 50_000
+_EXPOSURES, _COMPLETIONS = 40, 20
 
 
-def component_curves(result: Result, points: np.ndarray) -> np.ndarray:
-    """(K, n) posterior means of each component's weight times its density, at (n, p) points."""
-    mixtures, rows = Mixtures.of(result), result.rows.like(points)
+def exposures_of(rows: Rows) -> np.ndarray:
+    """Some exposures of one column's counts, at even quantiles, to average its curves over."""
+    rows = rows.without_blanks().sample(_KERNEL_ROWS, np.random.default_rng(0))
+    return np.sort(rows.exposures[:, 0])[spread_over(len(rows), _EXPOSURES)]
+
+
+def _parts(mixtures: Mixtures, rows: Rows, exposures: np.ndarray) -> np.ndarray:
+    """(S, K, n) each component's weight times its density in one column, over `exposures`."""
+    parts = np.zeros((*mixtures.shape, len(rows)))
+    for exposure, times in zip(*np.unique(exposures, return_counts=True), strict=True):
+        possible = ~mixtures.spec.blocks[0].support.outside(rows.values[:, 0], exposure)
+        if possible.any():
+            some = replace(rows, exposure=np.full(rows.values.shape, exposure))[possible]
+            total = np.exp(mixtures.log_density(some))[:, None] * times / len(exposures)
+            parts[..., possible] += mixtures.memberships(some) * total
+    return parts
+
+
+def averaged_density(
+    result: Result, points: np.ndarray, exposures: np.ndarray, prob: float, simultaneous: bool
+) -> np.ndarray:
+    """The (n, 3) mean and band of one column's density, averaged over `exposures`."""
+    mixtures = Mixtures.of(result)
+    mixtures = mixtures[evenly(len(mixtures), _CURVE_DRAWS)]
+
+    def curves(rows: Rows) -> np.ndarray:
+        return np.ascontiguousarray(_parts(mixtures, rows, exposures).sum(axis=1).T)
+
+    rows = result.rows.like(points[:, None])
+    return band(curves, rows, math.prod(mixtures.shape), prob, simultaneous)
+
+
+def component_curves(result: Result, points: np.ndarray, exposures: np.ndarray) -> np.ndarray:
+    """(K, n) posterior means of each component's part of one column's density."""
+    mixtures, rows = Mixtures.of(result), result.rows.like(points[:, None])
     mixtures = mixtures[evenly(len(mixtures), _CURVE_DRAWS)]
 
     def curves(some: slice) -> np.ndarray:
-        total = np.exp(mixtures.log_density(rows[some]))
-        return np.asarray(np.einsum("skn,sn->kn", mixtures.memberships(rows[some]), total))
+        return np.asarray(_parts(mixtures, rows[some], exposures).mean(axis=0))
 
-    parts = in_chunks(curves, len(points), len(mixtures) * mixtures.spec.n_components)
-    return np.concatenate(parts, axis=1) / len(mixtures)
+    return np.concatenate(in_chunks(curves, len(points), math.prod(mixtures.shape)), axis=1)
+
+
+def has_ellipse(scale: Scale) -> bool:
+    """Whether a mean and a spread describe a component in this column."""
+    return scale.linear and not scale.positive and scale.exposed_by is None
 
 
 def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dict[str, Any]:
     """Arguments of the `Ellipse` that holds `prob` of a component at its mean parameters."""
     both = marginal(result, pair)
     spec, draws = both.spec, both.draws.by_component(lambda array: array[:, :, [component]])
-    # Draws in which the component is empty come from the prior, and must count for little.
-    w = draws.w + np.finfo(float).tiny
-    moments = spec.means(draws.parameters), spec.covariances(draws.parameters)
-    mean, spread = (np.average(each, axis=(0, 1, 2), weights=w) for each in moments)
-    centre, standard = spec.summary.unscale(mean), np.sqrt(np.diag(spread))
-    sd, rho = standard * spec.summary.sd, np.clip(spread[0, 1] / standard.prod(), -1, 1)
+    exposure = both.rows.like(np.zeros((1, 2))).exposures[0]
+
+    def average(values: np.ndarray) -> np.ndarray:
+        # Draws in which the component is empty come from the prior, and must count for little.
+        return np.average(values, axis=(0, 1, 2), weights=draws.w + np.finfo(float).tiny)
+
+    laws = {block: block.law(draws.parameters, exposure[own]) for block, own in spec}
+    centre = spec.joined(lambda block, _: average(laws[block].loc))
+    sd, rho = np.sqrt(spec.joined(lambda block, _: average(laws[block].scale ** 2))), 0.0
+    if spec.n_joint == 2:
+        spread = average(spec.covariances(draws.parameters))
+        rho = np.clip(spread[0, 1] / np.sqrt(np.diag(spread)).prod(), -1, 1)
     axes, lengths, _ = np.linalg.svd([[sd[0], 0], [rho * sd[1], math.sqrt(1 - rho**2) * sd[1]]])
     # In two dimensions the squared Mahalanobis distance has closed-form quantiles.
     distance = -2 * math.log1p(-prob)
@@ -67,10 +111,31 @@ def bin_edges(values: np.ndarray, counts: bool = False) -> np.ndarray:
     return levels[0] - step / 2 + width * np.arange(math.ceil((span + 0.75 * step) / width) + 1)
 
 
-def histogram(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The density in each bin, of all the values that are not missing, in a bin or not."""
-    present = values[~np.isnan(values)]
-    return np.asarray(np.histogram(present, edges)[0] / np.diff(edges) / max(len(present), 1))
+def edges_of(values: np.ndarray, scale: Scale) -> np.ndarray:
+    """`bin_edges`; but a bin for each level, and for angles bins that fill the circle."""
+    if scale.levels is not None:
+        return np.arange(len(scale.levels) + 1) - 0.5
+    edges = bin_edges(values, scale.discrete)
+    if scale.positive:  # Nothing lies below zero, so a bin across it would be too low.
+        return np.r_[0, edges[edges > 0]] if edges[0] < 0 else edges
+    if scale.period is None:
+        return edges
+    count = int(np.clip(round(scale.period / (edges[1] - edges[0])), 1, 4 * _MOST_BINS))
+    return scale.origin + scale.period / count * (np.arange(count + 1) - 1e-9)
+
+
+def measured(result: Result, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+    """(S, n, p) a few versions of the rows, each with a value drawn within every interval."""
+    return as_measured(result, spaced(result.draws.w[..., 0].size, _COMPLETIONS), rows, rng)
+
+
+def histogram(values: np.ndarray, edges: np.ndarray, weights: Any = None) -> np.ndarray:
+    """The density in each bin, of all (..., n) values that are not missing, in a bin or not."""
+    present = ~np.isnan(values)
+    mass = None if weights is None else np.broadcast_to(weights, values.shape)[present]
+    total = present.sum() if mass is None else mass.sum()
+    heights = np.histogram(values[present], edges, weights=mass)[0]
+    return np.asarray(heights / np.diff(edges) / (total or 1))
 
 
 def replicated_histograms(
@@ -84,21 +149,25 @@ def replicated_histograms(
     """For each column, the (bins, 3) mean and limits of its histogram in `count` replicates."""
     heights = [
         [histogram(column, cuts) for column, cuts in zip(table.T, edges, strict=True)]
-        for chunk in look_alikes(result, count, rows, rng)
+        for _, chunk in look_alikes(result, count, rows, rng)
         for table in chunk
     ]
     by_column = (np.column_stack(column) for column in zip(*heights, strict=True))
     return [band(np.copy, each, count, prob, False) for each in by_column]
 
 
-def kernel_estimate(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """SciPy's Gaussian kernel estimate, with Scott's bandwidth."""
+def kernel_estimate(rows: Rows, points: np.ndarray, period: float | None) -> np.ndarray:
+    """SciPy's Gaussian kernel estimate of one column, with Scott's bandwidth."""
     from scipy.stats import gaussian_kde
 
-    present = np.sort(values[~np.isnan(values)])
+    if rows.weights is not None:
+        rows = rows.without_blanks().sample(_KERNEL_ROWS, np.random.default_rng(0))
+    present = np.sort(rows.values[~np.isnan(rows.values)])
     if len(present) < 2 or present[0] == present[-1]:
         raise ValueError("A kernel estimate needs values that differ. Pass more rows as data.")
-    return np.asarray(gaussian_kde(present[evenly(len(present), _KERNEL_ROWS)])(points))
+    estimate = gaussian_kde(present[evenly(len(present), _KERNEL_ROWS)])
+    turns = [0.0] if period is None else [-period, 0.0, period]
+    return np.asarray(sum(estimate(points + turn) for turn in turns))
 
 
 def contour_levels(

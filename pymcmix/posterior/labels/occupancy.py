@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
@@ -18,12 +19,24 @@ def component_sizes(result: Result) -> np.ndarray:
     if not len(rows):
         return rng.multinomial(result.spec.summary.n, draws.w / draws.w.sum(axis=-1, keepdims=True))
     mixtures, informative, k = Mixtures.of(result), rows.informative, draws.w.shape[-1]
+    if rows.weights is not None:
+        parts = slices(len(mixtures), len(rows) * k, _CELLS)
+        copies = [weighted_sizes(mixtures[some], rows, rng) for some in parts]
+        return np.concatenate(copies).reshape(draws.w.shape)
     sizes = [
         np.bincount(z[informative], minlength=k)
         for some in slices(len(mixtures), len(rows), _CELLS)
         for z in mixtures[some].indicators(rows, rng)
     ]
     return np.reshape(sizes, draws.w.shape)
+
+
+def weighted_sizes(mixtures: Mixtures, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+    """(S, K). Each copy of a row has its own indicator; a fraction is a copy with that chance."""
+    rows = rows.without_blanks()
+    shares = mixtures.memberships(rows).mT
+    copies = (np.asarray(rows.weights) + rng.random(shares.shape[:2])).astype(np.int64)
+    return rng.multinomial(copies, shares / shares.sum(axis=2, keepdims=True)).sum(axis=1)
 
 
 def occupied_counts(result: Result) -> np.ndarray:

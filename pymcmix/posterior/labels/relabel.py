@@ -66,6 +66,8 @@ def relabel(
         probabilities, and "ecr" their indicators; all three number components by increasing
         posterior mean of the first column. "mean" (of the first column), "scale" (the
         determinant, in several dimensions) and "weight" sort each draw in increasing order.
+        In a table of several families the first column is the first normal one, if there is any.
+        Categories have their first level's probability for a mean, and angles their mean cosine.
         The default is what `fit` uses: "parameters", or "mean" for a model with ordered means.
     n_occupied : int, optional
         With `Sparse` or `Unknown`, the number of occupied components to condition on. The default
@@ -123,10 +125,15 @@ def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict
             held = spelled(group.get_index("component"))
             group = matched(name, group, "component", held, components)
         moved[name] = _moved(group, sample, conditioned) if follows else group.copy()
-    changed = {"w": ((*sample, "component"), result.draws.w)}
+    changed: dict[str, Any] = {"w": ((*sample, "component"), result.draws.w)}
+    # A family may store a variable in a form that depends on the labels, as it does for angles.
+    for name, values in result.spec.variables(result.draws.parameters).items():
+        changed[name] = ((*sample, *result.spec.dims[name]), values)
     if result.draws.z is not None:
         changed["z"] = ((*sample, "obs"), result.draws.z)
-    moved["posterior"] = moved["posterior"].assign(changed).assign_attrs(attributes(result))
+    moved["posterior"] = moved["posterior"].assign_attrs(attributes(result))
+    for name, (dims, values) in changed.items():
+        moved["posterior"][name] = (dims, values, posterior[name].attrs)
     return moved
 
 

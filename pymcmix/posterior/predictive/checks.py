@@ -1,5 +1,6 @@
 """Data simulated from the fit, and how the real data compare with them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,16 @@ from pymcmix.data.arguments import Seed, seed_number, warn, whole_number
 from pymcmix.data.machine import refuse_beyond_memory
 from pymcmix.posterior.chunks import spaced
 from pymcmix.posterior.columns import fitted_rows, informative_rows
-from pymcmix.posterior.predictive.replicates import look_alikes, replicates
+from pymcmix.posterior.predictive.replicates import (
+    as_measured,
+    look_alikes,
+    replicates,
+    written_out,
+)
 from pymcmix.posterior.predictive.statistics import choose_statistics
+from pymcmix.posterior.scales import scales_of
 from pymcmix.results.container import assemble
-from pymcmix.results.packing import ordered_groups, rows_dataset, unpack
+from pymcmix.results.packing import ordered_groups, row_groups, rows_dataset, unpack
 from pymcmix.results.result import Result
 
 _DEFAULT_BYTES = 400e6
@@ -23,7 +30,8 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     """Simulate a new data set from each draw.
 
     Every row picks its own component, except that a row with a known label keeps its class.
-    Replicates have no gaps.
+    Replicates have no gaps or intervals, and categories are the positions of their levels. Rows
+    with whole weights are written out, in ``observed_data`` too, so that every copy is replicated.
 
     Parameters
     ----------
@@ -49,8 +57,16 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
     remedy = "posterior_predictive needs them. Pass some rows to predictive_check as data."
     rows = fitted_rows(result, remedy)
-    chains, length = result.draws.w.shape[:2]
+    if rows.fractional:
+        raise ValueError(
+            "A row with a fractional weight cannot be replicated. Call predictive_check or "
+            "plot_predictive, which round the weights at random."
+        )
+    (chains, length), groups = result.draws.w.shape[:2], ordered_groups(idata)
     count = _replicates_per_chain(result, draws)
+    if rows.weights is not None:
+        result = replace(result, rows=(rows := rows.repeated()))
+        groups |= row_groups(result)
     chosen = spaced(length, count)
     values, done = np.empty((chains * count, *rows.values.shape)), 0
     sources = (length * np.arange(chains)[:, None] + chosen).ravel()
@@ -58,7 +74,6 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
         values[done : done + len(chunk)] = chunk
         done += len(chunk)
 
-    groups = ordered_groups(idata)
     sample = groups["posterior"].indexes
     numbers = sample["draw"][chosen] if count <= length else np.arange(count)
     group = rows_dataset(result, values.reshape(chains, count, *rows.values.shape))
@@ -69,11 +84,11 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
 
 def _replicates_per_chain(result: Result, draws: int | None) -> int:
     chains, length = result.draws.w.shape[:2]
-    size = chains * result.rows.values.nbytes
+    size = chains * int(result.rows.total) * result.spec.n_features * 8
+    count = 1 if draws is None else whole_number("draws", draws)
+    remedy = "Ask for fewer draws, or use predictive_check, which keeps none."
+    refuse_beyond_memory(count * size, f"{count:,} replicates for each chain", remedy)
     if draws is not None:
-        count = whole_number("draws", draws)
-        remedy = "Ask for fewer draws, or use predictive_check, which keeps none."
-        refuse_beyond_memory(count * size, f"{count:,} replicates for each chain", remedy)
         return count
     wanted = length if chains * length > 1 else _REPLICATES
     count = int(np.clip(_DEFAULT_BYTES // size, 1, wanted))
@@ -103,6 +118,10 @@ def predictive_check(
         "min", "median" and "max", and the mean squared "correlation" between columns. A function
         gets an array in the data's units, (n,) or (n, p), and returns a number or one for each
         column. Empty rows are left out, and replicates have NaN where the data do.
+
+        Categories have only the "mean", which is each level's share, and angles those of their
+        cosine and sine. A function gets a category as its level's position. Weighted rows are
+        written out, and an interval is a value within it, drawn anew beside each replicate.
     data : list, array, Series or DataFrame, optional
         Rows to check in place of the fitted ones, such as held-out rows.
     draws : int
@@ -127,17 +146,23 @@ def predictive_check(
     """
     result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
     count, spec = whole_number("draws", draws), result.spec
-    chosen = choose_statistics(statistics, spec.n_features, len(spec.row_dims) > 1)
-    rows = informative_rows(result, data, "predictive_check")
-    observed = {name: statistic(rows.values[None]) for name, statistic in chosen.items()}
-    above = {name: np.where(np.isnan(value[0]), np.nan, 0.0) for name, value in observed.items()}
-    for chunk in look_alikes(result, count, rows, rng):
+    chosen = choose_statistics(statistics, scales_of(result), len(spec.row_dims) > 1)
+    rows = written_out(informative_rows(result, data, "predictive_check"), rng)
+    observed: dict[str, np.ndarray] = {}
+    above: dict[str, Any] = dict.fromkeys(chosen, 0.0)
+    for sources, chunk in look_alikes(result, count, rows, rng):
+        if not observed or rows.bounded.any():
+            tables = as_measured(result, sources, rows, rng)
+            observed = {name: statistic.of(tables) for name, statistic in chosen.items()}
         for name, statistic in chosen.items():
-            values = statistic(chunk)
-            above[name] += ((values > observed[name]) + (values == observed[name]) / 2).sum(axis=0)
+            values, seen = statistic.of(chunk), observed[name]
+            wins = np.where(np.isnan(seen), np.nan, (values > seen) + (values == seen) / 2)
+            above[name] += wins.sum(axis=0)
 
     names: list[Any] = []
     for name, value in above.items():
-        names += [f"{name}[{column}]" for column in rows.columns] if value.size > 1 else [name]
+        parts = chosen[name].parts
+        whole = value.size < len(parts) or spec.n_features == value.size == 1
+        names += [f"{name}[{part}]" for part in parts] if parts and not whole else [name]
     p_values = np.concatenate([value.ravel() for value in above.values()]) / count
     return pd.DataFrame({"p_value": p_values}, pd.Index(names, name="statistic"))

@@ -1,28 +1,25 @@
 """What the gaps in the data may have held."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import probability, whole_number
-from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
-from pymcmix.posterior.chunks import evenly, in_chunks
-from pymcmix.posterior.columns import rows_for
+from pymcmix.data.arguments import Seed, probability, seed_number, warn, whole_number
+from pymcmix.data.frames import refuse_dask
+from pymcmix.data.machine import refuse_beyond_memory
+from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.posterior.chunks import spaced
+from pymcmix.posterior.columns import as_fitted, locate_columns, rows_for
 from pymcmix.posterior.density.bands import BAND
-from pymcmix.posterior.density.marginals import ScalarMixtures
-from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.results.draws import Draws
+from pymcmix.posterior.predictive.conditionals import DRAWS, summarise_gaps
+from pymcmix.posterior.predictive.replicates import completions
+from pymcmix.posterior.scales import scales_of
+from pymcmix.posterior.tables import blank_cells, table_of, with_values
 from pymcmix.results.packing import unpack
 
-# Terms this far below a gap's largest one are left out of the search for its quantiles.
-_NEGLIGIBLE = 1e-12
 
-
-def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = 500) -> pd.DataFrame:
+def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = DRAWS) -> pd.DataFrame:
     """The posterior mean of each missing value, and an interval for it.
 
     Given a draw and the rest of its row, a gap has a mixture distribution that is known exactly.
@@ -43,7 +40,9 @@ def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = 500
     -------
     DataFrame
         A row for each gap, indexed by its row and its column: ``mean``, and the equal-tailed
-        ``lower`` and ``upper``. ``data.fillna(table["mean"].unstack())`` fills the gaps.
+        ``lower`` and ``upper``. ``data.fillna(table["mean"].unstack())`` fills the gaps, as does
+        `fill`. A gap among categories has a row for each level, named ``"column=level"``, with the
+        level's probability and a credible interval for that.
 
     Examples
     --------
@@ -56,57 +55,103 @@ def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = 500
     """
     prob, draws = probability("prob", prob), whole_number("draws", draws)
     result = unpack(idata)
-    rows, every = rows_for(result, data, "impute"), Draws(result.draws.w, result.draws.parameters)
-    result = replace(result, draws=every.pooled(evenly(every.w[..., 0].size, draws)))
-    mixtures, components = Mixtures.of(result), result.draws.by_component(np.concatenate).parameters
+    rows, scales = rows_for(result, data, "impute"), scales_of(result)
     gaps = np.isnan(rows.values)
-    holed = np.flatnonzero(gaps.any(axis=1))
-    patterns, pattern_of = np.unique(gaps[holed], axis=0, return_inverse=True)
-    first_gap = np.r_[0, gaps.sum(axis=1).cumsum()]
-    table = np.empty((first_gap[-1], len(BAND)))
-    for number, missing in enumerate(patterns):
-        alike = holed[pattern_of.ravel() == number]
-        distinct = alike[:1] if missing.all() else alike  # Empty rows all have one answer.
-        places = first_gap[alike, None] + np.arange(missing.sum())
-        table[places] = _fill(mixtures, components, rows[distinct], prob)
-    return pd.DataFrame(table, _index_of(gaps, rows), BAND)
-
-
-def _index_of(gaps: np.ndarray, rows: Rows) -> pd.MultiIndex:
-    i, j = np.nonzero(gaps)
+    _warn_of_missing_exposures(rows, gaps)
+    found = summarise_gaps(result, rows, gaps, prob, draws)
+    labels = [scale.coordinate_names if scale.levels else [scale.name] for scale in scales]
+    owners = np.repeat(range(len(labels)), [*map(len, labels)])
+    i, j = np.nonzero(gaps[:, owners])
+    table = np.empty((len(i), len(BAND)))
+    for column, own in enumerate(found):
+        table[owners[j] == column] = own.reshape(-1, len(BAND))
+    features = rows.columns.to_flat_index()
+    if any(scale.levels for scale in scales):
+        features = pd.Index([label for each in labels for label in each], tupleize_cols=False)
     levels = [rows.index[i].get_level_values(level) for level in range(rows.index.nlevels)]
     names = ["obs"] if rows.index.names == [None] else rows.index.names
-    columns = rows.columns.to_flat_index()[j]
-    return pd.MultiIndex.from_arrays([*levels, columns], names=[*names, "feature"])
+    index = pd.MultiIndex.from_arrays([*levels, features[j]], names=[*names, "feature"])
+    return pd.DataFrame(table, index, BAND)
 
 
-def _fill(mixtures: Mixtures, components: Parameters, rows: Rows, prob: float) -> np.ndarray:
-    """(n, m, 3) means and limits, for n rows that lack the same m columns."""
-    spec, missing, terms = mixtures.spec, np.isnan(rows.values[0]), math.prod(mixtures.shape)
-    laws = [
-        (block.law_of_gaps(components, missing[own]), own)
-        for block, own in spec
-        if missing[own].any()
-    ]
-    table = np.empty((len(rows), len(missing), len(BAND)))
+def fill(
+    idata: Any, data: Any = None, *, draws: int | None = None, random_seed: Seed = None
+) -> Any:
+    """The table, with each gap holding its posterior mean or its likeliest level.
 
-    def summarise(some: slice) -> None:
-        w = mixtures.memberships(rows[some]).reshape(terms, 1, -1) / len(mixtures)
-        for law_given, own in laws:
-            columns = np.compress(missing[own], own)
-            gaps = ScalarMixtures(w, law_given(rows[some].in_columns(own)))
-            table[some, columns] = _mean_and_limits(gaps, (terms, len(columns), w.shape[2]), prob)
+    The means are those of `impute`: in a log-normal column's own units, at a count's own exposure,
+    and around the circle for angles. A column of integers has them rounded. Where there is no mean,
+    as under a Student-t on a log scale, the median stands in.
 
-    in_chunks(summarise, len(rows), 4 * terms * len(missing))
-    return table[:, missing]
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    data : list, array, Series or DataFrame, optional
+        The table to fill. Its other columns, its intervals, and any level that the fit never saw
+        stay as they are. The default is what the result holds of the fitted table: the modelled
+        columns, and then any exposures or trials.
+    draws : int, optional
+        Give this many tables with their gaps drawn at random, for multiple imputation. Each table
+        comes from one posterior draw, and the gaps of a row are drawn together.
+    random_seed : int or Generator, optional
+        For `draws`.
+
+    Returns
+    -------
+    DataFrame, or with `draws` a list of them
+        With the table's index and dtypes. A dtype changes only if it cannot hold a filled value.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> iris = pymcmix.datasets.iris().reset_index(drop=True)
+    >>> iris.loc[0, ["petal_length", "species"]] = None
+    >>> idata = pymcmix.fit(pymcmix.mixture(3), iris, random_seed=1, progressbar=False)
+    >>> filled = pymcmix.fill(idata)
+    >>> filled.loc[0, "species"], float(filled.loc[0, "petal_length"].round(1))
+    ('setosa', 1.5)
+    >>> len(pymcmix.fill(idata, draws=5, random_seed=1))
+    5
+    """
+    count = None if draws is None else whole_number("draws", draws)
+    result, rng = unpack(idata), np.random.default_rng(seed_number(random_seed))
+    refuse_dask(data, "fill")
+    if data is None:
+        rows = rows_for(result, None, "fill")
+        frame, positions = table_of(rows), [*range(len(rows.columns))]
+    else:
+        frame, positions = locate_columns(result.rows, data)
+        rows = result.spec.check(as_fitted(result.rows, frame, positions))
+    gaps = blank_cells(frame.iloc[:, positions], rows)
+    _warn_of_missing_exposures(rows, gaps)
+    gaps &= ~np.isnan(rows.exposures)
+
+    def filled(values: np.ndarray) -> pd.DataFrame:
+        table = frame.copy()
+        for j in np.flatnonzero(gaps.any(axis=0)):
+            column, own = frame.iloc[:, positions[j]], gaps[:, j]
+            table.isetitem(positions[j], with_values(column, own, values[own, j], rows.codings[j]))
+        return table
+
+    if count is None:
+        values = rows.values.copy()
+        for j, found in enumerate(summarise_gaps(result, rows, gaps, None)):
+            likeliest = rows.codings[j].levels is not None
+            values[gaps[:, j], j] = found[..., 0].argmax(axis=1) if likeliest else found[:, 0, 0]
+        return filled(values)
+    refuse_beyond_memory(
+        2 * count * rows.values.nbytes, f"{count:,} tables", "Ask for fewer draws."
+    )
+    total = result.draws.w[..., 0].size
+    sources = (spaced(total, count) + rng.integers(total)) % total
+    return [*map(filled, completions(result, sources, rows, gaps, rng))]
 
 
-def _mean_and_limits(gaps: ScalarMixtures, shape: tuple[int, int, int], prob: float) -> np.ndarray:
-    """From arrays that broadcast to (terms, m, n)."""
-    gaps = gaps.map(lambda array: np.broadcast_to(array, shape).T.reshape(-1, shape[0]))
-    mean = np.einsum("bm,bm->b", gaps.w, gaps.law.mean)
-    terms = (gaps.w > _NEGLIGIBLE * gaps.w.max(axis=1, keepdims=True)).sum(axis=1).max()
-    largest = np.argpartition(-gaps.w, terms - 1, axis=1)[:, :terms]
-    gaps = gaps.map(lambda array: np.take_along_axis(array, largest, 1))
-    limits = gaps.quantile((1 - prob) / 2), gaps.quantile((1 + prob) / 2)
-    return np.column_stack([mean, *limits]).reshape(shape[2], shape[1], len(BAND))
+def _warn_of_missing_exposures(rows: Rows, gaps: np.ndarray) -> None:
+    if (unknown := gaps & np.isnan(rows.exposures)).any():
+        j = unknown.any(axis=0).argmax()
+        warn(
+            f"Column {rows.columns.tolist()[j]!r} stays missing in "
+            f"{describe_rows(rows.index[unknown[:, j]])}, where its exposure or trials, "
+            f"{rows.codings[j].exposure!r}, is missing too. Pass data in which that has a value."
+        )

@@ -1,39 +1,104 @@
 """New data sets, each simulated from one draw of the parameters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from pymcmix.data.arguments import warn
 from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.chunks import slices, spaced
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.scales import scales_of, wrapped
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
+
+_MOST_COPIES = 50_000
+# Gaps are drawn under every component of a few draws at once, so more draws would waste time.
+_DRAWS_AT_ONCE = 4
 
 
 def replicates(
     result: Result, draws: np.ndarray, rows: Rows, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """A data set for each of `draws`, in (S, n, p) chunks. Labelled rows keep their class."""
+    """A data set for each of `draws`, in (S, n, p) chunks.
+
+    Labelled rows keep their class, and a count whose exposure is missing is a gap.
+    """
     spec, every = result.spec, Draws(result.draws.w, result.draws.parameters)
+    exposure, scales = np.nan_to_num(rows.exposures), scales_of(result)
     for some in slices(len(draws), rows.values.size + int(spec.edges[0, -1]) - spec.n_components):
         chosen = every.pooled(draws[some])
         z = _indicators(chosen.w, len(rows), rng)
         if rows.labels is not None:
             z = np.where(rows.labels < 0, z, rows.labels)
-        yield _simulate(
-            spec, chosen, z + spec.n_components * np.arange(len(z))[:, None], rng, rows.exposures
-        )
+        z = z + spec.n_components * np.arange(len(z))[:, None]
+        chunk = _simulate(spec, chosen, z, rng, exposure)
+        chunk[:, np.isnan(rows.exposures)] = np.nan
+        yield wrapped(chunk, scales)
+
+
+def completions(
+    result: Result, draws: np.ndarray, rows: Rows, cells: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """(S, n, p) the rows under each of `draws`, with values drawn for some gaps or intervals.
+
+    The (n, p) mask `cells` says which. Those of a row share a component.
+    """
+    spec, every = result.spec, Draws(result.draws.w, result.draws.parameters)
+    tables, scales = np.tile(rows.values, (len(draws), 1, 1)), scales_of(result)
+    if not len(open_rows := np.flatnonzero(cells.any(axis=1))):
+        return tables
+    rows = replace(rows, exposure=np.nan_to_num(rows.exposures))[open_rows]
+    for some in slices(len(draws), 1, _DRAWS_AT_ONCE):
+        chosen = every.pooled(draws[some])
+        z = Mixtures.of(replace(result, draws=chosen)).indicators(rows, rng)
+        z = z + spec.n_components * np.arange(len(z))[:, None]
+        drawn = wrapped(_simulate_gaps(spec, chosen, z, rng, rows), scales)
+        tables[some, open_rows] = np.where(cells[open_rows], drawn, rows.values)
+    return tables
+
+
+def _simulate_gaps(
+    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator, rows: Rows
+) -> np.ndarray:
+    components = draws.by_component(np.concatenate).parameters
+    return spec.joined(
+        lambda block, own: block.simulate_gaps(components, z, rng, rows.in_columns(own))
+    )
+
+
+def as_measured(
+    result: Result, draws: np.ndarray, rows: Rows, rng: np.random.Generator
+) -> np.ndarray:
+    """The rows as (S, n, p) data sets with a value drawn in each interval; (1, n, p) if none."""
+    draws = draws if rows.bounded.any() else draws[:1]
+    return wrapped(completions(result, draws, rows, rows.bounded, rng), scales_of(result))
 
 
 def look_alikes(
     result: Result, count: int, rows: Rows, rng: np.random.Generator
-) -> Iterator[np.ndarray]:
-    """`count` replicates from evenly spaced draws, with gaps where `rows` have theirs."""
-    gaps = np.isnan(rows.values)
-    for chunk in replicates(result, spaced(result.draws.w[..., 0].size, count), rows, rng):
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Chunks of `count` evenly spaced draws, and replicates with gaps where `rows` have theirs."""
+    gaps, draws = np.isnan(rows.values), spaced(result.draws.w[..., 0].size, count)
+    for chunk in replicates(result, draws, rows, rng):
         chunk[:, gaps] = np.nan
-        yield chunk
+        yield draws[: len(chunk)], chunk
+        draws = draws[len(chunk) :]
+
+
+def written_out(rows: Rows, rng: np.random.Generator) -> Rows:
+    """Weighted rows as copies, to be set beside replicates. A fraction is rounded at random."""
+    if rows.weights is None:
+        return rows
+    size = max(len(rows), _MOST_COPIES)
+    if rows.total > size:
+        warn(
+            f"The weights stand for {rows.total:,.0f} rows, and the check uses {size:,} of them, "
+            "so it may miss a small misfit."
+        )
+    return rows.sample(min(size, max(round(rows.total), 2)), rng)
 
 
 def _simulate(

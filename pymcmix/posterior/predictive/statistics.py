@@ -2,17 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymcmix.data.arguments import one_of
+from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.scales import Scale
 
 # From (S, n, p) data sets, with gaps in the same places, to (S,) or (S, p) values.
-Statistic = Callable[[np.ndarray], np.ndarray]
+Measure = Callable[[np.ndarray], np.ndarray]
 
 
-def _by_column(function: Callable[..., np.ndarray]) -> Statistic:
+class Statistic(NamedTuple):
+    """A measure, and the names of its values if it has several."""
+
+    of: Measure
+    parts: list[str]
+
+
+def _by_column(function: Callable[..., np.ndarray]) -> Measure:
     """Apply `function` along axis 1 of each column's values; NaN if it has fewer than two."""
 
     def statistic(tables: np.ndarray) -> np.ndarray:
@@ -40,8 +49,8 @@ def _median(values: np.ndarray, axis: int) -> np.ndarray:
     return np.asarray(np.sort(values, axis).take([(n - 1) // 2, n // 2], axis).mean(axis=axis))
 
 
-def _correlation(tables: np.ndarray) -> np.ndarray:
-    """The mean squared correlation of pairs of columns, a gap counting as its column's mean."""
+def _correlation(tables: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """The mean squared correlation of columns of different `owners`. A gap counts as the mean."""
     columns, present = tables.mT.copy(), ~np.isnan(tables[0].T)
     np.copyto(columns, 0, where=~present)
     columns -= (columns.sum(axis=2) / np.maximum(present.sum(axis=1), 1))[..., None]
@@ -49,7 +58,7 @@ def _correlation(tables: np.ndarray) -> np.ndarray:
     products = columns @ columns.mT
     lengths = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
     lengths[lengths == 0] = 1  # A column with no spread is correlated with nothing.
-    i, j = np.triu_indices(tables.shape[2], 1)
+    i, j = np.nonzero(owners[:, None] < owners)
     return np.asarray(np.square(products[:, i, j] / lengths[:, i] / lengths[:, j]).mean(axis=1))
 
 
@@ -64,9 +73,42 @@ _OF_ONE_COLUMN = {
 }
 
 
-def choose_statistics(asked: Any, n_features: int, multivariate: bool) -> dict[str, Statistic]:
+def _in_coordinates(measure: Measure, scales: list[Scale]) -> Measure:
+    """The measure of the columns as numbers that can be averaged."""
+    if all(scale.linear for scale in scales):
+        return measure
+    width = sum(len(scale.coordinate_names) for scale in scales)
+
+    def of_some(tables: np.ndarray) -> np.ndarray:
+        parts = [scale.coordinates(tables[..., j]) for j, scale in enumerate(scales)]
+        return measure(np.concatenate(parts, axis=-1))
+
+    return lambda tables: np.concatenate(
+        [of_some(tables[some]) for some in slices(len(tables), width * max(tables.shape[1], width))]
+    )
+
+
+def _built_in(scales: list[Scale]) -> dict[str, Statistic]:
+    linear = [j for j, scale in enumerate(scales) if scale.linear]
+    names = [scale.coordinate_names for scale in scales]
+    own = np.s_[:] if len(linear) == len(scales) else linear
+
+    def of_linear(measure: Measure) -> Statistic:
+        return Statistic(lambda tables: measure(tables[..., own]), [names[j][0] for j in linear])
+
+    found = {name: of_linear(measure) for name, measure in _OF_ONE_COLUMN.items() if linear}
+    every = [name for each in names for name in each]
+    found["mean"] = Statistic(_in_coordinates(_OF_ONE_COLUMN["mean"], scales), every)
+    if scales[1:]:
+        owners = np.repeat(range(len(scales)), [*map(len, names)])
+        correlation = partial(_correlation, owners=owners)
+        found["correlation"] = Statistic(_in_coordinates(correlation, scales), [])
+    return found
+
+
+def choose_statistics(asked: Any, scales: list[Scale], multivariate: bool) -> dict[str, Statistic]:
     """What the user asked for, by name: names and functions, alone, in a list or in a dict."""
-    built_in = _OF_ONE_COLUMN | ({"correlation": _correlation} if n_features > 1 else {})
+    built_in, columns = _built_in(scales), [str(scale.name) for scale in scales]
     if asked is None:
         return built_in
     if not isinstance(asked, Mapping):
@@ -74,7 +116,7 @@ def choose_statistics(asked: Any, n_features: int, multivariate: bool) -> dict[s
     if not asked:
         raise ValueError("statistics is empty. Leave it out to get the built-in ones.")
     return {
-        name: _of_each(name, each, multivariate)
+        name: Statistic(_of_each(name, each, multivariate), columns)
         if callable(each)
         else built_in[one_of("A statistic that is not a function", each, built_in)]
         for name, each in asked.items()
@@ -89,7 +131,7 @@ def _named(asked: list[Any]) -> dict[str, Any]:
     return named
 
 
-def _of_each(name: str, function: Callable[[np.ndarray], Any], multivariate: bool) -> Statistic:
+def _of_each(name: str, function: Callable[[np.ndarray], Any], multivariate: bool) -> Measure:
     def statistic(tables: np.ndarray) -> np.ndarray:
         # Copies, since a function may sort or overwrite what it is given.
         values = [function((table if multivariate else table[:, 0]).copy()) for table in tables]

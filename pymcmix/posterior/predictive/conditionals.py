@@ -1,0 +1,144 @@
+"""A gap's distribution given the rest of its row, on which `impute`, `fill` and `predict` rest.
+
+It is a mixture with a term for each component of each draw, weighted by the row's memberships.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.families.base import Parameters
+from pymcmix.families.laws import Circular
+from pymcmix.posterior.chunks import CHUNK_CELLS, evenly, in_chunks, slices, spaced
+from pymcmix.posterior.density.bands import BAND, band
+from pymcmix.posterior.density.marginals import ScalarMixtures, turned
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.scales import Scale, scales_of
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+DRAWS = 500
+
+# Terms this far below a gap's largest one are left out.
+_NEGLIGIBLE = 1e-12
+# A component that expects fewer of the rows than this, and than this share, is mostly its prior.
+_FEW_ROWS, _SMALL_SHARE = 5, 0.05
+
+
+def summarise_gaps(
+    result: Result, rows: Rows, gaps: np.ndarray, prob: float | None, draws: int = DRAWS
+) -> list[np.ndarray]:
+    """For each column, the (m, L, 3) means and limits of its m cells in the (n, p) mask `gaps`.
+
+    Categories have the probabilities of L levels, and other columns L = 1. Without `prob` there are
+    no limits, and a mean that does not exist is a median. A count without its exposure has NaN.
+    """
+    every = Draws(result.draws.w, result.draws.parameters)
+    # Each term draws a value within an interval, so even a single draw is used many times.
+    chosen = (spaced if rows.bounded.any() else evenly)(every.w[..., 0].size, draws)
+    result, scales = replace(result, draws=every.pooled(chosen)), scales_of(result)
+    flat = result.draws.by_component(np.concatenate)
+    slight = flat.w < min(_FEW_ROWS / result.spec.summary.n, _SMALL_SHARE)
+    terms = _Terms(Mixtures.of(result), flat.parameters, slight, scales, prob)
+
+    holed = np.flatnonzero(gaps.any(axis=1))
+    first, kind = _kinds(rows[holed], gaps[holed])
+    distinct, wanted = (
+        rows[holed[first]],
+        gaps[holed[first]] & ~np.isnan(rows.exposures[holed[first]]),
+    )
+    width = 1 if prob is None else len(BAND)
+    found = [np.full((len(first), len(s.levels or [0]), width), np.nan) for s in scales]
+    jobs = _jobs(terms.mixtures, distinct)
+
+    def work(job: slice) -> None:
+        some = jobs[job.start]
+        for j, summary in terms.summaries(distinct[some], wanted[some]).items():
+            found[j][some[wanted[some, j]]] = summary
+
+    in_chunks(work, len(jobs), CHUNK_CELLS)
+    return [each[kind[gaps[holed, j]]] for j, each in enumerate(found)]
+
+
+def _kinds(rows: Rows, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind that has one answer, and every row's kind."""
+    bounds = () if rows.bounds is None else np.moveaxis(rows.bounds, -1, 0)
+    labels = () if rows.labels is None else [rows.labels]
+    cells = np.column_stack([rows.values, gaps, rows.exposures, *bounds, *labels])
+    whole = np.ascontiguousarray(cells).view(f"V{8 * cells.shape[1]}").ravel()
+    return np.unique(whole, return_index=True, return_inverse=True)[1:]
+
+
+def _jobs(mixtures: Mixtures, rows: Rows) -> list[np.ndarray]:
+    """Chunks of rows that lack the same of those columns that depend on each other."""
+    spec = mixtures.spec
+    lacking = np.isnan(rows.values[:, spec.columns[0]]) & spec.blocks[0].joint
+    pattern = np.unique(lacking, axis=0, return_inverse=True)[1].ravel()
+    alike = (np.flatnonzero(pattern == number) for number in np.unique(pattern))
+    cells = math.prod(mixtures.shape) * max(map(len, spec.columns))
+    return [each[some] for each in alike for some in slices(len(each), cells, 2 * CHUNK_CELLS)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The M `components` of all draws, and which of them are `slight`."""
+
+    mixtures: Mixtures
+    components: Parameters
+    slight: np.ndarray
+    scales: list[Scale]
+    prob: float | None
+
+    def summaries(self, rows: Rows, wanted: np.ndarray) -> dict[int, np.ndarray]:
+        """By column, for the `wanted` gaps of one job's rows."""
+        shares, found = self.mixtures.memberships(rows), {}
+        w = shares.reshape(-1, len(rows)) / len(shares)
+        kept = np.flatnonzero((w > _NEGLIGIBLE * w.max(axis=0)).any(axis=1))
+        for block, own in self.mixtures.spec:
+            if not (asked := wanted[:, own].any(axis=0)).any():
+                continue
+            if self.scales[own[0]].levels is not None:
+                for j, p in zip(own, block.probabilities(self.components), strict=True):
+                    if wanted[:, j].any():
+                        found[j] = self._of_levels(shares[..., wanted[:, j]], p)
+                continue
+            missing = np.isnan(rows.values[0, own]) if block.joint else asked
+            components = {name: array[kept] for name, array in self.components.items()}
+            law = block.law_of_gaps(components, missing)(rows.in_columns(own))
+            shape = len(kept), missing.sum(), len(rows)
+            gaps = ScalarMixtures(w[kept, None], law)
+            gaps = gaps.map(lambda array, shape=shape: np.broadcast_to(array, shape).T)  # type: ignore[misc]
+            for place, j in enumerate(np.compress(missing, own).tolist()):
+                if wanted[:, j].any():
+                    some = gaps[np.flatnonzero(wanted[:, j]), place]
+                    found[j] = self._of_numbers(some, self.slight[kept], self.scales[j])[:, None]
+        return found
+
+    def _of_levels(self, shares: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """From (S, K, n) memberships, and the terms' (M, L) probabilities."""
+        draws, k, n = shares.shape
+        if self.prob is None:
+            return np.asarray(shares.reshape(-1, n).T @ p / draws)[..., None]
+        by_draw = (shares.mT @ p.reshape(draws, k, -1)).reshape(draws, -1).T
+        return band(np.copy, by_draw, draws, self.prob, False).reshape(n, -1, len(BAND))
+
+    def _of_numbers(self, gaps: ScalarMixtures, slight: np.ndarray, scale: Scale) -> np.ndarray:
+        law, origin = gaps.law, 0.0
+        if isinstance(law, Circular) and scale.period is not None:
+            angle = np.angle(np.einsum("bm,bm->b", gaps.w, law.phasor))
+            mean = scale.wrapped(angle * scale.period / (2 * np.pi))
+            origin = mean - scale.period / 2  # The circle is cut opposite the mean.
+            gaps = replace(gaps, law=turned(gaps.law, np.reshape(origin, (-1, 1))))
+        else:
+            mean = np.einsum("bm,bm->b", gaps.w, np.where(slight, law.bounded_mean, law.mean))
+        if self.prob is None:
+            if (undefined := np.isnan(mean)).any():
+                mean[undefined] = gaps[undefined].quantile(0.5)
+            return np.asarray(mean[:, None])
+        count = (gaps.w > _NEGLIGIBLE * gaps.w.max(axis=1, keepdims=True)).sum(axis=1).max()
+        largest = np.argpartition(-gaps.w, count - 1, axis=1)[:, :count]
+        gaps = gaps.map(lambda array: np.take_along_axis(array, largest, 1))
+        limits = (gaps.quantile((1 + side * self.prob) / 2) + origin for side in (-1, 1))
+        return np.column_stack([mean, *limits])

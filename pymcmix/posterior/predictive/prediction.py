@@ -1,0 +1,81 @@
+"""One column, given the others."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import probability
+from pymcmix.data.frames import as_rows, check_columns, refuse_dask
+from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.posterior.columns import column_positions, locate_columns
+from pymcmix.posterior.density.bands import BAND
+from pymcmix.posterior.predictive.conditionals import summarise_gaps
+from pymcmix.results.packing import unpack
+
+
+def predict(idata: Any, target: Any, data: Any, *, prob: float = 0.95) -> pd.DataFrame:
+    """The posterior predictive distribution of one column, given the rest of each row.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    target : name
+        Any column of the fit.
+    data : list, array, Series or DataFrame
+        Rows with the fit's other columns, which may have gaps, and with the target's exposure or
+        trials if it has a column of those. The target may be absent; its values are ignored.
+    prob : float
+        The intervals' probability.
+
+    Returns
+    -------
+    DataFrame
+        With the rows' index: ``mean``, and the equal-tailed ``lower`` and ``upper`` for a new
+        value, as in `impute`. For categories it has a column for each level, with its probability.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> iris = pymcmix.datasets.iris()
+    >>> idata = pymcmix.fit(pymcmix.mixture(3), iris, random_seed=1, progressbar=False)
+    >>> pymcmix.predict(idata, "species", iris.tail(2)).idxmax(axis=1).tolist()
+    ['virginica', 'virginica']
+    >>> pymcmix.predict(idata, "petal_width", iris.drop(columns="petal_width")).columns.tolist()
+    ['mean', 'lower', 'upper']
+    """
+    prob, result = probability("prob", prob), unpack(idata)
+    refuse_dask(data, "predict")
+    if target is None or len(positions := column_positions(result, target)) > 1:
+        raise ValueError(f"target must name one column, not {target!r}. Predict each in turn.")
+    (j,) = positions
+    rows = result.spec.check(_without(result.rows, j, data))
+    name, coding = rows.columns.tolist()[j], rows.codings[j]
+    if (unknown := np.isnan(rows.exposures[:, j])).any():
+        raise ValueError(
+            f"Predicting {name!r} needs its exposure or trials, {coding.exposure!r}, which the "
+            f"data lack in {describe_rows(rows.index[unknown])}. Add that column, without gaps."
+        )
+    gaps = np.broadcast_to(np.arange(len(rows.columns)) == j, rows.values.shape)
+    found = summarise_gaps(result, rows, gaps, prob if coding.levels is None else None)[j]
+    if coding.levels is None:
+        return pd.DataFrame(found[:, 0], rows.index, BAND)
+    levels = pd.Index(coding.levels, name=name, tupleize_cols=False)
+    return pd.DataFrame(found[..., 0], rows.index, levels)
+
+
+def _without(fitted: Rows, target: int, data: Any) -> Rows:
+    """New rows, with a gap in the `target` column whether or not `data` have it."""
+    others = [j for j in range(len(fitted.columns)) if j != target]
+    if isinstance(data, pd.Series) and len(others) == 1 and data.name in fitted.columns[others]:
+        data = data.to_frame()  # Two of its values would otherwise pass for a row.
+    try:
+        frame, positions = locate_columns(fitted, data)
+        del positions[target]
+    except ValueError:
+        frame, positions = locate_columns(fitted.in_columns(others), data)
+    own = frame.iloc[:, positions]
+    if positions:
+        check_columns(own.columns)
+    own = own.set_axis(others, axis=1).reindex(columns=range(len(fitted.columns)))
+    return as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)

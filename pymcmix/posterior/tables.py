@@ -1,0 +1,93 @@
+"""From the numbers in `Rows` back to the user's cells and dtypes."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.rows import Coding, Rows
+
+
+def table_of(rows: Rows) -> pd.DataFrame:
+    """The modelled columns as they were given, and then those of their exposures or trials."""
+    columns = {j: _typed(column_of(rows, j), c.dtype) for j, c in enumerate(rows.codings)}
+    table = pd.DataFrame(columns).set_axis(rows.columns, axis=1)
+    for j, coding in enumerate(rows.codings):
+        if isinstance(coding.exposure, str) and coding.exposure not in table:
+            table[coding.exposure] = rows.exposures[:, j]
+    return table.set_axis(rows.index)
+
+
+def column_of(rows: Rows, j: int) -> np.ndarray:
+    """A column's levels, or its numbers and intervals."""
+    coding, cells = rows.codings[j], _decoded(rows.values[:, j], rows.codings[j])
+    if coding.levels is not None:
+        return cells
+    kind = getattr(coding.dtype, "categories", coding)
+    if not (wide := rows.bounded[:, j]).any() and not isinstance(kind.dtype, pd.IntervalDtype):
+        return cells
+    cells = _as_cells(cells, kind.dtype).astype(object)
+    if rows.bounds is not None:
+        closed: Any = getattr(kind.dtype, "closed", None) or "right"
+        cells[wide] = [pd.Interval(*ends, closed) for ends in rows.bounds[wide, j].tolist()]
+    return cells
+
+
+def _decoded(values: np.ndarray, coding: Coding) -> np.ndarray:
+    if coding.levels is None:
+        return values
+    levels = np.fromiter([*coding.levels, np.nan], dtype=object)
+    return levels[np.nan_to_num(values, nan=-1).astype(int)]
+
+
+def _as_cells(values: np.ndarray, dtype: Any) -> np.ndarray:
+    """Numbers in the form that a column of `dtype` holds them."""
+    if isinstance(dtype, pd.IntervalDtype):
+        closed: Any = dtype.closed
+        return pd.arrays.IntervalArray.from_arrays(values, values, closed).to_numpy(object)
+    if dtype.kind == "b":
+        return values > 0.5
+    if dtype.kind in "iu":
+        limits = np.iinfo(getattr(dtype, "numpy_dtype", dtype))
+        return np.clip(values.round(), limits.min, np.nextafter(float(limits.max) + 1, 0) // 1)
+    return values
+
+
+def _typed(cells: np.ndarray, dtype: Any) -> pd.Series:
+    """The cells with `dtype`, unless that would change or lose one."""
+    column = pd.Series(cells, dtype=cells.dtype)
+    if isinstance(dtype, pd.CategoricalDtype):
+        if not column.dropna().isin(dtype.categories.tolist()).all():
+            return column
+        return column.astype(dtype)
+    with suppress(TypeError, ValueError):
+        typed, held = column.astype(dtype), column.notna()
+        rounded = dtype.kind == "f" and pd.api.types.infer_dtype(cells) != "boolean"
+        if rounded or (typed[held].to_numpy(object) == cells[held]).all():
+            return typed
+    return column
+
+
+def blank_cells(frame: pd.DataFrame, rows: Rows) -> np.ndarray:
+    """(n, p) mask of the gaps in `rows`, less the levels in `frame` that the fit never saw."""
+    gaps = np.isnan(rows.values)
+    for j, coding in enumerate(rows.codings):
+        if coding.levels is not None:
+            cells = frame.iloc[gaps[:, j], j]
+            empty = np.array([not str(cell).strip() for cell in cells], dtype=bool)
+            gaps[gaps[:, j], j] = cells.isna().to_numpy() | empty
+    return gaps
+
+
+def with_values(column: pd.Series, where: np.ndarray, values: np.ndarray, coding: Coding) -> Any:
+    """The column with `values` in some cells, and its dtype if that can hold them."""
+    dtype, new = column.dtype, _decoded(values, coding)
+    if coding.levels is None:
+        new = _as_cells(values, dtype)
+    elif isinstance(dtype, pd.CategoricalDtype):
+        lacking = [level for level in dict.fromkeys(new) if level not in dtype.categories]
+        dtype = column.cat.add_categories(lacking).dtype if lacking else dtype
+    cells = column.to_numpy(dtype=object, copy=True)
+    cells[where] = new
+    return _typed(cells, dtype).set_axis(column.index)
