@@ -73,8 +73,8 @@ def _floor_problems(
     return [
         f"The prior fights the data's scale: {_called(block, names, j)} runs from "
         f"{data.low[j]:.4g} to {data.high[j]:.4g}, and the default prior widens clusters that are "
-        "under about a millionth of that. If the extreme values are codes or mistakes, make them NaN. "
-        "If not, give the variances a prior of your own, with Prior(variance=...)."
+        "under about a millionth of that. If the extreme values are codes or mistakes, make them "
+        "NaN. If not, give the variances a prior of your own, with Prior(variance=...)."
         for j in often(inflated & (beta.floor > 2 * data.gap**2))[:1]
     ]
 

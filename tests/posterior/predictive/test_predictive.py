@@ -8,6 +8,7 @@ from scipy import stats
 import pymcmix
 from pymcmix.posterior.predictive import checks
 from pymcmix.posterior.predictive.statistics import choose_statistics
+from pymcmix.posterior.scales import Scale
 from pymcmix.results.container import groups_of
 from tests.posterior.invented import on_the_line, scattered, table, with_draws, without_rows
 
@@ -80,16 +81,16 @@ def test_arviz_draws_the_replicates(p, gaps):
 
 def test_built_in_statistics_match_scipy_and_pandas():
     data = table(3, gaps=True)
-    found = {
-        name: f(data.to_numpy()[None])[0] for name, f in choose_statistics(None, 3, True).items()
-    }
+    scales = [*map(Scale, data)]
+    chosen = choose_statistics(None, scales, True)
+    found = {name: statistic.of(data.to_numpy()[None])[0] for name, statistic in chosen.items()}
     for name in ("mean", "min", "median", "max"):
         assert_allclose(found[name], data.agg(name))
     assert_allclose(found["sd"], data.std(ddof=0))
     assert_allclose(found["skewness"], stats.skew(data, nan_policy="omit"))
     assert_allclose(found["kurtosis"], stats.kurtosis(data, fisher=False, nan_policy="omit"))
     complete = table(2)
-    correlation = choose_statistics("correlation", 2, True)["correlation"]
+    correlation = choose_statistics("correlation", scales[:2], True)["correlation"].of
     assert_allclose(correlation(complete.to_numpy()[None]), complete.corr().iloc[0, 1] ** 2)
 
 
