@@ -117,7 +117,7 @@ def plot_density(
         _curve(marginal(result, [j]), rows.in_columns([j]), x, prob, simultaneous)
         for j in positions
     ]
-    axes, keys = style.panels(ax, len(positions)), {}
+    axes, keys = style.panels(ax, len(positions)), dict[str, Any]()
     band = f"{percent(prob)}{' simultaneous' if simultaneous else ''} band"
     for panel, j, (points, values, exposures) in zip(axes, positions, curves, strict=True):
         own = replace(rows, values=tables[0]).in_columns([j])

@@ -61,7 +61,7 @@ def plot_selection(selection: Selection, *, ax: Any = None) -> Axes:
         top = {"color": GREY, "transform": ax.get_xaxis_transform(), "clip_on": False}
         entries.append((ax.plot(lost, np.ones(len(lost)), "^", **top)[0], "collapsed"))
 
-    name_axis(ax.xaxis, "number of components, K", counts=True)
+    name_axis(ax.xaxis, Scale("number of components, K", discrete=True))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(f"{title} ({better} is better)")
     legend(ax, entries)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -64,9 +64,9 @@ def name_axis(axis: Axis, scale: Scale) -> None:
     if scale.levels is not None:
         ticks = range(0, len(scale.levels), math.ceil(len(scale.levels) / _MOST_TICKS))
         names = [plain(scale.levels[at]) for at in ticks]
-        crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > _CROWDED_LETTERS
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axis.set_ticks(ticks, names, **slant)
+        crowded = isinstance(axis, XAxis) and len(names) * max(map(len, names)) > _CROWDED_LETTERS
+        slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        axis.set_ticks(ticks, names, **(slant if crowded else {}))
     elif scale.discrete:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=_STEPS, min_n_ticks=1))
 

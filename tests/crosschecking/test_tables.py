@@ -27,7 +27,7 @@ def test_samplers_agree_on_weighted_rows():
     check = pymcmix.crosscheck(model, data, ["gibbs", "reference"], weights="n", **options)
     assert check.ok, check
     held = data.dropna(subset="height")
-    mu = check.details.loc["mu[0, height]", "gibbs"]
+    mu = check.details.loc["mu[0]"].loc["gibbs"]
     assert abs(mu["mean"] - np.average(held["height"], weights=held["n"])) < mu["sd"] / 4
     with pytest.raises(ValueError, match="no second sampler"):
         pymcmix.crosscheck(model, data.drop(columns="n"), weights=data["n"] / 3)

@@ -153,6 +153,19 @@ def test_an_interval_is_never_taken_for_a_measurement():
         pymcmix.cdf(idata, pd.Interval(170, np.inf), columns="height")
 
 
+def test_the_grid_reaches_past_a_limit_of_censoring():
+    heights = pymcmix.censor(COMPLETE[["height"]], lower=160, upper=166)
+    curve = pymcmix.density(tables.invented(heights))["mean"]
+    assert np.trapezoid(curve, curve.index) > 0.98
+
+
+def test_rows_on_dask_are_not_taken_for_the_positions_of_levels():
+    dd = pytest.importorskip("dask.dataframe")
+    data = pd.DataFrame({"colour": [1, 2, 3] * 4})
+    with pytest.raises(TypeError, match="by categories.*compute"):
+        pymcmix.membership(tables.invented(data), dd.from_pandas(data))
+
+
 def test_whole_weights_are_repeated_rows():
     data, _ = KINDS["whole weights"]
     weighted, written = (

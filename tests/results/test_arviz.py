@@ -24,6 +24,11 @@ KINDS = {
     "gaps and labels": (pymcmix.multivariate(3), GAPS, {"labels": IRIS["species"][::5]}),
     "sparse": (pymcmix.multivariate(pymcmix.Sparse(5), covariance="shared"), TABLE, {}),
     "unknown": (pymcmix.univariate(pymcmix.Unknown(6)), TABLE[COLUMN], {}),
+    "mixed": (
+        pymcmix.mixture(3),
+        GAPS.assign(species=IRIS["species"].where(TABLE[COLUMN] > 1)),
+        {},
+    ),
 }
 
 
@@ -50,3 +55,19 @@ def test_the_listed_calls(kind):
     below = replicated["posterior_predictive"]["y"].to_numpy().reshape(-1, len(y)) <= y.to_numpy()
     plain = (softmax(-likelihood, axis=0) * below).sum(axis=0)
     assert np.median(np.abs(np.asarray(names["pit"]) - plain)) < 0.01
+
+
+def test_summaries_and_replicates_of_weighted_categories():
+    import arviz as az
+
+    counts = (TABLE > TABLE.median()).value_counts().reset_index()
+    idata = quick_fit(pymcmix.latent_class(2), counts, weights="count")
+    assert len(az.summary(idata, var_names=["w", "p"])) == 2 + 2 * 8
+    assert np.size(az.loo(idata, pointwise=True).pareto_k) == len(TABLE)
+    replicated = pymcmix.posterior_predictive(idata, draws=20, random_seed=1).sel(feature=COLUMN)
+    assert replicated["observed_data"]["y"].mean() == (TABLE > TABLE.median())[COLUMN].mean()
+    plt.switch_backend("agg")
+    try:
+        (az.plot_ppc if az.__version__.startswith("0.") else az.plot_ppc_dist)(replicated)
+    finally:
+        plt.close("all")

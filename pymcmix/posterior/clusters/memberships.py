@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.frames import as_rows, is_dask
+from pymcmix.data.frames import as_rows, is_dask, refuse_dask
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks
 from pymcmix.posterior.columns import matching_positions, rows_for
@@ -90,6 +90,8 @@ def _answer(result: Result, data: Any, n_occupied: int | None, *, best: bool) ->
         answer = _table(Mixtures.of(result), result.components, rows, best)
         answer.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
         return answer
+    if any(c.levels is not None or c.exposure is not None for c in result.rows.codings):
+        refuse_dask(data, "Classifying rows by categories, or by counts with exposures or trials,")
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=False)

@@ -14,7 +14,7 @@ from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
 
 _DRAWS = 100
-_TAIL = 0.001
+_TAIL, _CENSORED_TAIL = 0.001, 0.005
 _MARGINS = np.linspace(0.05, 0.5, 10)  # Beyond the data, as shares of their range.
 _NOTICEABLE_WEIGHT = 0.005
 
@@ -104,6 +104,10 @@ def grid(result: Result, column: int, size: int, exposure: float | None = None) 
     start, stop = scale.origin, scale.origin + (scale.period or 0)
     if scale.period is None:
         start, stop = _span(mixtures, one.spec.summary.low[0], one.spec.summary.high[0])
+    if one.rows.bounds is not None:  # The data do not show how far censored values reach.
+        below, above = np.isinf(one.rows.bounds[:, 0]).any(axis=0)
+        start = min(start, mixtures.pooled().quantile(_CENSORED_TAIL)[0]) if below else start
+        stop = max(stop, mixtures.pooled().quantile(1 - _CENSORED_TAIL)[0]) if above else stop
     if scale.positive:
         start = max(start, float(mixtures.pooled().quantile(_TAIL / 10)[0]))
         start = min(start, one.spec.summary.low[0])

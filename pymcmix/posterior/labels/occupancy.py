@@ -17,7 +17,8 @@ def component_sizes(result: Result) -> np.ndarray:
         return draws.size
     rng = np.random.default_rng(0)  # The answer is then a function of the result, as it is above.
     if not len(rows):
-        return rng.multinomial(result.spec.summary.n, draws.w / draws.w.sum(axis=-1, keepdims=True))
+        n = round(result.spec.summary.n)
+        return rng.multinomial(n, draws.w / draws.w.sum(axis=-1, keepdims=True))
     mixtures, informative, k = Mixtures.of(result), rows.informative, draws.w.shape[-1]
     if rows.weights is not None:
         parts = slices(len(mixtures), len(rows) * k, _CELLS)

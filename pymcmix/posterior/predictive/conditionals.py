@@ -81,6 +81,11 @@ def _jobs(mixtures: Mixtures, rows: Rows) -> list[np.ndarray]:
     return [each[some] for each in alike for some in slices(len(each), cells, 2 * CHUNK_CELLS)]
 
 
+def _by_row(gaps: ScalarMixtures, shape: tuple[int, ...]) -> ScalarMixtures:
+    """From arrays that broadcast to (M, m, n), to (n, m, M)."""
+    return gaps.map(lambda array: np.broadcast_to(array, shape).T)
+
+
 @dataclass(frozen=True, eq=False)
 class _Terms:
     """The M `components` of all draws, and which of them are `slight`."""
@@ -104,12 +109,12 @@ class _Terms:
                     if wanted[:, j].any():
                         found[j] = self._of_levels(shares[..., wanted[:, j]], p)
                 continue
-            missing = np.isnan(rows.values[0, own]) if block.joint else asked
+            missing = np.isnan(rows.values[0, own]) if block.joint else np.asarray(asked)
             components = {name: array[kept] for name, array in self.components.items()}
             law = block.law_of_gaps(components, missing)(rows.in_columns(own))
-            shape = len(kept), missing.sum(), len(rows)
-            gaps = ScalarMixtures(w[kept, None], law)
-            gaps = gaps.map(lambda array, shape=shape: np.broadcast_to(array, shape).T)  # type: ignore[misc]
+            gaps = _by_row(
+                ScalarMixtures(w[kept, None], law), (len(kept), missing.sum(), len(rows))
+            )
             for place, j in enumerate(np.compress(missing, own).tolist()):
                 if wanted[:, j].any():
                     some = gaps[np.flatnonzero(wanted[:, j]), place]

@@ -1,5 +1,7 @@
 """`fill`, `impute` and `predict` on tables of any families."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,10 @@ from pandas.testing import assert_frame_equal
 from scipy import integrate, stats
 
 import pymcmix
+from pymcmix.results.draws import Draws
+from pymcmix.results.packing import unpack
 from tests.posterior import tables
-from tests.posterior.invented import scattered, table
+from tests.posterior.invented import on_the_line, scattered, table
 from tests.posterior.tables import CENSORED, COMPLETE, FAMILIES, GAPS, LEVELS, result_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Every value is missing")
@@ -157,6 +161,46 @@ def test_a_gap_beside_an_interval_is_averaged_over_it():
     assert within_error(drawn, expected)
     mean = pymcmix.fill(result_of("intervals"), row)["income"].item()
     assert abs(mean - expected) < 4 * drawn.std() / np.sqrt(500)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pd.Series(pd.arrays.IntervalArray.from_breaks([150, 160, 170, 180], "left")),
+        pd.Series([pd.Interval(150, 160), 165.5, pd.Interval(170, np.inf)]),
+        pd.cut(pd.Series([155, 165, 175]), [150, 160, 170, 180]),
+        pd.Series([155.1, 165.2, 175.3], dtype="float32"),
+    ],
+    ids=["whole ends", "objects", "bins", "float32"],
+)
+def test_measurements_of_any_type_come_back(cells):
+    data = cells.to_frame("height")
+    idata = tables.invented(data)
+    assert_frame_equal(pymcmix.fill(idata), data)
+    filled = pymcmix.fill(idata, data.reindex(range(4)))["height"].tolist()
+    assert filled[:3] == cells.tolist()
+    assert getattr(filled[3], "mid", filled[3]) == pytest.approx(167.2, abs=0.5)
+
+
+def test_a_stray_component_does_not_rule_a_log_normal_mean():
+    result = unpack(result_of("income"))
+    mu = np.broadcast_to([[1.0], [40.0]], (*tables.W.shape, 1))
+    w = np.broadcast_to([1 - 1e-6, 1e-6], tables.W.shape)
+    result = replace(result, draws=Draws(w, result.draws.parameters | {"mu": mu}))
+    assert pymcmix.fill(result, [np.nan]).iloc[0, 0] == pytest.approx(np.exp(1.125), rel=1e-4)
+
+
+def test_a_median_fills_a_gap_that_has_no_mean():
+    assert pymcmix.fill(on_the_line([1], [3], [1], df=1), [np.nan]).iloc[0, 0] == pytest.approx(3)
+
+
+def test_the_result_of_em_averages_over_an_interval_too():
+    result = unpack(result_of("intervals"))
+    single = replace(result, draws=result.draws.take(np.s_[:1, :1]))
+    row = CENSORED.head(1).assign(height=[pd.Interval(170, np.inf)], income=np.nan)
+    drawn = pd.concat(pymcmix.fill(single, row.iloc[[0] * 500], draws=8, random_seed=0))["income"]
+    mean = pymcmix.fill(single, row)["income"].item()
+    assert abs(mean - drawn.mean()) < 4 * drawn.std() / np.sqrt(500)
 
 
 def test_predict_ignores_the_target_however_it_is_given():
