@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymcmix.plots.style import BLUE, GREY, INK, VERMILION, legend, name_axis, one_axes
+from pymcmix.posterior.scales import Scale
 from pymcmix.selection.criteria import CRITERIA, Selection
 
 _ERRORS = {

@@ -162,7 +162,7 @@ def test_the_grid_reaches_past_a_limit_of_censoring():
 def test_rows_on_dask_are_not_taken_for_the_positions_of_levels():
     dd = pytest.importorskip("dask.dataframe")
     data = pd.DataFrame({"colour": [1, 2, 3] * 4})
-    with pytest.raises(TypeError, match="by categories.*compute"):
+    with pytest.raises(TypeError, match=r"by categories.*compute"):
         pymcmix.membership(tables.invented(data), dd.from_pandas(data))
 
 

@@ -60,12 +60,13 @@ def test_the_listed_calls(kind):
 def test_summaries_and_replicates_of_weighted_categories():
     import arviz as az
 
-    counts = (TABLE > TABLE.median()).value_counts().reset_index()
+    large = TABLE.gt(TABLE.median())
+    counts = large.value_counts().reset_index()
     idata = quick_fit(pymcmix.latent_class(2), counts, weights="count")
     assert len(az.summary(idata, var_names=["w", "p"])) == 2 + 2 * 8
     assert np.size(az.loo(idata, pointwise=True).pareto_k) == len(TABLE)
     replicated = pymcmix.posterior_predictive(idata, draws=20, random_seed=1).sel(feature=COLUMN)
-    assert replicated["observed_data"]["y"].mean() == (TABLE > TABLE.median())[COLUMN].mean()
+    assert replicated["observed_data"]["y"].mean() == large[COLUMN].mean()
     plt.switch_backend("agg")
     try:
         (az.plot_ppc if az.__version__.startswith("0.") else az.plot_ppc_dist)(replicated)
