@@ -129,10 +129,10 @@ def test_angles_keep_to_the_turn_that_the_data_use():
 @pytest.mark.parametrize("method", ["parameters", "stephens", "ecr", "mean"])
 def test_directions_near_midnight_summarise_well_after_relabelling(method):
     result = unpack(result_of("hour"))
-    # Half a turn apart, so that unaligned draws are stored on both sides of the cut.
+    # Half a turn apart, so that the swapped draws are stored on both sides of the cut.
     direction = result.draws.parameters["direction"] + np.array([[0], [7]])
     draws = replace(result.draws, parameters=result.draws.parameters | {"direction": direction})
-    order = np.broadcast_to([[[0, 1]], [[1, 0]]], draws.w.shape)
+    order = np.tile([[1, 0], [0, 1], [0, 1]], (2, 4, 1))
     raw = pack(replace(result, draws=draws.permuted(order)))
     found = pymcmix.relabel(raw, method, random_seed=0)["posterior"]["direction"]
     assert found.std(["chain", "draw"]).max() < 0.5
