@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymcmix.plots.style import BLUE, GREY, INK, VERMILION, legend, name_axis, one_axes
+from pymcmix.posterior.scales import Scale
 from pymcmix.selection.criteria import CRITERIA, Selection
 
 _ERRORS = {
@@ -61,7 +62,7 @@ def plot_selection(selection: Selection, *, ax: Any = None) -> Axes:
         top = {"color": GREY, "transform": ax.get_xaxis_transform(), "clip_on": False}
         entries.append((ax.plot(lost, np.ones(len(lost)), "^", **top)[0], "collapsed"))
 
-    name_axis(ax.xaxis, "number of components, K", counts=True)
+    name_axis(ax.xaxis, Scale("number of components, K", discrete=True))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(f"{title} ({better} is better)")
     legend(ax, entries)
