@@ -4,12 +4,13 @@
 out, and `OTHERS`. Both map a name to an `Example`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from pymcmix import MixtureModel
 from pymcmix.families import REGISTRY
@@ -23,10 +24,14 @@ ROWS = 37
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A model of one family with a fixed K, and (n, p) values for it, of which some are lost."""
+    """A model of one family with a fixed K, and (n, p) values for it, of which some are lost.
+
+    Its columns are numbered, and any (n,) `exposure` is one more, of that name.
+    """
 
     model: MixtureModel
     complete: np.ndarray
+    exposure: np.ndarray | None = None
 
     @cached_property
     def y(self):
@@ -37,8 +42,21 @@ class Example:
         return np.where(lost, np.nan, self.complete)
 
     @cached_property
+    def data(self):
+        return (
+            self.y if self.exposure is None else pd.DataFrame(self.y).assign(exposure=self.exposure)
+        )
+
+    @cached_property
+    def problem(self):
+        return pose(self.model, self.data)
+
+    @property
     def spec(self):
-        return pose(self.model, self.y).spec
+        return self.problem.spec
+
+    def rows(self, labels, **changes):
+        return replace(self.problem.rows, labels=labels, **changes)
 
     @property
     def block(self):
@@ -62,15 +80,18 @@ class Example:
         k, p, rng = self.spec.n_components, self.spec.n_features, np.random.default_rng(1)
         root = rng.normal(0, 0.5, (k, p, p))
         cov = root @ root.mT + np.eye(p) / 2
-        parameters = self.block.from_moments(rng.normal(0, 0.5, (k, p)), cov, cov[:1])
+        means = rng.normal(0, 0.5, (k, self.block.n_coordinates))
+        parameters = self.block.from_moments(means, cov, cov[:1])
+        if "dispersion" in parameters:
+            parameters["dispersion"] = rng.lognormal(size=(k, p))
         return rng.dirichlet(np.full(k, 5)), self.block.inside(parameters)
 
     @cached_property
     def log_terms(self):
-        return naive_log_terms(self.spec, self.y, self.labels, *self.point)
+        return naive_log_terms(self.spec, self.rows(self.labels), *self.point)
 
-    def kernels(self, y, labels):
-        return Kernels(self.spec, y, labels, *self.point)
+    def kernels(self, rows):
+        return Kernels(self.spec, rows, *self.point)
 
 
 def gathered(*kinds):

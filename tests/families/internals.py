@@ -15,15 +15,15 @@ from pymcmix.kernels.runtime.lanes import LANES
 from pymcmix.model.compiled import compile_model
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.samplers.reference.sweep import Gibbs, State
-from tests.proof.internals import bare_rows
 
 
 class Kernels:
-    """A model of one block on (n, p) values, at one draw. `theta` is the block's (K, P) of it."""
+    """A model of one block on some rows, at one draw. `theta` is the block's (K, P) of it."""
 
-    def __init__(self, spec, y, labels, w, parameters, seed=0):
-        self.spec, (self.block,), self.rows = spec, spec.blocks, bare_rows(y, labels)
-        self.model, self.packed = compile_model(spec, family.SIGNATURES), spec.pack_rows(self.rows)
+    def __init__(self, spec, rows, w, parameters, seed=0):
+        self.spec, (self.block,), self.rows = spec, spec.blocks, rows
+        self.packed = spec.pack_rows(rows)
+        self.model = compile_model(spec, family.SIGNATURES, self.packed.singly(drawn=True))
         self.draw, self.rng = spec.pack(w, parameters), np.random.default_rng(seed)
         self.theta = self.draw[len(w) :].reshape(len(w), -1)
 
@@ -74,26 +74,28 @@ class Kernels:
         return np.zeros(len(self.theta) * self.block.sizes.stats)
 
     def _empty_latent(self):
-        lines = 1 + self.block.n_features + self.block.sizes.latent
+        lines = 1 + self.block.sizes.lines + self.block.sizes.latent
         return np.zeros((lines, self.packed.n + LANES))
 
 
-def twin_log_terms(spec, y, labels, w, parameters):
+def twin_log_terms(spec, rows, w, parameters):
     """The reference sampler's (n, K) ``log w_k f_k(y_i)``."""
-    return Gibbs(spec, bare_rows(y, labels)).log_allocation(State(np.log(w), parameters)).T
+    return Gibbs(spec, rows).log_allocation(State(np.log(w), parameters)).T
 
 
-def twin_log_joint(spec, y, labels, w, parameters):
-    return Gibbs(spec, bare_rows(y, labels)).log_joint(State(np.log(w), parameters))
+def twin_log_joint(spec, rows, w, parameters):
+    return Gibbs(spec, rows).log_joint(State(np.log(w), parameters))
 
 
-def graph_log_densities(model, y, labels, values):
+def graph_log_densities(model, y, labels, values, weights=None):
     """Each variable's log density in the PyMC model: with ``z`` in `values`, the explicit one."""
     from pymc.model.transform.conditioning import remove_value_transforms
 
     from pymcmix.families.graphs.laws import INTERPRETED
 
-    plain = remove_value_transforms(model.build(y, "z" not in values, labels=labels))
+    plain = remove_value_transforms(
+        model.build(y, "z" not in values, labels=labels, weights=weights)
+    )
     outputs, inputs = plain.logp(plain.basic_RVs, sum=False), plain.value_vars
     function = plain.compile_fn(outputs, inputs=inputs, on_unused_input="ignore", mode=INTERPRETED)
     return dict(zip([each.name for each in plain.basic_RVs], function(values), strict=True))
@@ -121,7 +123,7 @@ def _log_predictives(model, x, segments, z, theta, stats, slots, rng):
         family.collapse(block, part, len(slots))
     for s in range(len(segments)):
         for i in range(segments[s, START], segments[s, STOP]):
-            span = span_of(block, x, segments[s], i, np.intp(1))
+            span = span_of(block, x, segments[s], i, np.intp(1), np.bool_(False))
             work[TERM + z[i], 0], work[PICK, 0] = 0.0, z[i]
             if block[family.ABSORB]:
                 family.forecast(block, part, span, slots, work)

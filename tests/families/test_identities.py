@@ -11,7 +11,7 @@ from tests.families.examples import gathered
 from tests.families.internals import graph_log_densities, twin_log_joint, twin_log_terms
 from tests.families.oracles import naive_statistics
 from tests.proof.cases import EVERY_CASE
-from tests.proof.exactness import SMALL
+from tests.proof.exactness import EVERY_SMALL
 
 EXAMPLES = gathered("CONJUGATE", "OTHERS")
 every_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
@@ -23,7 +23,7 @@ def test_a_registered_family_has_examples_and_proofs(family):
     wanted = {
         f"an example with gaps in tests/families/{family}/examples.py": with_gaps,
         "a case in tests/proof/cases.py": [case.spec for case in EVERY_CASE.values()],
-        "a case in tests/proof/exactness.py": [small.spec for small in SMALL.values()],
+        "a case in tests/proof/exactness.py": [small.spec for small in EVERY_SMALL.values()],
     }
     for what, specs in wanted.items():
         assert [family] in [[b.name for b in spec.blocks] for spec in specs], f"Add {what}."
@@ -31,7 +31,7 @@ def test_a_registered_family_has_examples_and_proofs(family):
 
 @every_example
 def test_the_compiled_density_is_scipys(example):
-    kernels = example.kernels(example.y, example.labels)
+    kernels = example.kernels(example.rows(example.labels))
     (density, membership, _), expected = kernels.answers(), special.logsumexp(example.log_terms, 1)
     np.testing.assert_allclose(density, expected, rtol=1e-10)
     np.testing.assert_allclose(membership, special.softmax(example.log_terms, 1), atol=1e-10)
@@ -40,13 +40,13 @@ def test_the_compiled_density_is_scipys(example):
 
 @every_example
 def test_so_is_the_twins(example):
-    found = twin_log_terms(example.spec, example.y, example.labels, *example.point)
+    found = twin_log_terms(example.spec, example.rows(example.labels), *example.point)
     np.testing.assert_allclose(found, example.log_terms, rtol=1e-10)
 
 
 @every_example
 def test_so_is_the_graphs_and_all_three_have_one_prior(example):
-    (w, parameters), y, labels = example.point, example.y, example.labels
+    (w, parameters), y, labels = example.point, example.data, example.labels
     values = {"w": w, **example.spec.variables(parameters)}
     found = graph_log_densities(example.model, y, np.where(labels < 0, None, labels), values)
     rows = found.pop("y")
@@ -54,43 +54,62 @@ def test_so_is_the_graphs_and_all_three_have_one_prior(example):
 
     log_prior = sum(value.sum() for value in found.values())
     assert found["w"] == pytest.approx(stats.dirichlet.logpdf(w, example.spec.concentration))
-    assert example.kernels(y, labels).log_prior() == pytest.approx(log_prior, abs=1e-8)
-    twin = twin_log_joint(example.spec, y, labels, w, parameters)
+    assert example.kernels(example.rows(labels)).log_prior() == pytest.approx(log_prior, abs=1e-8)
+    twin = twin_log_joint(example.spec, example.rows(labels), w, parameters)
     assert twin - rows.sum() == pytest.approx(log_prior, abs=1e-8)
 
 
 def expected_statistics(example):
     """Entries that are zero in every component are ones that the family does not use."""
     shares = special.softmax(example.log_terms, axis=1)
-    return naive_statistics(example.block, example.y, shares, example.point[1])
+    return naive_statistics(example.block, example.rows(None), shares, example.point[1])
 
 
 @every_example
 def test_expected_statistics_are_naive_sums(example):
     expected = expected_statistics(example)
-    found = example.kernels(example.y, example.labels).gather(expected=True)[1]
+    found = example.kernels(example.rows(example.labels)).gather(expected=True)[1]
     used = expected.any(axis=0)
     np.testing.assert_allclose(found[:, used], expected[:, used], rtol=1e-9, atol=1e-9)
     assert found[:, -1].sum() == pytest.approx(len(example.y))
 
 
-@every_example
-def test_drawn_statistics_average_to_them(example):
-    kernels, expected = example.kernels(example.y, example.labels), expected_statistics(example)
+def assert_average_to(kernels, expected):
     drawn = np.array([kernels.gather(expected=False)[1] for _ in range(1500)])
     used = expected.any(axis=0)
-    assert (np.abs(drawn.mean(axis=0) - expected) < 5 * stats.sem(drawn))[:, used].all()
+    # What never varied may only be rare, so the error is at least that of one event.
+    error = np.where(np.ptp(drawn, axis=0) > 0, stats.sem(drawn), 1 / len(drawn))
+    assert (np.abs(drawn.mean(axis=0) - expected) < 5 * error)[:, used].all()
+
+
+@every_example
+def test_drawn_statistics_average_to_them(example):
+    assert_average_to(example.kernels(example.rows(example.labels)), expected_statistics(example))
+
+
+@every_example
+def test_a_weight_counts_as_that_many_rows(example):
+    rows = example.rows(example.labels, weights=1.0 + np.arange(len(example.y)) % 5)
+    kernels = example.kernels(rows)
+    (value, found), (wanted, sums) = (
+        each.gather(True) for each in (kernels, example.kernels(rows.repeated()))
+    )
+    used = expected_statistics(example).any(axis=0)
+    assert value == pytest.approx(wanted, rel=1e-11)
+    np.testing.assert_allclose(found[:, used], sums[:, used], rtol=1e-9, atol=1e-9)
+    assert kernels.gather(False)[0] == pytest.approx(wanted, rel=1e-11)
+    assert_average_to(kernels, sums * used)
 
 
 @every_example
 def test_maximise_ends_at_a_maximum(example):
     z, block = example.allocation(), example.block
-    kernels = example.kernels(example.y, z)
+    kernels = example.kernels(example.rows(z))
     for _ in range(1000):
         kernels.maximise()
 
     def log_likelihood(theta):
-        terms = twin_log_terms(example.spec, example.y, z, example.point[0], block.unpack(theta))
+        terms = twin_log_terms(example.spec, example.rows(z), example.point[0], block.unpack(theta))
         return terms.max(axis=1).sum()
 
     best, free = log_likelihood(kernels.theta), 0
@@ -115,5 +134,9 @@ def test_parameters_survive_packing_and_naming(example):
     }
     for back in (block.unpack(theta), block.parameters(variables), block.checked(variables, ())):
         assert back.keys() == parameters.keys()
+        if block.name == "von_mises":
+            back["direction"] = (
+                back["direction"] + block.period / 2
+            ) % block.period - block.period / 2
         for name, values in parameters.items():
             np.testing.assert_allclose(back[name], values, rtol=1e-11, atol=1e-12)

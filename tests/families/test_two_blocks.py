@@ -7,12 +7,11 @@ from scipy import optimize, special, stats
 import pymcmix
 from tests.families.internals import graph_log_densities, twin_log_joint
 from tests.families.oracles import indexed, naive_log_terms
-from tests.families.two_blocks import TwoBlocks
 from tests.proof import cases
-from tests.proof.internals import pose, unpack
+from tests.proof.internals import bare_rows, pose, unpack
 from tests.support import quick_fit
 
-MODEL = TwoBlocks(2, cases.CONJUGATE_WISHART, multivariate=True, rate=cases.GAMMA)
+MODEL = cases.two_blocks(2, 3, cases.CONJUGATE_WISHART, cases.GAMMA)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +29,7 @@ def test_every_sampler_and_graph_has_the_product_of_the_blocks(y):
     assert idata["posterior"]["feature"].to_numpy().tolist() == [1, 2]
     spec, draw = pose(MODEL, y).spec, unpack(idata).draws.take((0, 0))
     w, parameters = draw.w, draw.parameters
-    terms = naive_log_terms(spec, y, None, w, parameters)
+    terms = naive_log_terms(spec, bare_rows(y), w, parameters)
     rows = special.logsumexp(terms, axis=1)
     log_prior = stats.dirichlet.logpdf(w, [0.7, 0.7])
     for k in range(2):
@@ -42,7 +41,7 @@ def test_every_sampler_and_graph_has_the_product_of_the_blocks(y):
 
     np.testing.assert_allclose(idata["log_likelihood"]["y"][0, 0], rows, atol=1e-10)
     assert draw.stats["lp"] == joint
-    assert twin_log_joint(spec, y, None, w, parameters) == joint
+    assert twin_log_joint(spec, bare_rows(y), w, parameters) == joint
     summed = graph_log_densities(MODEL, y, None, {"w": w, **parameters})
     np.testing.assert_allclose(summed["y"], rows, atol=1e-10)
     assert sum(value.sum() for value in summed.values()) == joint
@@ -62,7 +61,9 @@ def test_em_finds_the_maximum_that_an_optimiser_does(y):
         return -special.logsumexp(terms, axis=0).sum()
 
     best = optimize.minimize(minus_log_likelihood, [0.7, 0.7, 2, 0, 2.5, 0, 0])
-    found = pymcmix.em(TwoBlocks(2), np.c_[count, x], 20, random_seed=0, progressbar=False)
+    found = pymcmix.em(
+        cases.two_blocks(2, 2), np.c_[count, x], 20, random_seed=0, progressbar=False
+    )
     assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
     assert found.n_parameters == 7
     expected = np.r_[special.expit(best.x[0]), np.exp(best.x[1:3]), best.x[3:5], np.exp(best.x[5:])]

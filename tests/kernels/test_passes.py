@@ -7,7 +7,7 @@ from scipy import special
 from pymcmix import multivariate
 from tests.families.internals import Kernels
 from tests.families.oracles import naive_log_terms, naive_statistics
-from tests.proof.internals import pose
+from tests.proof.internals import bare_rows, pose
 
 K = 3
 
@@ -37,7 +37,7 @@ def example(n, p, diagonal, gaps, df):
         y[rng.random((n, p)) < 0.25] = np.nan
         labels = np.where(rng.random(n) < 0.2, rng.integers(K, size=n), -1)
     parameters = {"mu": rng.normal(size=(K, p)), "cov": cov * np.eye(p) if diagonal else cov}
-    return spec, y, labels, rng.dirichlet(np.ones(K)), parameters
+    return spec, bare_rows(y, labels), rng.dirichlet(np.ones(K)), parameters
 
 
 def wanted(statistics, p, diagonal):
@@ -48,10 +48,10 @@ def wanted(statistics, p, diagonal):
 
 
 def test_likelihood_memberships_and_expected_statistics(example, p, diagonal):
-    (spec, y, *_, parameters), kernels = example, Kernels(*example)
+    (spec, rows, *_, parameters), kernels = example, Kernels(*example)
     terms = naive_log_terms(*example)
     log_density, membership = special.logsumexp(terms, axis=1), special.softmax(terms, axis=1)
-    expected = naive_statistics(spec.blocks[0], y, membership, parameters)
+    expected = naive_statistics(spec.blocks[0], rows, membership, parameters)
     log_likelihood, got = kernels.gather(expected=True)
     assert log_likelihood == pytest.approx(log_density.sum(), rel=1e-12)
     np.testing.assert_allclose(wanted(got, p, diagonal), expected, atol=1e-9)
@@ -71,7 +71,8 @@ def test_drawn_statistics_average_to_the_expected_ones(example, p, diagonal):
 
 
 def test_latent_values_are_those_behind_the_statistics(example, p, diagonal):
-    spec, y, *_, parameters = example
+    spec, rows, _, parameters = example
+    y = rows.values
     got, (z, *completed, u) = Kernels(*example).latent()
     completed, seen = np.transpose(completed), ~np.isnan(y)
     np.testing.assert_array_equal(completed[seen], spec.summary.scale(y)[seen])

@@ -7,12 +7,15 @@ import numpy as np
 from tests.proof.exactness import BATCHES
 from tests.proof.geweke import quantities, ranks
 from tests.proof.internals import pose
+from tests.proof.tables import TABLE
 from tests.proof.verdict import Verdict
 from tests.support import mean_and_error
 
 
 def rows_for(case, n):
     """A problem with the case's prior, and n rows in two groups so close that plain sweeps mix."""
+    if case.table:
+        return pose(case.model, TABLE.iloc[np.arange(n) % len(TABLE)].reset_index(drop=True))
     rng = np.random.default_rng(n)
     y = rng.normal(size=(n, case.p)) + 2.5 * (np.arange(n)[:, None] % 3 == 1)
     for block, own in case.spec:
@@ -37,6 +40,6 @@ def agreement(problem, draws, expected):
 
 def _series(problem, draws):
     rows = problem.rows
-    y = np.nan_to_num(rows.values[None, :4])
-    found = quantities(problem.spec, draws, y, labelled=rows.labels is not None)
+    y = np.nan_to_num(rows.values[None, :4], nan=1)
+    found = quantities(problem.spec, draws, y, rows.labels is not None, rows.exposures[:4])
     return found | {"occupied": np.count_nonzero(draws.size[0], axis=-1)}

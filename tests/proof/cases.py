@@ -12,20 +12,23 @@ from pymcmix import (
     Unknown,
     location,
     location_scale,
+    mixture,
     multivariate,
     ordered_means,
     poisson,
     univariate,
 )
+from pymcmix.families import Poisson
 from pymcmix.priors import ConjugateNormal, Gamma, InverseGamma, InverseWishart, Normal
-from tests.families.two_blocks import TwoBlocks
-from tests.proof.internals import pose
+from tests.proof.internals import bare_rows, pose
+from tests.proof.tables import TABLE, model_of
 
 # Presets are scaled to these rows, and then stay fixed. The steps between values are wide, so
 # that the floor on beta cuts off much of its prior.
 ANCHOR = np.array([[-1.0, 2.0, 0.5], [-0.8, 0.0, 1.5], [0.3, 3.0, -0.5], [1.4, 0.4, 0.2]])
 COUNTS = np.array([[0.0, 3, 1], [2, 0, 1], [9, 1, 0], [4, 2, 5]])
 SCALE = [[4, 1.8], [1.8, 1]]
+BAND = np.array([[1, 0.7, 0.4], [0.7, 1, 0.7], [0.4, 0.7, 1]])
 
 # v = 3, shape != scale and a scale that is not diagonal: misprints hide at the usual values.
 CONJUGATE = Prior(0.7, ConjugateNormal(1, 3), InverseGamma(3, 1.5))
@@ -44,6 +47,13 @@ NORMAL_WISHART = Prior(mean=Normal([1, -1], [2, 0.5]), variance=InverseWishart(1
 GAMMA = Gamma(2.5, 0.6)
 GAMMA_COLUMNS = Gamma([3, 0.7], [0.5, 0.4])
 GAMMA_EACH = Gamma([1.5, 4, 9], [2, 1.2, 0.8])
+CUTS = np.array([-np.inf, 0.3, 1.8, np.inf])
+
+
+def two_blocks(count, p, prior=None, rate=None, df=None):
+    """The first of p columns is a count, so that the blocks are not in the table's order."""
+    columns = {0: Poisson(rate)} | dict.fromkeys(range(1, p), "normal")
+    return mixture(count, columns, prior=prior, df=df)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +61,8 @@ class Case:
     """A model, and the form of the data to simulate from it.
 
     The first `labelled` rows show their component, and the (row, column) cells in `gaps` are lost.
+    Of those in `coarse`, all that is known is between which `CUTS` they lie. The model of a `table`
+    is of columns of `TABLE`, whose exposures its rows have.
     """
 
     model: MixtureModel
@@ -58,11 +70,23 @@ class Case:
     n: int = 4
     labelled: int = 0
     gaps: tuple[tuple[int, int], ...] = ()
+    coarse: tuple[tuple[int, int], ...] = ()
+    table: bool = False
 
     @cached_property
-    def spec(self):
+    def _anchored(self):
         anchor = ANCHOR if type(self.model) is MixtureModel else COUNTS
-        return pose(self.model, anchor[:, : self.p]).spec
+        return pose(self.model, TABLE if self.table else anchor[:, : self.p])
+
+    @property
+    def spec(self):
+        return self._anchored.spec
+
+    @cached_property
+    def exposure(self):
+        if not self.table:
+            return np.ones((self.n, self.p))
+        return np.nan_to_num(self._anchored.rows.exposures[: self.n], nan=1)
 
     def with_gaps(self, y):
         """A copy of (..., n, p) rows, with NaN in the gaps."""
@@ -71,9 +95,20 @@ class Case:
             y[..., row, column] = np.nan
         return y
 
-    def labels(self, z):
-        """What is known of the (n,) components."""
-        return np.where(np.arange(self.n) < self.labelled, z, -1) if self.labelled else None
+    def shown(self, y):
+        """What is known of (..., n, p) rows: their values, and the ends of any intervals."""
+        y, bounds = self.with_gaps(y), np.full((*y.shape, 2), np.nan)
+        for row, column in self.coarse:
+            ends = CUTS[np.searchsorted(CUTS, y[..., row, column])[..., None] + [-1, 0]]
+            bounds[..., row, column, :] = ends
+            y[..., row, column] = ends.mean(axis=-1, where=np.isfinite(ends))
+        return y, bounds if self.coarse else None
+
+    def rows(self, y, z):
+        """What a sampler sees of (n, p) values and their (n,) components."""
+        values, bounds = self.shown(y)
+        labels = np.where(np.arange(self.n) < self.labelled, z, -1) if self.labelled else None
+        return bare_rows(values, labels, bounds=bounds, exposure=self.exposure)
 
 
 GAPS = ((0, 0), (1, 1), (1, 2), (3, 2))
@@ -142,9 +177,38 @@ COUNT_CASES = {
     ),
     "poisson, unknown": Case(poisson(Unknown(4, rate=3), rate=GAMMA_COLUMNS), p=2),
     # One row has no count, one nothing else, and one half of the normal block.
-    "two blocks, gaps": Case(TwoBlocks(2, multivariate=True, rate=GAMMA), p=3, gaps=GAPS),
-    "two blocks, unknown": Case(TwoBlocks(Unknown(4), CONJUGATE, df=4), p=2),
+    "two blocks, gaps": Case(two_blocks(2, 3, rate=GAMMA), p=3, gaps=GAPS),
+    "two blocks, unknown": Case(two_blocks(Unknown(4), 2, CONJUGATE, df=4), p=2),
 }
-EVERY_CASE = CASES | COUNT_CASES
+
+# Given the indicators blocks are independent, so one case proves several families.
+TABLE_CASES = {
+    "conjugate families": Case(model_of(2, "grade deaths claims"), gaps=GAPS, table=True),
+    "overdispersed, angle": Case(model_of(2, "hour visits"), gaps=GAPS[:2], table=True),
+    "intervals, log-normal": Case(
+        model_of(2, "height income", prior=NORMAL_WISHART),
+        gaps=((3, 0),),
+        coarse=((0, 0), (0, 1), (1, 0), (1, 1), (2, 0), (3, 1)),
+        table=True,
+    ),
+}
+SLOW_CASES = {
+    "categorical": Case(model_of(3, "grade flag"), labelled=2, table=True),
+    "binomial": Case(model_of(Sparse(3, alpha=1.5), "deaths heads"), table=True),
+    "negative binomial": Case(model_of(Unknown(3), "visits calls"), gaps=GAPS[:2], table=True),
+    "von Mises": Case(model_of(Unknown(3), "hour wind"), gaps=GAPS[:2], table=True),
+    "three intervals": Case(
+        multivariate(2, prior=Prior(mean=Normal(1, 1), variance=InverseWishart(9, 1 + 5 * BAND))),
+        p=3,
+        coarse=((0, 0), (0, 1), (0, 2), (1, 0), (1, 2), (2, 1)),
+    ),
+    "intervals, diagonal": Case(
+        multivariate(Unknown(3), prior=CONJUGATE_DIAGONAL, covariance="diagonal"),
+        p=2,
+        coarse=((0, 0), (0, 1), (1, 1)),
+    ),
+}
+USUAL_CASES = CASES | COUNT_CASES | TABLE_CASES
+EVERY_CASE = USUAL_CASES | SLOW_CASES
 # For long runs. Every Poisson prior can be enumerated, which finds more in less time.
 LONG_CASES = CASES | {"two blocks, gaps": COUNT_CASES["two blocks, gaps"]}

@@ -1,6 +1,7 @@
-"""The exact posterior of a few rows under a fully conjugate prior, by visiting every allocation.
+"""The exact posterior of a few rows, by visiting every allocation.
 
-Given z the blocks are independent, and each family's oracle integrates its own parameters out.
+Given z the blocks are independent, and each family's oracle integrates its own parameters out,
+in closed form or by quadrature.
 
     exact = enumerate_posterior(pose(model, data).spec, values)     # values: (n, p)
     exact.log_evidence, exact.count, exact.occupied, exact.together
@@ -12,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from tests.families.oracles import oracle
+from tests.families.oracles import oracle, within
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ def count_occupied(z):
     return 1 + np.count_nonzero(np.diff(np.sort(z, axis=-1), axis=-1), axis=-1)
 
 
-def enumerate_posterior(spec, values, labels=None):
-    """The posterior under a specification whose every prior is conjugate.
+def enumerate_posterior(spec, values, labels=None, exposure=1.0):
+    """The posterior under a specification whose normal block, if any, is conjugate.
 
     `labels` are component numbers, negative where unknown.
     """
@@ -66,7 +67,10 @@ def enumerate_posterior(spec, values, labels=None):
         known = [-1] * len(y) if labels is None else labels
         z = np.array(list(product(*[range(k) if label < 0 else [label] for label in known])))
 
-    log_likelihood = sum(oracle(block).log_marginal(block, y[:, own], z) for block, own in spec)
+    log_likelihood = sum(
+        oracle(block).log_marginal(block, y[:, own], z, within(exposure, own))
+        for block, own in spec
+    )
     log_joint = _log_prior(spec, z, by_partition) + log_likelihood[:, None]
     log_evidence = logsumexp(log_joint)
     joint = np.exp(log_joint - log_evidence)

@@ -15,12 +15,12 @@ from pymcmix import (
     multivariate,
     poisson,
 )
-from tests.families.two_blocks import TwoBlocks
 from tests.proof import cases
 from tests.proof.enumeration import enumerate_posterior
 from tests.proof.internals import pose
 from tests.proof.runs import long_run, short_reference_runs
 from tests.proof.simulation import log_terms
+from tests.proof.tables import TABLE, model_of
 from tests.proof.verdict import Verdict
 from tests.support import mean_and_error
 
@@ -34,6 +34,7 @@ POINTS = {
     "normal": np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]]),
     "poisson": np.array([[0.0, 3], [4, 0], [10, 2]]),
 }
+_WHOLE_ROWS = [0, 3, 7]  # Those of `TABLE` that have no gap.
 LABELS = (0, None, None, None, 1, None, 1, None)
 LENGTH = {"gibbs": 12_000, "relaxation": 6000, "split_merge": 6000, "jump": 6000}
 
@@ -47,7 +48,7 @@ def with_gaps(y):
 
 @dataclass(frozen=True, eq=False)
 class Small:
-    """A fully conjugate model with a few rows. Each label is its component's number."""
+    """A model that can be enumerated, with a few rows. Each label is its component's number."""
 
     model: MixtureModel
     data: np.ndarray
@@ -63,7 +64,7 @@ class Small:
 
     @property
     def gaps(self):
-        return bool(np.isnan(self.data).any())
+        return bool(np.isnan(self.problem.rows.values).any())
 
     @property
     def labelled(self):
@@ -72,22 +73,32 @@ class Small:
     @cached_property
     def exact(self):
         rows = self.problem.rows
-        return enumerate_posterior(self.problem.spec, rows.values, rows.labels)
+        return enumerate_posterior(self.problem.spec, rows.values, rows.labels, rows.exposures)
 
     @cached_property
     def points(self):
+        if self.data is TABLE:
+            return self.problem.rows.values[_WHOLE_ROWS]
         points = np.empty((3, self.problem.spec.n_features))
         for block, own in self.problem.spec:
             points[:, own] = POINTS[block.name][:, : len(own)]
         return points
+
+    @property
+    def exposure(self):
+        """That of the `points`."""
+        return self.problem.rows.exposures[_WHOLE_ROWS]
 
     @cached_property
     def predictive(self):
         """The density at `points`, as the evidence with one more row over that without it."""
         spec, rows = self.problem.spec, self.problem.rows
         labels = None if rows.labels is None else np.append(rows.labels, -1)
-        longer = [np.vstack([rows.values, x]) for x in self.points]
-        log_evidence = [enumerate_posterior(spec, y, labels).log_evidence for y in longer]
+        longer = [
+            (np.vstack([rows.values, x]), labels, np.vstack([rows.exposures, exposure]))
+            for x, exposure in zip(self.points, self.exposure, strict=True)
+        ]
+        log_evidence = [enumerate_posterior(spec, *each).log_evidence for each in longer]
         return np.exp(np.array(log_evidence) - self.exact.log_evidence)
 
 
@@ -119,11 +130,21 @@ SMALL = {
     "poisson, labels": Small(poisson(3, rate=cases.GAMMA), TALLIES, LABELS),
     "poisson, sparse": Small(poisson(Sparse(5, alpha=1), rate=cases.GAMMA), TALLY),
     "poisson, unknown": Small(poisson(Unknown(5, rate=3), rate=cases.GAMMA_COLUMNS), TALLIES),
-    "two blocks": Small(TwoBlocks(3, cases.CONJUGATE_WISHART, True, rate=cases.GAMMA), BOTH),
+    "two blocks": Small(cases.two_blocks(3, 3, cases.CONJUGATE_WISHART, cases.GAMMA), BOTH),
     "two blocks, gaps, unknown": Small(
-        TwoBlocks(Unknown(4), cases.CONJUGATE, rate=cases.GAMMA), with_gaps(BOTH[:, :2])
+        cases.two_blocks(Unknown(4), 2, cases.CONJUGATE, cases.GAMMA), with_gaps(BOTH[:, :2])
     ),
 }
+TABLES = {
+    "categorical": Small(model_of(3, "grade flag"), TABLE),
+    "binomial": Small(model_of(2, "deaths heads"), TABLE),
+    "negative binomial": Small(model_of(2, "visits calls"), TABLE),
+    "von Mises": Small(model_of(2, "hour wind"), TABLE),
+    "every family, unknown": Small(
+        model_of(Unknown(4), "hour flag calls heads claims income", prior=cases.CONJUGATE), TABLE
+    ),
+}
+EVERY_SMALL = SMALL | TABLES
 
 
 def sample(small, problem, sampler, effort=1):
@@ -148,7 +169,7 @@ def compare(small, draws):
     if not spec.exchangeable or small.labels:
         events["in the first"] = (z == 0, exact.expect(lambda z: z == 0))
 
-    density = np.exp(log_terms(spec, draws, small.points)).sum(axis=-1)
+    density = np.exp(log_terms(spec, draws, small.points, small.exposure)).sum(axis=-1)
     scores = scores_against("density", density, small.predictive)
     for name, (happened, probability) in events.items():
         common = np.abs(probability - 0.5) < 0.5 - _RARE

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.families.oracles import indexed, oracle
+from tests.families.oracles import indexed, oracle, within
 from tests.proof.simulation import draw_prior, draw_rows, join, log_terms, take
 from tests.proof.verdict import Verdict
 
@@ -19,17 +19,16 @@ STEPS = {"reference": 12, "gibbs": 6, "relaxation": 4, "split_merge": 4, "jump":
 
 
 def geweke(case, sampler, chains, steps, seed=0):
-    """Compare `sampler(spec, rng)`, a function ``(y, labels, state) -> state``, with the model."""
+    """Compare `sampler(spec, rng)`, a function ``(rows, state) -> state``, with the model."""
     rng = np.random.default_rng(seed)
     spec = case.spec
     expected = _from_the_model(case, 40 * chains)
     transition = sampler(spec, rng)
     current, visited, rows = draw_prior(spec, chains, rng), [], []
     for _ in range(steps):
-        y, z = draw_rows(spec, current, case.n, rng)
-        seen = case.with_gaps(y)
+        y, z = draw_rows(spec, current, case.n, rng, case.exposure)
         current = join(
-            [transition(seen[c], case.labels(z[c]), take(current, [c])) for c in range(chains)]
+            [transition(case.rows(y[c], z[c]), take(current, [c])) for c in range(chains)]
         )
         visited.append(current)
         rows.append(y)
@@ -52,30 +51,34 @@ def geweke(case, sampler, chains, steps, seed=0):
 def _from_the_model(case, size):
     rng = np.random.default_rng(size)
     prior = draw_prior(case.spec, size, rng)
-    return _measure(case, prior, draw_rows(case.spec, prior, case.n, rng)[0])
+    return _measure(case, prior, draw_rows(case.spec, prior, case.n, rng, case.exposure)[0])
 
 
 def _measure(case, draws, y):
     # What was hidden from the sampler goes with the old parameters, not the new.
-    return quantities(case.spec, draws, np.nan_to_num(case.with_gaps(y)), case.labelled)
+    return quantities(
+        case.spec, draws, np.nan_to_num(case.shown(y)[0], nan=1), case.labelled, case.exposure
+    )
 
 
 class View(NamedTuple):
     """Of D draws: the (D, K) mask of components `present`, each row's (D, n) `likeliest` one, and
-    a few `chosen` by name in a way that does not depend on arbitrary labels.
+    a few `chosen` by name in a way that does not depend on arbitrary labels; and the block's
+    `exposure`.
     """
 
     present: np.ndarray
     likeliest: np.ndarray
     chosen: dict
+    exposure: np.ndarray | float
 
 
-def quantities(spec, draws, y, labelled=False):
+def quantities(spec, draws, y, labelled=False, exposure=1.0):
     """Named (D,) functions of the parameters and of the (D, n, p) or (1, n, p) rows."""
     w, parameters = draws.w[0], indexed(draws.parameters, 0)
     count = draws.stats.get("n_components", np.full((1, len(w)), spec.n_components))[0]
     present = np.arange(spec.n_components) < count[:, None]
-    terms = log_terms(spec, draws, y[None])[0]
+    terms = log_terms(spec, draws, y[None], exposure)[0]
     found = {
         "K": count,
         "mean log w": np.log(np.maximum(w, 1e-300)).mean(axis=1, where=present),
@@ -86,8 +89,9 @@ def quantities(spec, draws, y, labelled=False):
     else:
         chosen = {"first": 0, "last": -1}
     found |= {f"{name} w": w[np.arange(len(w)), k] for name, k in chosen.items()}
-    view = View(present, terms.argmax(axis=2), chosen)
+    likeliest = terms.argmax(axis=2)
     for block, own in spec:
+        view = View(present, likeliest, chosen, within(exposure, own))
         found |= oracle(block).quantities(block, parameters, y[..., own], view)
     # Rounding makes ties of what differs only by floating-point error, such as weights of 1.
     return {name: np.round(values, 9) for name, values in found.items()}

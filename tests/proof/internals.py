@@ -1,8 +1,10 @@
 """The proofs' one way into the package's samplers. Draws are in the user's units."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from pymcmix.data.rows import Rows
 from pymcmix.fitting.finishing import with_indicators
@@ -38,14 +40,25 @@ __all__ = [
 ]
 
 
-def bare_rows(y, labels=None):
+def bare_rows(y, labels=None, **others):
     """(n, p) values and their components' numbers, negative where unknown. Nothing is checked."""
-    return Rows(y, None, None, labels=labels)
+    return Rows(y, *map(_numbered, y.shape), labels=labels, **others)
 
 
-def reference_sweeps(spec, y, labels, start, sweeps, rng):
+_numbered = cache(pd.RangeIndex)
+
+
+def fitted_to(spec, rows):
+    """The same prior, for other rows: a negative binomial counts in a table of their values."""
+    if not any(block.name == "negative_binomial" for block in spec.blocks):
+        return spec
+    blocks = [b.tabulated(own) if hasattr(b, "tables") else b for b, own in spec.split(rows)]
+    return replace(spec, blocks=tuple(blocks))
+
+
+def reference_sweeps(spec, rows, start, sweeps, rng):
     """Where the reference sampler is after that many sweeps from one draw."""
-    gibbs, state = Gibbs(spec, bare_rows(y, labels)), State.of(start, 0)
+    gibbs, state = Gibbs(spec, rows), State.of(start, 0)
     for _ in range(sweeps):
         state, _ = gibbs.sweep(state, rng)
     parameters = {name: values[None, None] for name, values in state.parameters.items()}
@@ -58,11 +71,15 @@ def add_indicators(problem, draws, rng):
 
 
 class Compiled:
-    """One chain of the compiled sampler, from one draw."""
+    """One chain of the compiled sampler, from one draw.
 
-    def __init__(self, spec, y, labels, start, rng):
-        self.spec, self.rows = spec, bare_rows(y, labels)
-        self.chain = Chain(spec, spec.pack_rows(self.rows), start, rng)
+    Weighted rows take part in split-merge moves only if they are also `written_out`.
+    """
+
+    def __init__(self, spec, rows, start, rng, written_out=False):
+        self.spec, self.rows = fitted_to(spec, rows), rows
+        copies = self.spec.pack_rows(rows.repeated()) if written_out else None
+        self.chain = Chain(self.spec, self.spec.pack_rows(rows), start, rng, copies)
 
     def advance(self, sweeps, moves):
         self.chain.advance(sweeps, moves)

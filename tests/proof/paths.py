@@ -62,11 +62,11 @@ def usual_runs(cases, samplers, *arguments):
     ]
 
 
+def slow(runs):
+    return [pytest.param(*run, marks=pytest.mark.slow) for run in runs]
+
+
 def long_runs(cases, together, *arguments):
     """The same, marked slow. Each sampler in `together` covers sets of that many branches."""
     chosen = {sampler: covering(cases, sampler, size) for sampler, size in together.items()}
-    return [
-        pytest.param(*run, marks=pytest.mark.slow)
-        for run in usual_runs(cases, together, *arguments)
-        if run[0] in chosen[run[1]]
-    ]
+    return slow(run for run in usual_runs(cases, together, *arguments) if run[0] in chosen[run[1]])

@@ -19,33 +19,40 @@ from tests.proof.simulation import join
 _THIN = {"gibbs": 10, "relaxation": 9, "split_merge": 1, "jump": 1, "partitioned": 1}
 
 
-def long_run(problem, sampler, length, seed=0):
-    """`length` draws, with their indicators."""
+def long_run(problem, sampler, length, seed=0, weighted=None):
+    """`length` draws, with their indicators. A compiled chain may run on `weighted` rows."""
     rng = np.random.default_rng(seed)
     start = dispersed_starts(problem, 1, rng)
     if sampler == "reference":
-        options = Options(draws=length, tune=100, chains=1, thin=1, seed=seed, keep_indicators=True)
-        return sample_reference(problem, start, options).draws
-    return add_indicators(problem, compiled_run(problem, sampler, start, length, rng), rng)
+        options = Options(draws=length, tune=100, chains=1, thin=1, seed=seed)
+        return add_indicators(problem, sample_reference(problem, start, options).draws, rng)
+    own = problem if weighted is None else replace(problem, rows=weighted)
+    return add_indicators(problem, compiled_run(own, sampler, start, length, rng), rng)
 
 
 def short_reference_runs(problem, exact, chains, length):
     """Chains that start from `exact` allocations, so that slow mixing cannot pass for an error."""
-    rng, spec, y = np.random.default_rng(0), problem.spec, problem.rows.values
+    rng, spec, rows = np.random.default_rng(0), problem.spec, problem.rows
     origin = dispersed_starts(problem, 1, rng)
     origin = replace(origin, w=np.ones_like(origin.w))
-    # Given every label, a sweep draws the parameters exactly. The rest fill in gaps.
-    sweeps = 1 + 10 * np.isnan(y).any()
+    # Given every label, a sweep draws conjugate parameters exactly, unless it must fill in gaps.
+    sliced = {"negative_binomial", "von_mises"} & {block.name for block in spec.blocks}
+    sweeps = 11 if sliced or np.isnan(rows.values).any() else 1
     allocations = rng.choice(exact.z, chains, p=exact.probability)
-    starts = [reference_sweeps(spec, y, z, origin, sweeps, rng) for z in allocations]
-    options = Options(draws=length, tune=0, chains=chains, thin=1, keep_indicators=True)
-    return sample_reference(problem, join(starts, axis=0), options).draws
+    starts = [
+        reference_sweeps(spec, replace(rows, labels=z), origin, sweeps, rng) for z in allocations
+    ]
+    options = Options(draws=length, tune=0, chains=chains, thin=1)
+    return add_indicators(
+        problem, sample_reference(problem, join(starts, axis=0), options).draws, rng
+    )
 
 
 def compiled_run(problem, sampler, start, length, rng):
     """`length` draws from the compiled sampler, after a warm-up of plain sweeps from `start`."""
     spec, rows = problem.spec, problem.rows.without_blanks()
-    chain = Compiled(spec, rows.values, rows.labels, start, rng).advance(500, Moves())
+    written_out = sampler == "split_merge" and rows.weights is not None
+    chain = Compiled(spec, rows, start, rng, written_out).advance(500, Moves())
     moves = {
         "split_merges": 6 * (sampler == "split_merge"),
         "relaxation": -0.7 * (sampler in ("relaxation", "partitioned")),

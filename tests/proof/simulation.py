@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.families.oracles import indexed, oracle
+from tests.families.oracles import indexed, oracle, within
 from tests.proof.internals import Draws
 
 
@@ -17,22 +17,25 @@ def draw_prior(spec, size, rng):
     return take(join(kept), slice(size))
 
 
-def draw_rows(spec, draws, n, rng):
+def draw_rows(spec, draws, n, rng, exposure=1.0):
     """(D, n, p) rows and their (D, n) components, one data set for each draw."""
     w = draws.w[0]
     z = (w.cumsum(axis=1)[:, None, :-1] < rng.random((len(w), n, 1))).sum(axis=2)
     components = indexed(draws.parameters, (0, np.arange(len(w))[:, None], z))
     y = np.empty((*z.shape, spec.n_features))
     for block, own in spec:
-        y[..., own] = oracle(block).draw_values(block, components, rng)
+        y[..., own] = oracle(block).draw_values(block, components, rng, within(exposure, own))
     return y, z
 
 
-def log_terms(spec, draws, y):
+def log_terms(spec, draws, y, exposure=1.0):
     """(C, D, n, K) ``log w_k f_k(y_i)``, for (n, p) or (C, D, n, p) rows without gaps."""
-    within = (oracle(b).log_density(b, draws.parameters, y[..., own]) for b, own in spec)
+    blocks = (
+        oracle(b).log_density(b, draws.parameters, y[..., own], within(exposure, own))
+        for b, own in spec
+    )
     with np.errstate(divide="ignore"):
-        return np.log(draws.w)[:, :, None] + sum(within)
+        return np.log(draws.w)[:, :, None] + sum(blocks)
 
 
 def take(draws, index):

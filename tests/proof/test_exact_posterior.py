@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pymcmix
-from tests.proof.exactness import LINE, SMALL, Small, compare, sample
+from tests.proof.exactness import EVERY_SMALL, LINE, SMALL, TABLES, Small, compare, sample
 from tests.proof.internals import unpack
-from tests.proof.paths import long_runs, usual_runs
+from tests.proof.paths import long_runs, slow, usual_runs
 from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS
 from tests.proof.verdict import Verdict
@@ -16,6 +16,8 @@ WITH_COUNTS = [name for name in SMALL if name.startswith(("poisson", "two blocks
 NORMAL = {name: small for name, small in SMALL.items() if name not in WITH_COUNTS}
 RUNS = [
     *usual_runs(SMALL, SAMPLERS, 1),
+    *usual_runs(TABLES, ["gibbs", "split_merge", "jump"], 1),
+    *slow(usual_runs(TABLES, ["reference", "relaxation"], 1)),
     *long_runs(SMALL, {name: 3 for name in SAMPLERS if name != "reference"}, 10),
     # The reference sampler takes as long as all the others together.
     *long_runs(NORMAL | {"poisson, gaps": SMALL["poisson, gaps"]}, {"reference": 1}, 10),
@@ -24,7 +26,7 @@ RUNS = [
 
 @pytest.mark.parametrize(("name", "sampler", "effort"), RUNS)
 def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
-    small = SMALL[name]
+    small = EVERY_SMALL[name]
     verdict = compare(small, sample(small, small.problem, sampler, effort))
     assert verdict.passed, verdict
 
@@ -36,9 +38,9 @@ def test_so_does_a_chain_on_partitioned_rows(name):
 
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", [*SMALL, "every family, unknown"])
 def test_so_does_fit_with_the_moves_that_it_chooses(name):
-    small = SMALL[name]
+    small = EVERY_SMALL[name]
     idata = pymcmix.fit(small.model, small.data, labels=small.labels, **OPTIONS)
     verdict = compare(small, unpack(idata).draws)
     assert verdict.passed, verdict
@@ -55,9 +57,9 @@ def test_ordered_means_are_the_unordered_ones_sorted(sampler):
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", WITH_COUNTS)
+@pytest.mark.parametrize("name", [*WITH_COUNTS, *TABLES])
 def test_the_evidence_is_the_enumerated_one(name):
-    small = SMALL[name]
+    small = EVERY_SMALL[name]
     options = {"labels": small.labels, "particles": 400, "random_seed": 0, "progressbar": False}
     found = pymcmix.evidence(small.model, small.data, **options)
     verdict = Verdict({"evidence": (found.log_evidence - small.exact.log_evidence) / found.se}, 20)

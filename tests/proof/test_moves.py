@@ -9,7 +9,7 @@ from functools import lru_cache
 import pytest
 
 from tests.proof.agreement import agreement, rows_for
-from tests.proof.cases import EVERY_CASE, LONG_CASES
+from tests.proof.cases import CASES, COUNT_CASES, EVERY_CASE, LONG_CASES
 from tests.proof.paths import long_runs, usual_runs
 from tests.proof.runs import long_run
 
@@ -17,7 +17,7 @@ LENGTH = 3000
 MOVES = ("relaxation", "split_merge", "jump")
 # Forty rows fill several vectors, and are dealt in larger batches.
 RUNS = [
-    *usual_runs(EVERY_CASE, MOVES, 9, LENGTH),
+    *usual_runs(CASES | COUNT_CASES, MOVES, 9, LENGTH),
     *long_runs(LONG_CASES, dict.fromkeys(MOVES, 2), 9, 25 * LENGTH),
     *long_runs(LONG_CASES, dict.fromkeys(MOVES, 1), 40, 25 * LENGTH),
 ]

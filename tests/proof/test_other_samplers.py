@@ -6,7 +6,6 @@ import pytest
 
 from pymcmix import Prior, Sparse, poisson
 from pymcmix.priors import InverseGamma, Normal
-from tests.families.two_blocks import TwoBlocks
 from tests.proof import cases, planting
 from tests.proof.agreement import agreement, rows_for
 from tests.proof.cases import Case
@@ -22,7 +21,7 @@ MODELS = {
     "gaps, labels, sparse": Case(
         poisson(Sparse(3, alpha=3), rate=cases.GAMMA), p=3, labelled=2, gaps=cases.GAPS
     ),
-    "two blocks": Case(TwoBlocks(2, NORMAL, rate=cases.GAMMA), p=2, gaps=((0, 0), (1, 1))),
+    "two blocks": Case(cases.two_blocks(2, 2, NORMAL, cases.GAMMA), p=2, gaps=((0, 0), (1, 1))),
 }
 # Compiling a graph takes most of the time, so each of PyMC's samplers leaves one model out.
 RUNS = [

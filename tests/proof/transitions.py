@@ -1,4 +1,4 @@
-"""Each sampler as ``sampler(spec, rng)``, which gives a function ``(y, labels, state) -> state``.
+"""Each sampler as ``sampler(spec, rng)``, which gives a function ``(rows, state) -> state``.
 
 Every move that the compiled sampler can add to its sweeps is a sampler of its own here.
 """
@@ -8,7 +8,7 @@ from tests.proof.simulation import draw_prior
 
 
 def reference(spec, rng):
-    return lambda y, labels, start: reference_sweeps(spec, y, labels, start, 1, rng)
+    return lambda rows, start: reference_sweeps(spec, rows, start, 1, rng)
 
 
 def gibbs(spec, rng):
@@ -29,9 +29,9 @@ def jump(spec, rng):
     """Jumps and nothing else. The proposal comes from a pilot chain that never sees the state."""
     origin = draw_prior(spec, 1, rng)
 
-    def transition(y, labels, start):
-        moves = Moves(jumps=150, proposal=Compiled(spec, y, labels, origin, rng).proposal(100))
-        return Compiled(spec, y, labels, start, rng).draws(1, moves)
+    def transition(rows, start):
+        moves = Moves(jumps=150, proposal=Compiled(spec, rows, origin, rng).proposal(100))
+        return Compiled(spec, rows, start, rng).draws(1, moves)
 
     return transition
 
@@ -44,8 +44,8 @@ def applies(move, spec):
 
 
 def _sweeps(spec, rng, sweeps, moves):
-    def transition(y, labels, start):
-        return Compiled(spec, y, labels, start, rng).advance(sweeps, moves).state()
+    def transition(rows, start):
+        return Compiled(spec, rows, start, rng).advance(sweeps, moves).state()
 
     return transition
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymcmix import location, location_scale, multivariate
+from pymcmix import location, location_scale, mixture, multivariate
 from tests.families.examples import ROWS, Example
 from tests.proof import cases
 
@@ -18,6 +18,10 @@ CONJUGATE = {
         multivariate(3, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE
     ),
     "shared": Example(multivariate(2, prior=cases.CONJUGATE_WISHART, covariance="shared"), PLANE),
+    "log-normal": Example(
+        mixture(2, {0: "lognormal", 1: "normal"}, prior=cases.CONJUGATE_WISHART),
+        np.c_[np.exp(LINE), PLANE[:, 1]],
+    ),
 }
 OTHERS = {
     "default": Example(multivariate(2), VALUES),

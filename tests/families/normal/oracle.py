@@ -22,22 +22,29 @@ def draw_prior(block, size, rng):
     return drawn if beta is None else drawn | {"beta": np.repeat(beta[:, None], k, axis=1)}
 
 
-def draw_values(block, own, rng):
+def draw_values(block, own, rng, exposure):
     mu = own["mu"]
     noise = (np.linalg.cholesky(own["cov"]) @ rng.normal(size=(*mu.shape, 1)))[..., 0]
     if block.df is not None:
         noise *= np.sqrt(block.df / rng.chisquare(block.df, size=(*mu.shape[:-1], 1)))
-    return mu + noise
+    return np.exp(mu + noise, out=mu + noise, where=block.logs)
 
 
-def log_density(block, parameters, y):
+def _logged(block, y):
+    """The values on the block's scale, and each row's log Jacobian."""
+    y = np.log(y, out=y.copy(), where=block.logs)
+    return y, -np.nansum(y[..., block.logs], axis=-1)
+
+
+def log_density(block, parameters, y, exposure):
     """A Student-t's is not normalised."""
+    y, slope = _logged(block, y)
     p, df, distance = block.n_features, block.df, _distances(parameters, y)
     kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)
-    return -(np.linalg.slogdet(parameters["cov"])[1][..., None, :] + kernel) / 2
+    return slope[..., None] - (np.linalg.slogdet(parameters["cov"])[1][..., None, :] + kernel) / 2
 
 
-def log_marginal(block, y, z):
+def log_marginal(block, y, z, exposure):
     """Gaps need a diagonal covariance.
 
     Nothing here uses the samplers' updating formulas. Given z, each column of the rows that share a
@@ -47,7 +54,8 @@ def log_marginal(block, y, z):
     assert block.mean.conjugate and block.beta is None and block.df is None and block.eta is None
     owner = np.zeros_like(z) if block.covariance.shared else z
     between_rows = (z[:, :, None] == z[:, None, :]) * block.mean.scale[z, :1] ** 2
-    residual, total = y - block.mean.loc[z], np.zeros(len(z))
+    y, slope = _logged(block, y)
+    residual, total = y - block.mean.loc[z], np.full(len(z), slope.sum())
     for group, j in _matrices(block):
         gaps = np.isnan(y[:, j])
         assert (gaps.all(axis=1) == gaps.any(axis=1)).all()
@@ -64,7 +72,7 @@ def log_marginal(block, y, z):
 
 def quantities(block, parameters, y, view):
     mu, cov, present = parameters["mu"], parameters["cov"], view.present[..., None]
-    each, distance = np.arange(len(mu)), _distances(parameters, y)
+    each, distance = np.arange(len(mu)), _distances(parameters, _logged(block, y)[0])
     variance = cov.diagonal(axis1=2, axis2=3)
     unit = block.mean.scale * (np.sqrt(variance) if block.mean.conjugate else 1)
     found = {
@@ -91,16 +99,17 @@ def quantities(block, parameters, y, view):
     return found
 
 
-def scipy_log_density(block, component, row):
-    seen = ~np.isnan(row)
+def scipy_log_density(block, component, row, exposure):
+    (row, slope), seen = _logged(block, row), ~np.isnan(row)
     if not seen.any():
         return 0.0
     mu, cov = component["mu"][seen], component["cov"][np.ix_(seen, seen)]
-    return stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
+    return slope + stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
 
 
-def statistics(block, component, row):
+def statistics(block, component, row, exposure):
     """In standard units: the scatter's lower triangle, the sum, the mass and the count."""
+    row = _logged(block, row)[0]
     p, df, sd, seen = len(row), block.df, block.summary.sd, ~np.isnan(row)
     cov, d = component["cov"] / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
     precision = np.linalg.inv(cov[np.ix_(seen, seen)])
@@ -125,9 +134,9 @@ def log_prior(block, parameters):
     )
 
 
-def posterior(block, y, z):
+def posterior(block, y, z, exposure):
     """For complete rows, of which every component has some."""
-    loc, v = block.mean.loc.copy(), block.mean.scale.copy()
+    y, loc, v = _logged(block, y)[0], block.mean.loc.copy(), block.mean.scale.copy()
     df, scale = block.variance.df.astype(float), block.variance.scale.astype(float)
     for k in range(block.n_components):
         own, kappa, group = y[z == k], 1 / v[k, 0] ** 2, 0 if block.covariance.shared else k

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pymcmix import Prior, poisson
+from pymcmix import Prior, mixture, poisson
+from pymcmix.families import Poisson
 from tests.families.examples import ROWS, Example
 from tests.proof import cases
 
@@ -14,5 +15,10 @@ CONJUGATE = {
         poisson(3, prior=Prior([1, 2, 0.5]), rate=cases.GAMMA_EACH), VALUES[:, :1]
     ),
     "per column": Example(poisson(3, rate=cases.GAMMA_COLUMNS), VALUES[:, :2]),
+    "exposure": Example(
+        mixture(2, {0: Poisson(cases.GAMMA, "exposure"), 1: Poisson(exposure=0.4)}),
+        VALUES[:, :2],
+        np.linspace(0.5, 3, ROWS),
+    ),
 }
 OTHERS = {}

@@ -6,38 +6,41 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln, xlogy
 
+from tests.families.oracles import by_row, members
+
 
 def draw_prior(block, size, rng):
     return {"rate": stats.gamma(block.a, scale=1 / block.b).rvs((size, *block.a.shape), rng)}
 
 
-def draw_values(block, own, rng):
-    return stats.poisson(own["rate"]).rvs(random_state=rng)
+def draw_values(block, own, rng, exposure):
+    return stats.poisson(own["rate"] * exposure).rvs(random_state=rng)
 
 
-def log_density(block, parameters, y):
-    y, rate = y[..., None, :], parameters["rate"][..., None, :, :]
+def log_density(block, parameters, y, exposure):
+    y, rate = y[..., None, :], parameters["rate"][..., None, :, :] * by_row(exposure)
     return (xlogy(y, rate) - rate - gammaln(y + 1)).sum(axis=-1)
 
 
-def log_marginal(block, y, z):
+def log_marginal(block, y, z, exposure):
     """Nothing here uses the samplers' updating formulas.
 
-    The total of a component's m counts in a column is negative binomial, and given that total they
-    are multinomial with equal shares.
+    The total of a component's counts in a column is negative binomial, and given that total they
+    are multinomial in proportion to their exposures.
     """
-    members = 1.0 * (z[:, None, :] == np.arange(block.n_components)[:, None])
-    totals, m = members @ np.nan_to_num(y), members @ ~np.isnan(y)
+    totals, m = _sums(block, y, z, exposure)
     of_totals = stats.nbinom.logpmf(totals, block.a, block.b / (block.b + m))
     of_shares = gammaln(totals + 1) - xlogy(totals, m)
-    return (of_totals + of_shares).sum(axis=(1, 2)) - np.nansum(gammaln(y + 1))
+    return (of_totals + of_shares).sum(axis=(1, 2)) + np.nansum(xlogy(y, exposure) - gammaln(y + 1))
 
 
 def quantities(block, parameters, y, view):
     rate, present = parameters["rate"], view.present[..., None]
     each, log_rate = np.arange(len(rate)), np.log(rate)
     # The square root steadies a count's variance.
-    residual = np.sqrt(y[:, :, None] + 3 / 8) - np.sqrt(rate[:, None] + 3 / 8)
+    residual = np.sqrt(y[:, :, None] + 3 / 8) - np.sqrt(
+        rate[:, None] * by_row(view.exposure) + 3 / 8
+    )
     nearest = np.take_along_axis(residual, view.likeliest[..., None, None], axis=2)
     found = {
         "mean log rate": log_rate.mean(axis=(1, 2), where=present),
@@ -53,22 +56,26 @@ def quantities(block, parameters, y, view):
     return found
 
 
-def scipy_log_density(block, component, row):
+def scipy_log_density(block, component, row, exposure):
     seen = ~np.isnan(row)
-    return stats.poisson.logpmf(row[seen], component["rate"][seen]).sum()
+    return stats.poisson.logpmf(row[seen], (component["rate"] * exposure)[seen]).sum()
 
 
-def statistics(block, component, row):
-    """Each column's sum, each column's number of values, and the number of rows."""
-    return np.r_[np.nan_to_num(row), ~np.isnan(row), 1]
+def statistics(block, component, row, exposure):
+    """Each column's sum, each column's exposure, and the number of rows."""
+    return np.r_[np.nan_to_num(row), np.where(np.isnan(row), 0, exposure), 1]
 
 
 def log_prior(block, parameters):
     return stats.gamma.logpdf(parameters["rate"], block.a, scale=1 / block.b).sum()
 
 
-def posterior(block, y, z):
-    groups = [y[z == k] for k in range(block.n_components)]
-    sums = [np.nansum(own, axis=0) for own in groups]
-    counts = [np.isfinite(own).sum(axis=0) for own in groups]
-    return replace(block, a=block.a + sums, b=block.b + counts)
+def posterior(block, y, z, exposure):
+    totals, m = _sums(block, y, z, exposure)
+    return replace(block, a=block.a + totals, b=block.b + m)
+
+
+def _sums(block, y, z, exposure):
+    return members(block, z) @ np.nan_to_num(y), members(block, z) @ np.where(
+        np.isnan(y), 0, exposure
+    )
