@@ -21,7 +21,7 @@ def _lattice(size: int, generator: int, dimensions: int) -> np.ndarray:
     return np.column_stack([np.log(weights / weights.sum()), points, padding])
 
 
-# For one, two, three and more such intervals: rule r is ``NODES[EDGES[r] : EDGES[r + 1]]``.
-_RULES = [(1, 1, 0), (16, 1, 1), (55, 34, 2), (127, 29, MOST_CORRELATED - 1)]
+# For one, two, three, four and more such intervals: rule r is ``NODES[EDGES[r] : EDGES[r + 1]]``.
+_RULES = [(1, 1, 0), (16, 1, 1), (55, 34, 2), (127, 29, 3), (509, 146, MOST_CORRELATED - 1)]
 NODES = np.vstack([_lattice(*rule) for rule in _RULES])
 EDGES = np.cumsum([0, *(size for size, _, _ in _RULES)])
