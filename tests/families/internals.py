@@ -7,7 +7,16 @@ import numpy as np
 
 from pymcmix.kernels import family
 from pymcmix.kernels.gibbs.update import log_priors
-from pymcmix.kernels.layout import NO_LATENT, PICK, TERM, latent_span, part_of, span_of
+from pymcmix.kernels.layout import (
+    ABSORBING,
+    COLLAPSING,
+    NO_LATENT,
+    PICK,
+    TERM,
+    latent_span,
+    part_of,
+    span_of,
+)
 from pymcmix.kernels.passes import gather
 from pymcmix.kernels.rows import START, STOP, complete_segment
 from pymcmix.kernels.runtime.compiling import kernel
@@ -119,14 +128,15 @@ def _log_marginal(model, rows, segment, theta, stats, slots, rng):
 def _log_predictives(model, x, segments, z, theta, stats, slots, rng):
     block, part = model.blocks[0], part_of(model, model.blocks[0], theta, stats)
     work, total = model.work, 0.0
-    if block[family.ABSORB]:
+    if block[COLLAPSING] == ABSORBING:
         family.collapse(block, part, len(slots))
     for s in range(len(segments)):
         for i in range(segments[s, START], segments[s, STOP]):
             span = span_of(block, x, segments[s], i, np.intp(1), np.bool_(False))
             work[TERM + z[i], 0], work[PICK, 0] = 0.0, z[i]
-            if block[family.ABSORB]:
+            if block[COLLAPSING] == ABSORBING:
                 family.forecast(block, part, span, slots, work)
+                total += work[TERM + z[i], 0]
                 total += family.absorb(block, part, span, z[i], rng)
             else:
                 family.add_log_predictive(block, part, span, slots, work)

@@ -208,7 +208,6 @@ SLOW_CASES = {
         coarse=((0, 0), (0, 1), (1, 1)),
     ),
 }
-USUAL_CASES = CASES | COUNT_CASES | TABLE_CASES
-EVERY_CASE = USUAL_CASES | SLOW_CASES
+EVERY_CASE = CASES | COUNT_CASES | TABLE_CASES | SLOW_CASES
 # For long runs. Every Poisson prior can be enumerated, which finds more in less time.
 LONG_CASES = CASES | {"two blocks, gaps": COUNT_CASES["two blocks, gaps"]}

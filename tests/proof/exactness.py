@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from pymcmix import (
     MixtureModel,
@@ -34,7 +35,6 @@ POINTS = {
     "normal": np.array([[-1.7, -1.8], [0.8, 0.3], [3.0, 0.2]]),
     "poisson": np.array([[0.0, 3], [4, 0], [10, 2]]),
 }
-_WHOLE_ROWS = [0, 3, 7]  # Those of `TABLE` that have no gap.
 LABELS = (0, None, None, None, 1, None, 1, None)
 LENGTH = {"gibbs": 12_000, "relaxation": 6000, "split_merge": 6000, "jump": 6000}
 
@@ -77,8 +77,8 @@ class Small:
 
     @cached_property
     def points(self):
-        if self.data is TABLE:
-            return self.problem.rows.values[_WHOLE_ROWS]
+        if self._whole_rows is not None:
+            return self._whole_rows.values
         points = np.empty((3, self.problem.spec.n_features))
         for block, own in self.problem.spec:
             points[:, own] = POINTS[block.name][:, : len(own)]
@@ -87,7 +87,13 @@ class Small:
     @property
     def exposure(self):
         """That of the `points`."""
-        return self.problem.rows.exposures[_WHOLE_ROWS]
+        return np.ones_like(self.points) if self._whole_rows is None else self._whole_rows.exposures
+
+    @cached_property
+    def _whole_rows(self):
+        """For a model of `TABLE`, the rows of that which have no gap."""
+        if isinstance(self.data, pd.DataFrame):
+            return pose(self.model, TABLE).rows[TABLE.notna().all(axis=1).to_numpy()]
 
     @cached_property
     def predictive(self):

@@ -38,15 +38,25 @@ def scale_made_diagonal(spec):
 
 
 def gamma_shape(spec):
-    return _with_counts(spec, lambda block: replace(block, a=FACTOR * block.a))
+    return _with_block(spec, "poisson", lambda block: replace(block, a=FACTOR * block.a))
 
 
 def gamma_rate(spec):
-    return _with_counts(spec, lambda block: replace(block, b=FACTOR * block.b))
+    return _with_block(spec, "poisson", lambda block: replace(block, b=FACTOR * block.b))
 
 
 def gamma_rate_as_scale(spec):
-    return _with_counts(spec, lambda block: replace(block, b=1 / block.b))
+    return _with_block(spec, "poisson", lambda block: replace(block, b=1 / block.b))
+
+
+def dirichlet(spec):
+    return _with_block(
+        spec, "categorical", lambda b: replace(b, concentration=FACTOR * b.concentration)
+    )
+
+
+def overdispersed_shape(spec):
+    return _with_block(spec, "negative_binomial", lambda b: replace(b, a=FACTOR * b.a))
 
 
 def _with_variance(spec, changes):
@@ -55,5 +65,5 @@ def _with_variance(spec, changes):
     )
 
 
-def _with_counts(spec, change):
-    return spec.with_blocks(lambda block: change(block) if block.name == "poisson" else block)
+def _with_block(spec, name, change):
+    return spec.with_blocks(lambda block: change(block) if block.name == name else block)

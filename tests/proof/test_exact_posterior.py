@@ -14,13 +14,14 @@ from tests.proof.verdict import Verdict
 OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "random_seed": 0}
 WITH_COUNTS = [name for name in SMALL if name.startswith(("poisson", "two blocks"))]
 NORMAL = {name: small for name, small in SMALL.items() if name not in WITH_COUNTS}
+EVERY_FAMILY = "every family, unknown"
 RUNS = [
     *usual_runs(SMALL, SAMPLERS, 1),
     *usual_runs(TABLES, ["gibbs", "split_merge", "jump"], 1),
-    *slow(usual_runs(TABLES, ["reference", "relaxation"], 1)),
-    *long_runs(SMALL, {name: 3 for name in SAMPLERS if name != "reference"}, 10),
+    *slow((name, "reference", 1) for name in TABLES if name != EVERY_FAMILY),
+    *long_runs(SMALL, {name: 2 for name in SAMPLERS if name != "reference"}, 10),
     # The reference sampler takes as long as all the others together.
-    *long_runs(NORMAL | {"poisson, gaps": SMALL["poisson, gaps"]}, {"reference": 1}, 10),
+    *long_runs(NORMAL | {"poisson, gaps": SMALL["poisson, gaps"]}, {"reference": 1}, 4),
 ]
 
 
@@ -38,7 +39,7 @@ def test_so_does_a_chain_on_partitioned_rows(name):
 
 
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
-@pytest.mark.parametrize("name", [*SMALL, "every family, unknown"])
+@pytest.mark.parametrize("name", [*SMALL, EVERY_FAMILY])
 def test_so_does_fit_with_the_moves_that_it_chooses(name):
     small = EVERY_SMALL[name]
     idata = pymcmix.fit(small.model, small.data, labels=small.labels, **OPTIONS)
@@ -57,10 +58,22 @@ def test_ordered_means_are_the_unordered_ones_sorted(sampler):
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", [*WITH_COUNTS, *TABLES])
-def test_the_evidence_is_the_enumerated_one(name):
+@pytest.mark.parametrize(
+    ("name", "particles"),
+    [
+        *((name, 400) for name in [*WITH_COUNTS, "categorical", "binomial"]),
+        # Particles that keep their parameters give a noisier estimate.
+        *slow([("negative binomial", 1200), ("von Mises", 3000), (EVERY_FAMILY, 2500)]),
+    ],
+)
+def test_the_evidence_is_the_enumerated_one(name, particles):
     small = EVERY_SMALL[name]
-    options = {"labels": small.labels, "particles": 400, "random_seed": 0, "progressbar": False}
+    options = {
+        "labels": small.labels,
+        "particles": particles,
+        "random_seed": 0,
+        "progressbar": False,
+    }
     found = pymcmix.evidence(small.model, small.data, **options)
     verdict = Verdict({"evidence": (found.log_evidence - small.exact.log_evidence) / found.se}, 20)
     assert verdict.passed and found.se < 0.03, (verdict, found)

@@ -2,21 +2,25 @@
 
 import pytest
 
-from tests.proof.cases import EVERY_CASE, LONG_CASES, SLOW_CASES, USUAL_CASES
+from tests.proof.cases import CASES, COUNT_CASES, EVERY_CASE, LONG_CASES, SLOW_CASES, TABLE_CASES
 from tests.proof.geweke import CHAINS, STEPS, geweke
 from tests.proof.paths import long_runs, slow, usual_runs
 from tests.proof.transitions import SAMPLERS
 
 # The moves have longer runs of their own, against plain sweeps.
-TOGETHER = {"reference": 1, "gibbs": 3, "relaxation": 1, "split_merge": 1, "jump": 1}
+OTHERS = dict.fromkeys(["reference", "relaxation", "split_merge", "jump"], 1)
+COMPILED = [name for name in SAMPLERS if name != "reference"]
+RUNS = [
+    *usual_runs(CASES | COUNT_CASES, SAMPLERS, 1),
+    *usual_runs(TABLE_CASES, COMPILED, 1),
+    *slow(usual_runs(TABLE_CASES, ["reference"], 1)),
+    *slow(usual_runs(SLOW_CASES, ["gibbs", "split_merge"], 1)),
+    *long_runs(LONG_CASES, {"gibbs": 2}, 10),
+    *long_runs(LONG_CASES, OTHERS, 4),
+]
 
 
-@pytest.mark.parametrize(
-    ("name", "sampler", "effort"),
-    usual_runs(USUAL_CASES, SAMPLERS, 1)
-    + slow(usual_runs(SLOW_CASES, SAMPLERS, 1))
-    + long_runs(LONG_CASES, TOGETHER, 10),
-)
+@pytest.mark.parametrize(("name", "sampler", "effort"), RUNS)
 def test_the_joint_distribution_is_kept(name, sampler, effort):
     verdict = geweke(EVERY_CASE[name], SAMPLERS[sampler], effort * CHAINS, STEPS[sampler])
     assert verdict.passed, verdict

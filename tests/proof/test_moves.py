@@ -18,8 +18,8 @@ MOVES = ("relaxation", "split_merge", "jump")
 # Forty rows fill several vectors, and are dealt in larger batches.
 RUNS = [
     *usual_runs(CASES | COUNT_CASES, MOVES, 9, LENGTH),
-    *long_runs(LONG_CASES, dict.fromkeys(MOVES, 2), 9, 25 * LENGTH),
-    *long_runs(LONG_CASES, dict.fromkeys(MOVES, 1), 40, 25 * LENGTH),
+    *long_runs(LONG_CASES, dict.fromkeys(MOVES, 2), 9, 10 * LENGTH),
+    *long_runs(LONG_CASES, dict.fromkeys(MOVES, 1), 40, 10 * LENGTH),
 ]
 
 

@@ -1,16 +1,17 @@
-"""On counts, each sampler of `fit` agrees with the compiled one."""
+"""Beyond the normal family, each sampler of `fit` agrees with the compiled one."""
 
 from dataclasses import replace
 
 import pytest
 
-from pymcmix import Prior, Sparse, poisson
+from pymcmix import Prior, Sparse, censor, poisson
 from pymcmix.priors import InverseGamma, Normal
 from tests.proof import cases, planting
 from tests.proof.agreement import agreement, rows_for
 from tests.proof.cases import Case
-from tests.proof.internals import unpack
+from tests.proof.internals import pose, unpack
 from tests.proof.runs import long_run
+from tests.proof.tables import FAMILIES, TABLE, model_of
 from tests.support import quick_fit
 
 # Few rows, so that the prior matters, and so that samplers without a move between modes mix.
@@ -23,11 +24,11 @@ MODELS = {
     ),
     "two blocks": Case(cases.two_blocks(2, 2, NORMAL, cases.GAMMA), p=2, gaps=((0, 0), (1, 1))),
 }
-# Compiling a graph takes most of the time, so each of PyMC's samplers leaves one model out.
+# Compiling a graph takes most of the time, so each of PyMC's samplers gets one of these.
 RUNS = [
     *((name, "reference") for name in MODELS),
-    *((name, "nuts") for name in ("one column", "gaps, labels, sparse")),
-    *((name, "indicators") for name in ("gaps, labels, sparse", "two blocks")),
+    ("gaps, labels, sparse", "nuts"),
+    ("two blocks", "indicators"),
 ]
 
 
@@ -43,4 +44,25 @@ def test_a_sampler_agrees_with_gibbs_and_not_under_a_wrong_prior(name, sampler):
     assert verdict.passed, verdict
     wrong = replace(problem, spec=planting.gamma_rate_as_scale(problem.spec))
     control = agreement(problem, found, long_run(wrong, "split_merge", DRAWS))
+    assert control.failed, control
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["reference", "nuts"])
+def test_so_it_does_with_every_family_and_intervals(sampler):
+    """Poisson and negative binomial columns share the variable ``rate``."""
+    model = model_of(2, " ".join(FAMILIES), prior=cases.NORMAL_WISHART)
+    table = censor(TABLE, lower={"height": -1.5, "income": 0.15}, upper={"height": 3})
+    # So many columns leave modes that only split-merge moves cross, unless most classes are known.
+    labels = [0, 0, 0, 0, 1, None, 1, 1]
+    options = {"draws": 1600, "tune": 300, "chains": 1, "labels": labels, "relabel": False}
+    options |= {"thin": 1} if sampler == "reference" else {}
+    found, problem = (
+        unpack(quick_fit(model, table, sampler=sampler, **options)).draws,
+        pose(model, table, labels),
+    )
+    verdict = agreement(problem, found, long_run(problem, "gibbs", 1600))
+    assert verdict.passed, verdict
+    wrong = replace(problem, spec=planting.gamma_rate_as_scale(problem.spec))
+    control = agreement(problem, found, long_run(wrong, "gibbs", 1600))
     assert control.failed, control

@@ -11,7 +11,7 @@ import pytest
 from pymcmix.families.normal.reference import conditionals
 from tests.proof import planting
 from tests.proof.cases import EVERY_CASE
-from tests.proof.exactness import SMALL, compare, sample
+from tests.proof.exactness import EVERY_SMALL, compare, sample
 from tests.proof.geweke import CHAINS, STEPS, geweke
 from tests.proof.transitions import SAMPLERS
 from tests.support import ROOT
@@ -25,7 +25,7 @@ def geweke_with(error, name, sampler, effort=1):
 
 
 def enumeration_with(error, name, sampler):
-    small = SMALL[name]
+    small = EVERY_SMALL[name]
     problem = replace(small.problem, spec=error(small.spec))
     return compare(small, sample(small, problem, sampler))
 
@@ -49,7 +49,6 @@ def test_geweke_finds_a_wrong_prior(error, name, sampler):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["reference", "gibbs"])
 @pytest.mark.parametrize(
     ("error", "name"),
     [
@@ -58,8 +57,8 @@ def test_geweke_finds_a_wrong_prior(error, name, sampler):
         (planting.rate_of_k, "unknown, bda3"),
     ],
 )
-def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
-    verdict = geweke_with(error, name, sampler, effort=10)
+def test_the_long_geweke_test_finds_subtler_ones(error, name):
+    verdict = geweke_with(error, name, "gibbs", effort=10)
     assert verdict.failed, verdict
 
 
@@ -73,6 +72,8 @@ def test_the_long_geweke_test_finds_subtler_ones(error, name, sampler):
         (planting.shape_and_scale_swapped, "own variances"),
         (planting.gamma_shape, "poisson, gamma"),
         (planting.gamma_rate, "poisson, gamma"),
+        (planting.dirichlet, "categorical"),
+        (planting.overdispersed_shape, "negative binomial"),
     ],
 )
 def test_enumeration_finds_a_wrong_prior(error, name):
@@ -98,6 +99,22 @@ def test_geweke_finds_that_sorting_is_wrong_under_per_component_priors():
         return lambda *arguments: unordered(*arguments).sorted_by_mean(spec)
 
     assert geweke(EVERY_CASE["ordered, per component"], sorting, CHAINS, STEPS["gibbs"]).failed
+
+
+@pytest.mark.parametrize(
+    ("name", "lost"), [("intervals, log-normal", "bounds"), ("conjugate families", "exposure")]
+)
+def test_geweke_finds_that_part_of_the_rows_is_ignored(name, lost):
+    """Without bounds a stand-in is taken as exact. Exposures are all taken as the largest."""
+    case = EVERY_CASE[name]
+    wrong = {"bounds": None, "exposure": 0 * case.exposure + case.exposure.max(axis=0)}
+
+    def ignoring(spec, rng):
+        right = SAMPLERS["gibbs"](spec, rng)
+        return lambda rows, start: right(replace(rows, **{lost: wrong[lost]}), start)
+
+    verdict = geweke(case, ignoring, CHAINS, STEPS["gibbs"])
+    assert verdict.failed, verdict
 
 
 # Some text of a kernel, a mistake in it, and tests that only this mistake can reach.

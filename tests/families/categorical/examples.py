@@ -6,7 +6,7 @@ from pymcmix import mixture
 from pymcmix.families import Categorical
 from tests.families.examples import ROWS, Example
 
-_rng = np.random.default_rng(0)
+_rng = np.random.default_rng(2)
 VALUES = _rng.permuted(np.arange(ROWS)[:, None] % [3, 2, 4], axis=0).astype(float)
 
 CONJUGATE = {

@@ -5,7 +5,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pymcmix.kernels.runtime.variates import gamma_above, log_gamma, normal_between, relaxed_gamma
+from pymcmix.kernels.runtime.variates import (
+    binomial,
+    gamma_above,
+    log_gamma,
+    normal_between,
+    relaxed_gamma,
+)
 
 N = 20_000
 
@@ -24,6 +30,11 @@ def sample(which, rng, a, b):
 @numba.njit
 def relax(rng, shape, old, relaxation):
     return np.array([relaxed_gamma(rng, shape, value, relaxation) for value in old])
+
+
+@numba.njit
+def count(rng, n, p):
+    return np.array([binomial(rng, n, p) for _ in range(N)])
 
 
 def assert_follows(values, cdf):
@@ -47,6 +58,16 @@ def test_gamma_above_a_floor(shape, floor):
 def test_normal_between(ends):
     values = sample(2, np.random.PCG64(3), *map(float, ends))
     assert_follows(values, stats.truncnorm(*ends).cdf)
+
+
+@pytest.mark.parametrize("n", [1, 7, 49, 60, 1000, 1e6, 1e9])
+@pytest.mark.parametrize("p", [0, 2e-8, 0.02, 0.41, 0.5, 0.97, 1])
+def test_binomial(n, p):
+    rng, law = np.random.default_rng(5), stats.binom(int(n), p)
+    values = count(rng.bit_generator, float(n), float(p))
+    assert (law.pmf(values) > 0).all()
+    # A point at random within each value's step of the distribution function is uniform.
+    assert_follows(law.cdf(values) - rng.random(N) * law.pmf(values), stats.uniform.cdf)
 
 
 @pytest.mark.parametrize("shape", [3.0, 40.0])

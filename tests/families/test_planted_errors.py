@@ -1,4 +1,4 @@
-"""A mistake in any one of the Poisson kernels is found.
+"""A mistake in a family's kernels is found.
 
 Samplers call a family through addresses, so only the function with the mistake is compiled again.
 """
@@ -8,9 +8,10 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from pymcmix.families.poisson import PoissonBlock, kernels
+from pymcmix.families.poisson import PoissonBlock
 from tests.families import test_conjugacy as conjugacy
 from tests.families import test_identities as identities
 from tests.families.poisson.examples import CONJUGATE
@@ -20,41 +21,22 @@ from tests.proof import test_geweke as joint
 pytestmark = pytest.mark.slow
 
 EXAMPLE = CONJUGATE["per column"]
-EVIDENCE = partial(exact.test_the_evidence_is_the_enumerated_one, "poisson, gaps")
+EVIDENCE = partial(exact.test_the_evidence_is_the_enumerated_one, "poisson, gaps", 400)
 MARGINAL = partial(conjugacy.test_the_marginal_is_prior_times_likelihood_over_posterior, EXAMPLE)
 
 
-def geweke(sampler):
-    return partial(joint.test_the_joint_distribution_is_kept, "poisson, gaps", sampler, 1)
+def geweke(sampler, name="poisson, gaps"):
+    return partial(joint.test_the_joint_distribution_is_kept, name, sampler, 1)
 
 
-def enumeration(sampler):
-    return partial(exact.test_a_sampler_finds_the_exact_posterior, "poisson, gaps", sampler, 1)
+def enumeration(sampler, name="poisson, gaps"):
+    return partial(exact.test_a_sampler_finds_the_exact_posterior, name, sampler, 1)
 
 
-# The function, some of its text, a mistake in it, and tests that must then fail.
+# The family's function, some of its text, a mistake in it, and tests that must then fail.
 MISTAKES = {
-    "a gap is scored as a zero": (
-        "add_log_density",
-        "y * log_rate - rate, 0.0)",
-        "y * log_rate - rate, -rate)",
-        [
-            enumeration("gibbs"),
-            partial(identities.test_the_compiled_density_is_scipys, EXAMPLE),
-        ],
-    ),
-    "a gap is summed as a zero": (
-        "accumulate",
-        "if_equal(y, y, share, 0.0)",
-        "share",
-        [
-            geweke("gibbs"),
-            enumeration("gibbs"),
-            partial(identities.test_expected_statistics_are_naive_sums, EXAMPLE),
-        ],
-    ),
     "a shape is too large by a half": (
-        "draw",
+        "poisson.draw",
         "relaxed_gamma(rng, a,",
         "relaxed_gamma(rng, a + 0.5,",
         [
@@ -64,7 +46,7 @@ MISTAKES = {
         ],
     ),
     "relaxation starts from an unscaled rate": (
-        "draw",
+        "poisson.draw",
         "b * part.theta[k, j]",
         "part.theta[k, j]",
         [
@@ -74,7 +56,7 @@ MISTAKES = {
         ],
     ),
     "the prior's power is too large by one": (
-        "log_prior",
+        "poisson.log_prior",
         "(a - 1) * math.log(rate)",
         "a * math.log(rate)",
         [
@@ -84,28 +66,46 @@ MISTAKES = {
         ],
     ),
     "the marginal's power is too small by one": (
-        "log_marginal",
+        "poisson.log_marginal",
         "math.lgamma(a) - a * math.log(b)",
         "math.lgamma(a) - (a - 1) * math.log(b)",
         [enumeration("split_merge"), EVIDENCE, MARGINAL],
     ),
-    "a gap is dealt as a zero": (
-        "add_rows",
-        "stats[len(span.x) + j] += 1",
-        "stats[len(span.x) + j] = stats[-1]",
-        [enumeration("split_merge"), MARGINAL],
-    ),
-    "the predictive falls too slowly": (
-        "add_log_predictive",
-        "math.log1p(b)",
-        "math.log(b)",
+    "the predictive falls too fast": (
+        "poisson.add_log_predictive",
+        "math.log1p(exposure / b)",
+        "exposure / b",
         [partial(conjugacy.test_the_product_of_sequential_predictives_is_the_marginal, EXAMPLE)],
     ),
     "the maximum divides by all the rows": (
-        "maximise",
+        "poisson.maximise",
         "/ part.stats[k, p + j]",
         "/ part.stats[k, -1]",
         [partial(identities.test_maximise_ends_at_a_maximum, EXAMPLE)],
+    ),
+    "the Dirichlet's marginal counts one row more": (
+        "categorical.log_marginal",
+        "value -= math.lgamma(total)",
+        "value -= math.lgamma(total + 1)",
+        [enumeration("split_merge", "categorical")],
+    ),
+    "half a success is added to the beta's shape": (
+        "binomial.draw",
+        "gamma(rng, a)",
+        "gamma(rng, a + 0.5)",
+        [geweke("gibbs", "conjugate families"), enumeration("gibbs", "binomial")],
+    ),
+    "a dispersion's proposal is not weighed": (
+        "negative_binomial.draw",
+        "value - laplace.log_proposal(log_size, fit.log_size, fit.size_scale)",
+        "value",
+        [geweke("gibbs", "overdispersed, angle"), enumeration("gibbs", "negative binomial")],
+    ),
+    "a direction's concentration counts the rows": (
+        "von_mises.draw",
+        "_kappa(part, j, logit) * length",
+        "_kappa(part, j, logit) * count",
+        [enumeration("gibbs", "von Mises")],
     ),
 }
 
@@ -121,7 +121,9 @@ def assert_all_fail(tests):
 @pytest.mark.parametrize("name", MISTAKES)
 def test_a_mistake_in_a_kernel_is_found(name, tmp_path, monkeypatch):
     (function, right, wrong, tests), path = MISTAKES[name], tmp_path / "mistaken.py"
-    source = Path(kernels.__file__).read_text()
+    family, function = function.split(".")
+    kernels = import_module(f"pymcmix.families.{family}.kernels")
+    source = Path(getattr(kernels, function).py_func.__code__.co_filename).read_text()
     assert source.count(right) == 1, f"{function} has changed: plant this afresh."
     path.write_text(source.replace(right, wrong))
     monkeypatch.syspath_prepend(tmp_path)
@@ -130,6 +132,17 @@ def test_a_mistake_in_a_kernel_is_found(name, tmp_path, monkeypatch):
         assert_all_fail(tests)
     finally:
         del sys.modules["mistaken"]
+
+
+def test_a_gap_that_is_taken_as_a_zero_is_found(monkeypatch):
+    def wrong(block, rows):
+        return np.nan_to_num(np.hstack([rows.values, rows.exposures]))
+
+    monkeypatch.setattr(PoissonBlock, "encode", wrong)
+    density = partial(identities.test_the_compiled_density_is_scipys, EXAMPLE)
+    assert_all_fail(
+        [geweke("gibbs"), enumeration("gibbs"), enumeration("split_merge"), density, MARGINAL]
+    )
 
 
 def test_a_jump_that_counts_the_rates_jacobian_twice_is_found(monkeypatch):
