@@ -69,13 +69,16 @@ MISTAKES = {
         "poisson.log_marginal",
         "math.lgamma(a) - a * math.log(b)",
         "math.lgamma(a) - (a - 1) * math.log(b)",
-        [enumeration("split_merge"), EVIDENCE, MARGINAL],
+        [enumeration("split_merge"), MARGINAL],
     ),
     "the predictive falls too fast": (
         "poisson.add_log_predictive",
         "math.log1p(exposure / b)",
         "exposure / b",
-        [partial(conjugacy.test_the_product_of_sequential_predictives_is_the_marginal, EXAMPLE)],
+        [
+            EVIDENCE,
+            partial(conjugacy.test_the_product_of_sequential_predictives_is_the_marginal, EXAMPLE),
+        ],
     ),
     "the maximum divides by all the rows": (
         "poisson.maximise",
@@ -83,10 +86,10 @@ MISTAKES = {
         "/ part.stats[k, -1]",
         [partial(identities.test_maximise_ends_at_a_maximum, EXAMPLE)],
     ),
-    "the Dirichlet's marginal counts one row more": (
+    "the Dirichlet's marginal lacks its denominator": (
         "categorical.log_marginal",
         "value -= math.lgamma(total)",
-        "value -= math.lgamma(total + 1)",
+        "pass",
         [enumeration("split_merge", "categorical")],
     ),
     "half a success is added to the beta's shape": (

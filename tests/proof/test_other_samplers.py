@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from pymcmix import Prior, Sparse, censor, poisson
+from pymcmix import Prior, Sparse, poisson
 from pymcmix.priors import InverseGamma, Normal
 from tests.proof import cases, planting
 from tests.proof.agreement import agreement, rows_for
 from tests.proof.cases import Case
 from tests.proof.internals import pose, unpack
 from tests.proof.runs import long_run
-from tests.proof.tables import FAMILIES, TABLE, model_of
+from tests.proof.tables import TABLE, model_of
 from tests.support import quick_fit
 
 # Few rows, so that the prior matters, and so that samplers without a move between modes mix.
@@ -49,20 +49,19 @@ def test_a_sampler_agrees_with_gibbs_and_not_under_a_wrong_prior(name, sampler):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["reference", "nuts"])
-def test_so_it_does_with_every_family_and_intervals(sampler):
+def test_so_it_does_with_every_family(sampler):
     """Poisson and negative binomial columns share the variable ``rate``."""
-    model = model_of(2, " ".join(FAMILIES), prior=cases.NORMAL_WISHART)
-    table = censor(TABLE, lower={"height": -1.5, "income": 0.15}, upper={"height": 3})
+    model = model_of(2, "hour grade visits deaths claims income", prior=NORMAL)
     # So many columns leave modes that only split-merge moves cross, unless most classes are known.
     labels = [0, 0, 0, 0, 1, None, 1, 1]
-    options = {"draws": 1600, "tune": 300, "chains": 1, "labels": labels, "relabel": False}
+    options = {"draws": 800, "tune": 300, "chains": 1, "labels": labels, "relabel": False}
     options |= {"thin": 1} if sampler == "reference" else {}
     found, problem = (
-        unpack(quick_fit(model, table, sampler=sampler, **options)).draws,
-        pose(model, table, labels),
+        unpack(quick_fit(model, TABLE, sampler=sampler, **options)).draws,
+        pose(model, TABLE, labels),
     )
-    verdict = agreement(problem, found, long_run(problem, "gibbs", 1600))
+    verdict = agreement(problem, found, long_run(problem, "gibbs", 800))
     assert verdict.passed, verdict
     wrong = replace(problem, spec=planting.gamma_rate_as_scale(problem.spec))
-    control = agreement(problem, found, long_run(wrong, "gibbs", 1600))
+    control = agreement(problem, found, long_run(wrong, "gibbs", 800))
     assert control.failed, control

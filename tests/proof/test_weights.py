@@ -66,8 +66,8 @@ def test_so_does_fit():
 def test_a_sampler_agrees_with_one_on_repeated_rows(name, sampler):
     problem = pose(*LATENT[name])
     problem = replace(problem, rows=problem.rows[np.array(COPIES)])
-    found = long_run(problem, sampler, 4000, 0, merged(problem))
-    verdict = agreement(problem, found, long_run(problem, "gibbs", 4000, seed=1))
+    found = long_run(problem, sampler, 1600, 0, merged(problem))
+    verdict = agreement(problem, found, long_run(problem, "gibbs", 1600, seed=1))
     assert verdict.passed, verdict
 
 

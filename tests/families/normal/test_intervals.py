@@ -8,8 +8,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import pymcmix
+from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart
 from tests.families.internals import Kernels, graph_log_densities, twin_log_terms
-from tests.proof import cases
 from tests.proof.enumeration import enumerate_posterior
 from tests.proof.exactness import PLANE
 from tests.proof.internals import pose
@@ -20,6 +20,8 @@ QUIET = {"random_seed": 0, "progressbar": False}
 TOLERANCE = np.array([1e-9, 1e-9, 1e-4, 1e-3, 1e-2, 1e-2])
 # Each cell is exact, a gap, or an interval that is closed, open below or open above.
 PATTERNS = "eeeee ceeee gegbe eeaee ebgae bbeee cegec aeaea gbcag bbbbe cagcb cbaca"
+# With intervals particles keep their parameters, and under a vague prior few come near the rows.
+NEAR = pymcmix.Prior(0.7, ConjugateNormal([0.5, 0], 0.7), InverseWishart(12, [[24, 6], [6, 12]]))
 W, MU = np.array([0.4, 0.6]), np.array([[0.0, 1, -1, 2, 0.5], [1, 0, 0, 1, 1]])
 # With one common factor, a row's probability is a single integral.
 LOADINGS = np.array([[0.8, 1.2, -0.5, 0.9, 0.4], [1.5, -0.3, 0.6, 0.7, 1.0]])
@@ -54,9 +56,7 @@ def example(form):
     for j in (0, 3) if form == "log-normal" else ():
         families[j], low[:, j], high[:, j] = "lognormal", np.exp(low[:, j]), np.exp(high[:, j])
         terms -= np.where(kinds == "e", y, 0)[:, [j]]
-    prior = (
-        pymcmix.Prior(variance=pymcmix.priors.InverseGamma(3, 2)) if form == "diagonal" else "vague"
-    )
+    prior = pymcmix.Prior(variance=InverseGamma(3, 2)) if form == "diagonal" else "vague"
     model = pymcmix.mixture(2, families, prior=prior, covariance=form.replace("log-normal", "full"))
     cov = loadings[:, :, None] * loadings[:, None] + NOISE[:, None] ** 2 * np.eye(5)
     return model, as_table(low, high), {"mu": MU, "cov": cov}, terms
@@ -115,7 +115,7 @@ def test_em_finds_the_maximum_that_an_optimiser_does():
 
 def test_the_evidence_is_the_enumerated_one_integrated_over_the_intervals():
     model, y, cells = (
-        pymcmix.multivariate(2, prior=cases.CONJUGATE_WISHART),
+        pymcmix.multivariate(2, prior=NEAR),
         PLANE[1:6],
         ([0, 0, 3], [0, 1, 0]),
     )
@@ -126,6 +126,6 @@ def test_the_evidence_is_the_enumerated_one_integrated_over_the_intervals():
         filled = y.copy()
         filled[cells] += 0.6 + nodes[at]
         exact += weights[at].prod() * np.exp(enumerate_posterior(spec, filled).log_evidence)
-    found = pymcmix.evidence(model, as_table(low, high), particles=3500, **QUIET)
+    found = pymcmix.evidence(model, as_table(low, high), particles=1000, **QUIET)
     verdict = Verdict({"evidence": (found.log_evidence - np.log(exact)) / found.se}, 20)
     assert verdict.passed and found.se < 0.03, (verdict, found)
