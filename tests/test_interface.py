@@ -26,13 +26,15 @@ censor(values, lower=None, upper=None)
 cluster(idata, data=None, *, n_occupied=None)
 coclustering(idata, data=None)
 count_components(idata)
-crosscheck(model, data=None, samplers=None, *, labels=None, random_seed=None, **options)
+crosscheck(model, data=None, samplers=None, *, labels=None, weights=None, random_seed=None,
+    **options)
 density(idata, x=None, prob=0.95, *, columns=None, simultaneous=False)
 diagnose(idata)
 em(model, data, starts=None, init=None, *, labels=None, weights=None, tolerance=1e-12,
     max_iterations=10000, cores=None, random_seed=None, progressbar=True)
 evidence(model, data, *, labels=None, weights=None, particles=None, cores=None, random_seed=None,
     progressbar=True)
+fill(idata, data=None, *, draws=None, random_seed=None)
 fit(model, data=None, *, sampler='auto', draws=1000, tune=1000, chains=4, thin='auto',
     cores=None, random_seed=None, init=None, labels=None, weights=None, relabel=True,
     keep_indicators=False, progressbar=True, **pymc_options)
@@ -42,6 +44,7 @@ load(path)
 location(n_components, *, prior=None, df=None)
 location_scale(n_components, *, prior=None, df=None)
 membership(idata, data=None, *, n_occupied=None)
+log_density(idata, data=None)
 mixture(n_components, columns=None, *, prior=None, covariance='full', df=None)
 multivariate(n_components, *, prior=None, covariance='full', df=None)
 ordered_means(n_components, *, prior=None, df=None)
@@ -57,6 +60,7 @@ plot_predictive(idata, data=None, prob=0.95, *, columns=None, draws=400, random_
 plot_selection(selection, *, ax=None)
 poisson(n_components, *, prior=None, rate=None)
 posterior_predictive(idata, *, draws=None, random_seed=None)
+predict(idata, target, data, *, prob=0.95)
 predictive_check(idata, statistics=None, *, data=None, draws=1000, random_seed=None)
 quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
 read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None)

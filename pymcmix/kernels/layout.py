@@ -108,10 +108,10 @@ def span_of(
 def latent_span(block: np.ndarray, latent: np.ndarray, segment: np.ndarray, size: int) -> Span:
     """The leading rows of an array that is laid out as ``latent`` is."""
     lines = view(latent, block[LATENT] * latent.shape[1], (block[LATENT + 1], latent.shape[1]))
-    no = np.bool_(False)
-    return Span(
-        lines, view(segment, 0, segment.shape), np.intp(0), size, no, no, view(lines, 0, (0, 0))
-    )
+    # Literal types would make this span a type of its own, and all that takes it compile twice.
+    zero: Any = np.intp(0)
+    no: Any = np.bool_(False)
+    return Span(lines, view(segment, 0, segment.shape), zero, size, no, no, view(lines, 0, (0, 0)))
 
 
 @inlined

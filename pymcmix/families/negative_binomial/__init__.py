@@ -139,8 +139,8 @@ class NegativeBinomialBlock(Rates):
 
     def pack_prior(self) -> np.ndarray:
         entries = np.concatenate([np.empty(0), *self.tables])
-        parts = [LOG_DISPERSION, self.a, self.b, self._edges, entries.real, entries.imag]
-        return np.concatenate(parts, axis=None)
+        hyper = np.array(LOG_DISPERSION), self.a, self.b
+        return np.concatenate([*hyper, self._edges, entries.real, entries.imag], axis=None)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
         both = np.concatenate([self.rates(parameters), parameters["dispersion"]], axis=-1)

@@ -43,7 +43,8 @@ class Twin:
         rate, size = self.block.rates(state).copy(), state["dispersion"].copy()
         for k, j in np.ndindex(rate.shape):
             if (z == k).any():
-                rate[k, j], size[k, j] = self._step(k, j, z == k, rate[k, j], size[k, j], rng)
+                now = float(rate[k, j]), float(size[k, j])
+                rate[k, j], size[k, j] = self._step(k, j, z == k, *now, rng)
             else:
                 rate[k, j] = rng.gamma(self.block.a[k, j]) / self.block.b[k, j]
                 size[k, j] = rng.lognormal(*LOG_DISPERSION)
