@@ -22,6 +22,7 @@ from pymcmix.model.problem import pose
 PEERS = ("JAGS", "StepMix")
 
 _CLASSES = {"carcinoma": 3, "house_votes": 2}
+_JAGS = {"carcinoma": Length(1000, 2000), "house_votes": Length(100, 300)}
 _STARTS, _SAME_MAXIMUM = 20, 0.01
 _PATTERNS = 500
 
@@ -34,7 +35,7 @@ def measure(settings: Settings) -> Report:
             "latent_class",
             pymcmix.latent_class(k),
             partial(cases.survey, name),
-            jags=Length(1000, 2000),
+            jags=_JAGS[name],
             targets=((("JAGS",), 300),),
         )
         for name, k in _CLASSES.items()
