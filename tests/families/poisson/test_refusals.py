@@ -35,7 +35,7 @@ def no_kernels(monkeypatch):
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("fault", NOT_COUNTS)
 def test_a_number_that_is_not_a_count(fault, call, no_kernels):
-    with pytest.raises(ValueError, match=r"'calls' is not a count in row 3\..*NaN.*univariate"):
+    with pytest.raises(ValueError, match=r"'calls' is not a count in row 3\..*NaN.*normal"):
         CALLS[call](table_with(NOT_COUNTS[fault]))
 
 
