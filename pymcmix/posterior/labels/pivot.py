@@ -75,11 +75,10 @@ def _compared(draws: Components, pivot: Components) -> tuple[np.ndarray, np.ndar
     gaps = whiten @ gaps if d != 1 else whiten * gaps  # NumPy is slow with 1 by 1 matrices.
     distances += np.einsum("kps,kps->ks", gaps, gaps)
     if d < p:
-        own, theirs, inverse = means[:, d:], pivot.means[:, d:], 1 / pivot.variances
-        distances += inverse @ (own**2 + draws.variances.reshape(own.shape)).T
-        distances += (inverse * theirs**2).sum(axis=1, keepdims=True) - 2 * (
-            inverse * theirs
-        ) @ own.T
+        # Expanding the square would cancel every digit of a very narrow component's distance.
+        inverse, apart = 1 / pivot.variances, means[:, d:] - pivot.means[:, None, d:]
+        distances += inverse @ draws.variances.reshape(count, p - d).T
+        distances += (np.square(apart, out=apart) @ inverse[..., None])[..., 0]
     distances[~((distances >= 0) & (distances < _FARTHEST))] = _FARTHEST
     heights = np.log(np.maximum(pivot.w, _LIGHTEST)) + np.log(whiten.diagonal(0, 1, 2)).sum(axis=1)
     heights -= np.log(pivot.variances).sum(axis=1) / 2
