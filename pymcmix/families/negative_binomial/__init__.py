@@ -139,7 +139,7 @@ class NegativeBinomialBlock(Rates):
 
     def pack_prior(self) -> np.ndarray:
         entries = np.concatenate([np.empty(0), *self.tables])
-        parts = [LOG_DISPERSION, self.a, self.b, self._edges, entries.real, entries.imag]
+        parts = [np.array(LOG_DISPERSION), self.a, self.b, self._edges, entries.real, entries.imag]
         return np.concatenate(parts, axis=None)
 
     def pack(self, parameters: Parameters) -> np.ndarray:

@@ -50,7 +50,7 @@ class Twin:
         return self.block.parameters({"rate": rate, "dispersion": size})
 
     def _step(
-        self, k: int, j: int, own: np.ndarray, rate: float, size: float, rng: np.random.Generator
+        self, k: int, j: int, own: np.ndarray, rate: Any, size: Any, rng: np.random.Generator
     ) -> np.ndarray:
         def log_posterior(log_rate: float, log_size: float) -> float:
             rate, size = np.exp([log_rate, log_size])
