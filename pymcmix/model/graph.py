@@ -142,4 +142,4 @@ def _add_weights(weights: Weights, a: np.ndarray) -> Tensor:
 
     start = pt.as_tensor(a / a.sum())
     distribution = custom("Dirichlet", [], a.shape, draw, log_density, start)
-    return register("w", distribution, weights, ["component"])
+    return register("w", distribution, weights, ("component",))
