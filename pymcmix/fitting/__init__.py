@@ -45,7 +45,8 @@ def fit(
         stays on the workers, is fitted by "gibbs", and gives a result that holds no rows.
     sampler : {"auto", "gibbs", "nuts", "indicators", "reference"}
         Compiled Gibbs; NUTS with the indicators summed out; `IndicatorStep` beside NUTS; or
-        textbook Gibbs in NumPy. "auto" is "gibbs" where the prior is conjugate, else "nuts".
+        textbook Gibbs in NumPy. "auto" is "gibbs", or "nuts" for LKJ and PyMC priors and for
+        weights that are fractions.
     draws : int
         Kept draws in each chain.
     tune : int

@@ -70,7 +70,7 @@ def evidence(
     Parameters
     ----------
     model : MixtureModel
-        With a conjugate prior: any but LKJ and PyMC distributions. With `Unknown`, the result is
+        With any prior but LKJ and PyMC distributions. With `Unknown`, the result is
         averaged over the prior on K.
     data : list, array, Series or DataFrame
         NaN means missing.

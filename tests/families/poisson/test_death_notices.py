@@ -1,13 +1,11 @@
 """Hasselblad's (1969) daily death notices: 1,096 counts, whose two components overlap heavily."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import pymcmix
-from tests.support import ROOT, mean_and_error, shared_table
+from tests.support import mean_and_error, shared_reference, shared_table
 
 QUIET = {"random_seed": 0, "progressbar": False}
 
@@ -47,10 +45,7 @@ def quadrature(table):
 
 
 def test_em_reaches_the_recorded_maximum(deaths):
-    path = ROOT.parent / "shared" / "reference" / "families.json"
-    if not path.exists():
-        pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
-    recorded = json.loads(path.read_text())["death_notices"]["maximum"]["log_likelihood"]
+    recorded = shared_reference("families")["death_notices"]["maximum"]["log_likelihood"]
     found = pymcmix.em(pymcmix.poisson(2), deaths, **QUIET)
     assert found.converged and not found.collapsed
     assert found.log_likelihood == pytest.approx(recorded, abs=5e-4)
