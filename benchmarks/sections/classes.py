@@ -47,7 +47,7 @@ def measure(settings: Settings) -> Report:
             findings.append(_em(name, k, cases.survey(name, settings), settings))
     with attempt("a sweep of repeated rows", notes):
         findings.append(_repeats(settings.size(10**6, 10**4), settings.size(1.0, 0.02)))
-    return Report(findings, report.tables, notes)
+    return Report(findings, report.details, notes)
 
 
 def _em(name: str, k: int, table: pd.DataFrame, settings: Settings) -> Finding:

@@ -65,7 +65,7 @@ def measure(settings: Settings) -> Report:
             whole[case] = whole.get(case) or _score(case, nullcontext, settings)
             rows.append((move, case, *whole[case], *_score(case, switched_off, settings)))
     columns = ("Move", "Case", "ESS/s", "Converged", "ESS/s without", "Converged without")
-    return Report(tables=[Table(columns, rows)], notes=notes)
+    return Report(details=[Table(columns, rows)], notes=notes)
 
 
 def _score(case: str, switch: Switch, settings: Settings) -> tuple[str, str]:
