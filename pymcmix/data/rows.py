@@ -178,8 +178,9 @@ class Support(NamedTuple):
         return ValueError(f"Column {name!r} {self.fault} in {rows}. {self.remedy}")
 
     def check(self, rows: Rows, positions: Any) -> None:
+        exposures = rows.exposures
         for j in positions:
-            if (wrong := self.outside(rows.values[:, j], rows.exposures[:, j])).any():
+            if (wrong := self.outside(rows.values[:, j], exposures[:, j])).any():
                 raise self.error(rows.columns.tolist()[j], describe_rows(rows.index[wrong]))
 
 
