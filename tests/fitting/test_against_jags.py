@@ -11,7 +11,9 @@ from tests.support import mean_and_error
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("maize" in name)) for name in CASES]
+)
 def test_the_posterior_is_that_of_jags(name):
     idata = pymcmix.fit(MODELS[name], case_data(name), random_seed=1, progressbar=False)
     assert_matches(name, idata)

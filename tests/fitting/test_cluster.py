@@ -65,6 +65,7 @@ def assert_same_draws(idata, other):
             np.testing.assert_array_equal(idata[group][name], other[group][name])
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_fit_in_memory(client, series, y):
     far, near = (pymcmix.fit(MODEL, data, **SHORT | {"draws": 150}) for data in (series, y))
     for name in ("w", "mu", "sigma"):

@@ -66,6 +66,12 @@ def slow(runs):
     return [pytest.param(*run, marks=pytest.mark.slow) for run in runs]
 
 
+def reference_runs(cases):
+    """The reference sampler takes as long as all others together, so most of these are slow."""
+    runs = usual_runs(cases, ["reference"], 1)
+    return [run if run[0] in DEFAULTS else slow([run])[0] for run in runs]
+
+
 def long_runs(cases, together, *arguments):
     """The same, marked slow. Each sampler in `together` covers sets of that many branches."""
     chosen = {sampler: covering(cases, sampler, size) for sampler, size in together.items()}

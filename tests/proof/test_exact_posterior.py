@@ -6,7 +6,7 @@ import pytest
 import pymcmix
 from tests.proof.exactness import EVERY_SMALL, LINE, SMALL, TABLES, Small, compare, sample
 from tests.proof.internals import unpack
-from tests.proof.paths import long_runs, slow, usual_runs
+from tests.proof.paths import long_runs, reference_runs, slow, usual_runs
 from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS
 from tests.proof.verdict import Verdict
@@ -15,12 +15,13 @@ OPTIONS = {"keep_indicators": True, "relabel": False, "progressbar": False, "ran
 WITH_COUNTS = [name for name in SMALL if name.startswith(("poisson", "two blocks"))]
 NORMAL = {name: small for name, small in SMALL.items() if name not in WITH_COUNTS}
 EVERY_FAMILY = "every family, unknown"
+COMPILED = [name for name in SAMPLERS if name != "reference"]
 RUNS = [
-    *usual_runs(SMALL, SAMPLERS, 1),
+    *usual_runs(SMALL, COMPILED, 1),
+    *reference_runs(SMALL),
     *usual_runs(TABLES, ["gibbs", "split_merge", "jump"], 1),
     *slow((name, "reference", 1) for name in TABLES if name != EVERY_FAMILY),
-    *long_runs(SMALL, {name: 2 for name in SAMPLERS if name != "reference"}, 10),
-    # The reference sampler takes as long as all the others together.
+    *long_runs(SMALL, dict.fromkeys(COMPILED, 2), 10),
     *long_runs(NORMAL | {"poisson, gaps": SMALL["poisson, gaps"]}, {"reference": 1}, 4),
 ]
 

@@ -134,6 +134,7 @@ def test_the_galaxies_under_chibs_prior(factory, k, published):
     assert found.log_evidence == pytest.approx(published, abs=0.1)
 
 
+@pytest.mark.slow
 def test_ratios_agree_with_the_posterior_of_unknown():
     model = pymcmix.univariate(pymcmix.Unknown(12), prior="richardson_green")
     idata = pymcmix.fit(model, GALAXIES, random_seed=0, progressbar=False)

@@ -106,9 +106,8 @@ def small_runs():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    "switch", ["NUMBA_DISABLE_JIT", pytest.param("PYMCMIX_PLAIN_NUMBA", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("switch", ["NUMBA_DISABLE_JIT", "PYMCMIX_PLAIN_NUMBA"])
 def test_other_ways_of_running_give_the_same_draws(switch):
     code = "from tests.kernels.runtime.test_compiling import small_runs; print(small_runs())"
     np.testing.assert_allclose(python(code, **{switch: "1"}), small_runs(), rtol=1e-7)
@@ -126,6 +125,7 @@ def test_a_kernel_releases_its_generator():
     assert watcher() is None
 
 
+@pytest.mark.slow
 def test_repeated_fits_of_many_rows_leave_memory_flat():
     rng = np.random.default_rng(0)
     values = rng.normal(6 * rng.integers(2, size=300_000))

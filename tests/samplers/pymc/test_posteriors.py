@@ -46,7 +46,7 @@ def assert_near(values, expected, their_error=0.0):
     ("case", "sampler", "options"),
     [
         pytest.param("faithful_location_scale", "nuts", {}),
-        pytest.param("faithful_location_scale", "indicators", {}),
+        pytest.param("faithful_location_scale", "indicators", {}, marks=slow),
         pytest.param("faithful_location_scale", "nuts", {"nuts_sampler": "pymc"}, marks=slow),
         pytest.param("iris", "nuts", {"chains": 4}, marks=slow),
         pytest.param("iris", "indicators", {"chains": 4}, marks=slow),
