@@ -35,7 +35,7 @@ test: $(READY) ## Run the tests, and the examples in docstrings and docs
 	$(PYTEST) $(ARGS)
 
 test-slow: $(READY) ## Run the long tests that `make test` leaves out
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) --dist worksteal -m slow $(ARGS)
 
 lint: $(READY) ## Check style, types and the direction of imports
 	$(BIN)/ruff check

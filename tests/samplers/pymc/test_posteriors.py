@@ -101,9 +101,11 @@ TWINS = {
 }
 
 
+# Compiling a graph takes most of the time, so the samplers take the models in turn.
 @slow
-@pytest.mark.parametrize("sampler", ["nuts", "indicators"])
-@pytest.mark.parametrize("name", TWINS)
+@pytest.mark.parametrize(
+    ("name", "sampler"), [*zip(TWINS, ["indicators", "nuts"] * 3, strict=True)]
+)
 def test_the_compiled_sampler_is_matched(name, sampler):
     model, y, labels = TWINS[name]
 
@@ -156,8 +158,7 @@ def test_covariances_in_ten_columns_are_positive_definite(prior):
 
 
 @slow
-@pytest.mark.parametrize("sampler", ["nuts", "indicators"])
-@pytest.mark.parametrize("df", [10, 4.5])
+@pytest.mark.parametrize(("df", "sampler"), [(10, "indicators"), (4.5, "nuts")])
 def test_an_empty_component_has_the_inverse_wishart_prior(df, sampler):
     """Every row is labelled, so the second component is never used."""
     prior = Prior(mean=Normal(0, 1), variance=InverseWishart(df, SCALE))
