@@ -26,6 +26,7 @@ from .plots.crosscheck import plot_crosscheck as plot_crosscheck
 from .plots.density import plot_density as plot_density
 from .plots.predictive import plot_predictive as plot_predictive
 from .plots.selection import plot_selection as plot_selection
+from .posterior.clusters.groups import groups as groups
 from .posterior.clusters.memberships import cluster as cluster
 from .posterior.clusters.memberships import membership as membership
 from .posterior.clusters.partitions import coclustering as coclustering
@@ -34,6 +35,7 @@ from .posterior.density.curves import cdf as cdf
 from .posterior.density.curves import density as density
 from .posterior.density.curves import log_density as log_density
 from .posterior.density.curves import quantile as quantile
+from .posterior.density.modes import modes as modes
 from .posterior.diagnosis.diagnose import diagnose as diagnose
 from .posterior.labels.counting import count_components as count_components
 from .posterior.labels.relabel import relabel as relabel

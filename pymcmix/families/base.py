@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from pymcmix.data.arguments import some_of
 from pymcmix.data.rows import FINITE, Rows, Support, describe_rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.hyperparameters import shaped
@@ -26,6 +27,26 @@ LEVEL = "level"  # The one dimension that runs over the levels of columns, and n
 def crossed(columns: list[int], axes: int) -> Any:
     """The index that takes these columns along each of the last `axes`."""
     return (..., *np.ix_(*[columns] * axes))
+
+
+def normal_entropy(precision: Any) -> Any:
+    return np.log(2 * np.pi * np.e / precision) / 2
+
+
+class Note(str):
+    """What a diagnosis should mention, though nothing is wrong with the fit."""
+
+
+class Finding(Note):
+    """A `Note` on the data, of which `fit` warns."""
+
+
+def describe_piles(places: list[str]) -> str:
+    return (
+        f"A component sits on the tied value {some_of(places)}. It is modelled as a pile, about as "
+        "wide as the column's rounding. If that value is a code, make it NaN; if it is a limit, "
+        "use pymcmix.censor."
+    )
 
 
 class Checker:
@@ -337,8 +358,20 @@ class Block(Checker, ABC):
         """(..., K, any) terms of the log Jacobian of a component's ``theta`` by its variables."""
         return np.zeros((self.n_components, 0))
 
+    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Roughly that of (S, K, P) `theta`, given (S, K) rows in each component.
+
+        It is on the scale of the kernels' log prior, and leaves out empty components.
+        """
+        each = self.n_parameters / self.n_components * normal_entropy(sizes + 1)
+        return np.asarray(each.sum(axis=1, where=sizes > 0))
+
     def guided(self, pilots: Parameters, share: float) -> Self:
         """A prior with a `share` of its vague hyperprior replaced by one around posterior draws."""
+        return self
+
+    def unrounded(self) -> Self:
+        """The block with a likelihood that takes values as exact, and so is a density."""
         return self
 
     # Answers.
@@ -371,6 +404,10 @@ class Block(Checker, ABC):
         """(S, n, p) values for the gaps and intervals of rows, given the rest and (S, n) `z`."""
         return self.simulate(parameters, z, rng, rows.exposures)
 
+    def remarks(self, rows: Rows) -> list[str]:
+        """What the user should be told of these columns before they are fitted."""
+        return []
+
     def without_maximum(self) -> str | None:
         """Why even one component's likelihood has no maximum on these rows, if it has none."""
         return None
@@ -388,6 +425,7 @@ class Block(Checker, ABC):
     ) -> list[str]:
         """What `diagnose` should say of some (S, K, ...) draws, besides convergence.
 
+        Each is a problem, unless it is a `Note`.
         `members` has each component's rows in a few draws, unless the result holds no rows.
         """
         return []

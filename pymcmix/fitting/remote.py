@@ -38,7 +38,7 @@ def pose_anywhere(
     _, layout = layout_of(model, table.empty.columns, flat=table.flat)
     supports = {j: family.support for family, own in layout for j in own}
     remote = load(table, supports, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
-    problem = Problem.of(model, layout, remote.summary, remote.sample, table.empty)
+    problem = Problem.of(model, layout, remote.summary, remote.sample, table.empty).with_remarks()
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))
     return replace(problem, pieces=remote.converted(problem.spec.pack_rows))

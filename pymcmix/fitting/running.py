@@ -1,17 +1,18 @@
 """A checked problem in, a finished ArviZ result out."""
 
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 from pymcmix.data.arguments import warn
-from pymcmix.families.base import Parameters
+from pymcmix.families.base import Finding, Parameters
 from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
 from pymcmix.fitting.finishing import with_indicators, with_log_likelihood
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
-from pymcmix.posterior.diagnosis.diagnose import assess
+from pymcmix.posterior.diagnosis.convergence import shortfall
+from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack
@@ -34,8 +35,9 @@ def run_fit(problem: Problem, options: Options) -> Any:
     with stopwatch() as elapsed:
         starts = _starts(problem, sampler, given, options)
         seconds = elapsed()
-    run: Run = sample(problem, starts, options)
-    return _finish(problem, sampler, replace(run, seconds=run.seconds + seconds), options)
+    reviewer = _Reviewer(problem, sampler, options, seconds)
+    run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall))
+    return reviewer.finish(run)
 
 
 def _starts(problem: Problem, sampler: str, given: list[Parameters], options: Options) -> Draws:
@@ -45,35 +47,58 @@ def _starts(problem: Problem, sampler: str, given: list[Parameters], options: Op
     return (first_starts if sampler == "gibbs" else settled_starts)(problem, options.chains, rng)
 
 
-def _finish(problem: Problem, sampler: str, run: Run, options: Options) -> Any:
-    spec, rng = problem.spec, options.generator(0, 4)
-    attrs = {
-        "model": repr(problem.model),
-        "sampler": sampler,
-        "random_seed": str(options.seed),
-        "tuning_steps": options.tune,
-        "relabelled": "none",
-        **run.attrs,
-    }
-    result = Result(spec, problem.kept_rows, run.draws, attrs)
-    result = with_indicators(result, options.keep_indicators, rng)
-    with stopwatch() as elapsed:
-        # For ordered means, sorting is part of the model and not a choice of labels.
-        if options.relabel or spec.ordered:
-            result = align(result, rng)
-        seconds = run.seconds + elapsed()
-    result = replace(result, attrs={**result.attrs, "sampling_time": seconds})
-    result, pointwise = with_log_likelihood(result)
+@dataclass(eq=False)
+class _Reviewer:
+    """Aligns and diagnoses runs. It remembers the `last`, which is most often the final one."""
 
-    chains, length = result.draws.w.shape[:2]
-    if length < options.draws or chains < options.chains:
-        warn(
-            f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
-            f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."
-        )
-    elif not (diagnosis := assess(result)).ok:
-        warn("\n- ".join(["The fit needs attention.", *diagnosis.problems]))
-    return pack(result, pointwise)
+    problem: Problem
+    sampler: str
+    options: Options
+    starting_seconds: float
+    last: tuple[Run, Result, Diagnosis] | None = None
+
+    def shortfall(self, run: Run) -> float:
+        """How many times longer the run would have to be, if more thinning can help it."""
+        self.last = None  # Its memory is free for the next.
+        result = self._aligned(run)
+        self.last = run, result, (diagnosis := assess(result))
+        return shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2])
+
+    def finish(self, run: Run) -> Any:
+        options, seen = self.options, self.last if self.last and self.last[0] is run else None
+        result, pointwise = with_log_likelihood(seen[1] if seen else self._aligned(run))
+        chains, length = result.draws.w.shape[:2]
+        if length < options.draws or chains < options.chains:
+            warn(
+                f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
+                f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."
+            )
+            return pack(result, pointwise)
+        diagnosis = seen[2] if seen else assess(result)
+        if not diagnosis.ok:
+            warn("\n- ".join(["The fit needs attention.", *diagnosis.problems]))
+        for finding in (note for note in diagnosis.notes if isinstance(note, Finding)):
+            warn(finding)
+        return pack(result, pointwise)
+
+    def _aligned(self, run: Run) -> Result:
+        spec, options, rng = self.problem.spec, self.options, self.options.generator(0, 4)
+        attrs = {
+            "model": repr(self.problem.model),
+            "sampler": self.sampler,
+            "random_seed": str(options.seed),
+            "tuning_steps": options.tune,
+            "relabelled": "none",
+            **run.attrs,
+        }
+        result = Result(spec, self.problem.kept_rows, run.draws, attrs)
+        result = with_indicators(result, options.keep_indicators, rng)
+        with stopwatch() as elapsed:
+            # For ordered means, sorting is part of the model and not a choice of labels.
+            if options.relabel or spec.ordered:
+                result = align(result, rng)
+            seconds = self.starting_seconds + run.seconds + elapsed()
+        return replace(result, attrs={**result.attrs, "sampling_time": seconds})
 
 
 def is_pymc_model(model: Any) -> bool:

@@ -6,7 +6,6 @@ under the same ``theta`` add up. A family lays out its P and S as it likes, exce
 statistic is the number of rows.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +31,9 @@ LARGEST, TOTAL, PICK, SHARE, TERM = range(5)
 # The first line of ``latent``, an array of what was drawn for each row. Each block's lines follow:
 # its columns, completed, and then any latent variables of its own.
 INDICATOR = 0
+# Indicators are drawn among the components above this log weight. That is exact as long as one below
+# it holds no row, which fails once in 1e13 / n sweeps. It spares `Sparse` most of its empty ones.
+DORMANT = -30.0
 NO_LATENT = np.empty((0, 0))
 
 
@@ -45,6 +47,7 @@ class Model(NamedTuple):
         `LOG_COUNT` is log p(K), and of `NORMALISER` the Dirichlet's log normalising constant.
     prior, spare : every block's, end to end.
     work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight.
+    sparse : whether to keep `DORMANT` components last, where the pass leaves them out.
     """
 
     blocks: np.ndarray
@@ -54,6 +57,7 @@ class Model(NamedTuple):
     work: np.ndarray
     unknown: bool
     exchangeable: bool
+    sparse: bool
 
 
 class Part(NamedTuple):
@@ -133,10 +137,10 @@ def shares(work: np.ndarray, span: Span, k: int, i: int, expected: bool) -> Any:
 
 
 @inlined
-def count_present(model: Model, theta: np.ndarray) -> int:
-    """K: absent components come last, and have no weight."""
+def count_present(model: Model, theta: np.ndarray, least: float) -> int:
+    """K: absent components come last, and have a log weight of `least` or less."""
     present = model.weights.shape[1]
-    while present > 1 and theta[present - 1] == -math.inf:
+    while present > 1 and theta[present - 1] <= least:
         present -= 1
     return present
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymcmix.kernels import family
 from pymcmix.kernels.layout import (
+    DORMANT,
     EXTRA,
     INDICATOR,
     LARGEST,
@@ -50,7 +51,8 @@ def gather(
     """
     for i in range(len(stats)):
         stats[i] = 0.0
-    work, present, log_likelihood = model.work, count_present(model, theta), 0.0
+    present = count_present(model, theta, DORMANT if model.sparse and not expected else -math.inf)
+    work, log_likelihood = model.work, 0.0
     for s in range(len(segments)):
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
@@ -97,7 +99,7 @@ def evaluate(
             size = min(SPAN, segments[s, STOP] - start)
             whole = size - size % LANES
             for d in range(len(thetas)):
-                present = count_present(model, thetas[d])
+                present = count_present(model, thetas[d], -math.inf)
                 _score(model, x, segments[s], start, size, thetas[d], present)
                 if len(log_density):
                     for i in range(0, size, LANES):

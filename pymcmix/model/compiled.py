@@ -38,6 +38,7 @@ def compile_model(spec: Specification, functions: Collection[str], singly: bool 
         aligned_zeros(TERM + spec.n_components, SPAN + LANES),
         spec.count == "unknown",
         bool(spec.exchangeable),
+        bool(spec.exchangeable and spec.count == "sparse"),
     )
 
 

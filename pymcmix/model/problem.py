@@ -77,6 +77,14 @@ class Problem:
         """What a result holds: every row or, from Dask, the columns' names alone."""
         return self.rows if self.pieces is None else self.rows[np.arange(0)]
 
+    def with_remarks(self) -> "Problem":
+        """Tell the user what the families have noticed in the rows."""
+        for remark in (
+            text for block, own in self.spec.split(self.rows) for text in block.remarks(own)
+        ):
+            warn(remark)
+        return self
+
     @property
     def without_gibbs(self) -> tuple[str, str] | None:
         return next(filter(None, (family.without_gibbs() for family, _ in self.layout)), None)
@@ -120,7 +128,7 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     blank = np.isnan(rows.values).all(axis=1) & (weights is None or weights > 0)
     if blank.any():
         warn_of_blank_rows(describe_rows(rows.index[blank]))
-    return problem
+    return problem.with_remarks()
 
 
 def _coding(family: Family, column: pd.Series, name: Any) -> Coding:

@@ -104,6 +104,10 @@ class Specification:
     def with_blocks(self, change: Callable[[Block], Block]) -> "Specification":
         return replace(self, blocks=tuple(map(change, self.blocks)))
 
+    @cached_property
+    def unrounded(self) -> "Specification":
+        return self.with_blocks(lambda block: block.unrounded())
+
     def leading(self, k: int) -> "Specification":
         """The prior of the first k components, as a fixed number."""
         a = self.concentration[:k]

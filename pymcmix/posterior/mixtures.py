@@ -33,6 +33,11 @@ class Mixtures:
         theta = result.spec.pack(result.draws.w, result.draws.parameters)
         return cls(result.spec, theta.reshape(-1, theta.shape[-1]))
 
+    @classmethod
+    def unrounded(cls, result: Result) -> "Mixtures":
+        """The same, as densities of exact values: they integrate to one."""
+        return replace(cls.of(result), spec=result.spec.unrounded)
+
     def __len__(self) -> int:
         return len(self.theta)
 

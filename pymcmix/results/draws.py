@@ -70,9 +70,12 @@ class Draws:
         """Make component k of each draw what component ``order[c, d, k]`` was."""
         chains, length, k = order.shape
         source = (order + k * np.arange(chains * length).reshape(chains, length, 1)).ravel()
-        moved = self.by_component(
-            lambda a: a.reshape(-1, *a.shape[3:]).take(source, 0).reshape(a.shape)
-        )
+
+        def move(a: np.ndarray) -> np.ndarray:
+            repeated = a.strides[2] == 0  # One value for all components need not be written out.
+            return a if repeated else a.reshape(-1, *a.shape[3:]).take(source, 0).reshape(a.shape)
+
+        moved = self.by_component(move)
         if self.z is None:
             return moved
         places = np.argsort(order, axis=-1).astype(self.z.dtype)

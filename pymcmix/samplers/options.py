@@ -4,6 +4,7 @@ A sampler is a function ``sample(problem, starts, options) -> Run``. `starts` is
 one for each chain. The draws that come back have their labels as the chain had them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,11 @@ from pymcmix.results.draws import Draws
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `fit`. `thin` is None for "auto"."""
+    """The checked arguments of `fit`. `thin` is None for "auto".
+
+    A sampler that chooses its own thinning may show a run to `review`, which says how many times
+    longer it would have to be to converge.
+    """
 
     sampler: str = "auto"
     draws: int = 1000
@@ -28,6 +33,7 @@ class Options:
     keep_indicators: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)
+    review: Callable[["Run"], float] = lambda run: 1.0
 
     def generator(self, *key: int) -> np.random.Generator:
         """The random stream that belongs to `key`, which starts with a chain's number."""

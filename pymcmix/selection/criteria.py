@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,8 +31,9 @@ from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.sources import Source, threads
+from pymcmix.selection.findings import without_maximum
 from pymcmix.selection.marginal import estimate
-from pymcmix.selection.maximum import Effort, distinct_rows, maximise, without_maximum
+from pymcmix.selection.maximum import Effort, distinct_rows, maximise
 
 
 class Criterion(NamedTuple):
@@ -180,23 +181,26 @@ def _models(factory: Any, n_components: Any) -> dict[int, MixtureModel]:
 
 def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
     _check_names("BIC and ICL take", [option.name for option in fields(Effort)], options)
-    effort, lines, collapses = Effort(**options), [], []
+    effort, lines, remarks = Effort(**options), [], []
     if all(reasons := [without_maximum(problem.spec) for problem in problems]):
         raise ValueError(reasons[0])
     with threads(usable_cores(effort.cores)) as mapper:
         source = Source.of(problems[0], rows := distinct_rows(problems[0]), seed, mapper)
         for problem in problems:
-            best, collapse = maximise(problem, rows, replace(source, spec=problem.spec), effort)
-            collapses += [collapse] if collapse else []
+            best, remarked = maximise(problem, rows, source, effort)
+            remarks.append(remarked)
             doubt = math.fsum(source.each(partial(_doubt, Mixtures.of(unpack(best)))))
             shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
             line = {"bic": best.bic, "icl": best.bic + 2 * doubt}
             lines.append(line | {name: getattr(best, name) for name in shown})
     table = pd.DataFrame(lines)
     if table["collapsed"].all():
-        raise ValueError(f"No number of components has a BIC. {collapses[0]}")
-    if collapses:
-        warn(collapses[0])
+        raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
+    chosen = int(table["bic"].argmin())
+    collapses, outliers = [r.collapse for r in remarks], [r.outliers for r in remarks[chosen:][:2]]
+    for texts in (collapses, [remarks[chosen].piles], outliers):
+        if text := next(filter(None, texts), None):
+            warn(text)
     if effort.tolerance and (late := _where(problems, ~table["converged"] & ~table["collapsed"])):
         warn(f"EM has not converged for K = {late}. Raise max_iterations.")
     return table

@@ -1,8 +1,8 @@
 """`em`: maximum likelihood, from many starts."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,14 @@ from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
-from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.em.runs import Rules, Run
 from pymcmix.samplers.em.search import default_starts, sample_size, search
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.sources import Source, threads
+from pymcmix.samplers.sources import MANY_ROWS, Source, threads
 from pymcmix.samplers.starts.given import parse_init
+from pymcmix.selection import findings
 
 _WIDEST_TABLE = 8
 
@@ -54,7 +54,8 @@ class MaximumLikelihood:
         Where it is shared there is no axis for components.
     converged : bool
     collapsed : bool
-        Whether a component has next to no spread, which happens only if it did in every start.
+        Whether a component has next to no spread and few rows, as happens only if one had
+        in every start.
     restarts : int
         How many times a component emptied, and was started again, on the way to this fit.
     starts : DataFrame
@@ -106,6 +107,12 @@ class MaximumLikelihood:
         )
 
 
+class Remarks(NamedTuple):
+    collapse: str | None
+    piles: str | None
+    outliers: str | None
+
+
 @dataclass(frozen=True)
 class Effort:
     """The checked options of `em`."""
@@ -142,8 +149,10 @@ def em(
 ) -> MaximumLikelihood:
     """Maximise the likelihood by EM, from many starts. The model's prior plays no part.
 
-    The likelihood of a mixture is unbounded: a component can collapse onto one value. The fit
-    returned is the most likely of those in which none has.
+    The likelihood of a mixture is unbounded: a component can collapse onto one value. So none may
+    be narrower than 0.6 of its column's rounding step, and the fit returned is the most likely of
+    those in which none is that narrow on only a handful of rows. A true pile of tied values gets
+    its component, with a warning. Outliers that are too few for one are named in a warning.
 
     Parameters
     ----------
@@ -195,11 +204,11 @@ def em(
     problem = pose_anywhere(model, data, labels, seed, cores, weights)
     with threads(usable_cores(cores)) as mapper:
         rows = distinct_rows(problem)
-        best, collapse = maximise(
+        best, remarks = maximise(
             problem, rows, Source.of(problem, rows, seed, mapper), effort, init
         )
-    if collapse:
-        warn(collapse)
+    for remark in filter(None, remarks):
+        warn(remark)
     if not best.converged and tolerance > 0:
         warn(f"EM has not converged after {max_iterations} iterations. Raise max_iterations.")
     if best.restarts and best.starts.loc[best.starts["chosen"], "origin"].item() == "init":
@@ -214,9 +223,10 @@ def distinct_rows(problem: Problem) -> Rows:
 
 def maximise(
     problem: Problem, rows: Rows, source: Source, effort: Effort, init: Any = None
-) -> tuple[MaximumLikelihood, str | None]:
-    """The best fit, and what the user should be told of collapse, if anything."""
-    spec, seed = problem.spec, source.seed
+) -> tuple[MaximumLikelihood, Remarks]:
+    """The best fit, and what the user should be told of it."""
+    spec, seed = problem.spec.unrounded, source.seed
+    source = replace(source, spec=spec)
     given, rules = parse_init(init, spec), Rules(spec, effort.tolerance, effort.max_iterations)
     whole = len(rows) <= sample_size(spec) and (
         problem.pieces is None or len(rows) == spec.summary.n
@@ -246,7 +256,9 @@ def maximise(
         "sampling_time": seconds(),
     }
     result = Result(spec, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
-    return _as_fit(result, starts), _describe_collapse(runs, sample)
+    judges = findings.collapse, findings.piles, findings.outliers
+    seen = rows if problem.pieces is None and len(rows) < MANY_ROWS else sample
+    return _as_fit(result, starts), Remarks(*(judge(runs[chosen], seen) for judge in judges))
 
 
 def _as_draw(run: Run, problem: Problem) -> Draws:
@@ -280,42 +292,3 @@ def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
         starts=starts,
         _result=result,
     )
-
-
-def _describe_collapse(runs: list[Run], rows: Rows) -> str | None:
-    """A few collapsed starts are ordinary. Speak if all are, or if most fall on the same ties."""
-    spec, collapsed = runs[0].spec, [run for run in runs if run.collapsed.any()]
-    counts = pd.Series([_tie(run, rows) for run in collapsed]).value_counts()
-    place = "too few rows" + ", or rows that lie in a line or plane" * (len(rows.columns) > 1)
-    if len(counts):
-        column, value = counts.index[0]
-        place = f"the tied value {value:.12g} of column {rows.columns[column]!r}"
-    if len(collapsed) == len(runs):
-        return without_maximum(spec) or (
-            f"With K = {spec.n_components}, a component collapsed in every start, onto "
-            f"{place}. The likelihood has no maximum there, so BIC is infinite. Use fewer "
-            "components, a shared variance, or pymcmix.fit, whose prior prevents this."
-        )
-    if len(counts) and counts.iloc[0] > len(runs) / 2:
-        return (
-            f"With K = {spec.n_components}, most starts collapsed onto {place}, and were "
-            "set aside. If that value is a code or a limit, model those rows separately."
-        )
-    return None
-
-
-def without_maximum(spec: Specification) -> str | None:
-    return next(filter(None, (block.without_maximum() for block in spec.blocks)), None)
-
-
-def _tie(run: Run, rows: Rows) -> tuple[int, float] | None:
-    """The column and value of the ties on which a component sits, if one does."""
-    spec, parameters = run.spec, run.spec.unpack(run.theta)[1]
-    means, narrow = spec.means(parameters), spec.variances(parameters) < 2 * spec.least_variances[1]
-    for k, j in np.argwhere(narrow[:, : spec.n_joint]):
-        column = spec.columns[0][j]
-        values = rows.values[:, column]
-        value = values[np.nanargmin(np.abs(spec.points(rows)[:, j] - means[k, j]))]
-        if rows[values == value].total > 1:
-            return column, float(value)
-    return None

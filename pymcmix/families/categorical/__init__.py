@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import digamma, gammaln
 
 from pymcmix.data.arguments import positive_number
 from pymcmix.data.rows import Rows
@@ -146,6 +146,14 @@ class CategoricalBlock(Block):
 
     def log_slopes(self, parameters: Parameters) -> np.ndarray:
         return -np.log(parameters["p"])
+
+    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """That of the logits, under the Dirichlet whose mean is the draw."""
+        a, rows = self.concentration[self.column], sizes[..., None]
+        shapes = np.maximum(a, (rows + a * self.n_levels[self.column]) * self.unpack(theta)["p"])
+        totals = np.add.reduceat(shapes, self.edges[:-1], axis=-1)
+        parts = [np.sum(gammaln(x) - x * digamma(x), axis=-1) for x in (shapes, totals)]
+        return np.asarray(np.sum(parts[0] - parts[1], axis=1, where=sizes > 0))
 
     def probabilities(self, parameters: Parameters) -> list[np.ndarray]:
         return np.split(parameters["p"], self.edges[1:-1], axis=-1)

@@ -7,32 +7,34 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Cells, Parameters, Sizes
+from pymcmix.families.base import Cells, Parameters, Sizes, normal_entropy
 from pymcmix.families.laws import Law
-from pymcmix.families.normal import conflicts, outside, packing, predictive, ties
+from pymcmix.families.normal import conflicts, dependence, outside, packing, predictive, ties
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.cells import check_cells, on_own_scale
-from pymcmix.families.normal.kernels.layout import BETA, MEAN, scratch_size
+from pymcmix.families.normal.kernels.layout import BETA, EXCESS, MEAN, scratch_size
 from pymcmix.kernels.layout import ABSORBING, KEPT
 from pymcmix.kernels.runtime.matrices import covariances, whitening
 
 _MOST_COLUMNS_WITH_COVARIANCES = 10
+_LEAST_SD = 0.6  # under EM, in steps
+_START_EXCESS = 0.5
 _LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard deviations
 
 
 class NormalBlock(Calibrated):
-    """Its parameters are "mu" (p,), "cov" (p, p) and, where the prior has one, "beta" (p,)."""
+    """Its parameters are "mu" (p,) and "cov" (p, p), and a prior's "beta", "psi" and "nu"."""
 
-    parameter_names = ("mu", "cov", "beta")
+    parameter_names = ("mu", "cov", "beta", "psi", "nu")
 
     @cached_property
     def dims(self) -> dict[str, tuple[str, ...]]:
         own = () if self.covariance.shared else ("component",)
         features = ("feature",) * self.multivariate
         spread = {"cov": (*own, "feature", "feature_bis")} if features else {"sigma": own}
-        return {"mu": ("component", *features), **spread} | (
-            {"beta": features} if self.beta else {}
-        )
+        learned = {"psi": ("feature", "feature_bis"), "nu": ()} if self.learns else {}
+        hyperparameters = {"beta": features, **learned} if self.beta else {}
+        return {"mu": ("component", *features), **spread} | hyperparameters
 
     @property
     def synonyms(self) -> dict[str, str]:
@@ -46,6 +48,10 @@ class NormalBlock(Calibrated):
             found = {"mu": mu[..., 0], "sigma": np.sqrt(cov[..., 0, 0])}
         if "beta" in parameters:
             found["beta"] = parameters["beta"][..., 0, np.s_[:] if self.multivariate else 0].copy()
+        if "psi" in parameters:
+            found["psi"] = parameters["psi"][..., 0, :, :].copy()
+        if "nu" in parameters:
+            found["nu"] = parameters["nu"][..., 0].copy()
         return found
 
     def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
@@ -53,7 +59,7 @@ class NormalBlock(Calibrated):
         for name, values in super().parameters(variables).items():
             lead = values.shape[: values.ndim - len(self.dims[name])]
             name, values = ("cov", values**2) if name == "sigma" else (name, values)
-            own = (self.n_features,) * (2 if name == "cov" else 1)
+            own = (self.n_features,) * {"cov": 2, "psi": 2, "nu": 0}.get(name, 1)
             shape = (*lead, self.n_components, *own)
             found[name] = np.broadcast_to(values.reshape(*lead, -1, *own), shape)
         return found
@@ -63,6 +69,8 @@ class NormalBlock(Calibrated):
 
     def watched(self, name: str) -> Iterable[tuple[int, ...]]:
         """Wide tables give no covariances."""
+        if name == "psi":  # beta stands for it.
+            return []
         if name != "cov":
             return super().watched(name)
         p = self.n_features
@@ -91,6 +99,9 @@ class NormalBlock(Calibrated):
         found = {"mu": self.summary.unscale(means), "cov": cov * units}
         if self.beta is not None:
             found["beta"] = np.ones(means.shape) * (pooled * units).diagonal(0, -2, -1)
+        if self.learns:
+            found["psi"] = 2 * found["beta"][..., None] * np.eye(len(units))
+            found["nu"] = np.full(means.shape[:-1], self.least_nu + _START_EXCESS)
         return found
 
     @cached_property
@@ -107,9 +118,11 @@ class NormalBlock(Calibrated):
 
     @cached_property
     def least_variances(self) -> np.ndarray:
-        """EM's are so far below the step between values that only ties can reach them."""
+        """At EM's, a density summed over the rounded values is within 0.2% of one."""
         data = self.summary
-        least = np.maximum(np.minimum(data.gap / 10, data.sd / 100), 1e-9 * data.range)
+        least = np.maximum(
+            _LEAST_SD * (data.gap if self.step is None else self.step), 1e-9 * data.range
+        )
         floor = np.zeros(len(least)) if self.beta is None else self.beta.floor
         return np.stack([np.maximum(2 * floor / data.sd**2, 1e-12), (least / data.sd) ** 2])
 
@@ -125,8 +138,8 @@ class NormalBlock(Calibrated):
     @property
     def sizes(self) -> Sizes:
         k, p = self.n_components, self.n_features
-        theta, stats, side = (p + 2) * p, (p + 3) * p, self.covariance.block(p)
-        return Sizes(theta, stats, lines=p, spare=scratch_size(k, p), latent=1, side=side)
+        size, latent = (p + 3) * p, 1 + p * (self.rounded and self.has_gaps)
+        return Sizes(size, size, p, scratch_size(k, p), latent, self.covariance.block(p))
 
     @property
     def cells(self) -> list[Cells]:
@@ -136,7 +149,7 @@ class NormalBlock(Calibrated):
         # lines i of W[i, i] ** (i - 2 side).
         powers = [i % side - 2 * side if i == j else 0 for i, j in lower]
         spreads = Cells([i * p + j for i, j in lower], powers, self.covariance.shared)
-        return [Cells(range((p + 1) * p, (p + 2) * p), [0] * p), spreads]
+        return [Cells(range((p + 2) * p, (p + 3) * p), [0] * p), spreads]
 
     @property
     def collapsing(self) -> int:
@@ -159,8 +172,13 @@ class NormalBlock(Calibrated):
 
     def pack(self, parameters: Parameters) -> np.ndarray:
         means = self.means(parameters)
-        theta = np.empty((*means.shape[:-1], self.n_features + 2, self.n_features))
-        theta[..., :BETA, :] = whitening(self.covariances(parameters))
+        theta = np.zeros((*means.shape[:-1], self.n_features + 3, self.n_features))
+        theta[..., :EXCESS, :] = whitening(self.covariances(parameters))
+        if self.learns and {"beta", "psi", "nu"} <= parameters.keys():
+            psi, beta = parameters["psi"][..., :1, :, :], parameters["beta"][..., :1, :]
+            stretch = np.sqrt(beta / psi.diagonal(0, -2, -1)) / self.summary.sd
+            theta[..., :EXCESS, :] += np.triu(psi * stretch[..., None] * stretch[..., None, :], 1)
+            theta[..., EXCESS, 0] = parameters["nu"] - self.least_nu
         theta[..., BETA, :] = parameters.get("beta", 0) / self.summary.sd**2
         theta[..., MEAN, :] = means
         return theta.reshape(*means.shape[:-1], -1)
@@ -168,19 +186,50 @@ class NormalBlock(Calibrated):
     def unpack(self, theta: np.ndarray) -> Parameters:
         theta = theta.reshape(*theta.shape[:-1], -1, self.n_features)
         found = {"mu": self.summary.unscale(theta[..., MEAN, :])}
-        found["cov"] = covariances(theta[..., :BETA, :])
+        found["cov"] = covariances(theta[..., :EXCESS, :])
         found["cov"] *= self._units
+        if self.learns:
+            above = np.triu(theta[..., :1, :EXCESS, :], 1)
+            half = above + above.mT + theta[..., :1, BETA, :, None] * np.eye(self.n_features)
+            found["psi"] = np.broadcast_to(2 * half * self._units, found["cov"].shape)
+            found["nu"] = theta[..., EXCESS, 0] + self.least_nu
         return found | ({"beta": theta[..., BETA, :] * self.summary.sd**2} if self.beta else {})
 
     def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
         groups = np.array(1) if self.covariance.shared else present
         side = self.covariance.block(self.n_features)
-        power = present + groups * (side + 1) + 2 * bool(self.beta)
+        power = present + groups * (side + 1) + (side + 1 if self.learns else 2 * bool(self.beta))
         value = -power * np.log(self.summary.sd).sum()
+        value -= self.learns * side * (side + 1) / 2 * np.log(2)  # psi is 2 B.
         if not self.multivariate:  # The variable is sigma, and d(sigma^2) = 2 sigma d(sigma).
             counted = np.arange(self.n_components) < groups[..., None]
             value = value + (counted * np.log(4 * parameters["cov"][..., 0, 0])).sum(axis=-1) / 2
         return np.asarray(value)
+
+    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        assert self.variance is not None
+        p, side, held = self.n_features, self.covariance.block(self.n_features), sizes > 0
+        theta, df = theta.reshape(*sizes.shape, -1, p), self.variance.df[0, 0]
+
+        def of_matrix(log_det: np.ndarray, df: np.ndarray, side: int) -> np.ndarray:
+            """A Wishart's or its inverse's, as many degrees of freedom make it."""
+            spread = p * (side + 1) / 2 * normal_entropy(df - (side - 1) / 2) + p / 2 * np.log(2)
+            return np.asarray((side + 1) / 2 * log_det + spread)
+
+        log_det = -2 * np.log(theta[..., :EXCESS, :].diagonal(0, -2, -1)).sum(axis=-1)
+        means = log_det / 2 + p * normal_entropy(sizes + ~held)
+        nu, groups = df + theta[:, 0, EXCESS, 0], held.sum(axis=1)
+        if self.covariance.shared:
+            value, groups = of_matrix(log_det[:, 0], nu + sizes.sum(axis=1), side), 1
+        else:
+            value = of_matrix(log_det, nu[:, None] + sizes, side).sum(axis=1, where=held)
+        if self.beta is not None:
+            above = np.triu(theta[:, 0, :EXCESS], 1)
+            half = above + above.mT + theta[:, 0, BETA, :, None] * np.eye(p)
+            shape = 2 * self.beta.shape + groups * nu
+            value += of_matrix(np.linalg.slogdet(half)[1], shape, side if self.learns else 1)
+            value += self.learns * np.log(nu)
+        return np.asarray(value + means.sum(axis=1, where=held))
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         scale = np.sqrt(parameters["cov"].diagonal(0, -2, -1))
@@ -199,6 +248,19 @@ class NormalBlock(Calibrated):
     ) -> np.ndarray:
         return predictive.simulate_gaps(self, parameters, z, rng, rows)
 
+    @property
+    def n_parameters(self) -> int:
+        rank = int(self.free.sum())
+        return self.n_components * rank + self.covariance.n_parameters(self.n_components, rank)
+
+    def remarks(self, rows: Rows) -> list[str]:
+        if self.dependent is None or self.step is None:
+            return []
+        found = dependence.relations(
+            on_own_scale(rows, self.logs.tolist()), self.summary, self.step
+        )
+        return [dependence.describe(found, rows.columns.tolist(), self.rounded)]
+
     def without_maximum(self) -> str | None:
         if self.covariance.diagonal or self.summary.n > self.n_features:
             return None
@@ -209,7 +271,9 @@ class NormalBlock(Calibrated):
         )
 
     def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        return ties.collapsed(self, w, theta.reshape(len(w), -1, self.n_features)[:, :BETA], sizes)
+        return ties.collapsed(
+            self, w, theta.reshape(len(w), -1, self.n_features)[:, :EXCESS], sizes
+        )
 
     def problems(
         self,
@@ -220,4 +284,4 @@ class NormalBlock(Calibrated):
     ) -> list[str]:
         tied = ties.find_ties(self, parameters, sizes, members)
         fights = conflicts.prior_problems(self, names, parameters["cov"], sizes, dict(tied))
-        return [*fights, *ties.collapse_problems(names, tied)]
+        return [*fights, *ties.collapse_problems(self, names, tied)]

@@ -26,11 +26,17 @@ class MeanPrior:
 
 @dataclass(frozen=True, eq=False)
 class BetaPrior:
-    """``beta[j] ~ Gamma(shape, rate[j])``, truncated below at `floor[j]`, which may be zero."""
+    """``beta[j] ~ Gamma(shape, rate[j])``, truncated below at `floor[j]`, which may be zero.
+
+    With a `most_excess`, the whole inverse Wishart is learned. Its degrees of freedom nu are
+    log-uniform from df to df + `most_excess`, and its scale psi is Wishart(2 shape,
+    diag(1 / rate) nu / df). beta is then half of psi's diagonal.
+    """
 
     shape: float
     rate: np.ndarray
     floor: np.ndarray
+    most_excess: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,10 @@ class Calibrated(Block):
     eta : if given, correlations are LKJ(eta), and `variance` has blocks of one column.
     mean_distribution, sd_distribution : PyMC ``.dist()`` objects; text if read from a result.
     logged : (p,) nonzero in the columns that are modelled as logarithms, if there are any.
-    has_intervals : whether the fitted rows do.
+    has_intervals, has_gaps : whether the fitted rows do.
+    step : (p,) to which each column is rounded. Results of format 1 have none.
+    rounded : whether the likelihood allows for that.
+    dependent : (p,) nonzero in the columns that follow from earlier ones, if there are any.
     """
 
     covariance: Covariance
@@ -75,12 +84,39 @@ class Calibrated(Block):
     sd_distribution: Any = None
     logged: np.ndarray | None = None
     has_intervals: bool = False
+    has_gaps: bool = False
+    step: np.ndarray | None = None
+    rounded: bool = False
+    dependent: np.ndarray | None = None
 
-    name, joint, hyperparameters = "normal", True, ("beta",)
+    name, joint, hyperparameters = "normal", True, ("beta", "psi", "nu")
 
     @property
     def beta(self) -> BetaPrior | None:
         return None if self.variance is None else self.variance.beta
+
+    @property
+    def learns(self) -> bool:
+        """Whether the prior learns a full scale matrix, and its degrees of freedom."""
+        return bool(self.beta and self.beta.most_excess)
+
+    @property
+    def least_nu(self) -> float:
+        assert self.variance is not None
+        return float(self.variance.df[0, 0])
+
+    @property
+    def rounding(self) -> np.ndarray:
+        """(p,) the variance of a rounding error, as far as the likelihood allows for one."""
+        return self.step**2 / 12 if self.rounded and self.step is not None else 0 * self.summary.sd
+
+    @property
+    def free(self) -> np.ndarray:
+        """(p,) mask of the columns that are not `dependent`."""
+        return np.full(self.n_features, True) if self.dependent is None else self.dependent == 0
+
+    def unrounded(self) -> Self:
+        return replace(self, rounded=False)
 
     @property
     def logs(self) -> np.ndarray:
@@ -112,14 +148,17 @@ class Calibrated(Block):
         )
 
     def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
-        return Block.marginal(replace(self, mean=None, variance=None), keep, parameters)
+        own = {name: parameters[name] for name in ("mu", "cov")}
+        return Block.marginal(replace(self, mean=None, variance=None), keep, own)
 
     def guided(self, pilots: Parameters, share: float) -> Self:
         if self.variance is None or (beta := self.beta) is None:
             return self
-        likely = np.maximum(np.exp(np.log(pilots["beta"]).mean(axis=(0, 1, 2))), beta.floor)
-        shape = beta.shape + share * (_GUIDE_SHAPE - beta.shape)
-        rate = beta.rate + share * (_GUIDE_SHAPE / likely - beta.rate)
+        betas = pilots["beta"] * (self.least_nu / pilots["nu"][..., None] if self.learns else 1)
+        likely = np.maximum(np.exp(np.log(betas).mean(axis=(0, 1, 2))), beta.floor)
+        guide = max(_GUIDE_SHAPE, beta.shape)
+        shape = beta.shape + share * (guide - beta.shape)
+        rate = beta.rate + share * (guide / likely - beta.rate)
         return replace(
-            self, variance=replace(self.variance, beta=BetaPrior(shape, rate, beta.floor))
+            self, variance=replace(self.variance, beta=replace(beta, shape=shape, rate=rate))
         )

@@ -1,4 +1,4 @@
-"""Priors that fight the data's scale. The default prior does so only through its floor."""
+"""Priors that fight the data's scale. One with a beta does so only through its floor."""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
@@ -72,9 +72,9 @@ def _floor_problems(
     inflated = 2 * beta.floor > _NOTICEABLE * sizes * variance
     return [
         f"The prior fights the data's scale: {_called(block, names, j)} runs from "
-        f"{data.low[j]:.4g} to {data.high[j]:.4g}, and the default prior widens clusters that are "
+        f"{data.low[j]:.4g} to {data.high[j]:.4g}, and this prior widens clusters that are "
         "under about a millionth of that. If the extreme values are codes or mistakes, make them "
-        "NaN. If not, give the variances a prior of your own, with Prior(variance=...)."
+        "NaN. If not, use the default prior."
         for j in often(inflated & (beta.floor > 2 * data.gap**2))[:1]
     ]
 

@@ -15,7 +15,7 @@ from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.cells import check_cells, on_own_scale
 from pymcmix.families.normal.covariance import STRUCTURES
 from pymcmix.families.normal.distributions import distribution_text, is_distribution
-from pymcmix.families.normal.presets import MULTIVARIATE, UNIVARIATE, Preset
+from pymcmix.families.normal.presets import LEARNED_TEXT, MULTIVARIATE, UNIVARIATE, Preset, learned
 from pymcmix.families.normal.priors import (
     LKJ,
     ConjugateNormal,
@@ -24,6 +24,7 @@ from pymcmix.families.normal.priors import (
     Normal,
     Prior,
 )
+from pymcmix.families.normal.rounding import resolution
 
 # Beyond this, a Student-t density loses more to rounding than it differs from the normal one.
 _NORMAL_DF = 1e10
@@ -54,7 +55,14 @@ class NormalFamily(Family):
     @property
     def preset(self) -> Preset:
         presets = MULTIVARIATE if self.multivariate else UNIVARIATE
-        return presets[None if isinstance(self.prior, Prior) else self.prior]
+        if not isinstance(self.prior, Prior):
+            return presets[self.prior]
+        return presets[None if self.prior.variance is self.prior.sd is None else "unrounded"]
+
+    @property
+    def learns(self) -> bool:
+        """Whether the prior learns how alike the components' covariances are."""
+        return self.preset.rounded and self._correlated and not STRUCTURES[self.covariance].shared
 
     @property
     def parts(self) -> Prior:
@@ -106,6 +114,7 @@ class NormalFamily(Family):
             f"{law}mu_k, {spread})",
             f"mu_k ~ {_mean(self, spread)}" + (", with mu_1 < ... < mu_K" if self.ordered else ""),
             *_spread(self, spread, k),
+            *["values are rounded to their column's step"] * self.preset.rounded,
         ]
 
     def without_gibbs(self) -> tuple[str, str] | None:
@@ -138,6 +147,8 @@ class NormalFamily(Family):
         of_means = self.multivariate, k, p
         of_spreads = self.multivariate, covariance.groups(k), p
         default_mean, default_variance = self.preset.parts(summary, k)
+        default_variance = learned(summary) if self.learns and p > 1 else default_variance
+        step, dependent = resolution(on_own_scale(rows, self.logged), summary, covariance.diagonal)
         mean = variance = None
         if is_distribution(parts.mean):
             per_component = calibration.distribution_parameters(parts.mean, "mean", *of_means)
@@ -166,6 +177,10 @@ class NormalFamily(Family):
             sd_distribution=self.sd,
             logged=np.array(self.logged) if any(self.logged) else None,
             has_intervals=bool(rows.bounded.any()),
+            has_gaps=bool((np.isnan(rows.values) | rows.bounded).any()),
+            step=step,
+            rounded=self.preset.rounded,
+            dependent=dependent if dependent.any() else None,
         )
 
 
@@ -190,7 +205,9 @@ def _spread(family: NormalFamily, spread: str, k: str) -> list[str]:
     elif isinstance(part, InverseWishart):
         text = f"InverseWishart({as_text(part.df)}, {as_text(part.scale)})"
     elif by_column and family.prior != "vague":
-        text = UNIVARIATE[None].variance_text
+        text = UNIVARIATE[None if preset.rounded else "unrounded"].variance_text
+    elif family.learns:
+        text = LEARNED_TEXT
     if by_column:
         spread, text = f"diag({spread})", text if "Wishart" not in text else f"diag({text})"
     line = f"{spread} ~ {text}" if sd is None else f"sigma{k} ~ {distribution_text(sd)}"

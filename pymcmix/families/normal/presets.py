@@ -1,7 +1,7 @@
 """Named priors. This is the one place where priors are scaled to the data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Preset:
         ``{spread}`` stands for the component's variance.
     one_over_k : whether the concentration is 1 / K, and not 1.
     eta : the LKJ parameter, if correlations have that prior.
+    rounded : whether, with its prior on variances, values count as rounded and a full covariance's
+        prior is learned.
     """
 
     parts: Callable[[Summary, int], tuple[Any, Any]]
@@ -29,6 +31,7 @@ class Preset:
     variance_text: str
     one_over_k: bool = False
     eta: float | None = None
+    rounded: bool = False
 
 
 def _richardson_green(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
@@ -36,11 +39,17 @@ def _richardson_green(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
     return Normal(midrange, data.range), BetaPrior(0.2, 10 / data.range**2, np.zeros_like(midrange))
 
 
-def _default(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
+def _floored(data: Summary, k: int) -> tuple[Normal, BetaPrior]:
     # Without a floor, tied values make the posterior improper: beta and one variance sink to
     # zero together. With it, m tied rows get a standard deviation of about gap * sqrt(2 / m).
     mean, beta = _richardson_green(data, k)
     return mean, BetaPrior(beta.shape, beta.rate, np.maximum(data.gap, 1e-6 * data.range) ** 2)
+
+
+def learned(data: Summary) -> BetaPrior:
+    """Uniform correlations, and a common shape that counts for no more rows than there are."""
+    p = len(data.mean)
+    return BetaPrior((p + 1) / 2, 10 / data.range**2, np.zeros(p), float(data.n))
 
 
 def _vague(data: Summary, k: int) -> tuple[Normal, InverseGamma]:
@@ -63,11 +72,18 @@ def _empirical_bayes(data: Summary, k: int) -> tuple[Normal, InverseGamma]:
 _MIDRANGE = "Normal(midrange, R^2)"
 _BETA = "beta ~ Gamma(0.2, rate 10 / R^2)"
 _FLOORED = f"{_BETA} above a floor"
-_DEFAULT = Preset(_default, _MIDRANGE, f"InverseGamma(2, beta), {_FLOORED}")
-_WISHART = Preset(_default, _MIDRANGE, f"InverseWishart(p + 3, 2 diag(beta)), {_FLOORED}")
+_DEFAULT = Preset(_richardson_green, _MIDRANGE, f"InverseGamma(2, beta), {_BETA}", rounded=True)
+_UNROUNDED = Preset(_floored, _MIDRANGE, f"InverseGamma(2, beta), {_FLOORED}")
+_WISHART = Preset(_floored, _MIDRANGE, f"InverseWishart(p + 3, 2 diag(beta)), {_FLOORED}")
+
+LEARNED_TEXT = (
+    "InverseWishart(nu, psi), psi ~ Wishart(p + 1, diag(R^2) nu / (10 (p + 3))), "
+    "log nu ~ Uniform(log(p + 3), log(p + 3 + n))"
+)
 
 UNIVARIATE: dict[str | None, Preset] = {
     None: _DEFAULT,
+    "unrounded": _UNROUNDED,
     "vague": Preset(_vague, "Normal(0, 1e5)", "InverseGamma(1, 1)"),
     "bda3": Preset(_bda3, "Normal(m, {spread})", "InverseGamma(2, 4 s^2)", one_over_k=True),
     "empirical_bayes": Preset(_empirical_bayes, "Normal(m, s^2)", "InverseGamma(2, s^2 / K)"),
@@ -75,10 +91,11 @@ UNIVARIATE: dict[str | None, Preset] = {
 }
 
 MULTIVARIATE: dict[str | None, Preset] = {
-    None: _WISHART,
+    None: replace(_DEFAULT, variance_text=f"InverseWishart(p + 3, 2 diag(beta)), {_BETA}"),
+    "unrounded": _WISHART,
     "wishart": _WISHART,
     "vague": Preset(
         _vague_multivariate, "Normal(m, {spread})", "InverseWishart(p + 1, I)", one_over_k=True
     ),
-    "lkj": Preset(_default, _MIDRANGE, _DEFAULT.variance_text, eta=2.0),
+    "lkj": Preset(_floored, _MIDRANGE, _UNROUNDED.variance_text, eta=2.0),
 }

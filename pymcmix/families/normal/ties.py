@@ -1,4 +1,4 @@
-"""Components that have collapsed on tied values, in draws and under EM."""
+"""Components that sit on tied values, in draws and under EM."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import some_of
-from pymcmix.families.base import Parameters
+from pymcmix.families.base import Finding, Parameters, describe_piles
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.kernels.maximum import RESOLUTION
 from pymcmix.kernels.runtime.matrices import covariances
@@ -34,6 +34,7 @@ def find_ties(
         ]
     else:  # Without rows, the sign is a spread well below the data's resolution.
         step = np.maximum(data.gap, 1e-6 * data.range)
+        step = 2 * block.step if block.rounded and block.step is not None else step
         found = [
             [
                 _narrow_values(mu[k], cov[k].diagonal(), n[k], step)
@@ -70,25 +71,28 @@ def _narrow_values(
     }
 
 
-def collapse_problems(names: Sequence[Any], ties: list[Tie]) -> list[str]:
+def collapse_problems(block: Calibrated, names: Sequence[Any], ties: list[Tie]) -> list[str]:
     if not ties:
         return []
     places = [f"{value:.10g} in column {names[j]!r}" for j, value in ties]
+    if block.rounded:
+        return [Finding(describe_piles(places))]
     return [
         f"A component has collapsed on the tied value {some_of(places)}, so its spread comes from "
-        "the prior and not from the data. Model the tied rows apart, or, if the ties come from "
-        "rounding, add noise of that size."
+        "the prior and not from the data. Use the default prior, which allows for rounding, or "
+        "model the tied rows apart."
     ]
 
 
 def collapsed(
     block: Calibrated, w: np.ndarray, whiten: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
-    """Those at EM's floor, and those flattened onto a handful of rows, as happens by chance."""
-    cov = covariances(whiten)
+    """Those flattened onto a handful of rows, as happens by chance. More rows are a true pile."""
+    cov, free = covariances(whiten), block.free
     least = np.maximum(block.least_variances[1], RESOLUTION * np.einsum("kjj->kj", cov))
-    flat = (np.einsum("kjj->kj", whiten) ** -2 < 1.001 * least).any(axis=1)
-    few = sizes < 2 * block.covariance.block(block.n_features) + 2.5
+    few = sizes < max(2 * block.covariance.block(free.sum()) + 2.5, _FEWEST_TIES - 0.5)
+    flat = (np.einsum("kjj->kj", whiten) ** -2 < 1.001 * least)[:, free].any(axis=1)
+    flat &= few.all() if block.covariance.shared else few
     if few.any():
         ratios = whiten[few] @ np.tensordot(w, cov, 1) @ whiten[few].swapaxes(1, 2)
         flat[few] |= np.linalg.eigvalsh(ratios)[:, -1] > _THIN_VARIANCE_RATIO

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymcmix.kernels.gibbs.independence import NO_PROPOSAL, Proposal, propose
-from pymcmix.kernels.gibbs.update import update
+from pymcmix.kernels.gibbs.update import draw_parameters
 from pymcmix.kernels.layout import Model, copy, size_of
 from pymcmix.kernels.passes import gather
 from pymcmix.kernels.rows import LABEL
@@ -20,7 +20,7 @@ from pymcmix.kernels.split_merge.sequential_allocation import Workspace
 _FEWEST_AFRESH = 0.05
 
 # The same code without its way in from Python, which a chain does not need and is slow to compile.
-_gather, _propose, _update = (inner(step.py_func) for step in (gather, propose, update))
+_gather, _propose = inner(gather.py_func), inner(propose.py_func)
 
 
 class Moves(NamedTuple):
@@ -31,12 +31,15 @@ class Moves(NamedTuple):
     split_merges : attempts in a sweep, on average.
     jumps : independence proposals, from `proposal`, in each sweep that has no such attempt.
     relaxation : from -1 to 0, a parameter's correlation with its last value, given the rest.
+    temperature : divides a split-merge move's log acceptance ratio. Above 1 it is not exact, and
+        serves only to search for modes.
     """
 
     split_merges: float = 0.0
     jumps: int = 0
     proposal: Proposal = NO_PROPOSAL
     relaxation: float = 0.0
+    temperature: float = 1.0
 
 
 class Record(NamedTuple):
@@ -100,6 +103,7 @@ def run(
             for k in range(record.size.shape[1]):
                 record.size[draw, k] = size_of(model, stats, k)
         for _ in range(attempts):
-            split_merge(model, theta, stats, pinned, rng, space)
-        _update(model, theta, stats, rng, 0.0 if afresh else moves.relaxation)
+            split_merge(model, theta, stats, pinned, moves.temperature, rng, space)
+        kept_next = thin == 1 or (sweep + 1) % thin == thin - 1 or moves.jumps > 0
+        draw_parameters(model, theta, stats, rng, 0.0 if afresh else moves.relaxation, kept_next)
     return tried, taken

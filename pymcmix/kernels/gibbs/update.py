@@ -8,7 +8,14 @@ import math
 import numpy as np
 
 from pymcmix.kernels import family, layout
-from pymcmix.kernels.layout import CONCENTRATION, LOG_COUNT, Model, concentration_of, size_of
+from pymcmix.kernels.layout import (
+    CONCENTRATION,
+    DORMANT,
+    LOG_COUNT,
+    Model,
+    concentration_of,
+    size_of,
+)
 from pymcmix.kernels.runtime import variates
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
 from pymcmix.kernels.runtime.pointers import view
@@ -19,20 +26,36 @@ def update(
     model: Model, theta: np.ndarray, stats: np.ndarray, rng: np.random.Generator, relaxation: float
 ) -> None:
     """Replace `theta` by a draw given `stats`. To be relaxed, it must already go with them."""
+    draw_parameters(model, theta, stats, rng, relaxation, np.bool_(True))
+
+
+@inner
+def draw_parameters(
+    model: Model,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    rng: np.random.Generator,
+    relaxation: float,
+    dormant_too: bool,
+) -> None:
+    """`update`. `DORMANT` components need parameters only in a draw that is kept."""
     present = model.weights.shape[1]
     if model.unknown:
-        _move_occupied_first(model, theta, stats)
+        _move_first(model, theta, stats, math.inf)
         present = _draw_count(model, stats, rng)
+    _draw_weights(model, theta, stats, present, rng, 0.0 if model.unknown else relaxation)
+    if model.sparse:
+        _move_first(model, theta, stats, DORMANT)
+        present = present if dormant_too else layout.count_present(model, theta, DORMANT)
     for b in range(len(model.blocks)):
         block = model.blocks[b]
         family.draw(block, layout.part_of(model, block, theta, stats), present, rng, relaxation)
-    _draw_weights(model, theta, stats, present, rng, 0.0 if model.unknown else relaxation)
 
 
 @inner
 def log_prior(model: Model, theta: np.ndarray) -> float:
     """The log prior density of K, the weights and every block's parameters."""
-    present = layout.count_present(model, theta)
+    present = layout.count_present(model, theta, -math.inf)
     value = model.weights[layout.NORMALISER, present - 1] + model.weights[LOG_COUNT, present - 1]
     for k in range(present):
         value += (concentration_of(model, k, present) - 1) * theta[k]
@@ -91,16 +114,20 @@ def normalise_weights(log_w: np.ndarray, present: int) -> float:
 
 
 @inner
-def _move_occupied_first(model: Model, theta: np.ndarray, stats: np.ndarray) -> None:
-    """Fill each empty place from the end, which leaves most labels as they were."""
+def _move_first(model: Model, theta: np.ndarray, stats: np.ndarray, least: float) -> None:
+    """Put first the components that hold rows, or have a log weight above `least`.
+
+    Each other place is filled from the end, which leaves most labels as they were.
+    """
     last = model.weights.shape[1] - 1
     for k in range(last):
-        while last > k and size_of(model, stats, last) == 0:
+        while last > k and size_of(model, stats, last) == 0 and not theta[last] > least:
             last -= 1
-        if last > k and size_of(model, stats, k) == 0:
+        if last > k and size_of(model, stats, k) == 0 and not theta[k] > least:
             layout.copy_component(model, np.intp(layout.THETA), theta, last, theta, k)
             layout.copy_component(model, np.intp(layout.STATS), stats, last, stats, k)
             layout.clear_component(model, stats, last)
+            theta[k], theta[last] = theta[last], theta[k]
 
 
 @inner

@@ -34,6 +34,7 @@ def split_merge(
     theta: np.ndarray,
     stats: np.ndarray,
     pinned: int,
+    temperature: float,
     rng: np.random.Generator,
     space: Workspace,
 ) -> None:
@@ -54,7 +55,7 @@ def split_merge(
     log_ratio += _log_target(model, space.theta[NEW], space.stats[NEW], slots, n, np.bool_(1), rng)
     log_ratio -= _log_target(model, theta, stats, slots, n, np.bool_(0), rng)
     # The reverse deal has probability at most one, so a hopeless move needs little of it.
-    floor = -exponential(rng) - log_ratio
+    floor = -temperature * exponential(rng) - log_ratio
     if allocate(model, space, n, before, np.intp(OLD), floor, rng) > floor:
         _accept(model, theta, stats, space, n, len(slots))
 

@@ -70,7 +70,7 @@ def density(
 
 def density_at(result: Result, points: Rows, prob: float, simultaneous: bool) -> np.ndarray:
     """(n, 3) means and limits."""
-    mixtures = Mixtures.of(result)
+    mixtures = Mixtures.unrounded(result)
 
     def curves(some: Rows) -> np.ndarray:
         values = mixtures.log_density(some)
@@ -107,7 +107,7 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     """
     result = unpack(idata)
     rows = replace(rows_for(result, data, "log_density"), labels=None, weights=None)
-    mixtures = Mixtures.of(result)
+    mixtures = Mixtures.unrounded(result)
     # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.
     order = np.lexsort(np.isnan(rows.values).T)
 

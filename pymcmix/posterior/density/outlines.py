@@ -43,7 +43,7 @@ def averaged_density(
     result: Result, points: np.ndarray, exposures: np.ndarray, prob: float, simultaneous: bool
 ) -> np.ndarray:
     """The (n, 3) mean and band of one column's density, averaged over `exposures`."""
-    mixtures = Mixtures.of(result)
+    mixtures = Mixtures.unrounded(result)
     mixtures = mixtures[evenly(len(mixtures), _CURVE_DRAWS)]
 
     def curves(rows: Rows) -> np.ndarray:
@@ -55,7 +55,7 @@ def averaged_density(
 
 def component_curves(result: Result, points: np.ndarray, exposures: np.ndarray) -> np.ndarray:
     """(K, n) posterior means of each component's part of one column's density."""
-    mixtures, rows = Mixtures.of(result), result.rows.like(points[:, None])
+    mixtures, rows = Mixtures.unrounded(result), result.rows.like(points[:, None])
     mixtures = mixtures[evenly(len(mixtures), _CURVE_DRAWS)]
 
     def curves(some: slice) -> np.ndarray:

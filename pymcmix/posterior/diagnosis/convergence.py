@@ -19,6 +19,7 @@ Series = dict[str, np.ndarray]
 _MOST_QUANTITIES = 64
 _BATCHES = 8
 _SUSPECTS = 5
+_INDEPENDENT = 0.6  # Draws with this share of effective ones gain little from thinning.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,17 @@ class Convergence:
                 if own >= MIN_DRAWS and (rhat**2 - 1) * own > 12:
                     return str(name)
         return None
+
+
+def shortfall(rhat: float, ess: float, chains: int, length: int) -> float:
+    """About how many times longer a run must be to pass, as the same number of draws.
+
+    It is 1 for one that passes, and for one whose draws are too few however far apart they are.
+    """
+    passed = rhat <= MAX_RHAT and ess >= MIN_ESS
+    if passed or not ess < _INDEPENDENT * chains * length or chains * length < 2 * MIN_ESS:
+        return 1.0
+    return max(MIN_ESS / ess, min((rhat - 1) / (MAX_RHAT - 1), 2 * MIN_ESS / ess), 1.1)
 
 
 def measure(series: Series) -> Convergence:

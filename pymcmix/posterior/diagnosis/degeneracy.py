@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.arguments import some_of
-from pymcmix.posterior.chunks import spread_over
-from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts
+from pymcmix.families.base import Note
+from pymcmix.posterior.clusters.groups import count_groups
+from pymcmix.posterior.labels.occupancy import occupied_counts, some_draws
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import sample_rows
-from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 _OFTEN_EMPTY, _OFTEN_FULL = 0.1, 0.5
@@ -34,16 +34,25 @@ def occupancy_problems(result: Result) -> list[str]:
             "components, or let pymcmix.Sparse choose how many."
         ]
     if result.spec.count != "fixed" and k > 1 and full > _OFTEN_FULL:
+        few = replace(result, draws=some_draws(result, _MEMBER_DRAWS))
+        clusters = int(np.median(count_groups(few)))
+        if clusters == k:
+            return [
+                f"All {k} components are occupied in {full:.0%} of the draws, so the limit may be "
+                "what sets their number. Raise max_components."
+            ]
         return [
-            f"All {k} components are occupied in {full:.0%} of the draws, so the limit may be "
-            "what sets their number. Raise max_components."
+            Note(
+                f"All {k} components are occupied in {full:.0%} of the draws, though they form "
+                f"only about {clusters} groups. A higher max_components would give a finer density."
+            )
         ]
     return []
 
 
 def overlap_problems(result: Result) -> list[str]:
     """Pairs of aligned components that no mean, variance or covariance tells apart."""
-    spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
+    spec, names, draws = result.spec, result.components, some_draws(result, _OVERLAP_DRAWS)
     rows, columns = np.tril_indices(spec.n_joint, -1)
     means, spread = spec.means(draws.parameters), spec.covariances(draws.parameters)
     variances = np.log(spec.variances(draws.parameters))
@@ -76,10 +85,10 @@ def _distinct(differences: np.ndarray) -> bool:
 
 def family_problems(result: Result) -> list[str]:
     """What each block has to say of its components and its prior."""
-    draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
+    draws, rng = some_draws(result, _DRAWS), np.random.default_rng(0)
     rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
     if rows is not None:
-        few = replace(result, draws=_some_draws(result, _MEMBER_DRAWS))
+        few = replace(result, draws=some_draws(result, _MEMBER_DRAWS))
         z = Mixtures.of(few).indicators(rows, rng)
     problems = []
     for block, own in result.spec:
@@ -95,8 +104,3 @@ def family_problems(result: Result) -> list[str]:
 
 def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
     return ([values[draw == k] for k in np.flatnonzero(np.bincount(draw))] for draw in z)
-
-
-def _some_draws(result: Result, count: int) -> Draws:
-    draws = replace(result.draws, size=component_sizes(result), z=None)
-    return draws.pooled(spread_over(draws.w[..., 0].size, count))

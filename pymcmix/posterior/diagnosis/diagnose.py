@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.families.base import Note
 from pymcmix.posterior.diagnosis.convergence import (
     MAX_RHAT,
     MIN_DRAWS,
@@ -26,7 +27,8 @@ from pymcmix.posterior.diagnosis.label_free import (
     LOG_LIKELIHOOD,
     OCCUPIED,
     TOTAL,
-    label_free_series,
+    component_series,
+    density_series,
 )
 from pymcmix.posterior.labels.occupancy import component_sizes
 from pymcmix.posterior.labels.orders import aligned_order
@@ -52,6 +54,8 @@ class Diagnosis:
         Each gives a cause and a remedy.
     table : DataFrame
         ``rhat`` and ``ess`` for each quantity, and whether it is ``label_free``.
+    notes : list of str
+        What is worth knowing, though it is no fault of the fit, such as a pile of tied values.
     """
 
     rhat: float
@@ -60,6 +64,7 @@ class Diagnosis:
     table: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["rhat", "ess", "label_free"])
     )
+    notes: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -71,7 +76,8 @@ class Diagnosis:
     def __repr__(self) -> str:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
-        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in self.problems)
+        texts = [*self.problems, *(f"Note: {text}" for text in self.notes)]
+        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in texts)
         head = f"{verdict} found. Largest R-hat {self.rhat:.3f}, smallest ESS {self.ess:.0f}."
         return "\n".join([head, *items])
 
@@ -80,10 +86,11 @@ def diagnose(idata: Any) -> Diagnosis:
     """Check a fit, and say in plain sentences what is wrong with it.
 
     ArviZ's rank-normalised R-hat must be at most 1.01, and its bulk and tail effective sample sizes
-    at least 400, on aligned parameters and on quantities that do not depend on labels. With
-    `Sparse` or `Unknown` only the latter count. It also looks for label switching, chains in
-    different modes, components that are empty, overlapping or collapsed on tied values,
-    divergences, and a prior that fights the data's scale.
+    at least 400, on what the data identify: the likelihood, the density at some rows and, with a
+    fixed number of components, their aligned parameters. Under `Sparse` or `Unknown`, spare
+    components may trade places freely. It also looks for label switching, chains in different
+    modes, components that are empty, overlapping or collapsed on tied values, divergences, and a
+    prior that fights the data's scale.
 
     Parameters
     ----------
@@ -92,7 +99,8 @@ def diagnose(idata: Any) -> Diagnosis:
     Returns
     -------
     Diagnosis
-        With ``ok``, ``rhat`` (the largest), ``ess`` (the smallest), ``problems`` and a ``table``.
+        With ``ok``, ``rhat`` (the largest), ``ess`` (the smallest), ``problems``, ``notes`` and a
+        ``table``.
 
     Examples
     --------
@@ -117,22 +125,25 @@ def assess(result: Result) -> Diagnosis:
     if reason := unusable(result):
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
-    everything = free = measure(without_settled_counts(label_free_series(result)))
+    everything = free = measure(density_series(result))
     switching: list[str] = []
     overlap: list[str] = []
     if result.spec.count == "fixed":
         result, parameters, switching = _aligned(result)
         everything, overlap = parameters.joined(free), overlap_problems(result)
-    problems = [
+    found = [
         *switching,
         *_mixing_problems(everything, free),
         *_divergence_problems(result),
         *family_problems(result),
         *occupancy_problems(result),
         *overlap,
+        *(_count_notes(result) if result.spec.count != "fixed" and free.passed else []),
     ]
+    problems = [text for text in found if not isinstance(text, Note)]
+    notes: list[str] = [text for text in found if isinstance(text, Note)]
     table = everything.table.assign(label_free=everything.table.index.isin(free.table.index))
-    return Diagnosis(everything.rhat, everything.ess, problems, table)
+    return Diagnosis(everything.rhat, everything.ess, problems, table, notes)
 
 
 def unusable(result: Result) -> str | None:
@@ -166,6 +177,20 @@ def without_settled_counts(series: Series) -> Series:
         for name, values in series.items()
         if name not in (OCCUPIED, TOTAL) or (values == np.median(values)).mean() < _SETTLED_COUNT
     }
+
+
+def _count_notes(result: Result) -> list[str]:
+    counts = {n: v for n, v in component_series(result).items() if n in (OCCUPIED, TOTAL)}
+    series = without_settled_counts(counts)
+    if (figures := measure(series)).passed or not len(figures.table):
+        return []
+    return [
+        Note(
+            "The density has converged, but the number of components that share it out has not "
+            f"(R-hat {figures.rhat:.3f}, ESS {figures.ess:.0f}). Raise thin before relying on "
+            "count_components; groups and density do not need it."
+        )
+    ]
 
 
 def _aligned(result: Result) -> tuple[Result, Convergence, list[str]]:

@@ -13,6 +13,7 @@ from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
+SQUARES = "sum of squared weights"
 
 _POINTS, _ROWS = 9, 500
 
@@ -24,19 +25,28 @@ def label_free_series(result: Result, points: Rows | None = None) -> Series:
     squared weights, any hyperparameters, and the numbers of components where the model leaves them
     open. If the sampler did not record the log-likelihood, that of at most 500 rows stands in.
     """
-    draws, mixtures, shape = result.draws, Mixtures.of(result), result.draws.w.shape[:2]
-    points = probe_points(result) if points is None else points
+    return density_series(result, points) | component_series(result)
+
+
+def density_series(result: Result, points: Rows | None = None) -> Series:
+    """Those that depend on the mixture's density alone, however components share it out."""
+    mixtures, points = Mixtures.of(result), probe_points(result) if points is None else points
     series = {LOG_LIKELIHOOD: _log_likelihood(result, mixtures)}
     for number, values in enumerate(mixtures.log_density(points).T):
         series[f"log density at point {number}"] = values
+    return {name: values.reshape(result.draws.w.shape[:2]) for name, values in series.items()}
+
+
+def component_series(result: Result) -> Series:
+    draws, series = result.draws, Series()
     if result.spec.n_components > 1:
-        series["sum of squared weights"] = (draws.w**2).sum(axis=-1)
+        series[SQUARES] = (draws.w**2).sum(axis=-1)
     series |= parameter_series(result, hyperparameters=True)
     if result.spec.count != "fixed":
         series[OCCUPIED] = occupied_counts(result)
     if "n_components" in draws.stats:
         series[TOTAL] = draws.stats["n_components"]
-    return {name: values.reshape(shape).astype(float) for name, values in series.items()}
+    return {name: values.astype(float) for name, values in series.items()}
 
 
 def probe_points(result: Result) -> Rows:

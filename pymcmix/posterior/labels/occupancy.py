@@ -1,10 +1,13 @@
 """Which components hold rows, draw by draw."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 _CELLS = 2**22
@@ -30,6 +33,12 @@ def component_sizes(result: Result) -> np.ndarray:
         for z in mixtures[some].indicators(rows, rng)
     ]
     return np.reshape(sizes, draws.w.shape)
+
+
+def some_draws(result: Result, count: int) -> Draws:
+    """At most `count` draws from all chains, pooled, and with their sizes."""
+    draws = replace(result.draws, size=component_sizes(result), z=None)
+    return draws.pooled(spread_over(draws.w[..., 0].size, count))
 
 
 def weighted_sizes(mixtures: Mixtures, rows: Rows, rng: np.random.Generator) -> np.ndarray:

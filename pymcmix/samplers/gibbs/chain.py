@@ -50,7 +50,7 @@ class Chain:
     ) -> None:
         """Run `sweeps` more. Every `thin`-th goes to `record`, counting from `done` sweeps ago."""
         rate = float(moves.split_merges) * self.can_split
-        moves = Moves(rate, moves.jumps, moves.proposal, float(moves.relaxation))
+        moves = Moves(rate, *moves[1:3], float(moves.relaxation), float(moves.temperature))
         state = (self.model, self.rows.x, self.rows.segments, self.theta, self.stats, self.rng)
         span = (done, done + sweeps, thin, self._no_record if record is None else record)
         tried, taken = run(*state, moves, *span, self._space)

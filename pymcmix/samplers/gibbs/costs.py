@@ -45,7 +45,7 @@ class Costs:
         """For packed `rows`, or else for all of the model's in one segment, `latency` away."""
         n = total = spec.summary.n
         k, (products, matrix) = spec.n_components, component_costs(spec)
-        active = min(k, 8) if spec.count == "unknown" else k
+        active = k if spec.count == "fixed" else min(k, 8)
         lines = sum(block.sizes.lines for block in spec.blocks)
         row = active * (0.7 + 0.1 * (products + 3 * lines)) + (20 + active) * bool(spec.tails)
         one_pass = latency + active * matrix / 2 * bool(spec.n_joint)

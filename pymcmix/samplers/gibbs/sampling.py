@@ -9,12 +9,18 @@ from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs import racing
 from pymcmix.samplers.gibbs.ensemble import WORTH_WEIGHTS, Ensemble, Interrupted
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.gibbs.warmup import Plan, warm_up
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import FEW_ROWS, MANY_ROWS, SAMPLE_ROWS, Mapper, Source, threads
+
+# A run that has not converged goes on until all chains have cost this many nominal nanoseconds.
+_BUDGET = 4e10
+_MARGIN, _MOST_AT_ONCE, _HOPE = 1.6, 5, 2.0
+_PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
 
 
 def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
@@ -37,8 +43,49 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
         plan = replace(plan, thin=options.thin or plan.thin)
         attrs = {"warmup_sweeps": ensemble.sweeps}
         record = _sample(ensemble, plan, options.draws)
-        draws, seconds = Draws.of(spec, record.theta), elapsed()
+        while True:
+            draws = _as_draws(ensemble, record, log_constant)
+            run = Run(draws, elapsed(), attrs | _described(plan, ensemble))
+            if not automatic or record.log_likelihood.shape[1] < options.draws:
+                return run
+            times = _times_longer(ensemble, plan, record, options.review(run))
+            if times == 1:
+                return run
+            try:
+                plan, record = _lengthened(ensemble, plan, record, times)
+            except Interrupted:
+                return run
+            attrs["warmup_sweeps"] = ensemble.sweeps - plan.thin * options.draws
 
+
+def _times_longer(ensemble: Ensemble, plan: Plan, record: Record, shortfall: float) -> int:
+    """How many times longer to make a run. One that has no hope within the budget is left."""
+    sweep = len(ensemble.chains) * ensemble.engine.costs.total(plan.moves)
+    affordable = 1 + (_BUDGET / sweep - ensemble.sweeps) / (plan.thin * record.theta.shape[1])
+    if shortfall <= 1 or affordable < 2:
+        return 1
+    if racing.lagging(ensemble, record):
+        return 2 if affordable > 3 else 1
+    if shortfall > _HOPE * affordable:
+        return 1
+    return int(min(max(_MARGIN * shortfall, 2), _MOST_AT_ONCE, affordable))
+
+
+def _lengthened(ensemble: Ensemble, plan: Plan, record: Record, times: int) -> tuple[Plan, Record]:
+    """As many draws, from a run `times` as long. If chains had to be moved, it begins again."""
+    plan, draws = replace(plan, thin=plan.thin * times), record.log_likelihood.shape[1]
+    kept = np.arange(draws - 1, times - 2, -times)[::-1]
+    if racing.prune(ensemble, record):
+        ensemble.run(plan.thin * draws // _PARTING, plan.moves)
+        kept = kept[:0]
+    more = ensemble.run((draws - len(kept)) * plan.thin, plan.moves, plan.thin, "Sampling longer")
+    joined = (np.concatenate([a[:, kept], b], axis=1) for a, b in zip(record, more, strict=True))
+    return plan, Record(*map(np.ascontiguousarray, joined))
+
+
+def _as_draws(ensemble: Ensemble, record: Record, log_constant: float) -> Draws:
+    spec = ensemble.spec
+    draws = Draws.of(spec, record.theta)
     present = draws.stats.get("n_components", np.array(spec.n_components))
     log_jacobian = sum(block.log_jacobian(draws.parameters, present) for block in spec.blocks)
     log_likelihood = record.log_likelihood + log_constant
@@ -46,8 +93,7 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
         "lp": log_likelihood + ensemble.log_prior(record) + log_jacobian,
         "total_log_likelihood": log_likelihood,
     }
-    draws = replace(draws, size=record.size, stats=stats | draws.stats)
-    return Run(draws, seconds, attrs | _described(plan, ensemble))
+    return replace(draws, size=record.size, stats=stats | draws.stats)
 
 
 def _take_all_rows(ensemble: Ensemble, problem: Problem, seed: int, mapper: Mapper) -> float:

@@ -31,7 +31,7 @@ def sortable(ensemble: Ensemble, record: Record) -> bool:
 
 
 def trace(ensemble: Ensemble, record: Record, probes: Packed) -> np.ndarray:
-    """(C, D, q) log densities at `probes`, the log-likelihood, and parameters or counts."""
+    """(C, D, q) log densities at `probes`, the log-likelihood, and perhaps parameters."""
     chain, spec, thetas = ensemble.chains[0], ensemble.spec, flat_draws(record)
     density = np.empty((len(thetas), probes.n))
     outputs = (density, np.empty((0, 0, 0)), np.empty((0, 0), dtype=np.int16))
@@ -39,9 +39,6 @@ def trace(ensemble: Ensemble, record: Record, probes: Packed) -> np.ndarray:
     columns = [density, record.log_likelihood.reshape(-1, 1)]
     if sortable(ensemble, record):
         columns.append(coordinates(spec, thetas)[1])
-    if spec.count != "fixed":
-        columns.append(np.count_nonzero(record.size, axis=-1).reshape(-1, 1))
-        columns.append(np.isfinite(thetas[:, : spec.n_components]).sum(axis=1, keepdims=True))
     return np.hstack(columns).reshape(*record.log_likelihood.shape, -1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
-from pymcmix.samplers.gibbs import tracing
+from pymcmix.samplers.gibbs import racing, tracing
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
 from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
@@ -20,16 +20,17 @@ RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
 # What split-merge moves add to a sweep's cost: while all is well, and when a chain may be stuck.
 _WATCHING, _SEARCHING = 0.1, 1.5
 _FEWEST_ON_COPIES = 0.005
-_RELAXATION = -0.6
+_RELAXATION, _RELAXATION_IF_SLOW = -0.6, -0.85
 
 _SHORTEST_STAGE, _TRIAL = 20, 10
 # Autocorrelation times, in sweeps, below which relaxing and then jumping gain nothing.
-_INSTANT, _QUICK = 2.0, 3.2
+_INSTANT, _QUICK, _SLOW = 2.0, 3.2, 12.0
 # A stage must be this many autocorrelation times long to measure one, with and without jumps.
 _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
-# Thinning stops where a kept draw would cost more than this many nominal nanoseconds.
-_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 2e6, 3, 1000
+# Thinning stops where a kept draw would cost more than this many nominal nanoseconds. Sampling goes
+# on for longer if that proves too little.
+_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 2.5e5, 3, 1000
 # Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
 # misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
 _INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
@@ -53,8 +54,11 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
         ensemble.run(tune, Moves(searching))
         return Plan(Moves(watching), 1)
     stages = _Stages(ensemble, tune, extend, Moves(watching), searching)
-    ensemble.run(stages.length, Moves(3 * (searching if suspect else watching)))
+    shaking = Moves(3 * (searching if suspect else watching), temperature=racing.HOTTEST)
+    ensemble.run(stages.length // 2, shaking)
+    ensemble.run(stages.length - stages.length // 2, shaking._replace(temperature=1.0))
     stages.measure()
+    stages.race_if_in_doubt()
     stages.choose_relaxation_and_insurance()
     if stages.time < _QUICK and not stages.insured:
         ensemble.run(stages.left, stages.moves)
@@ -104,8 +108,22 @@ class _Stages:
         self.time = step * autocorrelation_time(self.traced)
         self.plain_time = max(self.plain_time, self.time) if self.moves.jumps else self.time
 
+    def race_if_in_doubt(self) -> None:
+        """Search for better modes if chains disagree, or are so slow that a search adds little."""
+        ensemble, record = self.ensemble, self.records[-1]
+        if not (self.extend and self.searching and ensemble.spec.exchangeable):
+            return
+        if self.time > _SLOW or tracing.apart(self.traced):
+            began = ensemble.sweeps
+            racing.race(ensemble, self.searching, record)
+            self.records = []
+            self.moves = self.moves._replace(split_merges=self.searching / 2)
+            self.measure()
+            self.end += ensemble.sweeps - began
+
     def choose_relaxation_and_insurance(self) -> None:
-        self.moves = self.moves._replace(relaxation=_RELAXATION * (self.time > _INSTANT))
+        relaxation = _RELAXATION_IF_SLOW if self.time > _SLOW else _RELAXATION
+        self.moves = self.moves._replace(relaxation=relaxation * (self.time > _INSTANT))
         cheap = self.costs.total(Moves(self.searching)) * _INSURED_THIN[0] <= _INSURANCE
         overlapping = np.sort(self.records[-1].size, axis=-1).std(axis=1).max() > 1.5
         self.insured = bool(
@@ -113,6 +131,8 @@ class _Stages:
         )
 
     def search_if_apart(self) -> None:
+        if tracing.apart(self.traced):
+            racing.prune(self.ensemble, self.records[-1])
         if self.insured or tracing.apart(self.traced):
             self.moves = self.moves._replace(split_merges=self.searching)
 

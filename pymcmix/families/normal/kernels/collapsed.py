@@ -20,15 +20,15 @@ import numpy as np
 
 from pymcmix.families.normal.kernels.conditionals import draw_mean, move_mean
 from pymcmix.families.normal.kernels.layout import (
-    BETA,
     COUNT,
-    DEGREES,
     LOC,
     MASS,
     MEAN,
     SPREAD,
     SUM,
     Hyper,
+    prior_degrees,
+    prior_scale,
     scratch,
     unpack,
 )
@@ -51,10 +51,7 @@ def group_scale(
 ) -> float:
     """Put the scale of component k's inverse Wishart in `out`, and return its gain in df."""
     p, prior, gain = theta.shape[2], hyper.components, 0.0
-    for i in range(p):
-        for j in range(i + 1):
-            out[i, j] = prior[k, i, j]
-        out[i, i] += 2 * theta[0, BETA, i]
+    prior_scale(hyper, theta, k, out)
     for m in range(0 if hyper.shared else k, len(theta) if hyper.shared else k + 1):
         if stats[m, COUNT, -1] > 0:
             gain += stats[m, COUNT, -1] - (0.0 if hyper.conjugate else 1.0)
@@ -153,7 +150,7 @@ def log_collapsed(
         stop = start + block
         cholesky(root, start, stop)
         for j in range(start, stop):
-            degrees = hyper.components[k, DEGREES, j] + gain
+            degrees = prior_degrees(hyper, theta, k, j) + gain
             value += math.lgamma((degrees - j + start) / 2)
             value += degrees * (_LOG_2 / 2 - math.log(root[j, j]))
         if not hyper.conjugate:

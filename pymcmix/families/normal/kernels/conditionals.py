@@ -25,9 +25,7 @@ import math
 import numpy as np
 
 from pymcmix.families.normal.kernels.layout import (
-    BETA,
     COUNT,
-    DEGREES,
     LARGEST_VARIANCE,
     LOC,
     MASS,
@@ -36,6 +34,8 @@ from pymcmix.families.normal.kernels.layout import (
     SPREAD,
     SUM,
     Hyper,
+    prior_degrees,
+    prior_scale,
 )
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.matrices import cholesky
@@ -67,10 +67,7 @@ def posterior_scale(
 ) -> float:
     """Put the posterior scale's Cholesky factor in `out`, and return the gain in df."""
     p, prior, gain = theta.shape[2], hyper.components, 0.0
-    for i in range(p):
-        for j in range(i + 1):
-            out[i, j] = prior[first, i, j]
-        out[i, i] += 2 * theta[0, BETA, i]
+    prior_scale(hyper, theta, first, out)
     for k in range(first, last):
         mass, kappa = stats[k, MASS, 0], prior_rows(hyper, k)
         gain += stats[k, COUNT, -1] + (hyper.conjugate and not integrated)
@@ -116,7 +113,7 @@ def draw_covariance(
             for m in range(j, i + 1 if relaxation else j):
                 old += whiten[i, m] * factor[m, j]
             whiten[i, j] = relaxation * old + fresh * normal(rng)
-        shape = (hyper.components[first, DEGREES, i] + gain - block + 1 + i - start) / 2
+        shape = (prior_degrees(hyper, theta, first, i) + gain - block + 1 + i - start) / 2
         old = whiten[i, i] * factor[i, i]
         square = 2 * relaxed_gamma(rng, shape, old * old / 2, relaxation)
         variance = factor[i, i] * factor[i, i]

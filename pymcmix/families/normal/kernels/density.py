@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from pymcmix.families.normal.kernels.layout import DEVIATION, DISTANCE, MEAN, scratch, unpack
+from pymcmix.families.normal.kernels.layout import (
+    DEVIATION,
+    DISTANCE,
+    MEAN,
+    ROUNDING,
+    Hyper,
+    scratch,
+    unpack,
+)
 from pymcmix.kernels.layout import Part, Span, add_terms
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
@@ -23,7 +31,7 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
         for k in range(present):
             _observed_first(span.segment, theta[k], spare[k])
         theta = spare
-    score(span, theta, present, hyper.diagonal, hyper.df, lines, work)
+    score(span, theta, present, hyper, hyper.df, lines, work)
 
 
 @inner
@@ -47,11 +55,23 @@ def log_t_constant(df: float, p: int) -> float:
 
 
 @inlined
+def rounding_distance(hyper: Hyper, segment: np.ndarray, component: np.ndarray) -> float:
+    """What rounding adds to a squared distance: each cell's variance times its precision."""
+    p, value = component.shape[1], 0.0
+    for j in range(segment[OBSERVED]):
+        precision = 0.0
+        for i in range(j, j + 1 if hyper.diagonal else p):
+            precision += component[i, j] * component[i, j]
+        value += precision * hyper.columns[ROUNDING, segment[COLUMNS + j]]
+    return value
+
+
+@inlined
 def score(
     span: Span,
     theta: np.ndarray,
     present: int,
-    diagonal: bool,
+    hyper: Hyper,
     df: float,
     lines: np.ndarray,
     work: np.ndarray,
@@ -61,20 +81,21 @@ def score(
     For Student-t this leaves each squared Mahalanobis `DISTANCE`.
     """
     x, segment, start, size = span.x, span.segment, span.start, span.size
-    observed = segment[OBSERVED]
+    observed, diagonal = segment[OBSERVED], hyper.diagonal
     common = log_t_constant(df, observed) if df < math.inf else -0.5 * observed * LOG_2PI
     for k in range(present):
         constant = common + log_diagonal(theta[k], np.intp(0), observed)
+        blur = rounding_distance(hyper, segment, theta[k])
         if observed == 1 and df == math.inf:
             column, mean, whiten = segment[COLUMNS], theta[k, MEAN, 0], theta[k, 0, 0]
             for i in range(0, size, LANES):
                 white = (load(x, (column, start + i)) - mean) * whiten
-                distance = white * white
+                distance = white * white + blur
                 distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
                 add_terms(work, span, k, i, constant - 0.5 * distance)
             continue
         for i in range(0, size, LANES):
-            distance = splat(0.0)
+            distance = splat(blur)
             for j in range(observed):
                 deviation = load(x, (segment[COLUMNS + j], start + i)) - theta[k, MEAN, j]
                 white = deviation * theta[k, j, j]

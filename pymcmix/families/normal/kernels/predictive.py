@@ -24,12 +24,13 @@ from pymcmix.families.normal.kernels.collapsed import (
 )
 from pymcmix.families.normal.kernels.density import LOG_2PI, log_t_constant
 from pymcmix.families.normal.kernels.layout import (
-    DEGREES,
     LOC,
     MASS,
     MEAN,
+    ROUNDING,
     SPREAD,
     Hyper,
+    prior_degrees,
     scratch,
     unpack,
 )
@@ -74,6 +75,8 @@ def absorb(part: Part, span: Span, k: int, rng: np.random.Generator) -> float:
     if math.isnan(before):
         before = collapsed.log_collapsed(hyper, theta, stats, k, spare)
     collapsed.add_row(hyper, theta, stats, k, row, u, rng)
+    for j in range(observed):
+        stats[k, columns[j], columns[j]] += u * hyper.columns[ROUNDING, columns[j]]
     terms[MARGINAL], terms[CURRENT] = collapsed.log_collapsed(hyper, theta, stats, k, spare), 0.0
     log_weight -= forecasts[k, TERMS, FORECAST]
     return log_weight + terms[MARGINAL] - before - 0.5 * len(row) * LOG_2PI
@@ -94,7 +97,7 @@ def _fit(
     p, prior, mass = theta.shape[2], hyper.components[k], stats[k, MASS, 0]
     block = 1 if hyper.diagonal else p
     gain = collapsed.group_scale(hyper, theta, stats, k, scale)
-    freedom, own = max(prior[DEGREES, 0] + gain - block + 1, 0.5), 0.0
+    freedom, own = max(prior_degrees(hyper, theta, k, 0) + gain - block + 1, 0.5), 0.0
     for i in range(p):
         a = columns[i]
         variance = scale[a, a] / freedom

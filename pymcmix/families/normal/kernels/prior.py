@@ -1,4 +1,4 @@
-"""The log prior density of means, covariances and beta."""
+"""The log prior density of means, covariances and hyperparameters."""
 
 import math
 
@@ -7,14 +7,17 @@ import numpy as np
 from pymcmix.families.normal.kernels.density import LOG_2PI
 from pymcmix.families.normal.kernels.layout import (
     BETA,
-    DEGREES,
     LOC,
     MEAN,
     RATE,
     SHAPE,
     SPREAD,
+    prior_degrees,
+    prior_scale,
+    scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.wishart import log_hyperprior
 from pymcmix.kernels.layout import Part
 from pymcmix.kernels.runtime.compiling import inner
 from pymcmix.kernels.runtime.matrices import log_diagonal
@@ -47,8 +50,11 @@ def log_independent_mean_prior(component: np.ndarray, prior: np.ndarray) -> floa
 def log_prior(part: Part, present: int) -> float:
     hyper, theta, _ = unpack(part)
     p, beta, value = theta.shape[2], theta[0, BETA], hyper.constants[present - 1]
-    block = 1 if hyper.diagonal else p
-    for j in range(p if hyper.columns[SHAPE, 0] > 0 else 0):
+    block, scale, learns = 1 if hyper.diagonal else p, scratch(part)[1][0], hyper.most_excess > 0
+    if learns:
+        value += log_hyperprior(hyper, theta, present, scale)
+    diagonal_beta = hyper.columns[SHAPE, 0] > 0 and not learns
+    for j in range(p if diagonal_beta else 0):
         shape, rate = hyper.columns[SHAPE, j], hyper.columns[RATE, j]
         value += (shape - 1) * math.log(beta[j]) - rate * beta[j]
     for k in range(present):
@@ -57,13 +63,15 @@ def log_prior(part: Part, present: int) -> float:
             value += log_mean_prior(component, prior[LOC], prior[SPREAD, 0])
         else:
             value += log_independent_mean_prior(component, prior)
+        prior_scale(hyper, theta, k, scale)
         for i in range(0 if hyper.shared and k > 0 else p):
-            value += (prior[DEGREES, i] + block + 1) * math.log(component[i, i])
-            if beta[i] > 0:
-                value += 0.5 * prior[DEGREES, i] * math.log(2 * beta[i])
+            degrees = prior_degrees(hyper, theta, k, i)
+            value += (degrees + block + 1) * math.log(component[i, i])
+            if diagonal_beta:
+                value += 0.5 * degrees * math.log(2 * beta[i])
             for j in range(i if hyper.diagonal else 0, i + 1):
-                scaled = beta[j] * 2 * component[i, j]
-                for m in range(i + 1):
-                    scaled += prior[j, m] * component[i, m]
-                value -= 0.5 * scaled * component[i, j]
+                scaled = 0.5 * scale[j, j] * component[i, j]
+                for m in range(j if hyper.diagonal else 0, j):
+                    scaled += scale[j, m] * component[i, m]
+                value -= scaled * component[i, j]
     return value

@@ -39,8 +39,10 @@ def accumulate(
     if not (hidden or span.segment[BOUNDED]):
         statistics.accumulate(part, span, present, expected, rng, work, latent)
         return
+    if latent.size:
+        statistics.keep_rounding(hyper, span, latent)
     for k in range(present):
-        component = theta[k] if whole else spare[k]
+        mass, component = stats[k, MASS, 0], theta[k] if whole else spare[k]
         store_shares(span, k, expected, work)
         if expected:
             _add_expected(
@@ -49,6 +51,7 @@ def accumulate(
             statistics.add_spread(span.segment, component, spare[-1], stats[k])
         else:
             _add_drawn(hyper, span, component, rng, work, spare[-2], stats[k], latent)
+        statistics.add_rounding(hyper, span.segment, stats[k, MASS, 0] - mass, stats[k])
 
 
 @inner
@@ -64,11 +67,12 @@ def _add_drawn(
 ) -> None:
     """Add the copies that `SHARE` gives one component, each with its own draws."""
     p, observed, df = component.shape[1], span.segment[OBSERVED], hyper.df
+    blur = density.rounding_distance(hyper, span.segment, component)
     for i in range(span.size):
         for _ in range(int(work[SHARE, i])):
             distance, u = intervals.set_observed(span, i, component, cells), 1.0
             if df < math.inf:
-                u = max(gamma(rng, (df + observed) / 2) * 2 / (df + distance), 1e-200)
+                u = max(gamma(rng, (df + observed) / 2) * 2 / (df + distance + blur), 1e-200)
             intervals.draw_intervals(span, i, component, hyper.diagonal, rng, cells)
             for j in range(observed + span.segment[BOUNDED], p):
                 white = normal(rng) / math.sqrt(u) - intervals.explained(component, cells, j)

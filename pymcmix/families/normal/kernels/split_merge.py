@@ -13,11 +13,12 @@ from pymcmix.families.normal.kernels.conditionals import FLAT, posterior_scale, 
 from pymcmix.families.normal.kernels.density import score
 from pymcmix.families.normal.kernels.layout import (
     COUNT,
-    DEGREES,
     LOC,
     MASS,
     MEAN,
+    ROUNDING,
     SUM,
+    prior_degrees,
     scratch,
     unpack,
 )
@@ -43,13 +44,13 @@ def add_log_predictive(part: Part, span: Span, slots: np.ndarray, work: np.ndarr
         for i in range(p):
             pull = kappa * (hyper.components[k, LOC, i] - theta[k, MEAN, i])
             fit[MEAN, i] = theta[k, MEAN, i] + (stats[k, SUM, i] + pull) / mass
-            degrees = hyper.components[k, DEGREES, i] + gain - block + 1
+            degrees = prior_degrees(hyper, theta, k, i) + gain - block + 1
             root = math.sqrt(degrees * mass / (mass + 1))
             for j in range(i + 1):
                 fit[i, j] *= root
         dealt += stats[k, COUNT, -1]
     df = min(hyper.df, 2.0 + dealt / len(slots))
-    score(span, fits, len(slots), hyper.diagonal, df, lines, work)
+    score(span, fits, len(slots), hyper, df, lines, work)
 
 
 @inner
@@ -65,6 +66,8 @@ def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
         for a in range(p):
             weighted = u * (x[a, i] - theta[k, MEAN, a])
             stats[k, SUM, a] += weighted
+            rounding = x[p + 1 + a, i] if len(x) > p + 1 else hyper.columns[ROUNDING, a]
+            stats[k, a, a] += u * rounding
             for b in range(a if hyper.diagonal else 0, a + 1):
                 stats[k, a, b] += weighted * (x[b, i] - theta[k, MEAN, b])
 
@@ -82,7 +85,7 @@ def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Gene
                     conditionals.draw_mean(hyper, theta, stats, k, yes, rng, root, 0.0)
         gain = posterior_scale(hyper, theta, stats, first, last, yes, root)
         for j in range(p):
-            degrees = hyper.components[first, DEGREES, j] + gain
+            degrees = prior_degrees(hyper, theta, first, j) + gain
             value += math.lgamma((degrees - (0 if hyper.diagonal else j)) / 2)
             value -= degrees * math.log(root[j, j])
         for k in range(first, last):

@@ -12,9 +12,11 @@ from pymcmix.families.normal.kernels.layout import (
     MEAN,
     MIXING,
     NOISE,
+    ROUNDING,
     ROW,
     SUM,
     WEIGHTED,
+    Hyper,
     scratch,
     unpack,
 )
@@ -43,14 +45,16 @@ def accumulate(
     if not expected and (df < math.inf or observed < p):
         _draw_mixing_and_noise(span, df, rng, lines, work)
     if latent.size:
-        _keep(span, local, df, lines, work, latent)
+        _keep(span, local, hyper, lines, work, latent)
     for k in range(present):
         if p == observed == 1 and df == math.inf:
-            _add_column(span, k, theta[k, MEAN, 0], expected, work, stats)
+            count = _add_column(span, k, theta[k, MEAN, 0], expected, work, stats)
+            stats[k, 0, 0] += count * hyper.columns[ROUNDING, 0]
             continue
-        count = _weigh(span, k, df, expected, lines, work, stats)
+        count, mass = _weigh(span, k, df, expected, lines, work, stats)
         if count > 0:
             _add(span, local[k], hyper.diagonal, expected, lines, work, stats[k])
+            add_rounding(hyper, span.segment, mass, stats[k])
             if expected and observed < p:
                 for j in range(observed, p):
                     spare[-1, MEAN, j] = count
@@ -60,7 +64,7 @@ def accumulate(
 @inlined
 def _add_column(
     span: Span, k: int, mean: float, expected: bool, work: np.ndarray, stats: np.ndarray
-) -> None:
+) -> float:
     """`_weigh` and `_add` in one loop, for normal components in one dimension."""
     count, first, second = splat(0.0), splat(0.0), splat(0.0)
     for i in range(0, span.size, LANES):
@@ -74,6 +78,24 @@ def _add_column(
     stats[k, MASS, 0] = stats[k, COUNT, -1]
     stats[k, SUM, 0] += total(first)
     stats[k, 0, 0] += total(second)
+    return total(count)
+
+
+@inlined
+def add_rounding(hyper: Hyper, segment: np.ndarray, mass: float, stats: np.ndarray) -> None:
+    for j in range(segment[OBSERVED]):
+        a = segment[COLUMNS + j]
+        stats[a, a] += mass * hyper.columns[ROUNDING, a]
+
+
+@inlined
+def keep_rounding(hyper: Hyper, span: Span, latent: np.ndarray) -> None:
+    """Write each cell's rounding variance to `latent`, if that has lines for it."""
+    p, segment = len(span.x), span.segment
+    for j in range(len(latent) - p - 1):
+        a = segment[COLUMNS + j]
+        for i in range(span.start, span.start + span.size):
+            latent[p + 1 + a, i] = hyper.columns[ROUNDING, a] * (j < segment[OBSERVED])
 
 
 @inner
@@ -101,8 +123,8 @@ def _weigh(
     lines: np.ndarray,
     work: np.ndarray,
     stats: np.ndarray,
-) -> float:
-    """Put each row's weight in component k into `SHARE`, and return the number of rows."""
+) -> tuple[float, float]:
+    """Put each row's weight in component k into `SHARE`, and return their `COUNT` and `MASS`."""
     count, mass = splat(0.0), splat(0.0)
     for i in range(0, span.size, LANES):
         share = shares(work, span, k, i, expected)
@@ -115,7 +137,7 @@ def _weigh(
         store(work, (SHARE, i), share)
     stats[k, COUNT, -1] += total(count)
     stats[k, MASS, 0] += total(mass)
-    return total(count)
+    return total(count), total(mass)
 
 
 @inner
@@ -185,15 +207,16 @@ def add_spread(
 def _keep(
     span: Span,
     theta: np.ndarray,
-    df: float,
+    hyper: Hyper,
     lines: np.ndarray,
     work: np.ndarray,
     latent: np.ndarray,
 ) -> None:
     """Write the span's mixing variables, and the values of its gaps, to `latent`."""
     x, segment, start, size = span.x, span.segment, span.start, span.size
+    keep_rounding(hyper, span, latent)
     for i in range(0, size, LANES):
-        mixing = load(lines, (ROW, MIXING, i)) if df < math.inf else splat(1.0)
+        mixing = load(lines, (ROW, MIXING, i)) if hyper.df < math.inf else splat(1.0)
         store(latent, (len(x), start + i), mixing)
     for j in range(segment[OBSERVED], len(x)):
         for i in range(size):

@@ -1,0 +1,154 @@
+"""The hyperprior that learns the components' common shape, and how closely they keep to it.
+
+    cov_k ~ InverseWishart(nu, 2 B)        B ~ MatrixGamma(SHAPE, diag(RATE) nu_0 / nu)
+
+with log(nu) uniform from nu_0, the prior's `DEGREES`, to nu_0 + `most_excess`. MatrixGamma(a, R)
+has the density ``|R|^a |B|^(a - (p + 1) / 2) exp(-tr(R B)) / Gamma_p(a)``. So B / nu, which sets
+the typical covariance, is independent of nu. Empty components are integrated out throughout.
+"""
+
+import math
+
+import numpy as np
+
+from pymcmix.families.normal.kernels.conditionals import posterior_scale
+from pymcmix.families.normal.kernels.layout import (
+    BETA,
+    COUNT,
+    DEGREES,
+    EXCESS,
+    RATE,
+    SHAPE,
+    Hyper,
+    prior_degrees,
+    prior_scale,
+)
+from pymcmix.kernels.runtime.compiling import inlined, inner
+from pymcmix.kernels.runtime.matrices import cholesky, log_diagonal
+from pymcmix.kernels.runtime.variates import exponential, gamma, normal, uniform
+
+
+@inner
+def log_gamma_p(a: float, p: int) -> float:
+    value = p * (p - 1) / 4 * math.log(math.pi)
+    for j in range(p):
+        value += math.lgamma(a - j / 2)
+    return value
+
+
+@inner
+def log_det_scale(hyper: Hyper, theta: np.ndarray, spare: np.ndarray) -> float:
+    """log |2 B|."""
+    prior_scale(hyper, theta, np.intp(0), spare)
+    cholesky(spare, np.intp(0), theta.shape[2])
+    return 2 * log_diagonal(spare, np.intp(0), theta.shape[2])
+
+
+@inner
+def log_hyperprior(hyper: Hyper, theta: np.ndarray, present: int, spare: np.ndarray) -> float:
+    """The density of nu and B, and the normalising constants of `present` inverse Wisharts."""
+    p, least, a = theta.shape[2], hyper.components[0, DEGREES, 0], hyper.columns[SHAPE, 0]
+    nu, log_det = least + theta[0, EXCESS, 0], log_det_scale(hyper, theta, spare) - p * math.log(2)
+    value = -math.log(nu * math.log1p(hyper.most_excess / least))
+    value += (a - (p + 1) / 2) * log_det - log_gamma_p(a, p)
+    for j in range(p):
+        rate = hyper.columns[RATE, j] * least / nu
+        value += a * math.log(rate) - rate * theta[0, BETA, j]
+    return value + present * (nu / 2 * log_det - log_gamma_p(nu / 2, p))
+
+
+@inner
+def draw_prior_degrees(hyper: Hyper, theta: np.ndarray, rng: np.random.Generator) -> None:
+    least = hyper.components[0, DEGREES, 0]
+    theta[0, EXCESS, 0] = least * math.expm1(uniform(rng) * math.log1p(hyper.most_excess / least))
+
+
+@inner
+def step_degrees(
+    hyper: Hyper,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    integrated: bool,
+    rng: np.random.Generator,
+    spare: np.ndarray,
+) -> None:
+    """Metropolis steps that scale nu and B together, with the covariances integrated out.
+
+    Those must be drawn afresh next. Only the first component gets the new values.
+    """
+    before = _log_marginal(hyper, theta, stats, integrated, spare)
+    for width in (1.0, 0.25):  # Its posterior is wide for one component, and narrow for several.
+        excess, nu = theta[0, EXCESS, 0], prior_degrees(hyper, theta, np.intp(0), np.intp(0))
+        factor = math.exp(normal(rng) * width * 4 / theta.shape[2])
+        if 0 < excess + nu * (factor - 1) < hyper.most_excess:
+            _rescale(theta[0], factor, excess + nu * (factor - 1))
+            after = _log_marginal(hyper, theta, stats, integrated, spare)
+            if -exponential(rng) < after - before:
+                before = after
+            else:
+                _rescale(theta[0], 1 / factor, excess)
+
+
+@inlined
+def _rescale(component: np.ndarray, factor: float, excess: float) -> None:
+    component[EXCESS, 0] = excess
+    for i in range(component.shape[1]):
+        component[BETA, i] *= factor
+        for j in range(i):
+            component[j, i] *= factor
+
+
+@inner
+def _log_marginal(
+    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, integrated: bool, spare: np.ndarray
+) -> float:
+    p, nu, value = theta.shape[2], prior_degrees(hyper, theta, np.intp(0), np.intp(0)), 0.0
+    constant = nu / 2 * log_det_scale(hyper, theta, spare) - log_gamma_p(nu / 2, p)
+    for k in range(len(stats)):
+        if stats[k, COUNT, -1] > 0:
+            after = nu + posterior_scale(hyper, theta, stats, k, k + 1, integrated, spare)
+            value += constant + log_gamma_p(after / 2, p)
+            value -= after * log_diagonal(spare, np.intp(0), p)
+    return value
+
+
+@inner
+def draw_scale(
+    hyper: Hyper, theta: np.ndarray, stats: np.ndarray, rng: np.random.Generator, spare: np.ndarray
+) -> None:
+    """B ~ MatrixGamma(shape + the sum of nu / 2, rate + the sum of the precisions).
+
+    With that rate ``L L'``, and Bartlett's triangle A, it is ``C C'`` for ``C = L'^-1 A``.
+    """
+    p, root, factor = theta.shape[2], spare[0], spare[1]
+    nu, shape = prior_degrees(hyper, theta, np.intp(0), np.intp(0)), hyper.columns[SHAPE, 0]
+    for i in range(p):
+        for j in range(i):
+            root[i, j] = 0.0
+        root[i, i] = hyper.columns[RATE, i] * hyper.components[0, DEGREES, 0] / nu
+    for k in range(len(stats)):
+        if stats[k, COUNT, -1] > 0:
+            shape += nu / 2
+            for m in range(p):
+                for i in range(m + 1):
+                    for j in range(i + 1):
+                        root[i, j] += theta[k, m, i] * theta[k, m, j]
+    cholesky(root, np.intp(0), p)
+    for i in range(p - 1, -1, -1):
+        for j in range(p):
+            factor[i, j] = normal(rng) * math.sqrt(0.5) if j < i else 0.0
+        factor[i, i] = math.sqrt(gamma(rng, shape - i / 2))
+        for m in range(i + 1, p):
+            for j in range(p):
+                factor[i, j] -= root[m, i] * factor[m, j]
+        for j in range(p):
+            factor[i, j] /= root[i, i]
+    for i in range(p):
+        for j in range(i + 1):
+            value = 0.0
+            for m in range(p):
+                value += factor[i, m] * factor[j, m]
+            for k in range(len(theta)):
+                theta[k, j if j < i else BETA, i] = value
+    for k in range(1, len(theta)):
+        theta[k, EXCESS, 0] = theta[0, EXCESS, 0]

@@ -1,0 +1,68 @@
+"""The step to which a column's values were rounded, read from its ties."""
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.data.summary import Summary, smallest_gap
+from pymcmix.families.normal.dependence import relations
+
+# A value seen twice may be chance. The commonest few may be piles, such as zeros, limits and codes.
+_FEWEST_TIES, _PILES = 3, 4
+# A pile has at least this many rows, and this many times the typical spacing.
+_PILE_ROWS, _PILE_SPACING = 5, 4
+# The column's grain is a short span that holds a twentieth of its distinct values.
+_STRETCHES, _FINEST = 20, 1e-4
+# A dependent column keeps this share of its sd given the others, which float64 can factorise.
+_LEAST_RESIDUAL = 1e-4
+
+
+def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's step, and a mask of those that follow from earlier ones."""
+    values = np.where(rows.bounded, np.nan, rows.values)
+    step = np.array([rounding_step(column, rows.weights) for column in values.T])
+    if diagonal or len(step) == 1:
+        return step, np.zeros(len(step), dtype=bool)
+    dependent = relations(rows, summary, step).any(axis=1)
+    return np.maximum(step, dependent * _LEAST_RESIDUAL * summary.sd), dependent
+
+
+def rounding_step(values: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """The typical spacing of tied values or, where there are no ties, the smallest gap.
+
+    A value's spacing is how far one must go from it to pass half as many rows as it has. So where
+    most rows are heaped on multiples of five it is five, whatever few lie between. A pile among finer values
+    raises the step towards the column's grain, or the prior would learn to expect spikes.
+    """
+    distinct, counts = _tally(values, weights)
+    if len(distinct) < 2:
+        return 0.0
+    apart = max(1, len(distinct) // _STRETCHES)
+    grain = float(np.quantile(distinct[apart:] - distinct[:-apart], 0.25))
+    if counts.max() < _FEWEST_TIES:
+        return max(smallest_gap(distinct), _FINEST * grain)
+    spacing = np.minimum(_reach(distinct, counts), _reach(-distinct[::-1], counts[::-1])[::-1])
+    votes = np.minimum(counts, np.sort(counts)[-_PILES - 1 :][0]) ** 2
+    typical = np.quantile(spacing, 0.5, weights=votes, method="inverted_cdf")
+    piles = spacing[(counts >= _PILE_ROWS) & (spacing > _PILE_SPACING * typical)]
+    widest = min(grain, np.median(piles)) if len(piles) else 0.0
+    return float(max(typical, widest, _FINEST * grain))
+
+
+def _tally(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values and their rows. Those that differ only as floats do are one."""
+    kept = ~np.isnan(values) & (weights is None or weights > 0)
+    order = np.argsort(values[kept])
+    ordered = values[kept][order]
+    if not len(ordered):
+        return ordered, ordered
+    first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) >= (smallest_gap(ordered) or np.inf))
+    rows = np.ones(len(ordered)) if weights is None else weights[kept][order]
+    return ordered[first], np.add.reduceat(rows, first)
+
+
+def _reach(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The spacing upwards; infinite where too few rows lie above."""
+    below = np.cumsum(counts)
+    return np.asarray(
+        np.r_[distinct, np.inf][np.searchsorted(below, below + counts / 2)] - distinct
+    )

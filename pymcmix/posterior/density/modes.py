@@ -1,0 +1,124 @@
+"""The peaks of the fitted density: how many there are, and where."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.columns import column_positions, marginal
+from pymcmix.posterior.density.marginals import grid
+from pymcmix.posterior.density.modal_em import climb
+from pymcmix.posterior.labels.occupancy import some_draws
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.scales import scales_of
+from pymcmix.results.draws import Draws
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+_MOST_DRAWS, _FEWEST_DRAWS, _WORK = 1000, 100, 2 * 10**6
+_GRID = 1440
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """What `modes` found.
+
+    Attributes
+    ----------
+    count : Series
+        The posterior probability of each number of modes, from 1 on.
+    locations : DataFrame
+        A row for each mode, in order of the first column: its median place in the draws that have
+        the most probable number.
+    """
+
+    count: pd.Series
+    locations: pd.DataFrame
+
+    def __repr__(self) -> str:
+        k = len(self.locations)
+        return f"{k} mode{'s' * (k > 1)}, with probability {self.count[k]:.2f}\n{self.locations}"
+
+
+def modes(idata: Any, columns: Any = None) -> Modes:
+    """The number of peaks in the density, and where they are.
+
+    Two components can make one peak, so this may be fewer than `count_components` finds. Empty
+    components are left out. Among measurements, so is a peak that is too slight for its rows to
+    show: one whose log height above the valley is under 1 / sqrt(its rows).
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    columns : name or list of names, optional
+        Use the marginal density of these columns: any that are normal or log-normal, or a single
+        one of counts or angles. The default is all the columns.
+
+    Returns
+    -------
+    Modes
+        With ``count`` and ``locations``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> found = pymcmix.modes(idata)
+    >>> int(found.count.idxmax()), found.locations["eruptions"].round(1).tolist()
+    (2, [2.0, 4.3])
+    """
+    whole = unpack(idata)
+    result = marginal(_occupied(whole), column_positions(whole, columns))
+    scales, joint = scales_of(result), result.spec.n_joint == result.spec.n_features
+    if not joint and (scales[1:] or scales[0].levels is not None or scales[0].exposed_by):
+        raise ValueError(
+            "Modes are of measurements, or of one column of angles or of counts with a common "
+            "exposure. Name such columns with columns=, or call pymcmix.groups for the whole table."
+        )
+    found = climb(result, scales) if joint else _on_grid(result)
+    counts = pd.Series([len(points) for points in found]).value_counts(normalize=True)
+    count = counts.reindex(pd.RangeIndex(1, counts.index.max() + 1, name="modes"), fill_value=0.0)
+    usual = np.array([points for points in found if len(points) == count.idxmax()])
+    places = _typical(usual, scales[0].period, result.spec.summary.sd)
+    places[:, 0] = scales[0].wrapped(places[:, 0])
+    locations = pd.DataFrame(places[np.argsort(places[:, 0])], columns=result.rows.columns)
+    return Modes(count.rename("probability"), locations.rename_axis("mode"))
+
+
+def _occupied(result: Result) -> Result:
+    """Some draws as one chain, in which empty components have no weight."""
+    affordable = _WORK // (result.spec.n_components * max(result.spec.n_joint, 1) ** 2)
+    draws = some_draws(result, min(max(affordable, _FEWEST_DRAWS), _MOST_DRAWS))
+    w = draws.w * (np.asarray(draws.size) > 0)
+    pooled = Draws(w / w.sum(axis=1, keepdims=True), draws.parameters)
+    return replace(result, draws=pooled.take(None))
+
+
+def _on_grid(result: Result) -> list[np.ndarray]:
+    """Each draw's (modes, 1) points that are higher than their neighbours."""
+    (scale,), points, found = scales_of(result), grid(result, 0, _GRID), []
+    points = points[:-1] if scale.period else points
+    mixtures, rows = Mixtures.of(result), result.rows.like(points[:, None])
+    for some in slices(len(mixtures), len(points)):
+        for heights in mixtures[some].log_density(rows):
+            ends = heights[[-1, 0]] if scale.period else [-np.inf, -np.inf]
+            rises = np.diff(np.r_[ends[0], heights, ends[1]]) > 0
+            peaks = rises[:-1] & ~rises[1:]
+            found.append(points[peaks if peaks.any() else [0], None])
+    return found
+
+
+def _typical(found: np.ndarray, period: float | None, unit: np.ndarray) -> np.ndarray:
+    """The (m, p) medians of (S, m, p) modes, each draw's being matched to the nearest."""
+    from scipy.optimize import linear_sum_assignment
+
+    centres = found[len(found) // 2]
+    for _ in range(3):
+        gaps = found[:, None] - centres[:, None]
+        gaps = gaps if period is None else (gaps + period / 2) % period - period / 2
+        matched = [each[linear_sum_assignment(np.sum((each / unit) ** 2, -1))] for each in gaps]
+        centres = centres + np.median(matched, axis=0)
+    return np.asarray(centres)

@@ -1,0 +1,69 @@
+"""The warm-up's search for the modes that hold the posterior's mass.
+
+Each chain is shaken by split-merge moves that are accepted too readily, and keeps the mode that it
+then settles in if that holds more mass. A chain takes another's place only when its own mode holds
+next to none. Chains in modes of like mass stay where they are, and must mix or fail the diagnosis.
+"""
+
+import numpy as np
+
+from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs.masses import log_masses
+
+HOTTEST = 25.0
+_TEMPERATURES = HOTTEST * np.array([1.0, 0.4, 2.0])
+# A mode this far below the best in log mass holds under 1% of it.
+_NEGLIGIBLE = 5.0
+_FIRST_ROUND, _GROWTH, _SCORED = 80, 6, 12
+_PATIENCE, _BUDGET = 5, 1e10  # Rounds without a gain, and nominal nanoseconds for all chains.
+
+
+def race(ensemble: Ensemble, rate: float, record: Record) -> None:
+    """Search, with `rate` split-merge moves in a sweep, from where the draws in `record` ended."""
+    chains, (mass, error) = ensemble.chains, _masses(ensemble, record)
+    left, number, quiet = _BUDGET / len(chains) / ensemble.engine.costs.total(Moves(rate)), 0, 0
+    while left > 0 and quiet < max(_PATIENCE, number / 2):
+        length, before = (_FIRST_ROUND + _GROWTH * number) // 4, [c.theta.copy() for c in chains]
+        temperature = _TEMPERATURES[number % len(_TEMPERATURES)]
+        ensemble.run(2 * length, Moves(rate, temperature=temperature))
+        ensemble.run(length, Moves(rate / 3))
+        found, _ = _masses(ensemble, ensemble.run(length, Moves(rate / 3), length // _SCORED))
+        for c in np.flatnonzero(found < mass):
+            chains[c].theta[:] = before[c]
+        quiet = 0 if (found > mass + _NEGLIGIBLE + error).any() else quiet + 1
+        mass, number, left = np.maximum(mass, found), number + 1, left - 4 * length
+        worst = mass.argmin()
+        if number >= _PATIENCE and _behind(mass, error)[worst]:
+            chains[worst].theta[:], mass[worst] = chains[mass.argmax()].theta, mass.max()
+    _replace(ensemble, mass, error)
+
+
+def prune(ensemble: Ensemble, record: Record) -> bool:
+    """Move the chains whose draws hold next to no mass to the others. Say if there were any."""
+    return lagging(ensemble, record) and _replace(ensemble, *_masses(ensemble, record))
+
+
+def lagging(ensemble: Ensemble, record: Record) -> bool:
+    return bool(ensemble.spec.exchangeable and _behind(*_masses(ensemble, record)).any())
+
+
+def _masses(ensemble: Ensemble, record: Record) -> tuple[np.ndarray, float]:
+    """Each chain's log mass in the later half of its draws, and twice a difference's error."""
+    length = record.log_likelihood.shape[1]
+    kept = np.arange(length - 1, length // 2 if length > 4 * _SCORED else -1, -1 - length // 64)
+    few = Record(*(array[:, kept] for array in record))
+    values = log_masses(ensemble.spec, ensemble.chains[0].model, few)
+    return values.mean(axis=1), float(np.median(values.std(axis=1)) * np.sqrt(8 / len(kept)))
+
+
+def _behind(mass: np.ndarray, error: float) -> np.ndarray:
+    return np.asarray(mass < mass.max() - _NEGLIGIBLE - error)
+
+
+def _replace(ensemble: Ensemble, mass: np.ndarray, error: float) -> bool:
+    behind = _behind(mass, error)
+    leaders = np.resize(np.argsort(-mass)[: np.count_nonzero(~behind)], behind.sum())
+    for c, leader in zip(np.flatnonzero(behind), leaders, strict=True):
+        ensemble.chains[c].theta[:] = ensemble.chains[leader].theta
+    return bool(behind.any())
