@@ -31,8 +31,8 @@ LARGEST, TOTAL, PICK, SHARE, TERM = range(5)
 # The first line of ``latent``, an array of what was drawn for each row. Each block's lines follow:
 # its columns, completed, and then any latent variables of its own.
 INDICATOR = 0
-# Indicators are drawn among the components above this log weight. That is exact as long as one below
-# it holds no row, which fails once in 1e13 / n sweeps. It spares `Sparse` most of its empty ones.
+# Indicators are drawn among the components above this log weight. That is exact while none below it
+# holds a row, which fails once in 1e13 / n sweeps. It spares `Sparse` most of its empty components.
 DORMANT = -30.0
 NO_LATENT = np.empty((0, 0))
 

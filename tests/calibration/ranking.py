@@ -11,7 +11,7 @@ import numpy as np
 from tests.calibration.runners import KEPT, RUNNERS
 from tests.proof.geweke import quantities
 from tests.proof.internals import pose
-from tests.proof.simulation import draw_prior, draw_rows, join
+from tests.proof.simulation import join
 from tests.proof.verdict import Verdict
 
 
@@ -21,8 +21,8 @@ def rank_the_truth(study, replicates, seed):
     spec = case.spec if study.error is None else study.error(case.spec)
     run, ranks, varies = None, {}, set()
     for _ in range(replicates):
-        truth = draw_prior(case.spec, 1, rng)
-        y = case.with_gaps(draw_rows(case.spec, truth, case.n, rng)[0])
+        truth = case.draw_prior(1, rng)
+        y = case.with_gaps(case.draw_rows(truth, rng)[0])
         # The prior must stay the one that the truth came from, and not be scaled to these rows.
         problem = replace(pose(case.model, y[0]), spec=spec)
         run = run or RUNNERS[study.sampler](problem)

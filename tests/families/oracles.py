@@ -12,6 +12,7 @@ Parameters are dicts of arrays in the user's units, and values are the block's c
 | | ``log_density(parameters, y, exposure)`` | (..., n, K) for complete rows |
 | | ``log_marginal(y, z, exposure)`` | (M,) log p(y given z), for (M, n) allocations |
 | | ``quantities(parameters, y, view)`` | named (D,) functions of D draws and their rows |
+| | ``log_rounding(own, y)``, if it rounds | (...) the likelihood's share of rows' density |
 | the identities | ``scipy_log_density(component, row, exposure)`` | of one row, gaps allowed |
 | | ``statistics(component, row, exposure)`` | what a row is expected to add to the sums |
 | | ``log_prior(parameters)`` | the density of K components under a conjugate prior |

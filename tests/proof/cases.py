@@ -1,6 +1,6 @@
 """The models and priors that the proofs run through."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +20,13 @@ from pymcmix import (
 )
 from pymcmix.families import Poisson
 from pymcmix.priors import ConjugateNormal, Gamma, InverseGamma, InverseWishart, Normal
+from tests.families.oracles import indexed, oracle
+from tests.proof import simulation
 from tests.proof.internals import bare_rows, pose
 from tests.proof.tables import TABLE, model_of
 
 # Presets are scaled to these rows, and then stay fixed. The steps between values are wide, so
-# that the floor on beta cuts off much of its prior.
+# that rounding matters, and a floor on beta cuts off much of its prior.
 ANCHOR = np.array([[-1.0, 2.0, 0.5], [-0.8, 0.0, 1.5], [0.3, 3.0, -0.5], [1.4, 0.4, 0.2]])
 COUNTS = np.array([[0.0, 3, 1], [2, 0, 1], [9, 1, 0], [4, 2, 5]])
 SCALE = [[4, 1.8], [1.8, 1]]
@@ -104,6 +106,41 @@ class Case:
             y[..., row, column] = ends.mean(axis=-1, where=np.isfinite(ends))
         return y, bounds if self.coarse else None
 
+    def draw_prior(self, size, rng):
+        """Draws of the parameters from the joint distribution in which the posterior is exact.
+
+        A rounded likelihood integrates to less than one. So that distribution is the model's, given
+        that the whole table passes a test whose chance is the likelihood over the density.
+        """
+        kept = []
+        while sum(part.w.shape[1] for part in kept) < size:
+            draws = simulation.draw_prior(self.spec, size, rng)
+            kept.append(simulation.take(draws, self._attempt(draws, rng)[2].all(axis=1)))
+        return simulation.take(simulation.join(kept), slice(size))
+
+    def draw_rows(self, draws, rng):
+        """(D, n, p) rows and their (D, n) components, given such draws."""
+        y, z, passed = self._attempt(draws, rng)
+        while len(again := np.flatnonzero(~passed.all(axis=1))):
+            *new, passes = self._attempt(simulation.take(draws, again), rng)
+            passes &= ~passed[again]
+            y[again], z[again] = (
+                np.where(passes[..., None], new[0], y[again]),
+                np.where(passes, new[1], z[again]),
+            )
+            passed[again] |= passes
+        return y, z
+
+    def _attempt(self, draws, rng):
+        y, z = simulation.draw_rows(self.spec, draws, self.n, rng, self.exposure)
+        block, own = next(iter(self.spec))
+        if not getattr(block, "rounded", False):
+            return y, z, np.full(z.shape, True)
+        exact = replace(self, gaps=self.gaps + self.coarse).with_gaps(y)[..., own]
+        components = indexed(draws.parameters, (0, np.arange(len(z))[:, None], z))
+        chance = oracle(block).log_rounding(block, components, exact)
+        return y, z, np.log(rng.random(z.shape)) < chance
+
     def rows(self, y, z):
         """What a sampler sees of (n, p) values and their (n,) components."""
         values, bounds = self.shown(y)
@@ -115,6 +152,7 @@ GAPS = ((0, 0), (1, 1), (1, 2), (3, 2))
 
 CASES = {
     "default": Case(location_scale(2)),
+    "unrounded": Case(location_scale(2, prior="unrounded")),
     "one component": Case(location_scale(1), n=2),
     "vague": Case(location_scale(2, prior="vague")),
     "bda3": Case(location_scale(3, prior="bda3")),
@@ -136,6 +174,8 @@ CASES = {
         ordered_means(3, prior=Prior(mean=ConjugateNormal([1, 0, 1], [3, 1, 2]))), n=2
     ),
     "wishart": Case(multivariate(2), p=3),
+    "wishart, unrounded": Case(multivariate(2, prior="unrounded"), p=2),
+    "wishart, conjugate mean": Case(multivariate(2, prior=Prior(mean=ConjugateNormal(0, 3))), p=2),
     "wishart, diagonal": Case(multivariate(2, covariance="diagonal"), p=2),
     "wishart, shared": Case(multivariate(3, covariance="shared"), p=2),
     "multivariate vague": Case(multivariate(2, prior="vague"), p=3),
@@ -149,6 +189,7 @@ CASES = {
     ),
     "multivariate per component": Case(multivariate(2, prior=CONJUGATE_WISHART_EACH), p=2),
     "sparse": Case(location_scale(Sparse(5, alpha=0.8))),
+    "sparse, dormant": Case(multivariate(Sparse(6, alpha=0.2)), p=2),
     "sparse, multivariate": Case(multivariate(Sparse(4, alpha=1)), p=2),
     "unknown": Case(location_scale(Unknown(5))),
     "unknown, bda3": Case(location_scale(Unknown(5, rate=3), prior="bda3")),
@@ -158,6 +199,7 @@ CASES = {
     "student, conjugate": Case(multivariate(2, prior=CONJUGATE_WISHART, df=2.5), p=2),
     "gaps": Case(multivariate(2), p=3, gaps=GAPS),
     "gaps, student": Case(multivariate(2, prior="vague", df=4), p=3, gaps=GAPS),
+    "gaps, student, rounded": Case(multivariate(2, df=4), p=3, gaps=GAPS),
     "gaps, diagonal, unknown": Case(
         multivariate(Unknown(3), covariance="diagonal"), p=3, gaps=GAPS
     ),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.families.oracles import indexed, oracle, within
-from tests.proof.simulation import draw_prior, draw_rows, join, log_terms, take
+from tests.proof.simulation import join, log_terms, take
 from tests.proof.verdict import Verdict
 
 CHAINS = 100
@@ -24,9 +24,9 @@ def geweke(case, sampler, chains, steps, seed=0):
     spec = case.spec
     expected = _from_the_model(case, 40 * chains)
     transition = sampler(spec, rng)
-    current, visited, rows = draw_prior(spec, chains, rng), [], []
+    current, visited, rows = case.draw_prior(chains, rng), [], []
     for _ in range(steps):
-        y, z = draw_rows(spec, current, case.n, rng, case.exposure)
+        y, z = case.draw_rows(current, rng)
         current = join(
             [transition(case.rows(y[c], z[c]), take(current, [c])) for c in range(chains)]
         )
@@ -50,8 +50,8 @@ def geweke(case, sampler, chains, steps, seed=0):
 @lru_cache(maxsize=2)
 def _from_the_model(case, size):
     rng = np.random.default_rng(size)
-    prior = draw_prior(case.spec, size, rng)
-    return _measure(case, prior, draw_rows(case.spec, prior, case.n, rng, case.exposure)[0])
+    prior = case.draw_prior(size, rng)
+    return _measure(case, prior, case.draw_rows(prior, rng)[0])
 
 
 def _measure(case, draws, y):

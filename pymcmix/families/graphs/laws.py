@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
@@ -17,7 +16,7 @@ INTERPRETED = Mode(linker="py", optimizer=None)
 
 def draw_log_gamma(a: Any, shape: Shape) -> Tensor:
     """The logarithm of a Gamma(a, 1) draw, which for a small `a` would itself be zero."""
-    a = np.asarray(a, dtype=float)
+    a = pt.as_tensor(a).astype("float64")
     return pt.log(pm.Gamma.dist(a + 1, 1.0, size=shape)) - pm.Exponential.dist(1.0, size=shape) / a
 
 

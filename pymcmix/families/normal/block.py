@@ -62,6 +62,8 @@ class NormalBlock(Calibrated):
             own = (self.n_features,) * {"cov": 2, "psi": 2, "nu": 0}.get(name, 1)
             shape = (*lead, self.n_components, *own)
             found[name] = np.broadcast_to(values.reshape(*lead, -1, *own), shape)
+        if "psi" in found and "beta" not in found:
+            found["beta"] = found["psi"].diagonal(0, -2, -1) / 2
         return found
 
     def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
@@ -133,6 +135,9 @@ class NormalBlock(Calibrated):
             moved["mu"] = np.concatenate([mu[..., :1, :], steps], axis=-2).cumsum(axis=-2)
         if self.beta is not None:
             moved["beta"] = np.maximum(parameters["beta"], 1.001 * self.beta.floor)
+        if self.beta is not None and "nu" in parameters:
+            ends = self.least_nu + self.beta.most_excess * np.array([1e-6, 1 - 1e-6])
+            moved["nu"] = parameters["nu"].clip(*ends)
         return moved
 
     @property

@@ -24,6 +24,11 @@ def checked(
     if "beta" in given and block.beta:
         beta = given["beta"] if given["beta"].ndim else np.full(block.shape("beta"), given["beta"])
         found["beta"] = shaped({"beta": beta}, "beta", lead, block.shape("beta"), positive=True)
+    if "psi" in given and block.learns:
+        psi = shaped(given, "psi", lead, block.shape("psi"))
+        found["psi"] = _definite(psi, "psi", _ROUNDING if lead else 0.0)
+    if "nu" in given and block.learns:
+        found["nu"] = shaped(given, "nu", lead, (), positive=True)
     if name := next((name for name in (spread, "tau") if name in given), None):
         values = given[name] if lead else _for_each(block, name, given[name])
         values = shaped({name: values}, name, lead, block.shape(spread), positive=spread == "sigma")

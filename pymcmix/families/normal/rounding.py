@@ -30,8 +30,9 @@ def rounding_step(values: np.ndarray, weights: np.ndarray | None = None) -> floa
     """The typical spacing of tied values or, where there are no ties, the smallest gap.
 
     A value's spacing is how far one must go from it to pass half as many rows as it has. So where
-    most rows are heaped on multiples of five it is five, whatever few lie between. A pile among finer values
-    raises the step towards the column's grain, or the prior would learn to expect spikes.
+    most rows are heaped on multiples of five it is five, whatever few lie between. A pile among
+    finer values raises the step towards the column's grain, or the prior would learn to expect
+    spikes.
     """
     distinct, counts = _tally(values, weights)
     if len(distinct) < 2:

@@ -118,6 +118,7 @@ def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Po
             graph_name(model, block, name): value
             for block in problem.spec.blocks
             for name, value in block.variables(start.parameters).items()
+            if model[graph_name(model, block, name)] in model.free_RVs
         }
         with np.errstate(all="ignore"):
             point = make_initial_point_fn(model=model, overrides=values)(0)
@@ -144,7 +145,7 @@ def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Dr
     found = {name: a.reshape(shape + a.shape[1:]) for name, a in zip(names, columns, strict=True)}
     parameters = problem.spec.merged(
         lambda block, _: block.parameters(
-            {n: found[graph_name(model, block, n)] for n in block.dims}
+            {n: found[name] for n in block.dims if (name := graph_name(model, block, n)) in found}
         )
     )
     return Draws(found["w"], parameters, stats={"lp": found["lp"], **chains.stats})

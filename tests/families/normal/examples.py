@@ -25,5 +25,7 @@ CONJUGATE = {
 }
 OTHERS = {
     "default": Example(multivariate(2), VALUES),
+    "rounded, student": Example(multivariate(2, df=4.5), (VALUES / [2, 0.5, 5]).round()),
+    "unrounded": Example(multivariate(2, prior="unrounded"), PLANE),
     "student": Example(multivariate(2, prior=cases.NORMAL_WISHART, df=4.5), PLANE),
 }

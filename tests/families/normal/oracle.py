@@ -11,15 +11,51 @@ from scipy.special import multigammaln
 def draw_prior(block, size, rng):
     """The means are in no order."""
     k, p, beta = block.n_components, block.n_features, None
-    if block.beta is not None:
+    if block.learns:
+        learned, cov = _draw_learned(block, size, rng)
+    elif block.beta is not None:
         gamma = stats.gamma(block.beta.shape, scale=1 / block.beta.rate)
         beta = gamma.isf(gamma.sf(block.beta.floor) * rng.random((size, p)))
-    cov = _draw_covariances(block, beta, size, rng)
+    if not block.learns:
+        learned = {} if beta is None else {"beta": beta}
+        cov = _draw_covariances(block, beta, size, rng)
     noise = rng.normal(size=(size, k, p))
     if block.mean.conjugate:
         noise = (np.linalg.cholesky(cov) @ noise[..., None])[..., 0]
     drawn = {"mu": block.mean.loc + block.mean.scale * noise, "cov": cov}
-    return drawn if beta is None else drawn | {"beta": np.repeat(beta[:, None], k, axis=1)}
+    return drawn | {name: np.repeat(value[:, None], k, axis=1) for name, value in learned.items()}
+
+
+def _draw_learned(block, size, rng):
+    k, p, prior, least = block.n_components, block.n_features, block.beta, block.variance.df[0, 0]
+    nu = stats.loguniform(least, least + prior.most_excess).rvs(size, random_state=rng)
+    psi = stats.wishart(2 * prior.shape, np.diag(1 / prior.rate)).rvs(size, random_state=rng)
+    psi = np.reshape(psi, (size, p, p)) * (nu / least)[:, None, None]
+    bartlett = np.tril(rng.normal(size=(size, k, p, p)), -1)
+    bartlett += np.sqrt(
+        rng.chisquare(nu[:, None, None] - range(p), (size, k, p))[..., None]
+    ) * np.eye(p)
+    root = np.linalg.cholesky(psi)[:, None] @ np.linalg.inv(bartlett).mT
+    return {"beta": psi.diagonal(0, 1, 2) / 2, "psi": psi, "nu": nu}, root @ root.mT
+
+
+def _blur(block, cov, seen):
+    """What rounding adds to the squared distance of a row that has the cells `seen`."""
+    variances = block.step**2 / 12 if block.rounded else 0
+    return (np.linalg.inv(cov).diagonal(0, -2, -1) * variances * seen).sum(axis=-1)
+
+
+def log_rounding(block, own, y):
+    """The rounded likelihood of (..., p) rows with gaps, over their density. It is below one."""
+    y, seen, df = _logged(block, y)[0], ~np.isnan(y), block.df
+    blur = _blur(block, own["cov"], seen)
+    if df is None:
+        return -blur / 2
+    d, both = np.where(seen, y - own["mu"], 0)[..., None], seen[..., None] & seen[..., None, :]
+    distance = (d * np.linalg.solve(np.where(both, own["cov"], np.eye(y.shape[-1])), d)).sum(
+        (-1, -2)
+    )
+    return -(df + seen.sum(axis=-1)) / 2 * np.log1p(blur / (df + distance))
 
 
 def draw_values(block, own, rng, exposure):
@@ -40,6 +76,7 @@ def log_density(block, parameters, y, exposure):
     """A Student-t's is not normalised."""
     y, slope = _logged(block, y)
     p, df, distance = block.n_features, block.df, _distances(parameters, y)
+    distance = distance + _blur(block, parameters["cov"], True)[..., None, :]
     kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)
     return slope[..., None] - (np.linalg.slogdet(parameters["cov"])[1][..., None, :] + kernel) / 2
 
@@ -84,6 +121,12 @@ def quantities(block, parameters, y, view):
         ).mean(axis=(1, 2)),
         "mean log variance": np.log(variance).mean(axis=(1, 2), where=present),
     }
+    if block.learns:
+        psi, found["nu"] = parameters["psi"][:, 0], parameters["nu"][:, 0]
+        found["psi's correlation"] = psi[:, 0, -1] / np.sqrt(psi[:, 0, 0] * psi[:, -1, -1])
+        ratios = np.linalg.solve(cov, psi[:, None]) / found["nu"][:, None, None, None]
+        found["unlikeness"] = np.mean(np.linalg.slogdet(ratios)[1] ** 2, 1, where=view.present)
+        found["unlikeness times nu"] = found["unlikeness"] * found["nu"]
     for name, k in view.chosen.items():
         found[f"{name} distance"] = distance[each, 0, k]
         for j in {0, block.n_features - 1}:
@@ -100,9 +143,10 @@ def quantities(block, parameters, y, view):
 
 
 def scipy_log_density(block, component, row, exposure):
-    (row, slope), seen = _logged(block, row), ~np.isnan(row)
-    if not seen.any():
+    if not (seen := ~np.isnan(row)).any():
         return 0.0
+    rounding, (row, slope) = log_rounding(block, component, row), _logged(block, row)
+    slope += rounding
     mu, cov = component["mu"][seen], component["cov"][np.ix_(seen, seen)]
     return slope + stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
 
@@ -112,11 +156,12 @@ def statistics(block, component, row, exposure):
     row = _logged(block, row)[0]
     p, df, sd, seen = len(row), block.df, block.summary.sd, ~np.isnan(row)
     cov, d = component["cov"] / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
-    precision = np.linalg.inv(cov[np.ix_(seen, seen)])
-    u = 1 if df is None else (df + seen.sum()) / (df + d @ precision @ d)
+    precision, blur = np.linalg.inv(cov[np.ix_(seen, seen)]), _blur(block, component["cov"], seen)
+    u = 1 if df is None else (df + seen.sum()) / (df + d @ precision @ d + blur)
     slope = cov[:, seen] @ precision
     full, terms = slope @ d, np.zeros((p + 3, p))
     terms[:p] = np.tril(u * np.outer(full, full) + cov - slope @ cov[seen])
+    terms[:p] += u * np.diag(block.rounded * seen * (block.step / sd) ** 2 / 12)
     terms[:p] *= np.eye(p) if block.covariance.diagonal else 1
     terms[p], terms[p + 1, 0], terms[p + 2, -1] = u * full, u, 1
     return terms.ravel()

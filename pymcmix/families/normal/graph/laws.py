@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
-from scipy.special import gammaincc, gammaln, multigammaln
+from scipy.special import gammaincc, gammaln
 
 from pymcmix.families.graphs.laws import INTERPRETED, Shape, draw_log_gamma
 from pymcmix.families.graphs.transforms import Tensor
@@ -43,16 +43,18 @@ def draw_log_sd(df: np.ndarray, log_scale: Tensor, lead: Shape) -> Tensor:
     return (log_scale - np.log(2) - draw_log_gamma(df / 2, (*lead, *df.shape))) / 2
 
 
-def log_inverse_wishart(log_det_ratio: Tensor, log_det: Tensor, trace: Tensor, df: Any) -> Tensor:
-    """From (G,) ``log|scale / cov|``, ``log|cov|`` and ``tr(scale / cov)``; df is (G, p)."""
-    p, df = df.shape[1], df[:, 0]
-    constant = -df * p / 2 * np.log(2) - multigammaln(df / 2, p)
+def log_inverse_wishart(
+    log_det_ratio: Tensor, log_det: Tensor, trace: Tensor, df: Any, p: int
+) -> Tensor:
+    """From (G,) ``log|scale / cov|``, ``log|cov|``, ``tr(scale / cov)`` and degrees of freedom."""
+    log_gamma_p = pt.gammaln((df[:, None] - np.arange(p)) / 2).sum(axis=1)
+    constant = -df * p / 2 * np.log(2) - log_gamma_p - p * (p - 1) / 4 * np.log(np.pi)
     return (constant + df / 2 * log_det_ratio - (p + 1) / 2 * log_det - trace / 2).sum()
 
 
-def draw_bartlett(chi_square_df: np.ndarray) -> Tensor:
+def draw_bartlett(chi_square_df: Any, shape: Shape = ()) -> Tensor:
     """(G, p, p) lower triangles: normal below the diagonal, and roots of chi-squares on it."""
-    groups, p = chi_square_df.shape
+    groups, p = shape or chi_square_df.shape
     log_square = np.log(2) + draw_log_gamma(chi_square_df / 2, (groups, p))
     diagonal = pt.exp(pt.maximum(log_square, np.log(1e-100)) / 2)
     return draw_normal((groups, p, p)) * np.tri(p, k=-1) + diagonal[..., None] * np.eye(p)

@@ -62,6 +62,8 @@ class Graph:
             residual = factor.whiten((pt.switch(seen, y, 0.0) - means) * seen)
             residual, half_log_det = _integrate_gaps(residual, factor, seen)
         distance = (residual**2).sum(axis=-1)
+        if self.block.rounded:
+            distance += (factor.precisions() * (seen * self.block.rounding)).sum(axis=-1)
         if df is None:
             return -count / 2 * np.log(2 * np.pi) - half_log_det - distance / 2
         constant = gammaln((df + count) / 2) - gammaln(df / 2) - count / 2 * np.log(df * np.pi)

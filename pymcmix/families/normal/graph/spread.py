@@ -36,6 +36,12 @@ class Factor:
         inverse = None if self.inverse is None else self.inverse[index]
         return Factor(self.log_diagonal[index], inverse, None)
 
+    def precisions(self) -> Tensor:
+        """(..., p) the diagonal of the inverse covariance."""
+        if self.inverse is None:
+            return pt.exp(-2 * self.log_diagonal)
+        return (self.inverse**2).sum(axis=-2)
+
     def whiten(self, deviation: Tensor) -> Tensor:
         """``L^-1 d`` for (..., p) deviations."""
         if self.inverse is None:
@@ -214,31 +220,35 @@ class Bartlett(Spread):
 
     def log_prior(self, value: Tensor, log_beta: Tensor | None) -> Tensor:
         assert self.block.variance is not None
-        factor = self.factor(value)
+        return self.log_inverse_wishart(value, self._root(log_beta), self.block.variance.df[:, 0])
+
+    def log_inverse_wishart(self, value: Tensor, root: Tensor, df: Any) -> Tensor:
+        """Given (G, p, p) Cholesky factors of the scales, and (G,) degrees of freedom."""
+        factor, index = self.factor(value), np.arange(self.p)
         assert factor.inverse is not None
-        if log_beta is None:
-            root = np.linalg.cholesky(self.block.variance.scale)
-            log_root = np.log(root.diagonal(axis1=1, axis2=2))
-            # Written out, the product compiles much sooner than a batch of matrix products.
-            product = (factor.inverse[..., None] * root[:, None]).sum(axis=2)
-        else:
-            log_root = self.log_scale(log_beta) / 2
-            product = factor.inverse * pt.exp(log_root)
+        # Written out, the product compiles much sooner than a batch of matrix products.
+        product = (factor.inverse[..., None] * root[:, None]).sum(axis=2)
         return laws.log_inverse_wishart(
-            2 * (log_root - factor.log_diagonal).sum(axis=1),
+            2 * (pt.log(root[:, index, index]) - factor.log_diagonal).sum(axis=1),
             2 * factor.log_diagonal.sum(axis=1),
             (product**2).sum(axis=(1, 2)),
-            self.block.variance.df,
+            df,
+            self.p,
         )
 
     def draw(self, log_beta: Tensor | None) -> Tensor:
         assert self.block.variance is not None
-        standard = _invert(laws.draw_bartlett(self.block.variance.df - np.arange(self.p))).mT
+        triangles = laws.draw_bartlett(self.block.variance.df - np.arange(self.p))
+        return self.from_bartlett(self._root(log_beta), triangles)
+
+    def from_bartlett(self, root: Tensor, triangles: Tensor) -> Tensor:
+        return self._from_root(pt.matmul(root, _invert(triangles).mT))
+
+    def _root(self, log_beta: Tensor | None) -> Tensor:
+        assert self.block.variance is not None
         if log_beta is None:
-            return self._from_root(
-                pt.matmul(np.linalg.cholesky(self.block.variance.scale), standard)
-            )
-        return self._from_root(pt.exp(self.log_scale(log_beta) / 2)[..., None] * standard)
+            return pt.as_tensor(np.linalg.cholesky(self.block.variance.scale))
+        return pt.exp(self.log_scale(log_beta) / 2)[..., None] * np.eye(self.p)
 
     def _decode(self, source: Tensor) -> Factor:
         v = source[:, : self.p]

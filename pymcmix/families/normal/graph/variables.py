@@ -12,7 +12,8 @@ from pymcmix.families.graphs.transforms import Cells, Tensor, unconstrained
 from pymcmix.families.hyperparameters import alike
 from pymcmix.families.normal.graph import laws
 from pymcmix.families.normal.graph.means import CANDIDATES, Means, first_increasing
-from pymcmix.families.normal.graph.spread import Scales
+from pymcmix.families.normal.graph.spread import Bartlett, Scales
+from pymcmix.families.normal.graph.wishart import Learned
 
 
 class Variables:
@@ -33,14 +34,19 @@ class Variables:
 
     def add(self) -> tuple[Tensor, Tensor]:
         """Return ``mu`` and the spread."""
-        beta = [] if self.block.beta is None else [self._add_beta()]
-        if self.means_first:
-            return self._add_means_first(beta)
-        scale = self._add_spread(
-            beta,
-            lambda *beta: self._draw_spread(self._log(beta)),
-            lambda value, *beta: self.spread.log_prior(value, self._log(beta)),
-        )
+        if self.block.learns:
+            assert isinstance(self.spread, Bartlett)
+            learned = Learned(self.spread)
+            scale = self._add_spread(learned.add(), learned.draw_cov, learned.log_cov)
+        else:
+            beta = [] if self.block.beta is None else [self._add_beta()]
+            if self.means_first:
+                return self._add_means_first(beta)
+            scale = self._add_spread(
+                beta,
+                lambda *beta: self._draw_spread(self._log(beta)),
+                lambda value, *beta: self.spread.log_prior(value, self._log(beta)),
+            )
         parents = [scale] if self.means.conjugate else []
         law = "Normal" if self.means.given is None else "Given"
         return self._add_means(law, parents, self.means.draw, self.means.log_prior), scale

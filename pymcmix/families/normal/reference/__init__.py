@@ -6,7 +6,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.families.base import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.cells import on_own_scale
-from pymcmix.families.normal.reference import conditionals, densities
+from pymcmix.families.normal.reference import conditionals, densities, hyperparameters
 from pymcmix.families.normal.reference.intervals import Intervals
 
 
@@ -24,12 +24,13 @@ class Twin:
         for rows, seen in self.table.patterns:
             deviation = self.table.y[rows][:, seen] - state["mu"][:, None, seen]
             cov = state["cov"][:, seen][:, :, seen]
-            log_mass[:, rows] = densities.log_component(deviation, cov, self.block.df)
+            blur = densities.rounding_distance(self.block, state["cov"], seen)[:, None]
+            log_mass[:, rows] = densities.log_component(deviation, cov, self.block.df, blur)
         return log_mass + self.intervals.log_probability(state) + self.log_slope
 
     def log_prior(self, state: Parameters, k: int) -> float:
-        beta = state["beta"][0] if "beta" in state else None
-        return densities.log_prior(self.block.leading(k), state["mu"][:k], state["cov"][:k], beta)
+        hyper = {name: state[name][0] for name in self.block.hyperparameters if name in state}
+        return densities.log_prior(self.block.leading(k), state["mu"][:k], state["cov"][:k], hyper)
 
     def draw(self, state: Parameters, z: np.ndarray, rng: np.random.Generator) -> Parameters:
         block, table = self.block, self.table
@@ -37,9 +38,9 @@ class Twin:
         if len(self.intervals.rows):
             table = conditionals.tabulate(self.intervals.draw(state, z, rng))
         y = conditionals.draw_gaps(table, state, z, u, rng)
-        stats = conditionals.sufficient_statistics(y, z, u, block.n_components)
-        beta = conditionals.draw_beta(block, stats, state["cov"], rng)
-        cov = conditionals.draw_covariances(block, stats, state["mu"], beta, rng)
+        errors = block.rounding * ~np.isnan(self.table.y)
+        stats = conditionals.sufficient_statistics(y, z, u, errors, block.n_components)
+        hyper = hyperparameters.draw(block, stats, state, rng)
+        cov = conditionals.draw_covariances(block, stats, state["mu"], hyper, rng)
         mu = conditionals.draw_means(block, stats, state["mu"], cov, rng)
-        hyperparameters = {} if beta is None else {"beta": np.tile(beta, (len(mu), 1))}
-        return {"mu": mu, "cov": cov} | hyperparameters
+        return {"mu": mu, "cov": cov} | {n: np.stack([v] * len(mu)) for n, v in hyper.items()}

@@ -14,9 +14,6 @@ from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.calibrated import MeanPrior
 from pymcmix.families.normal.reference import densities, variates
 
-# Tied rows can drag a beta that has no floor down to zero. This stops it short of underflow.
-_SMALLEST_BETA = 1e-100
-
 
 class Table(NamedTuple):
     """(n, p) values `y`, and for each of the `patterns` its rows and the mask of its columns."""
@@ -45,6 +42,8 @@ def draw_mixing(
     """A Student-t row is Normal(mu, cov / u), with u ~ Gamma(df/2, rate df/2). So
 
     u_i ~ Gamma((df + p_i) / 2, rate (df + d_i' cov^-1 d_i) / 2), over the p_i columns seen.
+
+    Rounding adds to that distance.
     """
     u = np.ones(len(z))
     if block.df is None:
@@ -52,6 +51,7 @@ def draw_mixing(
     for rows, seen in table.patterns:
         deviation = (table.y[rows] - state["mu"][z[rows]])[:, None, seen]
         distance = densities.mahalanobis(deviation, state["cov"][np.ix_(z[rows], seen, seen)])[:, 0]
+        distance += densities.rounding_distance(block, state["cov"], seen)[z[rows]]
         u[rows] = rng.gamma((block.df + seen.sum()) / 2, 2 / (block.df + distance))
     return u
 
@@ -75,48 +75,32 @@ def draw_gaps(
     return y
 
 
-def sufficient_statistics(y: np.ndarray, z: np.ndarray, u: np.ndarray, k: int) -> Statistics:
-    """The statistics of complete rows. All are zero for an empty component."""
+def sufficient_statistics(
+    y: np.ndarray, z: np.ndarray, u: np.ndarray, errors: np.ndarray, k: int
+) -> Statistics:
+    """Of complete rows, whose cells' rounding `errors` have these variances. Zero if empty."""
     weight = u * (z == np.arange(k)[:, None])
     n, m = np.bincount(z, minlength=k), weight.sum(axis=1)
     ybar = weight @ y / np.where(n > 0, m, 1)[:, None]
     deviation = y - ybar[z]
-    return Statistics(n, m, ybar, (weight[:, None, :] * deviation.T) @ deviation)
-
-
-def draw_beta(
-    block: NormalBlock, stats: Statistics, cov: np.ndarray, rng: Generator
-) -> np.ndarray | None:
-    """beta_j ~ Gamma(shape + sum_k df_k / 2, rate + sum_k (cov_k^-1)_jj), above its floor.
-
-    The sums are over distinct matrices. Those of empty components are integrated out, unless an
-    order ties them to the others; they are drawn again from the new beta straight afterwards.
-    """
-    if block.variance is None or (prior := block.beta) is None:
-        return None
-    counted = np.flatnonzero(_by_group(block, stats.n) + _is_constrained(block))
-    shape = prior.shape + block.variance.df[counted].sum(axis=0) / 2
-    rate = prior.rate + np.linalg.inv(cov[counted]).sum(axis=0).diagonal()
-    floor = np.maximum(prior.floor, _SMALLEST_BETA / prior.rate)
-    return np.array(
-        [variates.truncated_gamma(shape[j], rate[j], floor[j], rng) for j in range(len(rate))]
-    )
+    scatter = (weight[:, None, :] * deviation.T) @ deviation
+    return Statistics(n, m, ybar, scatter + (weight @ errors)[:, None] * np.eye(y.shape[1]))
 
 
 def draw_covariances(
-    block: NormalBlock, stats: Statistics, mu: np.ndarray, beta: np.ndarray | None, rng: Generator
+    block: NormalBlock, stats: Statistics, mu: np.ndarray, hyper: Parameters, rng: Generator
 ) -> np.ndarray:
     """cov_k ~ InverseWishart(df + n_k, scale + Q_k), block by block.
 
     A shared matrix takes the sums of n_k and Q_k.
     """
     assert block.mean is not None and block.variance is not None
-    if block.mean.conjugate and not _is_constrained(block):
+    if block.mean.conjugate and not is_constrained(block):
         n, q = stats.n, scatter_without_means(block.mean, stats)
     else:
         n, q = stats.n + block.mean.conjugate, scatter_about_means(block.mean, stats, mu)
-    df = block.variance.df + _by_group(block, n)[:, None]
-    scale = densities.variance_prior_scale(block.variance, beta) + _by_group(block, q)
+    df, scale = densities.variance_prior(block.variance, hyper)
+    df, scale = df + by_group(block, n)[:, None], scale + by_group(block, q)
     cov = np.zeros_like(q)
     for j in densities.blocks(block):
         cov[:, j, j] = variates.inverse_wishart(df[:, j.start], scale[:, j, j], rng)
@@ -149,7 +133,7 @@ def draw_means(
     from_rows = stats.m[:, None, None] * np.linalg.inv(cov)
     v = np.linalg.inv(np.linalg.inv(densities.mean_prior_cov(block.mean, cov)) + from_rows)
     centre = block.mean.loc + (v @ from_rows @ (stats.ybar - block.mean.loc)[..., None])[..., 0]
-    if not _is_constrained(block):
+    if not is_constrained(block):
         return variates.normal(centre, v, rng)
     line = [-np.inf, *np.sort(mu[:, 0]), np.inf]
     for k, (mean, sd) in enumerate(zip(centre.flat, np.sqrt(v).flat, strict=True), start=1):
@@ -157,12 +141,12 @@ def draw_means(
     return np.array(line[1:-1])[:, None]
 
 
-def _is_constrained(block: NormalBlock) -> bool:
+def is_constrained(block: NormalBlock) -> bool:
     """Whether the sweep must keep an order. Under an exchangeable prior, sorting later is exact."""
     return block.ordered and not block.exchangeable
 
 
-def _by_group(block: NormalBlock, values: np.ndarray) -> np.ndarray:
+def by_group(block: NormalBlock, values: np.ndarray) -> np.ndarray:
     return values.sum(axis=0, keepdims=True) if block.covariance.shared else values
 
 

@@ -3,33 +3,38 @@
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
+from pymcmix.families.base import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.calibrated import BetaPrior, MeanPrior, VariancePrior
 
 
-def log_prior(
-    block: NormalBlock, mu: np.ndarray, cov: np.ndarray, beta: np.ndarray | None
-) -> float:
-    """log p(mu, sigma or cov, beta)."""
+def log_prior(block: NormalBlock, mu: np.ndarray, cov: np.ndarray, hyper: Parameters) -> float:
+    """log p(mu, sigma or cov, and the hyperparameters)."""
     assert block.mean is not None and block.variance is not None
     total = log_component(
         (mu - block.mean.loc)[:, None], mean_prior_cov(block.mean, cov), None
     ).sum()
-    df, scale = block.variance.df, variance_prior_scale(block.variance, beta)
+    df, scale = variance_prior(block.variance, hyper)
     cov = cov[: len(df)]
     for j in blocks(block):
-        total += _log_inverse_wishart(cov[:, j, j], df[:, j.start], scale[:, j, j]).sum()
+        total += log_inverse_wishart(cov[:, j, j], df[:, j.start], scale[:, j, j]).sum()
     if not block.multivariate:  # The parameter is sigma, and d(sigma^2) = 2 sigma d(sigma).
         total += np.log(2 * np.sqrt(cov)).sum()
-    if block.beta is not None and beta is not None:
-        total += _log_truncated_gamma(beta, block.beta).sum()
+    if (prior := block.beta) is not None and block.learns:
+        nu, least = hyper["nu"], block.least_nu
+        total -= np.log(nu * np.log((least + prior.most_excess) / least))
+        total += log_wishart(hyper["psi"], 2 * prior.shape, np.diag(prior.rate) * least / nu)
+    elif prior is not None:
+        total += _log_truncated_gamma(hyper["beta"], prior).sum()
     return float(total)
 
 
-def log_component(deviation: np.ndarray, cov: np.ndarray, df: float | None) -> np.ndarray:
-    """(K, n) normal or Student-t log densities, at (K, n, p) deviations from the means."""
+def log_component(
+    deviation: np.ndarray, cov: np.ndarray, df: float | None, blur: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """(K, n) normal or Student-t log densities at (K, n, p) deviations, `blur` farther out."""
     p = cov.shape[-1]
-    distance, log_det = mahalanobis(deviation, cov), np.linalg.slogdet(cov)[1][:, None]
+    distance, log_det = mahalanobis(deviation, cov) + blur, np.linalg.slogdet(cov)[1][:, None]
     if df is None:
         return np.asarray(-(p * np.log(2 * np.pi) + log_det + distance) / 2)
     constant = gammaln((df + p) / 2) - gammaln(df / 2) - p / 2 * np.log(df * np.pi)
@@ -42,6 +47,11 @@ def mahalanobis(deviation: np.ndarray, cov: np.ndarray) -> np.ndarray:
     return np.asarray((whitened**2).sum(axis=1))
 
 
+def rounding_distance(block: NormalBlock, cov: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """(K,) values of ``sum_j step_j^2 / 12 (cov^-1)_jj``, over the columns seen."""
+    return np.asarray(np.linalg.inv(cov).diagonal(axis1=1, axis2=2) @ (block.rounding * seen))
+
+
 def mean_prior_cov(prior: MeanPrior, cov: np.ndarray) -> np.ndarray:
     """(K, p, p) prior covariances of the means: ``v^2 cov``, or ``diag(scale^2)``."""
     return np.asarray(
@@ -49,9 +59,11 @@ def mean_prior_cov(prior: MeanPrior, cov: np.ndarray) -> np.ndarray:
     )
 
 
-def variance_prior_scale(prior: VariancePrior, beta: np.ndarray | None) -> np.ndarray:
-    """(G, p, p) scales of the inverse Wisharts."""
-    return prior.scale if beta is None else prior.scale + 2 * np.diag(beta)
+def variance_prior(prior: VariancePrior, hyper: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    """(G, p) degrees of freedom and (G, p, p) scales of the inverse Wisharts."""
+    if "psi" in hyper:
+        return np.full(prior.df.shape, hyper["nu"]), prior.scale + hyper["psi"]
+    return prior.df, prior.scale + (2 * np.diag(hyper["beta"]) if hyper else 0)
 
 
 def blocks(block: NormalBlock) -> list[slice]:
@@ -60,7 +72,7 @@ def blocks(block: NormalBlock) -> list[slice]:
     return [slice(j, j + side) for j in range(0, block.n_features, side)]
 
 
-def _log_inverse_wishart(cov: np.ndarray, df: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def log_inverse_wishart(cov: np.ndarray, df: np.ndarray, scale: np.ndarray) -> np.ndarray:
     p = cov.shape[-1]
     log_gamma_p = p * (p - 1) / 4 * np.log(np.pi) + gammaln((df[:, None] - np.arange(p)) / 2).sum(1)
     return np.asarray(
@@ -69,6 +81,12 @@ def _log_inverse_wishart(cov: np.ndarray, df: np.ndarray, scale: np.ndarray) -> 
         - (df + p + 1) / 2 * np.linalg.slogdet(cov)[1]
         - np.linalg.solve(cov, scale).trace(axis1=1, axis2=2) / 2
     )
+
+
+def log_wishart(psi: np.ndarray, df: float, inverse_scale: np.ndarray) -> float:
+    """Its inverse is an inverse Wishart, and the Jacobian of inverting is ``|psi|^-(p + 1)``."""
+    value = log_inverse_wishart(np.linalg.inv(psi)[None], np.array([df]), inverse_scale[None])
+    return float(value[0] - (len(psi) + 1) * np.linalg.slogdet(psi)[1])
 
 
 def _log_truncated_gamma(beta: np.ndarray, prior: BetaPrior) -> np.ndarray:

@@ -1,0 +1,95 @@
+"""The variables ``nu`` and ``psi`` of a learned prior, and ``cov`` given them."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from scipy.special import multigammaln
+
+from pymcmix.families.graphs.laws import custom, register
+from pymcmix.families.graphs.transforms import Cells, Tensor, unconstrained
+from pymcmix.families.normal.graph import laws
+from pymcmix.families.normal.graph.spread import Bartlett
+
+
+class Cholesky(Transform):
+    """A matrix by its Cholesky factor in standard units, whose diagonal is logged."""
+
+    name = "cholesky"
+
+    def __init__(self, sd: np.ndarray) -> None:
+        self.sd, self.p, self.lower = sd, len(sd), np.tril_indices(len(sd))
+        self.position = np.zeros((self.p, self.p), dtype=int)
+        self.position[self.lower] = np.arange(len(self.lower[0]))
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        root = pt.linalg.cholesky(value / np.outer(self.sd, self.sd))
+        own = pt.diagonal(root)[:, None]
+        return pt.where(np.eye(self.p), pt.log(own), root / own)[self.lower]
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        root = self._root(value)
+        return pt.specify_shape(root @ root.T, (self.p, self.p))
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        logs = value[self.position.diagonal()] + np.log(self.sd)
+        return (np.log(2) + (self.p + 1) * logs).sum()
+
+    def root(self, value: Tensor) -> Tensor:
+        source = unconstrained(value, self)
+        return pt.linalg.cholesky(value) if source is None else self._root(source)
+
+    def _root(self, source: Tensor) -> Tensor:
+        unit = source[self.position] * np.tri(self.p, k=-1) + np.eye(self.p)
+        return (self.sd * pt.exp(source[self.position.diagonal()]))[:, None] * unit
+
+
+class Learned:
+    """``log nu`` is uniform, ``psi ~ Wishart`` given nu, and ``cov ~ InverseWishart(nu, psi)``."""
+
+    def __init__(self, spread: Bartlett) -> None:
+        assert spread.block.beta is not None
+        self.spread, self.prior, self.least = spread, spread.block.beta, spread.block.least_nu
+        self.cholesky, self.p = Cholesky(spread.sd), spread.p
+
+    def add(self) -> list[Tensor]:
+        """Return ``psi`` and ``nu``."""
+        low, high = np.array([self.least, self.least + self.prior.most_excess])
+        span = np.log(high / low)
+
+        def log_nu(nu: Tensor) -> Tensor:
+            return pt.switch((low <= nu) & (nu <= high), -pt.log(nu * span), -np.inf)
+
+        def draw_nu() -> Tensor:
+            return low * pt.exp(span * pm.Uniform.dist())
+
+        distribution = custom(
+            "LogUniform", [], (), draw_nu, log_nu, pt.as_tensor(np.sqrt(low * high))
+        )
+        nu = register("nu", distribution, Cells(low, low, low, high), ())
+        start, dims = pt.as_tensor(np.diag(self.spread.sd**2)), self.spread.block.dims
+        distribution = custom("Wishart", [nu], (self.p,) * 2, self._draw_psi, self._log_psi, start)
+        psi = register("psi", distribution, self.cholesky, dims["psi"])
+        pm.Deterministic("beta", pt.diagonal(psi) / 2, dims=dims["beta"])
+        return [psi, nu]
+
+    def _draw_psi(self, nu: Tensor) -> Tensor:
+        triangle = laws.draw_bartlett(2 * self.prior.shape - np.arange(self.p)[None])[0]
+        root = pt.sqrt(nu.reshape(()) / self.least / self.prior.rate)[:, None] * triangle
+        return root @ root.T
+
+    def _log_psi(self, psi: Tensor, nu: Tensor) -> Tensor:
+        root, a = self.cholesky.root(psi), self.prior.shape
+        rate = self.prior.rate * self.least / nu.reshape(()) / 2
+        terms = a * pt.log(rate) + (2 * a - self.p - 1) * pt.log(pt.diagonal(root))
+        return (terms - rate * (root**2).sum(axis=1)).sum() - multigammaln(a, self.p)
+
+    def draw_cov(self, psi: Tensor, nu: Tensor) -> Tensor:
+        df = nu.reshape(()) - np.tile(np.arange(self.p), (self.spread.groups, 1))
+        shape = (self.spread.groups, self.p)
+        root = pt.linalg.cholesky(psi.reshape((self.p, self.p)))
+        return self.spread.from_bartlett(root, laws.draw_bartlett(df, shape))
+
+    def log_cov(self, cov: Tensor, psi: Tensor, nu: Tensor) -> Tensor:
+        root = self.cholesky.root(psi).reshape((1, self.p, self.p))
+        return self.spread.log_inverse_wishart(cov, root, nu.reshape((1,)))
