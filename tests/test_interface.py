@@ -38,6 +38,7 @@ fill(idata, data=None, *, draws=None, random_seed=None)
 fit(model, data=None, *, sampler='auto', draws=1000, tune=1000, chains=4, thin='auto',
     cores=None, random_seed=None, init=None, labels=None, weights=None, relabel=True,
     keep_indicators=False, progressbar=True, **pymc_options)
+groups(idata, data=None)
 impute(idata, data=None, prob=0.95, *, draws=500)
 latent_class(n_components, *, prior=None)
 load(path)
@@ -46,6 +47,7 @@ location_scale(n_components, *, prior=None, df=None)
 membership(idata, data=None, *, n_occupied=None)
 log_density(idata, data=None)
 mixture(n_components, columns=None, *, prior=None, covariance='full', df=None)
+modes(idata, columns=None)
 multivariate(n_components, *, prior=None, covariance='full', df=None)
 ordered_means(n_components, *, prior=None, df=None)
 partition(idata, loss='binder', threshold=0.5, *, data=None, starts=12, random_seed=None)
@@ -175,7 +177,7 @@ def test_a_model():
 
 def test_a_diagnosis(idata):
     report = pymcmix.diagnose(idata)
-    assert public(report) == {"ok", "rhat", "ess", "problems", "table"}
+    assert public(report) == {"ok", "rhat", "ess", "problems", "notes", "table"}
     assert report.table.columns.tolist() == ["rhat", "ess", "label_free"]
     assert report and not pymcmix.diagnose(idata.isel(draw=slice(20)))
 

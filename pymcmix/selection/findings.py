@@ -42,8 +42,7 @@ def piles(best: Run, rows: Rows) -> str | None:
 def _ties(run: Run, rows: Rows) -> list[str]:
     """The tied values on which components sit, with their columns."""
     spec, parameters, found = run.spec, run.spec.unpack(run.theta)[1], []
-    narrow = spec.variances(parameters) < 1.01 * spec.least_variances[1]
-    for k, j in np.argwhere(narrow[:, : spec.n_joint]):
+    for k, j in np.argwhere(run.piled):
         values, name = rows.values[:, spec.columns[0][j]], rows.columns.tolist()[spec.columns[0][j]]
         distances = np.abs(spec.points(rows)[:, j] - spec.means(parameters)[k, j])
         value = values[np.nanargmin(distances)]

@@ -107,6 +107,7 @@ def graph_log_densities(model, y, labels, values, weights=None):
     )
     outputs, inputs = plain.logp(plain.basic_RVs, sum=False), plain.value_vars
     function = plain.compile_fn(outputs, inputs=inputs, on_unused_input="ignore", mode=INTERPRETED)
+    values = {each.name: values[each.name] for each in plain.free_RVs}
     return dict(zip([each.name for each in plain.basic_RVs], function(values), strict=True))
 
 

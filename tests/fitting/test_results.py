@@ -51,7 +51,8 @@ def test_shapes_and_names():
 def test_the_log_likelihood_has_the_indicators_summed_out():
     idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
     w, mu, sigma = (idata["posterior"][name].to_numpy()[..., None] for name in ("w", "mu", "sigma"))
-    expected = special.logsumexp(stats.norm.logpdf(ERUPTIONS, mu, sigma), b=w, axis=2)
+    rounding = unpack(idata).spec.blocks[0].step ** 2 / 24 / sigma**2
+    expected = special.logsumexp(stats.norm.logpdf(ERUPTIONS, mu, sigma) - rounding, b=w, axis=2)
     np.testing.assert_allclose(idata["log_likelihood"]["y"], expected, rtol=1e-10)
 
 

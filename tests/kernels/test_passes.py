@@ -1,5 +1,7 @@
 """The compiled pass against a naive twin built on SciPy, with normal and Student-t components."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -31,9 +33,10 @@ def example(n, p, diagonal, gaps, df):
     rng = np.random.default_rng(n + p)
     root = rng.normal(size=(K, p, p))
     cov = root @ root.swapaxes(1, 2) + np.eye(p)
-    y, labels = 2 * rng.normal(size=(n, p)), None
+    y, labels = rng.normal(0, 2, (n, p)).round(), None
     spec = pose(multivariate(K, covariance="diagonal" if diagonal else "full", df=df), y).spec
     if gaps:
+        spec = spec.with_blocks(lambda block: replace(block, has_gaps=True))
         y[rng.random((n, p)) < 0.25] = np.nan
         labels = np.where(rng.random(n) < 0.2, rng.integers(K, size=n), -1)
     parameters = {"mu": rng.normal(size=(K, p)), "cov": cov * np.eye(p) if diagonal else cov}
@@ -73,11 +76,15 @@ def test_drawn_statistics_average_to_the_expected_ones(example, p, diagonal):
 def test_latent_values_are_those_behind_the_statistics(example, p, diagonal):
     spec, rows, _, parameters = example
     y = rows.values
-    got, (z, *completed, u) = Kernels(*example).latent()
-    completed, seen = np.transpose(completed), ~np.isnan(y)
+    got, (z, *lines) = Kernels(*example).latent()
+    completed, u, seen = np.transpose(lines[:p]), lines[p], ~np.isnan(y)
+    errors = seen * (spec.blocks[0].step / spec.summary.sd) ** 2 / 12
+    if not seen.all():
+        np.testing.assert_allclose(np.transpose(lines[p + 1 :]), errors)
     np.testing.assert_array_equal(completed[seen], spec.summary.scale(y)[seen])
     for k, mean in enumerate(spec.summary.scale(parameters["mu"])):
         d = completed[z == k] - mean
         scatter = np.tril((u[z == k] * d.T) @ d) * (np.eye(p) if diagonal else 1)
+        scatter += np.diag(u[z == k] @ errors[z == k])
         np.testing.assert_allclose(got[k, : p * p], scatter.ravel(), atol=1e-9)
         assert got[k, -1] == len(d)

@@ -21,7 +21,8 @@ def function_of(model, outputs, mode=INTERPRETED):
 def density_of(model):
     """The model's log density as a function of its variables, in the user's units."""
     plain = remove_value_transforms(model)
-    return function_of(plain, plain.logp())
+    density, free = function_of(plain, plain.logp()), [each.name for each in plain.free_RVs]
+    return lambda values: density({name: values[name] for name in free})
 
 
 def variables_of(spec, draws, chain, draw):

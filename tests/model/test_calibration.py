@@ -19,6 +19,7 @@ M, S2, R = Y.mean(), Y.var(ddof=1), 10
         ("bda3", 1 / 4, M, 1, True, 2, 4 * S2),
         ("empirical_bayes", 1, M, S2**0.5, False, 2, S2 / 4),
         ("richardson_green", 1, 6, R, False, 2, 0),
+        ("unrounded", 1, 6, R, False, 2, 0),
         (None, 1, 6, R, False, 2, 0),
     ],
 )
@@ -30,8 +31,9 @@ def test_univariate_presets(preset, a, loc, spread, conjugate, shape, scale):
         np.testing.assert_allclose(values, expected)
     np.testing.assert_allclose(block.variance.scale / 2, scale)
     assert block.mean.conjugate == conjugate
+    assert block.rounded == (preset is None)
     if not scale:
-        floor = 0.5**2 if preset is None else 0
+        floor = 0.5**2 if preset == "unrounded" else 0
         assert (block.beta.shape, block.beta.rate, block.beta.floor) == (0.2, 10 / R**2, floor)
 
 

@@ -100,7 +100,7 @@ def test_transforms_invert_and_have_the_jacobian_of_finite_differences(name):
         again = transform.forward(pt.as_tensor(values[variable.name])).eval(mode=INTERPRETED)
         np.testing.assert_allclose(again, at, atol=1e-9)
 
-        def distinct(x, backward=backward, free=free, matrix=variable.name == "cov"):
+        def distinct(x, backward=backward, free=free, matrix=variable.name in ("cov", "psi")):
             value = backward.eval({free: x}, mode=INTERPRETED)
             return value[np.tril(value) != 0] if matrix else value.ravel()
 
@@ -197,7 +197,7 @@ def test_pymc_works_on_a_result_of_fit(kind, marginalize):
     built, posterior = model.build(y, marginalize, labels=labels), idata["posterior"]
     for variable in built.free_RVs:
         assert built.named_vars_to_dims.get(variable.name, ()) == posterior[variable.name].dims[2:]
-    assert {v.name for v in built.free_RVs} | {"z"} == set(posterior.data_vars)
+    assert {v.name for v in built.unobserved_RVs} | {"z"} == set(posterior.data_vars)
 
     quiet = {"model": built, "progressbar": False}
     ours = pm.compute_log_likelihood(idata, extend_inferencedata=False, **quiet)["y"]

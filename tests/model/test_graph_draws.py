@@ -75,7 +75,9 @@ def test_priors_that_contradict_the_order_are_reported():
 
 
 def test_beta_is_a_truncated_gamma_and_scales_the_variances():
-    drawn = prior_draws(location_scale(2).build([0.0, 1.0, 3.0, 5.0]), ["beta", "sigma"], 1000)
+    drawn = prior_draws(
+        location_scale(2, prior="unrounded").build([0.0, 1.0, 3.0, 5.0]), ["beta", "sigma"], 1000
+    )
     gamma = stats.gamma(0.2, scale=25 / 10)
     assert_follows(gamma.sf(drawn["beta"]) / gamma.sf(1), "uniform")
     assert_follows(drawn["beta"] / drawn["sigma"][:, 0] ** 2, stats.gamma(2).cdf)

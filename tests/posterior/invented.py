@@ -50,8 +50,8 @@ def scattered(data, k=3, df=None, labels=None, covariance="full", shape=(2, 10),
         cov *= np.eye(p)
     if covariance == "shared":
         cov[:] = cov[:, :, :1]
-    model = pymcmix.multivariate(k, df=df, covariance=covariance)
-    model = pymcmix.univariate(k, df=df) if p == 1 else model
+    model = pymcmix.multivariate(k, prior="unrounded", df=df, covariance=covariance)
+    model = pymcmix.univariate(k, prior="unrounded", df=df) if p == 1 else model
     return with_draws(model, data, rng.dirichlet(np.full(k, 5), shape), mu, cov, labels)
 
 

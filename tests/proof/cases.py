@@ -80,9 +80,13 @@ class Case:
         anchor = ANCHOR if type(self.model) is MixtureModel else COUNTS
         return pose(self.model, TABLE if self.table else anchor[:, : self.p])
 
-    @property
+    @cached_property
     def spec(self):
-        return self._anchored.spec
+        def told(block):
+            gaps = bool(self.gaps or self.coarse)
+            return replace(block, has_gaps=gaps) if block.name == "normal" else block
+
+        return self._anchored.spec.with_blocks(told)
 
     @cached_property
     def exposure(self):

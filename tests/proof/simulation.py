@@ -1,6 +1,7 @@
 """The model run forwards, written apart from every sampler. Draws here have shape (1, D)."""
 
 import numpy as np
+from scipy.special import softmax
 
 from tests.families.oracles import indexed, oracle, within
 from tests.proof.internals import Draws
@@ -53,7 +54,10 @@ def _draw_unordered(spec, size, rng):
     for block in spec.blocks:
         parameters |= indexed(oracle(block).draw_prior(block, size, rng), None)
     if spec.count != "unknown":
-        return Draws(rng.dirichlet(spec.concentration, size)[None], parameters)
+        # NumPy's Dirichlet rounds to zero the weights that a small concentration gives.
+        a, shape = spec.concentration, (1, size, k)
+        logs = np.log(rng.gamma(a + 1, size=shape)) - rng.exponential(size=shape) / a
+        return Draws(softmax(logs, axis=2), parameters)
     w, count = np.zeros((1, size, k)), 1 + rng.choice(k, size, p=np.exp(spec.log_prior_count))
     for present, a in enumerate(spec.concentration, start=1):
         chosen = count == present

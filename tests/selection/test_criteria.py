@@ -44,13 +44,19 @@ def test_a_positive_log_likelihood_does_not_turn_bic_round():
 
 
 def test_a_collapsed_fit_never_wins():
-    with pytest.warns(UserWarning, match="tied value 8 "):
-        chosen = pymcmix.select(pymcmix.location_scale, TIED, [1, 2, 3], random_seed=0)
-    assert chosen.table["collapsed"].tolist() == [False, True, True]
+    y = [0.0, 0.4, 9.0, 9.3, 20.0]
+    with pytest.warns(UserWarning, match="collapsed in every start"):
+        chosen = pymcmix.select(pymcmix.location_scale, y, [1, 4], random_seed=0)
+    assert chosen.table["collapsed"].tolist() == [False, True]
     assert chosen.best == 1
     assert "collapsed" in legend_of(chosen)
-    with pytest.raises(ValueError, match="tied value 8 "):
-        pymcmix.select(pymcmix.location_scale, TIED, [2], random_seed=0)
+    with pytest.raises(ValueError, match="collapsed in every start"):
+        pymcmix.select(pymcmix.location_scale, y, [4], random_seed=0)
+
+
+def test_a_pile_of_ties_gets_a_component_and_a_warning():
+    with pytest.warns(UserWarning, match="tied value 8 "):
+        assert pymcmix.select(pymcmix.location_scale, TIED, [1, 2, 3], random_seed=0).best == 2
 
 
 def test_icl_charges_for_overlap():

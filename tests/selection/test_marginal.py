@@ -9,6 +9,7 @@ import pymcmix
 from pymcmix import Prior, datasets
 from pymcmix.model.problem import pose
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
+from tests.families.oracles import oracle
 from tests.proof.enumeration import enumerate_posterior
 
 GALAXIES = datasets.galaxies()["velocity"].replace(26690, 26960) / 1000
@@ -60,23 +61,8 @@ def test_eight_rows_by_enumeration(model, labels):
 def log_mean_likelihood(model, y, rng, draws=60_000):
     """The definition: the likelihood averaged over the prior. And its standard error."""
     (block,) = pose(model, y).spec.blocks
-    k, p, groups = block.n_components, block.n_features, len(block.variance.df)
-    scale = np.broadcast_to(block.variance.scale, (draws, groups, p, p))
-    if beta := block.beta:
-        prior = stats.gamma(beta.shape, scale=1 / beta.rate)
-        values = prior.isf(prior.sf(beta.floor) * rng.random((draws, p)))
-        scale = scale + 2 * values[:, None, :, None] * np.eye(p)
-    df = block.variance.df[0, 0]
-    if block.covariance.diagonal or p == 1:
-        cov = scale / rng.chisquare(df, (draws, groups, p, 1))
-    else:
-        root = np.linalg.cholesky(scale)
-        unit = stats.invwishart(df, np.eye(p)).rvs(draws * groups, rng).reshape(scale.shape)
-        cov = root @ unit @ root.mT
-    noise = rng.normal(size=(draws, k, p))
-    if block.mean.conjugate:
-        noise = (np.linalg.cholesky(cov) @ noise[..., None])[..., 0]
-    mu, log_w = block.mean.loc + block.mean.scale * noise, np.log(rng.dirichlet([2] * k, draws))
+    k, p, drawn = block.n_components, block.n_features, oracle(block).draw_prior(block, draws, rng)
+    mu, cov, log_w = drawn["mu"], drawn["cov"], np.log(rng.dirichlet([2] * k, draws))
     total = np.zeros(draws)
     for row in y.reshape(len(y), p):
         seen = ~np.isnan(row)
@@ -86,6 +72,7 @@ def log_mean_likelihood(model, y, rng, draws=60_000):
         if nu := block.df:
             kernel = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
             kernel = kernel - (nu + d) / 2 * np.log1p(distance / nu)
+        kernel = kernel + oracle(block).log_rounding(block, drawn, row)
         total += logsumexp(log_w + kernel - np.linalg.slogdet(part)[1] / 2, axis=1)
     if block.ordered:
         total = total[(np.diff(mu[..., 0]) > 0).all(axis=1)]
@@ -106,12 +93,13 @@ NEAR = Prior(2, Normal([0.5, 0], [1.0, 1.5]), InverseWishart(5, SCALE))
         pymcmix.ordered_means(2, prior=Prior(2, Normal([0.5, 0], [1, 2]), InverseGamma(2, 1))),
         pymcmix.multivariate(2, prior=NEAR),
         pymcmix.multivariate(2, prior=NEAR, df=4, covariance="shared"),
-        pymcmix.multivariate(2, prior=Prior(2, NEAR.mean), covariance="diagonal"),
+        pymcmix.multivariate(
+            2, prior=Prior(2, NEAR.mean, InverseGamma(2, 1)), covariance="diagonal"
+        ),
         pymcmix.multivariate(2, prior=Prior(2, ConjugateNormal(0, 1.5)), df=4),
     ],
 )
 def test_gaps_tails_and_priors_against_the_definition(model):
-    # Coarse values raise beta's floor, without which few draws from the prior fit two columns.
     y = np.array([[-1.0, np.nan], [-0.5, -1], [np.nan, 0.5], [1, 0], [1.5, 1]])
     y = y if model.multivariate else np.array([-1.0, -0.7, 0.9, 1.3, 0.1])
     value, se = log_mean_likelihood(model, y, np.random.default_rng(0))
@@ -171,7 +159,8 @@ def test_the_order_of_rows_spares_the_particles_a_late_change_of_mode():
     """In a random order, runs differ by tens for the outliers and by two for the irises."""
     spoiled = np.r_[datasets.faithful()["eruptions"], 30, 45, -25]
     iris = datasets.iris().iloc[:, :4]
-    for model, y in [(pymcmix.univariate(2, df=4), spoiled), (pymcmix.multivariate(3), iris)]:
+    three = pymcmix.multivariate(3, prior="unrounded")
+    for model, y in [(pymcmix.univariate(2, df=4), spoiled), (three, iris)]:
         assert pymcmix.evidence(model, y, particles=60, random_seed=0).runs.std() < 1.2
 
 

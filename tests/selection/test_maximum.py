@@ -129,13 +129,13 @@ def test_a_slow_climb_is_finished_or_flagged():
         assert not pymcmix.em(model, y, max_iterations=10, random_seed=0).converged
 
 
-def test_a_collapse_onto_ties_is_named():
+def test_a_pile_of_ties_is_named_and_kept():
     y = np.r_[np.random.default_rng(0).normal(size=100), np.full(10, 8.0)]
     with pytest.warns(UserWarning, match="tied value 8 "):
         fit = pymcmix.em(pymcmix.location_scale(2), y, random_seed=0)
-    assert fit.collapsed
-    assert fit.bic == np.inf
-    assert np.isfinite(np.r_[fit.log_likelihood, fit.w, fit.mu, 1 / fit.sigma]).all()
+    assert not fit.collapsed and np.isfinite(fit.bic)
+    np.testing.assert_allclose([fit.w[1], fit.mu[1], fit.sigma[0]], [1 / 11, 8, y[:100].std()])
+    assert 0 < fit.sigma[1] < 0.1
 
 
 def test_tight_clusters_far_apart_have_not_collapsed():

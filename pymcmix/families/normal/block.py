@@ -122,9 +122,8 @@ class NormalBlock(Calibrated):
     def least_variances(self) -> np.ndarray:
         """At EM's, a density summed over the rounded values is within 0.2% of one."""
         data = self.summary
-        least = np.maximum(
-            _LEAST_SD * (data.gap if self.step is None else self.step), 1e-9 * data.range
-        )
+        least = np.maximum(np.minimum(data.gap / 10, data.sd / 100), 1e-9 * data.range)
+        least = least if self.step is None else np.maximum(least, _LEAST_SD * self.step)
         floor = np.zeros(len(least)) if self.beta is None else self.beta.floor
         return np.stack([np.maximum(2 * floor / data.sd**2, 1e-12), (least / data.sd) ** 2])
 

@@ -11,7 +11,7 @@ from pymcmix.data.summary import Summary
 
 # Shares of a column's variance that may be left given the others: always, and if rounding explains
 # them.
-_EXACT, _NEAR = 1e-10, 0.02
+_EXACT, _NEAR = 1e-10, 0.005
 # A sum that is worked out before rounding varies as much as its terms' errors do. Allow twice that.
 _SLACK = 2.0
 _SPARE_ROWS, _MOST_ROWS = 5, 20_000

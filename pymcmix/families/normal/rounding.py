@@ -19,15 +19,18 @@ _LEAST_RESIDUAL = 1e-4
 def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each column's step, and a mask of those that follow from earlier ones."""
     values = np.where(rows.bounded, np.nan, rows.values)
-    step = np.array([rounding_step(column, rows.weights) for column in values.T])
+    step, least = np.transpose([_steps(column, rows.weights) for column in values.T])
     if diagonal or len(step) == 1:
-        return step, np.zeros(len(step), dtype=bool)
-    dependent = relations(rows, summary, step).any(axis=1)
+        return least, np.zeros(len(step), dtype=bool)
+    found = relations(rows, summary, step)
+    dependent, step = found.any(axis=1), np.where(found.any(axis=0), step, least)
     return np.maximum(step, dependent * _LEAST_RESIDUAL * summary.sd), dependent
 
 
-def rounding_step(values: np.ndarray, weights: np.ndarray | None = None) -> float:
-    """The typical spacing of tied values or, where there are no ties, the smallest gap.
+def _steps(values: np.ndarray, weights: np.ndarray | None) -> tuple[float, float]:
+    """The largest step and the least that a column can have. With ties, both are their spacing.
+
+    Without any it lies between the smallest gap and next to nothing.
 
     A value's spacing is how far one must go from it to pass half as many rows as it has. So where
     most rows are heaped on multiples of five it is five, whatever few lie between. A pile among
@@ -36,17 +39,19 @@ def rounding_step(values: np.ndarray, weights: np.ndarray | None = None) -> floa
     """
     distinct, counts = _tally(values, weights)
     if len(distinct) < 2:
-        return 0.0
+        return 0.0, 0.0
     apart = max(1, len(distinct) // _STRETCHES)
     grain = float(np.quantile(distinct[apart:] - distinct[:-apart], 0.25))
     if counts.max() < _FEWEST_TIES:
-        return max(smallest_gap(distinct), _FINEST * grain)
+        gap = max(smallest_gap(distinct), _FINEST * grain)
+        return gap, gap if counts.max() >= 2 else _FINEST * grain
     spacing = np.minimum(_reach(distinct, counts), _reach(-distinct[::-1], counts[::-1])[::-1])
     votes = np.minimum(counts, np.sort(counts)[-_PILES - 1 :][0]) ** 2
     typical = np.quantile(spacing, 0.5, weights=votes, method="inverted_cdf")
     piles = spacing[(counts >= _PILE_ROWS) & (spacing > _PILE_SPACING * typical)]
     widest = min(grain, np.median(piles)) if len(piles) else 0.0
-    return float(max(typical, widest, _FINEST * grain))
+    step = float(max(typical, widest, _FINEST * grain))
+    return step, step
 
 
 def _tally(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from pymcmix.families.normal.kernels.maximum import RESOLUTION
 from pymcmix.kernels.runtime.matrices import covariances
 
 _FEWEST_TIES, _TIED_SHARE, _SIGHTED = 5, 0.95, 3 / 16
-_THIN_VARIANCE_RATIO = 100
+_THIN_VARIANCE_RATIO, _PLANE_ROWS = 100, 10
 
 # A column's number, and a value in it.
 Tie = tuple[int, float]
@@ -87,12 +87,17 @@ def collapse_problems(block: Calibrated, names: Sequence[Any], ties: list[Tie]) 
 def collapsed(
     block: Calibrated, w: np.ndarray, whiten: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
-    """Those flattened onto a handful of rows, as happens by chance. More rows are a true pile."""
+    """Those flattened onto a handful of rows, as happens by chance. More rows are a true pile.
+
+    A few rows lie near some slanting plane far more often than they share a value.
+    """
     cov, free = covariances(whiten), block.free
-    least = np.maximum(block.least_variances[1], RESOLUTION * np.einsum("kjj->kj", cov))
-    few = sizes < max(2 * block.covariance.block(free.sum()) + 2.5, _FEWEST_TIES - 0.5)
-    flat = (np.einsum("kjj->kj", whiten) ** -2 < 1.001 * least)[:, free].any(axis=1)
-    flat &= few.all() if block.covariance.shared else few
+    variances, side = np.einsum("kjj->kj", cov), block.covariance.block(free.sum())
+    least = 1.001 * np.maximum(block.least_variances[1], RESOLUTION * variances)
+    flat = (np.einsum("kjj->kj", whiten) ** -2 < least)[:, free].any(axis=1)
+    tied, few = (variances < 1.01 * least).any(axis=1), sizes < 2 * side + 2.5
+    chance = few | (~tied & (sizes < _PLANE_ROWS * (side + 1)))
+    flat &= chance.all() if block.covariance.shared else chance
     if few.any():
         ratios = whiten[few] @ np.tensordot(w, cov, 1) @ whiten[few].swapaxes(1, 2)
         flat[few] |= np.linalg.eigvalsh(ratios)[:, -1] > _THIN_VARIANCE_RATIO

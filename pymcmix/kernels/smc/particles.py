@@ -50,7 +50,7 @@ def absorb(
 ) -> None:
     """Give each particle the new rows, and add to its log weight. `every` is 0, ..., K - 1."""
     for i in range(len(thetas)):
-        theta, held, slots = thetas[i], stats[i], every[: count_present(model, thetas[i])]
+        theta, held, slots = thetas[i], stats[i], every[: count_present(model, thetas[i], -np.inf)]
         for b in range(len(model.blocks)):
             block = model.blocks[b]
             if block[COLLAPSING] == ABSORBING:

@@ -88,10 +88,21 @@ class Run:
         masks = [block.collapsed(w, part, sizes) for block, part in self.spec.parts(self.theta)]
         return np.any(masks, axis=0)
 
+    @cached_property
+    def piled(self) -> np.ndarray:
+        """(K, d) mask of the joint columns in which a component is as narrow as it may be."""
+        spec = self.spec
+        narrow = spec.variances(spec.unpack(self.theta)[1]) < 1.01 * spec.least_variances[1]
+        return np.asarray(narrow[:, : spec.n_joint])
+
     @property
     def merit(self) -> tuple[bool, float]:
-        """What ended runs are ranked by. Any that has not collapsed beats every one that has."""
-        return not self.collapsed.any(), self.log_likelihood
+        """What ended runs are ranked by. Any that has not collapsed beats every one that has.
+
+        One with a pile pays log n, since among n rows some value is a little too common by chance.
+        """
+        handicap = np.log(self.spec.summary.n) * self.piled.any()
+        return not self.collapsed.any(), self.log_likelihood - handicap
 
 
 def run_on_rows(runs: Sequence[Run], rows: Packed, rules: Rules, ended: Callable[[], None]) -> None:

@@ -42,6 +42,18 @@ def trace(ensemble: Ensemble, record: Record, probes: Packed) -> np.ndarray:
     return np.hstack(columns).reshape(*record.log_likelihood.shape, -1)
 
 
+def nuisances(ensemble: Ensemble, record: Record) -> np.ndarray:
+    """(C, D, q) what a result holds, but the density does not show: counts and hyperparameters."""
+    spec, shape = ensemble.spec, record.log_likelihood.shape
+    present = np.isfinite(record.theta[..., : spec.n_components]).sum(axis=-1)
+    columns = [present, np.count_nonzero(record.size, axis=-1) * (spec.count != "fixed")]
+    for block, part in spec.parts(record.theta):
+        first = block.unpack(part[:, :, :1]) if block.hyperparameters else {}
+        held = (first[name] for name in block.hyperparameters if name in first)
+        columns += [np.log(values.reshape(*shape, -1)[..., 0]) for values in held]
+    return np.stack(columns, axis=-1).astype(float)
+
+
 def apart(values: np.ndarray) -> bool:
     """Whether any traced quantity varies much more between chains than within them."""
     between, within = values.mean(axis=1).var(axis=0), values.var(axis=1).mean(axis=0)

@@ -30,7 +30,7 @@ _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
 # Thinning stops where a kept draw would cost more than this many nominal nanoseconds. Sampling goes
 # on for longer if that proves too little.
-_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 2.5e5, 3, 1000
+_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 1.5e5, 3, 1000
 # Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
 # misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
 _INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
@@ -62,7 +62,7 @@ def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Pl
     stages.choose_relaxation_and_insurance()
     if stages.time < _QUICK and not stages.insured:
         ensemble.run(stages.left, stages.moves)
-        return Plan(stages.moves, 1)
+        return Plan(stages.moves, choose_thin(stages.slowest, stages.most_thin))
     while not stages.finished():
         stages.search_if_apart()
         stages.choose_jumps()
@@ -80,6 +80,7 @@ class _Stages:
     length : of a stage, in sweeps.
     records, traced : the draws of the last three stages, and the last one's `tracing.trace`.
     time, plain_time : its autocorrelation time in sweeps, and what that would be without jumps.
+    slowest : the same, or that of the `tracing.nuisances` if it is longer.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class _Stages:
         self.tune, self.extend, self.moves, self.searching = tune, extend, moves, searching
         self.length, self.end = tune // 4, ensemble.sweeps + tune
         self.probes, self.records = tracing.probe_rows(ensemble), list[Record]()
-        self.time = self.plain_time = 0.0
+        self.time = self.plain_time = self.slowest = 0.0
         self.insured = False
 
     @property
@@ -106,6 +107,8 @@ class _Stages:
         self.records = [*self.records[-2:], self.ensemble.run(self.length, self.moves, step)]
         self.traced = tracing.trace(self.ensemble, self.records[-1], self.probes)
         self.time = step * autocorrelation_time(self.traced)
+        nuisances = tracing.nuisances(self.ensemble, self.records[-1])
+        self.slowest = max(self.time, step * autocorrelation_time(nuisances))
         self.plain_time = max(self.plain_time, self.time) if self.moves.jumps else self.time
 
     def race_if_in_doubt(self) -> None:
@@ -166,7 +169,9 @@ class _Stages:
         if self.moves.jumps:
             self.moves = self.moves._replace(proposal=self._proposal() or self.moves.proposal)
         least = min(int(_INSURANCE / self.costs.total(self.moves)), _INSURED_THIN[-1])
-        return Plan(self.moves, max(least * self.insured, choose_thin(self.time, self.most_thin)))
+        return Plan(
+            self.moves, max(least * self.insured, choose_thin(self.slowest, self.most_thin))
+        )
 
     def _proposal(self) -> Proposal | None:
         if not tracing.sortable(self.ensemble, self.records[-1]):

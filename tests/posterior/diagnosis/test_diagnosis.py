@@ -190,7 +190,7 @@ def test_fit_names_a_tied_value(model):
 def test_ties_are_found_without_rows_and_in_one_column_of_several():
     result = unpack(quiet_fit(pymcmix.multivariate(2), np.c_[NORMAL[90:], TIED]))
     for source in (result, without_rows(result)):
-        assert "tied value 8 in column 1," in " ".join(assess(source).problems)
+        assert "tied value 8 in column 1." in " ".join(assess(source).notes)
 
 
 def test_ties_under_a_shared_variance_are_no_collapse():
@@ -222,9 +222,15 @@ def test_a_prior_that_fights_the_scale(prior, data, words):
         (pymcmix.multivariate(2), np.c_[NORMAL[::-1], NORMAL + np.repeat([0, 1e8], 100)], True),
     ],
 )
-def test_clusters_widened_by_the_default_priors_floor(model, data, widened):
-    problems = pymcmix.diagnose(quiet_fit(model, data, thin=1)).problems
+def test_clusters_widened_by_the_unrounded_priors_floor(model, data, widened):
+    problems = pymcmix.diagnose(quiet_fit(replace(model, prior="unrounded"), data, thin=1)).problems
     assert ("a millionth" in " ".join(problems)) == widened
+
+
+def test_the_default_prior_has_no_such_floor():
+    idata = quiet_fit(pymcmix.location_scale(2), NORMAL + np.repeat([0, 1e8], 100), thin=1)
+    sigma = idata["posterior"]["sigma"].mean(["chain", "draw"])
+    np.testing.assert_allclose(sigma, NORMAL.reshape(2, -1).std(axis=1), rtol=0.03)
 
 
 def test_the_classic_lesson_on_maize():

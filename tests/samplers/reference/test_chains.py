@@ -10,6 +10,7 @@ from pymcmix.samplers.options import Options
 from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.reference.sweep import Gibbs
 from pymcmix.samplers.starts.dispersed import dispersed_starts
+from tests.families.oracles import oracle
 from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.proof.cases import CASES
 from tests.support import quick_fit
@@ -24,9 +25,9 @@ def run(problem, **changes):
     return sample_reference(problem, starts, options)
 
 
-def scipy_log_joint(problem, w, mu, cov, beta):
+def scipy_log_joint(problem, w, mu, cov, hyper):
     spec, rows, k = problem.spec, problem.rows, len(w)
-    (block,) = spec.blocks
+    (block,), beta = spec.blocks, hyper.get("beta")
     a = np.full(k, spec.concentration[k - 1]) if spec.count == "unknown" else spec.concentration
     total = stats.dirichlet.logpdf(w, a) if k > 1 else 0
     total += spec.log_prior_count[k - 1] if spec.count == "unknown" else 0
@@ -39,19 +40,26 @@ def scipy_log_joint(problem, w, mu, cov, beta):
                 if block.df
                 else stats.multivariate_normal(*part)
             )
-            density += w[c] * law.pdf(y[seen])
+            rounding = oracle(block).log_rounding(block, {"mu": mu[c], "cov": cov[c]}, y)
+            density += w[c] * law.pdf(y[seen]) * np.exp(rounding)
         total += np.log(density)
     for loc, scale, m, c in zip(block.mean.loc, block.mean.scale, mu, cov, strict=False):
         spread = scale[0] ** 2 * c if block.mean.conjugate else np.diag(scale**2)
         total += stats.multivariate_normal.logpdf(m, loc, spread)
     for df, scale, c in zip(block.variance.df, block.variance.scale, cov, strict=False):
         scale = scale if beta is None else 2 * np.diag(beta)
+        df, scale = ([hyper["nu"]], hyper["psi"]) if block.learns else (df, scale)
         if block.multivariate and not block.covariance.diagonal:
             total += stats.invwishart.logpdf(c, df[0], scale)
         else:
             total += stats.invgamma.logpdf(np.diag(c), df / 2, scale=np.diag(scale) / 2).sum()
         total += 0 if block.multivariate else np.log(2 * np.sqrt(c.item()))
-    if beta is not None:
+    if block.learns:
+        least, p = block.n_features + 3, block.n_features
+        total += stats.loguniform(least, least + spec.summary.n).logpdf(hyper["nu"])
+        scale = np.diag(spec.summary.range**2) * hyper["nu"] / least / 10
+        total += stats.wishart.logpdf(hyper["psi"], p + 1, scale)
+    elif beta is not None:
         gamma = stats.gamma(block.beta.shape, scale=1 / block.beta.rate)
         total += (gamma.logpdf(beta) - gamma.logsf(block.beta.floor)).sum()
     return total
@@ -65,8 +73,8 @@ def test_lp_is_the_normalised_log_joint_density(name):
     draws = run(problem, chains=1, draws=1).draws
     k = np.count_nonzero(draws.w)
     state = {name: values[0, 0, :k] for name, values in draws.parameters.items()}
-    beta = state["beta"][0] if "beta" in state else None
-    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], state["cov"], beta)
+    hyper = {name: state[name][0] for name in problem.spec.hyperparameters}
+    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], state["cov"], hyper)
     assert draws.stats["lp"].item() == pytest.approx(expected, rel=1e-9)
 
 
