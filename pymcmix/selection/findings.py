@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from pymcmix.data.rows import Rows, describe_rows
 from pymcmix.families.base import describe_piles
 from pymcmix.model.specification import Specification
+from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.samplers.em.runs import Rules, Run, run_on_rows
 
 # An outlier's squared distance is this many times what any row reaches once in 1,000 samples.
@@ -24,7 +25,10 @@ def collapse(best: Run, rows: Rows) -> str | None:
     """A few collapsed starts are ordinary, but the `best` has collapsed only if all have."""
     if not best.collapsed.any():
         return None
-    place = "too few rows" + ", or rows that lie in a line or plane" * (len(rows.columns) > 1)
+    place = "too few rows"
+    homes = Mixtures(best.spec, best.theta[None]).mean_membership(rows).argmax(axis=0)
+    if len(own := rows.index[best.collapsed[homes]]):
+        place = f"{describe_rows(own)}, too few to estimate its spread"
     if ties := _ties(best, rows):
         place = f"the tied value {ties[0]}"
     return without_maximum(best.spec) or (

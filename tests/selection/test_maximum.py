@@ -79,13 +79,15 @@ def test_scikit_learn_agrees_from_the_same_start(ours, theirs, iterations):
 @pytest.mark.parametrize(("df", "labelled"), [(None, False), (4, False), (4, True)])
 def test_gaps_tails_and_labels_end_where_the_likelihood_is_flat(covariance, df, labelled):
     rng = np.random.default_rng(0)
-    y = IRIS.to_numpy()[:, :3].copy()
+    # On the floor that ties set, a maximum need not be flat.
+    y = IRIS.to_numpy()[:, :3] + np.random.default_rng(1).uniform(-0.05, 0.05, (150, 3))
     y[np.arange(0, 150, 2), rng.integers(3, size=75)] = np.nan
     known = (np.arange(150) % 5 == 0) & labelled
     labels = SPECIES.where(known) if labelled else None
     ruled_out = known[:, None] & (np.arange(150)[:, None] // 50 != np.arange(3))
     model = pymcmix.multivariate(3, covariance=covariance, df=df)
-    fit = pymcmix.em(model, y, 10, labels=labels, random_seed=0)
+    init = {"mu": IRIS.iloc[:, :3].groupby(SPECIES, observed=True).mean(), "cov": np.eye(3) / 10}
+    fit = pymcmix.em(model, y, init=init, labels=labels)
     w, mu, cov = parameters(fit)
     tilt, shift, stretch = (rng.normal(size=part.shape) for part in (w, mu, cov))
     stretch = (stretch + stretch.mT) * (np.eye(3) if covariance == "diagonal" else 1) / 20
@@ -136,6 +138,22 @@ def test_a_pile_of_ties_is_named_and_kept():
     assert not fit.collapsed and np.isfinite(fit.bic)
     np.testing.assert_allclose([fit.w[1], fit.mu[1], fit.sigma[0]], [1 / 11, 8, y[:100].std()])
     assert 0 < fit.sigma[1] < 0.1
+
+
+@pytest.mark.parametrize("p", [1, 2, 4])
+@pytest.mark.parametrize("count", [1, 2])
+def test_outliers_too_few_for_a_covariance_are_named(p, count):
+    normal = np.random.default_rng(0).normal
+    y = np.r_[normal(size=(200, p)), normal(25, 1, (count, p))]
+    with pytest.warns(UserWarning, match=r"\b200\b.*too few to estimate its"):
+        pymcmix.em(pymcmix.multivariate(2), y, random_seed=0)
+
+
+def test_enough_outliers_get_their_component_without_a_word():
+    normal = np.random.default_rng(0).normal
+    y = np.r_[normal(size=(200, 2)), normal(25, 1, (5, 2))]
+    best = pymcmix.em(pymcmix.multivariate(2), y, random_seed=0)
+    assert pymcmix.cluster(best).tolist() == [0] * 200 + [1] * 5
 
 
 def test_tight_clusters_far_apart_have_not_collapsed():

@@ -42,7 +42,7 @@ def relations(rows: Rows, summary: Summary, step: np.ndarray) -> np.ndarray:
 
 def describe(found: np.ndarray, names: Sequence[Any], rounded: bool) -> str:
     parts = [
-        f"{names[j]!r} follows from {', '.join(repr(names[i]) for i in np.flatnonzero(line[:j]))}"
+        f"{names[j]!r} follows from {', '.join(repr(names[i]) for i in range(j) if line[i])}"
         for j, line in enumerate(found)
         if line.any()
     ]

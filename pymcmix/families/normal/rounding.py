@@ -23,7 +23,7 @@ def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray
     if diagonal or len(step) == 1:
         return least, np.zeros(len(step), dtype=bool)
     found = relations(rows, summary, step)
-    dependent, step = found.any(axis=1), np.where(found.any(axis=0), step, least)
+    dependent, step = found.diagonal().copy(), np.where(found.any(axis=0), step, least)
     return np.maximum(step, dependent * _LEAST_RESIDUAL * summary.sd), dependent
 
 

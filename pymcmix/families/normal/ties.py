@@ -89,14 +89,15 @@ def collapsed(
 ) -> np.ndarray:
     """Those flattened onto a handful of rows, as happens by chance. More rows are a true pile.
 
-    A few rows lie near some slanting plane far more often than they share a value.
+    Rows with gaps can lie exactly in some slanting plane by chance, even if they are more.
     """
     cov, free = covariances(whiten), block.free
     variances, side = np.einsum("kjj->kj", cov), block.covariance.block(free.sum())
     least = 1.001 * np.maximum(block.least_variances[1], RESOLUTION * variances)
-    flat = (np.einsum("kjj->kj", whiten) ** -2 < least)[:, free].any(axis=1)
-    tied, few = (variances < 1.01 * least).any(axis=1), sizes < 2 * side + 2.5
-    chance = few | (~tied & (sizes < _PLANE_ROWS * (side + 1)))
+    floored = (np.einsum("kjj->kj", whiten) ** -2 < least) & free
+    flat, few = floored.any(axis=1), sizes < 2 * side + 2.5
+    slanting = (floored & (least < variances / _THIN_VARIANCE_RATIO**2)).any(axis=1)
+    chance = few | (slanting & (sizes < _PLANE_ROWS * (side + 1)))
     flat &= chance.all() if block.covariance.shared else chance
     if few.any():
         ratios = whiten[few] @ np.tensordot(w, cov, 1) @ whiten[few].swapaxes(1, 2)

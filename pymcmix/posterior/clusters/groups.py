@@ -51,9 +51,8 @@ def groups(idata: Any, data: Any = None) -> pd.Series:
     result = unpack(idata)
     rows = replace(rows_for(result, data, "groups"), labels=None)
     count = min(_DRAWS, max(_CELLS // _ROWS // result.spec.n_components, 8))
-    result = replace(result, draws=some_draws(result, count))
-    mixtures = Mixtures.of(result)
-    votes = _votes(result, mixtures, _witnesses(result, mixtures))
+    result, mixtures, witnesses = _prepared(result, count)
+    votes = _votes(result, mixtures, witnesses)
 
     def best(some: slice) -> np.ndarray:
         return np.asarray(np.tensordot(votes, mixtures.memberships(rows[some]), 2).argmax(axis=0))
@@ -62,10 +61,9 @@ def groups(idata: Any, data: Any = None) -> pd.Series:
     return pd.Series(found, rows.index, name="group")
 
 
-def count_groups(result: Result) -> np.ndarray:
-    """(S,) their number in each of some draws, which are pooled and have their sizes."""
-    mixtures = Mixtures.of(result)
-    rows = _witnesses(result, mixtures)
+def count_groups(result: Result, draws: int) -> np.ndarray:
+    """Their number in each of that many draws."""
+    result, mixtures, rows = _prepared(result, draws)
     merged = _merged(result, rows, mixtures.memberships(rows))
     return np.array(
         [len(set(g[n > 0])) for g, n in zip(merged, np.asarray(result.draws.size), strict=True)]
@@ -86,11 +84,17 @@ def _merged(result: Result, rows: Rows, shares: np.ndarray) -> np.ndarray:
     )
 
 
-def _witnesses(result: Result, mixtures: Mixtures) -> Rows:
-    """The rows on which groups are found: all, or some in which every component has a few."""
-    rng, rows = np.random.default_rng(0), result.rows.without_blanks()
-    if not len(rows):
-        return sample_rows(result, _ROWS, rng)
+def _prepared(result: Result, count: int) -> tuple[Result, Mixtures, Rows]:
+    """Some pooled draws, their mixtures, and the rows on which groups are found."""
+    few = replace(result, draws=some_draws(result, count))
+    mixtures, rng = Mixtures.of(few), np.random.default_rng(0)
+    if not len(result.rows):
+        return few, mixtures, sample_rows(result, _ROWS, rng)
+    return few, mixtures, _witnesses(result.rows.without_blanks(), mixtures, rng)
+
+
+def _witnesses(rows: Rows, mixtures: Mixtures, rng: np.random.Generator) -> Rows:
+    """All the rows, or some among which every component has a few."""
     rows = replace(rows, labels=None)
     if len(rows) <= _ROWS:
         return rows

@@ -34,8 +34,7 @@ def occupancy_problems(result: Result) -> list[str]:
             "components, or let pymcmix.Sparse choose how many."
         ]
     if result.spec.count != "fixed" and k > 1 and full > _OFTEN_FULL:
-        few = replace(result, draws=some_draws(result, _MEMBER_DRAWS))
-        clusters = int(np.median(count_groups(few)))
+        clusters = int(np.median(count_groups(result, _MEMBER_DRAWS)))
         if clusters == k:
             return [
                 f"All {k} components are occupied in {full:.0%} of the draws, so the limit may be "

@@ -18,8 +18,10 @@ from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import FEW_ROWS, MANY_ROWS, SAMPLE_ROWS, Mapper, Source, threads
 
 # A run that has not converged goes on until all chains have cost this many nominal nanoseconds.
-_BUDGET = 4e10
-_MARGIN, _MOST_AT_ONCE, _HOPE = 1.6, 5, 2.0
+_BUDGET = 5e10
+# It aims this far past what it seems to need, grows at most so many times at once, and stops if it
+# seems to need _HOPE times the budget.
+_MARGIN, _MOST_AT_ONCE, _HOPE = 1.6, 5, 3.0
 _PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
 
 
@@ -64,8 +66,8 @@ def _times_longer(ensemble: Ensemble, plan: Plan, record: Record, shortfall: flo
     affordable = 1 + (_BUDGET / sweep - ensemble.sweeps) / (plan.thin * record.theta.shape[1])
     if shortfall <= 1 or affordable < 2:
         return 1
-    if racing.lagging(ensemble, record):
-        return 2 if affordable > 3 else 1
+    if affordable > _MOST_AT_ONCE and racing.lagging(ensemble, record):
+        return 2
     if shortfall > _HOPE * affordable:
         return 1
     return int(min(max(_MARGIN * shortfall, 2), _MOST_AT_ONCE, affordable))

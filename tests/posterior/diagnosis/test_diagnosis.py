@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.model.problem import pose
 from pymcmix.posterior.diagnosis.diagnose import assess
 from pymcmix.results.packing import pack, unpack
 from tests.posterior.planted import planted, quiet_fit, scrambled, with_draws, without_rows
@@ -191,6 +192,30 @@ def test_ties_are_found_without_rows_and_in_one_column_of_several():
     result = unpack(quiet_fit(pymcmix.multivariate(2), np.c_[NORMAL[90:], TIED]))
     for source in (result, without_rows(result)):
         assert "tied value 8 in column 1." in " ".join(assess(source).notes)
+
+
+def test_a_full_sparse_model_is_a_problem_only_if_it_may_hide_a_cluster():
+    skewed = np.random.default_rng(0).lognormal(0, 0.8, 1000)
+    apart = NORMAL + np.repeat([0, 20, 40, 200], 50)
+    model = pymcmix.location_scale(pymcmix.Sparse(2))
+    one, several = (pymcmix.diagnose(quiet_fit(model, y)) for y in (skewed, apart))
+    assert "All 2 components" in " ".join(one.notes) and "Note: All 2" in repr(one)
+    assert "All 2 components" not in " ".join(one.problems)
+    assert "All 2 components" in " ".join(several.problems)
+
+
+def test_spare_components_may_trade_places_if_the_density_has_converged():
+    """In half of the chains, one component's weight is shared with an exact copy of it."""
+    result = unpack(quiet_fit(pymcmix.location_scale(2), ERUPTIONS))
+    draws = result.draws.by_component(lambda array: array[:, :, [0, 1, 1, 1]])
+    share = np.array([[1, 1, 0, 0], [1, 0.5, 0.5, 0]] * 2)[:, None]
+    draws = replace(draws, w=draws.w * share, size=(draws.size * share).astype(int))
+    spec = pose(pymcmix.location_scale(pymcmix.Sparse(4)), ERUPTIONS).spec
+    report = assess(replace(result, spec=spec, draws=draws))
+    assert report.ok and "number of components" in report.notes[0]
+    mu = draws.parameters["mu"] + 0.05 * (share == 0.5)[..., None]
+    moved = replace(draws, parameters=draws.parameters | {"mu": mu})
+    assert not assess(replace(result, spec=spec, draws=moved)).ok
 
 
 def test_ties_under_a_shared_variance_are_no_collapse():

@@ -1,0 +1,138 @@
+"""The step that a column is taken to be rounded to, and what the default model does with it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import pymcmix
+from pymcmix.model.problem import pose
+from tests.support import mean_and_error, quick_fit
+
+RNG = np.random.default_rng(0)
+NORMAL = RNG.normal(size=2000)
+ROUNDED = (10 + NORMAL[:500]).round()
+X = RNG.normal(size=(200, 2)) + np.repeat([0, 5], 100)[:, None]
+SECOND = np.arange(200) >= 100
+
+
+def step_of(y, weights=None):
+    return pose(pymcmix.univariate(2), y, weights=weights).spec.blocks[0].step.item()
+
+
+@pytest.mark.parametrize(
+    ("y", "step"),
+    [
+        (ROUNDED, 1),
+        (NORMAL.round(1), 0.1),
+        (0.1 * ROUNDED + 0.2, 0.1),
+        (np.r_[5 * (3 * NORMAL).round(), 15 * NORMAL[:100]], 5),
+        (np.r_[ROUNDED, np.full(900, -999)], 1),
+        (np.repeat([1.0, 2, 3], [90, 5, 5]), 1),
+    ],
+    ids=["whole", "tenths", "float error", "heaped", "a code", "three values"],
+)
+def test_the_step_is_the_spacing_of_tied_values(y, step):
+    assert step_of(y) == pytest.approx(step, rel=0.1)
+    assert step_of(7 - 1000 * y[::-1]) == pytest.approx(1000 * step_of(y))
+    assert step_of(*np.unique(y, return_counts=True)) == pytest.approx(step_of(y))
+
+
+def test_values_without_ties_are_as_good_as_exact():
+    assert 0 < step_of(NORMAL[:30]) < 1e-4
+
+
+def test_a_pile_among_exact_values_is_narrow_beside_them():
+    assert 0.02 < step_of(np.r_[NORMAL[:200], np.full(300, 8)]) < 0.2
+
+
+def test_the_likelihood_is_the_mean_log_density_over_the_rounding_error():
+    idata = quick_fit(pymcmix.univariate(1), ROUNDED, draws=1, chains=1)
+    law = stats.norm(*(idata["posterior"][name].item() for name in ("mu", "sigma")))
+    expected = integrate.quad(law.logpdf, ROUNDED[0] - 0.5, ROUNDED[0] + 0.5)[0]
+    assert idata["log_likelihood"]["y"][0, 0, 0].item() == pytest.approx(expected)
+
+
+def test_densities_still_integrate_to_one():
+    idata, x = quick_fit(pymcmix.univariate(2), ROUNDED, draws=20), np.linspace(-60, 80, 3000)
+    assert np.trapezoid(pymcmix.density(idata, x)["mean"], x) == pytest.approx(1, abs=1e-3)
+    assert np.trapezoid(np.exp(pymcmix.log_density(idata, x)), x) == pytest.approx(1, abs=1e-3)
+
+
+def test_one_rounded_normal_is_one_component():
+    assert (
+        pymcmix.select(
+            pymcmix.univariate, ROUNDED, range(1, 8), "bic", random_seed=0, starts=20
+        ).best
+        == 1
+    )
+    for prior, single in [(None, True), ("unrounded", False)]:
+        idata = quick_fit(pymcmix.univariate(pymcmix.Sparse(10), prior=prior), ROUNDED, thin=5)
+        assert (pymcmix.count_components(idata)["occupied"].idxmax() == 1) == single
+
+
+def test_a_column_that_is_constant_in_one_cluster():
+    table = np.c_[X, SECOND * NORMAL[:200]]
+    with pytest.warns(UserWarning, match="tied value 0 in column 2"):
+        assert pymcmix.select(pymcmix.multivariate, table, range(1, 5), random_seed=0).best == 2
+    with pytest.warns(UserWarning, match="tied value 0 in column 2"):
+        idata = pymcmix.fit(
+            pymcmix.multivariate(pymcmix.Sparse(5)), table, random_seed=0, progressbar=False
+        )
+    assert pymcmix.diagnose(idata).ok
+    np.testing.assert_array_equal(pymcmix.groups(idata), SECOND)
+
+
+def _shares():
+    positive = np.c_[X + 10, 30 - X.sum(axis=1) / 3 + NORMAL[:200]]
+    return 100 * positive / positive.sum(axis=1, keepdims=True)
+
+
+DEPENDENT = {
+    "sum": np.c_[X, X.sum(axis=1)],
+    "single precision": np.c_[X, X.sum(axis=1)].astype(np.float32),
+    "rounded sum": np.c_[X, X.sum(axis=1)].round(1),
+    "finely rounded sum": np.c_[X, X.sum(axis=1)].round(4),
+    "shares": _shares(),
+    "rounded shares": _shares().round(1),
+}
+
+
+@pytest.mark.parametrize("name", DEPENDENT)
+def test_dependent_columns_are_named_and_hide_no_cluster(name):
+    table = pd.DataFrame(DEPENDENT[name], columns=["a", "b", "c"])
+    named = pytest.warns(UserWarning, match="'c' follows from 'a', 'b'.* 2 dimensions")
+    with named:
+        chosen = pymcmix.select(pymcmix.multivariate, table, range(1, 4), random_seed=0, starts=20)
+        best = pymcmix.em(chosen.model, table, 20, random_seed=0)
+        idata = quick_fit(pymcmix.multivariate(pymcmix.Sparse(5)), table, thin=3)
+    assert chosen.best == 2 and best.n_parameters == 11
+    for result in (best, idata):
+        assert (pymcmix.groups(result) == SECOND).mean() >= 0.99
+
+
+def test_columns_that_only_correlate_are_not_dependent():
+    table = np.c_[X, X.sum(axis=1) + NORMAL[:200] / 100]
+    assert pose(pymcmix.multivariate(2), table).spec.blocks[0].dependent is None
+
+
+def test_a_gap_in_a_dependent_column_is_filled_from_the_others():
+    table = np.where(np.eye(200, 3), np.nan, DEPENDENT["sum"])
+    with pytest.warns(UserWarning, match="dependent"):
+        filled = pymcmix.fill(quick_fit(pymcmix.multivariate(2), table))
+    np.testing.assert_allclose(filled, DEPENDENT["sum"], atol=1e-3)
+
+
+def test_the_prior_learns_how_alike_the_covariances_are():
+    root, noise = np.array([[1, 0], [0.9, 0.4]]), NORMAL[:1200].reshape(3, 200, 2)
+    centres = np.array([0, 20, 40])[:, None, None]
+    alike, unlike = noise @ root.T, noise * np.array([[1, 0.2], [0.2, 1], [1, 1]])[:, None]
+    same, different = (
+        quick_fit(pymcmix.multivariate(3), np.vstack(each + centres), thin=5)["posterior"]
+        for each in (alike, unlike)
+    )
+    assert same["nu"].median() > 50 > 10 > different["nu"].median()
+    psi = same["psi"].to_numpy()
+    correlation, error = mean_and_error(psi[..., 0, 1] / np.sqrt(psi[..., 0, 0] * psi[..., 1, 1]))
+    assert correlation - 4 * error > 0.85
+    np.testing.assert_allclose(same["beta"], psi.diagonal(0, 2, 3) / 2)
