@@ -376,6 +376,13 @@ class Block(Checker, ABC):
 
     # Answers.
 
+    def averaged(self, parameters: Parameters, empty: np.ndarray) -> Parameters:
+        """Parameters under which the `empty` components have their density's mean over the prior.
+
+        It may be the mean over only some of the prior, or over none.
+        """
+        return {}
+
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         """Each component's distribution in each column, as (..., K, p) arrays.
 

@@ -20,7 +20,7 @@ from pymcmix.plots.framing import (
 )
 from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.columns import marginal, match_columns, rows_for
-from pymcmix.posterior.density.curves import density, density_at
+from pymcmix.posterior.density.curves import density, density_at, smoothed
 from pymcmix.posterior.density.marginals import grid
 from pymcmix.posterior.density.outlines import (
     averaged_density,
@@ -114,7 +114,7 @@ def plot_density(
     parts = identified(result, n_occupied) if components else None
     tables = measured(result, rows, np.random.default_rng(0))
     curves = [
-        _curve(marginal(result, [j]), rows.in_columns([j]), x, prob, simultaneous)
+        _curve(marginal(smoothed(result), [j]), rows.in_columns([j]), x, prob, simultaneous)
         for j in positions
     ]
     axes, keys = style.panels(ax, len(positions)), dict[str, Any]()

@@ -235,6 +235,15 @@ class NormalBlock(Calibrated):
             value += self.learns * np.log(nu)
         return np.asarray(value + means.sum(axis=1, where=held))
 
+    def averaged(self, parameters: Parameters, empty: np.ndarray) -> Parameters:
+        """A normal whose mean is normal is a normal."""
+        if not self.rounded or self.df or self.ordered or self.mean is None or self.mean.conjugate:
+            return {}
+        empty, columns = empty[..., None], np.arange(self.n_features)
+        cov = parameters["cov"].copy()
+        cov[..., columns, columns] += empty * self.mean.scale**2
+        return {"mu": np.where(empty, self.mean.loc, parameters["mu"]), "cov": cov}
+
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         scale = np.sqrt(parameters["cov"].diagonal(0, -2, -1))
         return predictive.law(parameters["mu"], scale, self.df, self.logs)

@@ -20,6 +20,7 @@ from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
 _GRID_SIZE = {1: 400, 2: 60}
+_SLIGHT = 0.005
 
 
 def density(
@@ -64,8 +65,23 @@ def density(
     [0.0, 0.6]
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
-    result, points = _marginal_and_points(unpack(idata), columns, x)
+    result, points = _marginal_and_points(smoothed(unpack(idata)), columns, x)
     return _table(density_at(result, result.spec.check(points), prob, simultaneous), points)
+
+
+def smoothed(result: Result) -> Result:
+    """The same mean density, with less Monte Carlo noise far from the data.
+
+    There it comes from the empty components, each a narrow bump at a random place. Their average
+    over the prior takes their place, if they weigh too little to move the band.
+    """
+    draws = result.draws
+    if result.spec.count != "sparse" or draws.size is None:
+        return result
+    if not 0 < np.sum(draws.w * (draws.size == 0), axis=-1).mean() < _SLIGHT:
+        return result
+    means = result.spec.merged(lambda block, _: block.averaged(draws.parameters, draws.size == 0))
+    return replace(result, draws=replace(draws, parameters=draws.parameters | means))
 
 
 def density_at(result: Result, points: Rows, prob: float, simultaneous: bool) -> np.ndarray:
@@ -105,7 +121,7 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     >>> pymcmix.log_density(idata, [3.0, 4.3]).round().tolist()
     [-5.0, -1.0]
     """
-    result = unpack(idata)
+    result = smoothed(unpack(idata))
     rows = replace(rows_for(result, data, "log_density"), labels=None, weights=None)
     mixtures = Mixtures.unrounded(result)
     # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.

@@ -17,11 +17,11 @@ from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import FEW_ROWS, MANY_ROWS, SAMPLE_ROWS, Mapper, Source, threads
 
-# A run that has not converged goes on until all chains have cost this many nominal nanoseconds.
-_BUDGET = 5e10
-# It aims this far past what it seems to need, grows at most so many times at once, and stops if it
-# seems to need _HOPE times the budget.
-_MARGIN, _MOST_AT_ONCE, _HOPE = 1.6, 5, 3.0
+# A run that has not converged goes on until all chains have cost this many nominal nanoseconds, and
+# however dear its sweeps, until it has this many for each draw.
+_BUDGET, _LEAST_THIN = 4e10, 3
+# It aims this far past what it seems to need, and grows at most so many times at once.
+_MARGIN, _MOST_AT_ONCE = 1.3, 4
 _PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
 
 
@@ -61,14 +61,18 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
 
 
 def _times_longer(ensemble: Ensemble, plan: Plan, record: Record, shortfall: float) -> int:
-    """How many times longer to make a run. One that has no hope within the budget is left."""
+    """How many times longer to make a run. One that seems to need more than the budget is left.
+
+    A small ESS is more often too high than too low, so such runs seldom come right by luck.
+    """
     sweep = len(ensemble.chains) * ensemble.engine.costs.total(plan.moves)
     affordable = 1 + (_BUDGET / sweep - ensemble.sweeps) / (plan.thin * record.theta.shape[1])
+    affordable = max(affordable, _LEAST_THIN / plan.thin)
     if shortfall <= 1 or affordable < 2:
         return 1
-    if affordable > _MOST_AT_ONCE and racing.lagging(ensemble, record):
+    if affordable > 2 * _MOST_AT_ONCE and racing.lagging(ensemble, record):
         return 2
-    if shortfall > _HOPE * affordable:
+    if shortfall > affordable:
         return 1
     return int(min(max(_MARGIN * shortfall, 2), _MOST_AT_ONCE, affordable))
 

@@ -30,7 +30,7 @@ _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
 # Thinning stops where a kept draw would cost more than this many nominal nanoseconds. Sampling goes
 # on for longer if that proves too little.
-_DRAW_BUDGET, _LOWEST_CAP, _HIGHEST_CAP = 1.5e5, 3, 1000
+_DRAW_BUDGET, _HIGHEST_CAP = 1.5e5, 1000
 # Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
 # misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
 _INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
@@ -99,7 +99,7 @@ class _Stages:
 
     @property
     def most_thin(self) -> int:
-        return min(max(int(_DRAW_BUDGET / self.costs.total(self.moves)), _LOWEST_CAP), _HIGHEST_CAP)
+        return min(max(int(_DRAW_BUDGET / self.costs.total(self.moves)), 1), _HIGHEST_CAP)
 
     def measure(self) -> None:
         """Run a stage."""

@@ -14,6 +14,7 @@ from tests.posterior.invented import (
     with_draws,
     without_rows,
 )
+from tests.support import mean_and_error, quick_fit
 
 
 @pytest.mark.parametrize("df", [None, 3.5])
@@ -147,3 +148,15 @@ def test_points_on_a_line_may_be_a_series_of_any_name(answer):
     idata, x = scattered(table(3)), [0.5, 1.5]
     named = answer(idata, pd.Series(x, name="grid"), columns="b")
     assert named.equals(answer(idata, x, columns="b"))
+
+
+def test_empty_components_leave_no_bumps_between_clusters():
+    y = np.random.default_rng(0).normal(np.repeat([0, 200], 50))
+    idata = quick_fit(pymcmix.univariate(pymcmix.Sparse(10)), y, draws=2000, thin=1)
+    x = np.linspace(40, 160, 241)
+    found, posterior = pymcmix.density(idata, x)["mean"].to_numpy(), idata["posterior"]
+    assert np.abs(np.diff(np.log(found))).max() < 0.05
+    w, mu, sigma = (posterior[name].to_numpy() for name in ("w", "mu", "sigma"))
+    inside = w * (stats.norm.cdf(160, mu, sigma) - stats.norm.cdf(40, mu, sigma))
+    plain, error = mean_and_error(inside.sum(axis=-1))
+    assert abs(np.trapezoid(found, x) - plain) < 4 * error
