@@ -54,7 +54,8 @@ def fit(
         chains are too slow for their speed to be measured.
     chains : int
     thin : int or "auto"
-        Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, up to a cap.
+        Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, and
+        "gibbs" then raises it, within a budget, until the draws pass `diagnose`.
     cores : int, optional
         Threads, or processes for PyMC. The default is all. It never changes the draws.
     random_seed : int or Generator, optional

@@ -68,7 +68,7 @@ class _Reviewer:
         options, seen = self.options, self.last if self.last and self.last[0] is run else None
         result, pointwise = with_log_likelihood(seen[1] if seen else self._aligned(run))
         chains, length = result.draws.w.shape[:2]
-        if length < options.draws or chains < options.chains:
+        if length < options.draws or chains < options.chains or "interrupted" in run.attrs:
             warn(
                 f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
                 f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."

@@ -26,8 +26,8 @@ def univariate(
     ----------
     n_components : int, Sparse or Unknown
     prior : Prior or str, optional
-        A `Prior`, or "vague", "bda3", "empirical_bayes" or "richardson_green". The default does
-        not depend on the data's units or origin.
+        A `Prior`, or "vague", "bda3", "empirical_bayes", "richardson_green" or "unrounded". The
+        default allows for rounding, and does not depend on the data's units or origin.
     shared_variance : bool
         Give all components one variance.
     ordered : bool
@@ -103,7 +103,8 @@ def multivariate(
     ----------
     n_components : int, Sparse or Unknown
     prior : Prior or str, optional
-        A `Prior`, or "wishart" (the default), "lkj" or "vague".
+        A `Prior`, or "unrounded" (also called "wishart"), "lkj" or "vague". The default allows for
+        rounding, and learns how alike the covariances are.
     covariance : {"full", "diagonal", "shared"}
         A matrix for each component, a diagonal one for each, or one full matrix for all.
     df : float, optional

@@ -233,7 +233,7 @@ def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.D
             # Spare components are expected here. What matters to LOO is that the chains agree.
             warnings.filterwarnings("ignore", message="The fit needs attention")
             idata = run_fit(problem, checked)
-        if unpack(idata).draws.w[..., 0].size < kept:
+        if unpack(idata).draws.w[..., 0].size < kept or "interrupted" in idata["posterior"].attrs:
             raise KeyboardInterrupt  # fit has caught it, and the other numbers should not start.
         loos.append(leave_one_out(idata))
         rhats.append(diagnose(idata).table.query("label_free")["rhat"].max())

@@ -29,7 +29,7 @@ def collapse(best: Run, rows: Rows) -> str | None:
     homes = Mixtures(best.spec, best.theta[None]).mean_membership(rows).argmax(axis=0)
     if len(own := rows.index[best.collapsed[homes]]):
         place = f"{describe_rows(own)}, too few to estimate its spread"
-    if ties := _ties(best, rows):
+    if ties := _ties(best, best.collapsed, rows):
         place = f"the tied value {ties[0]}"
     return without_maximum(best.spec) or (
         f"With K = {best.spec.n_components}, a component collapsed in every start, onto "
@@ -39,14 +39,14 @@ def collapse(best: Run, rows: Rows) -> str | None:
 
 
 def piles(best: Run, rows: Rows) -> str | None:
-    ties = [] if best.collapsed.any() else _ties(best, rows)
+    ties = _ties(best, ~best.collapsed, rows)
     return describe_piles(ties) if ties else None
 
 
-def _ties(run: Run, rows: Rows) -> list[str]:
-    """The tied values on which components sit, with their columns."""
+def _ties(run: Run, among: np.ndarray, rows: Rows) -> list[str]:
+    """The tied values on which some components sit, with their columns."""
     spec, parameters, found = run.spec, run.spec.unpack(run.theta)[1], []
-    for k, j in np.argwhere(run.piled):
+    for k, j in np.argwhere(run.piled & among[:, None]):
         values, name = rows.values[:, spec.columns[0][j]], rows.columns.tolist()[spec.columns[0][j]]
         distances = np.abs(spec.points(rows)[:, j] - spec.means(parameters)[k, j])
         value = values[np.nanargmin(distances)]
@@ -76,7 +76,8 @@ def outliers(best: Run, rows: Rows) -> str | None:
     far = np.sort(suspects[_distances(without, rows[suspects]).min(axis=0) > limit])
     # Those that make up most of a component have one already.
     homes = distances[:, far].argmin(axis=0)
-    far = far[2 * np.bincount(homes, minlength=len(sizes))[homes] <= sizes[homes]]
+    held = np.bincount(homes, None if rows.weights is None else rows.weights[far], len(sizes))
+    far = far[2 * held[homes] <= sizes[homes]]
     if not len(far) or best.collapsed.any():
         return None
     return (

@@ -152,7 +152,8 @@ def em(
     The likelihood of a mixture is unbounded: a component can collapse onto one value. So none may
     be narrower than 0.6 of its column's rounding step, and the fit returned is the most likely of
     those in which none is that narrow on only a handful of rows. A true pile of tied values gets
-    its component, with a warning. Outliers that are too few for one are named in a warning.
+    its component, with a warning, if that gains more than log n. Outliers that are too few for one
+    are named in a warning.
 
     Parameters
     ----------

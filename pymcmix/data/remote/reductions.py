@@ -9,7 +9,7 @@ from pymcmix.data.remote.checking import Findings
 from pymcmix.data.remote.pieces import Pieces, task
 from pymcmix.data.summary import Summary, smallest_gap
 
-# The default prior ignores a gap below this share of the range. Values that are all further apart
+# Beta's floor ignores a gap below this share of the range. Values that are all further apart
 # number a million at most, so the search for the smallest is exact where it counts, and bounded.
 _FINEST_GAP = 1e-6
 _MOST_DISTINCT = 2**21  # Only values that differ by rounding alone can crowd in beyond a million.

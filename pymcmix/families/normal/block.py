@@ -284,9 +284,8 @@ class NormalBlock(Calibrated):
         )
 
     def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        return ties.collapsed(
-            self, w, theta.reshape(len(w), -1, self.n_features)[:, :EXCESS], sizes
-        )
+        whiten = np.tril(theta.reshape(len(w), -1, self.n_features)[:, :EXCESS])
+        return ties.collapsed(self, w, whiten, sizes)
 
     def problems(
         self,

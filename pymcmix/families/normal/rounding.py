@@ -14,12 +14,19 @@ _PILE_ROWS, _PILE_SPACING = 5, 4
 _STRETCHES, _FINEST = 20, 1e-4
 # A dependent column keeps this share of its sd given the others, which float64 can factorise.
 _LEAST_RESIDUAL = 1e-4
+_LONE = 0.1  # A lone exact value's step, as a share of the smallest gap.
 
 
 def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each column's step, and a mask of those that follow from earlier ones."""
     values = np.where(rows.bounded, np.nan, rows.values)
-    step, least = np.transpose([_steps(column, rows.weights) for column in values.T])
+    steps = np.transpose([_steps(column, rows.weights) for column in values.T])
+    # Beside intervals, the exact cells may be few: one value, or only the two ends of a scale.
+    steps = np.where((steps == 0) & ~np.isnan(values).all(axis=0), _LONE * summary.gap, steps)
+    if rows.bounds is not None:
+        widths = np.diff(rows.bounds)[..., 0]
+        steps = np.minimum(steps, widths.min(axis=0, where=widths > 0, initial=np.inf))
+    step, least = steps
     if diagonal or len(step) == 1:
         return least, np.zeros(len(step), dtype=bool)
     found = relations(rows, summary, step)
@@ -48,6 +55,8 @@ def _steps(values: np.ndarray, weights: np.ndarray | None) -> tuple[float, float
     spacing = np.minimum(_reach(distinct, counts), _reach(-distinct[::-1], counts[::-1])[::-1])
     votes = np.minimum(counts, np.sort(counts)[-_PILES - 1 :][0]) ** 2
     typical = np.quantile(spacing, 0.5, weights=votes, method="inverted_cdf")
+    # No step can be so wide as to round the two commonest values into one.
+    typical = min(typical, np.diff(distinct[counts >= np.sort(counts)[-2]]).min())
     piles = spacing[(counts >= _PILE_ROWS) & (spacing > _PILE_SPACING * typical)]
     widest = min(grain, np.median(piles)) if len(piles) else 0.0
     step = float(max(typical, widest, _FINEST * grain))

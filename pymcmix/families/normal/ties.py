@@ -62,7 +62,7 @@ def _shared_values(values: np.ndarray, gap: np.ndarray) -> set[Tie]:
 def _narrow_values(
     mu: np.ndarray, variance: np.ndarray, size: int, resolution: np.ndarray
 ) -> set[Tie]:
-    """The default prior gives m tied rows a variance near 2 / m, in units of the resolution."""
+    """A floor on beta gives m tied rows a variance near 2 / m, in units of the resolution."""
     narrow = variance < max(1 - _TIED_SHARE, 5 / size) * resolution**2
     decimals = np.minimum(np.ceil(-np.log10(resolution)) + 1, np.log10(size / resolution / 8))
     return {

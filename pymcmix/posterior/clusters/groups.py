@@ -37,7 +37,7 @@ def groups(idata: Any, data: Any = None) -> pd.Series:
     Returns
     -------
     Series
-        With the rows' index. Groups are numbered from 0, by their mean in the first column.
+        With the rows' index. Groups are numbered from 0, in the order of `relabel`'s "mean".
 
     Examples
     --------

@@ -78,6 +78,11 @@ def modes(idata: Any, columns: Any = None) -> Modes:
             "Modes are of measurements, or of one column of angles or of counts with a common "
             "exposure. Name such columns with columns=, or call pymcmix.groups for the whole table."
         )
+    if result.spec.tails and any(scale.positive for scale in scales):
+        raise ValueError(
+            "A log-normal column with Student-t tails has an infinite density at zero. Name other "
+            "columns with columns=, or call pymcmix.groups."
+        )
     found = climb(result, scales) if joint else _on_grid(result)
     counts = pd.Series([len(points) for points in found]).value_counts(normalize=True)
     count = counts.reindex(pd.RangeIndex(1, counts.index.max() + 1, name="modes"), fill_value=0.0)

@@ -13,7 +13,6 @@ from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
-SQUARES = "sum of squared weights"
 
 _POINTS, _ROWS = 9, 500
 
@@ -40,7 +39,7 @@ def density_series(result: Result, points: Rows | None = None) -> Series:
 def component_series(result: Result) -> Series:
     draws, series = result.draws, Series()
     if result.spec.n_components > 1:
-        series[SQUARES] = (draws.w**2).sum(axis=-1)
+        series["sum of squared weights"] = (draws.w**2).sum(axis=-1)
     series |= parameter_series(result, hyperparameters=True)
     if result.spec.count != "fixed":
         series[OCCUPIED] = occupied_counts(result)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymcmix.kernels.family import SAMPLING
 from pymcmix.kernels.gibbs.sweep import Moves, Record, empty_record, run
-from pymcmix.kernels.rows import Packed
+from pymcmix.kernels.rows import LABEL, Packed
 from pymcmix.kernels.split_merge.sequential_allocation import empty_workspace
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
@@ -31,6 +31,8 @@ class Chain:
         # A split or a merge would not keep means in order.
         self.can_split = dealt.weights is None and (spec.exchangeable or not spec.ordered)
         self.model = compile_model(spec, SAMPLING, rows.singly(spec.has_latents(rows)))
+        if (rows.segments[:, LABEL] >= 0).any():  # A known class keeps its place, however light.
+            self.model = self.model._replace(sparse=False)
         self.theta = spec.pack(start.w, start.parameters)[0, 0]
         self.stats = np.zeros(spec.edges[1, -1])
         self.tried = self.taken = 0

@@ -56,7 +56,7 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
             try:
                 plan, record = _lengthened(ensemble, plan, record, times)
             except Interrupted:
-                return run
+                return replace(run, attrs=run.attrs | {"interrupted": 1})
             attrs["warmup_sweeps"] = ensemble.sweeps - plan.thin * options.draws
 
 

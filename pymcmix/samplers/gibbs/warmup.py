@@ -1,7 +1,7 @@
 """The warm-up: find the main modes, then choose the moves and the thinning, and freeze them.
 
-Every choice rests on the draws and on nominal costs. None is made once sampling has begun, so the
-kept draws come from one fixed, exact Markov kernel.
+Every choice rests on the draws and on nominal costs. The moves never change once sampling has
+begun, so the kept draws come from one fixed, exact Markov kernel.
 """
 
 from dataclasses import dataclass

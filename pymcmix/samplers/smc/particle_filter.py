@@ -105,7 +105,9 @@ class _Swarm:
     def __init__(
         self, spec: Specification, count: int, rng: np.random.Generator, singly: Any = False
     ) -> None:
-        self.spec, self.model, self.rng = spec, compile_model(spec, FILTERING, singly), rng
+        # A component that is dormant now may be the known class of a row to come.
+        self.model = compile_model(spec, FILTERING, singly)._replace(sparse=False)
+        self.spec, self.rng = spec, rng
         self.theta, self.stats = (np.zeros((count, size)) for size in spec.edges[:, -1])
         self.log_weights = np.zeros(count)
         particles.draw_from_prior(self.model, self.theta, self.stats, rng)

@@ -29,8 +29,17 @@ def step_of(y, weights=None):
         (np.r_[5 * (3 * NORMAL).round(), 15 * NORMAL[:100]], 5),
         (np.r_[ROUNDED, np.full(900, -999)], 1),
         (np.repeat([1.0, 2, 3], [90, 5, 5]), 1),
+        (np.repeat([-99.0, 0, 1, 99, 999], [8, 160, 40, 8, 8]), 1),
     ],
-    ids=["whole", "tenths", "float error", "heaped", "a code", "three values"],
+    ids=[
+        "whole",
+        "tenths",
+        "float error",
+        "heaped",
+        "a code",
+        "three values",
+        "two values and codes",
+    ],
 )
 def test_the_step_is_the_spacing_of_tied_values(y, step):
     assert step_of(y) == pytest.approx(step, rel=0.1)
@@ -44,6 +53,12 @@ def test_values_without_ties_are_as_good_as_exact():
 
 def test_a_pile_among_exact_values_is_narrow_beside_them():
     assert 0.02 < step_of(np.r_[NORMAL[:200], np.full(300, 8)]) < 0.2
+
+
+def test_exact_cells_beside_intervals():
+    bins = [pd.Interval(low, low + 10) for low in range(0, 100, 10)] * 5
+    assert step_of(pd.Series([0.0] * 20 + bins)) == 1
+    assert step_of(pd.Series([0.0, 100.0] * 20 + bins)) == 10
 
 
 def test_the_likelihood_is_the_mean_log_density_over_the_rounding_error():

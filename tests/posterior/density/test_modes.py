@@ -49,6 +49,12 @@ def test_the_modes_are_maxima_of_the_density(family, df):
         np.testing.assert_allclose(point, top.x, atol=1e-3)
 
 
+def test_a_log_t_has_no_highest_point():
+    best = pymcmix.em(pymcmix.mixture(1, {0: "lognormal"}, df=4), np.exp(2 * ROWS[:200]))
+    with pytest.raises(ValueError, match="infinite density"):
+        pymcmix.modes(best)
+
+
 def test_a_column_can_hide_a_mode():
     table = pd.DataFrame(ROWS[:400] + np.repeat([[0, 0], [0, 8]], 200, axis=0), columns=["a", "b"])
     idata = quick_fit(pymcmix.multivariate(pymcmix.Sparse(4)), table)

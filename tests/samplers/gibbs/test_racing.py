@@ -5,8 +5,8 @@ import pytest
 
 import pymcmix
 from pymcmix.kernels.gibbs.sweep import Moves
-from pymcmix.samplers.gibbs import racing, warmup
-from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs import racing, sampling, warmup
+from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted
 from pymcmix.samplers.gibbs.masses import log_masses
 from tests.proof.internals import given_starts, pose
 from tests.support import quick_fit
@@ -69,3 +69,24 @@ def test_a_run_that_falls_short_goes_on_and_keeps_its_number_of_draws(monkeypatc
     one, two = (pymcmix.fit(model, y, cores=cores, **QUIET)["posterior"] for cores in (1, 2))
     assert one.attrs["thin"] > 1 and one.sizes["draw"] == 1000
     np.testing.assert_array_equal(one["mu"], two["mu"])
+
+
+def test_ctrl_c_in_a_longer_run_returns_the_shorter_one(monkeypatch):
+    def interrupt(ensemble, plan, record, times):
+        raise Interrupted(record)
+
+    monkeypatch.setattr(sampling, "_times_longer", lambda *arguments: 2)
+    monkeypatch.setattr(sampling, "_lengthened", interrupt)
+    with pytest.warns(UserWarning, match="interrupted"):
+        assert (
+            quick_fit(pymcmix.univariate(2), three_clusters(60))["posterior"].sizes["draw"] == 200
+        )
+    with pytest.warns(UserWarning, match="interrupted"), pytest.raises(KeyboardInterrupt):
+        pymcmix.select(pymcmix.univariate, three_clusters(60), [1, 2], "loo", **QUIET)
+
+
+def test_a_known_class_keeps_its_place_while_it_has_no_rows():
+    y, labels = np.r_[np.nan, three_clusters(30)], ["a", "b", *[None] * 298, "c"]
+    with pytest.warns(UserWarning, match="missing"):
+        idata = quick_fit(pymcmix.univariate(pymcmix.Sparse(6)), y, labels=labels)
+    np.testing.assert_allclose(idata["posterior"]["mu"][..., 1:3] - [-30, 30], 0, atol=3)
