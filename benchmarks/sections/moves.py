@@ -16,7 +16,7 @@ from benchmarks.report import Report, Table, figure
 from benchmarks.settings import Settings
 from benchmarks.timing import attempt
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS
-from pymcmix.samplers.gibbs import proposals, warmup
+from pymcmix.samplers.gibbs import proposals, racing, warmup
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 
 PEERS = ()
@@ -27,6 +27,11 @@ Switch = Callable[[], AbstractContextManager[Any]]
 def _with_outliers(settings: Settings) -> np.ndarray:
     clusters = np.random.default_rng(0).normal(np.repeat([0, 5, 10], [300, 200, 200]))
     return np.r_[clusters, 300, -200, 450, 900]
+
+
+def _unequal(settings: Settings) -> np.ndarray:
+    rows = 7.0 * np.indices((5, 4)).reshape(2, -1).T.repeat(np.resize([300, 15, 15], 20), axis=0)
+    return rows + np.random.default_rng(0).normal(size=rows.shape)
 
 
 _CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
@@ -40,8 +45,9 @@ _CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
         lambda _: 1.5 * cases.simulated(3000, 2, 12),
     ),
     "Student-t with four outliers, K = 3": (pymcmix.univariate(3, df=4), _with_outliers),
+    "20 clusters of 15 or 300 rows": (pymcmix.multivariate(20), _unequal),
 }
-_MAIZE, _IRIS, _MANY, _OUTLIERS = _CASES
+_MAIZE, _IRIS, _MANY, _OUTLIERS, _UNEQUAL = _CASES
 
 # Each move, a case of the kind that it is for, and how to switch it off.
 _MOVES: dict[str, tuple[str, Switch]] = {
@@ -49,7 +55,11 @@ _MOVES: dict[str, tuple[str, Switch]] = {
     "a jump's regions": (_MAIZE, partial(patch.object, proposals, "_WHOLE", 1 - 1e-12)),
     "split-merge": (_IRIS, partial(patch.object, warmup, "_split_merge_rates", lambda _: (0, 0))),
     "extra sweeps for minor modes": (_IRIS, partial(patch.object, warmup, "_INSURANCE", 0)),
-    "over-relaxation": (_MANY, partial(patch.object, warmup, "_RELAXATION", 0.0)),
+    "over-relaxation": (
+        _MANY,
+        partial(patch.multiple, warmup, _RELAXATION=0.0, _RELAXATION_IF_SLOW=0.0),
+    ),
+    "the race": (_UNEQUAL, partial(patch.object, racing, "race", lambda *_: None)),
     "trimmed starts": (
         _OUTLIERS,
         partial(patch, "pymcmix.fitting.running.first_starts", dispersed_starts),

@@ -96,7 +96,7 @@ def test_components_with_one_first_mean_are_numbered_alike_in_every_run():
     rng = np.random.default_rng(0)
     half = rng.normal(size=(60, 2))
     data = np.r_[half + np.array([0, -4]), half + np.array([0, 4])]
-    check = pymcmix.crosscheck(pymcmix.multivariate(2), data, ["gibbs"] * 4, draws=500, **QUIET)
+    check = pymcmix.crosscheck(pymcmix.multivariate(2), data, ["gibbs"] * 4, **QUIET)
     assert check.ok, check
     assert check.details.loc["mu[0, 1]", "sd"].max() < 0.3
 

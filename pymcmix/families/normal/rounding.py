@@ -58,7 +58,7 @@ def _steps(values: np.ndarray, weights: np.ndarray | None) -> tuple[float, float
     # No step can be so wide as to round the two commonest values into one.
     typical = min(typical, np.diff(distinct[counts >= np.sort(counts)[-2]]).min())
     piles = spacing[(counts >= _PILE_ROWS) & (spacing > _PILE_SPACING * typical)]
-    widest = min(grain, np.median(piles)) if len(piles) else 0.0
+    widest = min(grain, np.median(piles)) if len(piles) and len(distinct) >= _STRETCHES else 0.0
     step = float(max(typical, widest, _FINEST * grain))
     return step, step
 

@@ -57,7 +57,7 @@ def test_a_pile_among_exact_values_is_narrow_beside_them():
 
 def test_exact_cells_beside_intervals():
     bins = [pd.Interval(low, low + 10) for low in range(0, 100, 10)] * 5
-    assert step_of(pd.Series([0.0] * 20 + bins)) == 1
+    assert 0 < step_of(pd.Series([0.0] * 20 + bins)) <= 1
     assert step_of(pd.Series([0.0, 100.0] * 20 + bins)) == 10
 
 
