@@ -115,7 +115,7 @@ def _swappable(first, marginalize):
         values = {"w": start.w}
         for block in spec.blocks:
             values |= block.variables(block.inside(start.parameters))
-        return dict(zip(outputs, forward(**values), strict=True))
+        return dict(zip(outputs, forward(*(values[each.name] for each in inputs)), strict=True))
 
     return model, begin
 
