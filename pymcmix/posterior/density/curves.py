@@ -78,9 +78,10 @@ def smoothed(result: Result) -> Result:
     draws = result.draws
     if result.spec.count != "sparse" or draws.size is None:
         return result
-    if not 0 < np.sum(draws.w * (draws.size == 0), axis=-1).mean() < _SLIGHT:
+    empty = np.equal(draws.size, 0)
+    if not 0 < np.sum(draws.w * empty, axis=-1).mean() < _SLIGHT:
         return result
-    means = result.spec.merged(lambda block, _: block.averaged(draws.parameters, draws.size == 0))
+    means = result.spec.merged(lambda block, _: block.averaged(draws.parameters, empty))
     return replace(result, draws=replace(draws, parameters=draws.parameters | means))
 
 
