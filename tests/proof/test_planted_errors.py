@@ -141,9 +141,10 @@ MISTAKES = {
         "candidate[k] - theta[k]",
         "0.0",
         [
-            "test_geweke.py::test_the_joint_distribution_is_kept[default-jump-1]",
+            "test_geweke.py::test_the_joint_distribution_is_kept[bda3-jump-1]",
             "test_moves.py::test_a_move_agrees_with_plain_sweeps[default-jump-9-3000]",
-            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior[poisson-jump-1]",
+            "test_exact_posterior.py::test_a_sampler_finds_the_exact_posterior"
+            "[poisson, gamma-jump-1]",
         ],
     ),
 }
