@@ -17,6 +17,7 @@ from .model.factories import mixture as mixture
 from .model.factories import multivariate as multivariate
 from .model.factories import ordered_means as ordered_means
 from .model.factories import poisson as poisson
+from .model.factories import regression as regression
 from .model.factories import univariate as univariate
 from .model.mixture import MixtureModel as MixtureModel
 from .plots.clusters import plot_clusters as plot_clusters
@@ -24,6 +25,8 @@ from .plots.coclustering import plot_coclustering as plot_coclustering
 from .plots.components import plot_components as plot_components
 from .plots.crosscheck import plot_crosscheck as plot_crosscheck
 from .plots.density import plot_density as plot_density
+from .plots.effects import plot_covariates as plot_covariates
+from .plots.effects import plot_regression as plot_regression
 from .plots.predictive import plot_predictive as plot_predictive
 from .plots.selection import plot_selection as plot_selection
 from .posterior.clusters.groups import groups as groups
@@ -31,6 +34,7 @@ from .posterior.clusters.memberships import cluster as cluster
 from .posterior.clusters.memberships import membership as membership
 from .posterior.clusters.partitions import coclustering as coclustering
 from .posterior.clusters.partitions import partition as partition
+from .posterior.clusters.profiles import profile as profile
 from .posterior.density.curves import cdf as cdf
 from .posterior.density.curves import density as density
 from .posterior.density.curves import log_density as log_density

@@ -12,6 +12,7 @@ TABLE_FACTORIES = ("mixture", "latent_class")
 FACTORIES = (
     *("univariate", "location_scale", "location", "ordered_means", "multivariate", "poisson"),
     *TABLE_FACTORIES,
+    "regression",
 )
 
 
@@ -90,6 +91,18 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
         help=f"{', '.join(FACTORIES)} (default: by the number of columns)",
     )
     model.add_argument(
+        "--formula",
+        metavar="'Y ~ X'",
+        help="a regression in each component, whose response has the --family. It implies --model "
+        "regression",
+    )
+    model.add_argument(
+        "--covariates",
+        metavar="A,B",
+        help="columns that move the weights, or a formula's right side. Unless there is a "
+        "--formula, it implies --model mixture",
+    )
+    model.add_argument(
         "--family",
         type=_family,
         action="append",
@@ -97,7 +110,7 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
         metavar="A,B=FAMILY",
         help="normal, lognormal, categorical, poisson[:EXPOSURE], negative_binomial[:EXPOSURE], "
         "binomial:TRIALS or von_mises[:PERIOD], where EXPOSURE and TRIALS are a number or a "
-        "column. It implies --model mixture, and can be repeated",
+        "column. It implies --model mixture, and can be repeated. With --formula, leave out A,B=",
     )
     model.add_argument("--prior", metavar="NAME", help="a preset, such as vague")
     model.add_argument("--covariance", metavar="NAME", help="full, diagonal or shared")
@@ -120,9 +133,9 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
 
 
 def _family(text: str) -> tuple[str, str, str | None]:
-    """The columns, their family, and its setting if any."""
-    if found := re.fullmatch(r"(.+?)= *([A-Za-z][A-Za-z_ -]*?) *(?::(.+))?", text):
-        return found[1].strip(), found[2], found[3] and found[3].strip()
+    """Any columns, their family, and its setting if any."""
+    if found := re.fullmatch(r"(?:(.+?)= *)?([A-Za-z][A-Za-z_ -]*?) *(?::(.+))?", text):
+        return (found[1] or "").strip(), found[2], found[3] and found[3].strip()
     raise argparse.ArgumentTypeError(
         f"expected a column and its family, as in visits=poisson or hits=binomial:20, not {text!r}"
     )

@@ -24,7 +24,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def fit(options: argparse.Namespace) -> str:
     inputs, inferred = read_inputs(options), options.k is None
     model = factory(options, inputs)(options.k or pymcmix.Sparse(options.max_k))
-    plots = ["density", "clusters", *["components"] * inferred]
+    plots = ["density", "clusters"] if options.formula is None else ["regression"]
+    plots += ["covariates"] * ("covariates" in inputs.settings) + ["components"] * inferred
     files = ["result.nc", "memberships.csv", *(f"{name}.png" for name in plots)]
     if options.out is not None:
         _prepare(options.out, files, options.file)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
 from pymcmix.cli.names import find, folded, listed, named
+from pymcmix.data.formulas import Formulas
 from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
 from pymcmix.data.reading import read
 from pymcmix.data.weights import split_weights
@@ -35,6 +36,7 @@ class Inputs:
     """The columns to fit, what is known of the rows, and the columns that are `left_out`.
 
     `families` are those that were asked for, and `reasons` say why a column was not chosen.
+    `settings` are the factory's formula, family and covariates, as far as there are any.
     """
 
     data: pd.DataFrame
@@ -43,6 +45,7 @@ class Inputs:
     left_out: pd.DataFrame
     families: dict[Any, Any]
     reasons: dict[Any, str]
+    settings: dict[str, Any]
 
     def __str__(self) -> str:
         text = f"{len(self.data)} rows of {listed(self.data.columns)}"
@@ -62,8 +65,7 @@ class Inputs:
 
 
 def read_inputs(options: argparse.Namespace) -> Inputs:
-    if options.family and options.model not in (None, "mixture"):
-        raise UsageError(f"--family goes with --model mixture, not with --model {options.model}.")
+    model = _model_name(options)
     table = read(options.file, **{name: getattr(options, name) for name in _READING})
     label, weight = (
         None if text is None else find(text, table.columns)
@@ -71,16 +73,19 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     )
     weights = split_weights(table, weight, indexed=True)[1]
     ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
-    families = _families(options.family, table.columns)
-    sources = [getattr(family, "exposed_by", None) for family in families.values()]
-    needed = [*families, *(source for source in sources if isinstance(source, str))]
+    free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
+    families = {} if options.formula else _families(options.family, table.columns)
+    settings, inputs = _conditions(options, table[free], table.columns)
+    sources = [getattr(f, "exposed_by", None) for f in (*families.values(), settings.get("family"))]
+    needed = [*families, *inputs, *(source for source in sources if isinstance(source, str))]
     if clash := [name for name in families if name in (weight, *ignored)]:
         raise UsageError(f"Column {clash[0]!r} has a family, so it cannot be ignored or weights.")
-    free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
-    if options.columns is not None:
+    if options.formula is not None:
+        chosen = []
+    elif options.columns is not None:
         chosen = named(options.columns, table.columns, "--columns")
         chosen = [name for name in chosen if name not in (weight, *ignored)]
-    elif options.family or options.model in TABLE_FACTORIES:
+    elif model in TABLE_FACTORIES:
         doubted = [name for name in free if name not in needed and free[1:]]
         reasons = {name: why for name in doubted if (why := _no_variable(table[name], weights))}
         chosen = [name for name in free if name not in reasons]
@@ -96,23 +101,82 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
     known = (None if name is None else table[name] for name in (label, weight))
     left_out = table.drop(columns=chosen if weight is None else [*chosen, weight])
-    return Inputs(table[chosen], next(known), next(known), left_out, families, reasons)
+    return Inputs(table[chosen], next(known), next(known), left_out, families, reasons, settings)
+
+
+def _model_name(options: argparse.Namespace) -> str | None:
+    """The factory that the flags ask for, unless the number of columns is to choose it."""
+    allowed = {
+        "formula": ["regression"],
+        "family": ["mixture", "regression"],
+        "covariates": [*TABLE_FACTORIES, "regression"],
+    }
+    given = [flag for flag in allowed if getattr(options, flag) not in (None, [])]
+    name = options.model or next((allowed[flag][0] for flag in given), None)
+    for flag in (flag for flag in given if name not in allowed[flag]):
+        raise UsageError(f"--{flag} goes with --model {allowed[flag][0]}, not with --model {name}.")
+    if name == "regression" and (not options.formula or options.columns or options.family[1:]):
+        raise UsageError(
+            "A regression takes a --formula, such as 'y ~ x', which names its columns, and at most "
+            "one --family."
+        )
+    return name
+
+
+def _conditions(
+    options: argparse.Namespace, table: pd.DataFrame, every: pd.Index
+) -> tuple[dict[str, Any], list[Any]]:
+    """`Inputs.settings`, and the columns of `table` that they read."""
+    settings: dict[str, Any] = {}
+    if (text := options.covariates) is not None:
+        try:
+            settings["covariates"] = tuple(named(text, table.columns, "--covariates"))
+        except ValueError:
+            if not {*"+*:(`~"} & {*text}:
+                raise
+            settings["covariates"] = text
+    if options.formula is not None:
+        settings["formula"] = options.formula
+    if not settings:
+        return settings, []
+    for _, spelled, setting in options.family if options.formula else ():
+        settings["family"] = _family("the response", spelled, setting, every)
+    trials = [getattr(settings.get("family"), "exposed_by", None)]
+    formulas, response = Formulas.of(
+        options.formula, settings.get("covariates"), table.columns, trials
+    )
+    for column, *_ in options.family if options.formula else ():
+        if column and find(column, every) != response:
+            raise UsageError(f"In a regression only the response has a family, and not {column!r}.")
+    outcome = formulas.response.inputs if formulas.response else [response] * bool(options.formula)
+    return settings, [*outcome, *(name for name, _ in formulas.inputs)]
 
 
 def _families(given: list[tuple[str, str, str | None]], columns: pd.Index) -> dict[Any, Any]:
     families = {}
     for text, spelled, setting in given:
-        name = family_name(text, spelled)
-        if setting is None and name == "binomial":
-            raise UsageError(f"Give the trials, a number or a column, as in {text}=binomial:20.")
-        if setting is not None and name not in _SETTINGS:
-            raise UsageError(f"The family {name} takes nothing after it, so remove ':{setting}'.")
-        settings = {} if setting is None else {_SETTINGS[name]: _setting(name, setting, columns)}
+        if not text:
+            raise UsageError(
+                f"--family: expected a column and its family, as in visits={spelled}, or a "
+                "--formula."
+            )
+        family = _family(text, spelled, setting, columns)
         for column in named(text, columns, "--family"):
             if column in families:
                 raise UsageError(f"Column {column!r} is given a family twice. Keep one.")
-            families[column] = NAMES[name](**settings)
+            families[column] = family
     return families
+
+
+def _family(text: str, spelled: str, setting: str | None, columns: pd.Index) -> Any:
+    name = family_name(text, spelled)
+    if setting is None and name == "binomial":
+        raise UsageError("Give the trials, a number or a column, as in binomial:20.")
+    if setting is not None and name not in _SETTINGS:
+        raise UsageError(f"The family {name} takes nothing after it, so remove ':{setting}'.")
+    return NAMES[name](
+        **({} if setting is None else {_SETTINGS[name]: _setting(name, setting, columns)})
+    )
 
 
 def _setting(family: str, text: str, columns: pd.Index) -> Any:
@@ -129,13 +193,14 @@ def factory(options: argparse.Namespace, inputs: Inputs) -> Callable[[Any], Mixt
     """The function from a number of components to the model that was asked for."""
     columns = inputs.data.columns
     usual = "multivariate" if len(columns) > 1 or options.covariance else "univariate"
-    name = options.model or ("mixture" if inputs.families else usual)
+    name = _model_name(options) or usual
     make, given = getattr(factories, name), vars(options)
     settings = {
         flag: given[flag] for flag in ("prior", "df", "covariance") if given[flag] is not None
     }
     try:
-        make(1)._layout(columns, flat=False)
+        if name != "regression":
+            make(1)._layout(columns, flat=False)
     except ValueError:
         raise ValueError(
             f"{name} takes one column, not {len(columns)}. Pick it with --columns."
@@ -144,6 +209,7 @@ def factory(options: argparse.Namespace, inputs: Inputs) -> Callable[[Any], Mixt
         raise ValueError(
             f"--{flag} does not go with --model {name}. It goes with --model multivariate."
         )
+    settings |= inputs.settings
     return partial(make, **settings, **({"columns": inputs.families} if inputs.families else {}))
 
 

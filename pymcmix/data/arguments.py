@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Collection
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -82,12 +83,23 @@ def seed_number(random_seed: Seed) -> int:
     return whole_number("random_seed", random_seed, minimum=0, maximum=math.inf)
 
 
-def warn(message: str) -> None:
-    """Issue a `UserWarning` from the nearest caller outside this package."""
-    frame, level = sys._getframe(), 1
+def _caller() -> tuple[FrameType, int]:
+    """The nearest frame outside this package, and its level above the function that asks."""
+    frame, level = sys._getframe(1), 1
     while frame.f_back is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    return frame, level
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the user's own line."""
+    warnings.warn(message, UserWarning, stacklevel=_caller()[1])
+
+
+def callers_names() -> dict[str, Any]:
+    """The variables that the user's own line can see."""
+    frame = _caller()[0]
+    return {**frame.f_globals, **frame.f_locals}
 
 
 def some_of(items: list[str], most: int = 3) -> str:

@@ -15,6 +15,8 @@ from pymcmix.data.intervals import as_bounds, interval_cells
 from pymcmix.data.levels import as_codes
 from pymcmix.data.rows import FINITE, Coding, Rows, describe_rows
 
+_NOT_NUMBERS = "Leave the column out, convert it to numbers, or model categories with mixture."
+
 
 def is_dask(data: Any) -> bool:
     """Whether `data` is a Dask collection, found without importing Dask."""
@@ -178,9 +180,8 @@ def check_array(array: Any) -> None:
         )
 
 
-def as_numbers(column: pd.Series, name: Any) -> np.ndarray:
+def as_numbers(column: pd.Series, name: Any, remedy: str = _NOT_NUMBERS) -> np.ndarray:
     """A column as float64, with NaN in the gaps. Anything but numbers is refused."""
-    remedy = "Leave the column out, convert it to numbers, or model categories with mixture."
     if column.dtype.kind in "biuf":
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "cmM":

@@ -4,16 +4,20 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:
+    from pymcmix.data.formulas import Formulas
 
 UNLABELLED = -1
 SHOWN_ROWS = 5
 # The fields of `Rows` that have an entry for each cell, and for each row, unless they are None.
 _BY_CELL = ("values", "bounds", "exposure")
-_BY_ROW = (*_BY_CELL, "index", "labels", "weights")
+_GIVEN = ("predictors", "covariates")
+_BY_ROW = (*_BY_CELL, *_GIVEN, "inputs", "index", "labels", "weights")
 
 
 class Coding(NamedTuple):
@@ -46,6 +50,9 @@ class Rows:
         is its middle, or its finite end, and only stands in for it in summaries and starts.
     exposure : (n, p) each count's exposure or trials, and 1 in a column that has none.
     weights : (n,) how many times each row counts.
+    formulas, inputs : what rows are conditioned on, and the (n, r) coded columns that those read.
+    predictors : (n, d + 1) a regression's terms, and then its offset.
+    covariates : (n, 1 + q) the terms that move the weights.
     """
 
     values: np.ndarray
@@ -58,6 +65,10 @@ class Rows:
     bounds: np.ndarray | None = None
     exposure: np.ndarray | None = None
     weights: np.ndarray | None = None
+    formulas: "Formulas | None" = None
+    inputs: np.ndarray | None = None
+    predictors: np.ndarray | None = None
+    covariates: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "codings", self.codings or (Coding(),) * len(self.columns))
@@ -104,6 +115,13 @@ class Rows:
 
     def without_blanks(self) -> "Rows":
         return self if (kept := self.informative).all() else self[kept]
+
+    def blanked(self) -> "Rows":
+        """The rows with nothing but gaps, and what they are conditioned on."""
+        return replace(self, values=np.full(self.values.shape, np.nan), bounds=None)
+
+    def unconditional(self) -> "Rows":
+        return replace(self, formulas=None, inputs=None, predictors=None, covariates=None)
 
     def in_columns(self, positions: list[int]) -> "Rows":
         if positions == [*range(len(self.columns))]:
@@ -157,10 +175,15 @@ class Rows:
         first = np.unique(kinds, return_index=True)[1]
         return replace(self[first], weights=np.bincount(kinds, self.weights).astype(float))
 
+    @property
+    def contents(self) -> list[np.ndarray]:
+        """The arrays in which rows that differ do."""
+        return [*self._taken((*_BY_CELL, *_GIVEN, "labels"), ...).values()]
+
     def _kinds(self) -> np.ndarray:
         """(n,) numbers that are equal for rows that are."""
         kinds = np.zeros(len(self), dtype=np.int64)
-        for cells in self._taken((*_BY_CELL, "labels"), ...).values():
+        for cells in self.contents:
             for column in cells.reshape(len(self), -1).T:
                 codes, found = pd.factorize(column, use_na_sentinel=False)
                 kinds = pd.factorize(kinds * len(found) + codes)[0]

@@ -8,7 +8,10 @@ from typing import Any
 
 import lazy_loader
 
-REGISTRY = ("normal", "categorical", "poisson", "negative_binomial", "binomial", "von_mises")
+REGISTRY = (
+    *("normal", "categorical", "poisson", "negative_binomial", "binomial", "von_mises"),
+    *("linear", "glm"),
+)
 IN_FORMAT_1 = "normal"  # Results of format version 1 do not name their one family.
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

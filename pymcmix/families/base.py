@@ -1,52 +1,24 @@
-"""What a family tells the rest of the package. The defaults suit independent columns.
-
-Parameters are a dict of arrays in the user's units. Each has any leading axes, then one for the
-component, along which a shared value is repeated, and then its own.
-"""
+"""What a family tells the rest of the package. The defaults suit independent columns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from importlib import import_module
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pymcmix.data.arguments import some_of
 from pymcmix.data.rows import FINITE, Rows, Support, describe_rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.hyperparameters import shaped
+from pymcmix.families.factor import Factor, Parameters
 from pymcmix.families.laws import Law
-from pymcmix.kernels.layout import CONJUGATE
 
-Parameters = dict[str, np.ndarray]
-
-LEVEL = "level"  # The one dimension that runs over the levels of columns, and not over columns.
+# The dimensions that do not run over columns, but over their levels or a formula's terms.
+LEVEL, TERM, COVARIATE = "level", "term", "covariate"
 
 
 def crossed(columns: list[int], axes: int) -> Any:
     """The index that takes these columns along each of the last `axes`."""
     return (..., *np.ix_(*[columns] * axes))
-
-
-def normal_entropy(precision: Any) -> Any:
-    return np.log(2 * np.pi * np.e / precision) / 2
-
-
-class Note(str):
-    """What a diagnosis should mention, though nothing is wrong with the fit."""
-
-
-class Finding(Note):
-    """A `Note` on the data, of which `fit` warns."""
-
-
-def describe_piles(places: list[str]) -> str:
-    return (
-        f"A component sits on the tied value {some_of(places)}. It is modelled as a pile, about as "
-        "wide as the column's rounding. If that value is a code, make it NaN; if it is a limit, "
-        "use pymcmix.censor."
-    )
 
 
 class Checker:
@@ -100,45 +72,11 @@ class Family(Checker, ABC):
         return self
 
 
-class Cells(NamedTuple):
-    """Free entries of a component's ``theta``.
-
-    One with a power is positive, and is proposed as a logarithm: that power of it is its part in
-    the Jacobian. Entries that are `shared` are equal in all components.
-    """
-
-    positions: Sequence[int]
-    powers: Sequence[int]
-    shared: bool = False
-
-
-class Sizes(NamedTuple):
-    """What the kernels must know of a block's shape.
-
-    Attributes
-    ----------
-    theta, stats, lines : a component's P and S, and the length of an encoded row.
-    spare, latent : the block's scratch, and a row's latent variables.
-    side : how many columns depend on each other within a component.
-    effort : the nominal nanoseconds of a component's update, beyond those that its lines imply.
-    """
-
-    theta: int
-    stats: int
-    lines: int
-    spare: int = 0
-    latent: int = 0
-    side: int = 1
-    effort: float = 0.0
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Block(Checker, ABC):
+class Block(Checker, Factor):
     """A family on p of the table's columns, with every hyperparameter worked out as numbers.
 
-    Its folder also holds `kernels` (see `pymcmix.kernels.family`), `graph` with a class `Graph`,
-    and `reference` with a class `Twin`. A field that is an array or a tuple runs over the columns
-    along its last axis.
+    A field that is an array or a tuple runs over the columns along its last axis.
 
     Attributes
     ----------
@@ -149,34 +87,16 @@ class Block(Checker, ABC):
     """
 
     summary: Summary
-    n_components: int
     multivariate: bool
     exchangeable: bool
     ordered: bool = False
 
-    name: ClassVar[str]
     # Whether the density depends on which columns a row has. Only the first block's may.
     joint: ClassVar[bool] = False
-    # Variables that describe the prior, and so are in no likelihood and have no label.
-    hyperparameters: ClassVar[tuple[str, ...]] = ()
-    # The parameter that holds a variable, where another family has a variable of the same name.
-    keys: ClassVar[dict[str, str]] = {}
 
     @property
     def n_features(self) -> int:
         return len(self.summary.mean)
-
-    def module(self, name: str) -> Any:
-        return import_module(f"pymcmix.families.{self.name}.{name}")
-
-    def stored(self) -> dict[str, Any]:
-        """The fields to save: text, numbers, arrays, and dataclasses of those."""
-        return {f.name: getattr(self, f.name) for f in fields(self)}
-
-    @classmethod
-    def restored(cls, entries: dict[str, Any]) -> Self:
-        """The block with these fields, as JSON has kept them."""
-        return cls(**entries)
 
     @classmethod
     def joined(cls, blocks: Sequence[Self]) -> Self:
@@ -214,51 +134,10 @@ class Block(Checker, ABC):
         entries = ((f.name, getattr(self, f.name)) for f in fields(self))
         return {name: value for name, value in entries if isinstance(value, np.ndarray)}
 
-    # The variables of the PyMC model and of the result.
-
-    @property
-    @abstractmethod
-    def dims(self) -> dict[str, tuple[str, ...]]:
-        """Each variable's dimensions. Any but "component" and `LEVEL` runs over columns."""
-
-    @property
-    def parameter_names(self) -> Collection[str]:
-        return [self.keys.get(name, name) for name in self.dims]
-
-    @property
-    def synonyms(self) -> dict[str, str]:
-        """Other programs' variables that `checked` takes, and what each stands for."""
-        return {}
-
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(
             self.n_components if d == "component" else self.n_features for d in self.dims[name]
         )
-
-    def variables(self, parameters: Parameters) -> Parameters:
-        keys = {name: self.keys.get(name, name) for name in self.dims}
-        return {name: parameters[key] for name, key in keys.items() if key in parameters}
-
-    def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
-        """The inverse of `variables`, for those that are there."""
-        return {
-            self.keys.get(name, name): variables[name] for name in self.dims if name in variables
-        }
-
-    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
-        """Variables from outside, as a start or as `lead` draws of another program's, if valid."""
-        names = [name for name in self.dims if name in given]
-        found = {name: shaped(given, name, lead, self.shape(name), positive=True) for name in names}
-        return self.parameters(found)
-
-    def watched(self, name: str) -> Iterable[tuple[int, ...]]:
-        """The cells of a component's variable whose convergence is checked."""
-        return np.ndindex(self.shape(name)["component" in self.dims[name] :])
-
-    @property
-    def n_parameters(self) -> int:
-        """The free parameters of all components, as BIC counts them."""
-        return sum(len(c.positions) * (1 if c.shared else self.n_components) for c in self.cells)
 
     # A component's likeness to a normal or Student-t, among the rows as points of q coordinates in
     # standard units. Starts and relabelling work on that alone.
@@ -305,29 +184,15 @@ class Block(Checker, ABC):
         """(2, q): the least at which a chain starts, and the least that EM allows."""
         return np.full((2, self.n_coordinates), 1e-12)
 
+    def scattered(self, parameters: Parameters, rows: Rows, rng: np.random.Generator) -> Parameters:
+        """Random components in place of these, for a family in which one row cannot place one."""
+        return {}
+
     def inside(self, parameters: Parameters) -> Parameters:
         """A start, moved off the edge of the prior's support."""
         return parameters
 
-    # The way to and from the kernels.
-
-    @property
-    @abstractmethod
-    def sizes(self) -> Sizes: ...
-
-    @property
-    @abstractmethod
-    def cells(self) -> list[Cells]:
-        """Every free entry. Components are ranked by one of the first group."""
-
-    @property
-    def collapsing(self) -> int:
-        """How the evidence treats the parameters: see `pymcmix.kernels.layout`."""
-        return CONJUGATE
-
-    @abstractmethod
-    def encode(self, rows: Rows) -> np.ndarray:
-        """(n, lines) values as the kernels read them. Only a `joint` block's may be NaN."""
+    # The way to the kernels.
 
     def ends(self, rows: Rows) -> np.ndarray | None:
         """For a `joint` block, the encoded (n, p, 2) `Rows.bounds`, if any cell is an interval."""
@@ -336,35 +201,6 @@ class Block(Checker, ABC):
     def log_constant(self, rows: Rows) -> np.ndarray:
         """(n,) what the kernels leave out of each row's log density."""
         return np.zeros(len(rows))
-
-    @abstractmethod
-    def pack_prior(self) -> np.ndarray:
-        """The flat array ``prior``."""
-
-    @abstractmethod
-    def pack(self, parameters: Parameters) -> np.ndarray:
-        """(..., K, P) ``theta``."""
-
-    @abstractmethod
-    def unpack(self, theta: np.ndarray) -> Parameters:
-        """The inverse of `pack`."""
-
-    def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
-        """From the kernels' log prior to that of the variables of the `present` components."""
-        counted = np.arange(self.n_components) < present[..., None]
-        return np.where(counted, self.log_slopes(parameters).sum(axis=-1), 0).sum(axis=-1)
-
-    def log_slopes(self, parameters: Parameters) -> np.ndarray:
-        """(..., K, any) terms of the log Jacobian of a component's ``theta`` by its variables."""
-        return np.zeros((self.n_components, 0))
-
-    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Roughly that of (S, K, P) `theta`, given (S, K) rows in each component.
-
-        It is on the scale of the kernels' log prior, and leaves out empty components.
-        """
-        each = self.n_parameters / self.n_components * normal_entropy(sizes + 1)
-        return np.asarray(each.sum(axis=1, where=sizes > 0))
 
     def guided(self, pilots: Parameters, share: float) -> Self:
         """A prior with a `share` of its vague hyperprior replaced by one around posterior draws."""
@@ -405,11 +241,17 @@ class Block(Checker, ABC):
     ) -> np.ndarray:
         """(*z.shape, p) values, each from the one of M components that `z` names."""
 
+    def replicate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        """(S, n, p) new values for the rows, given (S, n) `z` and what they are conditioned on."""
+        return self.simulate(parameters, z, rng, np.nan_to_num(rows.exposures))
+
     def simulate_gaps(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
     ) -> np.ndarray:
         """(S, n, p) values for the gaps and intervals of rows, given the rest and (S, n) `z`."""
-        return self.simulate(parameters, z, rng, rows.exposures)
+        return self.replicate(parameters, z, rng, rows)
 
     def remarks(self, rows: Rows) -> list[str]:
         """What the user should be told of these columns before they are fitted."""
@@ -418,10 +260,6 @@ class Block(Checker, ABC):
     def without_maximum(self) -> str | None:
         """Why even one component's likelihood has no maximum on these rows, if it has none."""
         return None
-
-    def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """(K,) mask of the components that owe their likelihood under EM to having no spread."""
-        return np.zeros(len(w), dtype=bool)
 
     def problems(
         self,

@@ -9,11 +9,14 @@ from scipy import special
 from pymcmix.data.arguments import positive_number
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary, summarise
-from pymcmix.families.base import Block, Parameters
+from pymcmix.families.base import Block
+from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import alike, each_cell, freeze
 
 # Beyond this, rounding costs a log density more than about a ten-thousandth.
 LARGEST_COUNT = 1e10
+# The mean and standard deviation of the log dispersion beforehand: 95% lies from 0.24 to 85.
+LOG_DISPERSION = 1.5, 1.5
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,18 @@ COUNTS = Support(
     "is not a count",
     f"Counts are whole numbers from 0 to {LARGEST_COUNT:.0e}, and 0 without exposure. Set a code "
     "for missing values to NaN, and model measurements as normal.",
+)
+
+
+def _impossible(values: np.ndarray, trials: Any) -> np.ndarray:
+    return not_counts(values, 1) | not_counts(np.asarray(trials), 1) | (values > trials)
+
+
+SUCCESSES = Support(
+    _impossible,
+    "is not a count of successes out of its trials",
+    "Both are whole numbers, and successes run from 0 to the number of trials. Correct them, or "
+    "set the successes to NaN if they are missing.",
 )
 
 

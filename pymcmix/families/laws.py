@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
+from scipy import special
+
+_LARGEST_MEAN = 1e18  # NumPy's limit for a Poisson draw, which an empty component's prior can pass.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +60,87 @@ class Circular(Protocol):
     @property
     def phasor(self) -> np.ndarray:
         """The mean of the values as complex numbers on the unit circle."""
+
+
+@dataclass(frozen=True, eq=False)
+class NormalLaw(Law):
+    """Normal or, with `df`, Student-t."""
+
+    df: float | None
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.loc if self.df is None or self.df > 1 else self.loc * np.nan
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        standard = (self.loc - x if upper else x - self.loc) / self.scale
+        return special.ndtr(standard) if self.df is None else special.stdtr(self.df, standard)
+
+    def bracket(self, q: float, upper: bool) -> np.ndarray:
+        exact = -(special.ndtri(q) if self.df is None else special.stdtrit(self.df, q))
+        reaches = exact / 2 - 1, 1.5 * exact + 1  # The slack allows for rounding.
+        return np.array([self.loc + (2 * upper - 1) * self.scale * z for z in reaches])
+
+
+@dataclass(frozen=True, eq=False)
+class CountLaw(Law):
+    """`highest` bounds the mean that a component drawn from its prior is given."""
+
+    highest: float = field(default=np.inf, kw_only=True)
+
+    discrete = True
+
+    @property
+    def bounded_mean(self) -> np.ndarray:
+        return np.minimum(self.loc, self.highest)
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> np.ndarray: ...
+
+
+class PoissonLaw(CountLaw):
+    @classmethod
+    def of(cls, mean: np.ndarray) -> Self:
+        return cls(mean, np.sqrt(mean))
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.poisson(np.minimum(self.loc, _LARGEST_MEAN)).astype(float)
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        tail = special.pdtrc if upper else special.pdtr
+        return np.where(x < 0, float(upper), tail(np.floor(x), self.loc))
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomialLaw(CountLaw):
+    dispersion: np.ndarray
+
+    @classmethod
+    def of(cls, mean: np.ndarray, dispersion: np.ndarray) -> Self:
+        return cls(mean, np.sqrt(mean + mean**2 / dispersion), dispersion)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return PoissonLaw.of(self.loc * rng.gamma(self.dispersion) / self.dispersion).draw(rng)
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        tail = special.betainc if upper else special.betaincc
+        inside = tail(np.floor(x) + 1, self.dispersion, self.loc / (self.loc + self.dispersion))
+        return np.select([x < 0, x == np.inf], [float(upper), float(not upper)], inside)
+
+
+@dataclass(frozen=True, eq=False)
+class BinomialLaw(CountLaw):
+    trials: np.ndarray
+    success: np.ndarray
+
+    @classmethod
+    def of(cls, trials: np.ndarray, success: np.ndarray) -> Self:
+        return cls(trials * success, np.sqrt(trials * success * (1 - success)), trials, success)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return np.asarray(rng.binomial(self.trials.astype(np.int64), self.success), dtype=float)
+
+    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
+        tail, y = special.betainc if upper else special.betaincc, np.floor(x)
+        inside = tail(y + 1, self.trials - y, self.success)
+        return np.select([y < 0, y >= self.trials], [float(upper), float(not upper)], inside)

@@ -1,4 +1,4 @@
-"""Neal's slice sampler, with which the textbook twins draw what is not conjugate."""
+"""What the textbook twins share, such as Neal's slice sampler for what is not conjugate."""
 
 from collections.abc import Callable
 
@@ -17,3 +17,27 @@ def slice_step(log_density: Callable[[float], float], x: float, rng: np.random.G
     while not log_density(new := rng.uniform(low, high)) >= level:
         low, high = (new, high) if new < x else (low, new)
     return new
+
+
+def slice_along(
+    log_density: Callable[[np.ndarray], float],
+    x: np.ndarray,
+    directions: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """A step from the vector `x` along each of some fixed `directions` in turn."""
+
+    def moved(origin: np.ndarray, way: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            origin + way * slice_step(lambda t: log_density(origin + t * way), 0, rng)
+        )
+
+    for direction in directions:
+        x = moved(x, direction)
+    return x
+
+
+def log_coefficients_prior(coef: np.ndarray, loc: np.ndarray, root: np.ndarray) -> float:
+    """Beforehand ``root (coef - loc)`` is standard normal."""
+    white = root @ (coef - loc)[..., None]
+    return float(np.linalg.slogdet(root)[1].sum() - (white**2 + np.log(2 * np.pi)).sum() / 2)

@@ -8,6 +8,7 @@ import numpy as np
 from pymcmix.data.frames import is_dask
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import Problem, layout_of, pose, warn_of_blank_rows
+from pymcmix.model.regression import RegressionModel
 from pymcmix.model.table import TableModel
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.sources import SAMPLE_ROWS
@@ -30,6 +31,8 @@ def pose_anywhere(
             "mixture and latent_class are not supported on Dask. Use multivariate or poisson, "
             f"{_IN_MEMORY}"
         )
+    if isinstance(model, RegressionModel):
+        raise ValueError(f"regression is not supported on Dask. Fit a sample, {_IN_MEMORY}")
     from pymcmix.data.remote.loading import load
     from pymcmix.data.remote.tables import Table
 

@@ -6,7 +6,8 @@ from importlib import import_module
 from typing import Any
 
 from pymcmix.data.arguments import warn
-from pymcmix.families.base import Finding, Parameters
+from pymcmix.families.factor import Parameters
+from pymcmix.families.notes import Finding
 from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
 from pymcmix.fitting.finishing import with_indicators, with_log_likelihood
 from pymcmix.kernels.runtime.compiling import stopwatch

@@ -33,7 +33,7 @@ _EXAMPLES = {
     Vector: _VECTOR,
     Matrix: _MATRIX,
     Slots: _SLOTS,
-    Part: Part(_MATRIX, _MATRIX, _VECTOR, _VECTOR),
+    Part: Part(_MATRIX, _MATRIX, _VECTOR, _VECTOR, _VECTOR),
     Span: Span(_MATRIX, _SLOTS, 0, 0, True, True, _MATRIX),
 }
 # In the order of their addresses in a block's line.
@@ -101,12 +101,13 @@ def log_marginal(part: Part, slots: Slots, fresh: bool, rng: Bits) -> float:
     raise NotImplementedError
 
 
-# Only an `ABSORBING` block gives the next four, which the evidence calls.
+# Only an `ABSORBING` block gives the next four, which the evidence calls. A gate gives the first
+# and the last, which are called around split-merge moves.
 
 
 @_declared
-def collapse(part: Part, present: int) -> None:
-    """Integrate out what can be, before rows are absorbed."""
+def collapse(part: Part, present: int, rng: Bits) -> None:
+    """Integrate out what can be, before rows are absorbed or dealt out."""
 
 
 @_declared
@@ -130,4 +131,5 @@ EVALUATING = ("add_log_density",)
 GATHERING = (*EVALUATING, "accumulate")
 MAXIMISING = (*GATHERING, "maximise")
 SAMPLING = (*GATHERING, "draw", "log_prior", "add_log_predictive", "add_rows", "log_marginal")
-FILTERING = (*SAMPLING, "collapse", "forecast", "absorb", "restore")
+GATING = ("collapse", "restore")
+FILTERING = (*SAMPLING, *GATING, "forecast", "absorb")

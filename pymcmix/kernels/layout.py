@@ -24,6 +24,8 @@ THETA, STATS, PRIOR, SPARE, COLUMN, LATENT = range(0, 12, 2)
 EXTRA, COLLAPSING, ADDRESSES = range(12, 15)
 # They are kept, or integrated out by an exact `add_log_predictive`, or by the family's `absorb`.
 KEPT, CONJUGATE, ABSORBING = range(3)
+# How an entry is tied across components: not at all, by being equal, or by summing to zero.
+OWN, SHARED, BALANCED = range(3)
 # Lines of `Model.weights`.
 CONCENTRATION, LOG_COUNT, NORMALISER = range(3)
 # Lines of `Model.work`, with an entry for each row of a span. Component k's is ``TERM + k``.
@@ -48,6 +50,7 @@ class Model(NamedTuple):
     prior, spare : every block's, end to end.
     work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight.
     sparse : whether to keep `DORMANT` components last, where the pass leaves them out.
+    gated : whether the last block moves the weights with covariates, and so is what updates them.
     """
 
     blocks: np.ndarray
@@ -58,15 +61,17 @@ class Model(NamedTuple):
     unknown: bool
     exchangeable: bool
     sparse: bool
+    gated: bool
 
 
 class Part(NamedTuple):
-    """One block's (K, P) `theta` and (K, S) `stats`, its `prior`, and its own scratch."""
+    """One block's (K, P) `theta` and (K, S) `stats`, its `prior`, its own scratch, and `log_w`."""
 
     theta: np.ndarray
     stats: np.ndarray
     prior: np.ndarray
     spare: np.ndarray
+    log_w: np.ndarray
 
 
 class Span(NamedTuple):
@@ -94,6 +99,7 @@ def part_of(model: Model, block: np.ndarray, theta: np.ndarray, stats: np.ndarra
         view(stats, block[STATS], (k if len(stats) else 0, block[STATS + 1])),
         view(model.prior, block[PRIOR], (block[PRIOR + 1],)),
         view(model.spare, block[SPARE], (block[SPARE + 1],)),
+        view(theta, 0, (k,)),
     )
 
 

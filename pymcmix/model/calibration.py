@@ -9,6 +9,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families import REGISTRY
 from pymcmix.families.base import Family
+from pymcmix.families.gate import Gate
 from pymcmix.families.hyperparameters import alike, as_text, each_component
 from pymcmix.model.components import Count, Sparse, Unknown, log_prior_on_count, sparse_share
 from pymcmix.model.specification import Specification
@@ -74,4 +75,5 @@ def calibrate(weights: WeightsPrior, layout: Layout, summary: Summary, rows: Row
     kind = (
         "sparse" if isinstance(count, Sparse) else "fixed" if log_prior_count is None else "unknown"
     )
-    return Specification(summary, tuple(blocks), columns, a, kind, log_prior_count)
+    gate = None if rows.covariates is None else Gate.of(rows, a)
+    return Specification(summary, tuple(blocks), columns, a, kind, log_prior_count, gate)

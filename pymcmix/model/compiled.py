@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from pymcmix.families.base import Block
-from pymcmix.kernels.family import SIGNATURES
+from pymcmix.families.factor import Factor
+from pymcmix.kernels.family import GATING, SIGNATURES
 from pymcmix.kernels.layout import SPAN, TERM, Model
 from pymcmix.kernels.rows import aligned_zeros
 from pymcmix.kernels.runtime.lanes import LANES
@@ -23,12 +23,13 @@ def compile_model(spec: Specification, functions: Collection[str], singly: bool 
     `singly` is `Packed.singly` of the rows that it will see.
     """
     lines, starts = [], np.array([0, 0, 0, 1])
-    extra = sum(block.sizes.lines for block in spec.blocks)
-    for block, prior, theta, stats in zip(spec.blocks, spec.priors, *spec.edges, strict=False):
+    extra = sum(block.sizes.lines for block in spec.factors)
+    for block, prior, theta, stats in zip(spec.factors, spec.priors, *spec.edges, strict=False):
         sizes, spare = block.sizes, LANES * math.ceil(block.sizes.spare / LANES)
         widths = [len(prior), spare, sizes.lines, sizes.lines + sizes.latent]
         places = [theta, sizes.theta, stats, sizes.stats, *np.column_stack([starts, widths]).flat]
-        lines.append([*places, extra, block.collapsing, *_addresses(block, functions, singly)])
+        wanted = (*functions, *GATING) if block is spec.gate and "draw" in functions else functions
+        lines.append([*places, extra, block.collapsing, *_addresses(block, wanted, singly)])
         starts = starts + widths
     return Model(
         np.array(lines, dtype=np.int64),
@@ -38,11 +39,12 @@ def compile_model(spec: Specification, functions: Collection[str], singly: bool 
         aligned_zeros(TERM + spec.n_components, SPAN + LANES),
         spec.count == "unknown",
         bool(spec.exchangeable),
-        bool(spec.exchangeable and spec.count == "sparse"),
+        bool(spec.exchangeable and spec.count == "sparse" and not spec.gate),
+        spec.gate is not None,
     )
 
 
-def _addresses(block: Block, functions: Collection[str], singly: bool) -> list[int]:
+def _addresses(block: Factor, functions: Collection[str], singly: bool) -> list[int]:
     """Zero for a function that is not wanted, or that the family does without."""
     given = vars(block.module("kernels"))
     if singly and "singly" in given:

@@ -9,6 +9,7 @@ from pymcmix.families.normal.priors import Prior
 from pymcmix.families.poisson import Poisson
 from pymcmix.model.components import Count
 from pymcmix.model.mixture import FamilyModel, MixtureModel
+from pymcmix.model.regression import RegressionModel, parse_family
 from pymcmix.model.table import TableModel, parse_columns
 
 
@@ -151,7 +152,9 @@ def poisson(
     return FamilyModel(n_components, prior, family=Poisson(rate))
 
 
-def latent_class(n_components: Count, *, prior: Prior | None = None) -> TableModel:
+def latent_class(
+    n_components: Count, *, prior: Prior | None = None, covariates: Any = None
+) -> TableModel:
     """A mixture in which every column is categorical, whatever its dtype.
 
     Within a class the columns are independent, and each has a uniform Dirichlet prior.
@@ -161,6 +164,8 @@ def latent_class(n_components: Count, *, prior: Prior | None = None) -> TableMod
     n_components : int, Sparse or Unknown
     prior : Prior, optional
         For the weights' ``concentration``.
+    covariates : name, list of names, or a formula's right side, optional
+        As for `mixture`.
 
     Returns
     -------
@@ -175,7 +180,7 @@ def latent_class(n_components: Count, *, prior: Prior | None = None) -> TableMod
     >>> sorted(best.w.round(2).tolist())
     [0.29, 0.71]
     """
-    return TableModel(n_components, prior, True, categorical=True)
+    return TableModel(n_components, prior, True, categorical=True, covariates=covariates)
 
 
 def mixture(
@@ -185,6 +190,7 @@ def mixture(
     prior: Prior | str | None = None,
     covariance: str = "full",
     df: float | None = None,
+    covariates: Any = None,
 ) -> TableModel:
     """A mixture for any table: measurements, categories, counts, proportions and angles.
 
@@ -202,6 +208,10 @@ def mixture(
         identifiers are refused.
     prior, covariance, df
         As for `multivariate`, or with one such column `univariate`. They apply to the normal block.
+    covariates : name, list of names, or a formula's right side, optional
+        Columns that move the weights, by a multinomial logit, and are not modelled. The posterior
+        gains ``effect``, which sums to zero over components, and ``w`` is the weights' average over
+        the rows. Not with `Unknown`.
 
     Returns
     -------
@@ -217,6 +227,61 @@ def mixture(
     >>> best.w.round(2), best.p.shape
     (array([0.33, 0.33, 0.33]), (3, 3))
     """
-    return TableModel(
-        n_components, prior, True, covariance, False, df, choices=parse_columns(columns)
-    )
+    settings: Any = {"choices": parse_columns(columns), "covariates": covariates}
+    return TableModel(n_components, prior, True, covariance, False, df, **settings)
+
+
+def regression(
+    n_components: Count,
+    formula: str,
+    *,
+    family: Any = "normal",
+    prior: Prior | None = None,
+    df: float | None = None,
+    covariates: Any = None,
+) -> MixtureModel:
+    """A mixture with a regression in each component.
+
+    Parameters
+    ----------
+    n_components : int, Sparse or Unknown
+    formula : str
+        As in R, with Python inside the calls: ``"y ~ np.log(x) + group + offset(np.log(years))"``.
+        Text is categorical, as is ``C(x)``. ``scale``, ``poly`` and the splines ``bs``, ``cr`` and
+        ``cc`` keep what they learn for new rows. The response may have gaps, and predictors not.
+    family : str or family
+        "normal"; "poisson" or "negative_binomial", with a log link; or
+        ``families.Binomial(trials)``, with a logit link. "binomial" has one trial.
+    prior : Prior, optional
+        ``mean=priors.Normal(loc, scale)`` is on each coefficient, intercept included, in the data's
+        units, and ``variance=priors.InverseGamma(shape, scale)`` on the residual. The default is
+        scaled to the data, and does not depend on the predictors' units or baseline levels.
+    df : float, optional
+        Make normal errors Student-t with this many degrees of freedom.
+    covariates : name, list of names, or a formula's right side, optional
+        As for `mixture`. They may be predictors too.
+
+    Returns
+    -------
+    MixtureModel
+        Its posterior has ``coef``, with the dimensions ``component`` and ``term``, and ``sigma`` or
+        ``dispersion``.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, pymcmix
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(0, 10, 200)
+    >>> data = pd.DataFrame({"x": x, "y": rng.normal(rng.choice([-1, 2], 200) * x, 1)})
+    >>> best = pymcmix.em(pymcmix.regression(2, "y ~ x"), data, random_seed=1)
+    >>> best.coef[:, 1].round().tolist()
+    [-1.0, 2.0]
+    """
+    kind, exposure = parse_family(family)
+    settings: Any = {
+        "formula": formula,
+        "kind": kind,
+        "exposure": exposure,
+        "covariates": covariates,
+    }
+    return RegressionModel(n_components, prior, df=df, **settings)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import flag, positive_number
+from pymcmix.data.formulas import Formulas
 from pymcmix.data.frames import refuse_dask
 from pymcmix.families.base import Family
+from pymcmix.families.gate import SCALE
 from pymcmix.families.normal import NormalFamily
 from pymcmix.families.normal.priors import Prior
 from pymcmix.model.calibration import Layout, WeightsPrior
@@ -21,7 +23,7 @@ class MixtureModel:
     """An immutable description of a mixture, with no data in it. Its `repr` is the maths.
 
     Make one with a factory: `univariate`, `location_scale`, `location`, `ordered_means`,
-    `multivariate`, `poisson`, `latent_class` or `mixture`.
+    `multivariate`, `poisson`, `latent_class`, `mixture` or `regression`.
 
     Examples
     --------
@@ -66,12 +68,18 @@ class MixtureModel:
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "MixtureModel":
         return self
 
+    def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
+        return None, None
+
     def _layout(self, columns: pd.Index, flat: bool) -> Layout:
         self._family.check_shape(len(columns), flat)
         return [(self._family, [*range(len(columns))])]
 
     def _notation(self) -> list[str]:
         return self._family.notation()
+
+    def _weights_notation(self) -> list[str]:
+        return ["z_i ~ Categorical(w)", f"w ~ Dirichlet({self._weights})"]
 
     def _refuse_normal_prior(self) -> None:
         if self.prior not in (None, Prior(getattr(self.prior, "concentration", None))):
@@ -82,11 +90,7 @@ class MixtureModel:
 
     def __repr__(self) -> str:
         count, (kind, law, *priors) = self.n_components, self._notation()
-        lines = [
-            f"y_i | z_i = k ~ {law}",
-            "z_i ~ Categorical(w)",
-            f"w ~ Dirichlet({self._weights})",
-        ]
+        lines = [f"y_i | z_i = k ~ {law}", *self._weights_notation()]
         if isinstance(count, Unknown):
             mass = "Uniform" if count.rate is None else f"Poisson({count.rate:g})"
             priors.append(f"K ~ {mass} on 1..{count.max_components}")
@@ -141,6 +145,44 @@ class FamilyModel(MixtureModel):
     @property
     def _family(self) -> Family:
         return self.family
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class GatedModel(MixtureModel):
+    """A mixture whose weights may depend on `covariates`: a name, a tuple of them, or a formula."""
+
+    covariates: Any = None
+
+    def __post_init__(self) -> None:
+        given = self.covariates
+        if isinstance(given, list | tuple | pd.Index):
+            object.__setattr__(self, "covariates", given := tuple(given) or None)
+        if not all(map(pd.api.types.is_scalar, given if isinstance(given, tuple) else [given])):
+            raise TypeError(
+                "covariates must be a column's name, a list of names, or a formula's right side, "
+                f"not {type(given).__name__}. Their values go in the table, beside the others."
+            )
+        if given is not None and isinstance(self.n_components, Unknown):
+            raise ValueError(
+                "Unknown cannot be used with covariates, under which the weights cannot be summed "
+                "out. Use Sparse, or select."
+            )
+        super().__post_init__()
+
+    def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
+        return (
+            (None, None) if self.covariates is None else Formulas.of(None, self.covariates, columns)
+        )
+
+    def _weights_notation(self) -> list[str]:
+        if (given := self.covariates) is None:
+            return super()._weights_notation()
+        terms = " + ".join(map(str, given)) if isinstance(given, tuple) else given
+        return [
+            f"z_i ~ Categorical(softmax(effect c_i)), for the covariates c of {terms}",
+            f"weights at the mean of c ~ Dirichlet({self._weights})",
+            f"slopes in effect_k ~ Normal(0, {SCALE:g}^2 Cov(c)^-1), summing to zero over k",
+        ]
 
 
 def check_model(model: Any) -> MixtureModel:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import warn
+from pymcmix.data.arguments import callers_names, warn
+from pymcmix.data.formulas import Formulas
 from pymcmix.data.frames import (
     as_frame,
     as_pandas,
@@ -41,6 +42,9 @@ class Model(Protocol):
 
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "Model":
         """The model, with whatever it leaves to the table settled."""
+
+    def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
+        """What rows are conditioned on, if anything, and the name of a regression's response."""
 
     def _layout(self, columns: pd.Index, flat: bool) -> Layout:
         """Give the columns that are modelled their families, or refuse data of that shape."""
@@ -96,6 +100,13 @@ class Problem:
         same = self.table.columns[used].equals(self.rows.columns)
         if not same or _outline(layout) != _outline(self.layout):
             raise TypeError("Models that are compared must give each column the same family.")
+        formulas = (model._formulas(self.table.columns)[0], self.rows.formulas)
+        ours, theirs = (each and each.structures for each in formulas)
+        if ours != theirs:
+            raise TypeError(
+                "Models that are compared must have the same formula and covariates. To choose "
+                "between those, compare the bic of pymcmix.em."
+            )
         problem = Problem.of(model, layout, self.spec.summary, self.rows, self.table)
         return replace(problem, pieces=self.pieces)
 
@@ -116,11 +127,16 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     check_columns(frame.columns)
     check_not_one_row(len(frame) if weights is None else 2, frame.shape[1])
     model = model._resolved(frame, weights)
+    (formulas, response), namespace = model._formulas(frame.columns), None
+    if formulas is not None:
+        formulas = formulas.learned(frame, weights, namespace := callers_names())
+        frame = formulas.with_response(frame, response, namespace) if formulas.response else frame
     used, layout = layout_of(model, frame.columns, flat=np.ndim(table) == 1)
     family_of = {used[j]: family for family, own in layout for j in own}
     counted = frame if weights is None or weights.all() else frame[weights > 0]
     codings = [_coding(family_of[j], counted.iloc[:, j], frame.columns.tolist()[j]) for j in used]
     rows = replace(as_rows(frame.iloc[:, used], codings, frame, weights), named=named)
+    rows = rows if formulas is None else formulas.attached(rows, frame, namespace)
     rows = attach_labels(rows, labels, indexed=indexed)
     for family, own in layout:
         family.check(rows.in_columns(own))

@@ -13,7 +13,9 @@ import pandas as pd
 
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import LEVEL, Block, Parameters
+from pymcmix.families.base import COVARIATE, LEVEL, TERM, Block
+from pymcmix.families.factor import Factor, Parameters
+from pymcmix.families.gate import Gate
 from pymcmix.kernels.rows import OBSERVED, Packed, pack_rows
 from pymcmix.kernels.runtime.matrices import whitening
 
@@ -29,6 +31,7 @@ class Specification:
         all K components have when there are K.
     count : "fixed", "sparse" or "unknown". Unless it is fixed, K is the most that there can be.
     log_prior_count : (K,) log p(1), ..., log p(K) if the count is unknown.
+    gate : what moves the weights, if there are covariates. ``w`` is then their average over rows.
     """
 
     summary: Summary
@@ -37,9 +40,15 @@ class Specification:
     concentration: np.ndarray
     count: str = "fixed"
     log_prior_count: np.ndarray | None = None
+    gate: Gate | None = None
 
     def __iter__(self) -> Iterator[tuple[Block, list[int]]]:
         return zip(self.blocks, self.columns, strict=True)
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The blocks, and then any gate."""
+        return (*self.blocks, self.gate) if self.gate else self.blocks
 
     @property
     def n_components(self) -> int:
@@ -52,7 +61,7 @@ class Specification:
     @property
     def n_parameters(self) -> int:
         """The r of BIC."""
-        return self.n_components - 1 + sum(block.n_parameters for block in self.blocks)
+        return self.n_components - 1 + sum(each.n_parameters for each in self.factors)
 
     @property
     def exchangeable(self) -> bool:
@@ -76,7 +85,7 @@ class Specification:
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         """The dimensions of each variable but the weights."""
-        return self.merged(lambda block, _: block.dims)
+        return {name: dims for each in self.factors for name, dims in each.dims.items()}
 
     @property
     def hyperparameters(self) -> list[str]:
@@ -90,15 +99,18 @@ class Specification:
             for dim in dict.fromkeys(dim for dims in block.dims.values() for dim in dims):
                 found[dim] = found.get(dim, []) + own
         found |= {dim: [*range(self.n_features)] for dim in self.row_dims[1:]}
-        return {dim: columns for dim, columns in found.items() if dim != "component"}
+        return {dim: columns for dim, columns in found.items() if dim not in ("component", TERM)}
 
     def labels(self, rows: Rows) -> dict[str, pd.Index]:
-        """What each of those dimensions is labelled by: columns' names, or ``"column=level"``."""
+        """What each of those dimensions is labelled by, and those that run over terms."""
         found = {dim: rows.columns[own] for dim, own in self.coordinates.items()}
         if LEVEL in found:
             named = zip(found[LEVEL].tolist(), self.coordinates[LEVEL], strict=True)
             levels = [f"{name}={x}" for name, j in named for x in rows.codings[j].levels or ()]
             found[LEVEL] = pd.Index(levels)
+        if rows.formulas is not None:
+            designs = {TERM: rows.formulas.predictors, COVARIATE: rows.formulas.covariates}
+            found |= {dim: pd.Index(design.terms) for dim, design in designs.items() if design}
         return found
 
     def with_blocks(self, change: Callable[[Block], Block]) -> "Specification":
@@ -113,20 +125,21 @@ class Specification:
         a = self.concentration[:k]
         a = np.full(k, a[-1]) if self.count == "unknown" else a
         blocks = tuple(block.leading(k) for block in self.blocks)
-        return Specification(self.summary, blocks, self.columns, a)
+        gate = self.gate and self.gate.leading(k)
+        return Specification(self.summary, blocks, self.columns, a, gate=gate)
 
     def marginal(
         self, keep: list[int], parameters: Parameters
     ) -> tuple["Specification", Parameters]:
-        """Some columns alone, and their parameters, for evaluating."""
+        """Some columns alone, whatever the covariates, and their parameters, for evaluating."""
         blocks, columns, kept = list[Block](), list[list[int]](), Parameters()
         for block, own in self:
             if places := [place for place, j in enumerate(keep) if j in own]:
                 within = [own.index(keep[place]) for place in places]
                 block, its = block.marginal(within, parameters)
                 blocks, columns, kept = [*blocks, block], [*columns, places], kept | its
-        summary = self.summary.take(keep)
-        return replace(self, summary=summary, blocks=tuple(blocks), columns=tuple(columns)), kept
+        spec = replace(self, summary=self.summary.take(keep), gate=None)
+        return replace(spec, blocks=tuple(blocks), columns=tuple(columns)), kept
 
     def merged(self, part: Callable[[Block, list[int]], Mapping[str, Any]]) -> dict[str, Any]:
         """One dict from each block's."""
@@ -156,17 +169,17 @@ class Specification:
 
     def variables(self, parameters: Parameters) -> Parameters:
         """Where blocks have a variable of one name, it has the columns of each in turn."""
-        found = [block.variables(parameters) for block in self.blocks]
+        found = [each.variables(parameters) for each in self.factors]
         names = dict.fromkeys(name for each in found for name in each)
         return {
             name: self._in_turn([each[name] for each in found if name in each]) for name in names
         }
 
-    def own_variables(self, block: Block, variables: Mapping[str, np.ndarray]) -> Parameters:
+    def own_variables(self, block: Factor, variables: Mapping[str, np.ndarray]) -> Parameters:
         """The `variables`, less other blocks' columns of those that it shares with them."""
         own = dict(variables)
         for name in block.dims.keys() & own.keys():
-            sharers = [other for other in self.blocks if name in other.dims]
+            sharers: list[Any] = [other for other in self.blocks if name in other.dims]
             edges = np.cumsum([0, *(other.n_features for other in sharers)])
             if sharers[1:] and own[name].shape[-1:] != edges[-1]:
                 raise ValueError(f"{name} must have a value for each of {edges[-1]} columns.")
@@ -175,10 +188,12 @@ class Specification:
         return own
 
     def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
-        return self.merged(lambda block, _: block.parameters(self.own_variables(block, variables)))
+        found = (each.parameters(self.own_variables(each, variables)) for each in self.factors)
+        return {name: value for own in found for name, value in own.items()}
 
     def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
-        return self.merged(lambda block, _: block.checked(self.own_variables(block, given), lead))
+        found = (each.checked(self.own_variables(each, given), lead) for each in self.factors)
+        return {name: value for own in found for name, value in own.items()}
 
     # Components as normals among the rows' points. These have each block's coordinates in turn, and
     # only the first block's, if it is joint, are correlated.
@@ -219,7 +234,10 @@ class Specification:
     def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
         edges = np.cumsum([block.n_coordinates for block in self.blocks])
         parts = iter(np.split(means, edges[:-1], axis=-1))
-        return self.merged(lambda block, _: block.from_moments(next(parts), cov, pooled))
+        found = self.merged(lambda block, _: block.from_moments(next(parts), cov, pooled))
+        if self.gate:
+            found["effect"] = np.zeros((*means.shape[:-1], len(self.gate.basis)))
+        return found
 
     @property
     def prior_means(self) -> np.ndarray:
@@ -233,30 +251,32 @@ class Specification:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """(2, B + 1) where each block starts, and the last ends, in ``theta`` and in ``stats``."""
-        widths = [(1, 0), *(block.sizes[:2] for block in self.blocks)]
+        """(2, F + 1) where each factor starts, and the last ends, in ``theta`` and in ``stats``."""
+        widths = [(1, 0), *(each.sizes[:2] for each in self.factors)]
         return np.asarray(self.n_components * np.cumsum(widths, axis=0).T)
 
     @cached_property
     def priors(self) -> list[np.ndarray]:
-        return [block.pack_prior() for block in self.blocks]
+        return [each.pack_prior() for each in self.factors]
 
     def pack(self, w: np.ndarray, parameters: Parameters) -> np.ndarray:
         """(..., T) ``theta``, from (..., K) weights."""
-        parts = [block.pack(parameters).reshape(*w.shape[:-1], -1) for block in self.blocks]
+        parts = [block.pack(parameters).reshape(*w.shape[:-1], -1) for block in self.factors]
         with np.errstate(divide="ignore"):
-            return np.ascontiguousarray(np.concatenate([np.log(w), *parts], axis=-1))
+            log_w = self.gate.log_baseline(w, parameters) if self.gate else np.log(w)
+        return np.ascontiguousarray(np.concatenate([log_w, *parts], axis=-1))
 
-    def parts(self, theta: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
-        """Each block, with its (..., K, P) of (..., T) ``theta``."""
-        for block, start, stop in zip(self.blocks, self.edges[0], self.edges[0, 1:], strict=False):
+    def parts(self, theta: np.ndarray) -> Iterator[tuple[Factor, np.ndarray]]:
+        """Each factor, with its (..., K, P) of (..., T) ``theta``."""
+        for block, start, stop in zip(self.factors, self.edges[0], self.edges[0, 1:], strict=False):
             yield block, theta[..., start:stop].reshape(*theta.shape[:-1], self.n_components, -1)
 
     def unpack(self, theta: np.ndarray) -> tuple[np.ndarray, Parameters]:
         """The inverse of `pack`."""
-        found = (block.unpack(part) for block, part in self.parts(theta))
-        parameters = {name: value for each in found for name, value in each.items()}
-        return np.exp(theta[..., : self.n_components]), parameters
+        log_w, parts = theta[..., : self.n_components], [part for _, part in self.parts(theta)]
+        found = (block.unpack(part) for block, part in zip(self.blocks, parts, strict=False))
+        w, effects = self.gate.with_baseline(log_w, parts[-1]) if self.gate else (np.exp(log_w), {})
+        return w, {name: value for each in (*found, effects) for name, value in each.items()}
 
     def sizes(self, stats: np.ndarray) -> np.ndarray:
         """The (..., K) numbers of rows in (..., S) statistics."""
@@ -272,7 +292,8 @@ class Specification:
         return bool(self.tails or (rows.segments[:, OBSERVED] < self.n_joint).any())
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
-        values = self._in_turn([block.encode(own) for block, own in self.split(rows)])
+        lines = [block.encode(own) for block, own in self.split(rows)]
+        values = self._in_turn([*lines, self.gate.encode(rows)] if self.gate else lines)
         ends = self.blocks[0].ends(rows.in_columns(self.columns[0]))
         constant = np.sum(self.log_constant(rows) * (1 if rows.weights is None else rows.weights))
         return pack_rows(

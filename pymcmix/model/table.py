@@ -22,7 +22,7 @@ from pymcmix.families.normal.priors import LKJ, InverseWishart
 from pymcmix.families.poisson import Poisson
 from pymcmix.families.von_mises import VonMises
 from pymcmix.model.calibration import Layout
-from pymcmix.model.mixture import MixtureModel
+from pymcmix.model.mixture import GatedModel
 
 NAMES: dict[str, Any] = {
     "normal": Normal,
@@ -74,7 +74,7 @@ def _family(column: Any, given: Any) -> Any:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class TableModel(MixtureModel):
+class TableModel(GatedModel):
     """What `mixture` and `latent_class` make.
 
     Columns that have none of the `choices` are inferred, or are all `categorical`. Once it is
@@ -130,6 +130,13 @@ class TableModel(MixtureModel):
             )
         for name, owner in sources.items():
             given.setdefault(name, Choice(name, None, f"the exposure or trials of {owner}"))
+        formulas = self._formulas(frame.columns)[0]
+        for name, _ in formulas.inputs if formulas else ():
+            if given.setdefault(name, Choice(name, None, "a covariate")).family is not None:
+                raise ValueError(
+                    f"Column {name!r} is a covariate, so it is not modelled and can have no "
+                    "family. Remove it from columns or from covariates."
+                )
         if weights is not None and not weights.all():
             frame, weights = frame[weights > 0], weights[weights > 0]
         choices = tuple(

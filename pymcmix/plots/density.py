@@ -19,7 +19,7 @@ from pymcmix.plots.framing import (
     shown_columns,
 )
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.columns import marginal, match_columns, rows_for
+from pymcmix.posterior.columns import marginal, match_columns, refuse_regression, rows_for
 from pymcmix.posterior.density.curves import density, density_at, smoothed
 from pymcmix.posterior.density.marginals import grid
 from pymcmix.posterior.density.outlines import (
@@ -98,7 +98,8 @@ def plot_density(
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     components, kde, result = flag("components", components), flag("kde", kde), unpack(idata)
-    scales = scales_of(result)
+    refuse_regression(result, "Call plot_regression, or plot_predictive.")
+    result, scales = marginal(result, range(result.spec.n_features)), scales_of(result)
     joint = [scale.levels is None and scale.exposed_by is None for scale in scales]
     positions = shown_columns(result, columns, ax, 1 + all(joint[:2]), _MOST_PANELS)
     if x is not None and len(positions) > 1:

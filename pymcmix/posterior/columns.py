@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.data.formulas import Formulas
 from pymcmix.data.frames import (
     as_frame,
     as_pandas,
@@ -57,6 +58,8 @@ def locate_columns(fitted: Rows, data: Any) -> tuple[pd.DataFrame, list[int]]:
     level = isinstance(data, str) and p == 1 and fitted.codings[0].levels is not None
     single = isinstance(data, numbers.Real | pd.Interval) or getattr(data, "ndim", None) == 0
     table = np.ravel(data) if single or level else as_pandas(data)
+    if fitted.formulas is not None:
+        return _beside_conditions(fitted, fitted.formulas, table)
     frame, named = as_frame(table)
     if p > 1 and frame.shape[1] == 1 and _is_one_row(table, fitted):
         frame, named = frame.T, isinstance(data, pd.Series) or not is_numbered(frame.index)
@@ -64,11 +67,28 @@ def locate_columns(fitted: Rows, data: Any) -> tuple[pd.DataFrame, list[int]]:
     return frame, matching_positions(fitted, frame.columns, named)
 
 
+def _beside_conditions(
+    fitted: Rows, formulas: Formulas, table: Any
+) -> tuple[pd.DataFrame, list[int]]:
+    """Rows that have predictors or covariates may lack all that is modelled, which is then NaN."""
+    frame, inputs = as_frame(table)[0], [name for name, _ in formulas.inputs]
+    if isinstance(table, pd.Series) and table.index.isin(inputs).any() and table.name not in inputs:
+        frame = frame.T.infer_objects()
+    check_length(len(frame))
+    check_columns(frame.columns)
+    wanted = fitted.columns.tolist()
+    if formulas.predictors or not any(_find(name, frame.columns) for name in wanted):
+        for name in wanted:
+            frame = formulas.with_response(frame, name)
+    return frame, _positions_in(frame.columns, wanted)
+
+
 def as_fitted(fitted: Rows, frame: pd.DataFrame, positions: list[int]) -> Rows:
     """The table's columns at `positions`, read as the fit's own were."""
     own = frame.iloc[:, positions]
     check_columns(own.columns)
-    return as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
+    rows = as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
+    return rows if fitted.formulas is None else fitted.formulas.attached(rows, frame)
 
 
 def matching_positions(fitted: Rows, offered: pd.Index, named: bool) -> list[int]:
@@ -136,10 +156,30 @@ def column_positions(result: Result, columns: Any) -> list[int]:
     return positions
 
 
+def is_regression(result: Result) -> bool:
+    return bool(result.rows.formulas and result.rows.formulas.predictors)
+
+
+def refuse_regression(result: Result, remedy: str) -> None:
+    """For an answer that knows nothing of predictors."""
+    if is_regression(result):
+        raise ValueError(
+            f"The distribution of {result.rows.columns.tolist()[0]!r} depends on its predictors. "
+            f"{remedy}"
+        )
+
+
 def marginal(result: Result, positions: Sequence[int]) -> Result:
-    """The mixture of some columns alone, for evaluating. Its prior is no longer meaningful."""
+    """The mixture of some columns alone, for evaluating. Its prior is no longer meaningful.
+
+    Covariates are averaged over the fitted rows, except in a regression.
+    """
     rows, draws, keep = result.rows, result.draws, list(positions)
-    if keep == list(range(len(rows.columns))):
+    whole = keep == list(range(len(rows.columns)))
+    if is_regression(result) or (whole and not result.spec.gate):
         return result
+    rows = rows.unconditional()
+    if whole:
+        return replace(result, spec=replace(result.spec, gate=None), rows=rows)
     spec, parameters = result.spec.marginal(keep, draws.parameters)
     return replace(result, spec=spec, rows=rows.in_columns(keep), draws=Draws(draws.w, parameters))

@@ -10,12 +10,15 @@ from pymcmix.data.rows import Coding, Rows
 
 
 def table_of(rows: Rows) -> pd.DataFrame:
-    """The modelled columns as they were given, and then those of their exposures or trials."""
+    """The modelled columns as they were given, then any exposures, predictors and covariates."""
     columns = {j: _typed(column_of(rows, j), c.dtype) for j, c in enumerate(rows.codings)}
     table = pd.DataFrame(columns).set_axis(rows.columns, axis=1)
     for j, coding in enumerate(rows.codings):
         if isinstance(coding.exposure, str) and coding.exposure not in table:
             table[coding.exposure] = rows.exposures[:, j]
+    for j, (name, coding) in enumerate(rows.formulas.inputs if rows.formulas else ()):
+        if name not in table:
+            table[name] = _typed(_decoded(np.asarray(rows.inputs)[:, j], coding), coding.dtype)
     return table.set_axis(rows.index)
 
 

@@ -13,8 +13,10 @@ from pymcmix.results.names import printable
 
 _SAME = "Select the same from every group, with a list or a slice that is not empty."
 _REMEDIES = {
-    "component": "Keep every component, under its own name, and select from the answer instead.",
-    "level": "Keep every level, under its own name, and select from the answer instead.",
+    **{
+        dim: f"Keep every {dim}, under its own name, and select from the answer instead."
+        for dim in ("component", "level", "term", "covariate")
+    },
     **dict.fromkeys(("chain", "draw", "obs"), _SAME),
 }
 _REMEDY = "Keep every feature, under its own name, and pass columns= or NaN for the others."

@@ -10,6 +10,7 @@ import numpy as np
 from pymcmix.data.summary import Summary
 from pymcmix.families import IN_FORMAT_1, block_class
 from pymcmix.families.base import Block
+from pymcmix.families.gate import Gate
 from pymcmix.model.specification import Specification
 
 FORMAT_VERSION = 2
@@ -32,8 +33,11 @@ def to_text(value: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Block):
         return {"family": value.name, **value.stored()}
+    if isinstance(value, Gate):
+        return value.stored()
     if is_dataclass(value):
-        return {f.name: getattr(value, f.name) for f in fields(value) if f.name != "summary"}
+        entries = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "summary"}
+        return {name: entry for name, entry in entries.items() if name != "gate" or entry}
     return value.tolist()
 
 
@@ -47,7 +51,8 @@ def specification_from(attrs: Mapping[str, Any]) -> Specification:
     for block in entries.pop("blocks"):
         own = Summary(**block["summary"]) if "summary" in block else summary
         blocks.append(block_class(block.pop("family")).restored(block | {"summary": own}))
-    return Specification(summary, tuple(blocks), columns, **entries)
+    gate = Gate.restored(entries.pop("gate")) if "gate" in entries else None
+    return Specification(summary, tuple(blocks), columns, gate=gate, **entries)
 
 
 def _from_version_1(entries: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 
 

@@ -9,8 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from pymcmix import __version__
-from pymcmix.data.rows import Coding, Rows
+from pymcmix.data.rows import Rows
+from pymcmix.families.base import COVARIATE, TERM
 from pymcmix.model.specification import Specification
+from pymcmix.results.conditions import (
+    constants,
+    decode_coding,
+    decode_formulas,
+    encode_coding,
+    encode_formulas,
+    with_constants,
+)
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.coordinates import matched, restored, spelled
 from pymcmix.results.description import (
@@ -22,10 +31,7 @@ from pymcmix.results.description import (
 from pymcmix.results.draws import Draws
 from pymcmix.results.names import (
     all_plain_text,
-    decode,
     decode_index,
-    encode,
-    encode_dtype,
     encode_index,
     printable,
     typed_index,
@@ -55,14 +61,17 @@ def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
 
 
 def row_groups(result: Result) -> dict[str, xr.Dataset]:
-    """The groups that hold the rows and their labels. An interval has its ends, and no value."""
+    """The groups that hold all that is known of the rows. An interval has ends, and no value."""
     rows, groups = result.rows, {}
     if len(rows.index):
         values = rows.values if rows.bounds is None else np.where(rows.bounded, np.nan, rows.values)
         groups["observed_data"] = rows_dataset(result, values).assign_coords(_besides(result))
-    if rows.labels is not None:
-        coords = {"obs": coordinate(rows.index, "obs")}
-        groups["constant_data"] = xr.Dataset({"labels": ("obs", rows.labels)}, coords)
+    if known := constants(rows):
+        labels = result.spec.labels(rows)
+        coords = {dim: _features(labels[dim], dim) for dim in (TERM, COVARIATE) if dim in labels}
+        groups["constant_data"] = xr.Dataset(
+            known, {"obs": coordinate(rows.index, "obs"), **coords}
+        )
         if not rows.index.is_unique:  # Names then cannot tell whose label is whose.
             row = {"row": ("obs", np.arange(len(rows.index)))}
             groups |= {name: groups[name].assign_coords(row) for name in _ROW_GROUPS}
@@ -188,7 +197,7 @@ def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
         "posterior": [*_SAMPLE, *_dims_in_posterior(spec), *["obs"] * ("z" in posterior)],
         "sample_stats": _COMPONENT[: 2 + ("component_size" in groups.get("sample_stats", ()))],
         "observed_data": spec.row_dims,
-        "constant_data": ["obs"] * bool(names["n_classes"]),
+        "constant_data": ["obs"] * bool(names["n_classes"] or "formulas" in names),
     }
     needed = {name: dims for name, dims in needed.items() if name in groups and dims}
     return restored(groups, {dim: spelled(index) for dim, index in whole.items()}, needed)
@@ -235,9 +244,8 @@ def _names_to_text(result: Result) -> str:
             "index": encode_index(empty.set_names(rows.index.names)),
             "columns": encode_index(rows.columns),
             "named": rows.named,
-            "codings": [
-                [encode_dtype(c.dtype), encode(c.levels), encode(c.exposure)] for c in rows.codings
-            ],
+            "codings": [*map(encode_coding, rows.codings)],
+            **({"formulas": encode_formulas(rows.formulas)} if rows.formulas else {}),
             "n_classes": len(rows.classes),
             **({"components": spelled(result.components).tolist()} if rows.classes else {}),
         }
@@ -247,12 +255,10 @@ def _names_to_text(result: Result) -> str:
 def _no_rows(names: dict[str, Any]) -> Rows:
     """The columns alone. Format version 1 has only numbers, and no codings."""
     columns = decode_index(names["columns"])
-    codings = tuple(
-        Coding(decode_index(dtype).dtype, *decode(rest))
-        for dtype, *rest in names.get("codings", ())
-    )
+    codings = tuple(map(decode_coding, names.get("codings", ())))
+    formulas = decode_formulas(names["formulas"]) if "formulas" in names else None
     none = np.empty((0, len(columns)))
-    return Rows(none, pd.RangeIndex(0), columns, names["named"], codings=codings)
+    return Rows(none, pd.RangeIndex(0), columns, names["named"], codings=codings, formulas=formulas)
 
 
 def _rows(groups: dict[str, xr.Dataset], text: str) -> Rows:
@@ -272,25 +278,24 @@ def _rows(groups: dict[str, xr.Dataset], text: str) -> Rows:
         finite = np.isfinite(bounds)
         middles = bounds.sum(axis=2, where=finite) / np.maximum(finite.sum(axis=2), 1)
         values = np.where(finite.any(axis=2), middles, values)
-    return replace(
+    rows = replace(
         rows,
         values=values,
         index=_users_index(y.get_index("obs"), decode_index(names["index"])),
-        labels=_labels(groups) if classes else None,
         bounds=bounds,
         exposure=cells(y["exposure"]) if "exposure" in y.coords else None,
         weights=y["weight"].to_numpy() if "weight" in y.coords else None,
     )
+    return with_constants(rows, _constants(groups)) if classes or rows.formulas else rows
 
 
-def _labels(groups: dict[str, xr.Dataset]) -> np.ndarray:
-    """The known class of each row of ``observed_data``."""
+def _constants(groups: dict[str, xr.Dataset]) -> xr.Dataset:
+    """What is known of each row of ``observed_data``."""
     if "constant_data" not in groups:
-        raise ValueError("This result has lost its labels. Keep the group 'constant_data'.")
+        return xr.Dataset()
     rows, known = (groups[name] for name in _ROW_GROUPS)
     key = "row" if "row" in rows.coords and "row" in known.coords else "obs"
-    known = matched("constant_data", known, "obs", known[key].to_index(), rows[key].to_index())
-    return known["labels"].to_numpy()
+    return matched("constant_data", known, "obs", known[key].to_index(), rows[key].to_index())
 
 
 def _users_index(index: pd.Index, empty: pd.Index) -> pd.Index:

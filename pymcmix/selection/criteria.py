@@ -198,7 +198,7 @@ def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) 
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
     chosen = int(table["bic"].argmin())
     collapses, outliers = [r.collapse for r in remarks], [r.outliers for r in remarks[chosen:][:2]]
-    for texts in (collapses, [remarks[chosen].piles], outliers):
+    for texts in (collapses, [remarks[chosen].piles], outliers, [remarks[chosen].separation]):
         if text := next(filter(None, texts), None):
             warn(text)
     if effort.tolerance and (late := _where(problems, ~table["converged"] & ~table["collapsed"])):

@@ -1,4 +1,4 @@
-"""What the user should be told of EM's best run: collapse, piles of tied values, and outliers."""
+"""What the user should be told of EM's best run: collapse, separation, piles, outliers."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import chdtri
 
 from pymcmix.data.rows import Rows, describe_rows
-from pymcmix.families.base import describe_piles
+from pymcmix.families.notes import describe_piles
+from pymcmix.kernels.layout import SHARED
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.samplers.em.runs import Rules, Run, run_on_rows
@@ -38,6 +39,16 @@ def collapse(best: Run, rows: Rows) -> str | None:
     )
 
 
+def separation(best: Run, rows: Rows) -> str | None:
+    if not any(factor.unbounded(part) for factor, part in best.spec.parts(best.theta)):
+        return None
+    return (
+        f"With K = {best.spec.n_components}, the predictors or covariates separate some rows "
+        "perfectly, so the likelihood rises as their effects grow without bound, and those "
+        "estimates mean nothing. Use pymcmix.fit, whose prior keeps them finite."
+    )
+
+
 def piles(best: Run, rows: Rows) -> str | None:
     ties = _ties(best, ~best.collapsed, rows)
     return describe_piles(ties) if ties else None
@@ -62,7 +73,7 @@ def outliers(best: Run, rows: Rows) -> str | None:
     """
     spec, block, rows = best.spec, best.spec.blocks[0], rows.without_blanks()
     most, sizes = 2 * block.sizes.side + 2, spec.sizes(best.stats)
-    shared = any(cells.shared for cells in block.cells)
+    shared = any(cells.tie == SHARED for cells in block.cells)
     if not spec.n_joint or spec.tails or shared or len(sizes) < 2 or len(rows) < 5 * most:
         return None
     distances = _distances(best, rows)

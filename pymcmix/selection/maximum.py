@@ -111,6 +111,7 @@ class Remarks(NamedTuple):
     collapse: str | None
     piles: str | None
     outliers: str | None
+    separation: str | None
 
 
 @dataclass(frozen=True)
@@ -257,7 +258,7 @@ def maximise(
         "sampling_time": seconds(),
     }
     result = Result(spec, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
-    judges = findings.collapse, findings.piles, findings.outliers
+    judges = findings.collapse, findings.piles, findings.outliers, findings.separation
     seen = rows if problem.pieces is None and len(rows) < MANY_ROWS else sample
     return _as_fit(result, starts), Remarks(*(judge(runs[chosen], seen) for judge in judges))
 

@@ -130,7 +130,7 @@ def _log_predictives(model, x, segments, z, theta, stats, slots, rng):
     block, part = model.blocks[0], part_of(model, model.blocks[0], theta, stats)
     work, total = model.work, 0.0
     if block[COLLAPSING] == ABSORBING:
-        family.collapse(block, part, len(slots))
+        family.collapse(block, part, len(slots), rng)
     for s in range(len(segments)):
         for i in range(segments[s, START], segments[s, STOP]):
             span = span_of(block, x, segments[s], i, np.intp(1), np.bool_(False))

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from pymcmix.families import REGISTRY
+from pymcmix.kernels.layout import SHARED
 from tests.families.examples import gathered
 from tests.families.internals import graph_log_densities, twin_log_joint, twin_log_terms
 from tests.families.oracles import naive_statistics
@@ -114,7 +115,7 @@ def test_maximise_ends_at_a_maximum(example):
 
     best, free = log_likelihood(kernels.theta), 0
     for cells in block.cells:
-        owners = [slice(None)] if cells.shared else range(block.n_components)
+        owners = [slice(None)] if cells.tie == SHARED else range(block.n_components)
         for k, position in product(owners, cells.positions):
             free += 1
             for step in (-1e-3, 1e-3):

@@ -10,23 +10,19 @@ from scipy import special
 from pymcmix.data.arguments import whole_number
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
-from pymcmix.families.counts import LARGEST_COUNT, PerUnit, check_exposure, not_counts, rates_of
-from pymcmix.families.laws import Law
+from pymcmix.families.base import Block, Family
+from pymcmix.families.counts import (
+    LARGEST_COUNT,
+    SUCCESSES,
+    PerUnit,
+    check_exposure,
+    not_counts,
+    rates_of,
+)
+from pymcmix.families.factor import Cells, Parameters, Sizes
+from pymcmix.families.laws import BinomialLaw, Law
 
 _NEAREST_CERTAINTY = 1 - np.finfo(float).epsneg
-
-
-def _impossible(values: np.ndarray, trials: Any) -> np.ndarray:
-    return not_counts(values, 1) | not_counts(np.asarray(trials), 1) | (values > trials)
-
-
-SUCCESSES = Support(
-    _impossible,
-    "is not a count of successes out of its trials",
-    "Both are whole numbers, and successes run from 0 to the number of trials. Correct them, or "
-    "set the successes to NaN if they are missing.",
-)
 
 
 @dataclass(frozen=True)
@@ -62,19 +58,6 @@ class Binomial(Family):
 
     def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
         return BinomialBlock(**rates_of(summary, rows, k), exchangeable=True)
-
-
-@dataclass(frozen=True, eq=False)
-class BinomialLaw(Law):
-    trials: np.ndarray
-    success: np.ndarray
-
-    discrete = True
-
-    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
-        tail, y = special.betainc if upper else special.betaincc, np.floor(x)
-        inside = tail(y + 1, self.trials - y, self.success)
-        return np.select([y < 0, y >= self.trials], [float(upper), float(not upper)], inside)
 
 
 class BinomialBlock(PerUnit):
@@ -133,9 +116,7 @@ class BinomialBlock(PerUnit):
         return -np.log(parameters["success"] * (1 - parameters["success"]))
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
-        trials, success = np.broadcast_arrays(exposure, parameters["success"])
-        mean = trials * success
-        return BinomialLaw(mean, np.sqrt(mean * (1 - success)), trials, success)
+        return BinomialLaw.of(*np.broadcast_arrays(exposure, parameters["success"]))
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
 from pymcmix.families.binomial import BinomialBlock
+from pymcmix.families.factor import Parameters
 
 
 class Twin:

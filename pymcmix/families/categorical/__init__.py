@@ -11,7 +11,8 @@ from scipy.special import digamma, gammaln
 from pymcmix.data.arguments import positive_number
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import LEVEL, Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.base import LEVEL, Block, Family
+from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.kernels.runtime.lanes import LANES
 
 _SMALLEST = 1e-300

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
 from pymcmix.families.categorical import CategoricalBlock
+from pymcmix.families.factor import Parameters
 
 _SMALLEST = 1e-300  # A gamma of very small shape can underflow to zero.
 

@@ -8,14 +8,11 @@ from scipy import special
 
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
-from pymcmix.families.counts import COUNTS, Rates, check_exposure
-from pymcmix.families.laws import Law
+from pymcmix.families.base import Block, Family
+from pymcmix.families.counts import COUNTS, LOG_DISPERSION, Rates, check_exposure
+from pymcmix.families.factor import Cells, Parameters, Sizes
+from pymcmix.families.laws import Law, NegativeBinomialLaw
 from pymcmix.kernels.layout import KEPT
-
-# The mean and standard deviation of the log dispersion beforehand: 95% lies from 0.24 to 85.
-LOG_DISPERSION = 1.5, 1.5
-_LARGEST_MEAN = 1e18  # NumPy's limit for a Poisson draw, which an empty component's prior can pass.
 
 
 @dataclass(frozen=True)
@@ -59,18 +56,6 @@ class NegativeBinomial(Family):
 
     def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
         return NegativeBinomialBlock.of(None, summary, rows, k).tabulated(rows)
-
-
-@dataclass(frozen=True, eq=False)
-class NegativeBinomialLaw(Law):
-    dispersion: np.ndarray
-
-    discrete = True
-
-    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
-        tail = special.betainc if upper else special.betaincc
-        inside = tail(np.floor(x) + 1, self.dispersion, self.loc / (self.loc + self.dispersion))
-        return np.select([x < 0, x == np.inf], [float(upper), float(not upper)], inside)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,14 +140,13 @@ class NegativeBinomialBlock(Rates):
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         mean, dispersion = self.rates(parameters) * exposure, parameters["dispersion"]
-        return NegativeBinomialLaw(mean, np.sqrt(mean + mean**2 / dispersion), dispersion)
+        return NegativeBinomialLaw.of(mean, dispersion)
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
     ) -> np.ndarray:
         dispersion = parameters["dispersion"][z]
-        mean = self.rates(parameters)[z] * exposure * rng.gamma(dispersion) / dispersion
-        return rng.poisson(np.minimum(mean, _LARGEST_MEAN)).astype(float)
+        return NegativeBinomialLaw.of(self.rates(parameters)[z] * exposure, dispersion).draw(rng)
 
 
 BLOCK = NegativeBinomialBlock

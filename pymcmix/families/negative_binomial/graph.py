@@ -8,8 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymcmix.data.rows import Rows
+from pymcmix.families.counts import LOG_DISPERSION
 from pymcmix.families.graphs.transforms import Tensor
-from pymcmix.families.negative_binomial import LOG_DISPERSION, NegativeBinomialBlock
+from pymcmix.families.negative_binomial import NegativeBinomialBlock
 
 
 class Graph:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
-from pymcmix.families.negative_binomial import LOG_DISPERSION, NegativeBinomialBlock
+from pymcmix.families.counts import LOG_DISPERSION
+from pymcmix.families.factor import Parameters
+from pymcmix.families.negative_binomial import NegativeBinomialBlock
 from pymcmix.families.slices import slice_step
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Cells, Parameters, Sizes, normal_entropy
+from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
 from pymcmix.families.laws import Law
 from pymcmix.families.normal import conflicts, dependence, outside, packing, predictive, ties
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.cells import check_cells, on_own_scale
 from pymcmix.families.normal.kernels.layout import BETA, EXCESS, MEAN, scratch_size
-from pymcmix.kernels.layout import ABSORBING, KEPT
+from pymcmix.kernels.layout import ABSORBING, KEPT, OWN, SHARED
 from pymcmix.kernels.runtime.matrices import covariances, whitening
 
 _MOST_COLUMNS_WITH_COVARIANCES = 10
@@ -152,7 +152,9 @@ class NormalBlock(Calibrated):
         # From a covariance to W with its diagonal logged, the Jacobian is the product over the
         # lines i of W[i, i] ** (i - 2 side).
         powers = [i % side - 2 * side if i == j else 0 for i, j in lower]
-        spreads = Cells([i * p + j for i, j in lower], powers, self.covariance.shared)
+        spreads = Cells(
+            [i * p + j for i, j in lower], powers, SHARED if self.covariance.shared else OWN
+        )
         return [Cells(range((p + 2) * p, (p + 3) * p), [0] * p), spreads]
 
     @property

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymcmix.families.base import Block, Parameters
+from pymcmix.families.base import Block
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.covariance import STRUCTURES, Covariance
 from pymcmix.families.normal.distributions import distribution_text, is_distribution
 

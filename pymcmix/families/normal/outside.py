@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.families.normal.calibrated import Calibrated
 

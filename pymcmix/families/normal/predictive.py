@@ -5,37 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
-from pymcmix.families.laws import Law
+from pymcmix.families.factor import Parameters
+from pymcmix.families.laws import Law, NormalLaw
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.kernels.runtime.matrices import whitening
 
 # A chi-squared variate with a fraction of a degree of freedom can round to zero.
 _SMALLEST_MIXING = 1e-100
 _SCANS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class NormalLaw(Law):
-    """Normal or, with `df`, Student-t."""
-
-    df: float | None
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.loc if self.df is None or self.df > 1 else self.loc * np.nan
-
-    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
-        standard = (self.loc - x if upper else x - self.loc) / self.scale
-        return special.ndtr(standard) if self.df is None else special.stdtr(self.df, standard)
-
-    def bracket(self, q: float, upper: bool) -> np.ndarray:
-        exact = -(special.ndtri(q) if self.df is None else special.stdtrit(self.df, q))
-        reaches = exact / 2 - 1, 1.5 * exact + 1  # The slack allows for rounding.
-        return np.array([self.loc + (2 * upper - 1) * self.scale * z for z in reaches])
 
 
 @dataclass(frozen=True, eq=False)

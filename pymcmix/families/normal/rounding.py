@@ -1,17 +1,12 @@
-"""The step to which a column's values were rounded, read from its ties."""
+"""The steps to which the columns of a normal block were rounded."""
 
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.data.summary import Summary, smallest_gap
+from pymcmix.data.summary import Summary
 from pymcmix.families.normal.dependence import relations
+from pymcmix.families.steps import column_steps
 
-# A value seen twice may be chance. The commonest few may be piles, such as zeros, limits and codes.
-_FEWEST_TIES, _PILES = 3, 4
-# A pile has at least this many rows, and this many times the typical spacing.
-_PILE_ROWS, _PILE_SPACING = 5, 4
-# The column's grain is a short span that holds a twentieth of its distinct values.
-_STRETCHES, _FINEST = 20, 1e-4
 # A dependent column keeps this share of its sd given the others, which float64 can factorise.
 _LEAST_RESIDUAL = 1e-4
 _LONE = 0.1  # A lone exact value's step, as a share of the smallest gap.
@@ -20,7 +15,7 @@ _LONE = 0.1  # A lone exact value's step, as a share of the smallest gap.
 def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each column's step, and a mask of those that follow from earlier ones."""
     values = np.where(rows.bounded, np.nan, rows.values)
-    steps = np.transpose([_steps(column, rows.weights) for column in values.T])
+    steps = np.transpose([column_steps(column, rows.weights) for column in values.T])
     # Beside intervals, the exact cells may be few: one value, or only the two ends of a scale.
     steps = np.where((steps == 0) & ~np.isnan(values).all(axis=0), _LONE * summary.gap, steps)
     if rows.bounds is not None:
@@ -32,52 +27,3 @@ def resolution(rows: Rows, summary: Summary, diagonal: bool) -> tuple[np.ndarray
     found = relations(rows, summary, step)
     dependent, step = found.diagonal().copy(), np.where(found.any(axis=0), step, least)
     return np.maximum(step, dependent * _LEAST_RESIDUAL * summary.sd), dependent
-
-
-def _steps(values: np.ndarray, weights: np.ndarray | None) -> tuple[float, float]:
-    """The largest step and the least that a column can have. With ties, both are their spacing.
-
-    Without any it lies between the smallest gap and next to nothing.
-
-    A value's spacing is how far one must go from it to pass half as many rows as it has. So where
-    most rows are heaped on multiples of five it is five, whatever few lie between. A pile among
-    finer values raises the step towards the column's grain, or the prior would learn to expect
-    spikes.
-    """
-    distinct, counts = _tally(values, weights)
-    if len(distinct) < 2:
-        return 0.0, 0.0
-    apart = max(1, len(distinct) // _STRETCHES)
-    grain = float(np.quantile(distinct[apart:] - distinct[:-apart], 0.25))
-    if counts.max() < _FEWEST_TIES:
-        gap = max(smallest_gap(distinct), _FINEST * grain)
-        return gap, gap if counts.max() >= 2 else _FINEST * grain
-    spacing = np.minimum(_reach(distinct, counts), _reach(-distinct[::-1], counts[::-1])[::-1])
-    votes = np.minimum(counts, np.sort(counts)[-_PILES - 1 :][0]) ** 2
-    typical = np.quantile(spacing, 0.5, weights=votes, method="inverted_cdf")
-    # No step can be so wide as to round the two commonest values into one.
-    typical = min(typical, np.diff(distinct[counts >= np.sort(counts)[-2]]).min())
-    piles = spacing[(counts >= _PILE_ROWS) & (spacing > _PILE_SPACING * typical)]
-    widest = min(grain, np.median(piles)) if len(piles) and len(distinct) >= _STRETCHES else 0.0
-    step = float(max(typical, widest, _FINEST * grain))
-    return step, step
-
-
-def _tally(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values and their rows. Those that differ only as floats do are one."""
-    kept = ~np.isnan(values) & (weights is None or weights > 0)
-    order = np.argsort(values[kept])
-    ordered = values[kept][order]
-    if not len(ordered):
-        return ordered, ordered
-    first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) >= (smallest_gap(ordered) or np.inf))
-    rows = np.ones(len(ordered)) if weights is None else weights[kept][order]
-    return ordered[first], np.add.reduceat(rows, first)
-
-
-def _reach(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The spacing upwards; infinite where too few rows lie above."""
-    below = np.cumsum(counts)
-    return np.asarray(
-        np.r_[distinct, np.inf][np.searchsorted(below, below + counts / 2)] - distinct
-    )

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import some_of
-from pymcmix.families.base import Finding, Parameters, describe_piles
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.kernels.maximum import RESOLUTION
+from pymcmix.families.notes import Finding, describe_piles
 from pymcmix.kernels.runtime.matrices import covariances
 
 _FEWEST_TIES, _TIED_SHARE, _SIGHTED = 5, 0.95, 3 / 16

@@ -8,10 +8,11 @@ from scipy import special
 
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
-from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.base import Block, Family
 from pymcmix.families.counts import COUNTS, Gamma, Rates, check_exposure
+from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import as_text
-from pymcmix.families.laws import Law
+from pymcmix.families.laws import Law, PoissonLaw
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,6 @@ class Poisson(Family):
         return PoissonBlock.of(self.rate, summary, rows, k)
 
 
-class PoissonLaw(Law):
-    discrete = True
-
-    def tail(self, x: np.ndarray, upper: bool) -> np.ndarray:
-        tail = special.pdtrc if upper else special.pdtr
-        return np.where(x < 0, float(upper), tail(np.floor(x), self.loc))
-
-
 class PoissonBlock(Rates):
     name = "poisson"
 
@@ -95,7 +88,7 @@ class PoissonBlock(Rates):
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         mean = parameters["rate"] * exposure
-        return PoissonLaw(mean, np.sqrt(mean))
+        return PoissonLaw.of(mean)
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0

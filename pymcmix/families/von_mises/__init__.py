@@ -15,7 +15,8 @@ from scipy import special
 from pymcmix.data.arguments import positive_number, warn
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary, summarise
-from pymcmix.families.base import Block, Cells, Family, Parameters, Sizes
+from pymcmix.families.base import Block, Family
+from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.families.laws import Law
 from pymcmix.kernels.layout import KEPT

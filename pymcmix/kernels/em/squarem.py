@@ -110,7 +110,8 @@ def _maximise(model: Model, theta: np.ndarray, stats: np.ndarray, allowance: int
     for b in range(len(model.blocks)):
         family.maximise(model.blocks[b], part_of(model, model.blocks[b], theta, stats), starved)
     for k in range(len(starved)):
-        theta[k] = math.log((size_of(model, stats, k) + _TINY) / n)
+        if not model.gated:
+            theta[k] = math.log((size_of(model, stats, k) + _TINY) / n)
         if starved[k] and emptied < min(allowance, len(starved) - 1):
             theta[k], emptied = -math.inf, emptied + 1
     return emptied

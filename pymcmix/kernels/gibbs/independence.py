@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymcmix.kernels.gibbs.update import log_prior, normalise_weights
-from pymcmix.kernels.layout import Model, copy
+from pymcmix.kernels.layout import BALANCED, SHARED, Model, copy
 from pymcmix.kernels.runtime.compiling import inner, kernel
 from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.runtime.variates import gamma, normal, uniform
 
 # Columns of `Proposal.cells`.
-RANK, FIRST, STRIDE, POWER, SHARED = range(5)
+RANK, FIRST, STRIDE, POWER, TIE = range(5)
 # Lines of `Proposal.parts[m]` after its first d, and the two entries of `SHARES`.
 CENTRE, SHARES = -1, -2
 PROBABILITY, LOG_HEIGHT = range(2)
@@ -30,8 +30,9 @@ class Proposal(NamedTuple):
     Attributes
     ----------
     cells : (d, 5). Each coordinate is ``theta[FIRST + STRIDE * k]`` for the k of that `RANK`, or
-        for every k if it is `SHARED`. The first K - 1 are log weights, less the last one. A cell
-        with a `POWER` is logged, and that power of it is its part in the Jacobian.
+        for every k if its `TIE` is `SHARED`. The last rank of `BALANCED` ones makes up the sum. The
+        first K - 1 are log weights, less the last one. A cell with a `POWER` is logged, and that
+        power of it is its part in the Jacobian.
     parts : (M, d + 2, d). Each has the Cholesky factor of its scale matrix, its `CENTRE`, its
         `PROBABILITY`, and as `LOG_HEIGHT` the log of that over the factor's determinant.
     key : the cell by whose parameter components are ranked.
@@ -42,7 +43,7 @@ class Proposal(NamedTuple):
     key: int
 
 
-NO_PROPOSAL = Proposal(np.empty((0, SHARED + 1), dtype=np.int64), np.empty((0, 2, 0)), 0)
+NO_PROPOSAL = Proposal(np.empty((0, TIE + 1), dtype=np.int64), np.empty((0, 2, 0)), 0)
 
 
 @kernel
@@ -120,8 +121,13 @@ def propose(
         for j in range(i + 1):
             value += part[i, j] * white[j]
         point[i], cell = value, math.exp(value) if cells[i, POWER] else value
-        for rank in range(cells[i, RANK], count if cells[i, SHARED] else cells[i, RANK] + 1):
-            candidate[cells[i, FIRST] + cells[i, STRIDE] * order[rank]] = cell
+        first, stride, own = cells[i, FIRST], cells[i, STRIDE], cells[i, RANK]
+        if cells[i, TIE] == BALANCED:
+            candidate[first + stride * order[count - 1]] += (
+                theta[first + stride * order[own]] - cell
+            )
+        for rank in range(own, count if cells[i, TIE] == SHARED else own + 1):
+            candidate[first + stride * order[rank]] = cell
     normalise_weights(candidate, count)
     first, stride = cells[proposal.key, FIRST], cells[proposal.key, STRIDE]
     for rank in range(count):

@@ -13,7 +13,7 @@ from pymcmix.kernels.rows import LABEL
 from pymcmix.kernels.runtime.compiling import inner, kernel
 from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.runtime.variates import exponential, uniform
-from pymcmix.kernels.split_merge.move import split_merge
+from pymcmix.kernels.split_merge.move import reallocate
 from pymcmix.kernels.split_merge.sequential_allocation import Workspace
 
 # Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
@@ -102,8 +102,8 @@ def run(
             copy(theta, record.theta[draw])
             for k in range(record.size.shape[1]):
                 record.size[draw, k] = size_of(model, stats, k)
-        for _ in range(attempts):
-            split_merge(model, theta, stats, pinned, moves.temperature, rng, space)
+        if attempts:
+            reallocate(model, theta, stats, pinned, attempts, moves.temperature, rng, space)
         kept_next = thin == 1 or (sweep + 1) % thin == thin - 1 or moves.jumps > 0
         draw_parameters(model, theta, stats, rng, 0.0 if afresh else moves.relaxation, kept_next)
     return tried, taken

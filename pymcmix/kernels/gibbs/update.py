@@ -43,7 +43,8 @@ def draw_parameters(
     if model.unknown:
         _move_first(model, theta, stats, math.inf)
         present = _draw_count(model, stats, rng)
-    _draw_weights(model, theta, stats, present, rng, 0.0 if model.unknown else relaxation)
+    if not model.gated:
+        _draw_weights(model, theta, stats, present, rng, 0.0 if model.unknown else relaxation)
     if model.sparse:
         _move_first(model, theta, stats, DORMANT)
         present = present if dormant_too else layout.count_present(model, theta, DORMANT)

@@ -54,7 +54,7 @@ def absorb(
         for b in range(len(model.blocks)):
             block = model.blocks[b]
             if block[COLLAPSING] == ABSORBING:
-                family.collapse(block, part_of(model, block, theta, held), len(slots))
+                family.collapse(block, part_of(model, block, theta, held), len(slots), rng)
         for s in range(len(segments)):
             for row in range(segments[s, START], segments[s, STOP]):
                 log_weights[i] += _absorb_row(model, x, segments[s], row, theta, held, slots, rng)
@@ -78,6 +78,8 @@ def _absorb_row(
 ) -> float:
     work, one, no = model.work, np.intp(1), np.bool_(False)
     log_weight = -math.log(start_terms(model, stats, slots, len(slots), one))
+    for k in range(len(slots) if model.gated else 0):  # Its weights cannot be integrated out.
+        work[TERM + k, 0], log_weight = theta[k], 0.0
     for b in range(len(model.blocks)):
         block = model.blocks[b]
         part, span = part_of(model, block, theta, stats), span_of(block, x, segment, row, one, no)

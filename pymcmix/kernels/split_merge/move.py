@@ -29,6 +29,27 @@ _BEFORE, _AFTER = (1, 2, 2, 3, 2, 3), (2, 1, 2, 3, 3, 2)
 
 
 @inner
+def reallocate(
+    model: Model,
+    theta: np.ndarray,
+    stats: np.ndarray,
+    pinned: int,
+    attempts: int,
+    temperature: float,
+    rng: np.random.Generator,
+    space: Workspace,
+) -> None:
+    """Try some moves. A gate first draws what lets the weights be integrated out."""
+    gate, k = model.blocks[-1], model.weights.shape[1]
+    if model.gated:
+        family.collapse(gate, layout.part_of(model, gate, theta, stats), k, rng)
+    for _ in range(attempts):
+        split_merge(model, theta, stats, pinned, temperature, rng, space)
+    if model.gated:
+        family.restore(gate, layout.part_of(model, gate, theta, stats), k, rng)
+
+
+@inner
 def split_merge(
     model: Model,
     theta: np.ndarray,

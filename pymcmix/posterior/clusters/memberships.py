@@ -28,7 +28,8 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     Each draw's exact probabilities are averaged, which is more precise than counting indicators.
     A row with gaps is judged on its other columns, and an empty one gets the mean weights. A fitted
     row with a known label has probability 1 for it. Raw draws (``relabel=False``) are aligned
-    first.
+    first. New rows need any predictors and covariates, and without the response get the weights
+    that those give them.
 
     Parameters
     ----------
@@ -90,6 +91,8 @@ def _answer(result: Result, data: Any, n_occupied: int | None, *, best: bool) ->
         answer = _table(Mixtures.of(result), result.components, rows, best)
         answer.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
         return answer
+    if result.rows.formulas is not None:
+        refuse_dask(data, "Classifying rows that have predictors or covariates")
     if any(c.levels is not None or c.exposure is not None for c in result.rows.codings):
         refuse_dask(data, "Classifying rows by categories, or by counts with exposures or trials,")
     from pymcmix.data.remote.tables import Table

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymcmix.families.base import LEVEL, Parameters
+from pymcmix.families.base import LEVEL
+from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 
 # Groups are apart if the valley's log depth is above _DEPTH + _CHANCE / sqrt(m) + _STRAY / m^2, for

@@ -8,9 +8,16 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pymcmix.data.arguments import flag, probability
+from pymcmix.data.frames import as_pandas
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks, slices
-from pymcmix.posterior.columns import column_positions, marginal, match_columns, rows_for
+from pymcmix.posterior.columns import (
+    column_positions,
+    marginal,
+    match_columns,
+    refuse_regression,
+    rows_for,
+)
 from pymcmix.posterior.density.bands import BAND, band
 from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
@@ -34,7 +41,8 @@ def density(
     """The mixture's density, with a credible band. It uses every draw and needs no labels.
 
     For counts and categories it is the probability of each, and the default points are whole
-    numbers, or all the levels. Counts with a column of exposures or trials need that column in `x`.
+    numbers, or all the levels. Counts with a column of exposures or trials need that column in `x`,
+    as a regression needs its predictors. Other models' covariates are averaged over.
 
     Parameters
     ----------
@@ -100,8 +108,8 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     """The log of each row's posterior predictive density, in the data's own units.
 
     Gaps are summed out, so an empty row has zero. A count, a category or an interval enters through
-    its probability. Weights and known labels play no part. Low values mark unusual rows, and the
-    sum over held-out rows compares models.
+    its probability. It is given any predictors and covariates; weights and known labels play no
+    part. Low values mark unusual rows, and the sum over held-out rows compares models.
 
     Parameters
     ----------
@@ -124,6 +132,10 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     """
     result = smoothed(unpack(idata))
     rows = replace(rows_for(result, data, "log_density"), labels=None, weights=None)
+    if rows.formulas and not rows.informative.any():
+        raise ValueError(
+            f"log_density needs values of {rows.columns.tolist()[:8]}. Add them to data."
+        )
     mixtures = Mixtures.unrounded(result)
     # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.
     order = np.lexsort(np.isnan(rows.values).T)
@@ -233,6 +245,7 @@ def quantile(
 
 
 def _one_position(result: Result, columns: Any) -> int:
+    refuse_regression(result, "Call predict, whose limits are its quantiles at the rows given.")
     first, *others = column_positions(result, columns)
     if others:
         raise ValueError(
@@ -259,6 +272,8 @@ def _refuse_exposures(result: Result, remedy: str) -> None:
 def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, Rows]:
     result = marginal(result, column_positions(result, columns))
     p = result.spec.n_features
+    if not isinstance(as_pandas(x), pd.DataFrame):
+        refuse_regression(result, "Pass the points as x, in a DataFrame that has those too.")
     if p == 1 and isinstance(x, pd.Series):
         x = x.rename(None)  # A grid is often a Series under another name.
     if x is not None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.posterior.chunks import slices
-from pymcmix.posterior.columns import column_positions, marginal
+from pymcmix.posterior.columns import column_positions, marginal, refuse_regression
 from pymcmix.posterior.density.marginals import grid
 from pymcmix.posterior.density.modal_em import climb
 from pymcmix.posterior.labels.occupancy import some_draws
@@ -71,6 +71,7 @@ def modes(idata: Any, columns: Any = None) -> Modes:
     (2, [2.0, 4.3])
     """
     whole = unpack(idata)
+    refuse_regression(whole, "Call density with rows that have them, or plot_regression.")
     result = marginal(_occupied(whole), column_positions(whole, columns))
     scales, joint = scales_of(result), result.spec.n_joint == result.spec.n_features
     if not joint and (scales[1:] or scales[0].levels is not None or scales[0].exposed_by):

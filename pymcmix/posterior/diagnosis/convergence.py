@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.families.base import LEVEL
+from pymcmix.families.base import COVARIATE, LEVEL, TERM
 from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
@@ -93,15 +93,18 @@ def _slowness(values: np.ndarray) -> float:
 def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:
     """The weights and parameters, or else the `hyperparameters`, named as in ``az.summary``."""
     spec, series = result.spec, Series()
-    each = [block.variables(result.draws.parameters) for block in spec.blocks]
-    levels = spec.labels(result.rows).get(LEVEL, ())
+    each = [factor.variables(result.draws.parameters) for factor in spec.factors]
+    named = spec.labels(result.rows)
     for k, component in enumerate(result.components):
         series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
-        for (block, own), variables in zip(spec, each, strict=True):
+        for block, own, variables in zip(spec.factors, [*spec.columns, []], each, strict=False):
             columns = [str(result.rows.columns[j]) for j in own]
             for name, dims in block.dims.items():
                 if name in variables and (name in block.hyperparameters) == hyperparameters:
-                    owned, names = "component" in dims, [*levels] if LEVEL in dims else columns
+                    others = (
+                        named[dim].tolist() for dim in dims if dim in (LEVEL, TERM, COVARIATE)
+                    )
+                    owned, names = "component" in dims, next(others, columns)
                     for cell in block.watched(name):
                         labels = ", ".join([str(component)] * owned + [names[j] for j in cell])
                         at: Any = (..., *[k] * owned, *cell)

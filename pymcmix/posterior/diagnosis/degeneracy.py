@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.arguments import some_of
-from pymcmix.families.base import Note
+from pymcmix.families.notes import Note
 from pymcmix.posterior.clusters.groups import count_groups
 from pymcmix.posterior.labels.occupancy import occupied_counts, some_draws
 from pymcmix.posterior.mixtures import Mixtures

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.families.base import Note
+from pymcmix.families.notes import Note
 from pymcmix.posterior.diagnosis.convergence import (
     MAX_RHAT,
     MIN_DRAWS,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.laws import Circular
 from pymcmix.posterior.chunks import CHUNK_CELLS, evenly, in_chunks, slices, spaced
 from pymcmix.posterior.density.bands import BAND, band
@@ -28,12 +28,19 @@ _FEW_ROWS, _SMALL_SHARE = 5, 0.05
 
 
 def summarise_gaps(
-    result: Result, rows: Rows, gaps: np.ndarray, prob: float | None, draws: int = DRAWS
+    result: Result,
+    rows: Rows,
+    gaps: np.ndarray,
+    prob: float | None,
+    draws: int = DRAWS,
+    *,
+    of_mean: bool = False,
 ) -> list[np.ndarray]:
     """For each column, the (m, L, 3) means and limits of its m cells in the (n, p) mask `gaps`.
 
     Categories have the probabilities of L levels, and other columns L = 1. Without `prob` there are
     no limits, and a mean that does not exist is a median. A count without its exposure has NaN.
+    Limits are for a new value or, if `of_mean`, for the mean.
     """
     every = Draws(result.draws.w, result.draws.parameters)
     # Each term draws a value within an interval, so even a single draw is used many times.
@@ -41,7 +48,7 @@ def summarise_gaps(
     result, scales = replace(result, draws=every.pooled(chosen)), scales_of(result)
     flat = result.draws.by_component(np.concatenate)
     slight = flat.w < min(_FEW_ROWS / result.spec.summary.n, _SMALL_SHARE)
-    terms = _Terms(Mixtures.of(result), flat.parameters, slight, scales, prob)
+    terms = _Terms(Mixtures.of(result), flat.parameters, slight, scales, prob, of_mean)
 
     holed = np.flatnonzero(gaps.any(axis=1))
     first, kind = _kinds(rows[holed], gaps[holed])
@@ -64,9 +71,9 @@ def summarise_gaps(
 
 def _kinds(rows: Rows, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each kind that has one answer, and every row's kind."""
-    bounds = () if rows.bounds is None else np.moveaxis(rows.bounds, -1, 0)
-    labels = () if rows.labels is None else [rows.labels]
-    cells = np.column_stack([rows.values, gaps, rows.exposures, *bounds, *labels])
+    cells = np.column_stack(
+        [gaps, *(each.reshape(len(rows), math.prod(each.shape[1:])) for each in rows.contents)]
+    )
     whole = np.ascontiguousarray(cells).view(f"V{8 * cells.shape[1]}").ravel()
     return np.unique(whole, return_index=True, return_inverse=True)[1:]
 
@@ -95,6 +102,7 @@ class _Terms:
     slight: np.ndarray
     scales: list[Scale]
     prob: float | None
+    of_mean: bool
 
     def summaries(self, rows: Rows, wanted: np.ndarray) -> dict[int, np.ndarray]:
         """By column, for the `wanted` gaps of one job's rows."""
@@ -118,7 +126,7 @@ class _Terms:
             for place, j in enumerate(np.compress(missing, own).tolist()):
                 if wanted[:, j].any():
                     some = gaps[np.flatnonzero(wanted[:, j]), place]
-                    found[j] = self._of_numbers(some, self.slight[kept], self.scales[j])[:, None]
+                    found[j] = self._of_numbers(some, kept, self.scales[j])[:, None]
         return found
 
     def _of_levels(self, shares: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -129,7 +137,7 @@ class _Terms:
         by_draw = (shares.mT @ p.reshape(draws, k, -1)).reshape(draws, -1).T
         return band(np.copy, by_draw, draws, self.prob, False).reshape(n, -1, len(BAND))
 
-    def _of_numbers(self, gaps: ScalarMixtures, slight: np.ndarray, scale: Scale) -> np.ndarray:
+    def _of_numbers(self, gaps: ScalarMixtures, kept: np.ndarray, scale: Scale) -> np.ndarray:
         law, origin = gaps.law, 0.0
         if isinstance(law, Circular) and scale.period is not None:
             angle = np.angle(np.einsum("bm,bm->b", gaps.w, law.phasor))
@@ -137,7 +145,12 @@ class _Terms:
             origin = mean - scale.period / 2  # The circle is cut opposite the mean.
             gaps = replace(gaps, law=turned(gaps.law, np.reshape(origin, (-1, 1))))
         else:
-            mean = np.einsum("bm,bm->b", gaps.w, np.where(slight, law.bounded_mean, law.mean))
+            terms = gaps.w * np.where(self.slight[kept], law.bounded_mean, law.mean)
+            mean, (draws, k) = terms.sum(axis=1), self.mixtures.shape
+            if self.of_mean and self.prob is not None:
+                firsts = np.unique(kept // k, return_index=True)[1]
+                by_draw = np.add.reduceat(terms, firsts, axis=1) * draws
+                return band(np.copy, by_draw, draws, self.prob, False)
         if self.prob is None:
             if (undefined := np.isnan(mean)).any():
                 mean[undefined] = gaps[undefined].quantile(0.5)

@@ -89,7 +89,7 @@ def fill(
     data : list, array, Series or DataFrame, optional
         The table to fill. Its other columns, its intervals, and any level that the fit never saw
         stay as they are. The default is what the result holds of the fitted table: the modelled
-        columns, and then any exposures or trials.
+        columns, and then any exposures, trials, predictors and covariates.
     draws : int, optional
         Give this many tables with their gaps drawn at random, for multiple imputation. Each table
         comes from one posterior draw, and the gaps of a row are drawn together.

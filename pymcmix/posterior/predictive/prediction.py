@@ -1,38 +1,58 @@
 """One column, given the others."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import probability
+from pymcmix.data.arguments import flag, one_of, probability
 from pymcmix.data.frames import as_rows, check_columns, refuse_dask
 from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.columns import column_positions, locate_columns
 from pymcmix.posterior.density.bands import BAND
 from pymcmix.posterior.predictive.conditionals import summarise_gaps
+from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
 
 
-def predict(idata: Any, target: Any, data: Any, *, prob: float = 0.95) -> pd.DataFrame:
+def predict(
+    idata: Any,
+    target: Any,
+    data: Any,
+    *,
+    prob: float = 0.95,
+    interval: str = "prediction",
+    by_component: bool = False,
+    n_occupied: int | None = None,
+) -> pd.DataFrame:
     """The posterior predictive distribution of one column, given the rest of each row.
 
     Parameters
     ----------
     idata : result of `fit`, `load` or `em`
     target : name
-        Any column of the fit.
+        Any column of the fit, such as a regression's response.
     data : list, array, Series or DataFrame
-        Rows with the fit's other columns, which may have gaps, and with the target's exposure or
-        trials if it has a column of those. The target may be absent; its values are ignored.
+        Rows with the fit's other columns, which may have gaps, and with any predictors, covariates
+        and exposure or trials. The target may be absent; its values are ignored.
     prob : float
         The intervals' probability.
+    interval : {"prediction", "mean"}
+        Whether the limits are for a new value, or a credible band for its mean.
+    by_component : bool
+        Predict for a row that is known to be in each component in turn.
+    n_occupied : int, optional
+        For `by_component`, as in `membership`.
 
     Returns
     -------
     DataFrame
-        With the rows' index: ``mean``, and the equal-tailed ``lower`` and ``upper`` for a new
-        value, as in `impute`. For categories it has a column for each level, with its probability.
+        With the rows' index: ``mean``, and the equal-tailed ``lower`` and ``upper``, as in
+        `impute`. For categories it has a column for each level, with its probability.
+        `by_component` puts a level ``component`` before the rows' index.
 
     Examples
     --------
@@ -45,6 +65,11 @@ def predict(idata: Any, target: Any, data: Any, *, prob: float = 0.95) -> pd.Dat
     ['mean', 'lower', 'upper']
     """
     prob, result = probability("prob", prob), unpack(idata)
+    of_mean = one_of("interval", interval, ("prediction", "mean")) == "mean"
+    if not flag("by_component", by_component) and n_occupied is not None:
+        raise ValueError(
+            "n_occupied goes with by_component=True. Without that, every draw is used."
+        )
     refuse_dask(data, "predict")
     if target is None or len(positions := column_positions(result, target)) > 1:
         raise ValueError(f"target must name one column, not {target!r}. Predict each in turn.")
@@ -56,8 +81,22 @@ def predict(idata: Any, target: Any, data: Any, *, prob: float = 0.95) -> pd.Dat
             f"Predicting {name!r} needs its exposure or trials, {coding.exposure!r}, which the "
             f"data lack in {describe_rows(rows.index[unknown])}. Add that column, without gaps."
         )
+    if of_mean and scales_of(result)[j].period is not None:
+        raise ValueError(f"Column {name!r} holds angles. Leave interval out, or call profile.")
+    if not by_component:
+        return predicted(result, rows, j, prob, of_mean)
+    result = identified(result, n_occupied)
+    known = (replace(rows, labels=np.full(len(rows), k)) for k in range(len(result.components)))
+    tables = [predicted(result, each, j, prob, of_mean) for each in known]
+    return pd.concat(tables, keys=result.components, names=["component"])
+
+
+def predicted(result: Result, rows: Rows, j: int, prob: float, of_mean: bool) -> pd.DataFrame:
+    """For rows that have a gap in column j."""
+    name, coding = rows.columns.tolist()[j], rows.codings[j]
     gaps = np.broadcast_to(np.arange(len(rows.columns)) == j, rows.values.shape)
-    found = summarise_gaps(result, rows, gaps, prob if coding.levels is None else None)[j]
+    limits = prob if coding.levels is None else None
+    found = summarise_gaps(result, rows, gaps, limits, of_mean=of_mean)[j]
     if coding.levels is None:
         return pd.DataFrame(found[:, 0], rows.index, BAND)
     levels = pd.Index(coding.levels, name=name, tupleize_cols=False)
@@ -69,6 +108,8 @@ def _without(fitted: Rows, target: int, data: Any) -> Rows:
     others = [j for j in range(len(fitted.columns)) if j != target]
     if isinstance(data, pd.Series) and len(others) == 1 and data.name in fitted.columns[others]:
         data = data.to_frame()  # Two of its values would otherwise pass for a row.
+    if fitted.formulas is not None:  # Its response need not be fit to be worked out.
+        fitted = replace(fitted, formulas=replace(fitted.formulas, response=None))
     try:
         frame, positions = locate_columns(fitted, data)
         del positions[target]
@@ -78,4 +119,5 @@ def _without(fitted: Rows, target: int, data: Any) -> Rows:
     if positions:
         check_columns(own.columns)
     own = own.set_axis(others, axis=1).reindex(columns=range(len(fitted.columns)))
-    return as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
+    rows = as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
+    return rows if fitted.formulas is None else fitted.formulas.attached(rows, frame)

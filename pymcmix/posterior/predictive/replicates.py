@@ -27,14 +27,17 @@ def replicates(
     Labelled rows keep their class, and a count whose exposure is missing is a gap.
     """
     spec, every = result.spec, Draws(result.draws.w, result.draws.parameters)
-    exposure, scales = np.nan_to_num(rows.exposures), scales_of(result)
+    scales = scales_of(result)
     for some in slices(len(draws), rows.values.size + int(spec.edges[0, -1]) - spec.n_components):
         chosen = every.pooled(draws[some])
-        z = _indicators(chosen.w, len(rows), rng)
+        if spec.gate:
+            z = Mixtures.of(replace(result, draws=chosen)).indicators(rows.blanked(), rng)
+        else:
+            z = _indicators(chosen.w, len(rows), rng)
         if rows.labels is not None:
             z = np.where(rows.labels < 0, z, rows.labels)
         z = z + spec.n_components * np.arange(len(z))[:, None]
-        chunk = _simulate(spec, chosen, z, rng, exposure)
+        chunk = _simulate(spec, chosen, z, rng, rows)
         chunk[:, np.isnan(rows.exposures)] = np.nan
         yield wrapped(chunk, scales)
 
@@ -102,11 +105,11 @@ def written_out(rows: Rows, rng: np.random.Generator) -> Rows:
 
 
 def _simulate(
-    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator, exposure: np.ndarray
+    spec: Specification, draws: Draws, z: np.ndarray, rng: np.random.Generator, rows: Rows
 ) -> np.ndarray:
     """(*z.shape, p) values. `z` counts the components of (S, K) draws, one draw after another."""
     components = draws.by_component(np.concatenate).parameters
-    return spec.joined(lambda block, own: block.simulate(components, z, rng, exposure[:, own]))
+    return spec.joined(lambda block, own: block.replicate(components, z, rng, rows.in_columns(own)))
 
 
 def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -122,8 +125,11 @@ def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
     """About `count` rows at most, to stand for all. Without rows, points from the fit."""
     if len(result.rows):
         return result.rows.without_blanks().sample(count, rng)
+    if result.rows.formulas is not None:
+        raise ValueError("This result has lost its rows. Keep the group 'observed_data'.")
     last = result.draws.take(np.s_[:, -1])  # Every chain's mode.
     z = rng.choice(last.w.size, count, p=last.w.ravel() / last.w.sum())
-    return result.rows.like(
-        _simulate(result.spec, last, z, rng, np.ones((1, result.spec.n_features)))
+    units = replace(
+        result.rows.like(ones := np.ones((count, result.spec.n_features))), exposure=ones
     )
+    return result.rows.like(_simulate(result.spec, last, z, rng, units))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.kernels.rows import Packed
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.em.runs import Rules, Run, run_on_rows, run_on_source

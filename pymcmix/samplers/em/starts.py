@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.starts.given import overwritten
@@ -21,18 +21,20 @@ class Pool:
 
     Attributes
     ----------
-    points : (n, q), sorted so that the rows' order has no effect.
+    rows, points : those, and their (n, q) points, sorted so that the rows' order has no effect.
     known : (m, q) the mean of each known class, where the first m components always start.
     """
 
     spec: Specification
+    rows: Rows
     points: np.ndarray
     known: np.ndarray
 
     @classmethod
     def of(cls, spec: Specification, rows: Rows) -> "Pool":
-        points, known = points_and_classes(spec, rows.without_blanks())
-        return cls(spec, points[np.lexsort(points.T)], known)
+        points, known = points_and_classes(spec, rows := rows.without_blanks())
+        order = np.lexsort(points.T)
+        return cls(spec, rows[order], points[order], known)
 
     def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Means far from each other, by k-means++."""
@@ -48,7 +50,8 @@ class Pool:
         joint = self.points[:, : self.spec.n_joint] - self.points[:, : self.spec.n_joint].mean(
             axis=0
         )
-        return self._packed(self._alike(means, shrinkage * (joint.T @ joint / n)))
+        starts = self._alike(means, shrinkage * (joint.T @ joint / n))
+        return self._packed(Draws(starts.w, self._scattered(starts.parameters, rng)))
 
     def given(self, start: Parameters, rng: np.random.Generator) -> np.ndarray:
         """The user's start, with whatever it leaves out filled in."""
@@ -71,9 +74,11 @@ class Pool:
             near, means[k] = kept[distance[:, row].argmin()], self.points[row]
             w[k] = w[near] * np.exp(-2 * rng.random())
             cov[k] = cov[near] / 16 ** rng.uniform(-0.5, 1)
-        return _replaced(
-            self.spec, theta, moved, w, self.spec.from_moments(means, cov, cov[kept[:1]])
-        )
+        new = self._scattered(self.spec.from_moments(means, cov, cov[kept[:1]]), rng)
+        return _replaced(self.spec, theta, moved, w, new)
+
+    def _scattered(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+        return parameters | self.spec.merged(lambda b, _: b.scattered(parameters, self.rows, rng))
 
     def _covering(self, means: np.ndarray) -> Draws:
         """Round components that just cover the rows."""

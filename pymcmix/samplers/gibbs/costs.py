@@ -19,7 +19,7 @@ _BINOMIAL, _INTERVAL, _COPY = 40, 100, 50
 def component_costs(spec: Specification) -> tuple[float, float]:
     """The products in one row's density under one component, and the price of its update."""
     p, side, effort = np.transpose(
-        [(b.sizes.lines, b.sizes.side, b.sizes.effort) for b in spec.blocks]
+        [(b.sizes.lines, b.sizes.side, b.sizes.effort) for b in spec.factors]
     )
     return float(p @ side), float(np.sum(100 + 12 * p * side + 0.5 * p * side**2 + effort))
 
@@ -46,7 +46,7 @@ class Costs:
         n = total = spec.summary.n
         k, (products, matrix) = spec.n_components, component_costs(spec)
         active = k if spec.count == "fixed" else min(k, 8)
-        lines = sum(block.sizes.lines for block in spec.blocks)
+        lines = sum(block.sizes.lines for block in spec.factors)
         row = active * (0.7 + 0.1 * (products + 3 * lines)) + (20 + active) * bool(spec.tails)
         one_pass = latency + active * matrix / 2 * bool(spec.n_joint)
         if rows is not None:
@@ -54,9 +54,17 @@ class Costs:
             one_pass = one_pass * len(rows.segments) + active * _INTERVAL * _integrands(spec, rows)
             one_pass += _COPY * total * (n < total and spec.has_latents(rows))
         one_pass += n * (row + _BINOMIAL * active * (n < total))
+        active = k if spec.gate else active
         update = 400 + 2 * active * matrix + (60 * k if spec.count == "unknown" else 0)
+        # What grows with a table of the rows is paid a few times in a move, and not in each batch.
+        tabled = sum(each.sizes.effort for each in spec.factors if hasattr(each, "table"))
         free, pooled = spec.n_parameters, total * min(1, 2.2 / min(k, 6))
-        split_merge = 2 * total + pooled * (25 + products) + 6 * math.log(total) * matrix
+        split_merge = (
+            2 * total
+            + pooled * (25 + products)
+            + 6 * math.log(total) * (matrix - tabled)
+            + 10 * tabled
+        )
         return cls(
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymcmix.kernels.gibbs.independence import CENTRE, NO_PROPOSAL, SHARES, Proposal, flatten
+from pymcmix.kernels.layout import OWN
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.starts.kmeans import nearest_centre, refine_centres, seed_centres
 
@@ -65,12 +66,12 @@ def _parts(points: np.ndarray) -> np.ndarray:
 
 def _cells(spec: Specification) -> np.ndarray:
     k = spec.n_components
-    lines = [(rank, 0, 1, 0, False) for rank in range(k - 1)]
-    for block, first in zip(spec.blocks, spec.edges[0], strict=False):
+    lines = [(rank, 0, 1, 0, OWN) for rank in range(k - 1)]
+    for block, first in zip(spec.factors, spec.edges[0], strict=False):
         lines += [
-            (rank, first + position, block.sizes.theta, power, cells.shared)
+            (rank, first + position, block.sizes.theta, power, cells.tie)
             for cells in block.cells
-            for rank in range(1 if cells.shared else k)
+            for rank in range(cells.copies(k))
             for position, power in zip(cells.positions, cells.powers, strict=True)
         ]
     return np.array(lines, dtype=np.int64)

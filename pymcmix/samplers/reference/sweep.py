@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.special import gammaln
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 
@@ -39,6 +39,7 @@ class Gibbs:
     def __init__(self, spec: Specification, rows: Rows) -> None:
         self.spec, self.labels = spec, rows.labels
         self.twins = [block.module("reference").Twin(block, own) for block, own in spec.split(rows)]
+        self.gate = spec.gate and spec.gate.module("reference").Twin(spec.gate, rows)
 
     def sweep(self, state: State, rng: Generator) -> tuple[State, np.ndarray]:
         """Draw the indicators z and then the parameters. Return both."""
@@ -48,13 +49,18 @@ class Gibbs:
             order = np.argsort(np.bincount(z, minlength=len(state.log_w)) == 0, kind="stable")
             z, old = np.argsort(order)[z], {name: value[order] for name, value in old.items()}
         new = {name: value for twin in self.twins for name, value in twin.draw(old, z, rng).items()}
+        if self.gate:
+            new |= self.gate.draw(old, z, rng)
+            log_w = np.logaddexp.reduce(self.gate.log_weights(new), axis=1) - np.log(len(z))
+            return State(log_w, new), z
         n = np.bincount(z, minlength=len(state.log_w))
         return State(draw_weights(self.spec, n, draw_count(self.spec, n, rng), rng), new), z
 
     def log_allocation(self, state: State) -> np.ndarray:
         """(K, n) logs of w_k f_k(y_i), to which P(z_i = k) is proportional unless it is known."""
         log_density = sum(twin.log_density(state.parameters) for twin in self.twins)
-        log_mass = state.log_w[:, None] + log_density
+        log_w = self.gate.log_weights(state.parameters) if self.gate else state.log_w[:, None]
+        log_mass = log_w + log_density
         if self.labels is not None:
             other = self.labels != np.arange(len(log_mass))[:, None]
             log_mass[other & (self.labels >= 0)] = -np.inf
@@ -64,7 +70,9 @@ class Gibbs:
         """log p(y, w, parameters), with z summed out, and with log p(K) if K is unknown."""
         k, a = state.n_present, concentration(self.spec, state.n_present)
         total = np.logaddexp.reduce(self.log_allocation(state), axis=0).sum()
-        total += gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ state.log_w[:k]
+        log_w = self.gate.standard(state.parameters)[0] if self.gate else state.log_w[:k]
+        total += gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ log_w
+        total += self.gate.log_prior(state.parameters) if self.gate else 0
         if self.spec.log_prior_count is not None:
             total += self.spec.log_prior_count[k - 1]
         return float(total + sum(twin.log_prior(state.parameters, k) for twin in self.twins))

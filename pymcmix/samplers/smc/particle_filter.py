@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.kernels.family import FILTERING
 from pymcmix.kernels.gibbs.sweep import Moves, empty_record
 from pymcmix.kernels.gibbs.update import log_priors
+from pymcmix.kernels.layout import SHARED
 from pymcmix.kernels.rows import Packed
 from pymcmix.kernels.smc import particles
 from pymcmix.kernels.split_merge.sequential_allocation import empty_workspace
@@ -72,7 +73,7 @@ class Filter:
             len(self.rows),
             component_costs(self.spec),
         )
-        shared = any(cells.shared for block in self.spec.blocks for cells in block.cells)
+        shared = any(cells.tie == SHARED for block in self.spec.blocks for cells in block.cells)
         edges = self.edges[1:] + [n] * (len(self.priors) - 1)
         absorbing = n * (0.03 * k + (k if shared else 1) * (80 + update) / 600)
         sweeping = sum(edges) * (0.05 + 0.002 * k * products)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
@@ -28,7 +28,7 @@ def dispersed_starts(
     """A different k-means clustering for each chain, if `trimmed` of the central rows alone."""
     spec, (x, known) = problem.spec, _sample(problem, rng)
     unit = np.ones(x.shape[1])
-    if trimmed:
+    if trimmed and spec.n_joint:
         x = _central(x, spec.n_joint)
         unit[: spec.n_joint] = np.maximum(x[:, : spec.n_joint].std(axis=0), 1e-6)
     k = spec.n_components
@@ -53,6 +53,8 @@ def given_starts(
         own = own.sorted_by_mean(spec)
     centres, x = spec.means(overwritten(own, given).parameters)[:, 0], _sample(problem, rng)[0]
     starts = overwritten(_around(centres, x, np.ones(x.shape[1]), spec), given)
+    if spec.gate:  # Weights and effects must agree, whichever of them was given.
+        starts = Draws.of(spec, spec.pack(with_every_weight(starts).w, starts.parameters))
     if spec.count == "unknown":
         return inside(spec, starts).permuted(np.argsort(starts.w == 0, axis=-1, kind="stable"))
     return inside(spec, with_every_weight(starts))

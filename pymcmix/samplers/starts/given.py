@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws

@@ -77,7 +77,7 @@ def _times_lower(a: np.ndarray, b: np.ndarray, start: int, stop: int, out: np.nd
 
 
 @inner
-def collapse(part: Part, present: int) -> None:
+def collapse(part: Part, present: int, rng: np.random.Generator) -> None:
     (hyper, theta, stats), (_, spare, forecasts) = unpack(part), scratch(part)
     p, root = theta.shape[2], spare[0]
     block = 1 if hyper.diagonal else p

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.cells import on_own_scale
 from pymcmix.families.normal.reference import conditionals, densities, hyperparameters

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.calibrated import BetaPrior, MeanPrior, VariancePrior
 

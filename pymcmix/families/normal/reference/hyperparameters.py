@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.reference import densities, variates
 from pymcmix.families.normal.reference.conditionals import Statistics, by_group, is_constrained

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.base import Parameters
+from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.reference.variates import truncated_normal
 
 _SCANS = 30

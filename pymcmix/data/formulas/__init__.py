@@ -1,0 +1,115 @@
+"""What rows are conditioned on: a regression's predictors, and the covariates of the weights."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.formulas import parsing
+from pymcmix.data.formulas.design import Design, Namespace
+from pymcmix.data.rows import Coding, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Formulas:
+    """`response` is None unless it is an expression, such as ``np.log(y)``."""
+
+    response: Design | None = None
+    predictors: Design | None = None
+    covariates: Design | None = None
+
+    @classmethod
+    def of(
+        cls,
+        formula: str | None,
+        covariates: Any,
+        columns: pd.Index,
+        spoken_for: Collection[Any] = (),
+    ) -> tuple["Formulas", Any]:
+        """Unlearned ones, and the response's name. A dot leaves out the columns `spoken_for`."""
+        free = [name for name in columns.tolist() if name not in spoken_for]
+        gate = (
+            None if covariates is None else Design.of(parsing.right_side(covariates, free), columns)
+        )
+        if gate and any(text.startswith("offset(") for term in gate.structure for text, _ in term):
+            raise ValueError("covariates can have no offset. Remove it, or move it to the formula.")
+        if formula is None:
+            return cls(covariates=gate), None
+        left, right = (Design.of(side, columns) for side in parsing.sides(formula, free))
+        for name in left.inputs.keys() & {*right.inputs, *(gate.inputs if gate else ())}:
+            if left.structure[0][0][1] == "lookup" or len(left.inputs) == 1:
+                raise ValueError(
+                    f"Column {name!r} is the response, so it cannot also be a predictor or a "
+                    "covariate. Remove it from those."
+                )
+        text, method = left.structure[0][0]
+        if method == "lookup":
+            return cls(None, right, gate), next(iter(left.inputs))
+        return cls(left, right, gate), text
+
+    @property
+    def designs(self) -> list[Design]:
+        """Those whose inputs `Rows` holds, in order."""
+        return [design for design in (self.predictors, self.covariates) if design]
+
+    @property
+    def inputs(self) -> list[tuple[Any, Coding]]:
+        return [each for design in self.designs for each in design.inputs.items()]
+
+    @property
+    def structures(self) -> list[Any]:
+        return [design and design.structure for design in vars(self).values()]
+
+    def learned(
+        self, frame: pd.DataFrame, weights: np.ndarray | None, namespace: Namespace
+    ) -> "Formulas":
+        response = self.response
+        if response is not None:
+            held = _complete(response, frame)
+            response = response.learned(
+                frame[held], None if weights is None else weights[held], namespace
+            )
+            if len(response.terms) != 1 or response.levels:
+                raise ValueError(
+                    f"The response {response.structure[0][0][0]!r} must be one number."
+                )
+        others = (
+            d and d.learned(frame, weights, namespace) for d in (self.predictors, self.covariates)
+        )
+        return Formulas(response, *others)
+
+    def with_response(
+        self, frame: pd.DataFrame, name: Any, namespace: Namespace = None
+    ) -> pd.DataFrame:
+        """The table with a column for the response, which is NaN where it is not known."""
+        known, values = {*map(str, frame.columns)}, np.full(len(frame), np.nan)
+        if self.response is not None and known >= {*map(str, self.response.inputs)}:
+            if (held := _complete(self.response, frame)).any():
+                coded = self.response.coded(frame[held])
+                values[held] = self.response.matrix(coded, frame.index[held], namespace)[:, 0]
+        elif str(name) in known:
+            return frame
+        frame = frame.copy(deep=False)
+        frame[name] = values
+        return frame
+
+    def attached(self, rows: Rows, frame: pd.DataFrame, namespace: Namespace = None) -> Rows:
+        """The rows, with what their table says that they are conditioned on."""
+        return self.at(rows, np.hstack([design.coded(frame) for design in self.designs]), namespace)
+
+    def at(self, rows: Rows, inputs: np.ndarray, namespace: Namespace = None) -> Rows:
+        """The same, from coded `inputs`."""
+        first, found = len(self.predictors.inputs) if self.predictors else 0, dict[str, Any]()
+        if self.predictors:
+            found["predictors"] = self.predictors.matrix(inputs[:, :first], rows.index, namespace)
+        if self.covariates:
+            matrix = self.covariates.matrix(inputs[:, first:], rows.index, namespace)
+            found["covariates"] = matrix[:, :-1]
+        return replace(rows, formulas=self, inputs=inputs, **found)
+
+
+def _complete(design: Design, frame: pd.DataFrame) -> np.ndarray:
+    own = frame.loc[:, frame.columns.map(str).isin([*map(str, design.inputs)])]
+    return own.notna().all(axis=1).to_numpy()

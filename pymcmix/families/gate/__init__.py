@@ -1,0 +1,148 @@
+"""Covariates that move the weights: w_i = softmax(effect x_i).
+
+The weights at the covariates' means have the model's Dirichlet prior, so `Sparse` works as it does
+without them. Each component's slopes on uncorrelated, standardised covariates are Normal(0, 2^2),
+less their mean over the components.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.families.base import COVARIATE
+from pymcmix.families.factor import Cells, Factor, Parameters, Sizes
+from pymcmix.families.hyperparameters import shaped
+from pymcmix.families.predictors import (
+    SEPARATING,
+    distinct_rows,
+    in_basis,
+    orthonormal_basis,
+    places,
+)
+from pymcmix.kernels.layout import BALANCED, KEPT
+from pymcmix.kernels.regression.newton import CELLS
+from pymcmix.kernels.runtime.lanes import LANES
+
+SCALE = 2.0
+_LEAST_LOG_WEIGHT = -700.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gate(Factor):
+    """Its one parameter is "effect" (1 + q,), whose first entry is the intercept.
+
+    A component of no effect at all, as in a start, has its weight in ``w`` whatever the covariates.
+
+    Attributes
+    ----------
+    basis : see `orthonormal_basis`.
+    table, shares : the distinct rows of covariates, and how much of the data has each.
+    """
+
+    concentration: np.ndarray
+    basis: np.ndarray
+    scale: float = SCALE
+    table: np.ndarray | None = field(default=None, repr=False)
+    shares: np.ndarray | None = field(default=None, repr=False)
+
+    name = "gate"
+
+    @classmethod
+    def of(cls, rows: Rows, concentration: np.ndarray) -> "Gate":
+        assert rows.formulas is not None and rows.formulas.covariates is not None
+        held, terms = rows.without_blanks(), rows.formulas.covariates.terms
+        basis = orthonormal_basis(np.asarray(held.covariates), held.weights, terms)
+        gate = cls(n_components=len(concentration), concentration=concentration, basis=basis)
+        return gate.tabulated(held)
+
+    def tabulated(self, rows: Rows) -> Self:
+        """With the table that fitting these rows needs."""
+        table = distinct_rows(x := np.asarray(rows.covariates))
+        shares = np.bincount(places(table, x), rows.weights, len(table)) / rows.total
+        return replace(self, table=table, shares=shares)
+
+    def stored(self) -> dict[str, Any]:
+        return {n: value for n, value in super().stored().items() if n not in ("table", "shares")}
+
+    def leading(self, k: int) -> Self:
+        return replace(self, n_components=k, concentration=self.concentration[:k])
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"effect": ("component", COVARIATE)}
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return self.n_components, len(self.basis)
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        """Some of the components sum to zero as well as all do."""
+        return {"effect": parameters["effect"] - parameters["effect"].mean(axis=-2, keepdims=True)}
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        return {n: shaped(given, n, lead, self.shape(n)) for n in self.dims if n in given}
+
+    @cached_property
+    def _patterns(self) -> np.ndarray:
+        """(1 + q, U + LANES) the table, in the basis."""
+        table = np.empty((0, len(self.basis))) if self.table is None else self.table
+        return np.ascontiguousarray(np.pad(table @ self.basis, [(0, LANES), (0, 0)]).T)
+
+    @property
+    def sizes(self) -> Sizes:
+        p, length = self._patterns.shape
+        spare = 2 * (p + 1) ** 2 + (CELLS + 2 + self.n_components) * length
+        effort = (300 + length * (5 + 0.1 * p * p)) * (1 - 1 / self.n_components)
+        return Sizes(theta=p - 1, stats=length - LANES + 1, lines=p, spare=spare, effort=effort)
+
+    @property
+    def cells(self) -> list[Cells]:
+        return [Cells(range(self.sizes.theta), [0] * self.sizes.theta, BALANCED)]
+
+    @property
+    def collapsing(self) -> int:
+        return KEPT
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        x = np.asarray(rows.covariates)
+        return np.column_stack([x @ self.basis[:, 1:], places(self.table, x)])
+
+    def pack_prior(self) -> np.ndarray:
+        head = self.scale, self._patterns.shape[1] - LANES
+        return np.concatenate([head, self.concentration, self._patterns], axis=None)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        slopes = in_basis(self.basis, parameters["effect"])[..., 1:]
+        return np.asarray(slopes - slopes.mean(axis=-2, keepdims=True))
+
+    def log_baseline(self, w: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """(..., K) log weights at the covariates' means."""
+        moved = parameters["effect"].any(axis=-1)
+        level = np.where(moved, in_basis(self.basis, parameters["effect"])[..., 0], -1e300)
+        level -= np.logaddexp.reduce(level, axis=-1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            level += np.log(np.sum(w * moved, axis=-1, keepdims=True))
+            return np.where(moved, level, np.log(w))
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        """Without the intercepts, which `with_baseline` adds."""
+        return {"effect": theta @ self.basis[:, 1:].T}
+
+    def with_baseline(self, log_w: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, Parameters]:
+        """The weights' average over the rows, and the effects."""
+        assert self.shares is not None
+        effect, w = self.unpack(theta)["effect"], np.zeros(log_w.shape)
+        effect[..., 0] += (level := log_w.clip(_LEAST_LOG_WEIGHT)) * self.basis[0, 0]
+        effect[emptied := np.isneginf(log_w)] = 0
+        flat = (
+            np.ascontiguousarray(a).reshape(-1, *a.shape[w.ndim - 1 :]) for a in (level, theta, w)
+        )
+        shares = np.r_[self.shares, np.zeros(LANES)]
+        self.module("kernels").average_weights(self._patterns[1:], shares, *flat)
+        return np.where(emptied, 0, w), {"effect": effect}
+
+    def unbounded(self, theta: np.ndarray) -> bool:
+        return bool((np.ptp(theta, axis=0) > SEPARATING).any())

@@ -1,0 +1,63 @@
+"""The gate from the textbook, in plain NumPy."""
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.families.factor import Parameters
+from pymcmix.families.gate import Gate
+from pymcmix.families.slices import slice_along
+
+
+class Twin:
+    """The gate's part of the reference sampler, for these rows."""
+
+    def __init__(self, gate: Gate, rows: Rows) -> None:
+        self.gate, self.x = gate, np.asarray(rows.covariates)
+
+    def log_weights(self, state: Parameters) -> np.ndarray:
+        """(K, n) log softmax(effect x_i)."""
+        logits = state["effect"] @ self.x.T
+        return np.asarray(logits - np.logaddexp.reduce(logits, axis=0))
+
+    def standard(self, state: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The log weights at mean covariates, and the slopes of the orthonormal ones, centred."""
+        level, *slopes = np.linalg.solve(self.gate.basis, state["effect"].T)
+        return level - np.logaddexp.reduce(level), np.transpose(slopes) - np.mean(slopes, axis=1)
+
+    def log_prior(self, state: Parameters) -> float:
+        """Of the slopes."""
+        white = self.standard(state)[1] / self.gate.scale
+        return float(
+            -np.sum(white**2) / 2 - white[1:].size * np.log(self.gate.scale * np.sqrt(2 * np.pi))
+        )
+
+    def draw(self, state: Parameters, z: np.ndarray, rng: np.random.Generator) -> Parameters:
+        """Slice steps, in terms of independent components.
+
+        Each has a weight that is Gamma(a), and slopes that are Normal(0, scale^2). The data say
+        nothing of the weights' total or of the slopes' mean, which are drawn from that prior.
+        """
+        gate, (log_w, slopes), x = self.gate, self.standard(state), self.x @ self.gate.basis
+        a, count = gate.concentration, gate.n_components
+        log_total = np.log(rng.gamma(a.sum() + 1)) - rng.exponential() / a.sum()
+        mean = rng.normal(0, gate.scale / np.sqrt(count), slopes.shape[1])
+        both = np.column_stack([log_w + log_total, slopes + mean])
+
+        def step(k: int) -> np.ndarray:
+            rest, own = np.logaddexp.reduce(np.delete(both, k, 0) @ x.T, axis=0), z == k
+
+            def log_posterior(new: np.ndarray) -> float:
+                odds = x @ new - rest
+                prior = (
+                    a[k] * new[0]
+                    - np.exp(min(new[0], 700))
+                    - new[1:] @ new[1:] / (2 * gate.scale**2)
+                )
+                return float(prior + odds[own].sum() - np.logaddexp(0, odds).sum())
+
+            widths = np.r_[max(1, 1 / (a[k] + own.sum())), np.ones(len(mean))]
+            return slice_along(log_posterior, both[k], np.diag(widths), rng)
+
+        for k in range(count if count > 1 else 0):
+            both[k] = step(k)
+        return {"effect": (both - both.mean(axis=0)) @ gate.basis.T}

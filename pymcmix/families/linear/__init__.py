@@ -1,0 +1,232 @@
+"""Linear regressions: y_i | z_i = k ~ Normal(x_i coef_k + offset_i, sigma_k^2), or Student-t.
+
+The default prior is Richardson and Green's, scaled to the residuals of one fit to all the rows.
+With R their range, sigma_k^2 ~ InverseGamma(2, variance_scale), and variance_scale ~ Gamma(0.2,
+rate 10 / R^2) above a floor, without which rows that lie exactly on a line would make it improper.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from pymcmix.data.rows import Rows
+from pymcmix.data.summary import Summary
+from pymcmix.families.base import TERM, Block, Family
+from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
+from pymcmix.families.hyperparameters import alike, as_text, each_component
+from pymcmix.families.laws import Law, NormalLaw
+from pymcmix.families.regressions import (
+    Given,
+    Pooled,
+    Regression,
+    Response,
+    coef_notation,
+    design_of,
+    packed_beliefs,
+)
+from pymcmix.families.steps import column_steps
+from pymcmix.kernels.runtime.lanes import LANES
+
+SCALE = "variance_scale"
+SCALE_SHAPE = 0.2
+# The floor is the square of this share of the residuals' range. EM's least sd is the second.
+_FLOOR, _LEAST_SD = 1e-3, 1e-5
+_LEAST_STEPS = 0.6  # Nor can EM's be less than this many rounding steps.
+# A component has collapsed if it is this much narrower than most, on so few rows for each
+# parameter.
+_NARROW, _FEW_ROWS = 0.1, 5
+
+
+@dataclass(frozen=True)
+class Linear(Response, Family):
+    """With the user's priors on the coefficients and on the `variance`, if any."""
+
+    mean: Given = None
+    variance: Given = None
+    df: float | None = None
+
+    def notation(self) -> list[str]:
+        kind = "Normal(" if self.df is None else f"StudentT({self.df:g}, "
+        spread = f"{SCALE}), {SCALE} ~ Gamma(0.2, rate 10 / R^2) above a floor"
+        if self.variance is not None:
+            spread = f"{as_text(self.variance[1])})"
+        shape = 2 if self.variance is None else self.variance[0]
+        return [
+            "linear regression",
+            f"{kind}x_i coef_k, sigma_k^2)",
+            coef_notation(self.mean, "R"),
+            f"sigma_k^2 ~ InverseGamma({as_text(shape)}, {spread}",
+        ]
+
+    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
+        rows = rows.without_blanks()
+        y, offset = rows.values[:, 0], design_of(rows)[1]
+        if not (span := np.ptp(y - offset)):
+            raise ValueError(
+                f"The response {rows.columns.tolist()[0]!r} is constant. Choose one that varies."
+            )
+        pooled, step = Pooled.of(rows, y - offset), column_steps(y, rows.weights, False)[1]
+        width = max(pooled.range, step, 1e-6 * span)
+        # One wild value widens the residuals of all rows, but not the bulk of the responses.
+        bulk = min(width, np.ptp(np.quantile(np.unique(y - offset), [0.1, 0.9])))
+        shape, scale = self.variance or (2, None)
+        shape = each_component(shape, "shape", k)
+        scale = None if scale is None else each_component(scale, "scale", k)
+        prior = pooled.prior(self.mean, width, k)
+        return LinearBlock(
+            summary=summary,
+            n_components=k,
+            multivariate=False,
+            exchangeable=alike(
+                prior["loc"], prior["root"], shape, shape if scale is None else scale
+            ),
+            **prior,
+            unit=max(pooled.sd, width / 100),
+            a=shape,
+            b=scale,
+            rate=10 / width**2,
+            floor=(_FLOOR * bulk) ** 2,
+            least_sd=max(_LEAST_STEPS * step, _LEAST_SD * bulk),
+            rounding=step**2 / 12 * (scale is None),
+            df=self.df,
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearBlock(Regression):
+    """Variances are InverseGamma(`a`, `b`). Without `b`, it has a prior of `rate` above a `floor`.
+
+    Attributes
+    ----------
+    least_sd : the narrowest that EM allows.
+    rounding : what each squared residual gains from the response's having been rounded.
+    """
+
+    a: np.ndarray
+    b: np.ndarray | None
+    rate: float
+    floor: float
+    least_sd: float
+    rounding: float
+    df: float | None
+
+    name, hyperparameters = "linear", (SCALE,)
+    by_component = ("loc", "root", "a", "b")
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        dims = {"coef": ("component", TERM), "sigma": ("component",)}
+        return dims if self.b is not None else dims | {SCALE: ()}
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        found = super().variables(parameters)
+        return found | {name: found[name][..., 0] for name in (SCALE,) if name in found}
+
+    def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
+        found = super().parameters(variables)
+        if SCALE in found:
+            scale = np.asarray(found[SCALE])
+            found[SCALE] = np.broadcast_to(scale[..., None], (*scale.shape, self.n_components))
+        return found
+
+    @property
+    def tails(self) -> float | None:
+        return self.df
+
+    def linked(self, rows: Rows) -> np.ndarray:
+        return np.asarray(rows.values[:, 0] - design_of(rows)[1])
+
+    def variances(self, parameters: Parameters) -> np.ndarray:
+        variance = (parameters["sigma"][..., None] / self.unit) ** 2
+        return np.broadcast_to(variance, parameters["coef"].shape).copy()
+
+    def around(self, means: np.ndarray, spread: np.ndarray) -> Parameters:
+        sigma = np.maximum(spread * self.unit, max(self.least_sd, self.floor**0.5))
+        found = {"coef": self.coefficients(means), "sigma": sigma}
+        scale = np.full(sigma.shape, max(self.unit**2 / 4, 2 * self.floor))
+        return found if self.b is not None else found | {SCALE: scale}
+
+    def inside(self, parameters: Parameters) -> Parameters:
+        if SCALE not in parameters:
+            return parameters
+        return parameters | {SCALE: np.maximum(parameters[SCALE], 1.001 * self.floor)}
+
+    @property
+    def sizes(self) -> Sizes:
+        d = self.n_coordinates
+        return Sizes(d + 2, (d + 1) ** 2 + 3, d + 2, (d + 2) * (LANES + d), side=d // 2 + 1)
+
+    @property
+    def cells(self) -> list[Cells]:
+        d = self.n_coordinates
+        return [Cells(range(d), [0] * d), Cells([d], [1])]
+
+    def encode(self, rows: Rows) -> np.ndarray:
+        lines = np.column_stack([*self.standard(rows), np.ones(len(rows))])
+        return np.where(np.isnan(rows.values), 0, lines)
+
+    def log_constant(self, rows: Rows) -> np.ndarray:
+        height = -np.log(2 * np.pi) / 2
+        if self.df is not None:
+            height = -special.betaln(self.df / 2, 0.5) - np.log(self.df) / 2
+        return np.where(np.isnan(rows.values[:, 0]), 0, height - np.log(self.unit))
+
+    @property
+    def log_height(self) -> float:
+        """What the floor adds to the scale's log prior density."""
+        return -float(np.log(special.gammaincc(SCALE_SHAPE, self.rate * self.floor)))
+
+    def pack_prior(self) -> np.ndarray:
+        square, learned = self.unit**2, self.b is None
+        errors = self.df or 0, self.rounding / square, self.least_sd**2 / square
+        scale = SCALE_SHAPE * learned, self.rate * square, self.floor / square, self.log_height
+        variances = self.a, 0 * self.a if self.b is None else self.b / square
+        return np.concatenate([errors, scale, *variances, packed_beliefs(*self.beliefs)], axis=None)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        precision = (self.unit / parameters["sigma"]) ** 2
+        scale = np.broadcast_to(parameters.get(SCALE, self.unit**2), precision.shape) / self.unit**2
+        return np.concatenate([self.means(parameters), precision[..., None], scale[..., None]], -1)
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        found = {
+            "coef": self.coefficients(theta[..., :-2]),
+            "sigma": self.unit / theta[..., -2] ** 0.5,
+        }
+        return found if self.b is not None else found | {SCALE: theta[..., -1] * self.unit**2}
+
+    def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
+        each = np.log(2 * self.unit**2) - 3 * np.log(parameters["sigma"])
+        each = each + self.log_slopes(parameters).sum(axis=-1)
+        total = np.where(np.arange(self.n_components) < present[..., None], each, 0).sum(axis=-1)
+        return np.asarray(total - 2 * np.log(self.unit) * (self.b is None))
+
+    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        precision, d = theta[..., -2], self.n_coordinates
+        each = d * normal_entropy(sizes * precision + 0.04) + normal_entropy(self.a + sizes / 2)
+        scale = np.log(theta[:, 0, -1]) * (self.b is None)
+        return np.asarray((each + np.log(precision)).sum(axis=1, where=sizes > 0) + scale)
+
+    def unrounded(self) -> Self:
+        return replace(self, rounding=0.0)
+
+    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> Law:
+        return NormalLaw(eta, parameters["sigma"][..., None], self.df)
+
+    def drawn_from(self, law: Any, rng: np.random.Generator) -> np.ndarray:
+        shape = law.loc.shape
+        noise = rng.standard_normal(shape) if self.df is None else rng.standard_t(self.df, shape)
+        return np.asarray(law.loc + law.scale * noise)
+
+    def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Any few rows lie near some line, and a tenth of them may lie exactly on one by design."""
+        sigma, n, d = self.unpack(theta)["sigma"], sizes.sum(), self.n_coordinates
+        narrow, least = sigma < _NARROW * np.exp(w @ np.log(sigma)), sigma < 1.01 * self.least_sd
+        few = sizes < min(_FEW_ROWS * (d + 1), n / 4)
+        return np.asarray((narrow & few) | (least & (sizes < n / 10)) | (sizes < d + 0.5))
+
+
+BLOCK = LinearBlock

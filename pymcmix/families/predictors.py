@@ -1,0 +1,64 @@
+"""What regressions and the gate do with a design matrix."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pymcmix.data.arguments import some_of
+
+# A term that leaves less than this share of itself beyond the earlier ones follows from them.
+_DEPENDENT = 1e-10
+# On the logit scale, a slope this steep for each standard deviation is a step.
+SEPARATING = 25.0
+
+
+def orthonormal_basis(
+    x: np.ndarray, weights: np.ndarray | None, terms: Sequence[str]
+) -> np.ndarray:
+    """The upper triangular B for which the columns of ``x B`` are uncorrelated, of mean square one.
+
+    A spherical prior on their coefficients depends on the span of `x` alone: not on units, origins,
+    baseline levels or the order of terms. Collinear terms are refused.
+    """
+    shares = np.full(len(x), 1 / len(x)) if weights is None else weights / weights.sum()
+    size = np.abs(x).max(axis=0) + np.finfo(float).tiny
+    scaled = np.sqrt(shares)[:, None] * (x / size)
+    r: Any = np.linalg.qr(np.vstack([scaled, np.zeros((x.shape[1], x.shape[1]))]), mode="r")
+    lengths = np.linalg.norm(scaled, axis=0)
+    for j in np.flatnonzero(np.abs(r.diagonal()) <= _DEPENDENT * lengths).tolist():
+        parts = np.abs(solve_triangular(r[:j, :j], r[:j, j])) * lengths[:j] if j else np.empty(0)
+        sources = [repr(terms[i]) for i in np.flatnonzero(parts > 1e-6 * lengths[j]).tolist()]
+        cause = "is zero" if not sources else f"is collinear with {some_of(sources, 6)}"
+        cause = "is constant" if sources == ["'Intercept'"] else cause
+        few = f" There are only {len(x)} rows for {len(terms)} terms." * (len(x) < len(terms))
+        raise ValueError(
+            f"The term {terms[j]!r} {cause} in the rows that are fitted, so its effect cannot be "
+            f"estimated.{few} Remove it from the formula."
+        )
+    return np.asarray(
+        solve_triangular(r * np.sign(r.diagonal())[:, None], np.eye(len(r))) / size[:, None]
+    )
+
+
+def in_basis(basis: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """From (..., d) coefficients of the terms, to those of the orthonormal columns."""
+    flat = solve_triangular(basis, coef.reshape(-1, len(basis)).T, check_finite=False)
+    return np.asarray(flat.T.reshape(coef.shape))
+
+
+def distinct_rows(values: np.ndarray) -> np.ndarray:
+    """One of each, in the order that `places` searches."""
+    return np.unique(_whole(values)).view(float).reshape(-1, values.shape[1])
+
+
+def places(table: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+    """Where each row is in a `table` of distinct ones. Only fitting needs that, and has one."""
+    if table is None:
+        return np.zeros(len(values), dtype=int)
+    return np.searchsorted(_whole(table)[:-1], _whole(values))
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values + 0.0).view(f"V{8 * values.shape[1]}").ravel()

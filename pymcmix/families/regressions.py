@@ -1,0 +1,220 @@
+"""What regressions share: a component's linear predictor is x coef_k + offset.
+
+Kernels have the coefficients of orthonormal columns, less those of one fit to all the rows, in the
+`unit` of its residuals. A component is like a normal around those, and a row is like a point there.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.families.base import TERM, Block, Checker
+from pymcmix.families.factor import Parameters
+from pymcmix.families.hyperparameters import as_text, each_cell, shaped
+from pymcmix.families.laws import Law
+from pymcmix.families.predictors import in_basis, orthonormal_basis
+from pymcmix.kernels.layout import KEPT
+
+# The two hyperparameters of a part of the user's prior, or None for the default.
+Given = tuple[Any, Any] | None
+
+_RIDGE, _WITNESSES = 1e-4, 200
+
+
+class Response(Checker):
+    """A column that depends on predictors."""
+
+    def check(self, rows: Rows) -> None:
+        if (wide := rows.bounded[:, 0]).any():
+            raise ValueError(
+                f"The response {rows.columns.tolist()[0]!r} has an interval in "
+                f"{describe_rows(rows.index[wide])}, and a regression takes exact values. Give a "
+                "number there, or NaN."
+            )
+        super().check(rows)
+
+
+def design_of(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, d) predictors, and the (n,) offsets."""
+    assert rows.predictors is not None
+    return rows.predictors[:, :-1], rows.predictors[:, -1]
+
+
+def coef_notation(mean: Given, default: str) -> str:
+    if mean is None:
+        return f"coef_k ~ Normal(pooled fit, {default}^2 n (X'X)^-1)"
+    return f"coef_k ~ Normal({as_text(mean[0])}, {as_text(mean[1])}^2)"
+
+
+class Pooled(NamedTuple):
+    """Least squares on all rows: the `basis`, its coefficients, and the residuals' sd and range."""
+
+    basis: np.ndarray
+    centre: np.ndarray
+    sd: float
+    range: float
+
+    @classmethod
+    def of(cls, rows: Rows, response: np.ndarray) -> "Pooled":
+        """For rows that all have a `response`, from which the offset has been taken."""
+        assert rows.formulas is not None and rows.formulas.predictors is not None
+        x, terms = design_of(rows)[0], rows.formulas.predictors.terms
+        z = x @ (basis := orthonormal_basis(x, rows.weights, terms))
+        centre = np.average(z * response[:, None], axis=0, weights=rows.weights)
+        residuals = response - z @ centre
+        sd = np.sqrt(np.average(residuals**2, weights=rows.weights))
+        return cls(basis, centre, sd, max(residuals.max(), 0) - min(residuals.min(), 0))
+
+    def prior(self, mean: Given, scale: float, k: int) -> dict[str, Any]:
+        """Fields of a `Regression`. By default each orthonormal column's sd is `scale`."""
+        d = len(self.centre)
+        if mean is None:
+            loc = np.tile(self.basis @ self.centre, (k, 1))
+            root = np.tile(in_basis(self.basis, np.eye(d)).T / scale, (k, 1, 1))
+        else:
+            loc, sd = (
+                each_cell(v, n, True, k, d) for v, n in zip(mean, ("loc", "scale"), strict=True)
+            )
+            root = np.eye(d) / sd[..., None]
+        return {"basis": self.basis, "centre": self.centre, "loc": loc, "root": root}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Regression(Response, Block):
+    """One response. Beforehand ``root_k (coef_k - loc_k)`` is standard normal.
+
+    Attributes
+    ----------
+    basis, centre : as in `Pooled`.
+    loc, root : (K, d) and upper triangular (K, d, d), in the user's units.
+    """
+
+    basis: np.ndarray
+    centre: np.ndarray
+    loc: np.ndarray
+    root: np.ndarray
+    unit: float = 1.0
+
+    by_component: ClassVar[tuple[str, ...]] = ("loc", "root")
+
+    @property
+    def n_coordinates(self) -> int:
+        return len(self.centre)
+
+    def leading(self, k: int) -> Self:
+        held = {n: a[:k] for n in self.by_component if (a := getattr(self, n)) is not None}
+        return replace(self, n_components=k, **held)
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(
+            self.n_coordinates if d == TERM else self.n_components for d in self.dims[name]
+        )
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        found = super().checked({n: a for n, a in given.items() if n != "coef"}, lead)
+        if "coef" in given:
+            found["coef"] = shaped(given, "coef", lead, self.shape("coef"))
+        return found
+
+    @property
+    def collapsing(self) -> int:
+        return KEPT
+
+    @abstractmethod
+    def linked(self, rows: Rows) -> np.ndarray:
+        """(n,) responses on the scale of the linear predictor, less their offsets."""
+
+    def standard(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """The orthonormal columns, and the responses as residuals of the pooled fit."""
+        z = design_of(rows)[0] @ self.basis
+        return z, (self.linked(rows) - z @ self.centre) / self.unit
+
+    def points(self, rows: Rows) -> np.ndarray:
+        """Over a component's rows they average to about its coefficients."""
+        z, residuals = self.standard(rows)
+        return np.asarray(z * (residuals / (np.mean(z * z, axis=1) + _RIDGE))[:, None])
+
+    def means(self, parameters: Parameters) -> np.ndarray:
+        return np.asarray((in_basis(self.basis, parameters["coef"]) - self.centre) / self.unit)
+
+    def coefficients(self, means: np.ndarray) -> np.ndarray:
+        """The inverse of `means`."""
+        return np.asarray((self.centre + self.unit * means) @ self.basis.T)
+
+    @property
+    def prior_means(self) -> np.ndarray:
+        return self.means({"coef": self.loc})
+
+    def scattered(self, parameters: Parameters, rows: Rows, rng: np.random.Generator) -> Parameters:
+        """Each goes through a few random rows: often only as many as it has coefficients."""
+        lead, d = parameters["coef"].shape[:-1], self.n_coordinates
+        chosen = rng.integers(len(rows), size=(*lead, 3 * d))
+        used = np.arange(3 * d) < d * rng.choice([1, 1, 2, 3], (*lead, 1))
+        z, residuals = self.standard(rows)
+        x = z[chosen] * used[..., None]
+        means = np.linalg.solve(x.mT @ x + _RIDGE * np.eye(d), x.mT @ residuals[chosen, None])[
+            ..., 0
+        ]
+        some = rng.permutation(len(rows))[:_WITNESSES]
+        misses = np.sort(np.abs(residuals[some] - means @ z[some].T), axis=-1)
+        rank = (d + len(some) * rng.uniform(0.05, 0.5, (*lead, 1))).clip(max=len(some) - 1)
+        return self.around(means, np.take_along_axis(misses, rank.astype(int), -1)[..., 0])
+
+    def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
+        return self.around(means, np.full(means.shape[:-1], 0.7))
+
+    @abstractmethod
+    def around(self, means: np.ndarray, spread: np.ndarray) -> Parameters:
+        """Components with these `means`, whose rows lie about `spread` units from them."""
+
+    @property
+    def beliefs(self) -> tuple[np.ndarray, np.ndarray]:
+        """`loc` and `root` in the kernels' units."""
+        return self.prior_means, self.root @ self.basis * self.unit
+
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        return np.tile(-np.log(self.basis.diagonal() * self.unit), (self.n_components, 1))
+
+    @abstractmethod
+    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> Law:
+        """Given (..., 1) linear predictors, to whose leading axes the parameters broadcast."""
+
+    @abstractmethod
+    def drawn_from(self, law: Any, rng: np.random.Generator) -> np.ndarray: ...
+
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
+        """At the predictors' means, without an offset."""
+        return self.law_at(parameters, in_basis(self.basis, parameters["coef"])[..., :1], exposure)
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
+    ) -> np.ndarray:
+        return self.drawn_from(self.law(self._taken(parameters, z), exposure), rng)
+
+    def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
+        def law(rows: Rows) -> Law:
+            (x, offset), own = design_of(rows), self._taken(parameters, np.s_[:, None])
+            eta = parameters["coef"] @ x.T + offset
+            return self.law_at(own, eta[..., None], rows.exposures).map(lambda a: a.mT)
+
+        return law
+
+    def replicate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        (x, offset), own = design_of(rows), self._taken(parameters, z)
+        eta = np.einsum("snd,nd->sn", own["coef"], x) + offset
+        return self.drawn_from(self.law_at(own, eta[..., None], np.nan_to_num(rows.exposures)), rng)
+
+    def _taken(self, parameters: Parameters, index: Any) -> Parameters:
+        return {n: parameters[n][index] for n in self.dims if n not in self.hyperparameters}
+
+
+def packed_beliefs(loc: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Normal priors as `least_squares.Belief` has them."""
+    height = np.log(root.diagonal(0, 1, 2) / np.sqrt(2 * np.pi)).sum(axis=1)
+    return np.column_stack([loc, (root.mT @ root).reshape(len(loc), -1), height])

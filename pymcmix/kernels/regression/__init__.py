@@ -1,0 +1,1 @@
+"""What regressions and the gate share: coefficients under a normal prior."""

@@ -1,0 +1,92 @@
+"""`RegressionModel`: a mixture with a regression in each component."""
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import pandas as pd
+
+from pymcmix.data.arguments import one_of
+from pymcmix.data.formulas import Formulas
+from pymcmix.families.base import Family
+from pymcmix.families.binomial import Binomial
+from pymcmix.families.glm import LAWS, Generalised
+from pymcmix.families.linear import Linear
+from pymcmix.families.negative_binomial import NegativeBinomial
+from pymcmix.families.normal import columns as normal_columns
+from pymcmix.families.normal.priors import InverseGamma, Normal, Prior
+from pymcmix.families.poisson import Poisson
+from pymcmix.model.calibration import Layout
+from pymcmix.model.mixture import GatedModel
+
+_KINDS = {
+    normal_columns.Normal: "normal",
+    Poisson: "poisson",
+    NegativeBinomial: "negative_binomial",
+    Binomial: "binomial",
+}
+
+
+def parse_family(family: Any) -> tuple[str, str | float | None]:
+    """The response's kind, and its exposure or trials."""
+    if isinstance(family, str):
+        name = family.lower().replace("-", "_").replace(" ", "_").replace("gaussian", "normal")
+        return one_of("family", name, ["normal", *LAWS]), 1 if name == "binomial" else None
+    if type(family) not in _KINDS or getattr(family, "rate", None) is not None:
+        raise TypeError(
+            "family must be 'normal', 'poisson', 'negative_binomial', or one of those from "
+            f"pymcmix.families without a prior, or families.Binomial(trials), not {family!r}."
+        )
+    return _KINDS[type(family)], getattr(family, "exposed_by", None)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class RegressionModel(GatedModel):
+    """What `regression` makes."""
+
+    formula: str
+    kind: str = "normal"
+    exposure: str | float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.formula, str):
+            raise TypeError(f"formula must be text, such as 'y ~ x', not {self.formula!r}.")
+        if "~" not in self.formula:
+            raise ValueError(
+                f"The formula {self.formula!r} has no response. Write it as in 'y ~ x'."
+            )
+        if self.df is not None and self.kind != "normal":
+            raise ValueError(
+                f"df is for normal errors, and not for {self.kind} counts. Leave it out."
+            )
+        super().__post_init__()
+
+    @property
+    def _family(self) -> Family:
+        prior, normal = self.prior or Prior(), self.kind == "normal"
+        if (
+            isinstance(prior, str)
+            or not isinstance(prior.mean, Normal | None)
+            or not (prior.variance is None or (normal and isinstance(prior.variance, InverseGamma)))
+            or prior.sd is not None
+        ):
+            variance = ", variance=priors.InverseGamma(shape, scale)" * normal
+            raise ValueError(
+                f"The prior of a {self.kind} regression can only be Prior(concentration, "
+                f"mean=priors.Normal(loc, scale){variance}), or some of those. For another, start "
+                "from model.build(data)."
+            )
+        parts: Any = [part and astuple(part) for part in (prior.mean, prior.variance)]
+        if normal:
+            return Linear(parts[0], parts[1], self.df)
+        return Generalised(self.kind, self.exposure, parts[0])
+
+    def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
+        trials = [self.exposure] * isinstance(self.exposure, str)
+        return Formulas.of(self.formula, self.covariates, columns, trials)
+
+    def _layout(self, columns: pd.Index, flat: bool) -> Layout:
+        return [(self._family, [columns.tolist().index(self._formulas(columns)[1])])]
+
+    def _notation(self) -> list[str]:
+        kind, *lines = super()._notation()
+        return [f"{kind}, {self.formula}", *lines]

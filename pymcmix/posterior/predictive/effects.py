@@ -1,0 +1,98 @@
+"""Curves along one predictor or covariate, with the others held at typical values."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.formulas.design import Design
+from pymcmix.data.rows import Rows
+from pymcmix.posterior.chunks import evenly
+from pymcmix.posterior.columns import fitted_rows
+from pymcmix.posterior.density.bands import band
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.replicates import sample_rows
+from pymcmix.posterior.scales import Scale
+from pymcmix.posterior.tables import table_of
+from pymcmix.results.result import Result
+
+_POINTS, _DRAWS, _ROWS = 100, 1000, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Transect:
+    """Blank `rows` at increasing `points` of one input, whose others are `held`.
+
+    `observed` is that input in the fitted rows. Categories are the positions of their levels.
+    """
+
+    scale: Scale
+    points: np.ndarray
+    rows: Rows
+    held: dict[Any, Any]
+    observed: np.ndarray
+
+    @classmethod
+    def of(cls, result: Result, design: Design, along: Any, at: Any) -> "Transect":
+        """By default along the design's first number, with the rest at their medians or modes."""
+        fitted, names = fitted_rows(result, "Plot a result that has them."), design.varying
+        assert fitted.formulas is not None
+        if not names:
+            raise ValueError("The formula has no predictor to plot along. Call plot_predictive.")
+        if along is None:
+            along = next((name for name in names if design.inputs[name].levels is None), names[0])
+        if not isinstance(at, Mapping | None):
+            raise TypeError(f"at must be a dict from a column's name to its value, not {at!r}.")
+        for name in (name for name in [along, *(at or {})] if name not in [*design.inputs]):
+            raise ValueError(f"{name!r} is not in the formula, which reads {[*design.inputs]}.")
+        if along in (at or {}):
+            raise ValueError(f"The curves run along {along!r}, so at cannot fix it. Leave it out.")
+        some = table_of(sample_rows(result, _ROWS, np.random.default_rng(0)))
+        held = {
+            name: _typical(some[name], coding.levels) for name, coding in fitted.formulas.inputs
+        }
+        held |= at or {}
+        levels = design.inputs[along].levels
+        observed = design.coded(table_of(fitted))[:, [*design.inputs].index(along)]
+        points = np.unique(observed[fitted.informative])
+        if levels is None and len(points) > 2:
+            points = np.linspace(points[0], points[-1], _POINTS)
+        frame = pd.DataFrame(held, range(len(points)))
+        frame[along] = points if levels is None else [levels[int(at)] for at in points]
+        # Only this design need make sense there, as when one side reads a number as a category.
+        own = {role: d if d is design else None for role, d in vars(fitted.formulas).items()}
+        typical = fitted[np.zeros(len(points), dtype=int)].blanked()
+        rows = replace(fitted.formulas, **own).attached(replace(typical, index=frame.index), frame)
+        rows = replace(rows, labels=None, weights=None, exposure=np.ones(rows.values.shape))
+        held = {name: held[name] for name in design.inputs if name != along}
+        return cls(Scale(along, levels), points, rows, held, observed)
+
+
+def _typical(column: pd.Series, levels: Any) -> Any:
+    if levels is not None:
+        return column.value_counts().idxmax()
+    middle = np.quantile(column.to_numpy(dtype=float), 0.5, method="lower")
+    return int(middle) if isinstance(column.iloc[0], numbers.Integral) else float(middle)
+
+
+def weight_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
+    """(K, n, 3) means and limits of the weights at blank rows."""
+    mixtures = Mixtures.of(result)
+    return _bands(mixtures[evenly(len(mixtures), _DRAWS)].memberships(rows), prob)
+
+
+def mean_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
+    """(K, n, 3) means and limits of each component's regression."""
+    draws = result.draws.pooled(evenly(result.draws.w[..., 0].size, _DRAWS))
+    law = result.spec.blocks[0].law_of_gaps(
+        draws.by_component(np.concatenate).parameters, np.ones(1)
+    )
+    return _bands(law(rows).loc.reshape(*draws.w.shape, len(rows)), prob)
+
+
+def _bands(curves: np.ndarray, prob: float) -> np.ndarray:
+    flat = np.ascontiguousarray(curves.reshape(len(curves), -1).T)
+    return band(np.copy, flat, len(curves), prob, False).reshape(*curves.shape[1:], -1)
