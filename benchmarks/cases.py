@@ -14,8 +14,8 @@ def maize(settings: Settings) -> pd.DataFrame:
     return pd.read_csv(settings.maize)[["phi", "psi"]]
 
 
-def survey(name: str, settings: Settings) -> pd.DataFrame:
-    """poLCA's ``carcinoma``, or mlbench's ``house_votes``, from beside the maize data."""
+def published(name: str, settings: Settings) -> pd.DataFrame:
+    """An R package's data set, such as poLCA's ``carcinoma``, from beside the maize data."""
     path = settings.maize.parent / "families" / f"{name}.csv"
     if not path.is_file():
         raise Skipped(f"{path.name} is not distributed with the project")

@@ -30,9 +30,10 @@ LENGTHS = {
     "sparse": Length(tune=1000, draws=3000, thin=3),
     "latent_class": Length(tune=500, draws=2000),
     "censored": Length(tune=1000, draws=3000, thin=2),
+    "regression": Length(tune=1000, draws=3000, thin=3),
 }
 # The examples that suit any table of numbers.
-NORMAL = [name for name in LENGTHS if name not in ("latent_class", "censored")]
+NORMAL = [name for name in LENGTHS if name not in ("latent_class", "censored", "regression")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +82,23 @@ def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     return (sizes + 1) / (len(y) + k), mu, cov
 
 
+def lines(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A partition's weights (K,), least-squares coefficients (K, d) and pooled residual sd (K,)."""
+    x, y = np.asarray(problem.rows.predictors)[:, :-1], problem.rows.values[:, 0]
+    sizes = np.bincount(z, minlength=problem.spec.n_components)
+    coef = np.array([np.linalg.lstsq(x[z == k], y[z == k])[0] for k in range(len(sizes))])
+    sigma = np.full(len(sizes), np.std(y - np.sum(x * coef[z], axis=1)))
+    return (sizes + 1) / (len(y) + len(sizes)), coef, sigma
+
+
 def _data(problem: Problem) -> dict[str, Any]:
     (block,), rows, y = problem.spec.blocks, problem.rows, problem.rows.values
     if block.name == "categorical":
         row, question = np.nonzero(~np.isnan(y))
         answers = {"y": y[row, question] + 1, "row": row + 1, "question": question + 1}
         return answers | {"first": block.edges[:-1] + 1, "last": block.edges[1:]}
+    if rows.predictors is not None:
+        return {"y": y[:, 0], "X": rows.predictors[:, :-1], "d": block.n_coordinates}
     if rows.bounds is None:
         return {"y": y, "p": block.n_features} if block.multivariate else {"y": y[:, 0]}
     wide = rows.bounded[:, 0]
@@ -105,6 +117,9 @@ def _inits(problem: Problem, z: np.ndarray) -> Values:
         counts = np.split(members @ block.encode(rows) + 1, block.edges[1:-1], axis=1)
         p = np.hstack([each / each.sum(axis=1, keepdims=True) for each in counts])
         return {"z": z + 1, "w": (members.sum(axis=1) + 1) / (len(z) + len(p)), "p": p}
+    if rows.predictors is not None:
+        w, coef, sigma = lines(problem, z)
+        return {"z": z + 1, "w": w, "coef": coef, "tau": sigma**-2}
     w, mu, cov = moments(problem, z)
     tau = np.tile(np.linalg.inv(cov), (block.covariance.groups(block.n_components), 1, 1))
     if not block.multivariate:

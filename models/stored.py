@@ -22,7 +22,7 @@ def path_of(name: str) -> Path:
 
 def store(path: Path, result: Result, source: str) -> None:
     """Write the summary of `result`, with a line for each quantity."""
-    points = result.rows.like(probe_points(result).values)
+    points = _points(result, probe_points(result).values)
     series = _series(result, points)
     limits = fences([series])
     table = limits.join(summarise(series, limits))
@@ -46,10 +46,18 @@ def compare(path: Path, result: Result) -> tuple[pd.DataFrame, float]:
     table = pd.DataFrame(list(rows.values()), list(rows), stored["columns"], dtype=float)
     limits = table[["low", "high"]].fillna({"low": -np.inf, "high": np.inf})
     ours = summarise(
-        _series(result, result.rows.like(np.array(stored["points"], dtype=float))), limits
+        _series(result, _points(result, np.array(stored["points"], dtype=float))), limits
     )
     z = differences(ours, table)
     return z, critical_z(z.size)
+
+
+def _points(result: Result, values: np.ndarray) -> Rows:
+    """A regression's are the fitted rows with those responses, since they need their predictors."""
+    rows = result.rows
+    if rows.predictors is None:
+        return rows.like(values)
+    return rows[np.abs(rows.values.T - values).argmin(axis=1)]
 
 
 def _series(result: Result, points: Rows) -> Series:

@@ -49,6 +49,7 @@ def _r_package(name: str) -> Peer:
 PEERS = {
     "JAGS": Peer("jags", ("jags",)),
     "bayesm": _r_package("bayesm"),
+    "flexmix": _r_package("flexmix"),
     "mclust": _r_package("mclust"),
     "nutpie": Peer("nutpie"),
     "StepMix": Peer("stepmix"),

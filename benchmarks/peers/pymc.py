@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from models.examples import CHAINS, moments, partition
+from models.examples import CHAINS, lines, moments, partition
 from models.jags import Length
 from pymcmix.model.graph import build_graph
 from pymcmix.model.problem import Problem
@@ -17,6 +17,8 @@ _INDICATOR_CHAINS = 2
 def start(problem: Problem, rng: np.random.Generator, *, indicators: bool) -> dict[str, Any]:
     """Values of the model's variables, from the k-means clustering that every peer starts from."""
     (block,), z = problem.spec.blocks, partition(problem, rng)
+    if problem.rows.predictors is not None:
+        return dict(zip(("w", "coef", "sigma"), lines(problem, z), strict=True))
     w, mu, cov = moments(problem, z)
     each = () if block.covariance.shared else (block.n_components,)
     if block.multivariate:

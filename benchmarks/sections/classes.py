@@ -34,7 +34,7 @@ def measure(settings: Settings) -> Report:
             f"`{name}`, K = {k}",
             "latent_class",
             pymcmix.latent_class(k),
-            partial(cases.survey, name),
+            partial(cases.published, name),
             jags=_JAGS[name],
             targets=((("JAGS",), 300),),
         )
@@ -44,7 +44,7 @@ def measure(settings: Settings) -> Report:
     findings, notes = list(report.findings), list(report.notes)
     for name, k in _CLASSES.items():
         with attempt(f"EM on {name}", notes):
-            findings.append(_em(name, k, cases.survey(name, settings), settings))
+            findings.append(_em(name, k, cases.published(name, settings), settings))
     with attempt("a sweep of repeated rows", notes):
         findings.append(_repeats(settings.size(10**6, 10**4), settings.size(1.0, 0.02)))
     return Report(findings, report.details, notes)

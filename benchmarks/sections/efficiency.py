@@ -38,7 +38,7 @@ _SEEDS = 5
 class Case:
     """`example` names the JAGS model, and `targets` the ratios wanted over groups of peers.
 
-    Without lengths for the other peers, only JAGS runs.
+    JAGS runs, and whichever other peers a target names.
     """
 
     name: str
@@ -164,17 +164,13 @@ def _peers(case: Case, problem: Problem, settings: Settings) -> dict[str, Sample
         draws = run_jags(case.example, problem, settings.size(case.jags, _TINY), rng)
         return draws, draws.attrs["sampling_time"]
 
-    if case.bayesm is None or case.indicators is None:
-        return {"JAGS": jags}
-    runners = (pymc.nuts, pymc.nutpie, pymc.default_steps)
-    lengths = (case.nuts, case.nutpie, case.indicators)
-    return {
-        "JAGS": jags,
-        "bayesm": partial(bayesm.sample, problem, settings.size(case.bayesm, _TINY)),
-        **{
-            name: partial(runner, problem, settings.size(length, _TINY))
-            for name, runner, length in zip(_PYMC, runners, lengths, strict=True)
-        },
+    runners = (bayesm.sample, pymc.nuts, pymc.nutpie, pymc.default_steps)
+    lengths = (case.bayesm, case.nuts, case.nutpie, case.indicators)
+    named = {peer for peers, _ in case.targets for peer in peers}
+    return {"JAGS": jags} | {
+        name: partial(runner, problem, settings.size(length, _TINY))
+        for name, runner, length in zip(_OTHERS, runners, lengths, strict=True)
+        if name in named and length is not None
     }
 
 

@@ -137,10 +137,11 @@ def _conditions(
             settings["covariates"] = text
     if options.formula is not None:
         settings["formula"] = options.formula
+        for _, spelled, setting in options.family:
+            response = options.formula.partition("~")[0].strip()
+            settings["family"] = _family(response, spelled, setting, every)
     if not settings:
         return settings, []
-    for _, spelled, setting in options.family if options.formula else ():
-        settings["family"] = _family("the response", spelled, setting, every)
     trials = [getattr(settings.get("family"), "exposed_by", None)]
     formulas, response = Formulas.of(
         options.formula, settings.get("covariates"), table.columns, trials
@@ -157,8 +158,7 @@ def _families(given: list[tuple[str, str, str | None]], columns: pd.Index) -> di
     for text, spelled, setting in given:
         if not text:
             raise UsageError(
-                f"--family: expected a column and its family, as in visits={spelled}, or a "
-                "--formula."
+                f"--family: expected a column and its family, as in visits=poisson, or a --formula."
             )
         family = _family(text, spelled, setting, columns)
         for column in named(text, columns, "--family"):
@@ -171,7 +171,7 @@ def _families(given: list[tuple[str, str, str | None]], columns: pd.Index) -> di
 def _family(text: str, spelled: str, setting: str | None, columns: pd.Index) -> Any:
     name = family_name(text, spelled)
     if setting is None and name == "binomial":
-        raise UsageError("Give the trials, a number or a column, as in binomial:20.")
+        raise UsageError(f"Give the trials, a number or a column, as in {text}=binomial:20.")
     if setting is not None and name not in _SETTINGS:
         raise UsageError(f"The family {name} takes nothing after it, so remove ':{setting}'.")
     return NAMES[name](

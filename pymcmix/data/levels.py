@@ -16,6 +16,12 @@ MAX_LEVELS = 200
 _LIKE_A_GAP = re.compile(r"NA|na|(?i:n/a|n\.a\.|#n/a|nan|<na>|null|missing)|[.?]|-{1,3}")
 
 
+def holds_text(column: pd.Series) -> bool:
+    """Whether it is categorical by its dtype, or by having nothing but text."""
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return categorical or pd.api.types.infer_dtype(column) == "string"
+
+
 def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     """The values that occur, in sorted or categorical order.
 

@@ -10,8 +10,6 @@ from pymcmix.data.arguments import some_of
 
 # A term that leaves less than this share of itself beyond the earlier ones follows from them.
 _DEPENDENT = 1e-10
-# On the logit scale, a slope this steep for each standard deviation is a step.
-SEPARATING = 25.0
 
 
 def orthonormal_basis(

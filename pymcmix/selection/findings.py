@@ -40,12 +40,12 @@ def collapse(best: Run, rows: Rows) -> str | None:
 
 
 def separation(best: Run, rows: Rows) -> str | None:
-    if not any(factor.unbounded(part) for factor, part in best.spec.parts(best.theta)):
+    if not best.unbounded:
         return None
     return (
-        f"With K = {best.spec.n_components}, the predictors or covariates separate some rows "
-        "perfectly, so the likelihood rises as their effects grow without bound, and those "
-        "estimates mean nothing. Use pymcmix.fit, whose prior keeps them finite."
+        f"With K = {best.spec.n_components}, some rows are separated perfectly, or have only zeros "
+        "for counts. The likelihood rises as some coefficients or effects grow without bound, so "
+        "their size means nothing. Use pymcmix.fit, whose prior keeps them finite."
     )
 
 

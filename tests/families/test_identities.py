@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pymcmix.families import REGISTRY
+from pymcmix.families import REGISTRY, block_class
+from pymcmix.families.regressions import Regression
 from pymcmix.kernels.layout import SHARED
 from tests.families.examples import gathered
 from tests.families.internals import graph_log_densities, twin_log_joint, twin_log_terms
 from tests.families.oracles import naive_statistics
+from tests.proof import conditional
 from tests.proof.cases import EVERY_CASE
 from tests.proof.exactness import EVERY_SMALL
 
@@ -20,6 +22,10 @@ every_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPL
 
 @pytest.mark.parametrize("family", REGISTRY)
 def test_a_registered_family_has_examples_and_proofs(family):
+    if issubclass(block_class(family), Regression):  # See test_conditional.py for its identities.
+        names = [case.spec.blocks[0].name for case in conditional.CASES.values()]
+        assert family in names, "Add a case in tests/proof/conditional.py."
+        return
     with_gaps = [each.spec for each in EXAMPLES.values() if np.isnan(each.y).any()]
     wanted = {
         f"an example with gaps in tests/families/{family}/examples.py": with_gaps,

@@ -15,6 +15,7 @@ from pymcmix.families.poisson import PoissonBlock
 from tests.families import test_conjugacy as conjugacy
 from tests.families import test_identities as identities
 from tests.families.poisson.examples import CONJUGATE
+from tests.proof import test_conditional as conditional
 from tests.proof import test_exact_posterior as exact
 from tests.proof import test_geweke as joint
 
@@ -33,8 +34,42 @@ def enumeration(sampler, name="poisson, gaps"):
     return partial(exact.test_a_sampler_finds_the_exact_posterior, name, sampler, 1)
 
 
+def weighing(name, move):
+    return partial(conditional.test_the_compiled_sampler, name, move)
+
+
 # The family's function, some of its text, a mistake in it, and tests that must then fail.
 MISTAKES = {
+    "a Student-t row's factor has the prior's shape": (
+        "linear.accumulate",
+        "part.spare[lane] * (df + 1) / 2",
+        "part.spare[lane] * df / 2",
+        [weighing("linear, Student-t, offset, unknown", "gibbs")],
+    ),
+    "a line's marginal lacks its volume": (
+        "linear.log_marginal",
+        "value -= log_diagonal(",
+        "value -= 0 * log_diagonal(",
+        [weighing("linear", "split_merge")],
+    ),
+    "a count regression's marginal forgets its proposal": (
+        "glm.log_marginal",
+        "- newton.log_proposal(table, coef, zero)",
+        "",
+        [weighing("poisson, sparse", "split_merge")],
+    ),
+    "the gate forgets the slopes' mean": (
+        "gate.draw",
+        "belief.loc[j] = scale / math.sqrt(count) * variates.normal(rng)",
+        "belief.loc[j] = 0.0",
+        [weighing("covariates", "gibbs")],
+    ),
+    "the gate's marginal forgets the concentration": (
+        "gate.log_marginal",
+        "value -= (table.shape + size) *",
+        "value -= size *",
+        [weighing("covariates", "split_merge")],
+    ),
     "a shape is too large by a half": (
         "poisson.draw",
         "relaxed_gamma(rng, a,",

@@ -1,11 +1,12 @@
-"""Surveys, mixed tables, counts and intervals: the peers' maxima, and JAGS's posteriors."""
+"""Published tables of every kind: the peers' maxima, and JAGS's posteriors."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 import pymcmix
-from pymcmix import Prior, latent_class, mixture, poisson, univariate
+from pymcmix import Prior, latent_class, mixture, poisson, regression, univariate
 from pymcmix.priors import InverseGamma, Normal
 from tests.support import mean_and_error, shared_reference, shared_table
 
@@ -22,6 +23,13 @@ MODELS = {
     "prostate": MIXED,
     "faithful_censored": univariate(2, prior=Prior(1, Normal(4, 10), InverseGamma(2, 0.2))),
     "pearson_crabs": univariate(2),
+    "cheating": latent_class(2, covariates="GPA"),
+    "election": latent_class(3, covariates="PARTY"),
+    "nitric_oxide": regression(
+        2, "Equivalence ~ NO", prior=Prior(1, Normal(0, 2), InverseGamma(2, 0.002))
+    ),
+    "tone": regression(2, "tuned ~ stretchratio"),
+    "fabric_faults": regression(2, "Faults ~ np.log(Length)", family="poisson"),
 }
 OPTIONS = {"random_seed": 0, "progressbar": False}
 
@@ -42,7 +50,19 @@ def test_em_reaches_the_peers_maximum(name):
     assert best.log_likelihood == pytest.approx(reference["maximum"]["log_likelihood"], abs=6e-4)
 
 
-@pytest.mark.parametrize("name", ["carcinoma", "values", "heart", "prostate", "faithful_censored"])
+def test_em_passes_flexmixs_maximum_for_the_beta_blockers():
+    reference, table = case("betablocker")
+    model = regression(3, "Deaths ~ Treatment", family=pymcmix.families.Binomial("Total"))
+    best = pymcmix.em(model, table, **OPTIONS)
+    odds = best.coef[:, :1] + best.coef[:, 1:] * (table["Treatment"] == "Treated").to_numpy()
+    each = stats.binom.pmf(table["Deaths"], table["Total"], special.expit(odds))
+    assert best.log_likelihood == pytest.approx(np.log(best.w @ each).sum())
+    assert best.log_likelihood > reference["maximum"]["log_likelihood"] and best.w.min() > 0.1
+
+
+@pytest.mark.parametrize(
+    "name", ["carcinoma", "values", "heart", "prostate", "faithful_censored", "nitric_oxide"]
+)
 def test_the_posterior_is_that_of_jags(name):
     reference, table = case(name)
     idata = pymcmix.fit(MODELS[name], table, **OPTIONS)

@@ -30,16 +30,13 @@ class Formulas:
     ) -> tuple["Formulas", Any]:
         """Unlearned ones, and the response's name. A dot leaves out the columns `spoken_for`."""
         free = [name for name in columns.tolist() if name not in spoken_for]
-        gate = (
-            None if covariates is None else Design.of(parsing.right_side(covariates, free), columns)
-        )
-        if gate and any(text.startswith("offset(") for term in gate.structure for text, _ in term):
-            raise ValueError("covariates can have no offset. Remove it, or move it to the formula.")
         if formula is None:
-            return cls(covariates=gate), None
+            return cls(covariates=_covariates(covariates, free, columns)), None
         left, right = (Design.of(side, columns) for side in parsing.sides(formula, free))
+        free = [name for name in free if name not in left.inputs]
+        gate = None if covariates is None else _covariates(covariates, free, columns)
         for name in left.inputs.keys() & {*right.inputs, *(gate.inputs if gate else ())}:
-            if left.structure[0][0][1] == "lookup" or len(left.inputs) == 1:
+            if len(left.inputs) == 1:  # A change, as in I(after - before) ~ before, is allowed.
                 raise ValueError(
                     f"Column {name!r} is the response, so it cannot also be a predictor or a "
                     "covariate. Remove it from those."
@@ -108,6 +105,13 @@ class Formulas:
             matrix = self.covariates.matrix(inputs[:, first:], rows.index, namespace)
             found["covariates"] = matrix[:, :-1]
         return replace(rows, formulas=self, inputs=inputs, **found)
+
+
+def _covariates(covariates: Any, free: list[Any], columns: pd.Index) -> Design:
+    structure = parsing.right_side(covariates, free)
+    if any(text.startswith("offset(") for term in structure for text, _ in term):
+        raise ValueError("covariates can have no offset. Remove it, or move it to the formula.")
+    return Design.of(structure, columns)
 
 
 def _complete(design: Design, frame: pd.DataFrame) -> np.ndarray:

@@ -15,13 +15,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 MATHS = (
     *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "cbrt", "square", "power", "abs"),
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh"),
     *("sign", "floor", "ceil", "round", "minimum", "maximum", "clip", "where", "pi"),
 )
-TRANSFORMS = ("I", "C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")
+TRANSFORMS = ("I", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")
 _CONTRASTS = ("treatment", "sum", "helmert", "diff", "poly", "SAS")
 _OLDER_CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
 _ARITHMETIC: dict[type, Any] = {
@@ -59,7 +60,14 @@ def known_names() -> dict[str, Any]:
     }
     contrasts = {f"contr.{name}": getattr(PROVIDED["contr"], name) for name in _CONTRASTS}
     transforms = {name: PROVIDED[name] for name in (*TRANSFORMS, *_OLDER_CONTRASTS)}
-    return maths | contrasts | transforms | {"factor": PROVIDED["C"]}
+
+    def categorical(values: Any, *arguments: Any, **keywords: Any) -> Any:
+        """``C``, whose levels are 2 and not 2.0."""
+        values = pd.Series(values)
+        whole = values.dtype.kind == "f" and (values % 1 == 0).all()
+        return PROVIDED["C"](values.astype(int) if whole else values, *arguments, **keywords)
+
+    return maths | contrasts | transforms | dict.fromkeys(("C", "factor"), categorical)
 
 
 def parse(text: str) -> ast.expr:
@@ -103,11 +111,15 @@ class Unknown(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Interpreter:
-    """`state` holds what transforms have learned, and the constants taken from a `namespace`."""
+    """`state` holds what transforms have learned, and the constants taken from a `namespace`.
+
+    Beside an `intercept`, cubic splines leave out the constant that they would otherwise span.
+    """
 
     columns: Mapping[str, Any]
     state: dict[str, Any]
-    namespace: Mapping[str, Any] | None = None
+    namespace: Mapping[str, Any] | None
+    intercept: bool
 
     def __call__(self, node: ast.AST) -> Any:
         match node:
@@ -133,8 +145,14 @@ class Interpreter:
 
     def _call(self, node: ast.Call) -> Any:
         name = ast.unparse(node.func)
+        if name == "offset":
+            raise ValueError("An offset must be a term by itself")
         function = known_names().get(name) or self._of_the_program(node.func)
         keywords = {str(each.arg): self(each.value) for each in node.keywords}
+        if "out" in keywords or len(node.args) > getattr(function, "nin", len(node.args)):
+            raise ValueError(f"{name} has too many arguments")
+        if self.intercept and name in ("cr", "cs", "cc"):
+            keywords.setdefault("constraints", "center")
         if getattr(function, "__is_stateful_transform__", False):
             keywords["_state"] = self.state.setdefault(ast.unparse(node), {})
         return function(*map(self, node.args), **keywords)

@@ -1,5 +1,6 @@
 """From a formula's text to its terms, by formulaic. Nothing is evaluated."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ INTERCEPT = (("1", "literal"),)
 
 def sides(formula: str, columns: Sequence[Any]) -> tuple[Structure, Structure]:
     """The response and the predictors. A dot stands for the rest of `columns`."""
+    if re.search(r"-\s*offset\s*\(", formula):
+        raise ValueError("A minus removes a term. To subtract an offset, write + offset(-x).")
     parsed = _parsed(formula, columns)
     if not hasattr(parsed, "lhs"):
         raise ValueError(

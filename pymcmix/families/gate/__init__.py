@@ -17,7 +17,6 @@ from pymcmix.families.base import COVARIATE
 from pymcmix.families.factor import Cells, Factor, Parameters, Sizes
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.families.predictors import (
-    SEPARATING,
     distinct_rows,
     in_basis,
     orthonormal_basis,
@@ -29,6 +28,7 @@ from pymcmix.kernels.runtime.lanes import LANES
 
 SCALE = 2.0
 _LEAST_LOG_WEIGHT = -700.0
+_STEP = 25.0  # Log odds that change by this much in a standard deviation are a step.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,8 +135,9 @@ class Gate(Factor):
         """The weights' average over the rows, and the effects."""
         assert self.shares is not None
         effect, w = self.unpack(theta)["effect"], np.zeros(log_w.shape)
-        effect[..., 0] += (level := log_w.clip(_LEAST_LOG_WEIGHT)) * self.basis[0, 0]
-        effect[emptied := np.isneginf(log_w)] = 0
+        level, emptied = log_w.clip(_LEAST_LOG_WEIGHT), np.isneginf(log_w)
+        effect[..., 0] += (level - level.mean(axis=-1, keepdims=True)) * self.basis[0, 0]
+        effect[emptied] = 0
         flat = (
             np.ascontiguousarray(a).reshape(-1, *a.shape[w.ndim - 1 :]) for a in (level, theta, w)
         )
@@ -145,4 +146,4 @@ class Gate(Factor):
         return np.where(emptied, 0, w), {"effect": effect}
 
     def unbounded(self, theta: np.ndarray) -> bool:
-        return bool((np.ptp(theta, axis=0) > SEPARATING).any())
+        return bool((np.ptp(theta, axis=0) > _STEP).any())

@@ -13,7 +13,7 @@ from pymcmix.families.counts import COUNTS, LOG_DISPERSION, SUCCESSES
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import alike
 from pymcmix.families.laws import BinomialLaw, Law, NegativeBinomialLaw, PoissonLaw
-from pymcmix.families.predictors import SEPARATING, distinct_rows, places
+from pymcmix.families.predictors import distinct_rows, places
 from pymcmix.families.regressions import (
     Given,
     Pooled,
@@ -33,6 +33,7 @@ LAWS = {
 }
 _SCALE = 2.5  # The default prior's least sd, on the link's scale.
 _LARGEST_ETA = 35.0
+_FAR = 10.0  # A component this far from the pooled fit, in root mean square, has run off.
 
 
 @dataclass(frozen=True)
@@ -219,7 +220,7 @@ class GeneralisedBlock(Regression):
         return np.asarray(law.draw(rng))
 
     def unbounded(self, theta: np.ndarray) -> bool:
-        return self.kind == "binomial" and bool((np.abs(theta[:, 1:]) > SEPARATING).any())
+        return bool((np.linalg.norm(theta[:, : self.n_coordinates], axis=1) > _FAR).any())
 
 
 BLOCK = GeneralisedBlock

@@ -11,7 +11,7 @@ from pymc.logprob.transforms import Transform
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.graphs.laws import custom, register
-from pymcmix.families.graphs.transforms import Tensor
+from pymcmix.families.graphs.transforms import Tensor, times
 from pymcmix.families.regressions import Regression, design_of
 
 
@@ -24,26 +24,22 @@ class Orthonormal(Transform):
     name = "orthonormal"
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return _times(value - self.origin, np.linalg.inv(self.axes))
+        return times(np.linalg.inv(self.axes), value - self.origin)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.origin + _times(value, self.axes)
+        return self.origin + times(self.axes, value)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return (pt.zeros_like(value) + np.log(self.axes.diagonal())).sum()
 
 
-def _times(vectors: Tensor, matrices: np.ndarray) -> Tensor:
-    return (matrices * vectors[..., None, :]).sum(axis=-1)
-
-
 def add_coefficients(block: Regression, dims: Sequence[str]) -> Tensor:
     def draw() -> Tensor:
-        return block.loc + _times(pm.Normal.dist(size=block.loc.shape), np.linalg.inv(block.root))
+        return block.loc + times(np.linalg.inv(block.root), pm.Normal.dist(size=block.loc.shape))
 
     def log_density(coef: Tensor) -> Tensor:
         height = np.log(block.root.diagonal(0, 1, 2) / np.sqrt(2 * np.pi)).sum()
-        return height - (_times(coef - block.loc, block.root) ** 2).sum() / 2
+        return height - (times(block.root, coef - block.loc) ** 2).sum() / 2
 
     distribution = custom(
         "MvNormal", [], block.loc.shape, draw, log_density, pt.as_tensor(block.loc)

@@ -139,3 +139,8 @@ def log_sum_exp(terms: Tensor, axis: int) -> Tensor:
     top = disconnected_grad(terms.max(axis=axis, keepdims=True))
     top = pt.switch(pt.isinf(top), 0.0, top)
     return pt.log(pt.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def times(matrices: np.ndarray, vectors: Tensor) -> Tensor:
+    """Matrices times vectors, whose leading axes broadcast. It needs no BLAS."""
+    return (pt.as_tensor(vectors)[..., None, :] * matrices).sum(axis=-1)

@@ -22,8 +22,8 @@ POISSON, BINOMIAL, NEGATIVE_BINOMIAL = range(3)
 # Lines of `Table.cells`. The last two are scratch.
 COUNT, EXPOSURE, OFFSET, HELD, SLOPE, CURVATURE = range(6)
 CELLS = 6
-# Bounds on a log dispersion. At EM's, a count is Poisson to about one part in a million.
-_FARTHEST, _FARTHEST_IN_EM = 28.0, 14.0
+# The bound on a log dispersion. There a count is Poisson to about one part in a million.
+_FARTHEST = 14.0
 _RIDGE, _LONGEST_STEP, _HALVINGS = 1e-9, 2.0, 30
 _MOST_STEPS, _NEAR_ENOUGH = 30, 0.1
 
@@ -198,13 +198,19 @@ def _ascend(table: Table, coef: np.ndarray, value: float) -> float:
 @inner
 def improve(table: Table, coef: np.ndarray) -> None:
     """One step uphill, which is all that EM needs."""
+    _bound_dispersion(table, coef)
     value, longest = log_target(table, coef), _LONGEST_STEP
     for a in range(len(table.x)):
         longest = max(longest, abs(coef[a]))
     _aim(table, coef, longest)
-    for a in range(len(table.x), len(table.trial)):
-        table.fit.centre[a] = min(max(table.fit.centre[a], -_FARTHEST_IN_EM), _FARTHEST_IN_EM)
+    _bound_dispersion(table, table.fit.centre)
     _ascend(table, coef, value)
+
+
+@inlined
+def _bound_dispersion(table: Table, coef: np.ndarray) -> None:
+    for a in range(len(table.x), len(table.trial)):
+        coef[a] = min(max(coef[a], -_FARTHEST), _FARTHEST)
 
 
 @inner

@@ -32,14 +32,15 @@ def profile(
     Averaging an outside variable over the rows assigned to a class pulls the classes' means
     together, since some rows are misclassified. The three-step method of Bolck, Croon and Hagenaars
     undoes that, without letting the variable change the classes. It assumes that, within a class,
-    the variable is unrelated to the modelled columns and a regression's predictors.
+    the variable is unrelated to the modelled columns, and in a regression to the predictors and
+    covariates too.
 
     Parameters
     ----------
     idata : result of `fit`, `load` or `em`
     outcomes : DataFrame, Series or array, optional
         Variables outside the model, for the fitted rows, to which they are matched by index. They
-        may have gaps. A predictor or covariate may be given by its name.
+        may have gaps. A predictor or covariate may be given by its name, and needs no correction.
     prob : float
         The intervals' probability.
     n_occupied : int, optional

@@ -7,7 +7,7 @@ proportional assignment: W'P is its table of classification errors, here one for
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,10 @@ from pymcmix.data.frames import (
     as_pandas,
     as_rows,
     check_columns,
-    is_numbered,
     refuse_dask,
 )
 from pymcmix.data.labels import aligned
-from pymcmix.data.levels import find_levels
+from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.rows import Coding, Rows
 from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.clusters.memberships import mean_membership
@@ -54,14 +53,8 @@ def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
         outcomes = held[[*names]]
     frame, named = as_frame(given := as_pandas(outcomes))
     check_columns(frame.columns)
-    if (
-        frame.index.is_unique
-        and fitted.index.isin(frame.index).all()
-        and not is_numbered(fitted.index)
-    ):
-        frame = (
-            frame.reindex(fitted.index) if named else frame
-        )  # It may have rows that were dropped.
+    if named and fitted.named and frame.index.is_unique and fitted.index.isin(frame.index).all():
+        frame = frame.reindex(fitted.index)  # It may have rows that were left out of the fit.
     columns = {
         name if named or frame.shape[1] > 1 else "outcome": aligned(
             "outcomes",
@@ -72,7 +65,7 @@ def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
         for name, column in frame.items()
     }
     codings = [
-        Coding(c.dtype, find_levels(c, n) if _is_text(c) else None) for n, c in columns.items()
+        Coding(c.dtype, find_levels(c, n) if holds_text(c) else None) for n, c in columns.items()
     ]
     rows = as_rows(pd.DataFrame(columns), codings)
     for name in rows.columns[rows.bounded.any(axis=0)]:
@@ -80,49 +73,88 @@ def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
     return rows
 
 
-def _is_text(column: pd.Series) -> bool:
-    return (
-        isinstance(column.dtype, pd.CategoricalDtype)
-        or pd.api.types.infer_dtype(column) == "string"
-    )
-
-
 def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarray, float]]:
     """For each variable, (S, K) replicates of its classes' means, and its mean over all rows."""
-    # An outcome may well depend on the covariates, so the memberships must not.
-    result = marginal(result, range(result.spec.n_features))
-    rows, mixtures = result.rows, Mixtures.of(result)
-    mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
-    assigned, rng = mean_membership(mixtures, rows), np.random.default_rng(0)
-    weights = (np.ones(len(rows)) if rows.weights is None else rows.weights) * rows.informative
-    counted = weights * ~np.isnan(outcomes.values.T)
-    kinds, kind = np.unique(counted, axis=0, return_inverse=True)
-
-    def errors_in(some: slice) -> np.ndarray:
-        shares = mixtures.memberships(replace(rows, weights=None)[some])
-        return np.array([(shares @ (w[some, None] * assigned[some])).mT for w in kinds])
-
-    parts = in_chunks(errors_in, len(rows), math.prod(mixtures.shape))
-    errors, found = np.sum(parts, axis=0), {}
-    for j, (name, coding) in enumerate(
-        zip(outcomes.columns.tolist(), outcomes.codings, strict=True)
-    ):
-        tables, scale = errors[kind.ravel()[j]], Scale(name, coding.levels)
-        if not counted[j].any() or np.linalg.cond(tables.mean(axis=0)) > _WORST_CONDITION:
+    inputs = (
+        table_of(result.rows)[[*dict(result.rows.formulas.inputs)]] if result.rows.formulas else {}
+    )
+    weights = result.rows.informative * (
+        1.0 if result.rows.weights is None else result.rows.weights
+    )
+    found, rng, seen = {}, np.random.default_rng(0), dict[Any, _Classified]()
+    for j, name in enumerate(outcomes.columns.tolist()):
+        scale, given = Scale(name, outcomes.codings[j].levels), name in inputs
+        w = weights * ~np.isnan(outcomes.values[:, j])
+        if given not in seen:
+            # An outcome may well depend on the covariates, so as far as can be memberships do not.
+            seen[given] = _Classified.of(
+                result if given else marginal(result, range(result.spec.n_features))
+            )
+        values, assigned = (
+            np.nan_to_num(scale.coordinates(outcomes.values[:, j])),
+            seen[given].assigned,
+        )
+        sums = seen[given].sums(
+            w[:, None] * (np.c_[values, np.ones(len(w))] if given else assigned)
+        )
+        if not w.any() or (not given and np.linalg.cond(sums.mean(axis=0)) > _WORST_CONDITION):
             raise ValueError(
                 f"The rows that have the outcome {name!r} cannot tell all the components apart. "
                 "Give it for rows of each, or fit fewer components."
             )
-        values = np.nan_to_num(scale.coordinates(outcomes.values[:, j]))
-        for label, column in zip(
-            scale.coordinate_names if coding.levels else [name], values.T, strict=True
-        ):
-            means = _replicates(tables, assigned, column, counted[j], rng)
-            found[label] = means, float(np.average(column, weights=counted[j]))
+        for c, label in enumerate(scale.coordinate_names if scale.levels else [name]):
+            o = values[:, c]
+            if given:
+                means = _weighted(sums[..., c] / sums[..., -1], assigned, o, w, rng)
+            else:
+                means = _corrected(sums.mT, assigned, o, w, rng)
+            found[label] = (
+                means.clip(0, 1) if np.isin(o, (0, 1)).all() else means,
+                float(np.average(o, weights=w)),
+            )
     return found
 
 
-def _replicates(
+@dataclass(frozen=True, eq=False)
+class _Classified:
+    """The fitted rows, some draws, and the (n, K) memberships that those give on average."""
+
+    rows: Rows
+    mixtures: Mixtures
+    assigned: np.ndarray
+
+    @classmethod
+    def of(cls, result: Result) -> "_Classified":
+        mixtures = Mixtures.of(result)
+        mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
+        return cls(result.rows, mixtures, mean_membership(mixtures, result.rows))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """(D, K, m) of (n, m) values, times each draw's memberships."""
+
+        def part(some: slice) -> np.ndarray:
+            return np.asarray(self.mixtures.memberships(self.rows[some]) @ values[some])
+
+        return np.sum(in_chunks(part, len(values), math.prod(self.mixtures.shape)), axis=0)
+
+
+def _weighted(
+    draws: np.ndarray, assigned: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """For a predictor or covariate. Memberships are given it, so there is nothing to undo."""
+    scores = assigned * (o[:, None] - draws.mean(axis=0)) * np.sqrt(w)[:, None] / (w @ assigned)
+    return _with_noise(draws, scores, rng)
+
+
+def _with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(S, K) replicates of (D, K) draws, with the sampling error of rows' (n, K) `scores`."""
+    noise = rng.multivariate_normal(
+        0 * draws[0], scores.T @ scores, _REPLICATES, check_valid="ignore"
+    )
+    return np.asarray(np.resize(draws, noise.shape) + noise - noise.mean(axis=0))
+
+
+def _corrected(
     tables: np.ndarray, assigned: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """(S, K) means that vary with the draws' (D, K, K) `tables`, and by their own sampling error.
@@ -133,9 +165,5 @@ def _replicates(
     mean, influence = inverse @ sums, assigned @ inverse.T
     leverage = np.sum(influence * assigned, axis=1).clip(0, 0.5)
     scores = influence * (np.sqrt(w) * (o - assigned @ mean) / (1 - leverage))[:, None]
-    noise = rng.multivariate_normal(0 * mean, scores.T @ scores, _REPLICATES, check_valid="ignore")
     # To first order in a table's error, so that one that is nearly singular does not dominate.
-    shifts = (tables.mean(axis=0) - tables) @ mean @ inverse.T
-    means = mean + noise - noise.mean(axis=0) + np.resize(shifts, noise.shape)
-    is_share = np.isin(o, (0, 1)).all()
-    return np.asarray(means.clip(0, 1) if is_share else means)
+    return _with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)

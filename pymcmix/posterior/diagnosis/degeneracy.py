@@ -8,7 +8,7 @@ import numpy as np
 from pymcmix.data.arguments import some_of
 from pymcmix.families.notes import Note
 from pymcmix.posterior.clusters.groups import count_groups
-from pymcmix.posterior.labels.occupancy import occupied_counts, some_draws
+from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts, some_draws
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.results.result import Result
@@ -28,10 +28,12 @@ def occupancy_problems(result: Result) -> list[str]:
     counts, k = occupied_counts(result), result.spec.n_components
     full = (counts == k).mean()
     if result.spec.count == "fixed" and 1 - full > _OFTEN_EMPTY:
+        emptiest = result.components[(component_sizes(result) == 0).sum(axis=(0, 1)).argmax()]
         return [
-            f"A component is empty in {1 - full:.0%} of the draws, and its parameters then come "
-            f"from the prior alone; on average {counts.mean():.1f} of the {k} hold rows. Use fewer "
-            "components, or let pymcmix.Sparse choose how many."
+            f"A component is empty in {1 - full:.0%} of the draws, most often component "
+            f"{emptiest}, and its parameters then come from the prior alone; on average "
+            f"{counts.mean():.1f} of the {k} hold rows. Use fewer components, or let "
+            "pymcmix.Sparse choose how many."
         ]
     if result.spec.count != "fixed" and k > 1 and full > _OFTEN_FULL:
         clusters = int(np.median(count_groups(result, _MEMBER_DRAWS)))

@@ -58,7 +58,9 @@ class Transect:
         levels = design.inputs[along].levels
         observed = design.coded(table_of(fitted))[:, [*design.inputs].index(along)]
         points = np.unique(observed[fitted.informative])
-        if levels is None and len(points) > 2:
+        if design.is_categorical(along):
+            points = points if levels else points[evenly(len(points), _POINTS)]
+        elif len(points) > 2:
             points = np.linspace(points[0], points[-1], _POINTS)
         frame = pd.DataFrame(held, range(len(points)))
         frame[along] = points if levels is None else [levels[int(at)] for at in points]

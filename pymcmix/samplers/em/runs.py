@@ -18,6 +18,8 @@ from pymcmix.samplers.sources import Source
 # Jumps wait until a step gains less than this for each row. By then plain EM has chosen its
 # optimum, so they change how soon a run ends, and seldom where.
 _JUMP_GAIN = 1e-4
+# A run towards a maximum at infinity creeps. Once it is old enough, this gain will do for it.
+_CREEPING_GAIN, _PATIENCE = 1e-5, 100
 _WORK_BETWEEN_INTERRUPTS = 10**8
 _NEVER_DRAWN_FROM = np.random.default_rng(0)
 
@@ -40,8 +42,10 @@ class Rules:
         ]
         return np.concatenate(entries, axis=None)
 
-    def limits(self, n: float) -> np.ndarray:
-        limits = [n * self.tolerance, n * _JUMP_GAIN, self.max_iterations, self.spec.n_components]
+    def limits(self, n: float, run: "Run") -> np.ndarray:
+        creeping = self.tolerance and run.iterations >= _PATIENCE and run.unbounded
+        tolerance = max(self.tolerance, _CREEPING_GAIN if creeping else 0)
+        limits = [n * tolerance, n * _JUMP_GAIN, self.max_iterations, self.spec.n_components]
         return np.array(limits, dtype=float)
 
 
@@ -81,6 +85,10 @@ class Run:
     def converged(self) -> bool:
         return bool(self.state[squarem.STATUS] == squarem.CONVERGED)
 
+    @property
+    def unbounded(self) -> bool:
+        return any(factor.unbounded(part) for factor, part in self.spec.parts(self.theta))
+
     @cached_property
     def collapsed(self) -> np.ndarray:
         """(K,) mask of the components that have ended with next to no spread in some block."""
@@ -108,13 +116,15 @@ class Run:
 def run_on_rows(runs: Sequence[Run], rows: Packed, rules: Rules, ended: Callable[[], None]) -> None:
     """Take each run to its end, inside compiled code, and then call `ended`."""
     size = rules.spec.edges[0, -1]
-    passes = 1 + _WORK_BETWEEN_INTERRUPTS // (rows.n * int(size) + 1000)
+    passes = min(1 + _WORK_BETWEEN_INTERRUPTS // (rows.n * int(size) + 1000), _PATIENCE)
     model = compile_model(rules.spec, MAXIMISING, rows.singly(drawn=False))
     data = (model, rows.x, rows.segments, passes, _NEVER_DRAWN_FROM)
-    common = (np.empty((3, size)), rules.positive, rules.limits(rows.total))
+    common = (np.empty((3, size)), rules.positive)
     for run in runs:
         while run.goes_on():
-            squarem.iterate(*data, run.theta, run.stats, run.state, *common)
+            squarem.iterate(
+                *data, run.theta, run.stats, run.state, *common, rules.limits(rows.total, run)
+            )
         ended()
 
 
@@ -122,14 +132,14 @@ def run_on_source(runs: Sequence[Run], source: Source, rules: Rules, progress: P
     """Take the runs to their ends together, so that each pass over the rows serves them all."""
     going = [(run, np.empty((3, len(run.theta)))) for run in runs]
     model = compile_model(rules.spec, ["maximise"])
-    common = (rules.positive, rules.limits(rules.spec.summary.n))
     while going:
         theta = np.stack([run.theta for run, _ in going])
         stats, log_likelihood = source.gather(theta, np.ones(len(theta)), True, ())
         for c, (run, history) in enumerate(going):
             run.stats[:] = stats[c]
             state = (run.theta, run.stats, run.state, history)
-            squarem.advance(model, log_likelihood[c], *state, *common)
+            limits = rules.limits(rules.spec.summary.n, run)
+            squarem.advance(model, log_likelihood[c], *state, rules.positive, limits)
         going = [(run, history) for run, history in going if run.goes_on()]
         phase = f"EM on all rows, K = {rules.spec.n_components}"
         progress.update(phase, 1 - len(going) / len(runs))

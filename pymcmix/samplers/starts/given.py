@@ -33,8 +33,10 @@ def overwritten(starts: Draws, given: Sequence[Parameters]) -> Draws:
 def _as_arrays(init: Any, spec: Specification) -> dict[str, np.ndarray]:
     names = ["w", *spec.dims]
     estimated = [name for name in names if name not in spec.hyperparameters]
-    if all(hasattr(init, name) for name in ("log_likelihood", *estimated)):
-        init = {name: getattr(init, name) for name in estimated}
+    # A fit without covariates is a good start for one with them.
+    held = [name for name in estimated if name != "effect" or hasattr(init, name)]
+    if all(hasattr(init, name) for name in ("log_likelihood", *held)):
+        init = {name: getattr(init, name) for name in held}
     if not isinstance(init, Mapping) or "posterior" in init:
         raise TypeError(
             f"init must be a dict with any of {', '.join(map(repr, estimated))}, the result of em, "

@@ -1,0 +1,10 @@
+# The time of flexmix's EM for regressions of y on x, and its best maximum over some random starts.
+suppressMessages(library(flexmix))
+set.seed(1)
+table <- data.frame(x = x, y = y)
+model <- FLXMRglm(family = if (counts) "poisson" else "gaussian")
+run <- function(n) stepFlexmix(y ~ x, data = table, k = K, model = model, nrep = n, verbose = FALSE)
+invisible(run(2))
+began <- Sys.time()
+fit <- run(starts)
+outputs <- list(seconds = difftime(Sys.time(), began, units = "secs"), maximum = logLik(fit))

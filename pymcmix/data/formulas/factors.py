@@ -1,0 +1,100 @@
+"""The values of a formula's factors, and the matrix that their contrasts and products make."""
+
+import ast
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.arguments import some_of
+from pymcmix.data.formulas import expressions
+from pymcmix.data.formulas.parsing import Factor
+from pymcmix.data.rows import describe_rows
+
+
+def value_of(interpret: expressions.Interpreter, text: str, tree: ast.expr, n: int) -> Any:
+    try:
+        with np.errstate(all="ignore"):
+            value = interpret(tree)
+    except expressions.Unknown as name:
+        if interpret.namespace is not None:
+            raise ValueError(
+                f"The term {text!r} uses {str(name)!r}, which is not a column, a function or a "
+                "constant. Add it to the data, or correct the name."
+            ) from None
+        raise ValueError(
+            f"The term {text!r} uses {str(name)!r}, which is not among the functions that a result "
+            "may run, so it cannot be worked out for new rows. Make it a column, and fit again."
+        ) from None
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        spline = any(expressions.called(node, "bs") for node in ast.walk(tree))
+        remedy = "To go beyond a spline's range, fit it with extrapolation='extend'." * spline
+        raise ValueError(
+            f"The term {text!r} cannot be worked out. {str(error).rstrip('.')}. "
+            f"{remedy or 'Correct it, or make it a column.'}"
+        ) from None
+    if not isinstance(value, dict) and np.shape(value)[:1] != (n,):
+        raise ValueError(f"The term {text!r} must have a value for each row. Make it a column.")
+    return (
+        pd.Series(value, dtype="category")
+        if type(value) is np.ndarray and value.dtype.kind in "OU"
+        else value
+    )
+
+
+def encoded(
+    structure: list[tuple[Factor, ...]],
+    factors: dict[str, Any],
+    levels: dict[str, list[Any]],
+    index: pd.Index,
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """formulaic's contrasts and products of factors that it only looks up. It adds to `levels`."""
+    from formulaic import ModelSpec, SimpleFormula
+    from formulaic.errors import DataMismatchWarning
+    from formulaic.parser import types
+
+    if not structure:
+        raise ValueError("The formula has no terms. Give it a predictor, or at least an intercept.")
+    for text, known in levels.items():
+        check_levels(text, pd.Series(np.asarray(factors[text]), index), known)
+    terms = [
+        types.Term(
+            types.Factor(text, eval_method=how.replace("python", "lookup")) for text, how in term
+        )
+        for term in structure
+    ]
+    kind = types.Factor.Kind.CATEGORICAL
+    states: Any = {text: (kind, {"categories": own}) for text, own in levels.items()}
+    spec = ModelSpec(SimpleFormula(terms), output="numpy", na_action="ignore", encoder_state=states)  # type: ignore[arg-type]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataMismatchWarning)
+        try:
+            matrix: Any = spec.get_model_matrix(
+                pd.DataFrame(index=range(len(index))), context=factors
+            )
+        except DataMismatchWarning as warning:
+            named = [text for text in factors if "levels=" in text]
+            raise ValueError(
+                f"The term {some_of(named)} has a value outside its levels. Add that to them. "
+                f"{str(warning).partition('. ')[0]}."
+            ) from None
+    for text, (its_kind, state) in matrix.model_spec.encoder_state.items():
+        if its_kind is kind:
+            levels[text] = list(state["categories"])
+            if not levels[text][1:]:
+                raise ValueError(
+                    f"The term {text!r} is constant in the rows that are fitted, so its effect "
+                    "cannot be estimated. Remove it."
+                )
+    return np.asarray(matrix, dtype=float), tuple(matrix.model_spec.column_names)
+
+
+def check_levels(term: str, cells: pd.Series, levels: Iterable[Any]) -> None:
+    if len(new := cells[~cells.isin([*levels]).to_numpy()]):
+        raise ValueError(
+            f"The term {term!r} has the level {some_of([*map(repr, dict.fromkeys(new.tolist()))])} "
+            f"in {describe_rows(new.index)}, which the fit never saw. Recode it as "
+            f"{some_of([*map(repr, levels)], 8)}, or remove those rows."
+        )

@@ -1,0 +1,151 @@
+"""The identities of `test_identities`, for regressions and for weights with covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import optimize, special
+
+import pymcmix
+from pymcmix.kernels.family import SAMPLING
+from pymcmix.kernels.gibbs.update import log_priors
+from pymcmix.model.compiled import compile_model
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.samplers.reference.sweep import Gibbs, State
+from tests.families.internals import graph_log_densities
+from tests.proof.conditional import CASES, TABLE, draw_prior, log_terms, log_weights
+from tests.proof.internals import Draws, pose, unpack
+
+FIXED = {name: case for name, case in CASES.items() if case.spec.count != "unknown"}
+FIXED["Student-t"] = replace(CASES["linear"], model=pymcmix.regression(2, "y ~ x * g", df=2.5))
+every_case = pytest.mark.parametrize("case", FIXED.values(), ids=FIXED)
+
+
+def point(case):
+    return draw_prior(case.spec, case.problem.rows, 1, np.random.default_rng(3)).take((0, 0))
+
+
+@every_case
+def test_the_compiled_density_and_the_twins_are_scipys(case):
+    spec, rows, draw = case.spec, case.problem.rows, point(case)
+    values = rows.values.copy()
+    values[2] = np.nan if rows.predictors is not None else values[2]
+    rows = replace(rows, values=values)[np.arange(37) % 6]
+    mixtures, terms = (
+        Mixtures(spec, spec.pack(draw.w, draw.parameters)[None]),
+        log_terms(spec, rows, draw),
+    )
+    np.testing.assert_allclose(
+        mixtures.log_density(rows)[0], special.logsumexp(terms, 1), atol=1e-9
+    )
+    np.testing.assert_allclose(
+        mixtures.memberships(rows)[0].T, special.softmax(terms, 1), atol=1e-9
+    )
+    twin = Gibbs(spec, rows).log_allocation(State(np.log(draw.w), draw.parameters))
+    np.testing.assert_allclose(twin.T, terms, rtol=1e-9, atol=1e-12)
+
+
+@every_case
+def test_so_is_the_graphs_and_all_three_have_one_prior(case):
+    spec, rows, draw = case.spec, case.problem.rows, point(case)
+    theta = spec.pack(draw.w, draw.parameters)
+    values = {"w": draw.w, **spec.variables(draw.parameters)}
+    if spec.gate:
+        values |= {
+            "baseline": np.exp(theta[: len(draw.w)]),
+            "slope": spec.gate.pack(draw.parameters).T,
+        }
+    found = graph_log_densities(case.model, case.data, case.labels and [*case.labels], values)
+    np.testing.assert_allclose(
+        found["y"], special.logsumexp(log_terms(spec, rows, draw), 1), rtol=1e-9
+    )
+
+    twin = Gibbs(spec, rows).log_joint(State(np.log(draw.w), draw.parameters))
+    assert twin == pytest.approx(sum(value.sum() for value in found.values()), abs=1e-8)
+    log_priors(compile_model(spec, SAMPLING), theta[None], compiled := np.empty(1))
+    compiled += spec.blocks[0].log_jacobian(draw.parameters, np.array(len(draw.w)))
+    assert compiled[0] == pytest.approx(twin - found["y"].sum(), abs=1e-8)
+
+
+@every_case
+def test_parameters_survive_packing_and_naming(case):
+    spec, draw = case.spec, point(case)
+    w, back = spec.unpack(spec.pack(draw.w, draw.parameters))
+    np.testing.assert_allclose(w, draw.w, rtol=1e-9)
+    for found in (spec.parameters(spec.variables(back)), spec.checked(spec.variables(back), ())):
+        assert found.keys() == draw.parameters.keys()
+        for name, values in draw.parameters.items():
+            np.testing.assert_allclose(found[name], values, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "linear, per component",
+        "poisson, sparse",
+        "binomial, default",
+        "negative binomial, offset",
+        "Student-t",
+    ],
+)
+def test_forward_draws_of_the_graph_are_those_of_the_model(name):
+    import pymc as pm
+
+    from pymcmix.families.graphs.laws import INTERPRETED
+
+    case, rng = FIXED[name], np.random.default_rng(0)
+    built, rows, block = case.model.build(case.data), case.problem.rows, case.spec.blocks[0]
+    theirs = pm.draw(built["y"], 500, random_seed=1, mode=INTERPRETED)
+    draws = draw_prior(case.spec, rows, 5000, rng).take(0)
+    z = (log_weights(case.spec, rows, draws) + rng.gumbel(size=(5000, 6, len(block.loc)))).argmax(2)
+    flat = draws.by_component(np.concatenate).parameters
+    ours = block.replicate(flat, z + len(block.loc) * np.arange(5000)[:, None], rng, rows)[..., 0]
+    for cut in np.quantile(ours, [0.15, 0.5, 0.85], axis=0):
+        expected = (ours <= cut).mean(axis=0)
+        error = np.sqrt(expected * (1 - expected) * (1 / 500 + 1 / 5000))
+        assert (np.abs((theirs <= cut).mean(axis=0) - expected) <= 4.5 * error).all()
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + g", {}),
+        ("y ~ x + offset(t)", {"df": 3, "covariates": "x + g"}),
+        ("count ~ x", {"family": pymcmix.families.Poisson(exposure="t"), "covariates": "g"}),
+        ("count ~ x + offset(np.log(t))", {"family": "negative_binomial"}),
+        ("hits ~ x + g", {"family": pymcmix.families.Binomial(30)}),
+    ],
+)
+def test_an_optimiser_cannot_improve_on_em(formula, options):
+    rng = np.random.default_rng(0)
+    data = TABLE.iloc[rng.integers(6, size=300), :3].reset_index(drop=True)
+    eta = np.where(rng.random(300) < data["x"] / 4, 1 + data["x"] / 2, -data["x"] / 3)
+    data = data.assign(
+        y=rng.normal(3 * eta, 0.5),
+        count=rng.negative_binomial(4, 4 / (4 + data["t"] * np.exp(eta))),
+        hits=rng.binomial(30, special.expit(eta)),
+    )
+    model, weights = pymcmix.regression(2, formula, **options), rng.uniform(0.5, 2, 300)
+    best = pymcmix.em(model, data, 10, weights=weights, random_seed=1, progressbar=False)
+    result, rows = unpack(best), pose(model, data).rows
+    start = {"w": best.w, **result.draws.take((0, 0)).parameters}
+    edges = np.cumsum([values.size for values in start.values()])[:-1]
+
+    def minus_log_likelihood(shift):
+        moved = {
+            name: values + step.reshape(values.shape)
+            if name in ("coef", "effect")
+            else values * np.exp(step)
+            for (name, values), step in zip(start.items(), np.split(shift, edges), strict=True)
+        }
+        w = moved.pop("w")
+        return -weights @ special.logsumexp(
+            log_terms(result.spec, rows, Draws(w / w.sum(), moved)), 1
+        )
+
+    none = np.zeros(sum(values.size for values in start.values()))
+    assert -minus_log_likelihood(none) == pytest.approx(best.log_likelihood, abs=1e-7)
+    assert -optimize.minimize(minus_log_likelihood, none).fun < best.log_likelihood + 1e-5
+    assert best.n_parameters == len(none) - 1 - (
+        best.effect[0].size + 1 if "effect" in start else 0
+    )

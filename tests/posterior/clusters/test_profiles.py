@@ -1,0 +1,125 @@
+"""Components' means, of the model's columns and of outcomes outside it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymcmix
+from tests.regressions import LINES, SEEDED
+from tests.support import quick_fit
+
+MEANS = np.array([0.0, 2.0])
+
+
+def survey(n, rng):
+    """Two classes, which three noisy answers misclassify one time in five."""
+    z = 1 * (rng.random(n) < 0.45)
+    answers = pd.DataFrame(rng.random((n, 3)) < np.where(z, 0.72, 0.28)[:, None], columns=[*"abc"])
+    outcomes = pd.DataFrame(
+        {"score": rng.normal(MEANS[z], 1 + z), "passed": rng.random(n) < 0.2 + 0.5 * z}
+    )
+    return z, answers, outcomes
+
+
+def trial(n, seed):
+    """The share misclassified, whether intervals cover, the estimates, and naive ones."""
+    z, answers, outcomes = survey(n, np.random.default_rng(seed))
+    idata = quick_fit(pymcmix.latent_class(2), answers, random_seed=seed, thin=4)
+    table, assigned = pymcmix.profile(idata, outcomes), 1 - pymcmix.cluster(idata)
+    found = pd.concat([table.xs(name, level="variable")[::-1] for name in outcomes])
+    truth = [*MEANS, 0.2, 0.7]
+    covered = (found["lower"] <= truth) & (found["upper"] >= truth)
+    return (
+        (assigned != z).mean(),
+        covered,
+        found["mean"],
+        outcomes["score"].groupby(assigned).mean(),
+    )
+
+
+def test_the_correction_undoes_the_pull_of_misclassification():
+    wrong, _, means, naive = trial(20_000, 0)
+    assert 0.18 < wrong < 0.22
+    np.testing.assert_allclose(means, [*MEANS, 0.2, 0.7], atol=0.12)
+    assert np.ptp(naive) < 1.4
+
+
+@pytest.mark.slow
+def test_intervals_cover_when_one_row_in_five_is_misclassified():
+    trials = 400
+    wrong, covered, _, _ = map(
+        np.array, zip(*(trial(1000, seed) for seed in range(trials)), strict=True)
+    )
+    print(f"misclassified {wrong.mean():.3f}, coverage {covered.mean(axis=0)}")
+    assert 0.18 < wrong.mean() < 0.23
+    assert (
+        np.abs(covered.mean(axis=0) - 0.95) < 3.5 * stats.binom.std(trials, 0.95) / trials
+    ).all()
+
+
+def test_the_models_own_columns_are_its_parameters():
+    families = {
+        "count": pymcmix.families.Poisson(exposure="years"),
+        "x": pymcmix.families.VonMises(5),
+    }
+    idata = quick_fit(pymcmix.mixture(2, families), LINES[["y", "group", "count", "years", "x"]])
+    table, posterior = pymcmix.profile(idata, prob=0.8), idata["posterior"]
+    assert table.loc[0].index.tolist() == ["y", "group=a", "group=b", "group=c", "count", "x"]
+    for variable, draws in [
+        ("y", posterior["mu"]),
+        ("group=b", posterior["p"][..., 1]),
+        ("count", posterior["rate"][..., 0]),
+    ]:
+        found, values = table.xs(variable, level="variable"), np.concatenate(draws.values)
+        np.testing.assert_allclose(found["mean"], values.mean(axis=0))
+        np.testing.assert_allclose(found["upper"], np.quantile(values, 0.9, axis=0))
+        np.testing.assert_allclose(
+            found["overall"], (posterior["w"] * draws).sum("component").mean()
+        )
+
+
+@pytest.fixture(scope="module")
+def lines():
+    return quick_fit(pymcmix.regression(2, "y ~ x", covariates="age"), LINES.iloc[:250])
+
+
+def test_a_regressions_response_and_covariates_are_averaged_over_its_members(lines):
+    table, shares = pymcmix.profile(lines, "age")["mean"], pymcmix.membership(lines)
+    expected = shares.T @ LINES[["age", "y"]].iloc[:250] / shares.sum().to_numpy()[:, None]
+    # Each draw has its own ratio, whose mean is not quite the ratio of the means.
+    np.testing.assert_allclose(table.unstack()["age"], expected["age"], atol=0.01)
+    np.testing.assert_allclose(table.unstack()["y"], expected["y"], atol=0.02)
+
+
+def test_outcomes_are_matched_by_index_and_may_have_gaps_and_levels(lines):
+    outcomes = LINES[["years", "group"]].assign(
+        side=LINES["first"].mask(LINES["k"] == 1).astype(float)
+    )
+    table = pymcmix.profile(lines, outcomes)
+    pd.testing.assert_frame_equal(table, pymcmix.profile(lines, outcomes.iloc[249::-1]))
+    np.testing.assert_allclose(table["mean"].unstack()["side"], [0, 1], atol=0.04)
+    np.testing.assert_allclose(table["mean"].unstack().filter(like="group=").sum(axis=1), 1)
+    bare = pymcmix.profile(lines, LINES["years"].to_numpy()[:250])
+    np.testing.assert_allclose(bare.xs("outcome", level=1), table.xs("years", level=1))
+
+
+def test_weighted_rows_are_their_copies():
+    model, copies = pymcmix.regression(2, "y ~ x"), LINES.loc[LINES.index.repeat(LINES["k"])]
+    ours = pymcmix.profile(pymcmix.em(model, LINES, 5, weights="k", **SEEDED), LINES["years"])
+    theirs = pymcmix.profile(pymcmix.em(model, copies, 5, **SEEDED), copies["years"])
+    np.testing.assert_allclose(ours, theirs, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "message"),
+    [
+        ("years", r"does not hold the column 'years'.*data\[\['years'\]\]"),
+        (LINES["y"], "'y' is in the model"),
+        (np.ones(7), "7 outcomes for 250 rows"),
+        (LINES["x"].rename("none") * np.nan, "cannot tell all the components apart"),
+    ],
+)
+def test_bad_outcomes(lines, outcomes, message):
+    with pytest.raises(ValueError, match=message):
+        pymcmix.profile(lines, outcomes)

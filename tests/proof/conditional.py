@@ -1,0 +1,211 @@
+"""Regressions and covariates: their mathematics, written apart from the package, on a few rows.
+
+The exact posterior comes from weighing draws of the prior by their likelihood, which needs no
+chain.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from pymcmix import MixtureModel, Prior, Sparse, Unknown, latent_class, regression
+from pymcmix.families import Binomial, NegativeBinomial, Poisson
+from pymcmix.priors import InverseGamma, Normal
+from tests.families.oracles import oracle
+from tests.proof.internals import Draws, pose
+from tests.proof.verdict import Verdict
+from tests.support import mean_and_error
+
+# Rows 1 and 4 have the same covariates, and no column is centred or of unit size.
+TABLE = pd.DataFrame(
+    {
+        "x": [0.5, 1.0, 1.7, 2.4, 1.0, 3.1],
+        "g": [*"abaabb"],
+        "t": [3, 5, 2, 6, 4, 3],
+        "y": [0.4, 2.1, 1.3, -0.8, 0.2, 3.0],
+        "tied": [1.0, 2.0, 1.0, 0.0, 1.0, 3.0],
+        "count": [0, 4, 1, 6, 1, 2],
+    }
+)
+LINE = Prior(0.7, Normal([0.5, 0.2], [1.5, 0.6]), InverseGamma(3, 1.5))
+EACH = Prior([1, 2], Normal([[0, 0.5], [1, -0.3]], [1, 0.5]), InverseGamma([3, 2], [1, 2]))
+LINK = Prior(0.7, Normal([-0.3, 0.2], [1, 0.4]))
+BATCHES, _PRIOR_DRAWS = 40, 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """A model of some `columns` of `TABLE`, with any known `labels`."""
+
+    model: MixtureModel
+    columns: tuple = tuple(TABLE)
+    labels: tuple | None = None
+
+    @property
+    def data(self):
+        return TABLE[[*self.columns]]
+
+    @cached_property
+    def problem(self):
+        return pose(self.model, self.data, self.labels and [*self.labels])
+
+    @property
+    def spec(self):
+        return self.problem.spec
+
+    @cached_property
+    def exact(self):
+        rng = np.random.default_rng(0)
+        return self.weighed(draw_prior(self.spec, self.problem.rows, _PRIOR_DRAWS, rng))
+
+    def weighed(self, draws):
+        """The log evidence and its error; and the posterior means of `quantities`, and theirs."""
+        found = quantities(self.spec, self.problem.rows, draws)
+        log_weights = found["log-likelihood"][0]
+        shares = special.softmax(log_weights)
+        evidence = special.logsumexp(log_weights) - np.log(len(shares)), np.linalg.norm(shares)
+        kept, means = shares > 0, {}
+        for name, values in found.items():
+            mean = shares[kept] @ values[0, kept]
+            means[name] = mean, np.linalg.norm(shares[kept] * (values[0, kept] - mean))
+        return evidence, means
+
+    def judge(self, draws):
+        found, scores = quantities(self.spec, self.problem.rows, draws), {}
+        for name, (mean, error) in self.exact[1].items():
+            ours, our_error = mean_and_error(found[name], BATCHES)
+            if np.ptp(found[name]) > 1e-9:
+                scores[name] = (ours - mean) / np.hypot(error, our_error)
+        return Verdict(scores, BATCHES)
+
+
+CASES = {
+    "linear": Conditional(regression(2, "y ~ x", prior=LINE)),
+    "linear, default, rounded": Conditional(regression(2, "tied ~ x")),
+    "linear, Student-t, offset, unknown": Conditional(
+        regression(Unknown(3), "y ~ x + offset(t / 4)", prior=LINE, df=3)
+    ),
+    "linear, per component": Conditional(regression(2, "y ~ x", prior=EACH, covariates="g")),
+    "poisson, sparse": Conditional(
+        regression(
+            Sparse(3, alpha=1),
+            "count ~ x",
+            family=Poisson(exposure="t"),
+            prior=replace(LINK, concentration=None),
+        )
+    ),
+    "binomial, default": Conditional(regression(2, "count ~ x", family=Binomial("t"))),
+    "negative binomial, offset": Conditional(
+        regression(2, "count ~ x + offset(np.log(t))", family=NegativeBinomial(), prior=LINK)
+    ),
+    "covariates": Conditional(regression(3, "y ~ x", prior=LINE, covariates="x + g")),
+    "covariates, sparse": Conditional(
+        latent_class(Sparse(3, alpha=0.6), covariates="x"), ("x", "g", "tied")
+    ),
+    "covariates, labels": Conditional(
+        latent_class(3, covariates="x"), ("x", "g", "tied"), ("a", *[None] * 5)
+    ),
+}
+
+
+def draw_prior(spec, rows, size, rng):
+    """(1, size) independent draws."""
+    (block,), k, a = spec.blocks, spec.n_components, spec.concentration
+    count = np.full(size, k)
+    if spec.count == "unknown":
+        count = 1 + rng.choice(k, size, p=np.exp(spec.log_prior_count))
+        a = a[count - 1, None]
+    logs = np.log(rng.gamma(a + 1, size=(size, k))) - rng.exponential(size=(size, k)) / a
+    w = special.softmax(np.where(np.arange(k) < count[:, None], logs, -np.inf), axis=1)
+    found = (
+        _draw_regressions(block, size, rng)
+        if hasattr(block, "root")
+        else oracle(block).draw_prior(block, size, rng)
+    )
+    if spec.gate:
+        x = rows.covariates[:, 1:]
+        spread = 2.0**2 * np.linalg.inv(np.atleast_2d(np.cov(x.T, bias=True)))
+        slopes = rng.multivariate_normal(np.zeros(x.shape[1]), spread, (size, k))
+        effect = np.dstack([logs - slopes @ x.mean(axis=0), slopes])
+        found["effect"] = effect - effect.mean(axis=1, keepdims=True)
+        w = special.softmax(effect @ rows.covariates.T, axis=1).mean(axis=2)
+    return Draws(w[None], {name: values[None] for name, values in found.items()})
+
+
+def _draw_regressions(block, size, rng):
+    shape = (size, block.n_components)
+    noise = rng.standard_normal((size, *block.loc.shape, 1))
+    found = {"coef": block.loc + (np.linalg.inv(block.root) @ noise)[..., 0]}
+    if block.name == "glm":
+        return found | (
+            {"dispersion": rng.lognormal(1.5, 1.5, shape)} if block.overdispersed else {}
+        )
+    scale = block.b
+    if scale is None:
+        scales = rng.gamma(0.2, 1 / block.rate, 2 * size)
+        scale = found["variance_scale"] = scales[scales > block.floor][:size, None] * np.ones(shape)
+    return found | {"sigma": np.sqrt(scale / rng.gamma(block.a, size=shape))}
+
+
+def log_weights(spec, rows, draws):
+    """(..., n, K)."""
+    if spec.gate:
+        return special.log_softmax(rows.covariates @ draws.parameters["effect"].mT, axis=-1)
+    with np.errstate(divide="ignore"):
+        return np.log(draws.w)[..., None, :] + np.zeros((len(rows), 1))
+
+
+def log_terms(spec, rows, draws):
+    """(..., n, K) ``log w_ik f_k(y_i)``, through SciPy."""
+    (block,), parameters = spec.blocks, draws.parameters
+    if hasattr(block, "root"):
+        within = np.where(np.isnan(rows.values), 0, _log_density(block, rows, parameters))
+    else:
+        within = oracle(block).log_density(block, parameters, rows.values, 1.0)
+    terms = log_weights(spec, rows, draws) + within
+    if rows.labels is None:
+        return terms
+    known = rows.labels[:, None]
+    return np.where((known < 0) | (known == np.arange(spec.n_components)), terms, -np.inf)
+
+
+def _log_density(block, rows, parameters):
+    y, exposure = rows.values, rows.exposures
+    eta = rows.predictors[:, :-1] @ parameters["coef"].mT + rows.predictors[:, -1:]
+    if block.name == "linear":
+        sigma = parameters["sigma"][..., None, :]
+        law = stats.norm() if block.df is None else stats.t(block.df)
+        return law.logpdf(np.sqrt((y - eta) ** 2 + block.rounding) / sigma) - np.log(sigma)
+    if block.kind == "binomial":
+        return stats.binom.logpmf(y, exposure, special.expit(eta))
+    if block.kind == "poisson":
+        return stats.poisson.logpmf(y, exposure * np.exp(eta))
+    size = parameters["dispersion"][..., None, :]
+    return stats.nbinom.logpmf(y, size, size / (size + exposure * np.exp(eta)))
+
+
+def quantities(spec, rows, draws):
+    """Named (C, D) functions of a draw, with light tails, that ignore arbitrary labels."""
+    terms, prior = log_terms(spec, rows, draws), np.exp(log_weights(spec, rows, draws))
+    total = special.logsumexp(terms, axis=-1)
+    shares = np.exp(terms - np.maximum(total, -1e300)[..., None])
+    found = {
+        "log-likelihood": total.sum(axis=-1),
+        "components": 1.0 * (draws.w > 0).sum(axis=-1) * (spec.count == "unknown"),
+    }
+    found |= {f"w^{power}": (draws.w**power).sum(axis=-1) for power in (0.25, 2)}
+    for i, j in [(0, 1), (1, 4), (2, 5), (3, 5)]:
+        found[f"rows {i} and {j} together"] = np.sum(shares[..., i, :] * shares[..., j, :], axis=-1)
+        found[f"weights of rows {i} and {j}"] = np.sum(prior[..., i, :] * prior[..., j, :], axis=-1)
+    for name, values in draws.parameters.items():
+        values = values.reshape(*draws.w.shape, -1)
+        values = np.arcsinh(values) if name in ("coef", "effect") else np.log(values)
+        for j in range(min(values.shape[-1], 3)):
+            for i in (0, 3):
+                own = shares[..., i, :]
+                found[f"{name}[{j}] of row {i}"] = np.sum(own * values[..., j], axis=-1)
+                found[f"its square, {name}[{j}] of row {i}"] = np.sum(own * values[..., j] ** 2, -1)
+    return found

@@ -1,0 +1,135 @@
+"""Every sampler and move finds the exact posterior of regressions, and of covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pymcmix
+from tests.proof.conditional import CASES, Conditional, draw_prior
+from tests.proof.internals import Compiled, Moves, Options, can_jump, sample_reference, unpack
+from tests.proof.transitions import applies
+
+MOVES = {
+    "gibbs": Moves(),
+    "relaxation": Moves(relaxation=-0.7),
+    "split_merge": Moves(split_merges=6),  # So many that they decide the partition.
+}
+
+
+def chain(case, move, length, spec=None):
+    rng, rows = np.random.default_rng(1), case.problem.rows
+    start = draw_prior(case.spec, rows, 1, rng)
+    start = replace(start, stats={"n_components": (start.w > 0).sum(axis=-1)})
+    compiled = Compiled(spec or case.spec, rows, start, rng).advance(500, Moves(split_merges=1))
+    if move == "jump":
+        return compiled.draws(length, Moves(jumps=10, proposal=compiled.proposal(2000)))
+    if move == "partitioned":
+        return compiled.draws(length // 8, Moves(), partitioned=True)
+    return compiled.draws(length, MOVES[move], thin=3)
+
+
+RUNS = [
+    (name, move)
+    for name, case in CASES.items()
+    for move in (*MOVES, "jump")
+    if (move != "relaxation" or "linear" in name)
+    and (move != "jump" or isinstance(case.model.n_components, int))
+]
+
+
+@pytest.mark.parametrize(("name", "move"), [*RUNS, ("covariates", "partitioned")])
+def test_the_compiled_sampler(name, move):
+    case = CASES[name]
+    assert applies(move, case.spec) and (move != "jump" or can_jump(case.spec))
+    verdict = case.judge(chain(case, move, 20_000))
+    assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_evidence(name):
+    case = CASES[name]
+    labels = case.labels and [*case.labels]
+    found = pymcmix.evidence(
+        case.model, case.data, labels=labels, particles=300, random_seed=1, progressbar=False
+    )
+    exact, error = case.exact[0]
+    assert abs(found.log_evidence - exact) < 5 * np.hypot(error, found.se)
+
+
+@pytest.mark.parametrize(
+    "name", ["linear, Student-t, offset, unknown", "covariates", "binomial, default"]
+)
+def test_weighted_rows_are_their_copies(name):
+    case, rng = CASES[name], np.random.default_rng(2)
+    rows = replace(case.problem.rows, weights=np.array([1.0, 2, 1, 1, 1, 2]))
+    copies = Conditional(case.model)
+    vars(copies)["problem"] = replace(case.problem, rows=rows.repeated())
+    start = draw_prior(case.spec, rows, 1, rng)
+    start = replace(start, stats={"n_components": (start.w > 0).sum(axis=-1)})
+    spec = case.spec
+    if spec.gate:  # Its prior stays that of the rows without their weights.
+        spec = replace(spec, gate=spec.gate.tabulated(rows))
+        vars(copies)["exact"] = copies.weighed(draw_prior(spec, case.problem.rows, 300_000, rng))
+    compiled = Compiled(spec, rows, start, rng, written_out=True).advance(500, Moves())
+    verdict = copies.judge(compiled.draws(20_000, Moves(split_merges=0.2), thin=3))
+    assert verdict.passed, verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_the_reference_sampler(name):
+    case = CASES[name]
+    start = draw_prior(case.spec, case.problem.rows, 1, np.random.default_rng(1))
+    options = Options(draws=4000, tune=100, chains=1, thin=1)
+    verdict = case.judge(sample_reference(case.problem, start, options).draws)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The fit needs attention")
+@pytest.mark.parametrize(
+    ("name", "sampler"),
+    [
+        ("linear, default, rounded", "nuts"),
+        ("negative binomial, offset", "nuts"),
+        ("covariates", "nuts"),
+        ("linear, per component", "indicators"),
+    ],
+)
+def test_pymcs_samplers(name, sampler):
+    case, options = CASES[name], {"chains": 1, "random_seed": 1, "progressbar": False}
+    idata = pymcmix.fit(
+        case.model,
+        case.data,
+        sampler=sampler,
+        draws=4000,
+        relabel=False,
+        target_accept=0.9,
+        **options,
+    )
+    verdict = case.judge(unpack(idata).draws)
+    assert verdict.passed, verdict
+
+
+def _wider(spec):
+    return spec.with_blocks(lambda block: replace(block, root=block.root / 1.2))
+
+
+def _gate(**changes):
+    return lambda spec: replace(spec, gate=replace(spec.gate, **changes))
+
+
+@pytest.mark.parametrize(
+    ("name", "plant"),
+    [
+        ("linear", _wider),
+        ("negative binomial, offset", _wider),
+        ("linear, default, rounded", lambda spec: spec.unrounded),
+        ("covariates", _gate(scale=2.4)),
+        ("covariates, sparse", _gate(concentration=np.full(3, 0.3))),
+    ],
+)
+def test_an_error_in_the_prior_is_found(name, plant):
+    case = CASES[name]
+    assert case.judge(chain(case, "gibbs", 20_000, plant(case.spec))).failed
