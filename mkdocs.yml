@@ -13,6 +13,7 @@ nav:
   - Fitting:
       - models.md
       - tables.md
+      - regression.md
       - samplers.md
       - pymc.md
       - files.md

@@ -158,7 +158,7 @@ def _families(given: list[tuple[str, str, str | None]], columns: pd.Index) -> di
     for text, spelled, setting in given:
         if not text:
             raise UsageError(
-                f"--family: expected a column and its family, as in visits=poisson, or a --formula."
+                "--family: expected a column and its family, as in visits=poisson, or a --formula."
             )
         family = _family(text, spelled, setting, columns)
         for column in named(text, columns, "--family"):

@@ -1,7 +1,7 @@
 """What regressions and the gate do with a design matrix."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -40,22 +40,32 @@ def orthonormal_basis(
     )
 
 
-def in_basis(basis: np.ndarray, coef: np.ndarray) -> np.ndarray:
-    """From (..., d) coefficients of the terms, to those of the orthonormal columns."""
-    flat = solve_triangular(basis, coef.reshape(-1, len(basis)).T, check_finite=False)
-    return np.asarray(flat.T.reshape(coef.shape))
+def inverse_basis(basis: np.ndarray) -> np.ndarray:
+    """What (..., d) coefficients of the terms are multiplied by, to give orthonormal ones."""
+    return np.asarray(solve_triangular(basis, np.eye(len(basis))).T)
 
 
-def distinct_rows(values: np.ndarray) -> np.ndarray:
-    """One of each, in the order that `places` searches."""
-    return np.unique(_whole(values)).view(float).reshape(-1, values.shape[1])
+class Distinct(NamedTuple):
+    """One of each of some `rows`, in the order that they first appear, which suits the cache.
+
+    `keys` are the same, sorted as bytes, and `positions` where each of those is in `rows`.
+    """
+
+    rows: np.ndarray
+    keys: np.ndarray
+    positions: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Distinct":
+        keys, first = np.unique(_whole(values), return_index=True)
+        return cls(values[np.sort(first)], keys, np.argsort(np.argsort(first)))
 
 
-def places(table: np.ndarray | None, values: np.ndarray) -> np.ndarray:
-    """Where each row is in a `table` of distinct ones. Only fitting needs that, and has one."""
+def places(table: Distinct | None, values: np.ndarray) -> np.ndarray:
+    """Where each row is in the `table`. Only fitting needs that, and has one."""
     if table is None:
         return np.zeros(len(values), dtype=int)
-    return np.searchsorted(_whole(table)[:-1], _whole(values))
+    return np.asarray(table.positions[np.searchsorted(table.keys[:-1], _whole(values))])
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ Kernels have the coefficients of orthonormal columns, less those of one fit to a
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from pymcmix.families.base import TERM, Block, Checker
 from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import as_text, each_cell, shaped
 from pymcmix.families.laws import Law
-from pymcmix.families.predictors import in_basis, orthonormal_basis
+from pymcmix.families.predictors import inverse_basis, orthonormal_basis
 from pymcmix.kernels.layout import KEPT
 
 # The two hyperparameters of a part of the user's prior, or None for the default.
@@ -74,7 +75,7 @@ class Pooled(NamedTuple):
         d = len(self.centre)
         if mean is None:
             loc = np.tile(self.basis @ self.centre, (k, 1))
-            root = np.tile(in_basis(self.basis, np.eye(d)).T / scale, (k, 1, 1))
+            root = np.tile(inverse_basis(self.basis).T / scale, (k, 1, 1))
         else:
             loc, sd = (
                 each_cell(v, n, True, k, d) for v, n in zip(mean, ("loc", "scale"), strict=True)
@@ -104,6 +105,10 @@ class Regression(Response, Block):
     @property
     def n_coordinates(self) -> int:
         return len(self.centre)
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        return inverse_basis(self.basis)
 
     def leading(self, k: int) -> Self:
         held = {n: a[:k] for n in self.by_component if (a := getattr(self, n)) is not None}
@@ -139,7 +144,7 @@ class Regression(Response, Block):
         return np.asarray(z * (residuals / (np.mean(z * z, axis=1) + _RIDGE))[:, None])
 
     def means(self, parameters: Parameters) -> np.ndarray:
-        return np.asarray((in_basis(self.basis, parameters["coef"]) - self.centre) / self.unit)
+        return np.asarray((parameters["coef"] @ self._inverse - self.centre) / self.unit)
 
     def coefficients(self, means: np.ndarray) -> np.ndarray:
         """The inverse of `means`."""
@@ -188,7 +193,7 @@ class Regression(Response, Block):
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
         """At the predictors' means, without an offset."""
-        return self.law_at(parameters, in_basis(self.basis, parameters["coef"])[..., :1], exposure)
+        return self.law_at(parameters, parameters["coef"] @ self._inverse[:, :1], exposure)
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0

@@ -16,6 +16,7 @@ from scipy.special import gammaln
 from pymcmix.data.labels import component_names
 from pymcmix.data.rows import Rows
 from pymcmix.families.base import Block
+from pymcmix.families.factor import Factor
 from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
 from pymcmix.families.graphs.transforms import Tensor, Weights, log_sum_exp
 from pymcmix.model.problem import Problem
@@ -36,11 +37,9 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
     # model=None keeps this from becoming part of a model that the caller has open.
     with pm.Model(coords=_coordinates(spec, rows), model=None) as model:
         data = _Likelihood(spec, rows)
-        parents = [*data.weighting, *(variable for own in data.variables for variable in own)]
+        parents = [data.w, *(variable for own in data.variables for variable in own)]
         if not marginalize:
-            z = pm.Categorical(
-                "z", data.probabilities(*data.weighting), shape=len(rows), dims="obs"
-            )
+            z = pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
             parents.append(z)
         law = "".join(graph.law for graph in data.graphs) + "Mixture"
         y = custom(law, parents, data.shape, data.draw, data.log_density)
@@ -50,7 +49,7 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
     return model
 
 
-def graph_name(model: pm.Model, block: Block, name: str) -> str:
+def graph_name(model: pm.Model, block: Factor, name: str) -> str:
     """What a block's variable is called in the model."""
     return name if name in model.named_vars else f"{block.name}::{name}"
 
@@ -59,8 +58,8 @@ class _Likelihood:
     """Adds the parameters, and gives the distribution of the rows.
 
     A row with a known class k has the joint density ``w_k f_k(y)``. The `parents` of its methods
-    stand for the `weighting`, each block's `variables` in turn, and ``z`` unless that is summed
-    out.
+    stand for each block's `variables` in turn, and then for ``z`` unless that is summed out. With
+    covariates, `w` is ``effect``.
     """
 
     def __init__(self, spec: Specification, rows: Rows) -> None:
@@ -68,8 +67,11 @@ class _Likelihood:
         self.shape = rows.values.shape[: len(spec.row_dims)]
         self.weights = Weights(spec.n_components, slack=2 / np.sqrt(max(spec.summary.n, 1)))
         self.gate = spec.gate and spec.gate.module("graph").Graph(spec.gate, rows)
-        w = _add_weights("baseline" if self.gate else "w", self.weights, spec.concentration)
-        self.weighting = (w, self.gate.add(w)) if self.gate else (w,)
+        self.w = (
+            self.gate.add(self.weights)
+            if self.gate
+            else _add_weights(self.weights, spec.concentration)
+        )
         self.graphs = [block.module("graph").Graph(block, own) for block, own in spec.split(rows)]
         self.variables = [*map(self._add, spec.blocks, self.graphs)]
 
@@ -82,29 +84,28 @@ class _Likelihood:
         with pm.Model(block.name):
             return graph.add(dict.fromkeys(block.dims))
 
-    def log_weights(self, w: Tensor, *slope: Tensor) -> Tensor:
+    def log_weights(self, w: Tensor) -> Tensor:
         """(K, n), or (K, 1) without covariates."""
-        log_w = self.weights.log(w)
-        return self.gate.log_weights(log_w, *slope) if self.gate else log_w[:, None]
+        return self.gate.log_weights(w) if self.gate else self.weights.log(w)[:, None]
 
-    def probabilities(self, w: Tensor, *slope: Tensor) -> Tensor:
+    def probabilities(self, w: Tensor) -> Tensor:
         """Each indicator's distribution: its weights, or certainty for a row with a known class."""
-        w = pt.exp(self.log_weights(w, *slope)).T if self.gate else w
+        w = pt.exp(self.log_weights(w)).T if self.gate else w
         if (labels := self.rows.labels) is None:
             return w
         known = labels[:, None] == np.arange(self.spec.n_components)
         return pt.switch(labels[:, None] < 0, w, known.astype(float))
 
-    def log_density(self, y: Tensor, *parents: Tensor) -> Tensor:
+    def log_density(self, y: Tensor, w: Tensor, *parents: Tensor) -> Tensor:
         """(n,) log densities: given ``z``, or without it summed over the components."""
-        (weighting, *own, z), labels = self._divided(parents), self.rows.labels
+        (*own, z), labels = self._divided(parents), self.rows.labels
         index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
         y = y.reshape(self.rows.values.shape)
         parts = zip(
             self.graphs, [y[:, j] for j in self.spec.columns] if own[1:] else [y], own, strict=True
         )
         within = pt.add(*(graph.log_density(values, index, *its) for graph, values, its in parts))
-        log_w = self.log_weights(*weighting)
+        log_w = self.log_weights(w)
         if z and labels is not None:
             own_row = np.arange(len(labels)) * bool(self.gate)
             return within + pt.switch(labels < 0, 0.0, log_w[labels.clip(0), own_row])
@@ -117,17 +118,17 @@ class _Likelihood:
         weights = self.rows.weights
         return log_sum_exp(joint, 0) if weights is None else weights * log_sum_exp(joint, 0)
 
-    def draw(self, *parents: Tensor) -> Tensor:
+    def draw(self, w: Tensor, *parents: Tensor) -> Tensor:
         """A whole table, without gaps, in which each row comes from one component."""
-        (w, *slope), *own, z = self._divided(parents)
-        prior = pm.Categorical.dist(self.probabilities(w.ravel(), *slope), size=len(self.rows))
+        *own, z = self._divided(parents)
+        prior = pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
         drawn = z[0] if z else prior
         parts = [graph.draw(drawn, *its) for graph, its in zip(self.graphs, own, strict=True)]
         y = pt.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.spec.columns))]
         return y.reshape(self.shape)
 
     def _divided(self, parents: Sequence[Tensor]) -> Iterator[Sequence[Tensor]]:
-        for own in (self.weighting, *self.variables):
+        for own in self.variables:
             yield parents[: len(own)]
             parents = parents[len(own) :]
         yield parents
@@ -143,7 +144,7 @@ def _coordinates(spec: Specification, rows: Rows) -> dict[str, pd.Index]:
     }
 
 
-def _add_weights(name: str, weights: Weights, a: np.ndarray) -> Tensor:
+def _add_weights(weights: Weights, a: np.ndarray) -> Tensor:
     def draw() -> Tensor:
         log_gamma = draw_log_gamma(a, a.shape)
         return pt.exp(log_gamma - log_sum_exp(log_gamma, 0))
@@ -154,4 +155,4 @@ def _add_weights(name: str, weights: Weights, a: np.ndarray) -> Tensor:
 
     start = pt.as_tensor(a / a.sum())
     distribution = custom("Dirichlet", [], a.shape, draw, log_density, start)
-    return register(name, distribution, weights, ("component",))
+    return register("w", distribution, weights, ("component",))

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import optimize, special
 
 import pymcmix
+from pymcmix.families.graphs.laws import INTERPRETED
 from pymcmix.kernels.family import SAMPLING
 from pymcmix.kernels.gibbs.update import log_priors
 from pymcmix.model.compiled import compile_model
@@ -15,6 +17,7 @@ from pymcmix.samplers.reference.sweep import Gibbs, State
 from tests.families.internals import graph_log_densities
 from tests.proof.conditional import CASES, TABLE, draw_prior, log_terms, log_weights
 from tests.proof.internals import Draws, pose, unpack
+from tests.support import quick_fit
 
 FIXED = {name: case for name, case in CASES.items() if case.spec.count != "unknown"}
 FIXED["Student-t"] = replace(CASES["linear"], model=pymcmix.regression(2, "y ~ x * g", df=2.5))
@@ -50,11 +53,6 @@ def test_so_is_the_graphs_and_all_three_have_one_prior(case):
     spec, rows, draw = case.spec, case.problem.rows, point(case)
     theta = spec.pack(draw.w, draw.parameters)
     values = {"w": draw.w, **spec.variables(draw.parameters)}
-    if spec.gate:
-        values |= {
-            "baseline": np.exp(theta[: len(draw.w)]),
-            "slope": spec.gate.pack(draw.parameters).T,
-        }
     found = graph_log_densities(case.model, case.data, case.labels and [*case.labels], values)
     np.testing.assert_allclose(
         found["y"], special.logsumexp(log_terms(spec, rows, draw), 1), rtol=1e-9
@@ -63,7 +61,7 @@ def test_so_is_the_graphs_and_all_three_have_one_prior(case):
     twin = Gibbs(spec, rows).log_joint(State(np.log(draw.w), draw.parameters))
     assert twin == pytest.approx(sum(value.sum() for value in found.values()), abs=1e-8)
     log_priors(compile_model(spec, SAMPLING), theta[None], compiled := np.empty(1))
-    compiled += spec.blocks[0].log_jacobian(draw.parameters, np.array(len(draw.w)))
+    compiled += sum(f.log_jacobian(draw.parameters, np.array(len(draw.w))) for f in spec.factors)
     assert compiled[0] == pytest.approx(twin - found["y"].sum(), abs=1e-8)
 
 
@@ -78,6 +76,29 @@ def test_parameters_survive_packing_and_naming(case):
             np.testing.assert_allclose(found[name], values, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.parametrize("k", [1, 3])
+def test_pymc_takes_a_result_with_covariates_from_any_sampler(k):
+    model = pymcmix.regression(k, "y ~ x", covariates="x + g")
+    idata, built = quick_fit(model, TABLE, draws=10), model.build(TABLE)
+    assert {each.name for each in built.free_RVs} <= {*idata["posterior"]}
+    options = {
+        "extend_inferencedata": False,
+        "progressbar": False,
+        "compile_kwargs": {"mode": INTERPRETED},
+    }
+    found = pm.compute_log_likelihood(idata, model=built, **options)
+    np.testing.assert_allclose(found["y"], idata["log_likelihood"]["y"], rtol=1e-8)
+
+    effect, transform = (
+        idata["posterior"]["effect"].values[0, 0],
+        built.rvs_to_transforms[built["effect"]],
+    )
+    np.testing.assert_allclose(
+        transform.backward(transform.forward(effect)).eval(mode=INTERPRETED), effect, atol=1e-10
+    )
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -89,10 +110,6 @@ def test_parameters_survive_packing_and_naming(case):
     ],
 )
 def test_forward_draws_of_the_graph_are_those_of_the_model(name):
-    import pymc as pm
-
-    from pymcmix.families.graphs.laws import INTERPRETED
-
     case, rng = FIXED[name], np.random.default_rng(0)
     built, rows, block = case.model.build(case.data), case.problem.rows, case.spec.blocks[0]
     theirs = pm.draw(built["y"], 500, random_seed=1, mode=INTERPRETED)

@@ -93,7 +93,7 @@ def test_the_reference_sampler(name):
     [
         ("linear, default, rounded", "nuts"),
         ("negative binomial, offset", "nuts"),
-        ("covariates", "nuts"),
+        ("covariates, sparse", "nuts"),
         ("linear, per component", "indicators"),
     ],
 )

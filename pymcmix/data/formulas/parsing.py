@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 # A term is a product of factors. Each is its text, and "lookup", "python" or "literal".
@@ -15,7 +16,7 @@ def sides(formula: str, columns: Sequence[Any]) -> tuple[Structure, Structure]:
     """The response and the predictors. A dot stands for the rest of `columns`."""
     if re.search(r"-\s*offset\s*\(", formula):
         raise ValueError("A minus removes a term. To subtract an offset, write + offset(-x).")
-    parsed = _parsed(formula, columns)
+    parsed = _parsed(formula, tuple(map(str, columns)))
     if not hasattr(parsed, "lhs"):
         raise ValueError(
             f"The formula {formula!r} has no response. Write it as in 'y ~ x + group'."
@@ -35,7 +36,7 @@ def right_side(covariates: Any, columns: Sequence[Any]) -> Structure:
     if isinstance(covariates, tuple) or not isinstance(covariates, str) or covariates in columns:
         names = covariates if isinstance(covariates, tuple) else [covariates]
         return (INTERCEPT, *(((str(name), "lookup"),) for name in dict.fromkeys(names)))
-    parsed = _parsed(covariates, columns)
+    parsed = _parsed(covariates, tuple(map(str, columns)))
     structure = () if hasattr(parsed, "lhs") else _structure(covariates, parsed)
     if structure[:1] != (INTERCEPT,) or not structure[1:]:
         raise ValueError(
@@ -45,12 +46,13 @@ def right_side(covariates: Any, columns: Sequence[Any]) -> Structure:
     return structure
 
 
-def _parsed(text: str, columns: Sequence[Any]) -> Any:
+@lru_cache(maxsize=16)
+def _parsed(text: str, columns: tuple[str, ...]) -> Any:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
     try:
-        return Formula(text, _context={"__formulaic_variables_available__": [*map(str, columns)]})
+        return Formula(text, _context={"__formulaic_variables_available__": [*columns]})
     except (FormulaicError, SyntaxError) as error:
         raise _unreadable(text, str(error).partition("\n")[0].rstrip(".")) from None
 

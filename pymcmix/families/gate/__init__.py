@@ -11,14 +11,15 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_softmax
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.base import COVARIATE
 from pymcmix.families.factor import Cells, Factor, Parameters, Sizes
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.families.predictors import (
-    distinct_rows,
-    in_basis,
+    Distinct,
+    inverse_basis,
     orthonormal_basis,
     places,
 )
@@ -27,7 +28,6 @@ from pymcmix.kernels.regression.newton import CELLS
 from pymcmix.kernels.runtime.lanes import LANES
 
 SCALE = 2.0
-_LEAST_LOG_WEIGHT = -700.0
 _STEP = 25.0  # Log odds that change by this much in a standard deviation are a step.
 
 
@@ -46,7 +46,7 @@ class Gate(Factor):
     concentration: np.ndarray
     basis: np.ndarray
     scale: float = SCALE
-    table: np.ndarray | None = field(default=None, repr=False)
+    table: Distinct | None = field(default=None, repr=False)
     shares: np.ndarray | None = field(default=None, repr=False)
 
     name = "gate"
@@ -61,8 +61,8 @@ class Gate(Factor):
 
     def tabulated(self, rows: Rows) -> Self:
         """With the table that fitting these rows needs."""
-        table = distinct_rows(x := np.asarray(rows.covariates))
-        shares = np.bincount(places(table, x), rows.weights, len(table)) / rows.total
+        table = Distinct.of(x := np.asarray(rows.covariates))
+        shares = np.bincount(places(table, x), rows.weights, len(table.rows)) / rows.total
         return replace(self, table=table, shares=shares)
 
     def stored(self) -> dict[str, Any]:
@@ -86,16 +86,20 @@ class Gate(Factor):
         return {n: shaped(given, n, lead, self.shape(n)) for n in self.dims if n in given}
 
     @cached_property
+    def inverse(self) -> np.ndarray:
+        return inverse_basis(self.basis)
+
+    @cached_property
     def _patterns(self) -> np.ndarray:
         """(1 + q, U + LANES) the table, in the basis."""
-        table = np.empty((0, len(self.basis))) if self.table is None else self.table
+        table = np.empty((0, len(self.basis))) if self.table is None else self.table.rows
         return np.ascontiguousarray(np.pad(table @ self.basis, [(0, LANES), (0, 0)]).T)
 
     @property
     def sizes(self) -> Sizes:
         p, length = self._patterns.shape
         spare = 2 * (p + 1) ** 2 + (CELLS + 2 + self.n_components) * length
-        effort = (300 + length * (5 + 0.1 * p * p)) * (1 - 1 / self.n_components)
+        effort = (300 + length * (12 + 0.1 * p * p)) * (1 - 1 / self.n_components)
         return Sizes(theta=p - 1, stats=length - LANES + 1, lines=p, spare=spare, effort=effort)
 
     @property
@@ -115,13 +119,13 @@ class Gate(Factor):
         return np.concatenate([head, self.concentration, self._patterns], axis=None)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
-        slopes = in_basis(self.basis, parameters["effect"])[..., 1:]
+        slopes = parameters["effect"] @ self.inverse[:, 1:]
         return np.asarray(slopes - slopes.mean(axis=-2, keepdims=True))
 
     def log_baseline(self, w: np.ndarray, parameters: Parameters) -> np.ndarray:
         """(..., K) log weights at the covariates' means."""
         moved = parameters["effect"].any(axis=-1)
-        level = np.where(moved, in_basis(self.basis, parameters["effect"])[..., 0], -1e300)
+        level = np.where(moved, parameters["effect"] @ self.inverse[:, 0], -1e300)
         level -= np.logaddexp.reduce(level, axis=-1, keepdims=True)
         with np.errstate(divide="ignore"):
             level += np.log(np.sum(w * moved, axis=-1, keepdims=True))
@@ -135,7 +139,7 @@ class Gate(Factor):
         """The weights' average over the rows, and the effects."""
         assert self.shares is not None
         effect, w = self.unpack(theta)["effect"], np.zeros(log_w.shape)
-        level, emptied = log_w.clip(_LEAST_LOG_WEIGHT), np.isneginf(log_w)
+        level = np.where(emptied := np.isneginf(log_w), -700.0, log_w)
         effect[..., 0] += (level - level.mean(axis=-1, keepdims=True)) * self.basis[0, 0]
         effect[emptied] = 0
         flat = (
@@ -144,6 +148,16 @@ class Gate(Factor):
         shares = np.r_[self.shares, np.zeros(LANES)]
         self.module("kernels").average_weights(self._patterns[1:], shares, *flat)
         return np.where(emptied, 0, w), {"effect": effect}
+
+    @property
+    def log_volume(self) -> float:
+        """The constant in the log Jacobian of the weights and orthonormal slopes by the effects."""
+        k = self.n_components
+        return float(np.log(k) / 2 - (k - 1) * np.log(self.basis.diagonal()).sum())
+
+    def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
+        level = parameters["effect"] @ self.inverse[:, 0]
+        return np.asarray(log_softmax(level, axis=-1).sum(axis=-1) + self.log_volume)
 
     def unbounded(self, theta: np.ndarray) -> bool:
         return bool((np.ptp(theta, axis=0) > _STEP).any())

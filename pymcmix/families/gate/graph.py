@@ -1,4 +1,4 @@
-"""The gate in PyMC. Free are ``baseline``, the weights at mean covariates, and ``slope``."""
+"""The gate in PyMC. ``effect`` is free, and ``w`` follows from it."""
 
 from dataclasses import dataclass
 
@@ -7,65 +7,82 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy.linalg import helmert
+from scipy.special import gammaln
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.gate import Gate
-from pymcmix.families.graphs.laws import custom, register
-from pymcmix.families.graphs.transforms import Tensor, log_sum_exp, times
+from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
+from pymcmix.families.graphs.transforms import Tensor, Weights, log_sum_exp, times
+
+
+def _standard(gate: Gate, effect: Tensor) -> tuple[Tensor, Tensor]:
+    """(K,) log weights at mean covariates, and (K, q) slopes of the orthonormal ones."""
+    both = times(gate.inverse.T, effect)
+    return both[..., 0] - log_sum_exp(both[..., 0], -1)[..., None], both[..., 1:]
+
+
+def _effect(gate: Gate, log_w: Tensor, slopes: Tensor) -> Tensor:
+    both = pt.concatenate([log_w[..., None], slopes], axis=-1)
+    return times(gate.basis, both - both.mean(axis=-2, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
-class Contrasts(Transform):
-    """K numbers that sum to zero, from their (K - 1, K) orthonormal `contrasts`."""
+class Effects(Transform):
+    """The coordinates of the `weights` at mean covariates, and then contrasts of the slopes."""
 
-    contrasts: np.ndarray
-    name = "contrasts"
+    gate: Gate
+    weights: Weights
+    name = "effects"
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return times(self.contrasts, value)
+        log_w, slopes = _standard(self.gate, pt.as_tensor(value))
+        contrasts = times(helmert(self.gate.n_components, full=True), slopes.mT)[..., 1:]
+        flat = [contrasts[..., j, :] for j in range(self.gate.sizes.theta)]
+        return pt.concatenate([self.weights.from_logs(log_w), *flat], axis=-1)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return times(self.contrasts.T, value)
+        value, k, q = pt.as_tensor(value), self.gate.n_components, self.gate.sizes.theta
+        # One matrix takes all the contrasts to all the slopes, and passes over the weights.
+        axes = np.einsum("jl,ck->kjlc", np.eye(q), helmert(k)).reshape(k, q, q * (k - 1))
+        slopes = times(np.pad(axes, [(0, 0), (0, 0), (k, 0)]), value[..., None, :])
+        return _effect(self.gate, self.weights.to_logs(value[..., :k]), slopes)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.zeros_like(value).sum()
+        own = value[..., : self.gate.n_components]
+        return (
+            self.weights.log_jac_det(own) - self.weights.to_logs(own).sum() - self.gate.log_volume
+        )
 
 
 class Graph:
     """The gate's part of the model, for these rows."""
 
     def __init__(self, gate: Gate, rows: Rows) -> None:
-        self.gate, self.x = gate, np.asarray(rows.covariates) @ gate.basis[:, 1:]
+        self.gate, self.x = gate, np.asarray(rows.covariates)
         shares = rows.informative * (1 if rows.weights is None else rows.weights)
-        self.shares, self.shape = shares / shares.sum(), (self.x.shape[1], gate.n_components)
+        self.shares = shares / shares.sum()
 
-    def add(self, baseline: Tensor) -> Tensor:
-        """Add ``effect``, ``w``, and the slopes of the orthonormal covariates. Return those."""
-        slope = self._add_slopes() if self.gate.n_components > 1 else pt.zeros(self.shape)
-        log_w = pt.log(pt.maximum(baseline, np.finfo(float).tiny))
-        standard = pt.concatenate([(log_w - log_w.mean())[None], slope]).T
-        effect = times(self.gate.basis, standard)
-        pm.Deterministic("effect", effect, dims=self.gate.dims["effect"])
-        w = (pt.exp(self.log_weights(log_w, slope)) * self.shares).sum(axis=1)
-        pm.Deterministic("w", w, dims="component")
-        return slope
-
-    def _add_slopes(self) -> Tensor:
-        (q, k), scale = self.shape, np.float64(self.gate.scale)
+    def add(self, weights: Weights) -> Tensor:
+        gate, a, scale = self.gate, self.gate.concentration, np.float64(self.gate.scale)
+        k, q = gate.n_components, gate.sizes.theta
 
         def draw() -> Tensor:
-            free = pm.Normal.dist(0, scale, size=self.shape)
-            return free - free.mean(axis=1, keepdims=True)
+            return _effect(gate, draw_log_gamma(a, a.shape), pm.Normal.dist(0, scale, size=(k, q)))
 
-        def log_density(slope: Tensor) -> Tensor:
-            return -(slope**2).sum() / (2 * scale**2) - q * (k - 1) * np.log(
-                scale * np.sqrt(2 * np.pi)
-            )
+        def log_density(effect: Tensor) -> Tensor:
+            log_w, slopes = _standard(gate, effect)
+            constant = gammaln(a.sum()) - gammaln(a).sum() + gate.log_volume
+            constant -= q * (k - 1) * np.log(scale * np.sqrt(2 * np.pi))
+            centred = slopes - slopes.mean(axis=-2, keepdims=True)
+            return (a * log_w).sum() - (centred**2).sum() / (2 * scale**2) + constant
 
-        distribution = custom("ZeroSumNormal", [], self.shape, draw, log_density)
-        return register("slope", distribution, Contrasts(helmert(k)), None)
+        distribution = custom("Effects", [], gate.shape("effect"), draw, log_density)
+        effect = register("effect", distribution, Effects(gate, weights), gate.dims["effect"])
+        w = (pt.exp(self.log_weights(effect)) * self.shares).sum(axis=1)
+        pm.Deterministic("w", w, dims="component")
+        return effect
 
-    def log_weights(self, log_baseline: Tensor, slope: Tensor) -> Tensor:
+    def log_weights(self, effect: Tensor) -> Tensor:
         """(K, n)."""
-        logits = log_baseline[:, None] + times(self.x, slope.reshape(self.shape).T)
+        logits = times(self.x, effect.reshape(self.gate.shape("effect")))
         return logits - log_sum_exp(logits, 0)

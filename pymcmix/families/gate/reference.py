@@ -1,6 +1,7 @@
 """The gate from the textbook, in plain NumPy."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.factor import Parameters
@@ -25,11 +26,16 @@ class Twin:
         return level - np.logaddexp.reduce(level), np.transpose(slopes) - np.mean(slopes, axis=1)
 
     def log_prior(self, state: Parameters) -> float:
-        """Of the slopes."""
-        white = self.standard(state)[1] / self.gate.scale
-        return float(
-            -np.sum(white**2) / 2 - white[1:].size * np.log(self.gate.scale * np.sqrt(2 * np.pi))
+        """Of the effects, within the space in which they sum to zero."""
+        (log_w, slopes), a, scale = self.standard(state), self.gate.concentration, self.gate.scale
+        dirichlet = gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ log_w
+        normal = -np.sum((slopes / scale) ** 2) / 2 - slopes[1:].size * np.log(
+            scale * np.sqrt(2 * np.pi)
         )
+        jacobian = (
+            log_w.sum() + np.log(len(a)) / 2 - (len(a) - 1) * np.linalg.slogdet(self.gate.basis)[1]
+        )
+        return float(dirichlet + normal + jacobian)
 
     def draw(self, state: Parameters, z: np.ndarray, rng: np.random.Generator) -> Parameters:
         """Slice steps, in terms of independent components.

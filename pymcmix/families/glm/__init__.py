@@ -13,7 +13,7 @@ from pymcmix.families.counts import COUNTS, LOG_DISPERSION, SUCCESSES
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import alike
 from pymcmix.families.laws import BinomialLaw, Law, NegativeBinomialLaw, PoissonLaw
-from pymcmix.families.predictors import distinct_rows, places
+from pymcmix.families.predictors import Distinct, places
 from pymcmix.families.regressions import (
     Given,
     Pooled,
@@ -107,7 +107,7 @@ class GeneralisedBlock(Regression):
 
     kind: str
     variance: float
-    table: np.ndarray | None = field(default=None, repr=False)
+    table: Distinct | None = field(default=None, repr=False)
 
     name = "glm"
 
@@ -121,7 +121,7 @@ class GeneralisedBlock(Regression):
 
     def tabulated(self, rows: Rows) -> Self:
         """With the table that fitting these rows needs."""
-        return replace(self, table=distinct_rows(self._entries(rows)))
+        return replace(self, table=Distinct.of(self._entries(rows)))
 
     def _entries(self, rows: Rows) -> np.ndarray:
         return np.hstack([design_of(rows)[0], _cells(rows)])
@@ -148,10 +148,10 @@ class GeneralisedBlock(Regression):
 
     @property
     def sizes(self) -> Sizes:
-        d, n = self.n_coordinates, 0 if self.table is None else len(self.table)
+        d, n = self.n_coordinates, 0 if self.table is None else len(self.table.rows)
         p = d + self.overdispersed
         spare = p * (LANES + p + 2) + (d + newton.CELLS) * (n + LANES)
-        effort = 400 + n * (1 + (8 + 12 * self.overdispersed + 0.1 * d * d) / self.n_components)
+        effort = 400 + n * (1 + (12 + 12 * self.overdispersed + 0.1 * d * d) / self.n_components)
         return Sizes(p, n + (d + 1) ** 2 + 1, d + 6, spare, effort=effort)
 
     @property
@@ -182,7 +182,7 @@ class GeneralisedBlock(Regression):
             np.tile(np.eye(p) / LOG_DISPERSION[1], (k, 1, 1)),
         )
         loc[:, :d], root[:, :d, :d] = self.beliefs
-        lines = np.empty(0) if self.table is None else self._lines(self.table)
+        lines = np.empty(0) if self.table is None else self._lines(self.table.rows)
         head, flat = [LAWS[self.kind], d, len(lines)], np.zeros(p * p + p + 1)
         return np.concatenate([head, packed_beliefs(loc, root), flat, lines], axis=None)
 

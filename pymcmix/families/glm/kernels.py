@@ -46,16 +46,18 @@ def _table(part: Part, k: int, belief: Belief) -> Table:
     length, size, first = n + LANES, 0, p * (LANES + p + 2)
     x = view(part.spare, first, (d, length))
     cells = view(part.spare, first + d * length, (CELLS, length))
-    for i in range(n):
-        held = part.stats[k, i]
-        if held > 0:
-            for j in range(d):
-                x[j, size] = rows[i, j]
-            for j in range(3):
-                cells[COUNT + j, size] = rows[i, d + OBSERVED + j]
-            cells[HELD, size], cells[CURVATURE, size] = held, held * rows[i, d + WEIGHT]
-            cells[SLOPE, size] = cells[CURVATURE, size] * rows[i, d + RESPONSE]
-            size += 1
+    for i in range(n):  # Without a branch, which would be mispredicted.
+        cells[HELD, size] = i
+        size += part.stats[k, i] > 0
+    for at in range(size):
+        i = int(cells[HELD, at])
+        for j in range(d):
+            x[j, at] = rows[i, j]
+        for j in range(3):
+            cells[COUNT + j, at] = rows[i, d + OBSERVED + j]
+        cells[HELD, at] = held = part.stats[k, i]
+        cells[CURVATURE, at] = held * rows[i, d + WEIGHT]
+        cells[SLOPE, at] = cells[CURVATURE, at] * rows[i, d + RESPONSE]
     for i in range(size, size + LANES):
         cells[HELD, i] = cells[CURVATURE, i] = cells[SLOPE, i] = 0.0
     fit, trial = fit_at(part.spare, p * (LANES + 1), p), view(part.spare, p * LANES, (p,))

@@ -46,11 +46,16 @@ class Weights(Transform):
     name = "softmax"
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        positive = pt.maximum(value, np.finfo(float).tiny)
-        return pt.arcsinh(pt.log(positive) + np.log(self.n_components))
+        return self.from_logs(pt.log(pt.maximum(value, np.finfo(float).tiny)))
+
+    def from_logs(self, log_w: Tensor) -> Tensor:
+        return pt.arcsinh(log_w + np.log(self.n_components))
+
+    def to_logs(self, value: Tensor) -> Tensor:
+        return self._split(value)[0]
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.exp(self._split(value)[0])
+        return pt.exp(self.to_logs(value))
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         log_w, total = self._split(value)
@@ -59,7 +64,7 @@ class Weights(Transform):
 
     def log(self, w: Tensor) -> Tensor:
         source = unconstrained(w, self)
-        return pt.log(w.ravel()) if source is None else self._split(source)[0]
+        return pt.log(w.ravel()) if source is None else self.to_logs(source)
 
     def _split(self, value: Tensor) -> tuple[Tensor, Tensor]:
         g = pt.sinh(value) - np.log(self.n_components)

@@ -103,13 +103,13 @@ class Run:
         narrow = spec.variances(spec.unpack(self.theta)[1]) < 1.01 * spec.least_variances[1]
         return np.asarray(narrow[:, : spec.n_joint])
 
-    @property
+    @cached_property
     def merit(self) -> tuple[bool, float]:
         """What ended runs are ranked by. Any that has not collapsed beats every one that has.
 
         One with a pile pays log n, since among n rows some value is a little too common by chance.
         """
-        handicap = np.log(self.spec.summary.n) * self.piled.any()
+        handicap = np.log(self.spec.summary.n) * (self.spec.n_joint and self.piled.any())
         return not self.collapsed.any(), self.log_likelihood - handicap
 
 

@@ -63,7 +63,7 @@ class Costs:
             2 * total
             + pooled * (25 + products)
             + 6 * math.log(total) * (matrix - tabled)
-            + 10 * tabled
+            + 15 * tabled
         )
         return cls(
             sweep=one_pass + update,

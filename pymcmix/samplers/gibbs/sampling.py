@@ -93,7 +93,7 @@ def _as_draws(ensemble: Ensemble, record: Record, log_constant: float) -> Draws:
     spec = ensemble.spec
     draws = Draws.of(spec, record.theta)
     present = draws.stats.get("n_components", np.array(spec.n_components))
-    log_jacobian = sum(block.log_jacobian(draws.parameters, present) for block in spec.blocks)
+    log_jacobian = sum(each.log_jacobian(draws.parameters, present) for each in spec.factors)
     log_likelihood = record.log_likelihood + log_constant
     stats = {
         "lp": log_likelihood + ensemble.log_prior(record) + log_jacobian,

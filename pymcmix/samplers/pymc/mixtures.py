@@ -18,7 +18,6 @@ from pytensor.graph.replace import clone_replace
 from pymcmix.data.arguments import one_of
 from pymcmix.model.graph import build_graph, graph_name
 from pymcmix.model.problem import Problem
-from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.pymc.arguments import compile_options, split_options
@@ -115,9 +114,9 @@ def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Po
     default, starts, points = model.initial_point(random_seed=0), inside(problem.spec, starts), []
     for chain in range(len(starts.w)):
         start = starts.take((chain, 0))
-        values = _weighting(problem.spec, start) | {
+        values = ({} if problem.spec.gate else {"w": start.w}) | {
             graph_name(model, block, name): value
-            for block in problem.spec.blocks
+            for block in problem.spec.factors
             for name, value in block.variables(start.parameters).items()
             if model[graph_name(model, block, name)] in model.free_RVs
         }
@@ -125,14 +124,6 @@ def starting_points(model: pm.Model, problem: Problem, starts: Draws) -> list[Po
             point = make_initial_point_fn(model=model, overrides=values)(0)
         points.append({k: np.where(np.isfinite(v), v, default[k]) for k, v in point.items()})
     return points
-
-
-def _weighting(spec: Specification, start: Draws) -> dict[str, np.ndarray]:
-    """The model's free variables that give the weights."""
-    if spec.gate is None:
-        return {"w": start.w}
-    found = {"baseline": np.exp(spec.gate.log_baseline(start.w, start.parameters))}
-    return found | {"slope": spec.gate.pack(start.parameters).T} if len(start.w) > 1 else found
 
 
 def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Draws:
@@ -157,11 +148,7 @@ def _draws(model: pm.Model, problem: Problem, chains: Chains, like: Point) -> Dr
             {n: found[name] for n in block.dims if (name := graph_name(model, block, n)) in found}
         )
     )
-    if gate := problem.spec.gate:
-        log_w = np.log(np.maximum(found["baseline"], np.finfo(float).tiny))
-        slopes = (
-            found["slope"].mT if "slope" in found else np.zeros((*log_w.shape, gate.sizes.theta))
-        )
-        found["w"], effects = gate.with_baseline(log_w, slopes)
-        parameters |= effects
+    if problem.spec.gate:
+        parameters["effect"], even = found["effect"], np.ones(found["effect"].shape[:-1])
+        found["w"] = problem.spec.unpack(problem.spec.pack(even / even.shape[-1], parameters))[0]
     return Draws(found["w"], parameters, stats={"lp": found["lp"], **chains.stats})

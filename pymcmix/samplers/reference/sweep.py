@@ -70,9 +70,8 @@ class Gibbs:
         """log p(y, w, parameters), with z summed out, and with log p(K) if K is unknown."""
         k, a = state.n_present, concentration(self.spec, state.n_present)
         total = np.logaddexp.reduce(self.log_allocation(state), axis=0).sum()
-        log_w = self.gate.standard(state.parameters)[0] if self.gate else state.log_w[:k]
-        total += gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ log_w
-        total += self.gate.log_prior(state.parameters) if self.gate else 0
+        dirichlet = gammaln(a.sum()) - gammaln(a).sum() + (a - 1) @ state.log_w[:k]
+        total += self.gate.log_prior(state.parameters) if self.gate else dirichlet
         if self.spec.log_prior_count is not None:
             total += self.spec.log_prior_count[k - 1]
         return float(total + sum(twin.log_prior(state.parameters, k) for twin in self.twins))
