@@ -33,7 +33,8 @@ LAWS = {
 }
 _SCALE = 2.5  # The default prior's least sd, on the link's scale.
 _LARGEST_ETA = 35.0
-_FAR = 10.0  # A component this far from the pooled fit, in root mean square, has run off.
+# A component this far from the pooled fit, in root mean square, has run off. Logits may be steep.
+_FAR_LOG, _FAR_LOGIT = 10.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -220,7 +221,8 @@ class GeneralisedBlock(Regression):
         return np.asarray(law.draw(rng))
 
     def unbounded(self, theta: np.ndarray) -> bool:
-        return bool((np.linalg.norm(theta[:, : self.n_coordinates], axis=1) > _FAR).any())
+        far = _FAR_LOGIT if self.kind == "binomial" else _FAR_LOG
+        return bool((np.linalg.norm(theta[:, : self.n_coordinates], axis=1) > far).any())
 
 
 BLOCK = GeneralisedBlock

@@ -148,4 +148,4 @@ def log_sum_exp(terms: Tensor, axis: int) -> Tensor:
 
 def times(matrices: np.ndarray, vectors: Tensor) -> Tensor:
     """Matrices times vectors, whose leading axes broadcast. It needs no BLAS."""
-    return (pt.as_tensor(vectors)[..., None, :] * matrices).sum(axis=-1)
+    return (pt.as_tensor(vectors)[..., None, :] * np.ascontiguousarray(matrices)).sum(axis=-1)
