@@ -16,7 +16,7 @@ def test_versions_are_read_and_absence_is_noticed():
 
 def test_each_peer_goes_to_its_own_installer():
     *_, apt, pip = installing.install_commands(installing.PEERS.values())
-    assert apt[-3:] == ["jags", "r-cran-bayesm", "r-cran-mclust"]
+    assert apt[-4:] == ["jags", "r-cran-bayesm", "r-cran-flexmix", "r-cran-mclust"]
     assert pip[-3:] == ["nutpie", "stepmix", "scikit-learn"]
     assert sys.executable in pip
     assert pip[pip.index("--target") + 1] == str(installing.TARGET)

@@ -131,7 +131,7 @@ def draw_prior(spec, rows, size, rng):
         slopes = rng.multivariate_normal(np.zeros(x.shape[1]), spread, (size, k))
         effect = np.dstack([logs - slopes @ x.mean(axis=0), slopes])
         found["effect"] = effect - effect.mean(axis=1, keepdims=True)
-        w = special.softmax(effect @ rows.covariates.T, axis=1).mean(axis=2)
+        w = np.average(special.softmax(effect @ rows.covariates.T, axis=1), 2, rows.weights)
     return Draws(w[None], {name: values[None] for name, values in found.items()})
 
 

@@ -29,8 +29,14 @@ def chain(case, move, length, spec=None):
     return compiled.draws(length, MOVES[move], thin=3)
 
 
+def run(name, *others):
+    """`make test` takes a case for each family, and one for the gate."""
+    usual = name in ("linear", "negative binomial, offset", "covariates, sparse")
+    return pytest.param(name, *others, marks=[] if usual else pytest.mark.slow)
+
+
 RUNS = [
-    (name, move)
+    run(name, move)
     for name, case in CASES.items()
     for move in (*MOVES, "jump")
     if (move != "relaxation" or "linear" in name)
@@ -38,7 +44,7 @@ RUNS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "move"), [*RUNS, ("covariates", "partitioned")])
+@pytest.mark.parametrize(("name", "move"), [*RUNS, run("covariates", "partitioned")])
 def test_the_compiled_sampler(name, move):
     case = CASES[name]
     assert applies(move, case.spec) and (move != "jump" or can_jump(case.spec))
@@ -46,7 +52,7 @@ def test_the_compiled_sampler(name, move):
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*map(run, CASES)])
 def test_the_evidence(name):
     case = CASES[name]
     labels = case.labels and [*case.labels]
@@ -57,6 +63,7 @@ def test_the_evidence(name):
     assert abs(found.log_evidence - exact) < 5 * np.hypot(error, found.se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["linear, Student-t, offset, unknown", "covariates", "binomial, default"]
 )
@@ -70,7 +77,7 @@ def test_weighted_rows_are_their_copies(name):
     spec = case.spec
     if spec.gate:  # Its prior stays that of the rows without their weights.
         spec = replace(spec, gate=spec.gate.tabulated(rows))
-        vars(copies)["exact"] = copies.weighed(draw_prior(spec, case.problem.rows, 300_000, rng))
+        vars(copies)["exact"] = copies.weighed(draw_prior(spec, rows, 300_000, rng))
     compiled = Compiled(spec, rows, start, rng, written_out=True).advance(500, Moves())
     verdict = copies.judge(compiled.draws(20_000, Moves(split_merges=0.2), thin=3))
     assert verdict.passed, verdict
@@ -120,6 +127,7 @@ def _gate(**changes):
     return lambda spec: replace(spec, gate=replace(spec.gate, **changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "plant"),
     [
