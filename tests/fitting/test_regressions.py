@@ -180,6 +180,13 @@ def test_a_line_with_a_tenth_of_the_rows_comes_back_and_an_empty_one_is_named():
     assert f"most often component {emptiest}" in " ".join(pymcmix.diagnose(spare).problems)
 
 
+@pytest.mark.parametrize(("k", "df"), [(2, 3), (3, None), (Sparse(6), None)])
+def test_a_wild_response_does_not_merge_the_lines(k, df):
+    table = LINES.assign(y=LINES["y"].mask(LINES.index == "r5", 1e5))
+    idata = quick_fit(regression(k, "y ~ x", df=df), table, chains=4, tune=1000)
+    assert pd.crosstab(pymcmix.cluster(idata), LINES["first"]).max(axis=1).sum() > 270
+
+
 def test_dask_is_refused():
     frame = pytest.importorskip("dask.dataframe").from_pandas(LINES[["x", "y"]], 2)
     with pytest.raises(ValueError, match="not supported on Dask"):

@@ -94,10 +94,7 @@ class Formulas:
 
     def attached(self, rows: Rows, frame: pd.DataFrame, namespace: Namespace = None) -> Rows:
         """The rows, with what their table says that they are conditioned on."""
-        return self.at(rows, np.hstack([design.coded(frame) for design in self.designs]), namespace)
-
-    def at(self, rows: Rows, inputs: np.ndarray, namespace: Namespace = None) -> Rows:
-        """The same, from coded `inputs`."""
+        inputs = np.hstack([design.coded(frame) for design in self.designs])
         first, found = len(self.predictors.inputs) if self.predictors else 0, dict[str, Any]()
         if self.predictors:
             found["predictors"] = self.predictors.matrix(inputs[:, :first], rows.index, namespace)

@@ -146,7 +146,7 @@ class LinearBlock(Regression):
     def around(self, means: np.ndarray, spread: np.ndarray) -> Parameters:
         sigma = np.maximum(spread * self.unit, max(self.least_sd, self.floor**0.5))
         found = {"coef": self.coefficients(means), "sigma": sigma}
-        scale = np.full(sigma.shape, max(self.unit**2 / 4, 2 * self.floor))
+        scale = np.full(sigma.shape, 2 / np.mean(sigma**-2, axis=-1, keepdims=True))
         return found if self.b is not None else found | {SCALE: scale}
 
     def inside(self, parameters: Parameters) -> Parameters:

@@ -13,13 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.frames import (
-    as_frame,
-    as_pandas,
-    as_rows,
-    check_columns,
-    refuse_dask,
-)
+from pymcmix.data.frames import as_frame, as_pandas, as_rows, check_columns, refuse_dask
 from pymcmix.data.labels import aligned
 from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.rows import Coding, Rows
@@ -75,13 +69,9 @@ def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
 
 def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarray, float]]:
     """For each variable, (S, K) replicates of its classes' means, and its mean over all rows."""
-    inputs = (
-        table_of(result.rows)[[*dict(result.rows.formulas.inputs)]] if result.rows.formulas else {}
-    )
-    weights = result.rows.informative * (
-        1.0 if result.rows.weights is None else result.rows.weights
-    )
-    found, rng, seen = {}, np.random.default_rng(0), dict[Any, _Classified]()
+    rows, found, rng, seen = result.rows, {}, np.random.default_rng(0), dict[bool, _Classified]()
+    inputs = dict(rows.formulas.inputs if rows.formulas else ())
+    weights = rows.informative * (1.0 if rows.weights is None else rows.weights)
     for j, name in enumerate(outcomes.columns.tolist()):
         scale, given = Scale(name, outcomes.codings[j].levels), name in inputs
         w = weights * ~np.isnan(outcomes.values[:, j])
@@ -90,10 +80,8 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
             seen[given] = _Classified.of(
                 result if given else marginal(result, range(result.spec.n_features))
             )
-        values, assigned = (
-            np.nan_to_num(scale.coordinates(outcomes.values[:, j])),
-            seen[given].assigned,
-        )
+        values = np.nan_to_num(scale.coordinates(outcomes.values[:, j]))
+        assigned = seen[given].assigned
         sums = seen[given].sums(
             w[:, None] * (np.c_[values, np.ones(len(w))] if given else assigned)
         )

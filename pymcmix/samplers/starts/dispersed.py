@@ -28,7 +28,7 @@ def dispersed_starts(
     """A different k-means clustering for each chain, if `trimmed` of the central rows alone."""
     spec, (x, known) = problem.spec, _sample(problem, rng)
     unit = np.ones(x.shape[1])
-    if trimmed and spec.n_joint:
+    if trimmed:
         x = _central(x, spec.n_joint)
         unit[: spec.n_joint] = np.maximum(x[:, : spec.n_joint].std(axis=0), 1e-6)
     k = spec.n_components

@@ -12,25 +12,42 @@ from pymcmix.samplers.gibbs.warmup import warm_up
 from pymcmix.samplers.starts.dispersed import dispersed_starts, with_every_weight
 
 _ROWS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 10_000, 40, 400
+_SCATTERED = 2
 
 
 def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
     """Dispersed starts for a conjugate model.
 
     k-means spends centres on outliers, and a Student-t chain is slow to take them back. So there
-    each chain also tries a start that ignores remote rows, and keeps whichever fits better.
+    each chain also tries a start that ignores remote rows, and in a regression some lines through
+    random rows. It keeps whichever fits best.
     """
-    starts = dispersed_starts(problem, chains, rng)
-    if problem.spec.tails is None:
+    spec, starts = problem.spec, dispersed_starts(problem, chains, rng)
+    candidates = [starts, *_scattered(problem, starts, rng)]
+    if spec.tails and spec.n_joint:
+        candidates.append(dispersed_starts(problem, chains, rng, trimmed=True))
+    if not candidates[1:]:
         return starts
     pilots, fits = [], []
-    for candidate in (starts, dispersed_starts(problem, chains, rng, trimmed=True)):
+    for candidate in candidates:
         ensemble = _ensemble(problem, candidate, np.random.default_rng(0), rng)
         record = ensemble.run(_PILOT_SWEEPS, Moves(), thin=1)
         fits.append(record.log_likelihood[:, _PILOT_SWEEPS // 2 :].mean(axis=1))
         pilots.append(ensemble.state())
     best = np.argmax(fits, axis=0), np.arange(chains)
     return replace(Draws.combined(lambda *arrays: np.stack(arrays)[best], *pilots), stats={})
+
+
+def _scattered(problem: Problem, starts: Draws, rng: np.random.Generator) -> list[Draws]:
+    if problem.rows.predictors is None:
+        return []
+    rows, found = problem.rows.without_blanks().sample(_ROWS, rng), []
+    for _ in range(_SCATTERED):
+        new = problem.spec.merged(lambda block, _: block.scattered(starts.parameters, rows, rng))
+        even = 1.0 * (starts.w > 0)
+        w = even / even.sum(axis=-1, keepdims=True)
+        found.append(Draws(w, starts.parameters | new))
+    return found
 
 
 def settled_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
