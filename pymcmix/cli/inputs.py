@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
-from pymcmix.cli.names import find, folded, listed, named
+from pymcmix.cli.names import find, folded, listed, named, respelled
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
 from pymcmix.data.reading import read
@@ -134,9 +134,9 @@ def _conditions(
         except ValueError:
             if not {*"+*:(`~"} & {*text}:
                 raise
-            settings["covariates"] = text
+            settings["covariates"] = respelled(text, table.columns)
     if options.formula is not None:
-        settings["formula"] = options.formula
+        settings["formula"] = respelled(options.formula, table.columns)
         for _, spelled, setting in options.family:
             response = options.formula.partition("~")[0].strip()
             settings["family"] = _family(response, spelled, setting, every)
@@ -144,7 +144,7 @@ def _conditions(
         return settings, []
     trials = [getattr(settings.get("family"), "exposed_by", None)]
     formulas, response = Formulas.of(
-        options.formula, settings.get("covariates"), table.columns, trials
+        settings.get("formula"), settings.get("covariates"), table.columns, trials
     )
     for column, *_ in options.family if options.formula else ():
         if column and find(column, every) != response:

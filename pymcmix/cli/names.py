@@ -1,11 +1,15 @@
 """Columns as the command line names them: loosely spelled, or by position."""
 
 import csv
+import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+
+# Text in quotes, a name in backticks, or a bare one that is neither called nor a keyword.
+_NAMES = re.compile(r""""[^"]*"|'[^']*'|`([^`]*)`|(?<![\w.])([^\W\d][\w.]*+)(?!\s*(?:\(|=[^=]))""")
 
 
 def named(text: str, columns: pd.Index, flag: str) -> list[Any]:
@@ -27,6 +31,17 @@ def find(wanted: str, columns: pd.Index) -> Any:
     if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
         return columns[int(wanted) - 1]
     raise ValueError(f"There is no column {wanted!r}. The columns are {listed(columns)}.")
+
+
+def respelled(formula: str, columns: pd.Index) -> str:
+    """The formula, with each loosely spelled name replaced by its column's."""
+
+    def exact(found: re.Match[str]) -> str:
+        wanted = found[1] or found[2] or ""
+        alike = [name for name in columns if wanted and folded(name) == folded(wanted)]
+        return f"`{alike[0]}`" if len(alike) == 1 and wanted != str(alike[0]) else found[0]
+
+    return _NAMES.sub(exact, formula)
 
 
 def folded(name: Any) -> str:

@@ -22,6 +22,11 @@ def path(tmp_path):
     ("flags", "model", "columns"),
     [
         (
+            ["--formula", "Y ~ log(X) + C(GROUP, contr.treatment('X'))"],
+            pymcmix.regression(2, "`y` ~ log(`x`) + C(`group`, contr.treatment('X'))"),
+            "y x group",
+        ),
+        (
             ["--formula", "y ~ log(x)", "--df", "4"],
             pymcmix.regression(2, "y ~ log(x)", df=4),
             "y x",
