@@ -251,7 +251,8 @@ def regression(
         ``cc`` keep what they learn for new rows. The response may have gaps, and predictors not.
     family : str or family
         "normal"; "poisson" or "negative_binomial", with a log link; or
-        ``families.Binomial(trials)``, with a logit link. "binomial" has one trial.
+        ``families.Binomial(trials)``, with a logit link. "binomial" has one trial, and
+        ``families.Poisson`` and ``families.NegativeBinomial`` take an exposure.
     prior : Prior, optional
         ``mean=priors.Normal(loc, scale)`` is on each coefficient, intercept included, in the data's
         units, and ``variance=priors.InverseGamma(shape, scale)`` on the residual. The default is
@@ -264,8 +265,8 @@ def regression(
     Returns
     -------
     MixtureModel
-        Its posterior has ``coef``, with the dimensions ``component`` and ``term``, and ``sigma`` or
-        ``dispersion``.
+        Its posterior has ``coef``, with the dimensions ``component`` and ``term``, and ``sigma`` if
+        it is normal, or ``dispersion`` if negative binomial.
 
     Examples
     --------
