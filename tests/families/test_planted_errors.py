@@ -62,7 +62,7 @@ MISTAKES = {
         "gate.draw",
         "belief.loc[j] = scale / math.sqrt(count) * variates.normal(rng)",
         "belief.loc[j] = 0.0",
-        [weighing("covariates", "gibbs")],
+        [partial(conditional.test_a_long_run_with_covariates)],
     ),
     "the gate's marginal forgets the concentration": (
         "gate.log_marginal",

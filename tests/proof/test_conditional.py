@@ -52,6 +52,14 @@ def test_the_compiled_sampler(name, move):
     assert verdict.passed, verdict
 
 
+@pytest.mark.slow
+def test_a_long_run_with_covariates():
+    """A slip in the slopes' prior narrows them by only a tenth, which the usual length can miss."""
+    case = CASES["covariates, sparse"]
+    verdict = case.judge(chain(case, "gibbs", 120_000))
+    assert verdict.passed, verdict
+
+
 @pytest.mark.parametrize("name", [*map(run, CASES)])
 def test_the_evidence(name):
     case = CASES[name]
