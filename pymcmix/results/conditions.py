@@ -58,13 +58,13 @@ def constants(rows: Rows) -> dict[str, Any]:
 
 def with_constants(rows: Rows, group: xr.Dataset) -> Rows:
     """The inverse of `constants`, for a group whose rows are these."""
-    found: Any = {str(name): each.transpose("obs", ...).to_numpy() for name, each in group.items()}
     formulas = rows.formulas or Formulas()
     needed = {"labels": rows.classes, "covariates": formulas.covariates, "inputs": formulas.inputs}
     needed |= dict.fromkeys(("predictors", "offset"), formulas.predictors)
-    for name in (name for name, wanted in needed.items() if wanted and name not in found):
+    for name in (name for name, wanted in needed.items() if wanted and name not in group):
         raise ValueError(f"This result has lost its {name}. Keep the group 'constant_data'.")
-    found = {name: found[name] for name, wanted in needed.items() if wanted}
+    held = (name for name, wanted in needed.items() if wanted)
+    found: Any = {name: group[name].transpose("obs", ...).to_numpy() for name in held}
     if formulas.predictors:
         found["predictors"] = np.column_stack([found["predictors"], found.pop("offset")])
     return replace(rows, **found)

@@ -119,6 +119,12 @@ def test_a_selection_of_rows_keeps_their_predictors(idata):
     )
 
 
+def test_a_constant_of_the_users_own_is_left_alone(idata):
+    added = idata.copy()
+    added["constant_data"]["limit"] = 3.0
+    pd.testing.assert_frame_equal(pymcmix.membership(added), pymcmix.membership(idata))
+
+
 @pytest.fixture(scope="module")
 def stateful():
     formula = "np.log(y) ~ bs(x, df=4) + scale(years) + group + C(k)"
