@@ -76,6 +76,11 @@ class NormalLaw(Law):
         standard = (self.loc - x if upper else x - self.loc) / self.scale
         return special.ndtr(standard) if self.df is None else special.stdtr(self.df, standard)
 
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        shape = self.loc.shape
+        noise = rng.standard_normal(shape) if self.df is None else rng.standard_t(self.df, shape)
+        return np.asarray(self.loc + self.scale * noise)
+
     def bracket(self, q: float, upper: bool) -> np.ndarray:
         exact = -(special.ndtri(q) if self.df is None else special.stdtrit(self.df, q))
         reaches = exact / 2 - 1, 1.5 * exact + 1  # The slack allows for rounding.

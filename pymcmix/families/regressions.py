@@ -16,7 +16,7 @@ from pymcmix.data.rows import Rows, describe_rows
 from pymcmix.families.base import TERM, Block, Checker
 from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import as_text, each_cell, shaped
-from pymcmix.families.laws import Law
+from pymcmix.families.laws import CountLaw, Law, NormalLaw
 from pymcmix.families.predictors import inverse_basis, orthonormal_basis
 from pymcmix.kernels.layout import KEPT
 
@@ -185,20 +185,19 @@ class Regression(Response, Block):
         return np.tile(-np.log(self.basis.diagonal() * self.unit), (self.n_components, 1))
 
     @abstractmethod
-    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> Law:
+    def law_at(
+        self, parameters: Parameters, eta: np.ndarray, exposure: Any
+    ) -> NormalLaw | CountLaw:
         """Given (..., 1) linear predictors, to whose leading axes the parameters broadcast."""
 
-    @abstractmethod
-    def drawn_from(self, law: Any, rng: np.random.Generator) -> np.ndarray: ...
-
-    def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
+    def law(self, parameters: Parameters, exposure: Any = 1.0) -> NormalLaw | CountLaw:
         """At the predictors' means, without an offset."""
         return self.law_at(parameters, parameters["coef"] @ self._inverse[:, :1], exposure)
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, exposure: Any = 1.0
     ) -> np.ndarray:
-        return self.drawn_from(self.law(self._taken(parameters, z), exposure), rng)
+        return self.law(self._taken(parameters, z), exposure).draw(rng)
 
     def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
         def law(rows: Rows) -> Law:
@@ -213,7 +212,7 @@ class Regression(Response, Block):
     ) -> np.ndarray:
         (x, offset), own = design_of(rows), self._taken(parameters, z)
         eta = np.einsum("snd,nd->sn", own["coef"], x) + offset
-        return self.drawn_from(self.law_at(own, eta[..., None], np.nan_to_num(rows.exposures)), rng)
+        return self.law_at(own, eta[..., None], np.nan_to_num(rows.exposures)).draw(rng)
 
     def _taken(self, parameters: Parameters, index: Any) -> Parameters:
         return {n: parameters[n][index] for n in self.dims if n not in self.hyperparameters}

@@ -11,6 +11,20 @@ from pymcmix.kernels.runtime.compiling import inner
 
 
 @inner
+def accumulate(
+    part: Part,
+    span: Span,
+    present: int,
+    expected: bool,
+    rng: np.random.Generator,
+    work: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    """For a family whose rows each have one place."""
+    tally(part, span, present, expected, work, np.intp(1))
+
+
+@inner
 def tally(
     part: Part, span: Span, present: int, expected: bool, work: np.ndarray, lines: int
 ) -> None:

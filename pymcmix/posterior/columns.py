@@ -87,6 +87,11 @@ def as_fitted(fitted: Rows, frame: pd.DataFrame, positions: list[int]) -> Rows:
     """The table's columns at `positions`, read as the fit's own were."""
     own = frame.iloc[:, positions]
     check_columns(own.columns)
+    return read_as(fitted, own, frame)
+
+
+def read_as(fitted: Rows, own: pd.DataFrame, frame: pd.DataFrame) -> Rows:
+    """The fit's `own` columns, in order, with whatever else they need from the whole `frame`."""
     rows = as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
     return rows if fitted.formulas is None else fitted.formulas.attached(rows, frame)
 

@@ -34,7 +34,7 @@ from pymcmix.kernels.runtime import variates
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
 from pymcmix.kernels.runtime.lanes import LANES, exp, if_less, load, log, splat, store, total
 from pymcmix.kernels.runtime.pointers import view
-from pymcmix.kernels.tallies import tally, tally_picked
+from pymcmix.kernels.tallies import accumulate, tally_picked  # noqa: F401
 
 # Entries of ``prior``. After the K concentrations come the patterns: a line of ones, and q more.
 SCALE, DISTINCT, CONCENTRATION = range(3)
@@ -118,19 +118,6 @@ def average_weights(
             for k in range(out.shape[1]):
                 eta = combination(x, i, slopes[s, k], len(x)) + log_w[s, k]
                 out[s, k] += total(load(shares, (i,)) * exp(eta - log_total))
-
-
-@inner
-def accumulate(
-    part: Part,
-    span: Span,
-    present: int,
-    expected: bool,
-    rng: np.random.Generator,
-    work: np.ndarray,
-    latent: np.ndarray,
-) -> None:
-    tally(part, span, present, expected, work, np.intp(1))
 
 
 @inner

@@ -12,7 +12,7 @@ from pymcmix.families.base import TERM, Block, Family
 from pymcmix.families.counts import COUNTS, LOG_DISPERSION, SUCCESSES
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import alike
-from pymcmix.families.laws import BinomialLaw, Law, NegativeBinomialLaw, PoissonLaw
+from pymcmix.families.laws import BinomialLaw, CountLaw, NegativeBinomialLaw, PoissonLaw
 from pymcmix.families.predictors import Distinct, places
 from pymcmix.families.regressions import (
     Given,
@@ -206,19 +206,16 @@ class GeneralisedBlock(Regression):
             else constant
         )
 
-    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> Law:
+    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> CountLaw:
         if self.kind == "binomial":
             return BinomialLaw.of(np.asarray(exposure), special.expit(eta))
         with np.errstate(over="ignore"):
             mean = np.minimum(np.exp(eta.clip(max=700)) * exposure, np.exp(_LARGEST_ETA))
         if self.overdispersed:
-            law: Any = NegativeBinomialLaw.of(mean, parameters["dispersion"][..., None])
+            law: CountLaw = NegativeBinomialLaw.of(mean, parameters["dispersion"][..., None])
         else:
             law = PoissonLaw.of(mean)
-        return replace(law, highest=float(self.summary.high[0]))  # type: ignore[no-any-return]
-
-    def drawn_from(self, law: Any, rng: np.random.Generator) -> np.ndarray:
-        return np.asarray(law.draw(rng))
+        return replace(law, highest=float(self.summary.high[0]))
 
     def unbounded(self, theta: np.ndarray) -> bool:
         far = _FAR_LOGIT if self.kind == "binomial" else _FAR_LOG

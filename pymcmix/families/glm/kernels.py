@@ -18,7 +18,7 @@ from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.lanes import LANES, load
 from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.runtime.variates import normal
-from pymcmix.kernels.tallies import tally, tally_picked
+from pymcmix.kernels.tallies import accumulate, tally_picked  # noqa: F401
 
 # Entries of ``prior``. From `BELIEFS` on come K priors, one that is flat, and the distinct rows.
 LAW, WIDTH, DISTINCT, BELIEFS = range(4)
@@ -73,19 +73,6 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
             y, exposure = load(span.x, (d + OBSERVED, at)), load(span.x, (d + OBSERVED + 1, at))
             eta = combination(span.x, at, part.theta[k], d) + load(span.x, (d + OBSERVED + 2, at))
             add_terms(work, span, k, i, newton.terms(law, y, exposure, eta, part.theta[k, -1])[0])
-
-
-@inner
-def accumulate(
-    part: Part,
-    span: Span,
-    present: int,
-    expected: bool,
-    rng: np.random.Generator,
-    work: np.ndarray,
-    latent: np.ndarray,
-) -> None:
-    tally(part, span, present, expected, work, np.intp(1))
 
 
 @inner

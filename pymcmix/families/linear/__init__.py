@@ -198,11 +198,13 @@ class LinearBlock(Regression):
         }
         return found if self.b is not None else found | {SCALE: theta[..., -1] * self.unit**2}
 
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        of_precision = np.log(2 * self.unit**2) - 3 * np.log(parameters["sigma"])
+        return np.asarray(of_precision + super().log_slopes(parameters).sum(axis=-1))[..., None]
+
     def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
-        each = np.log(2 * self.unit**2) - 3 * np.log(parameters["sigma"])
-        each = each + self.log_slopes(parameters).sum(axis=-1)
-        total = np.where(np.arange(self.n_components) < present[..., None], each, 0).sum(axis=-1)
-        return np.asarray(total - 2 * np.log(self.unit) * (self.b is None))
+        of_scale = -2 * np.log(self.unit) * (self.b is None)
+        return np.asarray(super().log_jacobian(parameters, present) + of_scale)
 
     def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         precision, d = theta[..., -2], self.n_coordinates
@@ -213,13 +215,8 @@ class LinearBlock(Regression):
     def unrounded(self) -> Self:
         return replace(self, rounding=0.0)
 
-    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> Law:
+    def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> NormalLaw:
         return NormalLaw(eta, parameters["sigma"][..., None], self.df)
-
-    def drawn_from(self, law: Any, rng: np.random.Generator) -> np.ndarray:
-        shape = law.loc.shape
-        noise = rng.standard_normal(shape) if self.df is None else rng.standard_t(self.df, shape)
-        return np.asarray(law.loc + law.scale * noise)
 
     def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Any few rows lie near some line, and a tenth of them may lie exactly on one by design."""

@@ -13,6 +13,7 @@ from pymcmix.posterior.clusters.three_step import corrected_means, read_outcomes
 from pymcmix.posterior.columns import fitted_rows, is_regression
 from pymcmix.posterior.density.bands import BAND, band
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.effects import response_law
 from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
@@ -114,11 +115,9 @@ def _of_columns(result: Result) -> Means:
 def _of_response(result: Result) -> Means:
     rows = sample_rows(result, _ROWS, np.random.default_rng(0))
     draws = result.draws.pooled(evenly(result.draws.w[..., 0].size, _DRAWS))
-    shares = Mixtures.of(Result(result.spec, rows, draws)).memberships(rows) + 1e-300
-    law = result.spec.blocks[0].law_of_gaps(
-        draws.by_component(np.concatenate).parameters, np.ones(1)
-    )
-    sums = np.sum(shares * law(rows).mean.reshape(shares.shape), axis=2)
+    few = Result(result.spec, rows, draws)
+    shares = Mixtures.of(few).memberships(rows) + 1e-300
+    sums = np.sum(shares * response_law(few, rows).mean, axis=2)
     units = shares @ (
         rows.exposures[:, 0] if scales_of(result)[0].exposed_by else np.ones(len(rows))
     )

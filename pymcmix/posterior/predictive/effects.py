@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymcmix.data.formulas.design import Design
 from pymcmix.data.rows import Rows
+from pymcmix.families.laws import Law
 from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.columns import fitted_rows
 from pymcmix.posterior.density.bands import band
@@ -89,10 +90,14 @@ def weight_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
 def mean_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
     """(K, n, 3) means and limits of each component's regression."""
     draws = result.draws.pooled(evenly(result.draws.w[..., 0].size, _DRAWS))
-    law = result.spec.blocks[0].law_of_gaps(
-        draws.by_component(np.concatenate).parameters, np.ones(1)
-    )
-    return _bands(law(rows).loc.reshape(*draws.w.shape, len(rows)), prob)
+    return _bands(response_law(replace(result, draws=draws), rows).loc, prob)
+
+
+def response_law(result: Result, rows: Rows) -> Law:
+    """A regression's (S, K, n) laws at some rows, from pooled draws."""
+    components = result.draws.by_component(np.concatenate).parameters
+    law = result.spec.blocks[0].law_of_gaps(components, np.ones(1))(rows)
+    return law.map(lambda array: array.reshape(*result.draws.w.shape, len(rows)))
 
 
 def _bands(curves: np.ndarray, prob: float) -> np.ndarray:

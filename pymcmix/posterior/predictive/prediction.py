@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import flag, one_of, probability
-from pymcmix.data.frames import as_rows, check_columns, refuse_dask
+from pymcmix.data.frames import check_columns, refuse_dask
 from pymcmix.data.rows import Rows, describe_rows
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.columns import column_positions, locate_columns
+from pymcmix.posterior.columns import column_positions, locate_columns, read_as
 from pymcmix.posterior.density.bands import BAND
 from pymcmix.posterior.predictive.conditionals import summarise_gaps
 from pymcmix.posterior.scales import scales_of
@@ -84,14 +84,14 @@ def predict(
     if of_mean and scales_of(result)[j].period is not None:
         raise ValueError(f"Column {name!r} holds angles. Leave interval out, or call profile.")
     if not by_component:
-        return predicted(result, rows, j, prob, of_mean)
+        return _predicted(result, rows, j, prob, of_mean)
     result = identified(result, n_occupied)
     known = (replace(rows, labels=np.full(len(rows), k)) for k in range(len(result.components)))
-    tables = [predicted(result, each, j, prob, of_mean) for each in known]
+    tables = [_predicted(result, each, j, prob, of_mean) for each in known]
     return pd.concat(tables, keys=result.components, names=["component"])
 
 
-def predicted(result: Result, rows: Rows, j: int, prob: float, of_mean: bool) -> pd.DataFrame:
+def _predicted(result: Result, rows: Rows, j: int, prob: float, of_mean: bool) -> pd.DataFrame:
     """For rows that have a gap in column j."""
     name, coding = rows.columns.tolist()[j], rows.codings[j]
     gaps = np.broadcast_to(np.arange(len(rows.columns)) == j, rows.values.shape)
@@ -119,5 +119,4 @@ def _without(fitted: Rows, target: int, data: Any) -> Rows:
     if positions:
         check_columns(own.columns)
     own = own.set_axis(others, axis=1).reindex(columns=range(len(fitted.columns)))
-    rows = as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
-    return rows if fitted.formulas is None else fitted.formulas.attached(rows, frame)
+    return read_as(fitted, own, frame)

@@ -42,10 +42,9 @@ def _scattered(problem: Problem, starts: Draws, rng: np.random.Generator) -> lis
     if problem.rows.predictors is None:
         return []
     rows, found = problem.rows.without_blanks().sample(_ROWS, rng), []
+    w = (starts.w > 0) / np.sum(starts.w > 0, axis=-1, keepdims=True)
     for _ in range(_SCATTERED):
         new = problem.spec.merged(lambda block, _: block.scattered(starts.parameters, rows, rng))
-        even = 1.0 * (starts.w > 0)
-        w = even / even.sum(axis=-1, keepdims=True)
         found.append(Draws(w, starts.parameters | new))
     return found
 
