@@ -27,9 +27,13 @@ from pymcmix.kernels.layout import (
 from pymcmix.kernels.rows import LABEL, START, STOP, WEIGHT, WEIGHTED
 from pymcmix.kernels.runtime import lanes
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
-from pymcmix.kernels.runtime.lanes import LANES, if_less, load, ramp, splat, store
+from pymcmix.kernels.runtime.lanes import LANES, any_less, if_less, load, ramp, splat, store
 from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.runtime.variates import binomial, uniform
+
+# Log terms this far below a row's largest count as zero. A uniform's 52 bits cannot draw the first,
+# and the second underflows. Stretches of rows in which all of a component's are so cost little.
+NEVER_DRAWN, UNDERFLOW = -37.0, -708.0
 
 
 @kernel
@@ -53,10 +57,11 @@ def gather(
         stats[i] = 0.0
     present = count_present(model, theta, DORMANT if model.sparse and not expected else -math.inf)
     work, log_likelihood = model.work, 0.0
+    least = UNDERFLOW if expected else NEVER_DRAWN
     for s in range(len(segments)):
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
-            once = _score(model, x, segments[s], start, size, theta, present)
+            once = _score(model, x, segments[s], start, size, theta, present, least)
             if segments[s, WEIGHTED]:
                 weights = view(x, (model.blocks[0, EXTRA] + WEIGHT) * x.shape[1] + start, (size,))
                 once = _share_out(weights, present, expected, rng, work)
@@ -100,7 +105,7 @@ def evaluate(
             whole = size - size % LANES
             for d in range(len(thetas)):
                 present = count_present(model, thetas[d], -math.inf)
-                _score(model, x, segments[s], start, size, thetas[d], present)
+                _score(model, x, segments[s], start, size, thetas[d], present, UNDERFLOW)
                 if len(log_density):
                     for i in range(0, size, LANES):
                         value = load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i)))
@@ -134,6 +139,7 @@ def _score(
     size: int,
     theta: np.ndarray,
     present: int,
+    least: float,
 ) -> float:
     """Multiply each component's weight by its density in every block, and `normalise`."""
     for k in range(present):
@@ -144,11 +150,11 @@ def _score(
         part = part_of(model, block, theta, theta[:0])
         span = span_of(block, x, segment, start, size, b == 0)
         family.add_log_density(block, part, span, present, model.work)
-    return normalise(size, present, model.work)
+    return normalise(size, present, least, model.work)
 
 
 @inner
-def normalise(size: int, present: int, work: np.ndarray) -> float:
+def normalise(size: int, present: int, least: float, work: np.ndarray) -> float:
     """Return the span's log-likelihood, from the log terms in `work`.
 
     This leaves each row's `LARGEST` log term, the terms relative to that, and their `TOTAL`.
@@ -162,7 +168,8 @@ def normalise(size: int, present: int, work: np.ndarray) -> float:
             largest = if_less(largest, term, term, largest)
         running = splat(0.0)
         for k in range(present):
-            term = lanes.exp(load(work, (TERM + k, i)) - largest)
+            term = load(work, (TERM + k, i)) - largest
+            term = lanes.exp(term) if any_less(least, term) else splat(0.0)
             store(work, (TERM + k, i), term)
             running += term
         store(work, (LARGEST, i), largest)

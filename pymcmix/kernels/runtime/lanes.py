@@ -156,6 +156,17 @@ def if_equal(a: Any, b: Any, yes: Any, no: Any) -> Any:
     return np.where(a == b, yes, no)
 
 
+def _build_any_less(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_unordered("<", a, b), ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+@_elementwise(_build_any_less, types.boolean)
+def any_less(a: Any, b: Any) -> bool:
+    """Whether a < b, or one of them is NaN, in any lane."""
+    return not np.all(a >= b)
+
+
 def _build_total(builder: Any, vector: Any) -> Any:
     while (half := vector.type.count // 2) > 0:
         low = _shuffle(builder, vector, [*range(half)])

@@ -21,7 +21,7 @@ from pymcmix.kernels.layout import (
     part_of,
     span_of,
 )
-from pymcmix.kernels.passes import normalise, pick
+from pymcmix.kernels.passes import UNDERFLOW, normalise, pick
 from pymcmix.kernels.rows import LABEL, START, STOP
 from pymcmix.kernels.runtime.compiling import inner, kernel
 from pymcmix.kernels.runtime.pointers import view
@@ -91,7 +91,7 @@ def _absorb_row(
             family.add_log_density(block, part, span, len(slots), work)
     for k in range(len(slots) if segment[LABEL] >= 0 else 0):
         work[TERM + k, 0] = work[TERM + k, 0] if k == segment[LABEL] else -math.inf
-    log_weight += normalise(one, len(slots), work)
+    log_weight += normalise(one, len(slots), UNDERFLOW, work)
     pick(one, len(slots), rng, work)
     for b in range(len(model.blocks)):
         block = model.blocks[b]

@@ -12,7 +12,7 @@ import numpy as np
 
 from pymcmix.kernels import family, layout
 from pymcmix.kernels.layout import PICK, SPAN, TERM, TOTAL, Model, latent_span, part_of
-from pymcmix.kernels.passes import normalise, pick
+from pymcmix.kernels.passes import UNDERFLOW, normalise, pick
 from pymcmix.kernels.rows import COLUMNS, Packed, aligned_zeros, complete_segment
 from pymcmix.kernels.runtime.compiling import inner
 from pymcmix.kernels.runtime.lanes import LANES, splat, store
@@ -97,7 +97,7 @@ def allocate(
                 span = latent_span(block, space.batch, space.segment, size)
                 part = part_of(model, block, theta, stats)
                 family.add_log_predictive(block, part, span, slots, work)
-            normalise(size, groups, work)
+            normalise(size, groups, UNDERFLOW, work)
             if side == NEW:
                 pick(size, groups, rng, work)
         product = 1.0

@@ -33,9 +33,9 @@ COUNT, MASS, SUM = -1, -2, -3
 LOC, SPREAD, DEGREES = -1, -2, -3
 # Lines of `Hyper.columns`.
 SHAPE, RATE, FLOOR, LEAST, ROUNDING = range(5)
-# Sections of the scratch `lines`: by component, by column twice, and the two lines of `ROW`.
+# Sections of the scratch `lines`: by component, by column twice, and the three lines of `ROW`.
 DISTANCE, DEVIATION, NOISE, ROW = range(4)
-WEIGHTED, MIXING = range(2)
+WEIGHTED, MIXING, HELD = range(3)
 
 SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-100, 1e100
 _SETTINGS = 7
@@ -97,13 +97,13 @@ def prior_scale(hyper: Hyper, theta: np.ndarray, k: int, out: np.ndarray) -> Non
 
 
 def scratch_size(k: int, p: int) -> int:
-    return 4 * max(k, p, 2) * SPAN + (2 * k + 3) * (p + 2) * max(p, 6)
+    return 4 * max(k, p, 3) * SPAN + (2 * k + 3) * (p + 2) * max(p, 6)
 
 
 @inlined
 def scratch(part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``lines`` for a span's rows, K + 3 ``spare`` components, and K ``forecasts``."""
     k, p = len(part.theta), int(part.prior[0])
-    lines = view(part.spare, 0, (4, max(k, p, 2), SPAN))
+    lines = view(part.spare, 0, (4, max(k, p, 3), SPAN))
     spare = view(part.spare, lines.size, (k + 3, p + 2, p))
     return lines, spare, view(part.spare, lines.size + spare.size, (k, p + 2, max(p, 6)))

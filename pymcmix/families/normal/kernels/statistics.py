@@ -8,6 +8,7 @@ from pymcmix.families.normal.kernels.layout import (
     COUNT,
     DEVIATION,
     DISTANCE,
+    HELD,
     MASS,
     MEAN,
     MIXING,
@@ -23,7 +24,7 @@ from pymcmix.families.normal.kernels.layout import (
 from pymcmix.kernels.layout import PICK, SHARE, Part, Span, shares
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.lanes import LANES, load, splat, store, total
+from pymcmix.kernels.runtime.lanes import LANES, any_less, load, splat, store, total
 from pymcmix.kernels.runtime.matrices import invert_lower
 from pymcmix.kernels.runtime.variates import gamma, normal
 
@@ -51,9 +52,9 @@ def accumulate(
             count = _add_column(span, k, theta[k, MEAN, 0], expected, work, stats)
             stats[k, 0, 0] += count * hyper.columns[ROUNDING, 0]
             continue
-        count, mass = _weigh(span, k, df, expected, lines, work, stats)
-        if count > 0:
-            _add(span, local[k], hyper.diagonal, expected, lines, work, stats[k])
+        count, mass, held = _weigh(span, k, df, expected, lines, work, stats)
+        if held:
+            _add(span, held, local[k], hyper.diagonal, expected, lines, work, stats[k])
             add_rounding(hyper, span.segment, mass, stats[k])
             if expected and observed < p:
                 for j in range(observed, p):
@@ -123,26 +124,35 @@ def _weigh(
     lines: np.ndarray,
     work: np.ndarray,
     stats: np.ndarray,
-) -> tuple[float, float]:
-    """Put each row's weight in component k into `SHARE`, and return their `COUNT` and `MASS`."""
-    count, mass = splat(0.0), splat(0.0)
+) -> tuple[float, float, int]:
+    """The `COUNT` and `MASS` of component k's rows, and how many lanes their stretches take.
+
+    Only stretches that hold some of it are kept: their weights in `SHARE`, their starts in `HELD`.
+    """
+    count, mass, held = splat(0.0), splat(0.0), 0
     for i in range(0, span.size, LANES):
         share = shares(work, span, k, i, expected)
+        if not any_less(0.0, share):
+            continue
         count += share
         if df < math.inf and expected:
             share *= (df + span.segment[OBSERVED]) / (df + load(lines, (DISTANCE, k, i)))
         elif df < math.inf:
             share *= load(lines, (ROW, MIXING, i))
         mass += share
-        store(work, (SHARE, i), share)
+        store(work, (SHARE, held), share)
+        lines[ROW, HELD, held], held = i, held + LANES
+    if not held:
+        return 0.0, 0.0, held
     stats[k, COUNT, -1] += total(count)
     stats[k, MASS, 0] += total(mass)
-    return total(count), total(mass)
+    return total(count), total(mass), held
 
 
 @inner
 def _add(
     span: Span,
+    size: int,
     component: np.ndarray,
     diagonal: bool,
     expected: bool,
@@ -150,18 +160,19 @@ def _add(
     work: np.ndarray,
     stats: np.ndarray,
 ) -> None:
-    """Add the span's weighted sums to one component's statistics."""
-    x, segment, start, size = span.x, span.segment, span.start, span.size
+    """Add the weighted sums of the stretches that `_weigh` kept to one component's statistics."""
+    x, segment = span.x, span.segment
     for j in range(component.shape[1]):
         a, mean = segment[COLUMNS + j], component[MEAN, j]
         first, second, cross = splat(0.0), splat(0.0), splat(0.0)
         earlier = 0 if diagonal else j
         for i in range(0, size, LANES):
+            row = int(lines[ROW, HELD, i])
             if j < segment[OBSERVED]:
-                deviation = load(x, (a, start + i)) - mean
+                deviation = load(x, (a, span.start + row)) - mean
             else:
                 # Solve row j of W d = noise for the gap's d.
-                deviation = splat(0.0) if expected else load(lines, (NOISE, j, i))
+                deviation = splat(0.0) if expected else load(lines, (NOISE, j, row))
                 for m in range(j):
                     deviation -= load(lines, (DEVIATION, m, i)) * component[j, m]
                 deviation *= 1 / component[j, j]
