@@ -172,6 +172,17 @@ class Factor(ABC):
         """(..., K, any) terms of the log Jacobian of a component's ``theta`` by its variables."""
         return np.zeros((self.n_components, 0))
 
+    @property
+    def scored(self) -> bool:
+        return type(self).score is not Factor.score
+
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        """The log-likelihood's gradient by (..., K, P) `theta`, from its expected statistics.
+
+        Only the entries of `cells` are read. Without one, jumps are fitted to draws alone.
+        """
+        raise NotImplementedError
+
     def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Roughly that of (S, K, P) `theta`, given (S, K) rows in each component.
 

@@ -49,6 +49,17 @@ class Packed(NamedTuple):
         """Whether some rows have intervals or, if latent values are `drawn`, several copies."""
         return bool(self.segments[:, BOUNDED].any()) or (drawn and self.weights is not None)
 
+    def take(self, positions: np.ndarray) -> "Packed":
+        """The rows at these packed `positions`, with no memory of their places or weights."""
+        own = np.searchsorted(self.segments[:, STOP], positions, side="right")
+        starts = np.flatnonzero(np.diff(own, prepend=-1))
+        segments = self.segments[own[starts]]
+        segments[:, START], segments[:, STOP] = starts, np.r_[starts[1:], len(own)]
+        x = _room(len(self.x), len(own))
+        for line, old in zip(x, self.x, strict=True):
+            line[: len(own)] = old[positions]
+        return Packed(x, segments, None, None, 0.0)
+
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Put the last axis of `values` back in the rows' original order."""
         return values if self.order is None else values.take(np.argsort(self.order), axis=-1)
@@ -89,10 +100,26 @@ def pack_rows(
         lines = np.column_stack([*runs, *counts, np.argsort(states[starts], 1, kind="stable")])
         segments = np.ascontiguousarray(lines, dtype=np.int64)
     segments[:, WEIGHTED] = weights is not None
-    x = aligned_zeros(values.shape[1], (n // LANES + 2) * LANES)
+    x = _room(values.shape[1], n)
     x[:, :n] = values.T
     x[:joint, :n][(gaps | wide).T] = 0
     return Packed(x, segments, order, weights, log_constant)
+
+
+def unweighted(parts: list[Packed]) -> Packed:
+    """All the parts' rows, each counting once."""
+    edges = np.cumsum([0, *(part.n for part in parts)])
+    x, segments = _room(max(len(part.x) for part in parts), edges[-1]), []
+    for part, start in zip(parts, edges, strict=False):
+        x[: len(part.x), start : start + part.n] = part.x[:, : part.n]
+        segments.append(part.segments.copy())
+        segments[-1][:, [START, STOP]] += start
+        segments[-1][:, WEIGHTED] = False
+    return Packed(x, np.vstack(segments), None, None, 0.0)
+
+
+def _room(lines: int, n: int) -> np.ndarray:
+    return aligned_zeros(lines, (n // LANES + 2) * LANES)
 
 
 def complete_segment(n: int, joint: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Draws as plain arrays, whatever the families."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
+
+_BYTES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,32 @@ class Draws:
         arrays, parameters = each([vars(d) for d in draws]), each([d.parameters for d in draws])
         return Draws(**arrays, parameters=parameters, stats=each([d.stats for d in draws]))
 
+    @staticmethod
+    def in_turn(pieces: Iterable["Draws"], most: int) -> "Draws":
+        """Join up to `most` draws of each chain, without holding all the pieces at once."""
+        whole, done = None, 0
+
+        def room(a: np.ndarray) -> np.ndarray:
+            return np.empty_like(a, shape=(len(a), most, *_once(a).shape[2:]), order="C")
+
+        def write(target: np.ndarray, a: np.ndarray) -> np.ndarray:
+            target[:, done : done + a.shape[1]] = _once(a)
+            return target
+
+        def written(target: np.ndarray, a: np.ndarray) -> np.ndarray:
+            kept, shape = target[:, :done], (len(a), done, *a.shape[2:])
+            return (
+                np.ascontiguousarray(kept) if kept.shape == shape else np.broadcast_to(kept, shape)
+            )
+
+        for piece in pieces:
+            if whole is None and piece.w.shape[1] == most:
+                return piece
+            whole = Draws.combined(write, whole or Draws.combined(room, piece), piece)
+            done += piece.w.shape[1]
+        assert whole is not None
+        return Draws.combined(written, whole, piece)
+
     def take(self, index: Any) -> "Draws":
         """Index the chains and draws of every array."""
         return Draws.combined(lambda array: array[index], self)
@@ -66,14 +94,23 @@ class Draws:
         size = None if self.size is None else function(self.size)
         return replace(self, w=function(self.w), parameters=parameters, size=size)
 
-    def permuted(self, order: np.ndarray) -> "Draws":
-        """Make component k of each draw what component ``order[c, d, k]`` was."""
+    def permuted(self, order: np.ndarray, overwrite: bool = False) -> "Draws":
+        """Make component k of each draw what component ``order[c, d, k]`` was.
+
+        To `overwrite` these draws' own arrays, which must be writable, saves a copy.
+        """
         chains, length, k = order.shape
         source = (order + k * np.arange(chains * length).reshape(chains, length, 1)).ravel()
 
         def move(a: np.ndarray) -> np.ndarray:
-            repeated = a.strides[2] == 0  # One value for all components need not be written out.
-            return a if repeated else a.reshape(-1, *a.shape[3:]).take(source, 0).reshape(a.shape)
+            if _once(a) is not a:
+                return a
+            if not overwrite:
+                return a.reshape(-1, *a.shape[3:]).take(source, 0).reshape(a.shape)
+            for own, places in zip(a, order, strict=True):
+                for some in np.array_split(np.arange(length), 1 + own.nbytes // _BYTES_AT_ONCE):
+                    own[some] = own[some[:, None], places[some]]
+            return a
 
         moved = self.by_component(move)
         if self.z is None:
@@ -88,3 +125,8 @@ class Draws:
             present = np.arange(key.shape[-1]) < self.stats["n_components"][..., None]
             key = np.where(present, key, np.inf)
         return self.permuted(np.argsort(key, axis=-1, kind="stable"))
+
+
+def _once(a: np.ndarray) -> np.ndarray:
+    """The array, or its first component's part if one value stands for all of them."""
+    return a[:, :, :1] if a.ndim > 2 and a.strides[2] == 0 else a

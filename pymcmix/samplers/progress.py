@@ -15,22 +15,28 @@ class Progress(AbstractContextManager["Progress"]):
         self._enabled = enabled
         self._due = time.monotonic() + _DELAY
         self._bar: Any = None
+        self._shown = "", False
 
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.live.stop()  # The bar's own `stop` would leave a blank line in a log.
 
-    def update(self, phase: str, fraction: float) -> None:
-        """Report that `fraction` of `phase` is done."""
+    def update(self, phase: str, fraction: float | None) -> None:
+        """Report that `fraction` of `phase` is done. Of unknown length, it shows no time left."""
         if not self._enabled or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + _INTERVAL
         if self._bar is None:
             self._bar = _start()
-        (task,) = self._bar.tasks
-        if task.description != phase:
-            self._bar.reset(task.id, description=phase)
-        self._bar.update(task.id, completed=fraction, refresh=True)
+        shown = phase, fraction is None
+        if shown != self._shown:
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(
+                phase, total=None if fraction is None else 1, completed=fraction or 0
+            )
+        self._shown = shown
+        self._bar.update(*self._bar.task_ids, completed=fraction, refresh=True)
 
 
 def _start() -> Any:
@@ -48,6 +54,5 @@ def _start() -> Any:
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    bar.add_task("", total=1)
     bar.start()
     return bar

@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,14 +19,15 @@ from pymcmix.data.rows import Rows
 from pymcmix.kernels.family import GATHERING
 from pymcmix.kernels.layout import NO_LATENT
 from pymcmix.kernels.passes import gather
-from pymcmix.kernels.rows import Packed
+from pymcmix.kernels.rows import Packed, unweighted
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
+from pymcmix.samplers.arranging import arranged, least_likely
 
 # From this many rows on, threads share the rows of one chain instead of taking a chain each.
 MANY_ROWS = 2**18
-# Starts, and the search for the main mode, then use a random sample of this many.
+# Starts, and the search for the main mode, then use a random sample of up to this many.
 SAMPLE_ROWS = 2**15
 # Up to this many rows on Dask, the sample is all of them, and a round trip costs a hundred sweeps.
 FEW_ROWS = 5000
@@ -54,14 +54,29 @@ class Source:
     latency: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, rows: Rows, seed: int, mapper: Mapper = map) -> "Source":
-        """Dask's pieces; or `rows` in one partition or a multiple of four, on `mapper`."""
+    def of(
+        cls,
+        problem: Problem,
+        rows: Rows,
+        seed: int,
+        mapper: Mapper = map,
+        theta: np.ndarray | None = None,
+    ) -> "Source":
+        """Dask's pieces; or `rows` in one partition or a multiple of four, on `mapper`.
+
+        Those are `arranged` for draws near `theta`.
+        """
         if problem.pieces is not None:
             return cls(problem.spec, seed, problem.pieces.map, _ROUND_TRIP)
         spec = problem.spec
         count = 1 if len(rows) < MANY_ROWS else 4 * math.ceil(len(rows) / _PARTITION_ROWS / 4)
         edges = np.linspace(0, len(rows), count + 1).astype(int)
-        parts = [spec.pack_rows(rows[a:b].without_blanks()) for a, b in pairwise(edges)]
+
+        def packed(start: int, stop: int) -> Packed:
+            part = spec.pack_rows(rows[start:stop].without_blanks())
+            return part if theta is None else arranged(spec, part, theta)
+
+        parts = list(mapper(packed, edges[:-1], edges[1:]))
         return cls(spec, seed, lambda function: mapper(function, parts, range(count)))
 
     @cached_property
@@ -80,6 +95,13 @@ class Source:
         over = partial(_gather, self.spec, self.seed, theta, wanted, expected, key)
         stats, log_likelihoods = zip(*self.each(over), strict=True)
         return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
+
+    def least_likely(self, theta: np.ndarray, count: int) -> Packed:
+        """The `count` rows of lowest density under one draw, unweighted."""
+        found = self.each(partial(least_likely, self.spec, theta, count))
+        densities, parts = zip(*(each for each in found if len(each[0])), strict=True)
+        worst = np.argsort(np.concatenate(densities), kind="stable")[:count]
+        return unweighted(list(parts)).take(np.sort(worst))
 
 
 def _log_constant(rows: Packed, partition: int) -> float:

@@ -103,6 +103,10 @@ class BinomialBlock(PerUnit):
         y, n = rows.values, rows.exposures
         return -np.nansum(np.log1p(n) + special.betaln(y + 1, n - y + 1), axis=1)
 
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        successes, failures = np.split(stats[..., :-1], 2, axis=-1)
+        return np.asarray(successes - (successes + failures) * special.expit(theta))
+
     def pack_prior(self) -> np.ndarray:
         return np.empty(0)
 

@@ -133,6 +133,10 @@ class CategoricalBlock(Block):
         codes = np.arange(self.n_coordinates) - self.edges[self.column]
         return (rows.values.T[self.column] == codes[:, None]).T.astype(float)
 
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        seen = np.add.reduceat(stats[..., :-1], self.edges[:-1], axis=-1)[..., self.column]
+        return np.asarray(stats[..., :-1] - seen * self.unpack(theta)["p"])
+
     def pack_prior(self) -> np.ndarray:
         a, count = self.concentration, self.n_levels
         return np.r_[np.sum(gammaln(count * a) - count * gammaln(a)), self.edges, a]

@@ -18,6 +18,7 @@ from pymcmix.families.base import TERM, Block, Family
 from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
 from pymcmix.families.hyperparameters import alike, as_text, each_component
 from pymcmix.families.laws import Law, NormalLaw
+from pymcmix.families.linear.kernels import FACTORS, PRECISION, SEEN
 from pymcmix.families.regressions import (
     Given,
     Pooled,
@@ -178,6 +179,15 @@ class LinearBlock(Regression):
     def log_height(self) -> float:
         """What the floor adds to the scale's log prior density."""
         return -float(np.log(special.gammaincc(SCALE_SHAPE, self.rate * self.floor)))
+
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        d, precision = self.n_coordinates, theta[..., PRECISION, None]
+        lower = np.tril(stats[..., :FACTORS].reshape(*theta.shape[:-1], d + 1, d + 1))
+        line = np.concatenate([-theta[..., :d], np.ones(precision.shape)], axis=-1)
+        cross = ((lower + np.tril(lower, -1).mT) @ line[..., None])[..., 0]
+        squares = (cross * line).sum(axis=-1) + self.rounding / self.unit**2 * stats[..., FACTORS]
+        spread = (stats[..., SEEN, None] / precision - squares[..., None]) / 2
+        return np.concatenate([precision * cross[..., :d], spread, 0 * spread], axis=-1)
 
     def pack_prior(self) -> np.ndarray:
         square, learned = self.unit**2, self.b is None

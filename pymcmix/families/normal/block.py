@@ -13,6 +13,7 @@ from pymcmix.families.normal import conflicts, dependence, outside, packing, pre
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.cells import check_cells, on_own_scale
 from pymcmix.families.normal.kernels.layout import BETA, EXCESS, MEAN, scratch_size
+from pymcmix.families.normal.score import score
 from pymcmix.kernels.layout import ABSORBING, KEPT, OWN, SHARED
 from pymcmix.kernels.runtime.matrices import covariances, whitening
 
@@ -172,6 +173,9 @@ class NormalBlock(Calibrated):
         exact = ~(np.isnan(rows.values) | rows.bounded)
         stretch = np.log(rows.values[:, self.logs]).sum(axis=1, where=exact[:, self.logs])
         return np.asarray(exact @ -np.log(self.summary.sd) - stretch)
+
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        return score(theta, stats, self.n_features)
 
     def pack_prior(self) -> np.ndarray:
         return packing.pack_prior(self)

@@ -77,6 +77,10 @@ class PoissonBlock(Rates):
     def cells(self) -> list[Cells]:
         return [Cells(range(self.n_features), [1] * self.n_features)]
 
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        counts, exposures = np.split(stats[..., :-1], 2, axis=-1)
+        return np.asarray(counts / theta - exposures)
+
     def pack_prior(self) -> np.ndarray:
         return np.concatenate([self.a, self.b], axis=None)
 

@@ -177,6 +177,15 @@ class VonMisesBlock(Block):
     def log_constant(self, rows: Rows) -> np.ndarray:
         return np.asarray(~np.isnan(rows.values) @ -np.log(self.period))
 
+    def score(self, theta: np.ndarray, stats: np.ndarray) -> np.ndarray:
+        angle, logit = np.split(theta, 2, axis=-1)
+        cosines, sines, count = np.split(stats[..., :-1], 3, axis=-1)
+        kappa = self.largest * special.expit(logit)
+        turned = (cosines + 1j * sines) * np.exp(-1j * angle)
+        by_kappa = turned.real - count * special.i1e(kappa) / special.i0e(kappa)
+        slopes = kappa * turned.imag, by_kappa * kappa * special.expit(-logit)
+        return np.concatenate(slopes, axis=-1)
+
     def pack_prior(self) -> np.ndarray:
         return np.r_[self.largest, self.centre, SPREAD]
 

@@ -21,7 +21,6 @@ RANK, FIRST, STRIDE, POWER, TIE = range(5)
 # Lines of `Proposal.parts[m]` after its first d, and the two entries of `SHARES`.
 CENTRE, SHARES = -1, -2
 PROBABILITY, LOG_HEIGHT = range(2)
-TAILS = 12.0  # The proposal's degrees of freedom.
 
 
 class Proposal(NamedTuple):
@@ -36,11 +35,13 @@ class Proposal(NamedTuple):
     parts : (M, d + 2, d). Each has the Cholesky factor of its scale matrix, its `CENTRE`, its
         `PROBABILITY`, and as `LOG_HEIGHT` the log of that over the factor's determinant.
     key : the cell by whose parameter components are ranked.
+    tails : the degrees of freedom.
     """
 
     cells: np.ndarray
     parts: np.ndarray
     key: int
+    tails: float = 12.0
 
 
 NO_PROPOSAL = Proposal(np.empty((0, TIE + 1), dtype=np.int64), np.empty((0, 2, 0)), 0)
@@ -76,7 +77,7 @@ def _coordinates(
 @inner
 def _log_density(proposal: Proposal, point: np.ndarray, white: np.ndarray) -> float:
     """The proposal's log density over the parameters, up to a constant."""
-    d, largest, total = len(proposal.cells), -math.inf, 0.0
+    d, tails, largest, total = len(proposal.cells), proposal.tails, -math.inf, 0.0
     for m in range(len(proposal.parts)):
         part, distance = proposal.parts[m], 0.0
         for i in range(d):
@@ -85,7 +86,7 @@ def _log_density(proposal: Proposal, point: np.ndarray, white: np.ndarray) -> fl
                 value -= part[i, j] * white[j]
             white[i] = value / part[i, i]
             distance += white[i] * white[i]
-        value = part[SHARES, LOG_HEIGHT] - 0.5 * (TAILS + d) * math.log(TAILS + distance)
+        value = part[SHARES, LOG_HEIGHT] - 0.5 * (tails + d) * math.log(tails + distance)
         if value > largest:
             largest, total = value, total * math.exp(largest - value) + 1
         else:
@@ -113,7 +114,8 @@ def propose(
     while left > 0 and m + 1 < len(proposal.parts):
         m += 1
         left -= proposal.parts[m, SHARES, PROBABILITY]
-    part, stretch = proposal.parts[m], math.sqrt(0.5 * TAILS / gamma(rng, 0.5 * TAILS))
+    part, half = proposal.parts[m], 0.5 * proposal.tails
+    stretch = math.sqrt(half / gamma(rng, half))
     copy(theta, candidate)
     candidate[order[count - 1]] = 0.0
     for i in range(len(cells)):

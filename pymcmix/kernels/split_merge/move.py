@@ -16,6 +16,7 @@ from pymcmix.kernels.gibbs.update import log_partition_prior
 from pymcmix.kernels.layout import CONCENTRATION, INDICATOR, Model, size_of
 from pymcmix.kernels.runtime.compiling import inner
 from pymcmix.kernels.runtime.variates import exponential, uniform
+from pymcmix.kernels.split_merge import neighbours
 from pymcmix.kernels.split_merge.sequential_allocation import (
     NEW,
     OLD,
@@ -43,6 +44,12 @@ def reallocate(
     gate, k = model.blocks[-1], model.weights.shape[1]
     if model.gated:
         family.collapse(gate, layout.part_of(model, gate, theta, stats), k, rng)
+    centres = space.centres[OLD]
+    for each in range(k):
+        neighbours.clear(centres[each])
+    for position in range(space.rows.shape[1] - 1):
+        centre = centres[int(space.latent[INDICATOR, position])]
+        neighbours.add_row(space.latent, position, space.scales, centre)
     for _ in range(attempts):
         split_merge(model, theta, stats, pinned, temperature, rng, space)
     if model.gated:
@@ -62,10 +69,15 @@ def split_merge(
     """Try one move. The first `pinned` components take no part."""
     kind = int(uniform(rng) * len(_BEFORE))
     before, after = _BEFORE[kind], _AFTER[kind]
-    log_ratio = _choose_slots(model, stats, pinned, before, after, space.slots, rng)
     slots = space.slots[: max(before, after)]
-    n = _pool(space, before) if log_ratio > -math.inf else 0
-    if n < max(before, after):
+    if len(slots) > len(space.slots) - pinned:
+        return
+    log_ratio = _odds_of_vacancy(model, stats, pinned, after - before, slots, rng)
+    if log_ratio == -math.inf:
+        return
+    chance = neighbours.choose(space.centres[OLD], pinned, slots[:before], np.bool_(0), rng)
+    n = _pool(space, before) if chance > -math.inf else 0
+    if n < len(slots):
         return
     for side in range(2):
         layout.copy(theta, space.theta[side])
@@ -73,6 +85,9 @@ def split_merge(
         for group in range(len(slots)):
             layout.clear_component(model, space.stats[side], slots[group])
     log_ratio -= allocate(model, space, n, after, np.intp(NEW), -math.inf, rng)
+    _move_centres(space, n, slots)
+    reverse = neighbours.choose(space.centres[NEW], pinned, slots[:after], np.bool_(1), rng)
+    log_ratio += reverse - chance
     log_ratio += _log_target(model, space.theta[NEW], space.stats[NEW], slots, n, np.bool_(1), rng)
     log_ratio -= _log_target(model, theta, stats, slots, n, np.bool_(0), rng)
     # The reverse deal has probability at most one, so a hopeless move needs little of it.
@@ -82,39 +97,37 @@ def split_merge(
 
 
 @inner
-def _choose_slots(
+def _odds_of_vacancy(
     model: Model,
     stats: np.ndarray,
     pinned: int,
-    before: int,
-    after: int,
+    change: int,
     slots: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
-    """Pick occupied components, then any empty ones needed. Return the reverse move's log odds."""
-    occupied, free = 0, len(slots) - pinned
-    for k in range(pinned, len(slots)):
-        if size_of(model, stats, k) > 0:
-            slots[occupied] = k
-            occupied += 1
-        else:
-            slots[free - 1 - (k - pinned - occupied)] = k
-    empty, change = free - occupied, after - before
-    if before > occupied or change > empty:
+    """Put an empty component last if the move fills one. Return the reverse choice's log odds."""
+    empty = 0
+    for k in range(pinned, model.weights.shape[1]):
+        if size_of(model, stats, k) == 0:
+            empty += 1
+            if change > 0 and uniform(rng) * empty < 1:
+                slots[-1] = k
+    if change > empty:
         return -math.inf
-    odds = 1.0
-    for i in range(before):
-        other = i + int(uniform(rng) * (occupied - i))
-        slots[i], slots[other] = slots[other], slots[i]
-        odds *= occupied - i
-    if change > 0:
-        slots[before] = slots[occupied + int(uniform(rng) * empty)]
-        odds *= empty
-    elif change < 0:
-        odds /= empty + 1
-    for i in range(after):
-        odds /= occupied + change - i
-    return math.log(odds)
+    return change * math.log(empty + (change <= 0))
+
+
+@inner
+def _move_centres(space: Workspace, n: int, slots: np.ndarray) -> None:
+    """Make the `NEW` centres those of the new deal."""
+    centres, rows = space.centres[NEW], space.rows
+    for k in range(len(centres)):
+        layout.copy(space.centres[OLD, k], centres[k])
+    for group in range(len(slots)):
+        neighbours.clear(centres[slots[group]])
+    for i in range(n):
+        centre = centres[slots[rows[NEW, i]]]
+        neighbours.add_row(space.latent, rows[POSITION, i], space.scales, centre)
 
 
 @inner
@@ -180,6 +193,7 @@ def _accept(
         k, place = slots[group], slots[(best_shift + best_step * group) % width]
         layout.copy_component(model, np.intp(layout.THETA), space.theta[NEW], k, theta, place)
         layout.copy_component(model, np.intp(layout.STATS), space.stats[NEW], k, stats, place)
+        layout.copy(space.centres[NEW, k], space.centres[OLD, place])
     for i in range(n):
         place = slots[(best_shift + best_step * rows[NEW, i]) % width]
         space.latent[INDICATOR, rows[POSITION, i]] = place

@@ -20,6 +20,7 @@ from pymcmix.kernels.runtime.variates import uniform
 
 OLD, NEW, POSITION = range(3)
 _GROWTH = 4  # A batch is this many times smaller than what has been dealt.
+_SCALED_BY = 2000  # rows
 
 
 class Workspace(NamedTuple):
@@ -32,6 +33,7 @@ class Workspace(NamedTuple):
     latent : what the last pass drew for each row.
     rows : (3, n + 1) each pooled row's `OLD` and `NEW` group, and its `POSITION` in `latent`.
     slots : (K,) the component of each group.
+    centres, scales : each state's components as `neighbours` has them, and each line's scale.
     batch, segment : some of those rows, laid out as in `latent`.
     """
 
@@ -42,12 +44,18 @@ class Workspace(NamedTuple):
     latent: np.ndarray
     rows: np.ndarray
     slots: np.ndarray
+    centres: np.ndarray
+    scales: np.ndarray
     batch: np.ndarray
     segment: np.ndarray
 
 
 def empty_workspace(model: Model, rows: Packed, theta_size: int, stats_size: int) -> Workspace:
     lines = 1 + model.blocks[:, layout.LATENT + 1].sum()
+    scales, some = np.zeros(lines), rows.x[:, : rows.n : 1 + rows.n // _SCALED_BY]
+    for column, width, first in model.blocks[:, layout.COLUMN : layout.LATENT + 1]:
+        spread = some[column : column + width].std(axis=1) if rows.n else np.zeros(width)
+        scales[first : first + width] = 1 / np.where(spread > 0, spread, np.inf)
     return Workspace(
         rows.x,
         rows.segments,
@@ -56,6 +64,8 @@ def empty_workspace(model: Model, rows: Packed, theta_size: int, stats_size: int
         aligned_zeros(lines, rows.n + LANES),
         np.zeros((3, rows.n + 1), dtype=np.int64),
         np.zeros(model.weights.shape[1], dtype=np.int64),
+        np.zeros((2, model.weights.shape[1], lines + 1)),
+        scales,
         aligned_zeros(lines, SPAN + LANES),
         complete_segment(0, rows.segments.shape[1] - COLUMNS),
     )

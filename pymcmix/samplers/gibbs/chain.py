@@ -43,6 +43,12 @@ class Chain:
         self._space = empty_workspace(self.model, dealt, len(self.theta), len(self.stats))
         self._no_record = self.record(0)
 
+    def reorder(self, rows: Packed) -> None:
+        """Go on with the same rows in another order."""
+        if self._space.x is self.rows.x:
+            self._space = self._space._replace(x=rows.x)
+        self.rows = rows
+
     def record(self, *shape: int) -> Record:
         """Room for draws."""
         return empty_record(shape, self.spec.n_components, len(self.theta))

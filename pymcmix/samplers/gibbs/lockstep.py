@@ -11,40 +11,54 @@ from pymcmix.samplers.gibbs.chain import Chain
 from pymcmix.samplers.gibbs.costs import Costs
 from pymcmix.samplers.sources import Source
 
-_AFRESH = 16  # One sweep in this many is not relaxed.
+_AFRESH = 16  # One update in this many is not relaxed.
 
 
 class Lockstep:
-    """Chains that see rows only through `source`. They jump, but cannot split or merge."""
+    """Chains that see rows only through `source`. They jump, but cannot split or merge.
+
+    Each pass is a sweep of its own, which may be kept: a Gibbs step's, and then each jump's.
+    """
 
     def __init__(self, chains: list[Chain], source: Source) -> None:
-        self.costs = Costs.of(source.spec, None, source.latency)
-        self._chains, self._source, self._passes = chains, source, 0
+        self.costs, self.source = Costs.of(source.spec, None, source.latency), source
+        self._chains, self._passes, self._updates = chains, 0, 0
+        # Where the chains were left between two jumps, with the totals there and the jumps made.
+        self._between: tuple[np.ndarray, np.ndarray, np.ndarray, int] | None = None
 
     def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
         for sweep in range(done, done + sweeps):
             theta = np.stack([chain.theta for chain in self._chains])
-            stats, log_likelihood = self._gather(theta, np.full(len(theta), True))
-            for _ in range(moves.jumps):
+            if moves.jumps and self._between and np.array_equal(theta, self._between[0]):
+                _, stats, log_likelihood, jumps = self._between
                 self._jump(moves, theta, stats, log_likelihood)
+            else:
+                (stats, log_likelihood), jumps = self._gather(theta, np.full(len(theta), True)), -1
             if sweep % thin == thin - 1:
-                kept = (theta, self._source.spec.sizes(stats), log_likelihood)
+                kept = (theta, self.source.spec.sizes(stats), log_likelihood)
                 for array, value in zip(record, kept, strict=True):
                     array[:, sweep // thin] = value
-            relaxation = moves.relaxation if sweep % _AFRESH else 0.0
-            for c, chain in enumerate(self._chains):
-                chain.theta[:] = theta[c]
-                update(chain.model, chain.theta, stats[c], chain.rng, relaxation)
+            for chain, own in zip(self._chains, theta, strict=True):
+                chain.theta[:] = own
+            self._between = theta, stats, log_likelihood, jumps + 1
+            if jumps + 1 >= moves.jumps:
+                self._update(stats, moves.relaxation)
+
+    def _update(self, stats: np.ndarray, relaxation: float) -> None:
+        relaxation = relaxation if self._updates % _AFRESH else 0.0
+        for chain, own in zip(self._chains, stats, strict=True):
+            update(chain.model, chain.theta, own, chain.rng, relaxation)
+        self._between, self._updates = None, self._updates + 1
 
     def _gather(self, theta: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._passes += 1
-        return self._source.gather(theta, wanted, False, (self._passes,))
+        return self.source.gather(theta, wanted, False, (self._passes,))
 
     def _jump(
         self, moves: Moves, theta: np.ndarray, stats: np.ndarray, log_likelihood: np.ndarray
     ) -> None:
         candidate, log_ratio = np.empty_like(theta), np.empty(len(theta))
-        order = np.empty(self._source.spec.n_components, dtype=np.int64)
+        order = np.empty(self.source.spec.n_components, dtype=np.int64)
         for c, chain in enumerate(self._chains):
             log_ratio[c] = propose(
                 chain.model, theta[c], moves.proposal, chain.rng, order, candidate[c]

@@ -19,11 +19,11 @@ _FIRST_ROUND, _GROWTH, _SCORED = 80, 6, 12
 _PATIENCE, _BUDGET = 5, 1e10  # Rounds without a gain, and nominal nanoseconds for all chains.
 
 
-def race(ensemble: Ensemble, rate: float, record: Record) -> None:
+def race(ensemble: Ensemble, rate: float, record: Record, patience: int = _PATIENCE) -> None:
     """Search, with `rate` split-merge moves in a sweep, from where the draws in `record` ended."""
     chains, (mass, error) = ensemble.chains, _masses(ensemble, record)
     left, number, quiet = _BUDGET / len(chains) / ensemble.engine.costs.total(Moves(rate)), 0, 0
-    while left > 0 and quiet < max(_PATIENCE, number / 2):
+    while left > 0 and quiet < max(patience, number / 2):
         length, before = (_FIRST_ROUND + _GROWTH * number) // 4, [c.theta.copy() for c in chains]
         temperature = _TEMPERATURES[number % len(_TEMPERATURES)]
         ensemble.run(2 * length, Moves(rate, temperature=temperature))
@@ -41,7 +41,22 @@ def race(ensemble: Ensemble, rate: float, record: Record) -> None:
 
 def prune(ensemble: Ensemble, record: Record) -> bool:
     """Move the chains whose draws hold next to no mass to the others. Say if there were any."""
-    return lagging(ensemble, record) and _replace(ensemble, *_masses(ensemble, record))
+    return bool(ensemble.spec.exchangeable and _replace(ensemble, *_masses(ensemble, record)))
+
+
+def challenge(ensemble: Ensemble, rivals: np.ndarray) -> None:
+    """Let each chain settle, and then from its rival ``theta``. It stays there only for more mass."""
+
+    def settled() -> tuple[np.ndarray, float]:
+        ensemble.run(_SCORED, Moves())
+        return _masses(ensemble, ensemble.run(_SCORED // 2, Moves(), 1))
+
+    (mass, error), before = settled(), [chain.theta.copy() for chain in ensemble.chains]
+    for chain, rival in zip(ensemble.chains, rivals, strict=True):
+        chain.theta[:] = rival
+    found, _ = settled()
+    for c in np.flatnonzero(found < mass + _NEGLIGIBLE + error):
+        ensemble.chains[c].theta[:] = before[c]
 
 
 def lagging(ensemble: Ensemble, record: Record) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
-from pymcmix.samplers.gibbs import racing, tracing
+from pymcmix.samplers.gibbs import curvature, racing, tracing
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
 from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
@@ -23,8 +23,13 @@ _FEWEST_ON_COPIES = 0.005
 _RELAXATION, _RELAXATION_IF_SLOW = -0.6, -0.85
 
 _SHORTEST_STAGE, _TRIAL = 20, 10
+# Stages of dear sweeps are cut to cost this many nominal nanoseconds for each sweep of `tune`, but
+# to no less than this share of it.
+_STAGE_BUDGET, _LEAST_STAGE = 2e5, 0.08
 # Autocorrelation times, in sweeps, below which relaxing and then jumping gain nothing.
 _INSTANT, _QUICK, _SLOW = 2.0, 3.2, 12.0
+_WORTH_CURVATURE = 5.0  # The same for finding the curvature, where sweeps are dear.
+_FEWEST_ROWS, _LEAST_ACCEPTANCE = 20, 0.25  # in a component, and of the jumps, for that to be used
 # A stage must be this many autocorrelation times long to measure one, with and without jumps.
 _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
@@ -44,24 +49,50 @@ class Plan:
     thin: int
 
 
-def warm_up(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> Plan:
-    """Run `tune` sweeps in four stages and, if `extend`, more until the chains' speed is known.
+def measures(tune: int) -> bool:
+    """Whether a warm-up this long measures anything."""
+    return tune // 4 >= _SHORTEST_STAGE
 
-    `suspect` says that the starts may be in poor modes, and are worth a longer search.
+
+def search(ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool) -> None:
+    """The part of `warm_up` that finds the modes."""
+    if not measures(tune):
+        ensemble.run(tune, Moves(_split_merge_rates(ensemble)[1]))
+        return
+    stages = _Stages(ensemble, tune, extend)
+    stages.shake(suspect)
+    stages.race_if_in_doubt()
+    racing.prune(ensemble, stages.records[-1])
+
+
+def race_briefly(ensemble: Ensemble) -> bool:
+    """Say whether the chains have the moves for that."""
+    if searching := _split_merge_rates(ensemble)[1]:
+        racing.race(ensemble, searching, ensemble.run(_SHORTEST_STAGE, Moves(), 1), patience=2)
+    return bool(searching)
+
+
+def warm_up(
+    ensemble: Ensemble, tune: int, *, extend: bool, suspect: bool = False, searched: bool = False
+) -> Plan:
+    """Run `tune` sweeps in four stages and, if `extend`, as many as the chains' speed calls for.
+
+    `suspect` says that the starts may be in poor modes, and are worth a longer search; `searched`,
+    that they come from `search`.
     """
     watching, searching = _split_merge_rates(ensemble)
-    if tune // 4 < _SHORTEST_STAGE:
+    if not measures(tune):
         ensemble.run(tune, Moves(searching))
         return Plan(Moves(watching), 1)
-    stages = _Stages(ensemble, tune, extend, Moves(watching), searching)
-    shaking = Moves(3 * (searching if suspect else watching), temperature=racing.HOTTEST)
-    ensemble.run(stages.length // 2, shaking)
-    ensemble.run(stages.length - stages.length // 2, shaking._replace(temperature=1.0))
-    stages.measure()
+    stages = _Stages(ensemble, tune, extend)
+    if searched:
+        stages.measure()
+    else:
+        stages.shake(suspect)
     stages.race_if_in_doubt()
     stages.choose_relaxation_and_insurance()
     if stages.time < _QUICK and not stages.insured:
-        ensemble.run(stages.left, stages.moves)
+        ensemble.run(0 if stages.length < tune // 4 else stages.left, stages.moves)
         return Plan(stages.moves, choose_thin(stages.slowest, stages.most_thin))
     while not stages.finished():
         stages.search_if_apart()
@@ -83,12 +114,17 @@ class _Stages:
     slowest : the same, or that of the `tracing.nuisances` if it is longer.
     """
 
-    def __init__(
-        self, ensemble: Ensemble, tune: int, extend: bool, moves: Moves, searching: float
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, tune: int, extend: bool) -> None:
         self.ensemble, self.costs = ensemble, ensemble.engine.costs
-        self.tune, self.extend, self.moves, self.searching = tune, extend, moves, searching
-        self.length, self.end = tune // 4, ensemble.sweeps + tune
+        self.tune, self.extend = tune, extend
+        self.watching, self.searching = _split_merge_rates(ensemble)
+        self.moves, self.length = Moves(self.watching), tune // 4
+        if extend and ensemble.spec.count == "fixed":
+            share = max(_STAGE_BUDGET / len(ensemble.chains) / self.costs.sweep, _LEAST_STAGE)
+            self.length = min(self.length, max(int(share * tune), 4 * _SHORTEST_STAGE))
+        self.end = ensemble.sweeps + (tune if self.length == tune // 4 else 4 * self.length)
+        self.curved: Proposal | None = None
+        self.may_curve = extend and curvature.has_curvature(ensemble.spec)
         self.probes, self.records = tracing.probe_rows(ensemble), list[Record]()
         self.time = self.plain_time = self.slowest = 0.0
         self.insured = False
@@ -100,6 +136,14 @@ class _Stages:
     @property
     def most_thin(self) -> int:
         return min(max(int(_DRAW_BUDGET / self.costs.total(self.moves)), 1), _HIGHEST_CAP)
+
+    def shake(self, suspect: bool) -> None:
+        """Run the first stage, half of it hot, and `measure` the second."""
+        rate = 3 * (self.searching if suspect else self.watching)
+        self.ensemble.run(self.length // 2, Moves(rate, temperature=racing.HOTTEST))
+        self.ensemble.run(self.length - self.length // 2, Moves(rate))
+        self.ensemble.arrange()
+        self.measure()
 
     def measure(self) -> None:
         """Run a stage."""
@@ -119,6 +163,7 @@ class _Stages:
         if self.time > _SLOW or tracing.apart(self.traced):
             began = ensemble.sweeps
             racing.race(ensemble, self.searching, record)
+            ensemble.arrange()
             self.records = []
             self.moves = self.moves._replace(split_merges=self.searching / 2)
             self.measure()
@@ -141,12 +186,15 @@ class _Stages:
 
     def choose_jumps(self) -> None:
         """Keep a new proposal if it buys independent draws for less than sweeps do."""
+        if self.may_curve and self.most_thin == 1 and self.plain_time > _WORTH_CURVATURE:
+            self.may_curve, self.curved = False, self._from_curvature()
         if (proposal := self._proposal()) is None:
             self.moves = self.moves._replace(jumps=0)
             return
         if not self.moves.jumps:
             self.ensemble.run(_TRIAL, Moves(0, 2, proposal))
         pays = self.ensemble.acceptance * self.plain_time * self.costs.sweep > self.costs.jump
+        pays = pays or proposal is self.curved
         self.moves = self.moves._replace(jumps=int(pays), proposal=proposal)
 
     def lengthen(self) -> bool:
@@ -163,6 +211,8 @@ class _Stages:
     def finished(self) -> bool:
         resolved = self.time * (_RESOLVED_JUMPING if self.moves.jumps else _RESOLVED) <= self.length
         too_long = 6 * self.length > self.tune * self.most_thin
+        if self.curved is not None and not tracing.apart(self.traced):
+            return True
         return self.left <= 0 and (resolved or too_long or not self.extend)
 
     def plan(self) -> Plan:
@@ -173,7 +223,24 @@ class _Stages:
             self.moves, max(least * self.insured, choose_thin(self.slowest, self.most_thin))
         )
 
+    def _from_curvature(self) -> Proposal | None:
+        """The proposal at the best chain's mode, if it is accepted often enough to pay."""
+        ensemble, record = self.ensemble, self.records[-1]
+        best = int(record.log_likelihood.mean(axis=1).argmax())
+        chain, source = ensemble.chains[best], ensemble.engine.source
+        if record.size[best].min() < _FEWEST_ROWS:
+            return None
+        found = curvature.laplace(chain.model, source, record.theta[best], ensemble.report)
+        if found is None:
+            return None
+        proposal, chain.theta[:] = found
+        racing.prune(ensemble, ensemble.run(2 * _TRIAL, Moves(0, 1, proposal), 1))
+        ensemble.run(2 * _TRIAL, Moves(0, 2, proposal))
+        return proposal if ensemble.acceptance > _LEAST_ACCEPTANCE else None
+
     def _proposal(self) -> Proposal | None:
+        if self.curved is not None:
+            return self.curved
         if not tracing.sortable(self.ensemble, self.records[-1]):
             return None
         thetas = np.concatenate([tracing.flat_draws(record) for record in self.records])

@@ -1,0 +1,52 @@
+"""Packed rows by how one draw sees them: the alike side by side, or the least likely."""
+
+import numpy as np
+
+from pymcmix.kernels.family import EVALUATING
+from pymcmix.kernels.layout import SPAN
+from pymcmix.kernels.passes import evaluate
+from pymcmix.kernels.rows import START, STOP, WEIGHT, Packed
+from pymcmix.model.compiled import compile_model
+from pymcmix.model.specification import Specification
+
+_FEWEST_ROWS = 4 * SPAN
+_NONE = np.empty((0, 0))
+
+
+def arranged(spec: Specification, rows: Packed, theta: np.ndarray) -> Packed:
+    """Within each segment: by likeliest component, by the next likeliest, and by that one's odds.
+
+    A pass then skips most components in most stretches. Any fixed order gives the same posterior.
+    """
+    k, n = spec.n_components, rows.n
+    if n < _FEWEST_ROWS or k == 1:
+        return rows
+    shares = np.zeros((1, k, n))
+    _evaluate(spec, rows, theta, _NONE, shares)
+    best = shares[0].argmax(axis=0)
+    shares[0, best, np.arange(n)] = -1
+    doubt = 1 / (1 - np.log(shares[0].max(axis=0) + 1e-300))
+    lengths = rows.segments[:, STOP] - rows.segments[:, START]
+    segment = np.repeat(np.arange(len(lengths)), lengths)
+    order = np.argsort((segment * k + best) * k + shares[0].argmax(axis=0) + doubt, kind="stable")
+    places = order if rows.order is None else rows.order[order]
+    return rows._replace(x=rows.take(order).x, order=places)
+
+
+def least_likely(
+    spec: Specification, theta: np.ndarray, count: int, rows: Packed, partition: int = 0
+) -> tuple[np.ndarray, Packed]:
+    """The `count` lowest log densities, and their rows. Copies of a row count one by one."""
+    density = np.empty((1, rows.n))
+    _evaluate(spec, rows, theta, density, np.empty((0, 0, 0)))
+    worst = np.argsort(density[0], kind="stable")[:count]
+    if rows.weights is not None:
+        copies = rows.x[sum(each.sizes.lines for each in spec.factors) + WEIGHT, worst]
+        worst = worst.repeat(np.diff(np.minimum(copies.cumsum(), count), prepend=0).astype(int))
+    worst.sort()
+    return density[0, worst], rows.take(worst) if len(worst) else rows
+
+
+def _evaluate(spec: Specification, rows: Packed, theta: np.ndarray, *outputs: np.ndarray) -> None:
+    model, rng = compile_model(spec, EVALUATING, rows.singly(False)), np.random.default_rng(0)
+    evaluate(model, rows.x, rows.segments, theta[None], rng, *outputs, _NONE.astype(np.int16))

@@ -1,0 +1,142 @@
+"""A proposal for jumps from the curvature at a mode: Laplace's approximation.
+
+With many rows it is close to the posterior, and is had long before a slow chain has crossed that.
+By Fisher's identity a pass of expected statistics gives the gradient, whose differences give the
+curvature.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from pymcmix.kernels.gibbs import independence
+from pymcmix.kernels.gibbs.independence import CENTRE, FIRST, POWER, SHARES, STRIDE, Proposal
+from pymcmix.kernels.gibbs.update import log_priors
+from pymcmix.kernels.layout import SHARED, Model
+from pymcmix.model.specification import Specification
+from pymcmix.samplers.gibbs.proposals import coordinates
+from pymcmix.samplers.sources import Source
+
+_MOST_PARAMETERS, _ROWS_FOR_EACH_PARAMETER = 600, 50
+_CURVATURES, _STEPS, _AT_ONCE = 4, 30, 16
+_NUDGE, _FLATTEST = 0.05, 1e-7  # in units of the warm-up's own standard deviations
+_TAILS_FOR_EACH_PARAMETER = 2.0
+
+
+def has_curvature(spec: Specification) -> bool:
+    """Whether every factor has a `score`, and rows so outnumber parameters that it is of use."""
+    most = min(_MOST_PARAMETERS, spec.summary.n / _ROWS_FOR_EACH_PARAMETER)
+    scored = all(each.scored for each in spec.factors)
+    return scored and spec.count == "fixed" and spec.n_parameters <= most
+
+
+def laplace(
+    model: Model, source: Source, thetas: np.ndarray, tick: Callable[[], None] = lambda: None
+) -> tuple[Proposal, np.ndarray] | None:
+    """The proposal and the mode near one chain's (D, T) draws, unless the arithmetic fails."""
+    from scipy.optimize import minimize
+
+    layout, points = coordinates(source.spec, thetas)
+    units, d = points.std(axis=0) + 1e-12, points.shape[1]
+    surface = _Surface(model, source, layout, thetas[-1], units, tick)
+    start = points.mean(axis=0)
+    for _ in range(_CURVATURES):
+        if (root := surface.root_of_covariance(start)) is None:
+            return None
+        limits = {"maxfun": _STEPS, "gtol": 0.05, "ftol": 0.0}
+        options: Any = {"method": "L-BFGS-B", "jac": True, "options": limits}
+        step = minimize(surface.depth, np.zeros(d), (start, root), **options).x
+        centre = start + root @ step
+        before, mode = surface, surface.thetas(centre[None])[0]
+        surface = _Surface(model, source, layout, mode, units, tick)
+        start = surface.point
+        if step @ step < d / 2 + 2 and np.array_equal(before.order, surface.order):
+            break
+    parts = np.zeros((1, d + 2, d))
+    lower: Any = np.linalg.qr(root.T, mode="r")
+    parts[0, :d], parts[0, CENTRE] = lower.T * np.sign(lower.diagonal()), centre
+    parts[0, SHARES, independence.PROBABILITY] = 1.0
+    return layout._replace(parts=parts, tails=layout.tails + _TAILS_FOR_EACH_PARAMETER * d), mode
+
+
+class _Surface:
+    """The log posterior in a proposal's coordinates, with the ranks and hyperparameters of `theta`."""
+
+    def __init__(
+        self,
+        model: Model,
+        source: Source,
+        layout: Proposal,
+        theta: np.ndarray,
+        units: np.ndarray,
+        tick: Callable[[], None],
+    ) -> None:
+        self.model, self.source, self.theta, self.tick = model, source, theta, tick
+        self.units, self.k, cells = units, source.spec.n_components, layout.cells
+        self.order, points = np.empty(self.k, dtype=np.int64), np.empty((1, len(cells)))
+        independence.flatten(theta[None], layout, self.order, points)
+        self.point, self.powers = points[0], cells[:, POWER]
+        # The entries of ``theta`` that each coordinate sets.
+        own = self.order[cells[:, independence.RANK], None] == np.arange(self.k)
+        self.cell, k = np.nonzero(own | (cells[:, independence.TIE, None] == SHARED))
+        self.entry = cells[self.cell, FIRST] + cells[self.cell, STRIDE] * k
+
+    def thetas(self, points: np.ndarray) -> np.ndarray:
+        thetas, values = np.tile(self.theta, (len(points), 1)), points.copy()
+        thetas[:, : self.k] = 0
+        with np.errstate(over="ignore"):
+            values[:, self.powers != 0] = np.exp(points[:, self.powers != 0])
+        thetas[:, self.entry] = values[:, self.cell]
+        thetas[:, : self.k] -= logsumexp(thetas[:, : self.k], axis=1, keepdims=True)
+        return thetas
+
+    def depth(self, step: np.ndarray, start: np.ndarray, root: np.ndarray) -> tuple[float, Any]:
+        """Minus the log posterior at ``start + root @ step``, and its gradient by `step`."""
+        point = start + root @ step
+        values, gradients = self.likelihood(point[None])
+        value, gradient, _ = self.prior(point)
+        value, gradient = values[0] + value, gradients[0] + gradient
+        if not np.isfinite(value + gradient.sum()):
+            return 1e300, np.zeros(len(step))
+        return -value, -gradient @ root
+
+    def root_of_covariance(self, point: np.ndarray) -> np.ndarray | None:
+        """A square root of the inverse curvature. Where that is negative, its size stands in."""
+        points = point + np.vstack([0 * point, np.diag(_NUDGE * self.units)])
+        chunks = np.array_split(points, len(points) // _AT_ONCE + 1)
+        gradients = np.vstack([self.likelihood(chunk)[1] for chunk in chunks])
+        slopes = (gradients[0] - gradients[1:]) * self.units / _NUDGE
+        curvature = (slopes + slopes.T) / 2 - np.diag(self.prior(point)[2] * self.units**2)
+        if not np.isfinite(curvature).all():
+            return None
+        values, vectors = np.linalg.eigh(curvature)
+        return np.asarray(self.units[:, None] * vectors / np.sqrt(np.abs(values) + _FLATTEST))
+
+    @np.errstate(all="ignore")
+    def likelihood(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-likelihood at (m, d) points, and its gradients."""
+        spec, thetas = self.source.spec, self.thetas(points)
+        stats, values = self.source.gather(thetas, np.full(len(thetas), True), True, ())
+        self.tick()
+        sizes = spec.sizes(stats)
+        scores = [sizes - sizes.sum(axis=1, keepdims=True) * np.exp(thetas[:, : self.k])]
+        own = np.split(stats, spec.edges[1, 1:-1], axis=1)
+        for (factor, part), sums in zip(spec.parts(thetas), own, strict=True):
+            score = factor.score(part, sums.reshape(len(part), self.k, -1))
+            scores.append(score.reshape(len(part), -1))
+        gradients = np.zeros(points.shape)
+        np.add.at(gradients.T, self.cell, np.hstack(scores)[:, self.entry].T)
+        return values, gradients * np.exp(points * (self.powers != 0))
+
+    @np.errstate(all="ignore")
+    def prior(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log prior with its Jacobian, and its first and second derivative by each coordinate."""
+        nudges = _NUDGE * self.units
+        points = point + np.vstack([0 * point, np.diag(nudges), -np.diag(nudges)])
+        thetas, values = self.thetas(points), np.empty(len(points))
+        log_priors(self.model, thetas, values)
+        values += thetas[:, : self.k].sum(axis=1) + points @ self.powers
+        above, below = values[1:].reshape(2, -1) - values[0]
+        return values[0], (above - below) / (2 * nudges), (above + below) / nudges**2
