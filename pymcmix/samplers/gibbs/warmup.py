@@ -20,6 +20,7 @@ RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
 # What split-merge moves add to a sweep's cost: while all is well, and when a chain may be stuck.
 _WATCHING, _SEARCHING = 0.1, 1.5
 _FEWEST_ON_COPIES = 0.005
+_AFTER_SEARCH = 0.2  # On many rows they are seldom accepted, and this share of them watches.
 _RELAXATION, _RELAXATION_IF_SLOW = -0.6, -0.85
 
 _SHORTEST_STAGE, _TRIAL = 20, 10
@@ -86,6 +87,7 @@ def warm_up(
         return Plan(Moves(watching), 1)
     stages = _Stages(ensemble, tune, extend)
     if searched:
+        stages.moves = Moves(watching * (_AFTER_SEARCH if ensemble.spec.count == "fixed" else 1))
         stages.measure()
     else:
         stages.shake(suspect)

@@ -1,7 +1,6 @@
 """A span of rows under each component. `df` is infinite for normal components."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
-from pymcmix.kernels.layout import Part, Span, add_terms
+from pymcmix.families.normal.kernels.quadratic import store_distances
+from pymcmix.kernels.layout import SHARE, Part, Span, add_terms
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, splat, store
+from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, store
 from pymcmix.kernels.runtime.matrices import log_diagonal, reverse_cholesky
-from pymcmix.kernels.runtime.pointers import view
 
 LOG_2PI = math.log(2 * math.pi)
 _FARTHEST = 1e290  # A squared distance is capped, so that no row has zero density everywhere.
@@ -85,7 +84,6 @@ def score(
     x, segment, start, size = span.x, span.segment, span.start, span.size
     observed, diagonal = segment[OBSERVED], hyper.diagonal
     common = log_t_constant(df, observed) if df < math.inf else -0.5 * observed * LOG_2PI
-    earlier = view(lines[DEVIATION], 0, (observed, LANES))
     for k in range(present):
         constant = common + log_diagonal(theta[k], np.intp(0), observed)
         blur = rounding_distance(hyper, segment, theta[k])
@@ -97,45 +95,11 @@ def score(
                 distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
                 add_terms(work, span, k, i, constant - 0.5 * distance)
             continue
+        store_distances(span, theta[k], diagonal, lines[DEVIATION], work[SHARE])
         for i in range(0, size, LANES):
-            distance = blur + _distance(x, segment, start + i, theta[k], diagonal, earlier)
+            distance = blur + load(work, (SHARE, i))
             distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
             if df < math.inf:
                 store(lines, (DISTANCE, k, i), distance)
                 distance = (df + observed) * log(1.0 + distance * (1 / df))
             add_terms(work, span, k, i, constant - 0.5 * distance)
-
-
-@inlined
-def _distance(
-    x: np.ndarray,
-    segment: np.ndarray,
-    i: int,
-    component: np.ndarray,
-    diagonal: bool,
-    earlier: np.ndarray,
-) -> Any:
-    """The squared Mahalanobis distance of rows i on: a product of W and a tile of deviations.
-
-    Two lines of W at a time share each load, and keep the multipliers busy.
-    """
-    observed, distance = segment[OBSERVED], splat(0.0)
-    singly = observed if diagonal else observed % 2
-    for j in range(singly):
-        deviation = load(x, (segment[COLUMNS + j], i)) - component[MEAN, j]
-        store(earlier, (0, 0), deviation)
-        white = deviation * component[j, j]
-        distance += white * white
-    for j in range(singly, observed, 2):
-        first = load(x, (segment[COLUMNS + j], i)) - component[MEAN, j]
-        second = load(x, (segment[COLUMNS + j + 1], i)) - component[MEAN, j + 1]
-        store(earlier, (j, 0), first)
-        store(earlier, (j + 1, 0), second)
-        second = second * component[j + 1, j + 1] + first * component[j + 1, j]
-        first *= component[j, j]
-        for m in range(j):
-            deviation = load(earlier, (m, 0))
-            first += deviation * component[j, m]
-            second += deviation * component[j + 1, m]
-        distance += first * first + second * second
-    return distance
