@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from benchmarks.settings import ROOT
 
@@ -23,10 +24,14 @@ class InstallError(RuntimeError):
 
 @dataclass(frozen=True)
 class Peer:
-    """A Debian `package` if there is a `probe`, a command that prints its version; else PyPI's."""
+    """A `package` of conda-forge if it has a `prefix`, of Debian if only a `probe`, else of PyPI.
+
+    The probe is a command that prints the version, and the prefix is a folder to install into.
+    """
 
     package: str
     probe: tuple[str, ...] = ()
+    prefix: Path | None = None
 
     def version(self) -> str | None:
         """None if the peer is not installed."""
@@ -42,8 +47,18 @@ class Peer:
         return number[0] if number else None
 
 
+def _r_probe(name: str, rscript: str = "Rscript") -> tuple[str, ...]:
+    return rscript, "-e", f"cat(format(packageVersion('{name}')))"
+
+
 def _r_package(name: str) -> Peer:
-    return Peer(f"r-cran-{name}", ("Rscript", "-e", f"cat(format(packageVersion('{name}')))"))
+    return Peer(f"r-cran-{name}", _r_probe(name))
+
+
+def _conda_r_package(name: str) -> Peer:
+    """It brings an R of its own, and the compilers that built that R."""
+    prefix = (ROOT / "build" / name).resolve()
+    return Peer(f"r-{name}", _r_probe(name, str(prefix / "bin" / "Rscript")), prefix)
 
 
 PEERS = {
@@ -51,22 +66,39 @@ PEERS = {
     "bayesm": _r_package("bayesm"),
     "flexmix": _r_package("flexmix"),
     "mclust": _r_package("mclust"),
+    "NIMBLE": _conda_r_package("nimble"),
     "nutpie": Peer("nutpie"),
     "StepMix": Peer("stepmix"),
     "scikit-learn": Peer("scikit-learn"),
 }
 
 
+def has_micromamba() -> bool:
+    return shutil.which("micromamba") is not None
+
+
 def install_commands(peers: Iterable[Peer]) -> list[list[str]]:
-    """The commands that install `peers`: with apt, then into `TARGET`."""
+    """The commands that install `peers`: with apt, into `TARGET`, then with any micromamba."""
     peers = list(peers)
     commands = []
-    if debian := [peer.package for peer in peers if peer.probe]:
+    if debian := [peer.package for peer in peers if peer.probe and peer.prefix is None]:
         apt = ["apt-get"] if os.name == "posix" and os.geteuid() == 0 else ["sudo", "apt-get"]
         commands += [[*apt, "update"], [*apt, "install", "-y", "--no-install-recommends", *debian]]
     if python := [peer.package for peer in peers if not peer.probe]:
         where = ["--target", str(TARGET), "--constraint", str(ROOT / "requirements.lock")]
         commands.append(["sh", str(ROOT / ".ci" / "install"), sys.executable, *where, *python])
+    if has_micromamba():
+        create = [
+            "micromamba",
+            "create",
+            "--yes",
+            "--override-channels",
+            "--channel",
+            "conda-forge",
+        ]
+        commands += [
+            [*create, "--prefix", str(peer.prefix), peer.package] for peer in peers if peer.prefix
+        ]
     return commands
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import pymcmix
 from benchmarks import cases
-from benchmarks.peers import bayesm, pymc
+from benchmarks.peers import bayesm, nimble, pymc
 from benchmarks.report import Finding, Report, Table, duration, figure
 from benchmarks.settings import Settings
 from benchmarks.timing import attempt
@@ -24,7 +24,7 @@ from pymcmix.posterior.diagnosis import convergence
 from pymcmix.posterior.diagnosis.label_free import LOG_LIKELIHOOD, probe_points
 from pymcmix.posterior.labels.relabel import align
 
-PEERS = ("JAGS", "bayesm", "nutpie")
+PEERS = ("JAGS", "NIMBLE", "bayesm", "nutpie")
 
 Sampler = Callable[[np.random.Generator], tuple[Any, float]]
 
@@ -32,13 +32,14 @@ _PYMC = ("PyMC, NUTS", "PyMC, nutpie", "PyMC, indicators")
 _OTHERS = ("bayesm", *_PYMC)
 _NUTS, _TINY = Length(tune=500, draws=500), Length(tune=10, draws=10)
 _SEEDS = 5
+_JAGS_AND_NIMBLE = ((("JAGS",), 100), (("NIMBLE",), 0))
 
 
 @dataclass(frozen=True)
 class Case:
     """`example` names the JAGS model, and `targets` the ratios wanted over groups of peers.
 
-    JAGS runs, and whichever other peers a target names.
+    JAGS runs, and whichever other peers a target names. A target of 0 only shows the ratio.
     """
 
     name: str
@@ -46,11 +47,12 @@ class Case:
     model: pymcmix.MixtureModel
     data: Callable[[Settings], Any]
     jags: Length
+    nimble: Length | None = None
     bayesm: Length | None = None
     indicators: Length | None = None
     nuts: Length = _NUTS
     nutpie: Length = _NUTS
-    targets: tuple[tuple[tuple[str, ...], float], ...] = ((("JAGS",), 100), (_OTHERS, 10))
+    targets: tuple[tuple[tuple[str, ...], float], ...] = (*_JAGS_AND_NIMBLE, (_OTHERS, 10))
     labelled: bool = True
 
 
@@ -61,9 +63,10 @@ CASES = (
         pymcmix.univariate(3, prior="vague"),
         lambda settings: cases.maize(settings)["phi"],
         jags=Length(300, 2500),
+        nimble=Length(200, 1500),
         bayesm=Length(1000, 2000, 4),
         indicators=Length(30, 50),
-        targets=((("JAGS",), 500), (_PYMC, 50), (("bayesm",), 0)),
+        targets=((("JAGS",), 500), (("NIMBLE",), 0), (_PYMC, 50), (("bayesm",), 0)),
     ),
     Case(
         "faithful, K = 2",
@@ -71,6 +74,7 @@ CASES = (
         pymcmix.location_scale(2, prior="empirical_bayes"),
         lambda _: pymcmix.datasets.faithful()["eruptions"],
         jags=Length(1000, 2000),
+        nimble=Length(1000, 2000),
         bayesm=Length(1000, 2000),
         indicators=Length(50, 100),
     ),
@@ -80,6 +84,7 @@ CASES = (
         pymcmix.location(6, prior="empirical_bayes"),
         lambda _: pymcmix.datasets.galaxies()["velocity"],
         jags=Length(1000, 2500, 4),
+        nimble=Length(1000, 2500, 4),
         bayesm=Length(1000, 2500, 4),
         indicators=Length(50, 100),
         labelled=False,
@@ -90,10 +95,12 @@ CASES = (
         pymcmix.multivariate(3, prior="vague"),
         lambda _: cases.iris(),
         jags=Length(300, 1000),
+        nimble=Length(300, 1000),
         bayesm=Length(1000, 2000),
         indicators=Length(30, 50),
         nuts=Length(70, 50),
         nutpie=Length(300, 300),
+        targets=(*_JAGS_AND_NIMBLE, (("bayesm",), 15), (_PYMC, 10)),
     ),
 )
 
@@ -164,12 +171,12 @@ def _peers(case: Case, problem: Problem, settings: Settings) -> dict[str, Sample
         draws = run_jags(case.example, problem, settings.size(case.jags, _TINY), rng)
         return draws, draws.attrs["sampling_time"]
 
-    runners = (bayesm.sample, pymc.nuts, pymc.nutpie, pymc.default_steps)
-    lengths = (case.bayesm, case.nuts, case.nutpie, case.indicators)
+    runners = (nimble.sample, bayesm.sample, pymc.nuts, pymc.nutpie, pymc.default_steps)
+    lengths = (case.nimble, case.bayesm, case.nuts, case.nutpie, case.indicators)
     named = {peer for peers, _ in case.targets for peer in peers}
     return {"JAGS": jags} | {
         name: partial(runner, problem, settings.size(length, _TINY))
-        for name, runner, length in zip(_OTHERS, runners, lengths, strict=True)
+        for name, runner, length in zip(("NIMBLE", *_OTHERS), runners, lengths, strict=True)
         if name in named and length is not None
     }
 

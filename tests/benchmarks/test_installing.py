@@ -14,13 +14,22 @@ def test_versions_are_read_and_absence_is_noticed():
     assert Peer("a-package-that-is-absent").version() is None
 
 
-def test_each_peer_goes_to_its_own_installer():
-    *_, apt, pip = installing.install_commands(installing.PEERS.values())
+def test_each_peer_goes_to_its_own_installer(monkeypatch):
+    monkeypatch.setattr(installing, "has_micromamba", lambda: True)
+    *_, apt, pip, conda = installing.install_commands(installing.PEERS.values())
     assert apt[-4:] == ["jags", "r-cran-bayesm", "r-cran-flexmix", "r-cran-mclust"]
     assert pip[-3:] == ["nutpie", "stepmix", "scikit-learn"]
     assert sys.executable in pip
     assert pip[pip.index("--target") + 1] == str(installing.TARGET)
+    assert conda[-3:] == ["--prefix", str(installing.PEERS["NIMBLE"].prefix), "r-nimble"]
+    assert "--override-channels" in conda
+    assert conda[conda.index("--channel") + 1] == "conda-forge"
     assert installing.install_commands([]) == []
+
+
+def test_without_micromamba_nimble_is_not_installed(monkeypatch):
+    monkeypatch.setattr(installing, "has_micromamba", lambda: False)
+    assert installing.install_commands([installing.PEERS["NIMBLE"]]) == []
 
 
 def test_only_missing_peers_are_installed_and_a_failure_names_them(monkeypatch):
