@@ -20,14 +20,15 @@ def measure(settings: Settings) -> Report:
     few, many = settings.size((10_000, 10**6), (500, 2**18))
     short = {"draws": 10, "tune": 10}
     runs = {
-        f"four chains, {few:,} rows, K = 3": (few, settings.size({}, short)),
+        f"four chains, {few:,} rows, K = 3": (few, settings.size({}, short), 1.7),
         f"one chain, {many:,} rows, K = 3": (
             many,
             {"chains": 1, "thin": 1, **settings.size({"draws": 150, "tune": 100}, short)},
+            1.8,
         ),
     }
     findings, notes = [], list[str]()
-    for name, (n, options) in runs.items():
+    for name, (n, options, target) in runs.items():
         with attempt(name, notes):
             if usable_cores() < 2:
                 raise Skipped("this machine has one core")
@@ -39,7 +40,7 @@ def measure(settings: Settings) -> Report:
             ]
             one, two = map(min, zip(*pairs, strict=True))
             sides = f"two cores: {duration(two)}", f"one core: {duration(one)}"
-            findings.append(Finding(name, *sides, one / two, at_least=1.7))
+            findings.append(Finding(name, *sides, one / two, at_least=target))
     return Report(findings, notes=notes)
 
 
