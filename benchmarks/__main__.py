@@ -16,7 +16,10 @@ from benchmarks.peers.installing import InstallError, install_missing
 from benchmarks.settings import DEFAULT_MAIZE, Settings
 from benchmarks.timing import in_new_process
 
-SECTIONS = [module.name for module in pkgutil.iter_modules(sections.__path__)]
+SECTIONS = sorted(
+    (module.name for module in pkgutil.iter_modules(sections.__path__)),
+    key=lambda name: (name != "converged", name),
+)
 THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "RAYON")
 
 

@@ -30,6 +30,7 @@ class Finding:
     ----------
     ours, other : the two sides, as text. `other` is empty if there is only one.
     against_peer : whether `value` is our advantage over another tool, which wins below 1.
+    void : whether the run behind `value` gave a poor answer, and so meets no target.
     """
 
     measure: str
@@ -40,6 +41,7 @@ class Finding:
     at_least: float | None = None
     at_most: float | None = None
     against_peer: bool = False
+    void: bool = False
 
     @property
     def target(self) -> str:
@@ -50,7 +52,7 @@ class Finding:
     def met(self) -> bool:
         low = -math.inf if self.at_least is None else self.at_least
         high = math.inf if self.at_most is None else self.at_most
-        return low <= self.value <= high
+        return not self.void and low <= self.value <= high
 
     @property
     def peer_wins(self) -> bool:

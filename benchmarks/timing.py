@@ -16,6 +16,9 @@ from benchmarks.settings import Skipped
 
 T = TypeVar("T")
 
+# For `attempt` around `in_new_process`, which waits for its process. That must keep its own time.
+NO_LIMIT = 0.0
+
 _REPEATS = 5
 _TIME_LIMIT = 240.0
 

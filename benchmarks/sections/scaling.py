@@ -1,59 +1,92 @@
-"""From a hundred thousand rows to ten million."""
+"""From a hundred thousand rows to a million."""
 
-import re
-import resource
-import sys
-import warnings
-from pathlib import Path
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import pymcmix
-from benchmarks import cases
-from benchmarks.plain import sweep_seconds
+from benchmarks import cases, whole
 from benchmarks.report import Finding, Report, Table, duration, figure
 from benchmarks.settings import Settings
-from benchmarks.timing import attempt, in_new_process
-from pymcmix.model.problem import pose
-from pymcmix.samplers.sources import MANY_ROWS
+from benchmarks.timing import NO_LIMIT, attempt, in_new_process
 
 PEERS = ()
 
 _K = 3
-_NEARLY_LINEAR = 1.25
+_MODELS = {
+    "normal": pymcmix.multivariate(_K),
+    "mixed": pymcmix.mixture(_K, {"count": "poisson"}),
+}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one fit. `extra` is the peak memory beyond the `bare` process's, both in bytes."""
+
+    rows: int
+    seconds: float
+    bare: int
+    extra: int
+    converged: bool
+
+    def cells(self) -> tuple[str, ...]:
+        memory = _megabytes(self.bare), _megabytes(self.extra)
+        return f"{self.rows:,}", duration(self.seconds), *memory, "yes" if self.converged else "no"
 
 
 def measure(settings: Settings) -> Report:
-    sizes = settings.size((10**5, 10**6, 10**7), (10**3, 10**4))
-    findings, rows, notes, each_row = [], [], list[str](), {}
-    _peak_of_fit(MANY_ROWS, 10)  # This fills the cache, so no later process holds the compiler.
-    for n in sizes:
-        with attempt(f"{n:,} rows", notes):
-            problem = pose(pymcmix.univariate(_K), cases.simulated(n, 1, _K))
-            seconds = sweep_seconds(problem, settings.size(1.0, 0.02))
-            each_row[n] = seconds / n
-            rows.append((f"{n:,}", duration(seconds), duration(seconds / n)))
-            # As many draws as keep the run short. The smallest size has the default's 1,000.
-            draws = settings.size(10**8 // n, 10)
-            peak, data = in_new_process(_peak_of_fit, n, draws) / 1e6, 8 * n / 1e6
-            name = f"peak memory: {n:,} rows, 4 chains of {draws:,} draws"
-            sides = f"{figure(peak)} MB", f"the data: {figure(data)} MB"
-            findings.append(Finding(name, *sides, peak, "MB", at_most=round(4 * data + 500)))
-    if len(each_row) > 1:
-        (least, first), *_, (most, last) = each_row.items()
-        name = f"a sweep, for each row: {most:,} rows against {least:,}"
-        sides = duration(last), duration(first)
-        findings.insert(0, Finding(name, *sides, last / first, at_most=_NEARLY_LINEAR))
-    return Report(findings, [Table(("Rows", "A plain sweep", "For each row"), rows)], notes)
+    sizes = settings.size((10**5, 10**6), (2000, 20_000))
+    findings, rows, notes = list[Finding](), list[tuple[str, ...]](), list[str]()
+    for kind, model in _MODELS.items():
+        with attempt(f"a {kind} table", notes, NO_LIMIT):
+            whole.rehearse(model, _table(kind, max(sizes)))
+            costs = []
+            for n in sizes:
+                cost, trouble = in_new_process(_cost, kind, n, settings)
+                costs += [cost] if cost else []
+                notes += trouble
+            rows += [(kind, *cost.cells()) for cost in costs]
+            if len(costs) == len(sizes):
+                findings += growth(kind, *costs)
+    columns = ("Table", "Rows", "Fit", "Bare process", "Peak beyond it", "Converged")
+    return Report(findings, [Table(columns, rows)], notes)
 
 
-def _peak_of_fit(n: int, draws: int) -> int:
-    """The most bytes that this process has held, once it has made n rows and fitted them."""
-    warnings.simplefilter("ignore")
-    lengths = {"draws": draws, "tune": min(draws, 100), "thin": 1}
-    y = cases.simulated(n, 1, _K)
-    pymcmix.fit(pymcmix.univariate(_K), y, cores=1, random_seed=0, progressbar=False, **lengths)
-    # On Linux, getrusage would count what the parent held when it started this process.
-    status = Path("/proc/self/status")
-    if status.exists() and (line := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
-        return 1024 * int(line[1])
-    unit = 1 if sys.platform == "darwin" else 1024
-    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def growth(kind: str, small: Cost, large: Cost) -> list[Finding]:
+    """How many times the time and the memory grew. Neither may grow more than the rows did."""
+    measures = (
+        ("time", duration, large.seconds, small.seconds),
+        ("memory", _megabytes, large.extra, small.extra),
+    )
+    return [
+        Finding(
+            f"{kind}, {what}: {large.rows:,} rows against {small.rows:,}",
+            text(after),
+            text(before),
+            after / before if before else math.nan,
+            at_most=large.rows / small.rows,
+        )
+        for what, text, after, before in measures
+    ]
+
+
+def _cost(kind: str, n: int, settings: Settings) -> tuple[Cost | None, list[str]]:
+    """For a new process. It gives the cost, or notes on why there is none."""
+    model, notes = _MODELS[kind], list[str]()
+    with attempt(f"{n:,} rows of a {kind} table", notes, whole.TIME_LIMIT):
+        whole.rehearse(model, _table(kind, whole.FEW_ROWS))
+        bare, data = whole.peak_bytes(), _table(kind, n)
+        whole.rehearse(model, data)
+        idata, seconds = whole.default_fit(model, data, settings, cores=None)
+        extra = whole.peak_bytes() - bare
+        return Cost(n, seconds, bare, extra, pymcmix.diagnose(idata).ok), notes
+    return None, notes
+
+
+def _table(kind: str, n: int) -> Any:
+    table = cases.mixed(n, _K)
+    return table if kind == "mixed" else table[["first", "second"]]
+
+
+def _megabytes(size: float) -> str:
+    return f"{figure(size / 1e6)} MB"
