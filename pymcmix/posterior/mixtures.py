@@ -1,6 +1,7 @@
 """Draws as mixtures that can be evaluated at any rows, through the compiled pass."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,32 @@ from pymcmix.kernels.passes import evaluate
 from pymcmix.kernels.rows import Packed
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
+from pymcmix.posterior.chunks import slices
+from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 _NO_DENSITY, _NO_MEMBERSHIP = np.empty((0, 0)), np.empty((0, 0, 0))
 _NO_INDICATORS = np.empty((0, 0), dtype=np.int16)
 _NEVER_DRAWN_FROM = np.random.default_rng(0)
+_MOST_HELD = 2**23  # Values of ``theta``. Any more are packed a chunk at a time, when needed.
+
+
+@dataclass(frozen=True, eq=False)
+class _Unpacked:
+    """Stands for the ``theta`` of the `draws` at some pooled `positions`."""
+
+    spec: Specification
+    draws: Draws
+    positions: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, some: slice | np.ndarray) -> Any:
+        if (len(positions := self.positions[some]) - 1) * self.spec.edges[0, -1] > _MOST_HELD:
+            return replace(self, positions=positions)
+        draws = self.draws.pooled(positions)
+        return self.spec.pack(draws.w, draws.parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +48,14 @@ class Mixtures:
     """
 
     spec: Specification
-    theta: np.ndarray
+    theta: np.ndarray | _Unpacked
 
     @classmethod
     def of(cls, result: Result) -> "Mixtures":
-        theta = result.spec.pack(result.draws.w, result.draws.parameters)
-        return cls(result.spec, theta.reshape(-1, theta.shape[-1]))
+        spec, draws, count = result.spec, result.draws, result.draws.w[..., 0].size
+        if count * spec.edges[0, -1] > _MOST_HELD and count > 1:
+            return cls(spec, _Unpacked(spec, Draws(draws.w, draws.parameters), np.arange(count)))
+        return cls(spec, spec.pack(draws.w, draws.parameters).reshape(count, -1))
 
     @classmethod
     def unrounded(cls, result: Result) -> "Mixtures":
@@ -42,7 +66,7 @@ class Mixtures:
         return len(self.theta)
 
     def __getitem__(self, draws: slice | np.ndarray) -> "Mixtures":
-        return replace(self, theta=np.ascontiguousarray(self.theta[draws]))
+        return replace(self, theta=self.theta[draws])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,6 +104,10 @@ class Mixtures:
         rng: np.random.Generator = _NEVER_DRAWN_FROM,
     ) -> Packed:
         model = compile_model(self.spec, EVALUATING, rows.singly(drawn=False))
-        outputs = log_density, membership, indicators
-        evaluate(model, rows.x, rows.segments, self.theta, rng, *outputs)
+        held, outputs = isinstance(self.theta, np.ndarray), (log_density, membership, indicators)
+        for some in [slice(None)] if held else slices(len(self), self.spec.edges[0, -1]):
+            own = (out[some] if len(out) == len(self) else out for out in outputs)
+            evaluate(
+                model, rows.x, rows.segments, np.ascontiguousarray(self.theta[some]), rng, *own
+            )
         return rows

@@ -11,6 +11,7 @@ from pymcmix.data.frames import as_rows, is_dask, refuse_dask
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks
 from pymcmix.posterior.columns import matching_positions, rows_for
+from pymcmix.posterior.condensing import Condensed, completed
 from pymcmix.posterior.labels.counting import condition
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.posterior.mixtures import Mixtures
@@ -134,6 +135,14 @@ def identified(result: Result, n_occupied: int | None) -> Result:
 
 def mean_membership(mixtures: Mixtures, rows: Rows) -> np.ndarray:
     """(n, K) probabilities, averaged over the draws."""
+    quick = None
+    if len(rows) and (condensed := Condensed.of(mixtures)):
+        quick = _averaged(condensed.few, rows)
+        quick[condensed.doubtful(rows)] = np.nan
+    return completed(quick, rows, partial(_averaged, mixtures))
+
+
+def _averaged(mixtures: Mixtures, rows: Rows) -> np.ndarray:
     draws, k = mixtures.shape
     shares = np.empty((len(rows), k))
 

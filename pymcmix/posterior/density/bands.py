@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from pymcmix.posterior.chunks import in_chunks
 
@@ -32,6 +33,17 @@ def band(curves: Curves, points: Any, cells: int, prob: float, simultaneous: boo
         return np.column_stack([mean, _ranked(values, place), _ranked(values, last - place)])
 
     return np.concatenate(by_chunk(summarise))
+
+
+def band_by_moments(logs: np.ndarray, prob: float) -> np.ndarray:
+    """`band` from (S, n) logarithms that are nearly normal, by Cornish and Fisher's expansion."""
+    z, centre = ndtri((1 + prob) / 2), logs.mean(axis=0)
+    gaps = logs - centre
+    squares = gaps * gaps
+    variance = squares.mean(axis=0)
+    middle = centre + (z * z - 1) / 6 * (squares * gaps).mean(axis=0) / (variance + 1e-300)
+    limits = np.exp(middle + np.outer([-z, z], np.sqrt(variance)))
+    return np.column_stack([np.exp(logs).mean(axis=0), *limits])
 
 
 def _ranked(ordered: np.ndarray, place: float) -> np.ndarray:

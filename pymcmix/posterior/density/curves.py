@@ -1,6 +1,7 @@
 """The fitted distribution: its density, distribution function and quantiles."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from pymcmix.posterior.columns import (
     refuse_regression,
     rows_for,
 )
-from pymcmix.posterior.density.bands import BAND, band
+from pymcmix.posterior.condensing import Condensed, completed
+from pymcmix.posterior.density.bands import BAND, band, band_by_moments
 from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import scales_of
@@ -38,7 +40,7 @@ def density(
     columns: Any = None,
     simultaneous: bool = False,
 ) -> pd.DataFrame:
-    """The mixture's density, with a credible band. It uses every draw and needs no labels.
+    """The mixture's density, with a credible band. It needs no labels.
 
     For counts and categories it is the probability of each, and the default points are whole
     numbers, or all the levels. Counts with a column of exposures or trials need that column in `x`,
@@ -101,7 +103,11 @@ def density_at(result: Result, points: Rows, prob: float, simultaneous: bool) ->
         values = mixtures.log_density(some)
         return np.ascontiguousarray(np.exp(values, out=values).T)
 
-    return band(curves, points, len(mixtures), prob, simultaneous)
+    few = None if simultaneous else Condensed.of(mixtures)
+    quick = few.log_densities(points, partial(band_by_moments, prob=prob)) if few else None
+    return completed(
+        quick, points, lambda some: band(curves, some, len(mixtures), prob, simultaneous)
+    )
 
 
 def log_density(idata: Any, data: Any = None) -> pd.Series:
@@ -140,12 +146,20 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.
     order = np.lexsort(np.isnan(rows.values).T)
 
-    def of(some: slice) -> np.ndarray:
-        return np.asarray(logsumexp(mixtures.log_density(rows[order[some]]), axis=0))
+    def exact(some: Rows) -> np.ndarray:
+        def of(chunk: slice) -> np.ndarray:
+            return _log_mean(mixtures.log_density(some[chunk]))
 
-    values = np.concatenate(in_chunks(of, len(rows), len(mixtures)))[np.argsort(order)]
-    values = np.where(rows.informative, values - np.log(len(mixtures)), 0)
+        return np.concatenate(in_chunks(of, len(some), len(mixtures)))
+
+    few, grouped = Condensed.of(mixtures), rows[order]
+    values = completed(few.log_densities(grouped, _log_mean) if few else None, grouped, exact)
+    values = np.where(rows.informative, values[np.argsort(order)], 0)
     return pd.Series(values, rows.index, name="log_density")
+
+
+def _log_mean(logs: np.ndarray) -> np.ndarray:
+    return np.asarray(logsumexp(logs, axis=0) - np.log(len(logs)))
 
 
 def cdf(

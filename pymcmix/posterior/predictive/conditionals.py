@@ -12,6 +12,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.families.factor import Parameters
 from pymcmix.families.laws import Circular
 from pymcmix.posterior.chunks import CHUNK_CELLS, evenly, in_chunks, slices, spaced
+from pymcmix.posterior.condensing import FEWEST_ROWS, Condensed
 from pymcmix.posterior.density.bands import BAND, band
 from pymcmix.posterior.density.marginals import ScalarMixtures, turned
 from pymcmix.posterior.mixtures import Mixtures
@@ -20,6 +21,7 @@ from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 DRAWS = 500
+_CENTRED = 4  # `Condensed` draws that are as precise as those, for all but a posterior band.
 
 # Terms this far below a gap's largest one are left out.
 _NEGLIGIBLE = 1e-12
@@ -45,10 +47,12 @@ def summarise_gaps(
     every = Draws(result.draws.w, result.draws.parameters)
     # Each term draws a value within an interval, so even a single draw is used many times.
     chosen = (spaced if rows.bounded.any() else evenly)(every.w[..., 0].size, draws)
-    result, scales = replace(result, draws=every.pooled(chosen)), scales_of(result)
-    flat = result.draws.by_component(np.concatenate)
-    slight = flat.w < min(_FEW_ROWS / result.spec.summary.n, _SMALL_SHARE)
-    terms = _Terms(Mixtures.of(result), flat.parameters, slight, scales, prob, of_mean)
+    scales = scales_of(result)
+
+    def terms_of(some: Draws) -> _Terms:
+        flat, mixtures = some.by_component(np.concatenate), Mixtures.of(replace(result, draws=some))
+        slight = flat.w < min(_FEW_ROWS / result.spec.summary.n, _SMALL_SHARE)
+        return _Terms(mixtures, flat.parameters, slight, scales, prob, of_mean)
 
     holed = np.flatnonzero(gaps.any(axis=1))
     first, kind = _kinds(rows[holed], gaps[holed])
@@ -58,10 +62,24 @@ def summarise_gaps(
     )
     width = 1 if prob is None else len(BAND)
     found = [np.full((len(first), len(s.levels or [0]), width), np.nan) for s in scales]
-    jobs = _jobs(terms.mixtures, distinct)
+    plans = [(terms_of(every.pooled(chosen)), np.arange(len(first)))]
+    banded = of_mean or (prob and any(s.levels and gaps[:, j].any() for j, s in enumerate(scales)))
+    narrow = result.spec.summary.n >= FEWEST_ROWS and draws <= DRAWS and not rows.bounded.any()
+    if (
+        narrow
+        and len(first)
+        and not banded
+        and (few := Condensed.of(Mixtures.of(result), _CENTRED))
+    ):
+        doubtful = few.doubtful(distinct)
+        quick = terms_of(Draws(*result.spec.unpack(few.few.theta[:])))
+        plans = [(plans[0][0], np.flatnonzero(doubtful)), (quick, np.flatnonzero(~doubtful))]
+    jobs = [
+        (terms, own[some]) for terms, own in plans for some in _jobs(terms.mixtures, distinct[own])
+    ]
 
     def work(job: slice) -> None:
-        some = jobs[job.start]
+        terms, some = jobs[job.start]
         for j, summary in terms.summaries(distinct[some], wanted[some]).items():
             found[j][some[wanted[some, j]]] = summary
 

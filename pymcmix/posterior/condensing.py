@@ -1,0 +1,109 @@
+"""A few draws that answer for all of them, where many rows have made the posterior narrow.
+
+Each component's parameters are shifted and turned to have the mean and covariance of all the draws.
+A row's log density is then almost linear in them, so its mean and spread lose next to nothing.
+Rows for which that is in doubt get every draw. Which they are depends on no other row.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.posterior.chunks import in_chunks, spread_over
+from pymcmix.posterior.mixtures import Mixtures
+
+FEWEST_ROWS = 20_000
+_DRAWS, _SAVING, _DRAWS_FOR_EACH_PARAMETER = 400, 3, 3
+# The standard deviation of a log weight, and of a row's log density, up to which they are narrow.
+_NARROW_WEIGHT, _NARROW_DENSITY = 0.07, 0.3
+# A row is judged by so many draws. It may have this share in components that are not narrow.
+_SCOUTS, _SLIGHT = 20, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """The `few` draws; some real ones; and the `loose` components, which are left as drawn."""
+
+    few: Mixtures
+    scouts: Mixtures
+    loose: np.ndarray
+
+    @classmethod
+    def of(cls, mixtures: Mixtures, centred: int | None = None) -> "Condensed | None":
+        """None unless it would save most of the work. So many `centred` draws match means alone."""
+        spec, theta, k = mixtures.spec, mixtures.theta, mixtures.spec.n_components
+        if spec.summary.n < FEWEST_ROWS or not isinstance(theta, np.ndarray):
+            return None
+        free = [np.arange(k)[:, None]] + [
+            first + each.sizes.theta * np.arange(k)[:, None] + np.array(cells.positions, dtype=int)
+            for each, first in zip(spec.factors, spec.edges[0], strict=False)
+            for cells in each.cells
+        ]
+        count = max(_DRAWS, _DRAWS_FOR_EACH_PARAMETER * np.hstack(free).shape[1])
+        if _SAVING * count > len(theta):
+            return None
+        few, loose = theta[spread_over(len(theta), centred or count)], np.full(k, True)
+        for component, own in enumerate(np.hstack(free)):
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                own = own[np.ptp(theta[:, own], axis=0) > 0]
+                if theta[:, component].std() < _NARROW_WEIGHT and _in_one_heap(theta[:, own]):
+                    few[:, own] = _matched(few[:, own], theta[:, own], not centred)
+                    loose[component] = False
+        scouts = mixtures[spread_over(len(theta), _SCOUTS)]
+        return None if loose.all() else cls(replace(mixtures, theta=few), scouts, loose)
+
+    def log_densities(self, rows: Rows, summary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The `summary` of (S, m) log densities, whose first axis is the row. NaN if in doubt."""
+
+        @np.errstate(all="ignore")
+        def of(some: slice) -> np.ndarray:
+            return summary(self.few.log_density(rows[some]))
+
+        found = np.concatenate(in_chunks(of, len(rows), len(self.few)))
+        found[self.doubtful(rows)] = np.nan
+        return found
+
+    def doubtful(self, rows: Rows) -> np.ndarray:
+        """A mask of the rows that need every draw."""
+
+        @np.errstate(all="ignore")
+        def of(some: slice) -> np.ndarray:
+            found = ~(self.scouts.log_density(rows[some]).std(axis=0) < _NARROW_DENSITY)
+            if self.loose.any():
+                found |= self.scouts.mean_membership(rows[some])[self.loose].sum(axis=0) > _SLIGHT
+            return np.asarray(found)
+
+        return np.concatenate(in_chunks(of, len(rows), len(self.few) + _SCOUTS))
+
+
+def completed(
+    quick: np.ndarray | None, rows: Rows, exact: Callable[[Rows], np.ndarray]
+) -> np.ndarray:
+    """The `quick` answer for each row, or the `exact` one where there is none."""
+    if quick is None:
+        return exact(rows)
+    if len(left := np.flatnonzero(np.isnan(quick).reshape(len(rows), -1).any(axis=1))):
+        quick[left] = exact(rows[left])
+    return quick
+
+
+def _in_one_heap(values: np.ndarray) -> bool:
+    """Kurtosis less squared skewness is three for a normal, and one for two narrow heaps.
+
+    Labels that switch make two, and so does an angle that wraps around.
+    """
+    white = (values - values.mean(axis=0)) / values.std(axis=0)
+    squares = white * white
+    return bool(((squares * squares).mean(axis=0) - (squares * white).mean(axis=0) ** 2 > 2).all())
+
+
+def _matched(some: np.ndarray, every: np.ndarray, covariance: bool) -> np.ndarray:
+    """`some` draws, moved to the mean and perhaps the `covariance` of `every` one."""
+    some, centre = some - some.mean(axis=0), every.mean(axis=0)
+    if covariance:
+        own, wanted = (np.linalg.cholesky(a.T @ a / len(a)) for a in (some, every - centre))
+        some = np.linalg.solve(own, some.T).T @ wanted.T
+    return np.asarray(centre + some)
