@@ -33,9 +33,12 @@ class _Unpacked:
         return len(self.positions)
 
     def __getitem__(self, some: slice | np.ndarray) -> Any:
-        if (len(positions := self.positions[some]) - 1) * self.spec.edges[0, -1] > _MOST_HELD:
-            return replace(self, positions=positions)
-        draws = self.draws.pooled(positions)
+        positions = self.positions[some]
+        small = len(positions) * self.spec.edges[0, -1] <= _MOST_HELD
+        return self.packed(some) if small else replace(self, positions=positions)
+
+    def packed(self, some: slice | np.ndarray) -> np.ndarray:
+        draws = self.draws.pooled(self.positions[some])
         return self.spec.pack(draws.w, draws.parameters)
 
 
@@ -53,7 +56,7 @@ class Mixtures:
     @classmethod
     def of(cls, result: Result) -> "Mixtures":
         spec, draws, count = result.spec, result.draws, result.draws.w[..., 0].size
-        if count * spec.edges[0, -1] > _MOST_HELD and count > 1:
+        if count * spec.edges[0, -1] > _MOST_HELD:
             return cls(spec, _Unpacked(spec, Draws(draws.w, draws.parameters), np.arange(count)))
         return cls(spec, spec.pack(draws.w, draws.parameters).reshape(count, -1))
 
@@ -104,10 +107,12 @@ class Mixtures:
         rng: np.random.Generator = _NEVER_DRAWN_FROM,
     ) -> Packed:
         model = compile_model(self.spec, EVALUATING, rows.singly(drawn=False))
-        held, outputs = isinstance(self.theta, np.ndarray), (log_density, membership, indicators)
-        for some in [slice(None)] if held else slices(len(self), self.spec.edges[0, -1]):
-            own = (out[some] if len(out) == len(self) else out for out in outputs)
-            evaluate(
-                model, rows.x, rows.segments, np.ascontiguousarray(self.theta[some]), rng, *own
+        theta, outputs = self.theta, (log_density, membership, indicators)
+        chunks = slices(len(self), self.spec.edges[0, -1])
+        for some in chunks if isinstance(theta, _Unpacked) else [slice(None)]:
+            own = (
+                theta.packed(some) if isinstance(theta, _Unpacked) else np.ascontiguousarray(theta)
             )
+            filled = (out[some] if len(out) == len(self) else out for out in outputs)
+            evaluate(model, rows.x, rows.segments, own, rng, *filled)
         return rows

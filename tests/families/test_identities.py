@@ -81,6 +81,23 @@ def test_expected_statistics_are_naive_sums(example):
     assert found[:, -1].sum() == pytest.approx(len(example.y))
 
 
+@every_example
+def test_a_score_is_the_gradient_of_the_log_likelihood(example):
+    kernels, block = example.kernels(example.rows(example.labels)), example.block
+    if not block.scored:
+        pytest.skip(f"{block.name} has no score")
+    score = block.score(kernels.theta[None], kernels.gather(expected=True)[1][None])[0]
+    for cells in block.cells:
+        owners = [slice(None)] if cells.tie == SHARED else range(block.n_components)
+        for k, position in product(owners, cells.positions):
+            at, heights = kernels.theta[k, position].copy(), []
+            for step in (1e-6, -1e-6, 0):
+                kernels.theta[k, position] = at + step
+                heights.append(kernels.gather(expected=True)[0])
+            slope = (heights[0] - heights[1]) / 2e-6
+            assert score[k, position].sum() == pytest.approx(slope, rel=1e-5, abs=1e-5)
+
+
 def assert_average_to(kernels, expected):
     drawn = np.array([kernels.gather(expected=False)[1] for _ in range(1500)])
     used = expected.any(axis=0)

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.posterior import chunks, mixtures
 from pymcmix.samplers import progress, sources
-from pymcmix.samplers.gibbs import sampling
+from pymcmix.samplers.gibbs import sampling, subsample
 from tests.support import ROOT, mean_and_error, quick_fit
 
 ERUPTIONS = pymcmix.datasets.faithful()["eruptions"]
@@ -121,6 +122,40 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch):
     np.testing.assert_array_equal(cut, whole)
 
 
+def test_an_interrupt_while_the_draws_are_checked_keeps_them_all(monkeypatch):
+    whole = quick_fit(pymcmix.location_scale(2), ERUPTIONS)["posterior"]["mu"]
+    interrupt(monkeypatch, "Checking")
+    with pytest.warns(UserWarning, match="interrupted"):
+        kept = quick_fit(pymcmix.location_scale(2), ERUPTIONS)["posterior"]["mu"]
+    np.testing.assert_array_equal(kept, whole)
+
+
+def test_draws_that_come_in_pieces_are_the_same(monkeypatch):
+    model, y = pymcmix.multivariate(2), pymcmix.datasets.faithful()
+    whole = quick_fit(model, y, thin=2)
+    monkeypatch.setattr(sampling, "_PIECE", 3000)
+    monkeypatch.setattr(mixtures, "_MOST_HELD", 1000)
+    monkeypatch.setattr(chunks, "CHUNK_CELLS", 2000)
+    pieced = quick_fit(model, y, thin=2)
+    for group in ("posterior", "sample_stats", "log_likelihood"):
+        for name, values in whole[group].data_vars.items():
+            np.testing.assert_allclose(pieced[group][name], values, rtol=1e-12)
+    shares = pymcmix.membership(pieced)
+    monkeypatch.undo()
+    np.testing.assert_allclose(shares, pymcmix.membership(whole), atol=1e-12)
+
+
+def test_the_bar_gives_a_time_only_for_what_has_a_known_length(monkeypatch):
+    shown = []
+    monkeypatch.setattr(progress.Progress, "update", lambda self, *state: shown.append(state))
+    monkeypatch.setattr(sampling, "_PIECE", 600)
+    quick_fit(pymcmix.location_scale(2), ERUPTIONS, thin=3)
+    assert {done for phase, done in shown if phase == "Warming up"} == {None}
+    fractions = [done for phase, done in shown if phase == "Sampling"]
+    assert len(fractions) > 3 and fractions[-1] == 1
+    np.testing.assert_allclose(np.diff(fractions[:-1]), fractions[0])
+
+
 def test_a_signal_whose_exception_is_lost_still_stops_the_fit(monkeypatch):
     def update(self, phase, fraction):
         if phase == "Sampling":
@@ -175,9 +210,9 @@ def test_partitioned_rows_give_the_same_posterior(model, monkeypatch):
     y = np.random.default_rng(0).normal(np.repeat([0, 2.5], [1300, 700]))
     options = {"draws": 500, "tune": 400, "thin": "auto" if model.n_components == 2 else 2}
     whole = quick_fit(model, y, **options)["posterior"]
-    for module in (sources, sampling):
+    for module in (sources, subsample):
         monkeypatch.setattr(module, "MANY_ROWS", 1000)
-    monkeypatch.setattr(sampling, "SAMPLE_ROWS", 900)
+    monkeypatch.setattr(subsample, "SAMPLE_ROWS", 900)
     monkeypatch.setattr(sources, "_PARTITION_ROWS", 500)
     parted = quick_fit(model, y, cores=1, **options)["posterior"]
     for name in ("w", "mu", "sigma"):

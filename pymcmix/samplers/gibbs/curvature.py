@@ -62,7 +62,7 @@ def laplace(
 
 
 class _Surface:
-    """The log posterior in a proposal's coordinates, with the ranks and hyperparameters of `theta`."""
+    """The log posterior in a proposal's coordinates, at `theta`'s ranks and hyperparameters."""
 
     def __init__(
         self,
@@ -132,7 +132,7 @@ class _Surface:
 
     @np.errstate(all="ignore")
     def prior(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log prior with its Jacobian, and its first and second derivative by each coordinate."""
+        """The log prior with its Jacobian, and its two derivatives by each coordinate."""
         nudges = _NUDGE * self.units
         points = point + np.vstack([0 * point, np.diag(nudges), -np.diag(nudges)])
         thetas, values = self.thetas(points), np.empty(len(points))

@@ -45,7 +45,7 @@ def prune(ensemble: Ensemble, record: Record) -> bool:
 
 
 def challenge(ensemble: Ensemble, rivals: np.ndarray) -> None:
-    """Let each chain settle, and then from its rival ``theta``. It stays there only for more mass."""
+    """Settle each chain, and again from its rival ``theta``, which it keeps only for more mass."""
 
     def settled() -> tuple[np.ndarray, float]:
         ensemble.run(_SCORED, Moves())

@@ -193,7 +193,7 @@ class _Stages:
         if (proposal := self._proposal()) is None:
             self.moves = self.moves._replace(jumps=0)
             return
-        if not self.moves.jumps:
+        if not self.moves.jumps and proposal is not self.curved:
             self.ensemble.run(_TRIAL, Moves(0, 2, proposal))
         pays = self.ensemble.acceptance * self.plain_time * self.costs.sweep > self.costs.jump
         pays = pays or proposal is self.curved
@@ -236,8 +236,8 @@ class _Stages:
         if found is None:
             return None
         proposal, chain.theta[:] = found
-        racing.prune(ensemble, ensemble.run(2 * _TRIAL, Moves(0, 1, proposal), 1))
-        ensemble.run(2 * _TRIAL, Moves(0, 2, proposal))
+        racing.prune(ensemble, ensemble.run(_TRIAL, Moves(0, 1, proposal), 1))
+        ensemble.run(_TRIAL, Moves(0, 2, proposal))
         return proposal if ensemble.acceptance > _LEAST_ACCEPTANCE else None
 
     def _proposal(self) -> Proposal | None:

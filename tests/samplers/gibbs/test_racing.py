@@ -6,7 +6,7 @@ import pytest
 import pymcmix
 from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.samplers.gibbs import racing, sampling, warmup
-from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted
+from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.masses import log_masses
 from tests.proof.internals import given_starts, pose
 from tests.support import quick_fit
@@ -72,8 +72,8 @@ def test_a_run_that_falls_short_goes_on_and_keeps_its_number_of_draws(monkeypatc
 
 
 def test_ctrl_c_in_a_longer_run_returns_the_shorter_one(monkeypatch):
-    def interrupt(ensemble, plan, record, times):
-        raise Interrupted(record)
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
 
     monkeypatch.setattr(sampling, "_times_longer", lambda *arguments: 2)
     monkeypatch.setattr(sampling, "_lengthened", interrupt)
