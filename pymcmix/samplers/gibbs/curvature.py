@@ -43,7 +43,8 @@ def laplace(
     surface = _Surface(model, source, layout, thetas[-1], units, tick)
     start = points.mean(axis=0)
     for _ in range(_CURVATURES):
-        if (root := surface.root_of_covariance(start)) is None:
+        root: Any = surface.root_of_covariance(start)
+        if root is None:
             return None
         limits = {"maxfun": _STEPS, "gtol": 0.05, "ftol": 0.0}
         options: Any = {"method": "L-BFGS-B", "jac": True, "options": limits}
