@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import pymcmix
 from pymcmix.cli.inputs import Inputs, factory, read_inputs
 from pymcmix.model.table import TableModel
 from pymcmix.results.container import groups_of, import_arviz
+from pymcmix.results.diagonals import diagonals_of
 from pymcmix.results.packing import unpack
 
 # A spreadsheet runs a cell that begins with one of these.
@@ -71,8 +71,7 @@ def _summary(idata: Any, pooled: bool) -> str:
     shown = posterior[["w"]]
     for name, dims in spec.dims.items():
         if len(own := [dim for dim in dims if dim != "component"]) == 2:  # A covariance matrix.
-            diagonal = xr.Variable(own[0], np.arange(posterior.sizes[own[0]]))
-            shown["variance"] = posterior[name].variable.isel(dict.fromkeys(own, diagonal))
+            shown["variance"] = diagonals_of(posterior.variables[name], own)
         elif name not in spec.hyperparameters:
             shown[name] = posterior[name]
     # Draws picked from several chains are no chain, and have no R-hat of their own.

@@ -139,6 +139,15 @@ class Block(Checker, Factor):
             self.n_components if d == "component" else self.n_features for d in self.dims[name]
         )
 
+    @property
+    def diagonals(self) -> dict[str, str]:
+        """Variables that are diagonal matrices, and the names under which `compact` has them."""
+        return {}
+
+    def compact(self, parameters: Parameters) -> Parameters:
+        """`variables` for many draws, with only the `diagonals`. `parameters` takes either."""
+        return self.variables(parameters)
+
     # A component's likeness to a normal or Student-t, among the rows as points of q coordinates in
     # standard units. Starts and relabelling work on that alone.
 
@@ -158,15 +167,21 @@ class Block(Checker, Factor):
     def variances(self, parameters: Parameters) -> np.ndarray:
         """(..., K, q), all above zero."""
 
+    @property
+    def n_correlated(self) -> int:
+        """q if the coordinates of a `joint` block may be correlated, and otherwise zero."""
+        return 0
+
     def covariances(self, parameters: Parameters) -> np.ndarray:
-        """(..., K, q, q) in a `joint` block, and otherwise (..., K, 0, 0)."""
+        """(..., K, q, q) in a `joint` block, even if diagonal, and otherwise (..., K, 0, 0)."""
         return np.empty((*self.means(parameters).shape[:-1], 0, 0))
 
     @abstractmethod
     def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
         """Components with these means and, in a `joint` block, covariances.
 
-        `pooled` is a (..., 1, q, q) covariance typical of them all.
+        `pooled` is a (..., 1, q, q) covariance typical of them all. Where no coordinates are
+        correlated, each matrix is only its diagonal, of shape (1, q).
         """
 
     @property

@@ -106,8 +106,9 @@ def multivariate(
     prior : Prior or str, optional
         A `Prior`, or "unrounded" (also called "wishart"), "lkj" or "vague". The default allows for
         rounding, and learns how alike the covariances are.
-    covariance : {"full", "diagonal", "shared"}
-        A matrix for each component, a diagonal one for each, or one full matrix for all.
+    covariance : {"full", "diagonal", "spherical", "shared", "shared_diagonal"}
+        For each component a matrix, a diagonal one, or one variance for all its columns in their
+        own units; or for all components together one full matrix, or one diagonal one.
     df : float, optional
         Make the components Student-t with this many degrees of freedom.
 

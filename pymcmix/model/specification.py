@@ -167,9 +167,20 @@ class Specification:
             block.check(own)
         return rows
 
+    @property
+    def diagonals(self) -> dict[str, str]:
+        return self.merged(lambda block, _: block.diagonals)
+
+    def compact(self, parameters: Parameters) -> Parameters:
+        """`variables` for many draws, with only the `diagonals` of diagonal matrices."""
+        gate = [self.gate.variables(parameters)] if self.gate else []
+        return self._together([*(block.compact(parameters) for block in self.blocks), *gate])
+
     def variables(self, parameters: Parameters) -> Parameters:
+        return self._together([each.variables(parameters) for each in self.factors])
+
+    def _together(self, found: list[Parameters]) -> Parameters:
         """Where blocks have a variable of one name, it has the columns of each in turn."""
-        found = [each.variables(parameters) for each in self.factors]
         names = dict.fromkeys(name for each in found for name in each)
         return {
             name: self._in_turn([each[name] for each in found if name in each]) for name in names
@@ -215,15 +226,36 @@ class Specification:
     def n_joint(self) -> int:
         return self.blocks[0].n_features * self.blocks[0].joint
 
+    @property
+    def n_correlated(self) -> int:
+        return self.blocks[0].n_correlated
+
+    def correlated(self, parameters: Parameters) -> np.ndarray:
+        """`covariances` of the leading `n_correlated` coordinates, of which there may be none."""
+        if self.n_correlated:
+            return self.covariances(parameters)
+        return np.empty((*self.blocks[0].means(parameters).shape[:-1], 0, 0))
+
+    def spreads(self, parameters: Parameters) -> np.ndarray:
+        """`covariances` as `from_moments` takes them: (..., K, 1, d) if they are diagonal."""
+        if self.n_correlated:
+            return self.covariances(parameters)
+        return self.as_spreads(self.variances(parameters))
+
+    def as_spreads(self, variances: np.ndarray) -> np.ndarray:
+        """`spreads` without correlations, from (..., q) variances."""
+        lines = variances[..., None, : self.n_joint]
+        return lines * np.eye(self.n_joint) if self.n_correlated else lines.copy()
+
     def log_volumes(self, parameters: Parameters) -> np.ndarray:
         """(..., K) log determinants of the whole covariances."""
-        apart = np.log(self.variances(parameters)[..., self.n_joint :]).sum(axis=-1)
-        return np.asarray(np.linalg.slogdet(self.covariances(parameters))[1] + apart)
+        apart = np.log(self.variances(parameters)[..., self.n_correlated :]).sum(axis=-1)
+        return np.asarray(np.linalg.slogdet(self.correlated(parameters))[1] + apart)
 
     def distances(self, parameters: Parameters, points: np.ndarray) -> np.ndarray:
         """(K, n) squared Mahalanobis distances under one draw. A gap is at the component's mean."""
-        d, found, seen = self.n_joint, [], ~np.isnan(points)
-        moments = self.means(parameters), whitening(self.covariances(parameters))
+        d, found, seen = self.n_correlated, [], ~np.isnan(points)
+        moments = self.means(parameters), whitening(self.correlated(parameters))
         for mean, whiten, variance in zip(*moments, self.variances(parameters), strict=True):
             gaps = np.where(seen, points - mean, 0)
             found.append(

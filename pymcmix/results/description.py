@@ -13,7 +13,7 @@ from pymcmix.families.base import Block
 from pymcmix.families.gate import Gate
 from pymcmix.model.specification import Specification
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_format(version: Any, subject: str) -> None:

@@ -28,6 +28,7 @@ from pymcmix.results.description import (
     specification_from,
     to_text,
 )
+from pymcmix.results.diagonals import diagonals_of, expanded, from_diagonals
 from pymcmix.results.draws import Draws
 from pymcmix.results.names import (
     all_plain_text,
@@ -129,19 +130,27 @@ def _dims_in_posterior(spec: Specification) -> list[str]:
     return [*dict.fromkeys(["component", *(dim for dims in spec.dims.values() for dim in dims)])]
 
 
+def posterior_variables(result: Result) -> dict[str, xr.Variable]:
+    """The weights, the parameters, and any indicators."""
+    spec, draws = result.spec, result.draws
+    found, whole = (
+        {"w": xr.Variable(_COMPONENT, draws.w)},
+        {v: k for k, v in spec.diagonals.items()},
+    )
+    for held, values in spec.compact(draws.parameters).items():
+        name, make = whole.get(held, held), from_diagonals if held in whole else xr.Variable
+        found[name] = make((*_SAMPLE, *spec.dims[name]), values)
+    return found | ({} if draws.z is None else {"z": xr.Variable((*_SAMPLE, "obs"), draws.z)})
+
+
 def _posterior(result: Result) -> xr.Dataset:
     spec, draws, rows = result.spec, result.draws, result.rows
-    variables = {"w": (_COMPONENT, draws.w)} | {
-        name: ((*_SAMPLE, *spec.dims[name]), values)
-        for name, values in spec.variables(draws.parameters).items()
-    }
     coords = _model_coordinates(spec, rows, result.components)
     coords = {dim: coords[dim] for dim in _dims_in_posterior(spec)}
     if draws.z is not None:
         index = rows.index if _can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
         coords["obs"] = coordinate(index, "obs")
-        variables["z"] = ((*_SAMPLE, "obs"), draws.z)
-    return xr.Dataset(variables, coords, attributes(result))
+    return xr.Dataset(posterior_variables(result), coords, attributes(result))
 
 
 def attributes(result: Result) -> dict[str, Any]:
@@ -189,6 +198,7 @@ def ordered_groups(container: Any) -> dict[str, xr.Dataset]:
             "for a model made by a factory, such as pymcmix.location_scale(2)."
         )
     check_format(posterior.attrs.get("format_version"), "This result")
+    groups["posterior"] = posterior = expanded(posterior)
     spec = specification_from(posterior.attrs)
     names = json.loads(with_component_order(posterior).attrs["data_names"])
     components = pd.Index(names.get("components") or range(spec.n_components))
@@ -222,8 +232,11 @@ def _draws(groups: dict[str, xr.Dataset], spec: Specification) -> Draws:
     variables = {
         name: array(posterior, name, *dims)
         for name, dims in spec.dims.items()
-        if name in posterior or name not in spec.hyperparameters
+        if (name in posterior or name not in spec.hyperparameters) and name not in spec.diagonals
     }
+    for name, held in spec.diagonals.items():
+        diagonals = diagonals_of(posterior.variables[name], spec.dims[name][-2:])
+        variables[held] = diagonals.transpose(*_SAMPLE, *spec.dims[name][:-1]).values
     stats = {str(name): array(kept, name, ...) for name in kept}
     return Draws(
         w=array(posterior, "w", "component"),

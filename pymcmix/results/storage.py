@@ -11,6 +11,7 @@ import xarray as xr
 from pymcmix.data.arguments import file_path, warn
 from pymcmix.results.container import from_nodes, nodes_of
 from pymcmix.results.description import FORMAT_VERSION, check_format
+from pymcmix.results.diagonals import compacted, expanded
 from pymcmix.results.netcdf import from_plain, to_plain
 from pymcmix.results.packing import with_component_order
 
@@ -54,7 +55,7 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"{path} is not a file. Give a file's name, such as fit.nc.")
     lost: set[str] = set()
     plain = {
-        name: to_plain(node, lambda value: lost.add(type(value).__name__))
+        name: to_plain(compacted(node), lambda value: lost.add(type(value).__name__))
         for name, node in nodes.items()
     }
     plain["/"].attrs[_MARK] = str(FORMAT_VERSION)
@@ -129,7 +130,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     _check_origin(raw, str(path))
     raw["/"].attrs.pop(_MARK, None)
     try:
-        nodes = {name: from_plain(node) for name, node in raw.items()}
+        nodes = {name: expanded(from_plain(node)) for name, node in raw.items()}
         if {"data_names", "prior"} <= {*nodes.get("/posterior", xr.Dataset()).attrs}:
             nodes["/posterior"] = with_component_order(nodes["/posterior"])
     except (AttributeError, LookupError, TypeError, ValueError) as error:

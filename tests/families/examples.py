@@ -80,6 +80,7 @@ class Example:
         k, p, rng = self.spec.n_components, self.spec.n_features, np.random.default_rng(1)
         root = rng.normal(0, 0.5, (k, p, p))
         cov = root @ root.mT + np.eye(p) / 2
+        cov = cov if self.block.n_correlated else cov.diagonal(0, 1, 2)[:, None]
         means = rng.normal(0, 0.5, (k, self.block.n_coordinates))
         parameters = self.block.from_moments(means, cov, cov[:1])
         if "dispersion" in parameters:

@@ -39,25 +39,20 @@ def example(n, p, diagonal, gaps, df):
         spec = spec.with_blocks(lambda block: replace(block, has_gaps=True))
         y[rng.random((n, p)) < 0.25] = np.nan
         labels = np.where(rng.random(n) < 0.2, rng.integers(K, size=n), -1)
-    parameters = {"mu": rng.normal(size=(K, p)), "cov": cov * np.eye(p) if diagonal else cov}
+    parameters = {
+        "mu": rng.normal(size=(K, p)),
+    } | spec.blocks[0].from_matrices(cov)
     return spec, bare_rows(y, labels), rng.dirichlet(np.ones(K)), parameters
 
 
-def wanted(statistics, p, diagonal):
-    """A diagonal covariance makes no use of the rest of the scatter."""
-    used = np.ones((p + 3, p))
-    used[:p] = np.eye(p) if diagonal else 1
-    return statistics * used.ravel()
-
-
-def test_likelihood_memberships_and_expected_statistics(example, p, diagonal):
+def test_likelihood_memberships_and_expected_statistics(example):
     (spec, rows, *_, parameters), kernels = example, Kernels(*example)
     terms = naive_log_terms(*example)
     log_density, membership = special.logsumexp(terms, axis=1), special.softmax(terms, axis=1)
     expected = naive_statistics(spec.blocks[0], rows, membership, parameters)
     log_likelihood, got = kernels.gather(expected=True)
     assert log_likelihood == pytest.approx(log_density.sum(), rel=1e-12)
-    np.testing.assert_allclose(wanted(got, p, diagonal), expected, atol=1e-9)
+    np.testing.assert_allclose(got, expected, atol=1e-9)
 
     density, memberships, mean_membership = kernels.answers()
     np.testing.assert_allclose(density, log_density, atol=1e-11)
@@ -65,12 +60,12 @@ def test_likelihood_memberships_and_expected_statistics(example, p, diagonal):
     np.testing.assert_allclose(mean_membership, membership, atol=1e-12)
 
 
-def test_drawn_statistics_average_to_the_expected_ones(example, p, diagonal):
+def test_drawn_statistics_average_to_the_expected_ones(example):
     kernels = Kernels(*example)
     _, expected = kernels.gather(expected=True)
     drawn = np.array([kernels.gather(expected=False)[1] for _ in range(1500)])
     error = drawn.std(axis=0) / np.sqrt(len(drawn))
-    assert (np.abs(wanted(drawn.mean(axis=0) - expected, p, diagonal)) <= 5 * error).all()
+    assert (np.abs(drawn.mean(axis=0) - expected) <= 5 * error).all()
 
 
 def test_latent_values_are_those_behind_the_statistics(example, p, diagonal):
@@ -84,7 +79,8 @@ def test_latent_values_are_those_behind_the_statistics(example, p, diagonal):
     np.testing.assert_array_equal(completed[seen], spec.summary.scale(y)[seen])
     for k, mean in enumerate(spec.summary.scale(parameters["mu"])):
         d = completed[z == k] - mean
-        scatter = np.tril((u[z == k] * d.T) @ d) * (np.eye(p) if diagonal else 1)
+        scatter = np.tril((u[z == k] * d.T) @ d)
         scatter += np.diag(u[z == k] @ errors[z == k])
-        np.testing.assert_allclose(got[k, : p * p], scatter.ravel(), atol=1e-9)
+        scatter = scatter.diagonal() if diagonal else scatter
+        np.testing.assert_allclose(got[k, : scatter.size], scatter.ravel(), atol=1e-9)
         assert got[k, -1] == len(d)

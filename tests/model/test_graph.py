@@ -82,6 +82,8 @@ TRANSFORMED = {
     "bounded, ordered": (lambda: ordered_means(3, prior=bounded()), 1),
     "half lines": (lambda: location(2, prior=half_lines()), 1),
     "wishart": (lambda: multivariate(2), 3),
+    "spherical": (lambda: multivariate(2, covariance="spherical"), 2),
+    "shared diagonal": (lambda: multivariate(2, covariance="shared_diagonal"), 2),
     "diagonal": (lambda: multivariate(2, covariance="diagonal"), 2),
     "lkj": (lambda: multivariate(2, prior="lkj"), 3),
     "lkj, bounded, shared": (lambda: multivariate(2, prior=bounded(), covariance="shared"), 3),
@@ -102,6 +104,7 @@ def test_transforms_invert_and_have_the_jacobian_of_finite_differences(name):
 
         def distinct(x, backward=backward, free=free, matrix=variable.name in ("cov", "psi")):
             value = backward.eval({free: x}, mode=INTERPRETED)
+            value = value[:, :1] if name == "spherical" and matrix else value
             return value[np.tril(value) != 0] if matrix else value.ravel()
 
         steps = 1e-6 * np.eye(at.size).reshape(at.size, *at.shape)

@@ -11,13 +11,14 @@ from pymcmix.model.problem import pose
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack, unpack
 from pymcmix.results.result import Result
+from tests.families.normal.oracle import whole
 
 
 def with_draws(model, data, w, mu, cov, labels=None, **more):
     """A result for `data` with the given (C, D, ...) draws."""
     problem = pose(model, data, labels)
     w, mu, cov = (np.array(part, dtype=float) for part in (w, mu, cov))
-    draws = Draws(w, {"mu": mu, "cov": cov}, **more)
+    draws = Draws(w, {"mu": mu} | problem.spec.blocks[0].from_matrices(cov), **more)
     return pack(Result(problem.spec, problem.rows, draws))
 
 
@@ -74,7 +75,7 @@ def joint_densities(idata, values):
                 x, mu, cov = (
                     values[rows][:, seen],
                     draws.parameters["mu"][cell][seen],
-                    draws.parameters["cov"][cell][seen][:, seen],
+                    whole(draws.parameters)[cell][seen][:, seen],
                 )
                 family = (
                     stats.multivariate_t(mu, cov, df) if df else stats.multivariate_normal(mu, cov)

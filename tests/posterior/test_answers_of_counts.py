@@ -186,7 +186,7 @@ def test_a_saved_fit_comes_back_whole(kind, tmp_path):
     idata = fitted(kind)
     pymcmix.save(idata, tmp_path / "fit.nc")
     loaded = pymcmix.load(tmp_path / "fit.nc")
-    assert loaded["posterior"].attrs["format_version"] == "2"
+    assert loaded["posterior"].attrs["format_version"] == "3"
     for name, node in nodes_of(idata).items():
         xr.testing.assert_identical(nodes_of(loaded)[name], node)
     pd.testing.assert_frame_equal(pymcmix.membership(loaded), pymcmix.membership(idata))

@@ -36,6 +36,7 @@ BAND = np.array([[1, 0.7, 0.4], [0.7, 1, 0.7], [0.4, 0.7, 1]])
 CONJUGATE = Prior(0.7, ConjugateNormal(1, 3), InverseGamma(3, 1.5))
 CONJUGATE_WISHART = Prior(0.7, ConjugateNormal([1, -1], 3), InverseWishart(4.5, SCALE))
 CONJUGATE_DIAGONAL = Prior(1, ConjugateNormal([1, -1], 3), InverseGamma([3, 2], [1.5, 0.5]))
+CONJUGATE_SPHERICAL = Prior(1, ConjugateNormal([1, -1], 3), InverseGamma(3, 1.5))
 CONJUGATE_EACH = Prior(
     [1, 2, 0.5], ConjugateNormal([-1, 0, 2], [3, 0.5, 1]), InverseGamma([3, 2, 4], [1, 2, 3])
 )
@@ -182,6 +183,8 @@ CASES = {
     "wishart, conjugate mean": Case(multivariate(2, prior=Prior(mean=ConjugateNormal(0, 3))), p=2),
     "wishart, diagonal": Case(multivariate(2, covariance="diagonal"), p=2),
     "wishart, shared": Case(multivariate(3, covariance="shared"), p=2),
+    "spherical": Case(multivariate(2, covariance="spherical"), p=3),
+    "shared diagonal": Case(multivariate(2, covariance="shared_diagonal"), p=2),
     "multivariate vague": Case(multivariate(2, prior="vague"), p=3),
     "multivariate normal means": Case(multivariate(2, prior=NORMAL_WISHART), p=2),
     "multivariate conjugate": Case(multivariate(2, prior=CONJUGATE_WISHART), p=2),
@@ -247,6 +250,14 @@ SLOW_CASES = {
         multivariate(2, prior=Prior(mean=Normal(1, 1), variance=InverseWishart(9, 1 + 5 * BAND))),
         p=3,
         coarse=((0, 0), (0, 1), (0, 2), (1, 0), (1, 2), (2, 1)),
+    ),
+    "spherical, gaps, student, unknown": Case(
+        multivariate(Unknown(3), covariance="spherical", df=4), p=3, gaps=GAPS
+    ),
+    "spherical, intervals": Case(
+        multivariate(2, prior=CONJUGATE_SPHERICAL, covariance="spherical"),
+        p=2,
+        coarse=((0, 0), (0, 1), (1, 1)),
     ),
     "intervals, diagonal": Case(
         multivariate(Unknown(3), prior=CONJUGATE_DIAGONAL, covariance="diagonal"),

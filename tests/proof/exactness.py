@@ -118,6 +118,12 @@ SMALL = {
     "diagonal": Small(
         multivariate(3, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE
     ),
+    "spherical": Small(
+        multivariate(2, prior=cases.CONJUGATE_SPHERICAL, covariance="spherical"), with_gaps(PLANE)
+    ),
+    "shared diagonal": Small(
+        multivariate(2, prior=cases.CONJUGATE_DIAGONAL, covariance="shared_diagonal"), PLANE
+    ),
     "multivariate vague": Small(multivariate(3, prior="vague"), PLANE),
     "multivariate per component": Small(multivariate(2, prior=cases.CONJUGATE_WISHART_EACH), PLANE),
     "sparse": Small(location_scale(Sparse(5, alpha=1), prior="bda3"), LINE),

@@ -57,7 +57,7 @@ def test_each_kind_of_released_fit_gives_its_recorded_answers(name, tmp_path):
     renewed = pymcmix.relabel(idata)
     pymcmix.save(renewed, tmp_path / "renewed.nc")
     again = pymcmix.load(tmp_path / "renewed.nc")
-    assert [each["posterior"].attrs["format_version"] for each in (idata, again)] == ["1", "2"]
+    assert [each["posterior"].attrs["format_version"] for each in (idata, again)] == ["1", "3"]
     for group, node in nodes_of(renewed).items():
         xr.testing.assert_identical(nodes_of(again)[group], node)
 

@@ -188,8 +188,8 @@ def test_foreign_files_are_refused(tmp_path):
 )
 def test_a_newer_file_is_refused(saved, place):
     with h5py.File(saved, "a") as file:
-        file[place[0]].attrs[place[1]] = "3"
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+        file[place[0]].attrs[place[1]] = "4"
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         pymcmix.load(saved)
 
 

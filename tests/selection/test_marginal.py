@@ -9,6 +9,7 @@ import pymcmix
 from pymcmix import Prior, datasets
 from pymcmix.model.problem import pose
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
+from tests.families.normal.oracle import whole
 from tests.families.oracles import oracle
 from tests.proof.enumeration import enumerate_posterior
 
@@ -62,7 +63,7 @@ def log_mean_likelihood(model, y, rng, draws=60_000):
     """The definition: the likelihood averaged over the prior. And its standard error."""
     (block,) = pose(model, y).spec.blocks
     k, p, drawn = block.n_components, block.n_features, oracle(block).draw_prior(block, draws, rng)
-    mu, cov, log_w = drawn["mu"], drawn["cov"], np.log(rng.dirichlet([2] * k, draws))
+    mu, cov, log_w = drawn["mu"], whole(drawn), np.log(rng.dirichlet([2] * k, draws))
     total = np.zeros(draws)
     for row in y.reshape(len(y), p):
         seen = ~np.isnan(row)
@@ -95,6 +96,12 @@ NEAR = Prior(2, Normal([0.5, 0], [1.0, 1.5]), InverseWishart(5, SCALE))
         pymcmix.multivariate(2, prior=NEAR, df=4, covariance="shared"),
         pymcmix.multivariate(
             2, prior=Prior(2, NEAR.mean, InverseGamma(2, 1)), covariance="diagonal"
+        ),
+        pymcmix.multivariate(
+            2, prior=Prior(2, NEAR.mean, InverseGamma(2, 1)), covariance="spherical"
+        ),
+        pymcmix.multivariate(
+            2, prior=Prior(2, NEAR.mean, InverseGamma(2, 1)), covariance="shared_diagonal"
         ),
         pymcmix.multivariate(2, prior=Prior(2, ConjugateNormal(0, 1.5)), df=4),
     ],

@@ -10,6 +10,7 @@ from sklearn.mixture import GaussianMixture
 
 import pymcmix
 from pymcmix import datasets
+from pymcmix.families.normal.covariance import STRUCTURES
 
 GALAXIES = datasets.galaxies()
 ERUPTIONS = datasets.faithful()["eruptions"]
@@ -56,12 +57,14 @@ def test_the_optima_that_mclust_finds():
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs"), [("full", "full"), ("diagonal", "diag"), ("shared", "tied")]
+    ("ours", "theirs"),
+    [("full", "full"), ("diagonal", "diag"), ("shared", "tied"), ("spherical", "spherical")],
 )
 @pytest.mark.parametrize("iterations", [1, 2, 500])
 def test_scikit_learn_agrees_from_the_same_start(ours, theirs, iterations):
     y, w = IRIS.to_numpy(), np.array([0.2, 0.3, 0.5])
     precisions = {"full": np.tile(np.eye(4), (3, 1, 1)), "diag": np.ones((3, 4)), "tied": np.eye(4)}
+    precisions["spherical"] = np.ones(3)
     peer = GaussianMixture(3, covariance_type=theirs, tol=0, reg_covar=0, max_iter=iterations)
     peer.set_params(weights_init=w, means_init=y[::50], precisions_init=precisions[theirs])
     with warnings.catch_warnings(action="ignore"):
@@ -75,7 +78,7 @@ def test_scikit_learn_agrees_from_the_same_start(ours, theirs, iterations):
     assert fit.bic == pytest.approx(peer.bic(y), abs=1e-6)
 
 
-@pytest.mark.parametrize("covariance", ["full", "diagonal", "shared"])
+@pytest.mark.parametrize("covariance", STRUCTURES)
 @pytest.mark.parametrize(("df", "labelled"), [(None, False), (4, False), (4, True)])
 def test_gaps_tails_and_labels_end_where_the_likelihood_is_flat(covariance, df, labelled):
     rng = np.random.default_rng(0)
@@ -90,8 +93,9 @@ def test_gaps_tails_and_labels_end_where_the_likelihood_is_flat(covariance, df, 
     fit = pymcmix.em(model, y, init=init, labels=labels)
     w, mu, cov = parameters(fit)
     tilt, shift, stretch = (rng.normal(size=part.shape) for part in (w, mu, cov))
-    stretch = (stretch + stretch.mT) * (np.eye(3) if covariance == "diagonal" else 1) / 20
-    stretch = stretch[:1] if covariance == "shared" else stretch
+    stretch = (stretch + stretch.mT) * (np.eye(3) if "diagonal" in covariance else 1) / 20
+    stretch = stretch[:, :1, :1] * np.eye(3) if covariance == "spherical" else stretch
+    stretch = stretch[:1] if "shared" in covariance else stretch
 
     def along(step):
         moved = (w + step * (tilt - tilt.mean()), mu + step * shift, cov + step * stretch)

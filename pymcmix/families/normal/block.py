@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
+from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.laws import Law
 from pymcmix.families.normal import conflicts, dependence, outside, packing, predictive, ties
 from pymcmix.families.normal.calibrated import Calibrated
 from pymcmix.families.normal.cells import check_cells, on_own_scale
-from pymcmix.families.normal.kernels.layout import BETA, EXCESS, MEAN, scratch_size
+from pymcmix.families.normal.entropy import entropy
+from pymcmix.families.normal.kernels.layout import EXCESS, scratch_size
 from pymcmix.kernels.layout import ABSORBING, KEPT, OWN, SHARED
-from pymcmix.kernels.runtime.matrices import covariances, whitening
 
 _MOST_COLUMNS_WITH_COVARIANCES = 10
 _LEAST_SD = 0.6  # under EM, in steps
@@ -23,9 +23,12 @@ _LEAST_STEP = 1e-3  # between ordered means at the start, in the data's standard
 
 
 class NormalBlock(Calibrated):
-    """Its parameters are "mu" (p,) and "cov" (p, p), and a prior's "beta", "psi" and "nu"."""
+    """Its parameters are "mu" (p,) and "cov" (p, p), and a prior's "beta", "psi" and "nu".
 
-    parameter_names = ("mu", "cov", "beta", "psi", "nu")
+    A diagonal matrix is held as "variance" (p,) instead. For a spherical one "beta" is (1,).
+    """
+
+    parameter_names = ("mu", "cov", "variance", "beta", "psi", "nu")
 
     @cached_property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -33,33 +36,50 @@ class NormalBlock(Calibrated):
         features = ("feature",) * self.multivariate
         spread = {"cov": (*own, "feature", "feature_bis")} if features else {"sigma": own}
         learned = {"psi": ("feature", "feature_bis"), "nu": ()} if self.learns else {}
-        hyperparameters = {"beta": features, **learned} if self.beta else {}
-        return {"mu": ("component", *features), **spread} | hyperparameters
+        hyperparameters = {"beta": features * (not self.covariance.spherical), **learned}
+        return {"mu": ("component", *features), **spread} | (hyperparameters if self.beta else {})
 
     @property
     def synonyms(self) -> dict[str, str]:
         return {"tau": "cov" if self.multivariate else "sigma"}
 
-    def variables(self, parameters: Parameters) -> Parameters:
-        mu, cov = parameters["mu"], parameters["cov"]
-        cov = cov[..., 0, :, :] if self.covariance.shared else cov
-        found = {"mu": mu, "cov": cov}
+    @property
+    def diagonals(self) -> dict[str, str]:
+        return {"cov": "variance"} if self.covariance.diagonal else {}
+
+    def compact(self, parameters: Parameters) -> Parameters:
+        mu, spread = parameters["mu"], parameters[self.spread]
+        spread = np.moveaxis(spread, mu.ndim - 2, 0)[0] if self.covariance.shared else spread
+        found = {"mu": mu, self.spread: spread}
         if not self.multivariate:
-            found = {"mu": mu[..., 0], "sigma": np.sqrt(cov[..., 0, 0])}
+            found = {"mu": mu[..., 0], "sigma": np.sqrt(spread[..., 0, 0])}
         if "beta" in parameters:
-            found["beta"] = parameters["beta"][..., 0, np.s_[:] if self.multivariate else 0].copy()
+            columns = np.s_[:] if self.dims.get("beta") else 0
+            found["beta"] = parameters["beta"][..., 0, columns].copy()
         if "psi" in parameters:
-            found["psi"] = parameters["psi"][..., 0, :, :].copy()
+            found["psi"] = np.ascontiguousarray(parameters["psi"][..., 0, :, :])
         if "nu" in parameters:
             found["nu"] = parameters["nu"][..., 0].copy()
         return found
 
+    def variables(self, parameters: Parameters) -> Parameters:
+        found = self.compact(parameters)
+        whole = {"cov": self.matrices(found)} if self.multivariate else {}
+        return {
+            name: values for name in self.dims if (values := (found | whole).get(name)) is not None
+        }
+
     def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
-        found = {}
-        for name, values in super().parameters(variables).items():
-            lead = values.shape[: values.ndim - len(self.dims[name])]
+        given, found, p = super().parameters(variables), {}, self.n_features
+        if self.covariance.diagonal and "variance" in variables:
+            given["variance"] = variables["variance"]
+        elif "cov" in given:
+            given |= self.from_matrices(given.pop("cov"))
+        for name, values in given.items():
+            axes = len(self.dims["cov"]) - 1 if name == "variance" else len(self.dims[name])
+            lead = values.shape[: values.ndim - axes]
             name, values = ("cov", values**2) if name == "sigma" else (name, values)
-            own = (self.n_features,) * {"cov": 2, "psi": 2, "nu": 0}.get(name, 1)
+            own = {"cov": (p, p), "psi": (p, p), "nu": (), "beta": (self.distinct,)}.get(name, (p,))
             shape = (*lead, self.n_components, *own)
             found[name] = np.broadcast_to(values.reshape(*lead, -1, *own), shape)
         if "psi" in found and "beta" not in found:
@@ -75,7 +95,7 @@ class NormalBlock(Calibrated):
             return []
         if name != "cov":
             return super().watched(name)
-        p = self.n_features
+        p = self.distinct
         rows = 0 if self.covariance.diagonal or p > _MOST_COLUMNS_WITH_COVARIANCES else p
         return [(j, j) for j in range(p)] + [(i, j) for i in range(rows) for j in range(i)]
 
@@ -87,28 +107,37 @@ class NormalBlock(Calibrated):
             return self.summary.scale(on_own_scale(rows, self.logs.tolist()).values)
 
     def variances(self, parameters: Parameters) -> np.ndarray:
-        return np.asarray(parameters["cov"].diagonal(0, -2, -1) / self.summary.sd**2)
+        return np.asarray(self.own_variances(parameters) / self.summary.sd**2)
 
     def means(self, parameters: Parameters) -> np.ndarray:
         return self.summary.scale(parameters["mu"])
 
+    @property
+    def n_correlated(self) -> int:
+        return 0 if self.covariance.diagonal else self.n_features
+
     def covariances(self, parameters: Parameters) -> np.ndarray:
-        return np.asarray(parameters["cov"] / self._units)
+        return np.asarray(self.matrices(parameters) / np.outer(self.summary.sd, self.summary.sd))
 
     def from_moments(self, means: np.ndarray, cov: np.ndarray, pooled: np.ndarray) -> Parameters:
-        units = np.diag(self._units.diagonal()) if self.covariance.diagonal else self._units
-        cov = np.broadcast_to(pooled if self.covariance.shared else cov, (*means.shape, len(units)))
-        found = {"mu": self.summary.unscale(means), "cov": cov * units}
+        sd, found = self.summary.sd, {"mu": self.summary.unscale(means)}
+        cov = pooled if self.covariance.shared else cov
+        if self.covariance.diagonal:
+            found["variance"] = np.broadcast_to(self._pooled(cov[..., 0, :]), means.shape) * sd**2
+            typical = self._pooled(pooled[..., 0, :])
+        else:
+            found["cov"] = np.broadcast_to(cov, (*means.shape, len(sd))) * np.outer(sd, sd)
+            typical = pooled.diagonal(0, -2, -1)
         if self.beta is not None:
-            found["beta"] = np.ones(means.shape) * (pooled * units).diagonal(0, -2, -1)
+            found["beta"] = np.ones((*means.shape[:-1], 1)) * typical * sd[: self.distinct] ** 2
         if self.learns:
-            found["psi"] = 2 * found["beta"][..., None] * np.eye(len(units))
+            found["psi"] = 2 * found["beta"][..., None] * np.eye(len(sd))
             found["nu"] = np.full(means.shape[:-1], self.least_nu + _START_EXCESS)
         return found
 
-    @cached_property
-    def _units(self) -> np.ndarray:
-        return np.outer(self.summary.sd, self.summary.sd)
+    def _pooled(self, variances: np.ndarray) -> np.ndarray:
+        """(..., `distinct`), from a value for each column."""
+        return variances.mean(axis=-1, keepdims=True) if self.covariance.spherical else variances
 
     @property
     def tails(self) -> float | None:
@@ -125,7 +154,8 @@ class NormalBlock(Calibrated):
         least = np.maximum(np.minimum(data.gap / 10, data.sd / 100), 1e-9 * data.range)
         least = least if self.step is None else np.maximum(least, _LEAST_SD * self.step)
         floor = np.zeros(len(least)) if self.beta is None else self.beta.floor
-        return np.stack([np.maximum(2 * floor / data.sd**2, 1e-12), (least / data.sd) ** 2])
+        both = np.stack([np.maximum(2 * floor / data.sd**2, 1e-12), (least / data.sd) ** 2])
+        return np.broadcast_to(self._pooled(both), both.shape)
 
     def inside(self, parameters: Parameters) -> Parameters:
         moved, mu = dict(parameters), parameters["mu"]
@@ -141,21 +171,21 @@ class NormalBlock(Calibrated):
 
     @property
     def sizes(self) -> Sizes:
-        k, p = self.n_components, self.n_features
-        size, latent = (p + 3) * p, 1 + p * (self.rounded and self.has_gaps)
-        return Sizes(size, size, p, scratch_size(k, p), latent, self.covariance.block(p))
+        k, p, side = self.n_components, self.n_features, self.side
+        size, latent = (side + 3) * p, 1 + p * (self.rounded and self.has_gaps)
+        return Sizes(size, size, p, scratch_size(k, side, p), latent, side)
 
     @property
     def cells(self) -> list[Cells]:
-        p, side = self.n_features, self.covariance.block(self.n_features)
-        lower = [(i, j) for i in range(p) for j in range(i - i % side, i + 1)]
+        p, side = self.n_features, self.side
+        lower = [(i, j) for i in range(self.distinct) for j in range(i - i % side, i + 1)]
         # From a covariance to W with its diagonal logged, the Jacobian is the product over the
         # lines i of W[i, i] ** (i - 2 side).
         powers = [i % side - 2 * side if i == j else 0 for i, j in lower]
         spreads = Cells(
-            [i * p + j for i, j in lower], powers, SHARED if self.covariance.shared else OWN
+            [i % side * p + j for i, j in lower], powers, SHARED if self.covariance.shared else OWN
         )
-        return [Cells(range((p + 2) * p, (p + 3) * p), [0] * p), spreads]
+        return [Cells(range((side + 2) * p, (side + 3) * p), [0] * p), spreads]
 
     @property
     def collapsing(self) -> int:
@@ -177,35 +207,20 @@ class NormalBlock(Calibrated):
         return packing.pack_prior(self)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
-        means = self.means(parameters)
-        theta = np.zeros((*means.shape[:-1], self.n_features + 3, self.n_features))
-        theta[..., :EXCESS, :] = whitening(self.covariances(parameters))
-        if self.learns and {"beta", "psi", "nu"} <= parameters.keys():
-            psi, beta = parameters["psi"][..., :1, :, :], parameters["beta"][..., :1, :]
-            stretch = np.sqrt(beta / psi.diagonal(0, -2, -1)) / self.summary.sd
-            theta[..., :EXCESS, :] += np.triu(psi * stretch[..., None] * stretch[..., None, :], 1)
-            theta[..., EXCESS, 0] = parameters["nu"] - self.least_nu
-        theta[..., BETA, :] = parameters.get("beta", 0) / self.summary.sd**2
-        theta[..., MEAN, :] = means
-        return theta.reshape(*means.shape[:-1], -1)
+        theta = packing.pack(self, parameters)
+        return theta.reshape(*theta.shape[:-2], -1)
 
     def unpack(self, theta: np.ndarray) -> Parameters:
-        theta = theta.reshape(*theta.shape[:-1], -1, self.n_features)
-        found = {"mu": self.summary.unscale(theta[..., MEAN, :])}
-        found["cov"] = covariances(theta[..., :EXCESS, :])
-        found["cov"] *= self._units
-        if self.learns:
-            above = np.triu(theta[..., :1, :EXCESS, :], 1)
-            half = above + above.mT + theta[..., :1, BETA, :, None] * np.eye(self.n_features)
-            found["psi"] = np.broadcast_to(2 * half * self._units, found["cov"].shape)
-            found["nu"] = theta[..., EXCESS, 0] + self.least_nu
-        return found | ({"beta": theta[..., BETA, :] * self.summary.sd**2} if self.beta else {})
+        return packing.unpack(self, self._lines(theta))
+
+    def _lines(self, theta: np.ndarray) -> np.ndarray:
+        return theta.reshape(*theta.shape[:-1], self.side + 3, self.n_features)
 
     def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
         groups = np.array(1) if self.covariance.shared else present
-        side = self.covariance.block(self.n_features)
-        power = present + groups * (side + 1) + (side + 1 if self.learns else 2 * bool(self.beta))
-        value = -power * np.log(self.summary.sd).sum()
+        side, logs = self.side, np.log(self.summary.sd)
+        power = groups * (side + 1) + (side + 1 if self.learns else 2 * bool(self.beta))
+        value = -present * logs.sum() - power * logs[: self.distinct].sum()
         value -= self.learns * side * (side + 1) / 2 * np.log(2)  # psi is 2 B.
         if not self.multivariate:  # The variable is sigma, and d(sigma^2) = 2 sigma d(sigma).
             counted = np.arange(self.n_components) < groups[..., None]
@@ -213,41 +228,22 @@ class NormalBlock(Calibrated):
         return np.asarray(value)
 
     def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        assert self.variance is not None
-        p, side, held = self.n_features, self.covariance.block(self.n_features), sizes > 0
-        theta, df = theta.reshape(*sizes.shape, -1, p), self.variance.df[0, 0]
-
-        def of_matrix(log_det: np.ndarray, df: np.ndarray, side: int) -> np.ndarray:
-            """A Wishart's or its inverse's, as many degrees of freedom make it."""
-            spread = p * (side + 1) / 2 * normal_entropy(df - (side - 1) / 2) + p / 2 * np.log(2)
-            return np.asarray((side + 1) / 2 * log_det + spread)
-
-        log_det = -2 * np.log(theta[..., :EXCESS, :].diagonal(0, -2, -1)).sum(axis=-1)
-        means = log_det / 2 + p * normal_entropy(sizes + ~held)
-        nu, groups = df + theta[:, 0, EXCESS, 0], held.sum(axis=1)
-        if self.covariance.shared:
-            value, groups = of_matrix(log_det[:, 0], nu + sizes.sum(axis=1), side), 1
-        else:
-            value = of_matrix(log_det, nu[:, None] + sizes, side).sum(axis=1, where=held)
-        if self.beta is not None:
-            above = np.triu(theta[:, 0, :EXCESS], 1)
-            half = above + above.mT + theta[:, 0, BETA, :, None] * np.eye(p)
-            shape = 2 * self.beta.shape + groups * nu
-            value += of_matrix(np.linalg.slogdet(half)[1], shape, side if self.learns else 1)
-            value += self.learns * np.log(nu)
-        return np.asarray(value + means.sum(axis=1, where=held))
+        return entropy(self, self._lines(theta), sizes)
 
     def averaged(self, parameters: Parameters, empty: np.ndarray) -> Parameters:
         """A normal whose mean is normal is a normal."""
         if not self.rounded or self.df or self.ordered or self.mean is None or self.mean.conjugate:
             return {}
+        if self.covariance.spherical:  # It would no longer be round.
+            return {}
         empty, columns = empty[..., None], np.arange(self.n_features)
-        cov = parameters["cov"].copy()
-        cov[..., columns, columns] += empty * self.mean.scale**2
-        return {"mu": np.where(empty, self.mean.loc, parameters["mu"]), "cov": cov}
+        spread = parameters[self.spread].copy()
+        diagonal: Any = ... if self.covariance.diagonal else (..., columns, columns)
+        spread[diagonal] += empty * self.mean.scale**2
+        return {"mu": np.where(empty, self.mean.loc, parameters["mu"]), self.spread: spread}
 
     def law(self, parameters: Parameters, exposure: Any = 1.0) -> Law:
-        scale = np.sqrt(parameters["cov"].diagonal(0, -2, -1))
+        scale = np.sqrt(self.own_variances(parameters))
         return predictive.law(parameters["mu"], scale, self.df, self.logs)
 
     def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
@@ -286,8 +282,7 @@ class NormalBlock(Calibrated):
         )
 
     def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        whiten = np.tril(theta.reshape(len(w), -1, self.n_features)[:, :EXCESS])
-        return ties.collapsed(self, w, whiten, sizes)
+        return ties.collapsed(self, w, self._lines(theta)[:, :EXCESS], sizes)
 
     def problems(
         self,
@@ -297,5 +292,6 @@ class NormalBlock(Calibrated):
         members: Iterable[list[np.ndarray]] | None,
     ) -> list[str]:
         tied = ties.find_ties(self, parameters, sizes, members)
-        fights = conflicts.prior_problems(self, names, parameters["cov"], sizes, dict(tied))
+        variances = self.own_variances(parameters)
+        fights = conflicts.prior_problems(self, names, variances, sizes, dict(tied))
         return [*fights, *ties.collapse_problems(self, names, tied)]

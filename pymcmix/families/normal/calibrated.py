@@ -49,14 +49,19 @@ class VariancePrior:
 
     Attributes
     ----------
-    df : (G, p), G being 1 for a shared covariance and K otherwise.
-    scale : (G, p, p). All zero where there is a `beta`.
+    df : (G, p), G being 1 for a shared covariance and K otherwise. For a spherical one, p is 1.
+    scale : (G, p, p), or (G, 1, p) for blocks of one column. All zero where there is a `beta`.
     beta : if given, the scale is ``2 diag(beta)``, with one beta for all components.
     """
 
     df: np.ndarray
     scale: np.ndarray
     beta: BetaPrior | None = None
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        """(G, p), of the scales."""
+        return self.scale[:, 0] if self.scale.shape[1] == 1 else self.scale.diagonal(0, 1, 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,6 +96,35 @@ class Calibrated(Block):
     dependent: np.ndarray | None = None
 
     name, joint, hyperparameters = "normal", True, ("beta", "psi", "nu")
+
+    @property
+    def side(self) -> int:
+        """How many columns depend on each other within a component."""
+        return self.covariance.block(self.n_features)
+
+    @property
+    def distinct(self) -> int:
+        """How many free variances a component has."""
+        return self.covariance.distinct(self.n_features)
+
+    @property
+    def spread(self) -> str:
+        """The parameter that holds the covariances: (p, p) matrices, or only their diagonals."""
+        return "variance" if self.covariance.diagonal else "cov"
+
+    def own_variances(self, parameters: Parameters) -> np.ndarray:
+        """(..., K, p) in the user's units."""
+        held = parameters[self.spread]
+        return held if self.covariance.diagonal else held.diagonal(0, -2, -1)
+
+    def matrices(self, parameters: Parameters) -> np.ndarray:
+        """(..., K, p, p) in the user's units, written out whole."""
+        held = parameters[self.spread]
+        return held[..., None] * np.eye(self.n_features) if self.covariance.diagonal else held
+
+    def from_matrices(self, cov: np.ndarray) -> Parameters:
+        """The inverse of `matrices`."""
+        return {self.spread: cov.diagonal(0, -2, -1).copy() if self.covariance.diagonal else cov}
 
     @property
     def beta(self) -> BetaPrior | None:
@@ -149,7 +183,7 @@ class Calibrated(Block):
         )
 
     def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
-        own = {name: parameters[name] for name in ("mu", "cov")}
+        own = {name: parameters[name] for name in ("mu", self.spread)}
         return Block.marginal(replace(self, mean=None, variance=None), keep, own)
 
     def guided(self, pilots: Parameters, share: float) -> Self:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.families.hyperparameters import each_cell, each_component
+from pymcmix.families.hyperparameters import alike, each_cell, each_component
 from pymcmix.families.normal.calibrated import BetaPrior, MeanPrior, VariancePrior
 from pymcmix.families.normal.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
 
@@ -23,9 +23,32 @@ def variance_prior(
     groups: int,
     p: int,
     block: int,
+    spherical: bool,
+) -> VariancePrior:
+    if spherical and isinstance(part, BetaPrior):  # Its columns' squared scales are averaged.
+        rate, floor = 1 / np.mean(1 / part.rate, keepdims=True), part.floor.mean(keepdims=True)
+        return _by_block(BetaPrior(part.shape, rate, floor), multivariate, groups, 1, block)
+    prior = _by_block(part, multivariate, groups, p, block)
+    if not spherical:
+        return prior
+    if not alike(prior.df.T, prior.scale.T):
+        raise ValueError(
+            "A spherical covariance has one variance for all columns, but this prior differs "
+            "between them. Give InverseGamma one value, or a (K, 1) array with one for each "
+            "component, or pass covariance='diagonal'."
+        )
+    return VariancePrior(prior.df[:, :1], prior.scale[..., :1])
+
+
+def _by_block(
+    part: BetaPrior | InverseGamma | InverseWishart,
+    multivariate: bool,
+    groups: int,
+    p: int,
+    block: int,
 ) -> VariancePrior:
     if isinstance(part, BetaPrior):
-        return VariancePrior(np.full((groups, p), block + 3.0), np.zeros((groups, p, p)), part)
+        return VariancePrior(np.full((groups, p), block + 3.0), np.zeros((groups, block, p)), part)
     if isinstance(part, InverseGamma):
         if block > 1:
             raise ValueError(
@@ -34,7 +57,7 @@ def variance_prior(
             )
         scale = each_cell(part.scale, "scale", multivariate, groups, p)
         shape = each_cell(part.shape, "shape", multivariate, groups, p)
-        return VariancePrior(2 * shape, 2 * scale[:, :, None] * np.eye(p))
+        return VariancePrior(2 * shape, 2 * scale[:, None])
     scale = np.array(part.scale)
     if scale.shape not in ((p, p), (groups, p, p)):
         raise ValueError(
@@ -49,6 +72,7 @@ def variance_prior(
     # A diagonal block of an inverse Wishart is one too, with fewer degrees of freedom.
     df = each_component(part.df, "df", groups) - (p - block)
     scale = np.broadcast_to((scale + scale.swapaxes(-1, -2)) / 2, (groups, p, p))
+    scale = scale.diagonal(0, 1, 2)[:, None] if block < p else scale
     return VariancePrior(np.repeat(df[:, None], p, axis=1), scale.copy())
 
 

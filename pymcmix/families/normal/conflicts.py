@@ -22,13 +22,14 @@ Often = Callable[[np.ndarray], list[int]]
 def prior_problems(
     block: Calibrated,
     names: Sequence[Any],
-    cov: np.ndarray,
+    variance: np.ndarray,
     sizes: np.ndarray,
     collapsed: Collection[int],
 ) -> list[str]:
     """Conflicts in (S, K, ...) draws. In `collapsed` columns any prior would set the spread."""
     sizes = sizes.sum(axis=1, keepdims=True) if block.covariance.shared else sizes
-    variance = cov.diagonal(axis1=2, axis2=3)[:, : sizes.shape[1]]
+    sizes = sizes * (block.n_features // block.distinct)
+    variance = variance[:, : sizes.shape[1], : block.distinct]
     sizeable = sizes >= np.minimum(_FEWEST_ROWS, sizes.max(axis=1, keepdims=True))
 
     def often(wrong: np.ndarray) -> list[int]:
@@ -52,7 +53,7 @@ def _mean_problems(block: Calibrated, names: Sequence[Any]) -> list[str]:
     distance = abs(loc - np.clip(loc, data.low, data.high))
     if block.n_components > 1 and (loc == loc[0]).all() and not block.mean.conjugate:
         # One prior has to reach all of the data, and not only their nearest edge.
-        distance = np.hypot(loc - data.mean, data.sd)
+        distance = np.hypot(loc - data.mean, np.minimum(data.sd, data.range))
     k, j = np.unravel_index(np.argmax(distance / scale), loc.shape)
     if distance[k, j] <= _FAR * scale[k, j]:
         return []
@@ -69,13 +70,14 @@ def _floor_problems(
     """A floor that comes from the range, and not from the data's resolution, can widen clusters."""
     data, beta = block.summary, block.beta
     assert beta is not None
+    usual = np.mean(data.gap**2) * block.covariance.spherical
     inflated = 2 * beta.floor > _NOTICEABLE * sizes * variance
     return [
         f"The prior fights the data's scale: {_called(block, names, j)} runs from "
         f"{data.low[j]:.4g} to {data.high[j]:.4g}, and this prior widens clusters that are "
         "under about a millionth of that. If the extreme values are codes or mistakes, make them "
         "NaN. If not, use the default prior."
-        for j in often(inflated & (beta.floor > 2 * data.gap**2))[:1]
+        for j in often(inflated & (beta.floor > 2 * np.maximum(data.gap**2, usual)))[:1]
     ]
 
 
@@ -86,8 +88,8 @@ def _variance_problems(
         return []
     # Each variance is scale / chi-square(df) in the prior, and about (scale + scatter) / (df + n)
     # in the posterior.
-    side = 1 if block.eta else block.covariance.block(block.n_features)
-    scale, df = prior.scale.diagonal(axis1=1, axis2=2), prior.df - side + 1
+    side = 1 if block.eta else block.side
+    scale, df = prior.diagonal, prior.df - side + 1
     # A prior with as much weight as the rows is meant to matter.
     inflated = (scale > _DOMINANT * (df + sizes) * variance) & (sizes > df)
     surprised = gammainc(df / 2, scale / variance / 2) < _IMPLAUSIBLE

@@ -1,7 +1,7 @@
 """Covariance structures.
 
-A structure says which components share a matrix, and into which independent diagonal blocks the
-matrix falls. Samplers loop over groups and blocks, and never ask for a structure by name.
+A structure says which components share a matrix, into which independent diagonal blocks the matrix
+falls, and how many of its variances differ. Samplers never ask for a structure by name.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ class Covariance:
     name: str
     shared: bool = False
     diagonal: bool = False
+    spherical: bool = False
 
     def groups(self, n_components: int) -> int:
         """The number of distinct matrices."""
@@ -23,9 +24,14 @@ class Covariance:
         """The side of each diagonal block."""
         return 1 if self.diagonal else n_features
 
+    def distinct(self, n_features: int) -> int:
+        """The number of free variances in a matrix."""
+        return 1 if self.spherical else n_features
+
     def n_parameters(self, n_components: int, n_features: int) -> int:
         """The number of free entries in all the matrices."""
-        return self.groups(n_components) * n_features * (self.block(n_features) + 1) // 2
+        each = self.distinct(n_features) * (self.block(n_features) + 1) // 2
+        return self.groups(n_components) * each
 
 
 STRUCTURES = {
@@ -34,5 +40,7 @@ STRUCTURES = {
         Covariance("full"),
         Covariance("diagonal", diagonal=True),
         Covariance("shared", shared=True),
+        Covariance("shared_diagonal", shared=True, diagonal=True),
+        Covariance("spherical", diagonal=True, spherical=True),
     )
 }

@@ -108,9 +108,11 @@ class NormalFamily(Family):
         """Normal's second argument is a variance."""
         k = "" if STRUCTURES[self.covariance].shared else "_k"
         spread = f"cov{k}" if self.multivariate else f"sigma{k}^2"
+        spread = f"sigma{k}^2 I" if STRUCTURES[self.covariance].spherical else spread
+        structure = self.covariance.replace("_", " ")
         law = "Normal(" if self.df is None else f"StudentT({self.df:g}, "
         return [
-            f"multivariate, {self.covariance} covariance" if self.multivariate else "univariate",
+            f"multivariate, {structure} covariance" if self.multivariate else "univariate",
             f"{law}mu_k, {spread})",
             f"mu_k ~ {_mean(self, spread)}" + (", with mu_1 < ... < mu_K" if self.ordered else ""),
             *_spread(self, spread, k),
@@ -145,7 +147,7 @@ class NormalFamily(Family):
             )
         parts, covariance, p = self.parts, STRUCTURES[self.covariance], len(names)
         of_means = self.multivariate, k, p
-        of_spreads = self.multivariate, covariance.groups(k), p
+        of_spreads = self.multivariate, covariance.groups(k)
         default_mean, default_variance = self.preset.parts(summary, k)
         default_variance = learned(summary) if self.learns and p > 1 else default_variance
         step, dependent = resolution(on_own_scale(rows, self.logged), summary, covariance.diagonal)
@@ -156,12 +158,17 @@ class NormalFamily(Family):
             mean = calibration.mean_prior(parts.mean or default_mean, *of_means)
             per_component = [mean.loc, mean.scale]
         if self.sd is not None:
-            per_component += calibration.distribution_parameters(self.sd, "sd", *of_spreads)
+            distinct = covariance.distinct(p)
+            per_component += calibration.distribution_parameters(
+                self.sd, "sd", *of_spreads, distinct
+            )
         else:
             part = default_variance if isinstance(parts.variance, LKJ | None) else parts.variance
             side = 1 if self.eta else covariance.block(p)
-            variance = calibration.variance_prior(part, *of_spreads, side)
+            variance = calibration.variance_prior(part, *of_spreads, p, side, covariance.spherical)
             per_component += [variance.df, variance.scale]
+        if covariance.spherical:  # One unit for all columns keeps a sphere round.
+            summary = replace(summary, sd=np.full(p, np.sqrt(np.mean(summary.sd**2))))
         return NormalBlock(
             summary=summary,
             n_components=k,
@@ -208,7 +215,10 @@ def _spread(family: NormalFamily, spread: str, k: str) -> list[str]:
         text = UNIVARIATE[None if preset.rounded else "unrounded"].variance_text
     elif family.learns:
         text = LEARNED_TEXT
-    if by_column:
+    if STRUCTURES[family.covariance].spherical:
+        spread, text = spread.removesuffix(" I"), text.replace("R^2", "mean(R^2)")
+        text = f"{text}[1, 1]" if "Wishart" in text else text
+    elif by_column:
         spread, text = f"diag({spread})", text if "Wishart" not in text else f"diag({text})"
     line = f"{spread} ~ {text}" if sd is None else f"sigma{k} ~ {distribution_text(sd)}"
     return [line] if eta is None else [line, f"corr{k} ~ LKJ({eta:g})"]

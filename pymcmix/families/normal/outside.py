@@ -36,14 +36,18 @@ def checked(
             values = _definite(values, name, _ROUNDING if lead else 0.0)
         if name == "tau":
             values = np.linalg.inv(values) if block.multivariate else values**-0.5
-        if (
-            not lead
-            and block.covariance.diagonal
-            and np.any(values * (1 - np.eye(block.n_features)))
-        ):
-            raise ValueError("cov must be diagonal, as the model's covariances are.")
+        if not lead and block.covariance.diagonal:
+            _check_structure(block, values)
         found[spread] = values
     return found
+
+
+def _check_structure(block: Calibrated, cov: np.ndarray) -> None:
+    if np.any(cov * (1 - np.eye(block.n_features))):
+        raise ValueError("cov must be diagonal, as the model's covariances are.")
+    variances = cov.diagonal(0, -2, -1)
+    if block.covariance.spherical and not np.allclose(variances, variances[..., :1], atol=0):
+        raise ValueError("cov must be a multiple of the identity, as spherical covariances are.")
 
 
 def _for_each(block: Calibrated, name: str, values: np.ndarray) -> np.ndarray:

@@ -38,11 +38,13 @@ def find_ties(
         step = 2 * block.step if block.rounded and block.step is not None else step
         found = [
             [
-                _narrow_values(mu[k], cov[k].diagonal(), n[k], step)
+                _narrow_values(mu[k], variance[k], n[k], step)
                 for k in np.flatnonzero(n >= _FEWEST_TIES)
             ]
-            for mu, cov, n in zip(draws["mu"], draws["cov"], sizes, strict=True)
+            for mu, variance, n in zip(draws["mu"], block.own_variances(draws), sizes, strict=True)
         ]
+    if block.covariance.spherical:  # Its variance collapses only if all columns are tied.
+        found = [[each if len(each) == len(data.sd) else set() for each in own] for own in found]
     sightings: Counter[Tie] = Counter()
     for components in found:
         ties = set().union(*components)
@@ -92,15 +94,21 @@ def collapsed(
 
     Rows with gaps can lie exactly in some slanting plane by chance, even if they are more.
     """
-    cov, free = covariances(whiten), block.free
-    variances, side = np.einsum("kjj->kj", cov), block.covariance.block(free.sum())
+    free, side = block.free, block.covariance.block(block.free.sum())
+    if block.side > 1:
+        cov = covariances(whiten := np.tril(whiten))
+        variances, left = cov.diagonal(0, 1, 2), whiten.diagonal(0, 1, 2) ** -2
+    else:
+        variances = left = whiten[:, 0] ** -2
     least = 1.001 * np.maximum(block.least_variances[1], RESOLUTION * variances)
-    floored = (np.einsum("kjj->kj", whiten) ** -2 < least) & free
+    floored = (left < least) & free
     flat, few = floored.any(axis=1), sizes < 2 * side + 2.5
     slanting = (floored & (least < variances / _THIN_VARIANCE_RATIO**2)).any(axis=1)
     chance = few | (slanting & (sizes < _PLANE_ROWS * (side + 1)))
     flat &= chance.all() if block.covariance.shared else chance
-    if few.any():
+    if block.side == 1:
+        flat |= few & ((w @ variances / variances).max(axis=1) > _THIN_VARIANCE_RATIO)
+    elif few.any():
         ratios = whiten[few] @ np.tensordot(w, cov, 1) @ whiten[few].swapaxes(1, 2)
         flat[few] |= np.linalg.eigvalsh(ratios)[:, -1] > _THIN_VARIANCE_RATIO
     return np.asarray(flat)

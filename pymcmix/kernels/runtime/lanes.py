@@ -97,13 +97,17 @@ def _elementwise(build: Callable[..., Any], result: Any = _lanes) -> Callable[..
     return native(lambda *kinds: result(*kinds), emit)
 
 
-def _access(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     entries = zip(cgutils.unpack_tuple(builder, values[1]), index_kinds, strict=True)
     index = [context.cast(builder, value, given, types.intp) for value, given in entries]
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    pointer = builder.bitcast(pointer, _FLOATS.as_pointer())
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+def _access(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pointer = _pointer(context, builder, signature, values)
     if len(values) == 2:
         return builder.load(pointer, align=8)
     builder.store(values[2], pointer, align=8)
@@ -126,6 +130,37 @@ def load(array: np.ndarray, index: tuple[int, ...]) -> Any:
 def store(array: np.ndarray, index: tuple[int, ...], value: Any) -> None:
     """Write lanes from ``array[index]`` on."""
     array[index[:-1]][index[-1] + np.arange(LANES)] = value
+
+
+def _access_first(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    count = _broadcast(builder, context.cast(builder, values[2], signature.args[2], types.int64))
+    mask = builder.icmp_signed("<", ir.Constant(_INTEGERS, [*range(LANES)]), count)
+    where = [_pointer(context, builder, signature, values), ir.IntType(32)(8), mask]
+    name, result, operands = "load", _FLOATS, [*where, _floats(0)]
+    if len(values) > 3:
+        name, result, operands = "store", ir.VoidType(), [values[3], *where]
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    masked = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v16f64.p0")
+    value = builder.call(masked, operands)
+    return value if name == "load" else context.get_dummy_value()
+
+
+def _access_first_type(array: Any, index: Any, count: Any, *value: Any) -> Any:
+    whole = _access_type(array, index, *value)
+    return whole and whole.return_type(array, index, count, *whole.args[2:])
+
+
+@native(_access_first_type, _access_first)
+def load_first(array: np.ndarray, index: tuple[int, ...], count: int) -> Any:
+    """`load`, with zero after the first `count` lanes. The memory of those is not touched."""
+    some = array[index[:-1]][index[-1] + np.arange(min(count, LANES))]
+    return np.pad(some, (0, LANES - len(some)))
+
+
+@native(_access_first_type, _access_first)
+def store_first(array: np.ndarray, index: tuple[int, ...], count: int, value: Any) -> None:
+    """`store`, of the first `count` lanes alone."""
+    array[index[:-1]][index[-1] + np.arange(min(count, LANES))] = value[:count]
 
 
 @_elementwise(lambda builder, vector: vector)

@@ -1,4 +1,4 @@
-"""Small triangular factorisations, in place, on the diagonal block ``first:last`` of a matrix.
+"""Triangular factorisations, in place, on the diagonal block ``first:last`` of a matrix.
 
 Only the lower triangle is read or written. A pivot that rounding has pushed to zero or below is
 raised to the least positive value that the matrix can resolve, so factors are always finite.
@@ -9,13 +9,15 @@ import math
 import numpy as np
 
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
+from pymcmix.kernels.runtime.pointers import view
+from pymcmix.kernels.runtime.products import NARROW, combine
 
 _RESOLUTION, _TINY = 1e-15, 1e-290
 
 
 @inlined
 def cholesky(a: np.ndarray, first: int, last: int) -> None:
-    """Replace A by L, where ``A = L L'``."""
+    """Replace A by L, where ``A = L L'``. For a matrix that may be large, see `factorise`."""
     for j in range(first, last):
         for i in range(j, last):
             value = a[i, j]
@@ -28,30 +30,69 @@ def cholesky(a: np.ndarray, first: int, last: int) -> None:
 
 
 @inner
-def reverse_cholesky(a: np.ndarray, first: int, last: int) -> None:
+def factorise(a: np.ndarray, p: int) -> None:
+    """`cholesky` of the leading p lines."""
+    if p <= 2 * NARROW:
+        cholesky(a, np.intp(0), p)
+        return
+    _flip(a, p)
+    reverse_cholesky(a, p)
+    _flip(a, p)
+
+
+@inner
+def _flip(a: np.ndarray, p: int) -> None:
+    """Mirror in the antidiagonal, which turns ``L L'`` into ``W' W`` and back."""
+    for j in range(p // 2):
+        for i in range(j, p - 1 - j):
+            m, n = np.uintp(p - 1 - j), np.uintp(p - 1 - i)
+            a[np.uintp(i), j], a[m, n] = a[m, n], a[np.uintp(i), j]
+
+
+@inner
+def reverse_cholesky(a: np.ndarray, p: int) -> None:
     """Replace A by the lower triangular W for which ``A = W' W``."""
-    for i in range(last - 1, first - 1, -1):
-        for j in range(i, first - 1, -1):
-            value = a[i, j]
-            for m in range(i + 1, last):
-                value -= a[m, i] * a[m, j]
-            if i == j:
-                a[i, i] = math.sqrt(max(value, _RESOLUTION * a[i, i] + _TINY))
-            else:
-                a[i, j] = value / a[i, i]
+    for i in range(p - 1, -1, -1):
+        line, column = a[i], view(a, i, (a.size - i,))
+        least = _RESOLUTION * line[i] + _TINY
+        combine(line, 1.0, -1.0, column, a.shape[1], a, (i + 1, p), (np.intp(0), i + 1))
+        line[i] = math.sqrt(max(line[i], least))
+        reciprocal = 1 / line[i]
+        for j in range(i):
+            line[j] *= reciprocal
 
 
 @inner
 def invert_lower(a: np.ndarray, first: int, last: int) -> None:
     """Replace a lower triangular matrix by its inverse."""
     for i in range(first, last):
-        reciprocal = 1 / a[i, i]
-        for j in range(first, i):
-            value = 0.0
-            for m in range(j, i):
-                value -= a[i, m] * a[m, j]
-            a[i, j] = value * reciprocal
-        a[i, i] = reciprocal
+        line = a[i]
+        line[i] = 1 / line[i]
+        combine(line, 0.0, -line[i], line, np.intp(1), a, (first, i), (first, i))
+
+
+@inner
+def multiply_lower(a: np.ndarray, b: np.ndarray, p: int, out: np.ndarray) -> None:
+    """A product of lower triangular matrices. `out` may be `a`."""
+    for i in range(p):
+        extent = np.intp(0), i + 1
+        combine(out[i], 0.0, 1.0, a[i], np.intp(1), b, extent, extent)
+
+
+@inner
+def add_gram(out: np.ndarray, kept: float, factor: float, lower: np.ndarray, p: int) -> None:
+    """``out = kept out + factor W' W``, for a `lower` triangular W, which may be `out`."""
+    for i in range(p):
+        column = view(lower, i, (lower.size - i,))
+        combine(out[i], kept, factor, column, lower.shape[1], lower, (i, p), (np.intp(0), i + 1))
+
+
+@inner
+def square_lower(a: np.ndarray, p: int) -> None:
+    """Replace L by ``L L'``."""
+    _flip(a, p)
+    add_gram(a, 0.0, 1.0, a, p)
+    _flip(a, p)
 
 
 @inlined
@@ -68,7 +109,7 @@ def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
 def whitening(cov: np.ndarray) -> np.ndarray:
     """For (..., p, p) covariances, the lower triangular W with precision ``W' W``."""
     whiten = np.array(cov, dtype=float, order="C")
-    _whiten(whiten.reshape(math.prod(cov.shape[:-2]), *cov.shape[-2:]))
+    whiten_each(whiten.reshape(math.prod(cov.shape[:-2]), *cov.shape[-2:]))
     return whiten
 
 
@@ -80,14 +121,16 @@ def covariances(whiten: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _whiten(matrices: np.ndarray) -> None:
+def whiten_each(matrices: np.ndarray) -> None:
+    """`whitening` in place, of the leading lines of each of many arrays."""
     p = matrices.shape[2]
     for k in range(len(matrices)):
-        cholesky(matrices[k], np.intp(0), p)
-        invert_lower(matrices[k], np.intp(0), p)
+        whiten = matrices[k]
+        factorise(whiten, p)
+        invert_lower(whiten, np.intp(0), p)
         for i in range(p):
-            for j in range(i + 1, p):
-                matrices[k, i, j] = 0.0
+            for j in range(i):
+                whiten[j, i] = 0.0
 
 
 @kernel
@@ -96,10 +139,7 @@ def _colour(matrices: np.ndarray) -> None:
     for k in range(len(matrices)):
         cov = matrices[k]
         invert_lower(cov, np.intp(0), p)
-        # From the last entry back, L L' overwrites only what is no longer needed.
-        for i in range(p - 1, -1, -1):
-            for j in range(i, -1, -1):
-                value = 0.0
-                for m in range(j + 1):
-                    value += cov[i, m] * cov[j, m]
-                cov[i, j] = cov[j, i] = value
+        square_lower(cov, p)
+        for i in range(p):
+            for j in range(i):
+                cov[j, i] = cov[i, j]

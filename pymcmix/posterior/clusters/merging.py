@@ -91,10 +91,11 @@ def _valleys(
     own = peak - _ALONG**2 * square / variance / 2
     density = np.logaddexp(own, own[::-1].mT)
     depth = density[0] - density.min(axis=0)
-    means, cov = spec.means(parameters)[:, : spec.n_joint], spec.covariances(parameters)
+    means = spec.means(parameters)[:, : spec.n_joint]
     for k, other in np.argwhere(np.triu(np.minimum(depth, depth.T) < _PLAIN, 1)):
         pair = [k, other]
-        surprise = _surprise(means[pair], cov[pair], points, shares[pair], square[k, other])
+        cov = spec.covariances({name: values[pair] for name, values in parameters.items()})
+        surprise = _surprise(means[pair], cov, points, shares[pair], square[k, other])
         density[:, k, other] += surprise
         density[:, other, k] += surprise[::-1]
     return Valleys(density[0] - density.min(axis=0), peak - peak.T, np.sqrt(square))
@@ -130,7 +131,7 @@ def _projected(spec: Specification, parameters: Parameters) -> tuple[np.ndarray,
     Both are in units of the pair's mean variance. Categories add the distance at which two normals
     would overlap as much, by Bhattacharyya's coefficient.
     """
-    cov = spec.covariances(parameters)
+    cov = spec.correlated(parameters)
     square, spread = np.zeros((2, len(cov), len(cov)))
     for block in spec.blocks:
         if any(LEVEL in dims for dims in block.dims.values()):
@@ -140,7 +141,7 @@ def _projected(spec: Specification, parameters: Parameters) -> tuple[np.ndarray,
             continue
         means, variances = block.means(parameters), block.variances(parameters)
         gaps = means[:, None] - means
-        if block.joint:
+        if block.n_correlated:
             line = _discriminant((cov[:, None] + cov) / 2, gaps)
             spread += np.sum(line @ cov * line, axis=-1)
         else:

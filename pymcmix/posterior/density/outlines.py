@@ -82,7 +82,7 @@ def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dic
     laws = {block: block.law(draws.parameters, exposure[own]) for block, own in spec}
     centre = spec.joined(lambda block, _: average(laws[block].loc))
     sd, rho = np.sqrt(spec.joined(lambda block, _: average(laws[block].scale ** 2))), 0.0
-    if spec.n_joint == 2:
+    if spec.n_correlated == 2:
         spread = average(spec.covariances(draws.parameters))
         rho = np.clip(spread[0, 1] / np.sqrt(np.diag(spread)).prod(), -1, 1)
     axes, lengths, _ = np.linalg.svd([[sd[0], 0], [rho * sd[1], math.sqrt(1 - rho**2) * sd[1]]])

@@ -93,20 +93,23 @@ def _slowness(values: np.ndarray) -> float:
 def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:
     """The weights and parameters, or else the `hyperparameters`, named as in ``az.summary``."""
     spec, series = result.spec, Series()
-    each = [factor.variables(result.draws.parameters) for factor in spec.factors]
+    parameters, diagonals = result.draws.parameters, spec.diagonals
+    each = [block.compact(parameters) for block in spec.blocks]
+    each += [spec.gate.variables(parameters)] if spec.gate else []
     named = spec.labels(result.rows)
     for k, component in enumerate(result.components):
         series |= {} if hyperparameters else {f"w[{component}]": result.draws.w[:, :, k]}
         for block, own, variables in zip(spec.factors, [*spec.columns, []], each, strict=False):
             columns = [str(result.rows.columns[j]) for j in own]
             for name, dims in block.dims.items():
-                if name in variables and (name in block.hyperparameters) == hyperparameters:
+                held = diagonals.get(name, name)
+                if held in variables and (name in block.hyperparameters) == hyperparameters:
                     others = (
                         named[dim].tolist() for dim in dims if dim in (LEVEL, TERM, COVARIATE)
                     )
                     owned, names = "component" in dims, next(others, columns)
                     for cell in block.watched(name):
                         labels = ", ".join([str(component)] * owned + [names[j] for j in cell])
-                        at: Any = (..., *[k] * owned, *cell)
-                        series[f"{name}[{labels}]" if labels else name] = variables[name][at]
+                        at: Any = (..., *[k] * owned, *cell[name in diagonals :])
+                        series[f"{name}[{labels}]" if labels else name] = variables[held][at]
     return series

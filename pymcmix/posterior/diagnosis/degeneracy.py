@@ -11,6 +11,7 @@ from pymcmix.posterior.clusters.groups import count_groups
 from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts, some_draws
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import sample_rows
+from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
 _OFTEN_EMPTY, _OFTEN_FULL = 0.1, 0.5
@@ -53,17 +54,21 @@ def occupancy_problems(result: Result) -> list[str]:
 
 def overlap_problems(result: Result) -> list[str]:
     """Pairs of aligned components that no mean, variance or covariance tells apart."""
-    spec, names, draws = result.spec, result.components, some_draws(result, _OVERLAP_DRAWS)
-    rows, columns = np.tril_indices(spec.n_joint, -1)
-    means, spread = spec.means(draws.parameters), spec.covariances(draws.parameters)
+    spec, names, draws = result.spec, result.components, _some_draws(result, _OVERLAP_DRAWS)
     variances = np.log(spec.variances(draws.parameters))
-    features = np.concatenate([means, variances, spread[:, :, rows, columns]], axis=-1)
+    features = np.concatenate([spec.means(draws.parameters), variances], axis=-1)
+
+    def covariances(k: int) -> np.ndarray:
+        spread = spec.correlated({name: each[:, [k]] for name, each in draws.parameters.items()})
+        return spread[:, 0, np.tri(spec.n_correlated, k=-1, dtype=bool)]
+
     held = np.flatnonzero((np.asarray(draws.size) > 0).mean(axis=0) > 0.5)
     pairs = [
         f"{names[first]} and {names[second]}"
         for second in held[held >= result.n_pinned]
         for first in held[held < second]
         if not _distinct(features[:, first] - features[:, second])
+        and not _distinct(covariances(first) - covariances(second))
     ]
     if not pairs:
         return []
@@ -86,7 +91,7 @@ def _distinct(differences: np.ndarray) -> bool:
 
 def family_problems(result: Result) -> list[str]:
     """What each block has to say of its components and its prior."""
-    draws, rng = some_draws(result, _DRAWS), np.random.default_rng(0)
+    draws, rng = _some_draws(result, _DRAWS), np.random.default_rng(0)
     rows, z = sample_rows(result, _MEMBER_ROWS, rng) if len(result.rows) else None, np.empty(0)
     if rows is not None:
         few = replace(result, draws=some_draws(result, _MEMBER_DRAWS))
@@ -105,3 +110,10 @@ def family_problems(result: Result) -> list[str]:
 
 def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
     return ([values[draw == k] for k in np.flatnonzero(np.bincount(draw))] for draw in z)
+
+
+def _some_draws(result: Result, count: int) -> Draws:
+    """Without the hyperparameters, which would be written out for each component."""
+    hyperparameters, every = result.spec.hyperparameters, result.draws.parameters
+    own = {name: values for name, values in every.items() if name not in hyperparameters}
+    return some_draws(replace(result, draws=replace(result.draws, parameters=own)), count)

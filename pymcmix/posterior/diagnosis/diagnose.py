@@ -150,7 +150,9 @@ def unusable(result: Result) -> str | None:
     """Why these draws cannot be checked at all, if they cannot."""
     draws = result.draws
     for name, values in {"w": draws.w, **draws.parameters}.items():
-        if not np.isfinite(values).all():
+        once = values[:, :, :1] if values.strides[2] == 0 else values
+        if not all(np.isfinite(chain).all() for chain in once):
+            name = next((n for n, held in result.spec.diagonals.items() if held == name), name)
             return (
                 f"Some draws of {name} are NaN or infinite, so nothing can be checked. "
                 "Fit again, with the default prior if yours is very diffuse."

@@ -3,6 +3,9 @@
 An order is a (C, D, K) array, as `Draws.permuted` takes it.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from pymcmix.posterior.labels.occupancy import component_sizes, most_probable, occupied_counts
@@ -43,16 +46,24 @@ def aligned_order(result: Result) -> np.ndarray:
 
     free = order.reshape(-1, k)[:, result.n_pinned : last]
     if free.shape[1] > 1:
-        cells = free + k * np.arange(len(free))[:, None]
-        apart = spec.variances(draws.parameters)[..., spec.n_joint :]
-        parts = (draws.w, spec.means(draws.parameters), spec.covariances(draws.parameters), apart)
-        flat = (part.reshape(draws.w.size, *part.shape[3:]) for part in parts)
-        offered = Components(*(part.take(cells, 0) for part in flat))
-        matched = match(offered, typical)
-        means = then(offered.means[..., 0], matched)[typical].mean(axis=0)
+        cells = (*np.unravel_index(np.arange(len(free))[:, None], (chains, length)), free)
+        matched = match(partial(_offered, result, cells), len(free), typical)
+        means = then(spec.means(draws.parameters)[..., 0][cells], matched)[typical].mean(axis=0)
         free[...] = then(free, matched[:, np.argsort(means, kind="stable")])
 
     if "n_components" in draws.stats:
         absent = then(draws.w, order) == 0
         order = then(order, np.argsort(absent, axis=-1, kind="stable"))
     return order
+
+
+def _offered(result: Result, cells: tuple[np.ndarray, ...], some: Any) -> Components:
+    """The components in `some` lines of `cells`, which hold their chains, draws and labels."""
+    spec, index = result.spec, tuple(axis[some] for axis in cells)
+    own = {
+        name: values[index]
+        for name, values in result.draws.parameters.items()
+        if name not in spec.hyperparameters
+    }
+    apart = spec.variances(own)[..., spec.n_correlated :]
+    return Components(result.draws.w[index], spec.means(own), spec.correlated(own), apart)

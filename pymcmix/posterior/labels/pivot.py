@@ -5,6 +5,7 @@ distribution closest, in cross-entropy, to a pivot mixture's; the pivot is then 
 it was given, and so on, as in k-means. The cost does not depend on the data's units or rotation.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,19 +35,20 @@ class Components(NamedTuple):
         return Components(*(part[index] for part in self))
 
 
-def match(draws: Components, typical: np.ndarray) -> np.ndarray:
-    """(S, K) orders that give S draws one labelling. The pivot is fitted to the `typical` ones."""
-    training = draws.take(typical[spread_over(len(typical), _TRAINING_DRAWS)])
-    training, found = Components(*map(np.nan_to_num, training)), []
+def match(offered: Callable[[Any], Components], count: int, typical: np.ndarray) -> np.ndarray:
+    """(S, K) orders that give S draws one labelling. The pivot is fitted to the `typical` ones.
+
+    `offered` gives some of the `count` draws, so that they need never all be copied at once.
+    """
+    training, found = offered(typical[spread_over(len(typical), _TRAINING_DRAWS)]), []
+    training = Components(*(np.nan_to_num(part, copy=False) for part in training))
     for start in spread_over(len(training.w), _STARTS):
         pivot, cost, contested = _settle(training, training.take(start))
         found.append((cost, pivot))
         if contested <= _SETTLED:
             break
     _, pivot = min(found, key=lambda candidate: candidate[0])
-    chunks = (
-        draws.take(some) for some in slices(len(draws.w), len(pivot.w) * pivot.means.size, _CELLS)
-    )
+    chunks = map(offered, slices(count, len(pivot.w) * pivot.means.size, _CELLS))
     return np.concatenate([cheapest_orders(_compared(chunk, pivot)[1])[0] for chunk in chunks])
 
 

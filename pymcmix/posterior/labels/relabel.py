@@ -12,7 +12,7 @@ from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
 from pymcmix.posterior.labels.stephens_ecr import order_by_rows
 from pymcmix.results.container import assemble
 from pymcmix.results.coordinates import matched, spelled
-from pymcmix.results.packing import attributes, ordered_groups, unpack
+from pymcmix.results.packing import attributes, ordered_groups, posterior_variables, unpack
 from pymcmix.results.result import Result
 
 _METHODS = ("parameters", "stephens", "ecr", "mean", "scale", "weight")
@@ -119,21 +119,20 @@ def _rearranged(groups: dict[str, xr.Dataset], conditioned: Conditioned) -> dict
     result, posterior = conditioned.result, groups["posterior"]
     sample = {dim: posterior.indexes[dim] for dim in ("chain", "draw")}
     components, moved = spelled(posterior.get_index("component")), {}
-    for name, group in groups.items():
+    # A family may store a variable in a form that depends on the labels, as it does for angles.
+    changed: dict[Any, xr.Variable] = posterior_variables(result)
+    rest = posterior.drop_vars(changed.keys() - {"w"})  # The weights keep the dimensions there.
+    for name, group in (groups | {"posterior": rest}).items():
         follows = {*sample} <= {*group.dims} and not ("prior" in name or "warmup" in name)
         if follows and "component" in group.dims:
             held = spelled(group.get_index("component"))
             group = matched(name, group, "component", held, components)
         moved[name] = _moved(group, sample, conditioned) if follows else group.copy()
-    changed: dict[str, Any] = {"w": ((*sample, "component"), result.draws.w)}
-    # A family may store a variable in a form that depends on the labels, as it does for angles.
-    for name, values in result.spec.variables(result.draws.parameters).items():
-        changed[name] = ((*sample, *result.spec.dims[name]), values)
-    if result.draws.z is not None:
-        changed["z"] = ((*sample, "obs"), result.draws.z)
-    moved["posterior"] = moved["posterior"].assign_attrs(attributes(result))
-    for name, (dims, values) in changed.items():
-        moved["posterior"][name] = (dims, values, posterior[name].attrs)
+    for name, variable in changed.items():
+        variable.attrs = posterior[name].attrs
+    others = moved["posterior"]
+    variables = {name: changed.get(name, others.variables.get(name)) for name in posterior}
+    moved["posterior"] = xr.Dataset(variables, others.coords, others.attrs | attributes(result))
     return moved
 
 

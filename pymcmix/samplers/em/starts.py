@@ -47,10 +47,9 @@ class Pool:
         means = self.points[np.array([rng.choice(n, k, replace=n < k) for _ in range(count)])]
         means[:, : len(self.known)] = self.known
         shrinkage = float(k) ** (-2 * rng.random((count, 1, 1)) / p)
-        joint = self.points[:, : self.spec.n_joint] - self.points[:, : self.spec.n_joint].mean(
-            axis=0
-        )
-        starts = self._alike(means, shrinkage * (joint.T @ joint / n))
+        joint = (self.points - self.points.mean(axis=0))[:, : self.spec.n_joint]
+        scatter = joint.T @ joint if self.spec.n_correlated else np.square(joint).sum(axis=0)
+        starts = self._alike(means, shrinkage * (scatter / n))
         return self._packed(Draws(starts.w, self._scattered(starts.parameters, rng)))
 
     def given(self, start: Parameters, rng: np.random.Generator) -> np.ndarray:
@@ -84,11 +83,11 @@ class Pool:
         """Round components that just cover the rows."""
         p = self.points.shape[1]
         variance = distances(self.points, means).min(axis=1).mean(axis=1) / p
-        return self._alike(means, variance[:, None, None] * np.eye(self.spec.n_joint))
+        return self._alike(means, self.spec.as_spreads(variance[:, None].repeat(p, axis=1)))
 
     def _alike(self, means: np.ndarray, cov: np.ndarray) -> Draws:
-        """(S, K, q) means, with equal weights and one of (S, d, d) covariances for each start."""
-        pooled = (cov + np.diag(self.spec.least_variances[1, : self.spec.n_joint]))[:, None, None]
+        """(S, K, q) means, with equal weights and one of (S, ..., d) `spreads` for each start."""
+        pooled = (cov + self.spec.as_spreads(self.spec.least_variances[1]))[:, None, None]
         w = np.full((len(means), 1, means.shape[1]), 1 / means.shape[1])
         return Draws(w, self.spec.from_moments(means[:, None], pooled, pooled))
 
@@ -104,8 +103,8 @@ def restarted(spec: Specification, theta: np.ndarray) -> np.ndarray:
     for k in np.flatnonzero(moved):
         donor, j = np.unravel_index((w[:, None] * variances).argmax(), variances.shape)
         along = variances[donor] * (np.arange(means.shape[1]) == j)
-        if j < spec.n_joint:
-            along[: spec.n_joint] = cov[donor, j]
+        if j < spec.n_correlated:
+            along[: spec.n_correlated] = cov[donor, j]
         step, moved[donor] = along / np.sqrt(variances[donor, j]) / 2, True
         w[[k, donor]], cov[k], variances[k] = w[donor] / 2, cov[donor], variances[donor]
         means[[k, donor]] = means[donor] + step, means[donor] - step
@@ -123,4 +122,4 @@ def _replaced(
 
 def _moments(spec: Specification, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     w, parameters = spec.unpack(theta)
-    return w, spec.means(parameters), spec.covariances(parameters)
+    return w, spec.means(parameters), spec.spreads(parameters)

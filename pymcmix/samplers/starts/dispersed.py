@@ -122,8 +122,7 @@ def _around(centres: np.ndarray, x: np.ndarray, unit: np.ndarray, spec: Specific
     mu[:, k:] = centres[:, -1:] + 0.01 * np.arange(1, spec.n_components - k + 1)[:, None]
     variances = np.broadcast_to(pooled, mu.shape).copy()
     variances[:, :k] = variance
-    d = spec.n_joint
-    cov, common = (each[:, None, :, :d, None] * np.eye(d) for each in (variances, pooled))
+    cov, common = (spec.as_spreads(each[:, None]) for each in (variances, pooled))
     return Draws(_normalised(w)[:, None], spec.from_moments(mu[:, None], cov, common))
 
 

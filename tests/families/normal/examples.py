@@ -18,6 +18,12 @@ CONJUGATE = {
         multivariate(3, prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"), PLANE
     ),
     "shared": Example(multivariate(2, prior=cases.CONJUGATE_WISHART, covariance="shared"), PLANE),
+    "spherical": Example(
+        multivariate(2, prior=cases.CONJUGATE_SPHERICAL, covariance="spherical"), PLANE
+    ),
+    "shared diagonal": Example(
+        multivariate(2, prior=cases.CONJUGATE_DIAGONAL, covariance="shared_diagonal"), PLANE
+    ),
     "log-normal": Example(
         mixture(2, {0: "lognormal", 1: "normal"}, prior=cases.CONJUGATE_WISHART),
         np.c_[np.exp(LINE), PLANE[:, 1]],
@@ -26,6 +32,7 @@ CONJUGATE = {
 OTHERS = {
     "default": Example(multivariate(2), VALUES),
     "rounded, student": Example(multivariate(2, df=4.5), (VALUES / [2, 0.5, 5]).round()),
+    "spherical, student": Example(multivariate(2, covariance="spherical", df=4.5), VALUES),
     "unrounded": Example(multivariate(2, prior="unrounded"), PLANE),
     "student": Example(multivariate(2, prior=cases.NORMAL_WISHART, df=4.5), PLANE),
 }

@@ -8,6 +8,13 @@ from scipy import stats
 from scipy.special import multigammaln
 
 
+def whole(parameters):
+    """The covariance matrices, of which a diagonal one is held as its variances."""
+    if "variance" not in parameters:
+        return parameters["cov"]
+    return parameters["variance"][..., None] * np.eye(parameters["mu"].shape[-1])
+
+
 def draw_prior(block, size, rng):
     """The means are in no order."""
     k, p, beta = block.n_components, block.n_features, None
@@ -15,14 +22,15 @@ def draw_prior(block, size, rng):
         learned, cov = _draw_learned(block, size, rng)
     elif block.beta is not None:
         gamma = stats.gamma(block.beta.shape, scale=1 / block.beta.rate)
-        beta = gamma.isf(gamma.sf(block.beta.floor) * rng.random((size, p)))
+        beta = gamma.isf(gamma.sf(block.beta.floor) * rng.random((size, len(block.beta.rate))))
     if not block.learns:
         learned = {} if beta is None else {"beta": beta}
         cov = _draw_covariances(block, beta, size, rng)
     noise = rng.normal(size=(size, k, p))
     if block.mean.conjugate:
         noise = (np.linalg.cholesky(cov) @ noise[..., None])[..., 0]
-    drawn = {"mu": block.mean.loc + block.mean.scale * noise, "cov": cov}
+    drawn = {"mu": block.mean.loc + block.mean.scale * noise}
+    drawn |= {"variance": cov.diagonal(0, 2, 3)} if block.covariance.diagonal else {"cov": cov}
     return drawn | {name: np.repeat(value[:, None], k, axis=1) for name, value in learned.items()}
 
 
@@ -48,11 +56,11 @@ def _blur(block, cov, seen):
 def log_rounding(block, own, y):
     """The rounded likelihood of (..., p) rows with gaps, over their density. It is below one."""
     y, seen, df = _logged(block, y)[0], ~np.isnan(y), block.df
-    blur = _blur(block, own["cov"], seen)
+    blur = _blur(block, whole(own), seen)
     if df is None:
         return -blur / 2
     d, both = np.where(seen, y - own["mu"], 0)[..., None], seen[..., None] & seen[..., None, :]
-    distance = (d * np.linalg.solve(np.where(both, own["cov"], np.eye(y.shape[-1])), d)).sum(
+    distance = (d * np.linalg.solve(np.where(both, whole(own), np.eye(y.shape[-1])), d)).sum(
         (-1, -2)
     )
     return -(df + seen.sum(axis=-1)) / 2 * np.log1p(blur / (df + distance))
@@ -60,7 +68,7 @@ def log_rounding(block, own, y):
 
 def draw_values(block, own, rng, exposure):
     mu = own["mu"]
-    noise = (np.linalg.cholesky(own["cov"]) @ rng.normal(size=(*mu.shape, 1)))[..., 0]
+    noise = (np.linalg.cholesky(whole(own)) @ rng.normal(size=(*mu.shape, 1)))[..., 0]
     if block.df is not None:
         noise *= np.sqrt(block.df / rng.chisquare(block.df, size=(*mu.shape[:-1], 1)))
     return np.exp(mu + noise, out=mu + noise, where=block.logs)
@@ -76,9 +84,9 @@ def log_density(block, parameters, y, exposure):
     """A Student-t's is not normalised."""
     y, slope = _logged(block, y)
     p, df, distance = block.n_features, block.df, _distances(parameters, y)
-    distance = distance + _blur(block, parameters["cov"], True)[..., None, :]
+    distance = distance + _blur(block, whole(parameters), True)[..., None, :]
     kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)
-    return slope[..., None] - (np.linalg.slogdet(parameters["cov"])[1][..., None, :] + kernel) / 2
+    return slope[..., None] - (np.linalg.slogdet(whole(parameters))[1][..., None, :] + kernel) / 2
 
 
 def log_marginal(block, y, z, exposure):
@@ -93,6 +101,10 @@ def log_marginal(block, y, z, exposure):
     between_rows = (z[:, :, None] == z[:, None, :]) * block.mean.scale[z, :1] ** 2
     y, slope = _logged(block, y)
     residual, total = y - block.mean.loc[z], np.full(len(z), slope.sum())
+    if block.covariance.spherical:  # All its cells are one column of values.
+        p = block.n_features
+        residual, between_rows = residual.reshape(len(z), -1, 1), np.kron(between_rows, np.eye(p))
+        y, owner = y.reshape(-1, 1), owner.repeat(p, axis=1)
     for group, j in _matrices(block):
         gaps = np.isnan(y[:, j])
         assert (gaps.all(axis=1) == gaps.any(axis=1)).all()
@@ -102,13 +114,13 @@ def log_marginal(block, y, z, exposure):
             np.eye(len(y)) + between_rows * inside * inside.mT,
             inside.sum(axis=(1, 2)),
             block.variance.df[group, j.start],
-            block.variance.scale[group, j, j],
+            _scale(block, group, j),
         )
     return total
 
 
 def quantities(block, parameters, y, view):
-    mu, cov, present = parameters["mu"], parameters["cov"], view.present[..., None]
+    mu, cov, present = parameters["mu"], whole(parameters), view.present[..., None]
     each, distance = np.arange(len(mu)), _distances(parameters, _logged(block, y)[0])
     variance = cov.diagonal(axis1=2, axis2=3)
     unit = block.mean.scale * (np.sqrt(variance) if block.mean.conjugate else 1)
@@ -135,8 +147,8 @@ def quantities(block, parameters, y, view):
             found[f"{name} variance[{j}]"] = np.log(v)
             found[f"{name} mu[{j}] in sds"] = (mu - block.mean.loc)[each, k, j] / np.sqrt(v)
             if block.beta is not None:
-                found[f"beta[{j}]"] = np.log(parameters["beta"][:, 0, j])
-                found[f"{name} variance[{j}] / beta"] = v / parameters["beta"][:, 0, j]
+                beta = parameters["beta"][:, 0, j % parameters["beta"].shape[2]]
+                found[f"beta[{j}]"], found[f"{name} variance[{j}] / beta"] = np.log(beta), v / beta
         ends = variance[each, k, 0] * variance[each, k, -1]
         found[f"{name} correlation"] = cov[each, k, 0, -1] / np.sqrt(ends)
     return found
@@ -147,7 +159,7 @@ def scipy_log_density(block, component, row, exposure):
         return 0.0
     rounding, (row, slope) = log_rounding(block, component, row), _logged(block, row)
     slope += rounding
-    mu, cov = component["mu"][seen], component["cov"][np.ix_(seen, seen)]
+    mu, cov = component["mu"][seen], whole(component)[np.ix_(seen, seen)]
     return slope + stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
 
 
@@ -155,26 +167,25 @@ def statistics(block, component, row, exposure):
     """In standard units: the scatter's lower triangle, the sum, the mass and the count."""
     row = _logged(block, row)[0]
     p, df, sd, seen = len(row), block.df, block.summary.sd, ~np.isnan(row)
-    cov, d = component["cov"] / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
-    precision, blur = np.linalg.inv(cov[np.ix_(seen, seen)]), _blur(block, component["cov"], seen)
+    cov, d = whole(component) / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
+    precision, blur = np.linalg.inv(cov[np.ix_(seen, seen)]), _blur(block, whole(component), seen)
     u = 1 if df is None else (df + seen.sum()) / (df + d @ precision @ d + blur)
     slope = cov[:, seen] @ precision
     full, terms = slope @ d, np.zeros((p + 3, p))
     terms[:p] = np.tril(u * np.outer(full, full) + cov - slope @ cov[seen])
     terms[:p] += u * np.diag(block.rounded * seen * (block.step / sd) ** 2 / 12)
-    terms[:p] *= np.eye(p) if block.covariance.diagonal else 1
     terms[p], terms[p + 1, 0], terms[p + 2, -1] = u * full, u, 1
-    return terms.ravel()
+    return np.r_[terms.diagonal() if block.covariance.diagonal else terms[:p].ravel(), *terms[p:]]
 
 
 def log_prior(block, parameters):
-    mu, cov, mean, variance = parameters["mu"], parameters["cov"], block.mean, block.variance
+    mu, cov, mean, variance = parameters["mu"], whole(parameters), block.mean, block.variance
     means = [
         stats.multivariate_normal.logpdf(mu[k], mean.loc[k], mean.scale[k, 0] ** 2 * cov[k])
         for k in range(len(mu))
     ]
     return sum(means) + sum(
-        stats.invwishart.logpdf(cov[g, j, j], variance.df[g, j.start], variance.scale[g, j, j])
+        stats.invwishart.logpdf(cov[g, j, j], variance.df[g, j.start], _scale(block, g, j))
         for g, j in _matrices(block)
     )
 
@@ -186,9 +197,11 @@ def posterior(block, y, z, exposure):
     for k in range(block.n_components):
         own, kappa, group = y[z == k], 1 / v[k, 0] ** 2, 0 if block.covariance.shared else k
         n, mean = len(own), own.mean(axis=0)
-        df[group] += n
-        scale[group] += (own - mean).T @ (own - mean)
-        scale[group] += n * kappa / (n + kappa) * np.outer(mean - loc[k], mean - loc[k])
+        gain = (own - mean).T @ (own - mean)
+        gain += n * kappa / (n + kappa) * np.outer(mean - loc[k], mean - loc[k])
+        gain = gain.diagonal() if block.covariance.diagonal else gain
+        df[group] += own.size if block.covariance.spherical else n
+        scale[group] += gain.sum() if block.covariance.spherical else gain
         loc[k], v[k] = (kappa * loc[k] + n * mean) / (kappa + n), (kappa + n) ** -0.5
     variance = replace(block.variance, df=df, scale=scale)
     return replace(block, mean=replace(block.mean, loc=loc, scale=v), variance=variance)
@@ -197,14 +210,18 @@ def posterior(block, y, z, exposure):
 def _distances(parameters, y):
     """(..., n, K) squared Mahalanobis distances."""
     deviation = y[..., None, :, :] - parameters["mu"][..., None, :]
-    return ((deviation @ np.linalg.inv(parameters["cov"])) * deviation).sum(axis=-1).mT
+    return ((deviation @ np.linalg.inv(whole(parameters))) * deviation).sum(axis=-1).mT
 
 
 def _matrices(block):
     """The group and the columns of each inverse Wishart."""
-    p = block.n_features
+    p = 1 if block.covariance.spherical else block.n_features
     side = block.covariance.block(p) if block.eta is None else 1
     return product(range(len(block.variance.df)), [slice(j, j + side) for j in range(0, p, side)])
+
+
+def _scale(block, group, j):
+    return block.variance.scale[group, : j.stop - j.start, j]
 
 
 def _draw_covariances(block, beta, size, rng):
@@ -212,9 +229,11 @@ def _draw_covariances(block, beta, size, rng):
     cov = np.zeros((size, len(prior.df), p, p))
     for group, j in _matrices(block):
         side = j.stop - j.start
-        scale = prior.scale[group, j, j] if beta is None else np.eye(side)
+        scale = _scale(block, group, j) if beta is None else np.eye(side)
         drawn = stats.invwishart(prior.df[group, j.start], scale).rvs(size, random_state=rng)
         cov[:, group, j, j] = np.reshape(drawn, (size, side, side))
+    if block.covariance.spherical:
+        cov = cov[..., :1, :1] * np.eye(p)
     if block.eta is not None:
         sd = np.sqrt(cov.diagonal(axis1=2, axis2=3))
         correlation = _draw_lkj(block.eta, p, size * cov.shape[1], rng).reshape(cov.shape)

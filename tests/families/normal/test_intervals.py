@@ -59,7 +59,8 @@ def example(form):
     prior = pymcmix.Prior(variance=InverseGamma(3, 2)) if form == "diagonal" else "vague"
     model = pymcmix.mixture(2, families, prior=prior, covariance=form.replace("log-normal", "full"))
     cov = loadings[:, :, None] * loadings[:, None] + NOISE[:, None] ** 2 * np.eye(5)
-    return model, as_table(low, high), {"mu": MU, "cov": cov}, terms
+    spread = {"variance": NOISE**2 * np.ones(5)} if form == "diagonal" else {"cov": cov}
+    return model, as_table(low, high), {"mu": MU, **spread}, terms
 
 
 @pytest.mark.parametrize("form", ["full", "diagonal", "log-normal"])
@@ -73,7 +74,9 @@ def test_kernel_graph_and_twin_have_the_density_that_quadrature_gives(form):
     twin = special.logsumexp(twin_log_terms(spec, rows, W, parameters), axis=1)
     assert (np.abs(twin - expected) < limit).all(), twin - expected
     weights = np.linspace(0.5, 3, len(table))
-    graph = graph_log_densities(model, table, None, {"w": W, **parameters}, weights)["y"]
+    graph = graph_log_densities(
+        model, table, None, {"w": W, **spec.variables(parameters)}, weights
+    )["y"]
     np.testing.assert_allclose(graph, weights * density, atol=1e-7)
 
 
@@ -83,8 +86,7 @@ def test_drawn_statistics_average_to_the_expected_ones(form):
     problem = pose(model, table, weights=1 + np.arange(len(table)) % 3)
     kernels = Kernels(problem.spec, problem.rows, W, parameters)
     expected, drawn = kernels.gather(True)[1], [kernels.gather(False)[1] for _ in range(2000)]
-    used = np.ones((8, 5), dtype=bool)
-    used[:5] = np.eye(5) if form == "diagonal" else np.tri(5)
+    used = np.vstack([np.ones(5) if form == "diagonal" else np.tri(5), np.ones((3, 5))]) > 0
     within = np.abs(np.mean(drawn, axis=0) - expected) <= 5 * stats.sem(drawn)
     assert within[:, used.ravel()].all()
 

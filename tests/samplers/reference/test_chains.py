@@ -10,6 +10,7 @@ from pymcmix.samplers.options import Options
 from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.reference.sweep import Gibbs
 from pymcmix.samplers.starts.dispersed import dispersed_starts
+from tests.families.normal.oracle import whole
 from tests.families.oracles import oracle
 from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.proof.cases import CASES
@@ -47,12 +48,15 @@ def scipy_log_joint(problem, w, mu, cov, hyper):
         spread = scale[0] ** 2 * c if block.mean.conjugate else np.diag(scale**2)
         total += stats.multivariate_normal.logpdf(m, loc, spread)
     for df, scale, c in zip(block.variance.df, block.variance.scale, cov, strict=False):
+        scale = np.diag(scale[0]) if len(scale) == 1 else scale
         scale = scale if beta is None else 2 * np.diag(beta)
         df, scale = ([hyper["nu"]], hyper["psi"]) if block.learns else (df, scale)
         if block.multivariate and not block.covariance.diagonal:
             total += stats.invwishart.logpdf(c, df[0], scale)
         else:
-            total += stats.invgamma.logpdf(np.diag(c), df / 2, scale=np.diag(scale) / 2).sum()
+            total += stats.invgamma.logpdf(
+                np.diag(c)[: len(df)], df / 2, 0, np.diag(scale) / 2
+            ).sum()
         total += 0 if block.multivariate else np.log(2 * np.sqrt(c.item()))
     if block.learns:
         least, p = block.n_features + 3, block.n_features
@@ -74,7 +78,7 @@ def test_lp_is_the_normalised_log_joint_density(name):
     k = np.count_nonzero(draws.w)
     state = {name: values[0, 0, :k] for name, values in draws.parameters.items()}
     hyper = {name: state[name][0] for name in problem.spec.hyperparameters}
-    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], state["cov"], hyper)
+    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], whole(state), hyper)
     assert draws.stats["lp"].item() == pytest.approx(expected, rel=1e-9)
 
 

@@ -24,7 +24,7 @@ class Factor:
     ----------
     log_diagonal : (G, p), of L.
     inverse : (G, p, p), of L; None where L is diagonal.
-    log_sd : (G, p); None where no density needs it.
+    log_sd : (G, p), or (G, 1) if spherical; None where no density needs it.
     """
 
     log_diagonal: Tensor
@@ -57,18 +57,18 @@ class Spread(Transform):
     name = "factored"
 
     def __init__(self, block: NormalBlock) -> None:
-        self.block, self.sd = block, block.summary.sd
+        self.block, self.sd, self.distinct = block, block.summary.sd, block.distinct
         self.groups, self.p = block.covariance.groups(block.n_components), block.n_features
         own = () if block.covariance.shared else (self.groups,)
         self.shape = (*own, self.p, self.p) if block.multivariate else own
         self.given, lower, upper = None, None, None
         if block.sd_distribution is not None:
-            shape = (self.groups, self.p) if block.multivariate else (self.groups,)
+            shape = (self.groups, self.distinct) if block.multivariate else (self.groups,)
             self.given = laws.Given(block.sd_distribution, shape)
-            lower, upper = (b if b is None else b.reshape(-1, self.p) for b in self.given.bounds())
-        self.cells = Cells(
-            self.sd, self.sd, np.zeros(self.p) if lower is None else lower.clip(0), upper
-        )
+            bounds = self.given.bounds()
+            lower, upper = (b if b is None else b.reshape(-1, self.distinct) for b in bounds)
+        unit = self.sd[: self.distinct]
+        self.cells = Cells(unit, unit, 0 * unit if lower is None else lower.clip(0), upper)
 
     @property
     def n_coordinates(self) -> int:
@@ -106,12 +106,12 @@ class Spread(Transform):
         if log_beta is not None:
             return np.log(2) + log_beta[..., None, :]
         assert self.block.variance is not None
-        return np.log(self.block.variance.scale.diagonal(axis1=1, axis2=2))
+        return np.log(self.block.variance.diagonal)
 
     def draw_sd(self, log_beta: Tensor | None, lead: laws.Shape = ()) -> Tensor:
         """(*lead, G, p) standard deviations."""
         if self.given is not None:
-            return self.given.draw(lead).reshape((*lead, self.groups, self.p))
+            return self.given.draw(lead).reshape((*lead, self.groups, self.distinct))
         assert self.block.variance is not None
         return self.limited(
             laws.draw_log_sd(self.block.variance.df, self.log_scale(log_beta), lead)
@@ -119,7 +119,8 @@ class Spread(Transform):
 
     def limited(self, log_sd: Tensor) -> Tensor:
         """Standard deviations whose squares are neither zero nor infinite."""
-        return self.sd * pt.exp(pt.clip(log_sd - np.log(self.sd), -LOG_LIMIT, LOG_LIMIT))
+        unit = self.sd[: self.distinct]
+        return unit * pt.exp(pt.clip(log_sd - np.log(unit), -LOG_LIMIT, LOG_LIMIT))
 
     def _log_prior_of_sd(self, log_sd: Tensor, log_beta: Tensor | None) -> Tensor:
         if self.given is not None:
@@ -153,7 +154,7 @@ class Spread(Transform):
 
 
 class Scales(Spread):
-    """Independent columns: ``sigma``, or a diagonal ``cov`` with a density on its variances."""
+    """Independent columns: ``sigma``, or a diagonal ``cov``, whose density is on its variances."""
 
     name = "scaled"
 
@@ -174,27 +175,32 @@ class Scales(Spread):
         return self.from_sd(self.draw_sd(log_beta))
 
     def colour(self, value: Tensor, components: Tensor, noise: Tensor) -> Tensor:
-        return self._sd(value)[components % self.groups] * noise
+        return self._each_column(self._sd(value))[components % self.groups] * noise
 
     def from_sd(self, sd: Tensor) -> Tensor:
         """The variable, from (G, p) standard deviations."""
+        sd = self._each_column(sd)
         value = sd[..., None] ** 2 * np.eye(self.p) if self.block.multivariate else sd
         return value.reshape(self.shape)
 
     def _sd(self, value: Tensor) -> Tensor:
         matrices = self._matrices(value)
-        return pt.sqrt(_diagonal(matrices)) if self.block.multivariate else matrices[..., 0]
+        sd = pt.sqrt(_diagonal(matrices)) if self.block.multivariate else matrices[..., 0]
+        return sd[:, : self.distinct]
+
+    def _each_column(self, free: Tensor) -> Tensor:
+        return free if self.distinct == self.p else free[:, np.zeros(self.p, dtype=int)]
 
     def _log_slope(self, log_sd: Tensor) -> Any:
         return (np.log(2) + log_sd).sum() if self.block.multivariate else 0.0
 
     def _decode(self, source: Tensor) -> Factor:
         log_sd = self.cells.log_backward(source)
-        return Factor(log_sd, None, log_sd)
+        return Factor(self._each_column(log_sd), None, log_sd)
 
     def _factorise(self, value: Tensor) -> Factor:
         log_sd = pt.log(self._sd(value))
-        return Factor(log_sd, None, log_sd)
+        return Factor(self._each_column(log_sd), None, log_sd)
 
 
 class Bartlett(Spread):
@@ -309,7 +315,7 @@ class Correlated(Spread):
 
 def choose_spread(block: NormalBlock) -> Spread:
     """The kind that the model calls for."""
-    if block.covariance.block(block.n_features) == 1:
+    if block.side == 1:
         return Scales(block)
     return Bartlett(block) if block.eta is None else Correlated(block)
 

@@ -28,8 +28,8 @@ class Variables:
         self.means_first = tied and means.same_prior and same_spread
         self.rejects = tied and not self.means_first
         if self.block.beta is not None:
-            shape = self.spread.sd.shape if self.block.multivariate else ()
-            unit = (self.spread.sd**2).reshape(shape)
+            shape = self.block.shape("beta")
+            unit = (self.spread.sd[: self.block.distinct] ** 2).reshape(shape)
             self.beta_cells = Cells(unit, unit, self.block.beta.floor.reshape(shape))
 
     def add(self) -> tuple[Tensor, Tensor]:
@@ -57,7 +57,7 @@ class Variables:
             return None
         source = unconstrained(beta[0], self.beta_cells)
         log_beta = pt.log(beta[0]) if source is None else self.beta_cells.log_backward(source)
-        return log_beta.reshape((self.block.n_features,))
+        return log_beta.reshape((self.block.distinct,))
 
     def _add_beta(self) -> Tensor:
         prior = self.block.beta

@@ -11,7 +11,7 @@ mass, mean and scatter, ``h_k = M^(-p/2) Normal(ybar | loc, D + cov / M)``. The 
 held as Bartlett's triangle A, in ``W = A L^-1`` with ``L L' = scale + S``. So it follows the rows
 as they come: one more degree of freedom only adds a chi-square to each squared diagonal entry.
 
-Components ``first:last`` share one covariance.
+Components ``first:last`` share one covariance. A spherical one gains p degrees of freedom a row.
 """
 
 import math
@@ -32,9 +32,17 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import (
+    factorise,
+    invert,
+    level,
+    line_of,
+    multiply,
+    pivot,
+    pool,
+)
 from pymcmix.kernels.layout import Part
 from pymcmix.kernels.runtime.compiling import inner
-from pymcmix.kernels.runtime.matrices import cholesky, invert_lower
 from pymcmix.kernels.runtime.variates import normal
 
 # Entries of a forecast's line `TERMS`: the degrees of freedom that uncertain parameters leave, the
@@ -59,28 +67,20 @@ def group_scale(
             pull = mass / (1 + mass * v * v) if hyper.conjugate else 0.0
             for i in range(p):
                 pulled = pull * (theta[m, MEAN, i] - prior[m, LOC, i])
-                for j in range(i if hyper.diagonal else 0, i + 1):
-                    out[i, j] += max(stats[m, i, j], 0.0) if i == j else stats[m, i, j]
-                    out[i, j] += pulled * (theta[m, MEAN, j] - prior[m, LOC, j])
+                line = line_of(out, i)
+                for j in range(i - line, i + 1):
+                    out[line, j] += max(stats[m, line, j], 0.0) if i == j else stats[m, i, j]
+                    out[line, j] += pulled * (theta[m, MEAN, j] - prior[m, LOC, j])
+    if hyper.distinct < p:
+        pool(out, 1.0)
+        gain *= p
     return gain
-
-
-@inner
-def _times_lower(a: np.ndarray, b: np.ndarray, start: int, stop: int, out: np.ndarray) -> None:
-    """A product of lower triangular blocks. `out` may be `a`."""
-    for i in range(start, stop):
-        for j in range(start, i + 1):
-            value = 0.0
-            for m in range(j, i + 1):
-                value += a[i, m] * b[m, j]
-            out[i, j] = value
 
 
 @inner
 def collapse(part: Part, present: int, rng: np.random.Generator) -> None:
     (hyper, theta, stats), (_, spare, forecasts) = unpack(part), scratch(part)
     p, root = theta.shape[2], spare[0]
-    block = 1 if hyper.diagonal else p
     for k in range(present):
         forecasts[k, TERMS, CURRENT], forecasts[k, TERMS, MARGINAL] = 0.0, math.nan
         if stats[k, COUNT, -1] > 0:
@@ -89,23 +89,20 @@ def collapse(part: Part, present: int, rng: np.random.Generator) -> None:
             move_mean(theta[k], stats[k], root[MEAN])
     for k in range(0 if hyper.conjugate else 1 if hyper.shared else present):
         group_scale(hyper, theta, stats, k, root)
-        for start in range(0, p, block):
-            cholesky(root, start, start + block)
-            _times_lower(theta[k], root, start, start + block, theta[k])
+        factorise(root, p)
+        multiply(theta[k], root, theta[k])
 
 
 @inner
 def restore(part: Part, present: int, rng: np.random.Generator) -> None:
     (hyper, theta, stats), root = unpack(part), scratch(part)[1][0]
     p = theta.shape[2]
-    block = 1 if hyper.diagonal else p
     # Backwards, since a shared triangle is kept in the first component.
     for k in range(-1 if hyper.conjugate else present - 1, -1, -1):
         group_scale(hyper, theta, stats, k, root)
-        for start in range(0, p, block):
-            cholesky(root, start, start + block)
-            invert_lower(root, start, start + block)
-            _times_lower(theta[0 if hyper.shared else k], root, start, start + block, theta[k])
+        factorise(root, p)
+        invert(root, np.intp(0), p)
+        multiply(theta[0 if hyper.shared else k], root, theta[k])
         draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, root, 0.0)
 
 
@@ -126,13 +123,14 @@ def add_row(
         if founding:
             theta[k, MEAN, i] = row[i]
             continue
-        deviation = row[i] - theta[k, MEAN, i]
-        for j in range(i if hyper.diagonal else 0, i + 1):
-            stats[k, i, j] += mass * share * deviation * (row[j] - theta[k, MEAN, j])
+        deviation, line = row[i] - theta[k, MEAN, i], line_of(triangle, i)
+        for j in range(i - line, i + 1):
+            stats[k, line, j] += mass * share * deviation * (row[j] - theta[k, MEAN, j])
         theta[k, MEAN, i] += share * deviation
         if not hyper.conjugate:
-            noise = normal(rng)
-            triangle[i, i] = math.sqrt(triangle[i, i] * triangle[i, i] + noise * noise)
+            noise, j = normal(rng), min(i, hyper.distinct - 1)
+            triangle[line, j] = math.sqrt(triangle[line, j] * triangle[line, j] + noise * noise)
+    level(triangle, hyper.distinct)
     stats[k, COUNT, -1] += 1
     stats[k, MASS, 0] += u
 
@@ -143,53 +141,45 @@ def log_collapsed(
 ) -> float:
     """The log density of the rows in k's group, less a constant and ``(u / 2 pi)^(p/2)`` each."""
     p, root, whiten = theta.shape[2], spare[0], spare[1]
-    block = 1 if hyper.diagonal else p
     first, last = (0, len(theta)) if hyper.shared else (k, k + 1)
     gain, value = group_scale(hyper, theta, stats, k, root), 0.0
-    for start in range(0, p, block):
-        stop = start + block
-        cholesky(root, start, stop)
-        for j in range(start, stop):
-            degrees = prior_degrees(hyper, theta, k, j) + gain
-            value += math.lgamma((degrees - j + start) / 2)
-            value += degrees * (_LOG_2 / 2 - math.log(root[j, j]))
-        if not hyper.conjugate:
-            invert_lower(root, start, stop)
-            _times_lower(theta[first], root, start, stop, whiten)
-        for m in range(first, last):
-            prior, mass = hyper.components[m], stats[m, MASS, 0]
-            if hyper.conjugate:
-                value -= 0.5 * block * math.log(1 + mass * prior[SPREAD, 0] * prior[SPREAD, 0])
-            elif mass > 0:
-                value += _log_h(prior, theta[m, MEAN], mass, whiten, start, stop, root)
+    factorise(root, p)
+    for j in range(hyper.distinct):
+        degrees = prior_degrees(hyper, theta, k, j) + gain
+        value += math.lgamma((degrees - line_of(root, j)) / 2)
+        value += degrees * (_LOG_2 / 2 - math.log(pivot(root, j)))
+    if not hyper.conjugate:
+        invert(root, np.intp(0), p)
+        multiply(theta[first], root, whiten)
+    for m in range(first, last):
+        prior, mass = hyper.components[m], stats[m, MASS, 0]
+        if hyper.conjugate:
+            value -= 0.5 * p * math.log(1 + mass * prior[SPREAD, 0] * prior[SPREAD, 0])
+        elif mass > 0:
+            value += _log_h(prior, theta[m, MEAN], mass, whiten, root)
     return value
 
 
 @inner
 def _log_h(
-    prior: np.ndarray,
-    mean: np.ndarray,
-    mass: float,
-    whiten: np.ndarray,
-    start: int,
-    stop: int,
-    spare: np.ndarray,
+    prior: np.ndarray, mean: np.ndarray, mass: float, whiten: np.ndarray, spare: np.ndarray
 ) -> float:
-    """log h for one block, without its power of 2 pi, through ``B = I + M W D W'``."""
-    for i in range(start, stop):
-        for j in range(start, i + 1):
-            entry = 0.0
-            for m in range(start, j + 1):
-                entry += whiten[i, m] * whiten[j, m] * prior[SPREAD, m] * prior[SPREAD, m]
-            spare[i, j] = mass * entry + (i == j)
-    cholesky(spare, start, stop)
+    """log h, without its power of 2 pi, through ``B = I + M W D W'``."""
+    for i in range(len(mean)):
+        line = line_of(whiten, i)
+        for j in range(i - line, i + 1):
+            entry, other = 0.0, line_of(whiten, j)
+            for m in range(i - line, j + 1):
+                entry += whiten[line, m] * whiten[other, m] * prior[SPREAD, m] * prior[SPREAD, m]
+            spare[line, j] = mass * entry + (i == j)
+    factorise(spare, len(mean))
     value = 0.0
-    for i in range(start, stop):
-        white = 0.0
-        for j in range(start, i + 1):
-            white += whiten[i, j] * (mean[j] - prior[LOC, j])
-        for j in range(start, i):
+    for i in range(len(mean)):
+        white, line = 0.0, line_of(whiten, i)
+        for j in range(i - line, i + 1):
+            white += whiten[line, j] * (mean[j] - prior[LOC, j])
+        for j in range(line):
             white -= spare[i, j] * spare[MEAN, j]
-        spare[MEAN, i] = white = white / spare[i, i]
-        value -= 0.5 * mass * white * white + math.log(spare[i, i] / whiten[i, i])
+        spare[MEAN, i] = white = white / spare[line, i]
+        value -= 0.5 * mass * white * white + math.log(spare[line, i] / whiten[line, i])
     return value

@@ -12,7 +12,7 @@ and under a conjugate prior on the mean, which can be integrated out:
     Q          = S - s s' / M + kappa M / (kappa + M) (s / M - e)(s / M - e)'
     mu | cov   ~ Normal(mu + (s + kappa e) / (M + kappa), cov / (M + kappa))
 
-Components ``first:last`` share one covariance.
+Components ``first:last`` share one covariance. A spherical one has p N for N, and the trace of S.
 
 Each draw is a function of independent normal and gamma variates. With a `relaxation` below zero
 those are recovered from the present value and stepped to the far side of their means, which is
@@ -37,8 +37,10 @@ from pymcmix.families.normal.kernels.layout import (
     prior_degrees,
     prior_scale,
 )
+from pymcmix.families.normal.kernels.triangles import factorise, invert, level, line_of, pivot, pool
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.matrices import cholesky
+from pymcmix.kernels.runtime.matrices import add_gram, reverse_cholesky
+from pymcmix.kernels.runtime.products import add_outer, combine
 from pymcmix.kernels.runtime.variates import normal, normal_between, relaxed_gamma
 
 # The v of the nearly flat conjugate prior that stands in for an independent one in proposals.
@@ -55,7 +57,7 @@ def prior_rows(hyper: Hyper, k: int) -> float:
     return 1 / (v * v)
 
 
-@inlined
+@inner
 def posterior_scale(
     hyper: Hyper,
     theta: np.ndarray,
@@ -73,24 +75,25 @@ def posterior_scale(
         gain += stats[k, COUNT, -1] + (hyper.conjugate and not integrated)
         if integrated and mass == 0:
             continue
+        own = 1 / mass if integrated else 0.0
+        pull = kappa * mass / (kappa + mass) if integrated else kappa * hyper.conjugate
+        scatter, sums, away = stats[k], stats[k, SUM], out[MEAN]
         for i in range(p):
-            e_i = prior[k, LOC, i] - theta[k, MEAN, i]
-            for j in range(i if hyper.diagonal else 0, i + 1):
-                e_j, scatter = prior[k, LOC, j] - theta[k, MEAN, j], stats[k, i, j]
-                if integrated:
-                    d_i, d_j = stats[k, SUM, i] / mass, stats[k, SUM, j] / mass
-                    scatter -= mass * d_i * d_j
-                    scatter += kappa * mass / (kappa + mass) * (d_i - e_i) * (d_j - e_j)
-                elif hyper.conjugate:
-                    scatter += kappa * e_i * e_j
-                out[i, j] += max(scatter, 0.0) if i == j else scatter
-    block = 1 if hyper.diagonal else p
-    for j in range(0, p, block):
-        cholesky(out, j, j + block)
+            line, shift = line_of(out, i), own * sums[i]
+            away[i] = prior[k, LOC, i] - theta[k, MEAN, i] - shift
+            out[line, i] += max(scatter[line, i] - shift * sums[i] + pull * away[i] * away[i], 0.0)
+            for j in range(line):
+                out[i, j] += scatter[i, j] - shift * sums[j]
+        if pull:
+            add_outer(out, pull, away, away, hyper.side)
+    if hyper.distinct < p:
+        pool(out, 1.0)
+        gain *= p
+    factorise(out, p)
     return gain
 
 
-@inlined
+@inner
 def draw_covariance(
     hyper: Hyper,
     theta: np.ndarray,
@@ -102,31 +105,34 @@ def draw_covariance(
     factor: np.ndarray,
     relaxation: float,
 ) -> None:
-    """Draw W as A L^-1, where A is Bartlett's triangle and L the scale's Cholesky `factor`."""
-    p, whiten = theta.shape[2], theta[first]
+    """Draw W as A L^-1, where A is Bartlett's triangle and L the scale's Cholesky `factor`.
+
+    A relaxed A is a multiple of the old one plus a `change`, and so only that meets ``L^-1``.
+    """
+    p, whiten, change = theta.shape[2], theta[first], factor[MEAN]
     gain = posterior_scale(hyper, theta, stats, first, last, integrated, factor)
-    block, fresh = 1 if hyper.diagonal else p, math.sqrt(1 - relaxation * relaxation)
-    for i in range(p):
-        start = i if hyper.diagonal else 0
-        for j in range(start, i):
-            old = 0.0
-            for m in range(j, i + 1 if relaxation else j):
-                old += whiten[i, m] * factor[m, j]
-            whiten[i, j] = relaxation * old + fresh * normal(rng)
-        shape = (prior_degrees(hyper, theta, first, i) + gain - block + 1 + i - start) / 2
-        old = whiten[i, i] * factor[i, i]
+    invert(factor, np.intp(0), p)
+    fresh = math.sqrt(1 - relaxation * relaxation)
+    for i in range(hyper.distinct):
+        line = line_of(whiten, i)
+        for j in range(line):
+            change[j] = fresh * normal(rng)
+        shape = (prior_degrees(hyper, theta, first, i) + gain - hyper.side + 1 + line) / 2
+        root = 1 / factor[line, i]
+        old = whiten[line, i] * root if relaxation else 0.0
         square = 2 * relaxed_gamma(rng, shape, old * old / 2, relaxation)
-        variance = factor[i, i] * factor[i, i]
-        least = _LEAST_PIVOT if block > 1 else variance / LARGEST_VARIANCE
-        whiten[i, i] = math.sqrt(min(max(square, least), variance / SMALLEST_VARIANCE))
-        for j in range(i, start - 1, -1):
-            for m in range(j + 1, i + 1):
-                whiten[i, j] -= whiten[i, m] * factor[m, j]
-            whiten[i, j] /= factor[j, j]
+        least = _LEAST_PIVOT if hyper.side > 1 else root * root / LARGEST_VARIANCE
+        new = math.sqrt(min(max(square, least), root * root / SMALLEST_VARIANCE))
+        if line:
+            change[i], zero = new - relaxation * old, np.intp(0)
+            combine(whiten[i], relaxation, 1.0, change, zero + 1, factor, (zero, i + 1), (zero, i))
+        whiten[line, i] = new * factor[line, i]
+    level(whiten, hyper.distinct)
     for k in range(first + 1, last):
         for i in range(p):
-            for j in range(i + 1):
-                theta[k, i, j] = whiten[i, j]
+            line = line_of(whiten, i)
+            for j in range(i - line, i + 1):
+                theta[k, line, j] = whiten[line, j]
 
 
 @inlined
@@ -147,9 +153,9 @@ def draw_mean(
     if mass == 0 and not hyper.ordered:
         for j in range(p):  # Stepping from a far mean would lose digits.
             component[MEAN, j] = prior[LOC, j]
-    if p == 1 or hyper.diagonal or (mass == 0 and not conjugate):
+    if hyper.side == 1 or (mass == 0 and not conjugate):
         for j in range(p):
-            precision = component[j, j] * component[j, j]
+            precision = pivot(component, j) * pivot(component, j)
             pull = kappa * precision if conjugate else 1 / (prior[SPREAD, j] * prior[SPREAD, j])
             variance = 1 / (mass * precision + pull)
             centre = precision * stats[k, SUM, j] + pull * (prior[LOC, j] - component[MEAN, j])
@@ -186,38 +192,39 @@ def _draw_independent_step(
     past: float,
     fresh: float,
 ) -> None:
-    p, step = prior.shape[1], spare[MEAN]
+    """With ``P = R' R``, solve for ``R`` times the mean, add the noise, and solve again."""
+    p, step, extent = prior.shape[1], spare[MEAN], (np.intp(0), prior.shape[1])
+    for i in range(p):
+        white = 0.0
+        for j in range(i + 1):
+            white += component[i, j] * stats[SUM, j]
+        step[i] = white
+    combine(step, 0.0, 1.0, step, np.intp(1), component, extent, extent)
+    add_gram(spare, 0.0, stats[MASS, 0], component, p)
     for i in range(p):
         pull = 1 / (prior[SPREAD, i] * prior[SPREAD, i])
-        step[i] = pull * (prior[LOC, i] - component[MEAN, i])
-        for j in range(i + 1):
-            precision = 0.0
-            for m in range(i, p):
-                precision += component[m, i] * component[m, j]
-            spare[i, j] = stats[MASS, 0] * precision
-            step[i] += precision * stats[SUM, j]
-            if j < i:
-                step[j] += precision * stats[SUM, i]
+        step[i] += pull * (prior[LOC, i] - component[MEAN, i])
         spare[i, i] += pull
-    cholesky(spare, np.intp(0), p)
-    for i in range(p):
-        for j in range(i):
-            step[i] -= spare[i, j] * step[j]
-        step[i] /= spare[i, i]
+    reverse_cholesky(spare, p)
     for i in range(p - 1, -1, -1):
+        step[i] = value = step[i] / spare[i, i]
+        for j in range(i):
+            step[j] -= spare[i, j] * value
+    for i in range(p):
         value = past * step[i] + fresh * normal(rng)
-        for j in range(i + 1, p):
-            value -= spare[j, i] * step[j]
+        for j in range(i):
+            value -= spare[i, j] * step[j]
         step[i] = value / spare[i, i]
 
 
 @inlined
 def move_mean(component: np.ndarray, stats: np.ndarray, step: np.ndarray) -> None:
     """Add `step` to a component's mean, and re-centre its statistics there."""
-    mass = stats[MASS, 0]
-    for i in range(len(step) - 1, -1, -1):
+    mass, sums, side = stats[MASS, 0], stats[SUM], len(stats) - 3
+    add_outer(stats, -1.0, step, sums, side)
+    for i in range(len(step)):
         component[MEAN, i] += step[i]
-        after = stats[SUM, i] - mass * step[i]
-        for j in range(i + 1):
-            stats[i, j] -= step[i] * stats[SUM, j] + after * step[j]
-        stats[SUM, i] = after
+        after = sums[i] - mass * step[i]
+        stats[line_of(stats, i), i] -= step[i] * (sums[i] + after)
+        sums[i] = after
+    add_outer(stats, -1.0, sums, step, side)

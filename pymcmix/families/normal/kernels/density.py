@@ -14,11 +14,12 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import level, line_of, log_pivots
 from pymcmix.kernels.layout import Part, Span, add_terms
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, splat, store
-from pymcmix.kernels.runtime.matrices import log_diagonal, reverse_cholesky
+from pymcmix.kernels.runtime.matrices import add_gram, reverse_cholesky
 from pymcmix.kernels.runtime.pointers import view
 
 LOG_2PI = math.log(2 * math.pi)
@@ -29,26 +30,31 @@ _FARTHEST = 1e290  # A squared distance is capped, so that no row has zero densi
 def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> None:
     """With gaps or intervals, this leaves in ``spare`` the components in the segment's order."""
     (hyper, theta, _), (lines, spare, _) = unpack(part), scratch(part)
+    for k in range(present if hyper.distinct < theta.shape[2] else 0):
+        level(theta[k], hyper.distinct)
     if span.segment[OBSERVED] < theta.shape[2]:
         for k in range(present):
-            _observed_first(span.segment, theta[k], spare[k])
+            _observed_first(span.segment, theta[k], spare[-1], spare[k])
         theta = spare
     score(span, theta, present, hyper, hyper.df, lines, work)
 
 
 @inner
-def _observed_first(segment: np.ndarray, component: np.ndarray, out: np.ndarray) -> None:
+def _observed_first(
+    segment: np.ndarray, component: np.ndarray, precision: np.ndarray, out: np.ndarray
+) -> None:
     """Reorder the columns. The leading block of the new W whitens the observed ones alone."""
     p = component.shape[1]
     for i in range(p):
         a = segment[COLUMNS + i]
-        out[MEAN, i] = component[MEAN, a]
-        for j in range(i + 1):
-            b, precision = segment[COLUMNS + j], 0.0
-            for m in range(max(a, b), p):
-                precision += component[m, a] * component[m, b]
-            out[i, j] = precision
-    reverse_cholesky(out, np.intp(0), p)
+        out[MEAN, i], out[0, i] = component[MEAN, a], component[0, a]
+    if line_of(component, p):
+        add_gram(precision, 0.0, 1.0, component, p)
+        for i in range(p):
+            for j in range(i + 1):
+                a, b = segment[COLUMNS + i], segment[COLUMNS + j]
+                out[i, j] = precision[max(a, b), min(a, b)]
+        reverse_cholesky(out, p)
 
 
 @inner
@@ -59,10 +65,10 @@ def log_t_constant(df: float, p: int) -> float:
 @inlined
 def rounding_distance(hyper: Hyper, segment: np.ndarray, component: np.ndarray) -> float:
     """What rounding adds to a squared distance: each cell's variance times its precision."""
-    p, value = component.shape[1], 0.0
+    value = 0.0
     for j in range(segment[OBSERVED]):
         precision = 0.0
-        for i in range(j, j + 1 if hyper.diagonal else p):
+        for i in range(line_of(component, j), hyper.side):
             precision += component[i, j] * component[i, j]
         value += precision * hyper.columns[ROUNDING, segment[COLUMNS + j]]
     return value
@@ -83,11 +89,11 @@ def score(
     For Student-t this leaves each squared Mahalanobis `DISTANCE`.
     """
     x, segment, start, size = span.x, span.segment, span.start, span.size
-    observed, diagonal = segment[OBSERVED], hyper.diagonal
+    observed, diagonal = segment[OBSERVED], hyper.side == 1
     common = log_t_constant(df, observed) if df < math.inf else -0.5 * observed * LOG_2PI
     earlier = view(lines[DEVIATION], 0, (observed, LANES))
     for k in range(present):
-        constant = common + log_diagonal(theta[k], np.intp(0), observed)
+        constant = common + log_pivots(theta[k], np.intp(0), observed)
         blur = rounding_distance(hyper, segment, theta[k])
         if observed == 1 and df == math.inf:
             column, mean, whiten = segment[COLUMNS], theta[k, MEAN, 0], theta[k, 0, 0]
@@ -124,7 +130,7 @@ def _distance(
     for j in range(singly):
         deviation = load(x, (segment[COLUMNS + j], i)) - component[MEAN, j]
         store(earlier, (0, 0), deviation)
-        white = deviation * component[j, j]
+        white = deviation * component[0, j]
         distance += white * white
     for j in range(singly, observed, 2):
         first = load(x, (segment[COLUMNS + j], i)) - component[MEAN, j]

@@ -15,6 +15,7 @@ import numpy as np
 from pymcmix.families.normal.kernels import truncation
 from pymcmix.families.normal.kernels.lattices import EDGES, NODES
 from pymcmix.families.normal.kernels.layout import MEAN
+from pymcmix.families.normal.kernels.triangles import line_of, pivot
 from pymcmix.kernels.layout import Span
 from pymcmix.kernels.rows import BOUNDED, COLUMNS, ENDS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
@@ -37,7 +38,8 @@ def set_observed(span: Span, i: int, component: np.ndarray, cells: np.ndarray) -
     distance = 0.0
     for j in range(span.segment[OBSERVED]):
         cells[DEVIATION, j] = span.x[span.segment[COLUMNS + j], span.start + i] - component[MEAN, j]
-        distance += (explained(component, cells, j) + component[j, j] * cells[DEVIATION, j]) ** 2
+        own = pivot(component, j) * cells[DEVIATION, j]
+        distance += (explained(component, cells, j) + own) ** 2
     return distance
 
 
@@ -45,7 +47,7 @@ def set_observed(span: Span, i: int, component: np.ndarray, cells: np.ndarray) -
 def explained(component: np.ndarray, cells: np.ndarray, j: int) -> float:
     """What the cells before j add to its whitened value."""
     white = 0.0
-    for m in range(j):
+    for m in range(line_of(component, j)):
         white += component[j, m] * cells[DEVIATION, m]
     return white
 
@@ -54,7 +56,7 @@ def explained(component: np.ndarray, cells: np.ndarray, j: int) -> float:
 def _ends(span: Span, i: int, component: np.ndarray, j: int, offset: float) -> tuple[float, float]:
     line, row, mean = ENDS + 2 * span.segment[COLUMNS + j], span.start + i, component[MEAN, j]
     low, high = span.extra[line, row] - mean, span.extra[line + 1, row] - mean
-    return offset + component[j, j] * low, offset + component[j, j] * high
+    return offset + pivot(component, j) * low, offset + pivot(component, j) * high
 
 
 @inner
@@ -76,7 +78,7 @@ def visit(
             white = truncation.quantile(low, high, mass, NODES[node, 1 + j - first])
         elif means:
             white, cells[VARIANCE, j] = truncation.moments(low, high, mass)
-        cells[DEVIATION, j], value = (white - offset) / component[j, j], value + mass
+        cells[DEVIATION, j], value = (white - offset) / pivot(component, j), value + mass
     return value
 
 
@@ -116,7 +118,7 @@ def draw_intervals(
         for j in range(first, last):
             offset = explained(component, cells, j)
             low, high = _ends(span, i, component, j, offset)
-            cells[DEVIATION, j] = (normal_between(rng, low, high) - offset) / component[j, j]
+            cells[DEVIATION, j] = (normal_between(rng, low, high) - offset) / pivot(component, j)
             if j > first and not diagonal:
                 half = min((high - low) / 2, 10.0)
                 log_ratio += truncation.log_mass(low, high) - truncation.log_mass(-half, half)

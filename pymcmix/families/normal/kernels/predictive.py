@@ -4,8 +4,8 @@ It proposes the row's component, mixing variable and gaps. Weights correct for i
 rough the price is variance and not bias. For normal components, a conjugate prior and
 full matrices it is exact.
 
-A forecast has shape (p + 2, max(p, 6)), and its columns are in the order of `columns`, the
-observed ones first. Its first p lines are the Cholesky factor of its scale matrix.
+A forecast has shape (side + 3, max(p, 6)), and its columns are in the order of `columns`, the
+observed ones first. Its first lines are the Cholesky factor of its scale matrix.
 """
 
 import math
@@ -34,10 +34,10 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import factorise, line_of, log_pivots, pivot
 from pymcmix.kernels.layout import TERM, Part, Span
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inner
-from pymcmix.kernels.runtime.matrices import cholesky, log_diagonal
 from pymcmix.kernels.runtime.variates import gamma, normal
 
 _NEARLY_NORMAL = 30.0
@@ -56,7 +56,7 @@ def forecast(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> Non
             _fit(hyper, theta, stats, k, columns, observed, spare[0], fit)
         fit[TERMS, CURRENT] = observed == len(row) and not hyper.shared
         df = 1 / (1 / fit[TERMS, FREEDOM] + 1 / hyper.df)
-        distance = _whiten(hyper, fit, row, columns, observed, white)
+        distance = _whiten(fit, row, columns, observed, white)
         penalty = (df + observed) / 2 * math.log(1 + distance / df)
         fit[TERMS, FORECAST] = fit[TERMS, CONSTANT] - penalty
         work[TERM + k, 0] += fit[TERMS, FORECAST]
@@ -76,7 +76,8 @@ def absorb(part: Part, span: Span, k: int, rng: np.random.Generator) -> float:
         before = collapsed.log_collapsed(hyper, theta, stats, k, spare)
     collapsed.add_row(hyper, theta, stats, k, row, u, rng)
     for j in range(observed):
-        stats[k, columns[j], columns[j]] += u * hyper.columns[ROUNDING, columns[j]]
+        a = columns[j]
+        stats[k, line_of(stats[k], a), a] += u * hyper.columns[ROUNDING, a]
     terms[MARGINAL], terms[CURRENT] = collapsed.log_collapsed(hyper, theta, stats, k, spare), 0.0
     log_weight -= forecasts[k, TERMS, FORECAST]
     return log_weight + terms[MARGINAL] - before - 0.5 * len(row) * LOG_2PI
@@ -95,12 +96,11 @@ def _fit(
 ) -> None:
     """Put component k's forecast in `out`. `scale` is scratch."""
     p, prior, mass = theta.shape[2], hyper.components[k], stats[k, MASS, 0]
-    block = 1 if hyper.diagonal else p
     gain = collapsed.group_scale(hyper, theta, stats, k, scale)
-    freedom, own = max(prior_degrees(hyper, theta, k, 0) + gain - block + 1, 0.5), 0.0
+    freedom, own = max(prior_degrees(hyper, theta, k, 0) + gain - hyper.side + 1, 0.5), 0.0
     for i in range(p):
         a = columns[i]
-        variance = scale[a, a] / freedom
+        variance = pivot(scale, a) / freedom
         doubt = prior[SPREAD, a] * prior[SPREAD, a] * (variance if hyper.conjugate else 1.0)
         lag = (theta[k, MEAN, a] - prior[LOC, a]) if mass > 0 else 0.0
         # The share of the mean that the prior keeps.
@@ -110,37 +110,31 @@ def _fit(
         if not hyper.conjugate:
             total += mass * (kept * lag) * (kept * lag) / freedom
         own += variance / total / p
-        scale[MEAN, i] = math.sqrt(total / scale[a, a])
-        for j in range(i):
+        scale[MEAN, i] = math.sqrt(total / pivot(scale, a))
+        for j in range(line_of(out, i)):
             # An independent prior is all there is to an empty component, and has no correlations.
             entry = scale[max(a, columns[j]), min(a, columns[j])]
             out[i, j] = entry * scale[MEAN, i] * scale[MEAN, j] * (hyper.conjugate or mass > 0)
-        out[i, i] = total
-    for start in range(0, p, block):
-        cholesky(out, start, start + block)
+        out[line_of(out, i), i] = total
+    factorise(out, p)
     if mass == 0 and not hyper.conjugate and own < 0.1:
         freedom = _NEARLY_NORMAL
     df = 1 / (1 / freedom + 1 / hyper.df)
     out[TERMS, FREEDOM], out[TERMS, OWN] = freedom, own
-    out[TERMS, CONSTANT] = log_t_constant(df, observed) - log_diagonal(out, np.intp(0), observed)
+    out[TERMS, CONSTANT] = log_t_constant(df, observed) - log_pivots(out, np.intp(0), observed)
 
 
 @inner
 def _whiten(
-    hyper: Hyper,
-    fit: np.ndarray,
-    row: np.ndarray,
-    columns: np.ndarray,
-    observed: int,
-    white: np.ndarray,
+    fit: np.ndarray, row: np.ndarray, columns: np.ndarray, observed: int, white: np.ndarray
 ) -> float:
     """Whiten the observed values, and return their squared length."""
     distance = 0.0
     for i in range(observed):
         value = row[columns[i]] - fit[MEAN, i]
-        for j in range(0 if hyper.diagonal else i):
+        for j in range(line_of(fit, i)):
             value -= fit[i, j] * white[j]
-        white[i] = value / fit[i, i]
+        white[i] = value / pivot(fit, i)
         distance += white[i] * white[i]
     return distance
 
@@ -160,7 +154,7 @@ def _complete(
     The weight is u's prior density times ``u^(p/2)``, over the density of what was proposed.
     """
     p, freedom, own = len(row), fit[TERMS, FREEDOM], fit[TERMS, OWN]
-    distance = _whiten(hyper, fit, row, columns, observed, white)
+    distance = _whiten(fit, row, columns, observed, white)
     u, log_weight = 1.0, 0.0
     if hyper.df < math.inf:
         # A gamma whose rate is itself uncertain has tails heavy enough to bound the weight.
@@ -175,18 +169,18 @@ def _complete(
         log_weight += math.lgamma(shape) + math.lgamma(doubt) - math.lgamma(shape + doubt)
         log_weight += (shape + doubt) * math.log(1 + ratio)
     if observed < p:
-        inflation, df = own / u + 1 - own, freedom + (0 if hyper.diagonal else observed)
-        if not hyper.diagonal:
+        inflation, df = own / u + 1 - own, freedom + line_of(fit, observed)
+        if hyper.side > 1:
             inflation = (inflation * freedom + distance) / df
         stretch, length = math.sqrt(inflation * df / (2 * gamma(rng, df / 2))), 0.0
         for i in range(observed, p):
             white[i] = stretch * normal(rng)
             length += white[i] * white[i]
             row[columns[i]] = fit[MEAN, i]
-            for j in range(i if hyper.diagonal else 0, i + 1):
-                row[columns[i]] += fit[i, j] * white[j]
+            for j in range(i - line_of(fit, i), i + 1):
+                row[columns[i]] += fit[line_of(fit, i), j] * white[j]
         gaps = p - observed
-        log_weight += log_diagonal(fit, observed, p) + 0.5 * gaps * math.log(inflation)
+        log_weight += log_pivots(fit, observed, p) + 0.5 * gaps * math.log(inflation)
         log_weight += 0.5 * (df + gaps) * math.log(1 + length / (inflation * df))
         log_weight -= log_t_constant(df, gaps)
     return u, log_weight

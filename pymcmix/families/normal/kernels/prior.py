@@ -17,10 +17,11 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import level, line_of, log_pivots
 from pymcmix.families.normal.kernels.wishart import log_hyperprior
 from pymcmix.kernels.layout import Part
 from pymcmix.kernels.runtime.compiling import inner
-from pymcmix.kernels.runtime.matrices import log_diagonal
+from pymcmix.kernels.runtime.matrices import add_gram
 
 
 @inner
@@ -28,11 +29,11 @@ def log_mean_prior(component: np.ndarray, loc: np.ndarray, v: float) -> float:
     """The log density of ``Normal(loc, v^2 cov)`` at a component's mean."""
     p, distance = len(loc), 0.0
     for i in range(p):
-        white = 0.0
-        for j in range(i + 1):
-            white += component[i, j] * (component[MEAN, j] - loc[j])
+        white, line = 0.0, line_of(component, i)
+        for j in range(i - line, i + 1):
+            white += component[line, j] * (component[MEAN, j] - loc[j])
         distance += white * white
-    log_scale = log_diagonal(component, np.intp(0), p) - p * math.log(v)
+    log_scale = log_pivots(component, np.intp(0), p) - p * math.log(v)
     return log_scale - 0.5 * (distance / (v * v) + p * LOG_2PI)
 
 
@@ -50,28 +51,33 @@ def log_independent_mean_prior(component: np.ndarray, prior: np.ndarray) -> floa
 def log_prior(part: Part, present: int) -> float:
     hyper, theta, _ = unpack(part)
     p, beta, value = theta.shape[2], theta[0, BETA], hyper.constants[present - 1]
-    block, scale, learns = 1 if hyper.diagonal else p, scratch(part)[1][0], hyper.most_excess > 0
+    spare = scratch(part)[1]
+    scale, precision, learns = spare[0], spare[1], hyper.most_excess > 0
     if learns:
         value += log_hyperprior(hyper, theta, present, scale)
     diagonal_beta = hyper.columns[SHAPE, 0] > 0 and not learns
-    for j in range(p if diagonal_beta else 0):
+    for j in range(hyper.distinct if diagonal_beta else 0):
         shape, rate = hyper.columns[SHAPE, j], hyper.columns[RATE, j]
         value += (shape - 1) * math.log(beta[j]) - rate * beta[j]
     for k in range(present):
         component, prior = theta[k], hyper.components[k]
+        level(component, hyper.distinct)
         if hyper.conjugate:
             value += log_mean_prior(component, prior[LOC], prior[SPREAD, 0])
         else:
             value += log_independent_mean_prior(component, prior)
+        if hyper.shared and k > 0:
+            continue
         prior_scale(hyper, theta, k, scale)
-        for i in range(0 if hyper.shared and k > 0 else p):
-            degrees = prior_degrees(hyper, theta, k, i)
-            value += (degrees + block + 1) * math.log(component[i, i])
+        if hyper.side > 1:
+            add_gram(precision, 0.0, 1.0, component, p)
+        for i in range(hyper.distinct):
+            degrees, line = prior_degrees(hyper, theta, k, i), line_of(component, i)
+            own, trace = component[line, i], 0.0
+            value += (degrees + hyper.side + 1) * math.log(own)
             if diagonal_beta:
                 value += 0.5 * degrees * math.log(2 * beta[i])
-            for j in range(i if hyper.diagonal else 0, i + 1):
-                scaled = 0.5 * scale[j, j] * component[i, j]
-                for m in range(j if hyper.diagonal else 0, j):
-                    scaled += scale[j, m] * component[i, m]
-                value -= scaled * component[i, j]
+            for j in range(line):
+                trace += scale[i, j] * precision[i, j]
+            value -= trace + 0.5 * scale[line, i] * (precision[i, i] if hyper.side > 1 else own**2)
     return value

@@ -7,6 +7,7 @@ import numpy as np
 from pymcmix.families.normal.kernels import density, intervals, statistics
 from pymcmix.families.normal.kernels.intervals import DEVIATION, VARIANCE
 from pymcmix.families.normal.kernels.layout import COUNT, MASS, MEAN, SUM, Hyper, scratch, unpack
+from pymcmix.families.normal.kernels.triangles import line_of, pivot
 from pymcmix.kernels.layout import SHARE, TERM, Part, Span
 from pymcmix.kernels.linear import store_shares
 from pymcmix.kernels.rows import BOUNDED, COLUMNS, OBSERVED
@@ -17,7 +18,7 @@ from pymcmix.kernels.runtime.variates import gamma, normal
 @inner
 def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> None:
     density.add_log_density(part, span, present, work)
-    diagonal, spare = unpack(part)[0].diagonal, scratch(part)[1]
+    diagonal, spare = unpack(part)[0].side == 1, scratch(part)[1]
     for k in range(present if span.segment[BOUNDED] else 0):
         for i in range(span.size):
             work[TERM + k, i] += intervals.log_probability(span, i, spare[k], diagonal, spare[-2])
@@ -46,7 +47,7 @@ def accumulate(
         store_shares(span, k, expected, work)
         if expected:
             _add_expected(
-                hyper.diagonal, span, component, work, spare[-2], stats[k], spare[-1, MEAN]
+                hyper.side == 1, span, component, work, spare[-2], stats[k], spare[-1, MEAN]
             )
             statistics.add_spread(span.segment, component, spare[-1], stats[k])
         else:
@@ -73,11 +74,11 @@ def _add_drawn(
             distance, u = intervals.set_observed(span, i, component, cells), 1.0
             if df < math.inf:
                 u = max(gamma(rng, (df + observed) / 2) * 2 / (df + distance + blur), 1e-200)
-            intervals.draw_intervals(span, i, component, hyper.diagonal, rng, cells)
+            intervals.draw_intervals(span, i, component, hyper.side == 1, rng, cells)
             for j in range(observed + span.segment[BOUNDED], p):
                 white = normal(rng) / math.sqrt(u) - intervals.explained(component, cells, j)
-                cells[DEVIATION, j] = white / component[j, j]
-            _add(span, hyper.diagonal, 1.0, u, cells, stats)
+                cells[DEVIATION, j] = white / pivot(component, j)
+            _add(span, 1.0, u, cells, stats)
             for j in range(observed, p if latent.size else 0):
                 value = component[MEAN, j] + cells[DEVIATION, j]
                 latent[span.segment[COLUMNS + j], span.start + i] = value
@@ -111,19 +112,18 @@ def _add_expected(
                 spreads[j] += share * cells[VARIANCE, j]
             for j in range(last, p):
                 spreads[j] += share
-                cells[DEVIATION, j] = -intervals.explained(component, cells, j) / component[j, j]
-            _add(span, diagonal, share, share, cells, stats)
+                explained = intervals.explained(component, cells, j)
+                cells[DEVIATION, j] = -explained / pivot(component, j)
+            _add(span, share, share, cells, stats)
 
 
 @inner
-def _add(
-    span: Span, diagonal: bool, count: float, mass: float, cells: np.ndarray, stats: np.ndarray
-) -> None:
+def _add(span: Span, count: float, mass: float, cells: np.ndarray, stats: np.ndarray) -> None:
     stats[COUNT, -1] += count
     stats[MASS, 0] += mass
     for j in range(stats.shape[1]):
         a, weighted = span.segment[COLUMNS + j], mass * cells[DEVIATION, j]
         stats[SUM, a] += weighted
-        for m in range(j if diagonal else 0, j + 1):
+        for m in range(j - line_of(stats, j), j + 1):
             b = span.segment[COLUMNS + m]
-            stats[max(a, b), min(a, b)] += weighted * cells[DEVIATION, m]
+            stats[line_of(stats, max(a, b)), min(a, b)] += weighted * cells[DEVIATION, m]

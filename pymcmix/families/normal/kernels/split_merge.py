@@ -22,9 +22,10 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import invert, line_of, pivot
 from pymcmix.kernels.layout import PICK, Part, Span
 from pymcmix.kernels.runtime.compiling import inner
-from pymcmix.kernels.runtime.matrices import invert_lower
+from pymcmix.kernels.runtime.products import add_outer
 
 
 @inner
@@ -32,22 +33,20 @@ def add_log_predictive(part: Part, span: Span, slots: np.ndarray, work: np.ndarr
     """A Student-t fit to each group, whose tails lighten as the groups grow."""
     (hyper, theta, stats), (lines, fits, _) = unpack(part), scratch(part)
     p, dealt = theta.shape[2], 0.0
-    block = 1 if hyper.diagonal else p
     for group in range(len(slots)):
         k, fit = slots[group], fits[group]
         first, last = (0, len(theta)) if hyper.shared else (k, k + 1)
         gain = posterior_scale(hyper, theta, stats, first, last, np.bool_(True), fit)
-        for j in range(0, p, block):
-            invert_lower(fit, j, j + block)
+        invert(fit, np.intp(0), p)
         kappa = prior_rows(hyper, k)
         mass = stats[k, MASS, 0] + kappa
         for i in range(p):
             pull = kappa * (hyper.components[k, LOC, i] - theta[k, MEAN, i])
             fit[MEAN, i] = theta[k, MEAN, i] + (stats[k, SUM, i] + pull) / mass
-            degrees = prior_degrees(hyper, theta, k, i) + gain - block + 1
-            root = math.sqrt(degrees * mass / (mass + 1))
-            for j in range(i + 1):
-                fit[i, j] *= root
+            degrees = prior_degrees(hyper, theta, k, i) + gain - hyper.side + 1
+            root, line = math.sqrt(degrees * mass / (mass + 1)), line_of(fit, i)
+            for j in range(i - line, i + 1):
+                fit[line, j] *= root
         dealt += stats[k, COUNT, -1]
     df = min(hyper.df, 2.0 + dealt / len(slots))
     score(span, fits, len(slots), hyper, df, lines, work)
@@ -56,7 +55,7 @@ def add_log_predictive(part: Part, span: Span, slots: np.ndarray, work: np.ndarr
 @inner
 def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
     hyper, theta, stats = unpack(part)
-    x, p = span.x, theta.shape[2]
+    x, p, deviation = span.x, theta.shape[2], scratch(part)[1][-1, MEAN]
     for i in range(span.size):
         k, u = int(work[PICK, i]), x[p, i]
         for a in range(p if stats[k, COUNT, -1] == 0 else 0):
@@ -64,12 +63,11 @@ def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
         stats[k, COUNT, -1] += 1
         stats[k, MASS, 0] += u
         for a in range(p):
-            weighted = u * (x[a, i] - theta[k, MEAN, a])
-            stats[k, SUM, a] += weighted
+            deviation[a] = own = x[a, i] - theta[k, MEAN, a]
+            stats[k, SUM, a] += u * own
             rounding = x[p + 1 + a, i] if len(x) > p + 1 else hyper.columns[ROUNDING, a]
-            stats[k, a, a] += u * rounding
-            for b in range(a if hyper.diagonal else 0, a + 1):
-                stats[k, a, b] += weighted * (x[b, i] - theta[k, MEAN, b])
+            stats[k, line_of(stats[k], a), a] += u * (rounding + own * own)
+        add_outer(stats[k], u, deviation, deviation, hyper.side)
 
 
 @inner
@@ -84,10 +82,10 @@ def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Gene
                 if stats[k, COUNT, -1] > 0:
                     conditionals.draw_mean(hyper, theta, stats, k, yes, rng, root, 0.0)
         gain = posterior_scale(hyper, theta, stats, first, last, yes, root)
-        for j in range(p):
+        for j in range(hyper.distinct):
             degrees = prior_degrees(hyper, theta, first, j) + gain
-            value += math.lgamma((degrees - (0 if hyper.diagonal else j)) / 2)
-            value -= degrees * math.log(root[j, j])
+            value += math.lgamma((degrees - line_of(root, j)) / 2)
+            value -= degrees * math.log(pivot(root, j))
         for k in range(first, last):
             if stats[k, COUNT, -1] > 0:
                 value -= 0.5 * p * math.log(1 + stats[k, MASS, 0] / prior_rows(hyper, k))

@@ -21,11 +21,11 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
+from pymcmix.families.normal.kernels.triangles import invert, line_of, pivot
 from pymcmix.kernels.layout import PICK, SHARE, Part, Span, shares
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.lanes import LANES, any_less, load, splat, store, total
-from pymcmix.kernels.runtime.matrices import invert_lower
 from pymcmix.kernels.runtime.variates import gamma, normal
 
 
@@ -54,7 +54,7 @@ def accumulate(
             continue
         count, mass, held = _weigh(span, k, df, expected, lines, work, stats)
         if held:
-            _add(span, held, local[k], hyper.diagonal, expected, lines, work, stats[k])
+            _add(span, held, local[k], expected, lines, work, stats[k])
             add_rounding(hyper, span.segment, mass, stats[k])
             if expected and observed < p:
                 for j in range(observed, p):
@@ -86,7 +86,7 @@ def _add_column(
 def add_rounding(hyper: Hyper, segment: np.ndarray, mass: float, stats: np.ndarray) -> None:
     for j in range(segment[OBSERVED]):
         a = segment[COLUMNS + j]
-        stats[a, a] += mass * hyper.columns[ROUNDING, a]
+        stats[line_of(stats, a), a] += mass * hyper.columns[ROUNDING, a]
 
 
 @inlined
@@ -154,7 +154,6 @@ def _add(
     span: Span,
     size: int,
     component: np.ndarray,
-    diagonal: bool,
     expected: bool,
     lines: np.ndarray,
     work: np.ndarray,
@@ -165,7 +164,7 @@ def _add(
     for j in range(component.shape[1]):
         a, mean = segment[COLUMNS + j], component[MEAN, j]
         first, second, cross = splat(0.0), splat(0.0), splat(0.0)
-        earlier = 0 if diagonal else j
+        earlier = line_of(component, j)
         for i in range(0, size, LANES):
             row = int(lines[ROW, HELD, i])
             if j < segment[OBSERVED]:
@@ -173,9 +172,9 @@ def _add(
             else:
                 # Solve row j of W d = noise for the gap's d.
                 deviation = splat(0.0) if expected else load(lines, (NOISE, j, row))
-                for m in range(j):
+                for m in range(earlier):
                     deviation -= load(lines, (DEVIATION, m, i)) * component[j, m]
-                deviation *= 1 / component[j, j]
+                deviation *= 1 / component[earlier, j]
             weighted = deviation * load(work, (SHARE, i))
             store(lines, (DEVIATION, j, i), deviation)
             store(lines, (ROW, WEIGHTED, i), weighted)
@@ -184,7 +183,7 @@ def _add(
             if earlier:  # This loop has room for one product, which saves a loop of its own.
                 cross += weighted * load(lines, (DEVIATION, 0, i))
         stats[SUM, a] += total(first)
-        stats[a, a] += total(second)
+        stats[line_of(stats, a), a] += total(second)
         for m in range(earlier):
             if m:
                 cross = splat(0.0)
@@ -204,14 +203,18 @@ def add_spread(
     """
     observed, p = segment[OBSERVED], component.shape[1]
     for i in range(observed, p):
-        for j in range(observed, i + 1):
-            factor[i, j] = component[i, j]
-    invert_lower(factor, observed, p)
+        line = line_of(factor, i)
+        for j in range(max(observed, i - line), i + 1):
+            factor[line, j] = component[line, j]
+    invert(factor, observed, p)
     for i in range(observed, p):
-        for j in range(observed, i + 1):
-            a, b = segment[COLUMNS + i], segment[COLUMNS + j]
-            for m in range(observed, j + 1):
-                stats[max(a, b), min(a, b)] += factor[MEAN, m] * factor[i, m] * factor[j, m]
+        line = line_of(factor, i)
+        start = max(observed, i - line)
+        for j in range(start, i + 1):
+            a, b, value = segment[COLUMNS + i], segment[COLUMNS + j], 0.0
+            for m in range(start, j + 1):
+                value += factor[MEAN, m] * factor[line, m] * factor[line_of(factor, j), m]
+            stats[line_of(stats, max(a, b)), min(a, b)] += value
 
 
 @inner
@@ -232,7 +235,8 @@ def _keep(
     for j in range(segment[OBSERVED], len(x)):
         for i in range(size):
             k, white = int(work[PICK, i]), lines[NOISE, j, i]
-            for m in range(j):
+            for m in range(line_of(theta[k], j)):
                 value = latent[segment[COLUMNS + m], start + i]
                 white -= theta[k, j, m] * (value - theta[k, MEAN, m])
-            latent[segment[COLUMNS + j], start + i] = theta[k, MEAN, j] + white / theta[k, j, j]
+            value = theta[k, MEAN, j] + white / pivot(theta[k], j)
+            latent[segment[COLUMNS + j], start + i] = value

@@ -5,6 +5,7 @@ import numpy as np
 from pymcmix.families.normal.kernels import layout, wishart
 from pymcmix.families.normal.kernels.conditionals import draw_covariance, draw_mean
 from pymcmix.families.normal.kernels.layout import BETA, COUNT, DEGREES, FLOOR, RATE, SHAPE, Hyper
+from pymcmix.families.normal.kernels.triangles import line_of
 from pymcmix.kernels.layout import Part
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.variates import gamma_above, uniform
@@ -57,13 +58,12 @@ def _draw_beta(
     if hyper.most_excess > 0:
         wishart.draw_scale(hyper, theta, stats, rng, spare)
         return
-    p = theta.shape[2]
-    for j in range(p):
+    for j in range(hyper.distinct):
         shape, rate = hyper.columns[SHAPE, j], hyper.columns[RATE, j]
         for k in range(len(stats)):
             if _informs_beta(hyper, stats, k):
                 shape += hyper.components[k, DEGREES, j] / 2
-                for i in range(j, p):
+                for i in range(line_of(theta[k], j), hyper.side):
                     rate += theta[k, i, j] * theta[k, i, j]
         beta = gamma_above(rng, shape, hyper.columns[FLOOR, j] * rate) / rate
         for k in range(len(theta)):

@@ -24,7 +24,15 @@ from pymcmix.families.normal.kernels.layout import (
     prior_scale,
 )
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.matrices import cholesky, log_diagonal
+from pymcmix.kernels.runtime.matrices import (
+    add_gram,
+    factorise,
+    invert_lower,
+    log_diagonal,
+    multiply_lower,
+    reverse_cholesky,
+    square_lower,
+)
 from pymcmix.kernels.runtime.variates import exponential, gamma, normal, uniform
 
 
@@ -40,7 +48,7 @@ def log_gamma_p(a: float, p: int) -> float:
 def log_det_scale(hyper: Hyper, theta: np.ndarray, spare: np.ndarray) -> float:
     """log |2 B|."""
     prior_scale(hyper, theta, np.intp(0), spare)
-    cholesky(spare, np.intp(0), theta.shape[2])
+    factorise(spare, theta.shape[2])
     return 2 * log_diagonal(spare, np.intp(0), theta.shape[2])
 
 
@@ -118,7 +126,7 @@ def draw_scale(
 ) -> None:
     """B ~ MatrixGamma(shape + the sum of nu / 2, rate + the sum of the precisions).
 
-    With that rate ``L L'``, and Bartlett's triangle A, it is ``C C'`` for ``C = L'^-1 A``.
+    With that rate ``R' R``, and Bartlett's triangle A, it is ``C C'`` for ``C = R^-1 A``.
     """
     p, root, factor = theta.shape[2], spare[0], spare[1]
     nu, shape = prior_degrees(hyper, theta, np.intp(0), np.intp(0)), hyper.columns[SHAPE, 0]
@@ -129,26 +137,19 @@ def draw_scale(
     for k in range(len(stats)):
         if stats[k, COUNT, -1] > 0:
             shape += nu / 2
-            for m in range(p):
-                for i in range(m + 1):
-                    for j in range(i + 1):
-                        root[i, j] += theta[k, m, i] * theta[k, m, j]
-    cholesky(root, np.intp(0), p)
-    for i in range(p - 1, -1, -1):
-        for j in range(p):
-            factor[i, j] = normal(rng) * math.sqrt(0.5) if j < i else 0.0
-        factor[i, i] = math.sqrt(gamma(rng, shape - i / 2))
-        for m in range(i + 1, p):
-            for j in range(p):
-                factor[i, j] -= root[m, i] * factor[m, j]
-        for j in range(p):
-            factor[i, j] /= root[i, i]
+            add_gram(root, 1.0, 1.0, theta[k], p)
+    reverse_cholesky(root, p)
+    invert_lower(root, np.intp(0), p)
     for i in range(p):
-        for j in range(i + 1):
-            value = 0.0
-            for m in range(p):
-                value += factor[i, m] * factor[j, m]
-            for k in range(len(theta)):
-                theta[k, j if j < i else BETA, i] = value
-    for k in range(1, len(theta)):
-        theta[k, EXCESS, 0] = theta[0, EXCESS, 0]
+        for j in range(i):
+            factor[i, j] = normal(rng) * math.sqrt(0.5)
+        factor[i, i] = math.sqrt(gamma(rng, shape - i / 2))
+    multiply_lower(root, factor, p, root)
+    square_lower(root, p)
+    for k in range(len(theta)):
+        component = theta[k]
+        component[EXCESS, 0] = theta[0, EXCESS, 0]
+        for i in range(p):
+            component[BETA, i] = root[i, i]
+            for j in range(i):
+                component[j, i] = root[i, j]

@@ -20,6 +20,7 @@ class Twin:
         self.log_slope = -np.nansum(exact[:, block.logs], axis=1)
 
     def log_density(self, state: Parameters) -> np.ndarray:
+        state = self._whole(state)
         log_mass = np.empty((self.block.n_components, len(self.table.y)))
         for rows, seen in self.table.patterns:
             deviation = self.table.y[rows][:, seen] - state["mu"][:, None, seen]
@@ -29,11 +30,12 @@ class Twin:
         return log_mass + self.intervals.log_probability(state) + self.log_slope
 
     def log_prior(self, state: Parameters, k: int) -> float:
+        state = self._whole(state)
         hyper = {name: state[name][0] for name in self.block.hyperparameters if name in state}
         return densities.log_prior(self.block.leading(k), state["mu"][:k], state["cov"][:k], hyper)
 
     def draw(self, state: Parameters, z: np.ndarray, rng: np.random.Generator) -> Parameters:
-        block, table = self.block, self.table
+        block, table, state = self.block, self.table, self._whole(state)
         u = conditionals.draw_mixing(block, table, state, z, rng)
         if len(self.intervals.rows):
             table = conditionals.tabulate(self.intervals.draw(state, z, rng))
@@ -43,4 +45,9 @@ class Twin:
         hyper = hyperparameters.draw(block, stats, state, rng)
         cov = conditionals.draw_covariances(block, stats, state["mu"], hyper, rng)
         mu = conditionals.draw_means(block, stats, state["mu"], cov, rng)
-        return {"mu": mu, "cov": cov} | {n: np.stack([v] * len(mu)) for n, v in hyper.items()}
+        repeated = {name: np.stack([value] * len(mu)) for name, value in hyper.items()}
+        return {"mu": mu} | block.from_matrices(cov) | repeated
+
+    def _whole(self, state: Parameters) -> Parameters:
+        """The textbook writes out even a diagonal matrix."""
+        return state | {"cov": self.block.matrices(state)}

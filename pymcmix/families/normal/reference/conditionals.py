@@ -92,19 +92,22 @@ def draw_covariances(
 ) -> np.ndarray:
     """cov_k ~ InverseWishart(df + n_k, scale + Q_k), block by block.
 
-    A shared matrix takes the sums of n_k and Q_k.
+    A shared matrix takes the sums of n_k and Q_k. A spherical one's variance takes p n_k and the
+    trace of Q_k.
     """
     assert block.mean is not None and block.variance is not None
     if block.mean.conjugate and not is_constrained(block):
         n, q = stats.n, scatter_without_means(block.mean, stats)
     else:
         n, q = stats.n + block.mean.conjugate, scatter_about_means(block.mean, stats, mu)
+    if block.covariance.spherical:
+        n, q = block.n_features * n, q.trace(axis1=1, axis2=2)[:, None, None]
     df, scale = densities.variance_prior(block.variance, hyper)
     df, scale = df + by_group(block, n)[:, None], scale + by_group(block, q)
     cov = np.zeros_like(q)
     for j in densities.blocks(block):
         cov[:, j, j] = variates.inverse_wishart(df[:, j.start], scale[:, j, j], rng)
-    return cov
+    return cov * np.eye(block.n_features) if block.covariance.spherical else cov
 
 
 def scatter_without_means(prior: MeanPrior, stats: Statistics) -> np.ndarray:

@@ -63,13 +63,13 @@ def variance_prior(prior: VariancePrior, hyper: Parameters) -> tuple[np.ndarray,
     """(G, p) degrees of freedom and (G, p, p) scales of the inverse Wisharts."""
     if "psi" in hyper:
         return np.full(prior.df.shape, hyper["nu"]), prior.scale + hyper["psi"]
-    return prior.df, prior.scale + (2 * np.diag(hyper["beta"]) if hyper else 0)
+    scale = prior.scale * (np.eye(prior.df.shape[1]) if prior.scale.shape[1] == 1 else 1)
+    return prior.df, scale + (2 * np.diag(hyper["beta"]) if hyper else 0)
 
 
 def blocks(block: NormalBlock) -> list[slice]:
-    """The columns of each independent diagonal block of a covariance matrix."""
-    side = block.covariance.block(block.n_features)
-    return [slice(j, j + side) for j in range(0, block.n_features, side)]
+    """The columns of each independent diagonal block of a covariance matrix that is free."""
+    return [slice(j, j + block.side) for j in range(0, block.distinct, block.side)]
 
 
 def log_inverse_wishart(cov: np.ndarray, df: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ def draw_beta(
     prior = block.beta
     assert block.variance is not None and prior is not None
     shape = prior.shape + block.variance.df[counted].sum(axis=0) / 2
-    rate = prior.rate + np.linalg.inv(cov[counted]).sum(axis=0).diagonal()
+    rate = prior.rate + np.linalg.inv(cov[counted]).sum(axis=0).diagonal()[: block.distinct]
     floor = np.maximum(prior.floor, _SMALLEST_BETA / prior.rate)
     return np.array(
         [variates.truncated_gamma(shape[j], rate[j], floor[j], rng) for j in range(len(rate))]
