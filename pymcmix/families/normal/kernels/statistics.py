@@ -21,7 +21,7 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
-from pymcmix.families.normal.kernels.triangles import invert, line_of, pivot
+from pymcmix.families.normal.kernels.triangles import invert, is_whole, line_of, pivot
 from pymcmix.kernels.layout import PICK, SHARE, Part, Span, shares
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
@@ -176,8 +176,9 @@ def _add(
                     deviation -= load(lines, (DEVIATION, m, i)) * component[j, m]
                 deviation *= 1 / component[earlier, j]
             weighted = deviation * load(work, (SHARE, i))
-            store(lines, (DEVIATION, j, i), deviation)
-            store(lines, (ROW, WEIGHTED, i), weighted)
+            if is_whole(component):  # Only other columns' products need these.
+                store(lines, (DEVIATION, j, i), deviation)
+                store(lines, (ROW, WEIGHTED, i), weighted)
             first += weighted
             second += weighted * deviation
             if earlier:  # This loop has room for one product, which saves a loop of its own.

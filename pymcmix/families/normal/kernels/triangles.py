@@ -12,9 +12,14 @@ from pymcmix.kernels.runtime.compiling import inlined, inner
 
 
 @inlined
+def is_whole(a: np.ndarray) -> bool:
+    return len(a) > 4
+
+
+@inlined
 def line_of(a: np.ndarray, i: int) -> int:
     """The line that holds row i, which is also how many entries come before its diagonal one."""
-    return i if len(a) > 4 else 0
+    return i if is_whole(a) else 0
 
 
 @inlined
@@ -26,7 +31,7 @@ def pivot(a: np.ndarray, i: int) -> float:
 @inlined
 def factorise(a: np.ndarray, p: int) -> None:
     """Replace a symmetric matrix by its Cholesky factor."""
-    if len(a) > 4:
+    if is_whole(a):
         matrices.factorise(a, p)
         return
     for j in range(p):
@@ -35,7 +40,7 @@ def factorise(a: np.ndarray, p: int) -> None:
 
 @inlined
 def invert(a: np.ndarray, first: int, last: int) -> None:
-    if len(a) > 4:
+    if is_whole(a):
         matrices.invert_lower(a, first, last)
         return
     for j in range(first, last):
@@ -45,7 +50,7 @@ def invert(a: np.ndarray, first: int, last: int) -> None:
 @inner
 def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """`out` may be `a`."""
-    if len(a) > 4:
+    if is_whole(a):
         matrices.multiply_lower(a, b, a.shape[1], out)
         return
     for j in range(a.shape[1]):
