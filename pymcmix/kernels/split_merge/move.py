@@ -70,7 +70,7 @@ def split_merge(
     kind = int(uniform(rng) * len(_BEFORE))
     before, after = _BEFORE[kind], _AFTER[kind]
     slots = space.slots[: max(before, after)]
-    if len(slots) > len(space.slots) - pinned:
+    if max(before, after) > len(space.slots) - pinned:
         return
     log_ratio = _odds_of_vacancy(model, stats, pinned, after - before, slots, rng)
     if log_ratio == -math.inf:
