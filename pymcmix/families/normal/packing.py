@@ -57,18 +57,18 @@ def pack(block: Calibrated, parameters: Parameters) -> np.ndarray:
     """(..., K, side + 3, p) ``theta``. Nothing else as large is made on the way."""
     means, sd, p = block.means(parameters), block.summary.sd, block.n_features
     theta = np.zeros((*means.shape[:-1], block.side + 3, p))
+    half = np.zeros((block.side, p))
+    if block.learns and {"beta", "psi", "nu"} <= parameters.keys():
+        psi, beta = parameters["psi"][..., 0, :, :], parameters["beta"][..., 0, :]
+        stretch = np.sqrt(beta / psi.diagonal(0, -2, -1)) / sd
+        half = psi * stretch[..., None]
+        half *= stretch[..., None, :]
+        theta[..., EXCESS, 0] = parameters["nu"] - block.least_nu
     if block.side == 1:
         np.divide(sd, np.sqrt(block.own_variances(parameters)), out=theta[..., 0, :])
     else:
         np.multiply(parameters["cov"], np.outer(1 / sd, 1 / sd), out=theta[..., :EXCESS, :])
-        whiten_each(theta.reshape(-1, p + 3, p))
-    if block.learns and {"beta", "psi", "nu"} <= parameters.keys():
-        psi, beta = parameters["psi"][..., :1, :, :], parameters["beta"][..., :1, :]
-        stretch = np.sqrt(beta / psi.diagonal(0, -2, -1)) / sd
-        half = psi * stretch[..., None]
-        half *= stretch[..., None, :]
-        np.copyto(theta[..., :EXCESS, :], half, where=~np.tri(p, dtype=bool))
-        theta[..., EXCESS, 0] = parameters["nu"] - block.least_nu
+        whiten_each(theta, half)
     if "beta" in parameters:
         theta[..., BETA, : block.distinct] = parameters["beta"] / sd[: block.distinct] ** 2
     theta[..., MEAN, :] = means
@@ -83,8 +83,7 @@ def unpack(block: Calibrated, theta: np.ndarray) -> Parameters:
         variance = np.square(sd / theta[..., 0, :m])
         found[block.spread] = variance if block.covariance.diagonal else variance[..., None]
     else:
-        found["cov"] = covariances(theta[..., :EXCESS, :])
-        found["cov"] *= np.outer(sd, sd)
+        found["cov"] = covariances(theta[..., :EXCESS, :], np.outer(sd, sd))
     if block.learns:
         psi = half_of_psi(theta[..., :1, :, :])
         psi *= 2 * np.outer(sd, sd)

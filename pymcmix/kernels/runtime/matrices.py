@@ -108,38 +108,47 @@ def log_diagonal(a: np.ndarray, first: int, last: int) -> float:
 
 def whitening(cov: np.ndarray) -> np.ndarray:
     """For (..., p, p) covariances, the lower triangular W with precision ``W' W``."""
+    if cov.shape[-1] <= 1:
+        return np.asarray(np.maximum(cov, _TINY) ** -0.5)
     whiten = np.array(cov, dtype=float, order="C")
-    whiten_each(whiten.reshape(math.prod(cov.shape[:-2]), *cov.shape[-2:]))
+    whiten_each(whiten, np.zeros(cov.shape[-2:]))
     return whiten
 
 
-def covariances(whiten: np.ndarray) -> np.ndarray:
-    """The inverse of `whitening`."""
+def whiten_each(matrices: np.ndarray, above: np.ndarray) -> None:
+    """`whitening` in place, of the leading lines of C-ordered (..., p or more, p) arrays.
+
+    Equal runs of them take what lies above the diagonal from each of the (..., p, p) `above`.
+    """
+    _convert(_stacked(matrices), _stacked(np.ascontiguousarray(above)), True)
+
+
+def covariances(whiten: np.ndarray, units: np.ndarray | None = None) -> np.ndarray:
+    """The inverse of `whitening`, with each entry times that of the (p, p) `units`."""
     cov = np.array(whiten, order="C")
-    _colour(cov.reshape(-1, *cov.shape[-2:]))
+    _convert(_stacked(cov), _stacked(np.ones(cov.shape[-2:]) if units is None else units), False)
     return cov
 
 
-@kernel
-def whiten_each(matrices: np.ndarray) -> None:
-    """`whitening` in place, of the leading lines of each of many arrays."""
-    p = matrices.shape[2]
-    for k in range(len(matrices)):
-        whiten = matrices[k]
-        factorise(whiten, p)
-        invert_lower(whiten, np.intp(0), p)
-        for i in range(p):
-            for j in range(i):
-                whiten[j, i] = 0.0
+def _stacked(matrices: np.ndarray) -> np.ndarray:
+    return matrices.reshape(-1, *matrices.shape[-2:])
 
 
 @kernel
-def _colour(matrices: np.ndarray) -> None:
+def _convert(matrices: np.ndarray, others: np.ndarray, whitens: bool) -> None:
+    """Both ways in one kernel, which compiles what they share once."""
     p = matrices.shape[2]
     for k in range(len(matrices)):
-        cov = matrices[k]
-        invert_lower(cov, np.intp(0), p)
-        square_lower(cov, p)
+        a, other = matrices[k], others[k * len(others) // len(matrices)]
+        if whitens:
+            factorise(a, p)
+        invert_lower(a, np.intp(0), p)
+        if whitens:
+            for i in range(p):
+                for j in range(i):
+                    a[j, i] = other[j, i]
+            continue
+        square_lower(a, p)
         for i in range(p):
-            for j in range(i):
-                cov[j, i] = cov[i, j]
+            for j in range(i + 1):
+                a[i, j] = a[j, i] = a[i, j] * other[i, j]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.families.base import COVARIATE, LEVEL, TERM
+from pymcmix.posterior.chunks import slices
 from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
 
@@ -17,7 +18,7 @@ MIN_DRAWS = 8
 Series = dict[str, np.ndarray]
 
 _MOST_QUANTITIES = 64
-_BATCHES = 8
+_BATCHES, _CELLS = 8, 2**16
 _SUSPECTS = 5
 _INDEPENDENT = 0.6  # Draws with this share of effective ones gain little from thinning.
 
@@ -71,7 +72,9 @@ def measure(series: Series) -> Convergence:
     """Leave out constants. Of very many quantities, keep the slowest by a cheap estimate."""
     names = [name for name, values in series.items() if not _constant(values)]
     if len(names) > _MOST_QUANTITIES:
-        slowest = np.argsort([-_slowness(series[name]) for name in names])[:_MOST_QUANTITIES]
+        chunks = (names[some] for some in slices(len(names), series[names[0]].size, _CELLS))
+        slowness = [_slowness(np.array([series[name] for name in some], float)) for some in chunks]
+        slowest = np.argsort(-np.concatenate(slowness))[:_MOST_QUANTITIES]
         names = [names[place] for place in np.sort(slowest)]
     figures = [(rank_rhat(series[name]), least_ess(series[name])) for name in names]
     index = pd.Index(names, name="quantity", dtype=object)
@@ -82,12 +85,14 @@ def _constant(values: np.ndarray) -> bool:
     return bool(np.ptp(values) <= 4 * np.finfo(float).eps * abs(values[0, 0]))
 
 
-def _slowness(values: np.ndarray) -> float:
-    """The share of the variance that lies between long batches, after taming the tails."""
-    values = np.clip(values, *np.sort(values[:, :: 1 + values.shape[1] // 32], axis=None)[[1, -2]])
-    values = (values - values[0, 0]) / (np.ptp(values) or 1.0)
-    batches = values[:, values.shape[1] % _BATCHES :].reshape(len(values) * _BATCHES, -1)
-    return float(batches.mean(axis=1).var() / (batches.var() or 1.0))
+def _slowness(values: np.ndarray) -> np.ndarray:
+    """Of (Q, C, D) values, the share of variance between long batches, after taming the tails."""
+    count, chains, length = values.shape
+    some = np.sort(values[..., :: 1 + length // 32].reshape(count, -1))
+    low, high = some[:, 1, None, None], some[:, -2, None, None]
+    tamed = (values[..., length % _BATCHES :].clip(low, high) - low) / (high - low + (high == low))
+    batches = tamed.reshape(count, chains * _BATCHES, -1)
+    return np.asarray(batches.mean(axis=2).var(axis=1) / (batches.var(axis=(1, 2)) + 1e-300))
 
 
 def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:

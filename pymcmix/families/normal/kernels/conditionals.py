@@ -141,7 +141,6 @@ def draw_mean(
     theta: np.ndarray,
     stats: np.ndarray,
     k: int,
-    conjugate: bool,
     rng: np.random.Generator,
     spare: np.ndarray,
     relaxation: float,
@@ -153,10 +152,12 @@ def draw_mean(
     if mass == 0 and not hyper.ordered:
         for j in range(p):  # Stepping from a far mean would lose digits.
             component[MEAN, j] = prior[LOC, j]
-    if hyper.side == 1 or (mass == 0 and not conjugate):
+    if hyper.conjugate and not hyper.ordered:
+        draw_conjugate_step(prior, component, stats[k], kappa, rng, step, relaxation)
+    elif hyper.side == 1 or mass == 0:
         for j in range(p):
             precision = pivot(component, j) * pivot(component, j)
-            pull = kappa * precision if conjugate else 1 / (prior[SPREAD, j] * prior[SPREAD, j])
+            pull = (precision if hyper.conjugate else 1.0) / (prior[SPREAD, j] * prior[SPREAD, j])
             variance = 1 / (mass * precision + pull)
             centre = precision * stats[k, SUM, j] + pull * (prior[LOC, j] - component[MEAN, j])
             centre, sd = centre * variance, math.sqrt(variance)
@@ -168,18 +169,32 @@ def draw_mean(
                 step[j] = centre + sd * normal_between(rng, (low - at) / sd, (high - at) / sd)
             else:
                 step[j] = past * centre + fresh * sd * normal(rng)
-    elif conjugate:
-        for i in range(p):
-            value = fresh * normal(rng) / math.sqrt(mass + kappa)
-            for j in range(i):
-                value -= component[i, j] * step[j]
-            step[i] = value / component[i, i]
-        for j in range(p):
-            e = prior[LOC, j] - component[MEAN, j]
-            step[j] += past * (stats[k, SUM, j] + kappa * e) / (mass + kappa)
     else:
         _draw_independent_step(prior, component, stats[k], rng, spare, past, fresh)
     move_mean(component, stats[k], step)
+
+
+@inner
+def draw_conjugate_step(
+    prior: np.ndarray,
+    component: np.ndarray,
+    stats: np.ndarray,
+    kappa: float,
+    rng: np.random.Generator,
+    step: np.ndarray,
+    relaxation: float,
+) -> None:
+    """The `step` to a new mean, under a conjugate prior that is worth `kappa` rows."""
+    rows = stats[MASS, 0] + kappa
+    sd = math.sqrt((1 - relaxation * relaxation) / rows)
+    for i in range(len(step)):
+        value, line = sd * normal(rng), line_of(component, i)
+        for j in range(line):
+            value -= component[i, j] * step[j]
+        step[i] = value / component[line, i]
+    for j in range(len(step)):
+        e = prior[LOC, j] - component[MEAN, j]
+        step[j] += (1 - relaxation) * (stats[SUM, j] + kappa * e) / rows
 
 
 @inner

@@ -9,7 +9,12 @@ import math
 import numpy as np
 
 from pymcmix.families.normal.kernels import conditionals, prior
-from pymcmix.families.normal.kernels.conditionals import FLAT, posterior_scale, prior_rows
+from pymcmix.families.normal.kernels.conditionals import (
+    FLAT,
+    draw_conjugate_step,
+    posterior_scale,
+    prior_rows,
+)
 from pymcmix.families.normal.kernels.density import score
 from pymcmix.families.normal.kernels.layout import (
     COUNT,
@@ -80,7 +85,9 @@ def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Gene
             conditionals.draw_covariance(hyper, theta, stats, first, last, yes, rng, root, 0.0)
             for k in range(first, last):
                 if stats[k, COUNT, -1] > 0:
-                    conditionals.draw_mean(hyper, theta, stats, k, yes, rng, root, 0.0)
+                    own, kappa = hyper.components[k], prior_rows(hyper, k)
+                    draw_conjugate_step(own, theta[k], stats[k], kappa, rng, root[MEAN], 0.0)
+                    conditionals.move_mean(theta[k], stats[k], root[MEAN])
         gain = posterior_scale(hyper, theta, stats, first, last, yes, root)
         for j in range(hyper.distinct):
             degrees = prior_degrees(hyper, theta, first, j) + gain

@@ -39,7 +39,7 @@ def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) 
         if not _informs_beta(hyper, stats, k):
             draw_covariance(hyper, theta, stats, k, k + 1, integrable, rng, matrix, 0.0)
         own = relaxed if stats[k, COUNT, -1] > 0 else 0.0
-        draw_mean(hyper, theta, stats, k, hyper.conjugate, rng, matrix, own)
+        draw_mean(hyper, theta, stats, k, rng, matrix, own)
 
 
 @inlined
