@@ -97,6 +97,11 @@ class Calibrated(Block):
 
     name, joint, hyperparameters = "normal", True, ("beta", "psi", "nu")
 
+    def __post_init__(self) -> None:
+        if not self.multivariate:  # A lone column's variance can only be shared or not.
+            plain = STRUCTURES["shared" if self.covariance.shared else "full"]
+            object.__setattr__(self, "covariance", plain)
+
     @property
     def side(self) -> int:
         """How many columns depend on each other within a component."""

@@ -32,11 +32,24 @@ def test_answers_are_those_of_the_same_draws_as_full_matrices(covariance, df):
             pymcmix.predict(idata, IRIS.columns[1], GAPS),
             pymcmix.modes(idata).count,
             pymcmix.groups(idata),
-            pymcmix.relabel(idata)["posterior"]["cov"].to_dataframe(),
+            pymcmix.relabel(idata)["posterior"]["mu"].to_dataframe(),
         ]
 
     for found, expected in zip(answers(model), answers(full), strict=True):
         pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("covariance", "plain"),
+    [("diagonal", "full"), ("spherical", "full"), ("shared_diagonal", "shared")],
+)
+def test_a_tables_lone_measurement_has_no_structure_but_sharing(covariance, plain):
+    table = pymcmix.datasets.iris().iloc[:, 3:]
+    ours, theirs = (
+        quick_fit(pymcmix.mixture(2, covariance=name), table, draws=10)["posterior"]["sigma"]
+        for name in (covariance, plain)
+    )
+    np.testing.assert_allclose(ours, theirs)
 
 
 def test_a_sphere_is_round_in_the_users_units():
