@@ -20,12 +20,12 @@ def store_distances(
     x, segment, observed = span.x, span.segment, span.segment[OBSERVED]
     if diagonal or not observed:
         for i in range(0, span.size, LANES):
-            distance = splat(0.0)
-            for j in range(observed):
-                white = load(x, (segment[COLUMNS + j], span.start + i)) - component[MEAN, j]
-                white *= component[j, j]
-                distance += white * white
-            store(out, (i,), distance)
+            store(out, (i,), splat(0.0))
+        for j in range(observed):  # Along a column, since many would crowd one set of the cache.
+            values, mean, whiten = x[segment[COLUMNS + j]], component[MEAN, j], component[0, j]
+            for i in range(0, span.size, LANES):
+                white = (load(values, (span.start + i,)) - mean) * whiten
+                store(out, (i,), load(out, (i,)) + white * white)
         return
     length = LANES * max(_TILE // observed, 1)
     for done in range(0, span.size, length):
