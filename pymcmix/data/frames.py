@@ -13,7 +13,7 @@ import pandas as pd
 
 from pymcmix.data.intervals import as_bounds, interval_cells
 from pymcmix.data.levels import as_codes
-from pymcmix.data.rows import FINITE, Coding, Rows, describe_rows
+from pymcmix.data.rows import FINITE, BadRows, Coding, Rows, describe_rows
 
 _NOT_NUMBERS = "Leave the column out, convert it to numbers, or model categories with mixture."
 
@@ -76,10 +76,11 @@ def _exposure(rows: Rows, table: pd.DataFrame) -> np.ndarray | None:
             )
         exposure[:, j] = own = as_numbers(table[source], source) if source in table else np.nan
         if (wrong := (own < 0) | np.isinf(own) | (np.isnan(own) & counted)).any():
-            raise ValueError(
+            raise BadRows(
                 f"Column {source!r}, the exposure or trials of {name!r}, is negative, infinite or "
-                f"missing in {describe_rows(rows.index[wrong])}. Correct it, or set {name!r} to "
-                "NaN there."
+                "missing in ",
+                rows.index[wrong],
+                f". Correct it, or set {name!r} to NaN there.",
             )
     return exposure if sources else None
 

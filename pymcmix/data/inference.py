@@ -13,6 +13,7 @@ from pymcmix.data.levels import factorized
 from pymcmix.data.rows import describe_rows
 
 _NEARLY_ALL, FEWEST_FOR_NAMES, _SHORT = 0.8, 10, 60
+_COUNTED = 10_000  # A column that counts this many rows need not go on to the end.
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ ._-])?(id|identifier)([ ._-].*)?|index|unnamed: \d+"
     r"|(case|record|row|resp(ondent)?|subj(ect)?|patient|person|user)id)|.*[a-z]I[Dd]"
@@ -152,7 +153,7 @@ def _question_numbering(
         raise ValueError(f"Column {name!r} is an identifier, with a number for each row. {remedy}")
     if is_named_id(name):
         warn(f"Column {name!r} is named like an identifier, and is taken as normal. {remedy}")
-    elif not _are_counts(weights) and (np.diff(values) == 1).all():
+    elif not _are_counts(weights) and (np.diff(values[:_COUNTED]) == 1).all():
         warn(
             f"Column {name!r} counts the rows, like an identifier, and is taken as normal. {remedy}"
         )

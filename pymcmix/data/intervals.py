@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.rows import describe_rows
+from pymcmix.data.rows import BadRows
 
 
 def interval_cells(column: pd.Series) -> np.ndarray:
@@ -27,10 +27,8 @@ def as_bounds(column: pd.Series, name: Any) -> tuple[np.ndarray, np.ndarray]:
             f"Column {name!r} holds intervals of dates or times. Convert their ends to numbers."
         ) from None
     if (backwards := ends[:, 0] > ends[:, 1]).any():
-        raise ValueError(
-            f"Column {name!r} has a reversed interval in {describe_rows(column.index[backwards])}. "
-            "Put the lower end first."
-        )
+        fact = f"Column {name!r} has a reversed interval in "
+        raise BadRows(fact, column.index[backwards], ". Put the lower end first.")
     finite, exact = np.isfinite(ends), ends[:, 0] == ends[:, 1]
     with np.errstate(invalid="ignore"):
         values = np.where(exact, ends[:, 0], ends.sum(axis=1, where=finite) / finite.sum(axis=1))

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -79,6 +79,19 @@ class Rows:
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
         return replace(self, **self._taken(_BY_ROW, which))
 
+    @staticmethod
+    def joined(parts: Sequence["Rows"]) -> "Rows":
+        """Parts of one table in turn."""
+        found: dict[str, Any] = {"bounds": None}
+        found["index"] = parts[0].index.append([part.index for part in parts[1:]])
+        if any(part.bounded.any() for part in parts):
+            exact = [np.broadcast_to(np.nan, (*part.values.shape, 2)) for part in parts]
+            ends = zip(exact, (part.bounds for part in parts), strict=True)
+            found["bounds"] = np.concatenate([a if b is None else b for a, b in ends])
+        for name in parts[0]._taken(_BY_ROW, ...).keys() - {"index", "bounds"}:
+            found[name] = np.asfortranarray(np.concatenate([getattr(p, name) for p in parts]))
+        return replace(parts[0], **found)
+
     def _taken(self, names: tuple[str, ...], index: Any) -> dict[str, Any]:
         return {name: a[index] for name in names if (a := getattr(self, name)) is not None}
 
@@ -87,6 +100,12 @@ class Rows:
         """(n,) mask of the rows that hold at least one value, and have any weight."""
         held = ~np.isnan(self.values).all(axis=1)
         return np.asarray(held if self.weights is None else held & (self.weights > 0))
+
+    @property
+    def blank(self) -> np.ndarray:
+        """(n,) mask of the rows that have some weight, and hold no value."""
+        empty = np.isnan(self.values).all(axis=1)
+        return np.asarray(empty if self.weights is None else empty & (self.weights > 0))
 
     @property
     def total(self) -> float:
@@ -135,6 +154,10 @@ class Rows:
         index = pd.RangeIndex(len(values))
         return Rows(values, index, self.columns, self.named, codings=self.codings)
 
+    def emptied(self) -> "Rows":
+        """No rows, but all that it takes to read others as these were."""
+        return replace(self.like(np.empty((0, len(self.columns)))), formulas=self.formulas)
+
     def sample(self, size: int, rng: np.random.Generator) -> "Rows":
         """About `size` random rows, or all if there are no more, with some of every known class.
 
@@ -167,9 +190,9 @@ class Rows:
         # Were there that few kinds, a sample of this size would hold dozens of repeats.
         if most < n and (size := 8 * math.isqrt(n)) < n / 4:
             some = self[np.random.default_rng(0).choice(n, size, replace=False)]
-            if some._kinds().max() >= size - 16:
+            if kinds_of(some.contents).max() >= size - 16:
                 return self
-        kinds = self._kinds()
+        kinds = kinds_of(self.contents)
         if kinds.max() >= most:
             return self
         first = np.unique(kinds, return_index=True)[1]
@@ -180,14 +203,26 @@ class Rows:
         """The arrays in which rows that differ do."""
         return [*self._taken((*_BY_CELL, *_GIVEN, "labels"), ...).values()]
 
-    def _kinds(self) -> np.ndarray:
-        """(n,) numbers that are equal for rows that are."""
-        kinds = np.zeros(len(self), dtype=np.int64)
-        for cells in self.contents:
-            for column in cells.reshape(len(self), -1).T:
-                codes, found = pd.factorize(column, use_na_sentinel=False)
-                kinds = pd.factorize(kinds * len(found) + codes)[0]
-        return kinds
+
+def kinds_of(contents: Sequence[np.ndarray]) -> np.ndarray:
+    """(n,) numbers that are equal for rows that are, in the order in which they first appear."""
+    kinds = np.zeros(n := len(contents[0]), dtype=np.int64)
+    for cells in contents:
+        for column in cells.reshape(n, math.prod(cells.shape[1:])).T:
+            codes, found = pd.factorize(column, use_na_sentinel=False)
+            kinds = pd.factorize(kinds * len(found) + codes)[0]
+    return kinds
+
+
+class BadRows(ValueError):
+    """An error that names `rows` between two sets of `words`. Those of partitions add up."""
+
+    def __init__(self, before: str, rows: pd.Index, after: str) -> None:
+        super().__init__(f"{before}{describe_rows(rows)}{after}")
+        self.words, self.rows = (before, after), rows
+
+    def __reduce__(self) -> Any:
+        return ValueError, self.args
 
 
 class Support(NamedTuple):
@@ -197,14 +232,12 @@ class Support(NamedTuple):
     fault: str
     remedy: str
 
-    def error(self, name: Any, rows: str) -> ValueError:
-        return ValueError(f"Column {name!r} {self.fault} in {rows}. {self.remedy}")
-
     def check(self, rows: Rows, positions: Any) -> None:
         exposures = rows.exposures
         for j in positions:
             if (wrong := self.outside(rows.values[:, j], exposures[:, j])).any():
-                raise self.error(rows.columns.tolist()[j], describe_rows(rows.index[wrong]))
+                fact = f"Column {rows.columns.tolist()[j]!r} {self.fault} in "
+                raise BadRows(fact, rows.index[wrong], f". {self.remedy}")
 
 
 def _infinite(values: np.ndarray, exposure: Any) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymcmix.data.frames import as_numbers
 from pymcmix.data.labels import aligned
-from pymcmix.data.rows import describe_rows
+from pymcmix.data.rows import BadRows
 
 # Counts of rows must add up exactly in float64.
 _MOST_ROWS = 1e15
@@ -19,27 +19,44 @@ def split_weights(
     """The table without any column that `weights` names, and the checked weights."""
     if weights is None:
         return frame, None
-    if pd.api.types.is_scalar(weights) or (isinstance(weights, tuple) and weights in [*frame]):
-        if weights not in frame.columns:
-            raise ValueError(
-                f"weights is {weights!r}, which is not a column. Name one of "
-                f"{frame.columns.tolist()[:8]}, or give a weight for each row."
-            )
+    if names_column(weights, frame.columns):
         name, column, frame = weights, frame[weights], frame.drop(columns=[weights])
     else:
         name, column = "weights", aligned("weights", weights, frame.index, indexed)
-    values = as_numbers(column.set_axis(frame.index), name)
+    values = read_weights(column.set_axis(frame.index), name)
+    check_total(values.sum(), name)
+    return frame, values
+
+
+def names_column(weights: Any, columns: pd.Index) -> bool:
+    """Whether `weights` is a name, and not a weight for each row. An unknown one is refused."""
+    if not pd.api.types.is_scalar(weights):
+        return isinstance(weights, tuple) and weights in [*columns]
+    if weights not in columns:
+        raise ValueError(
+            f"weights is {weights!r}, which is not a column. Name one of "
+            f"{columns.tolist()[:8]}, or give a weight for each row."
+        )
+    return True
+
+
+def read_weights(column: pd.Series, name: Any) -> np.ndarray:
+    values = as_numbers(column, name)
     for fault, wrong in [("missing", np.isnan(values)), ("negative", values < 0)]:
         if wrong.any():
-            raise ValueError(
-                f"The weight in column {name!r} is {fault} in {describe_rows(frame.index[wrong])}. "
-                "Give every row a weight of zero or more, or remove those rows."
+            raise BadRows(
+                f"The weight in column {name!r} is {fault} in ",
+                column.index[wrong],
+                ". Give every row a weight of zero or more, or remove those rows.",
             )
-    if not 0 < values.sum() <= _MOST_ROWS:
-        raise ValueError(
-            f"The weights in column {name!r} add up to {values.sum():g}. They count rows, so scale "
-            f"them to a total above zero and at most {_MOST_ROWS:.0e}."
-        )
     # Shares times a total miss whole numbers by rounding.
     whole = values.round()
-    return frame, whole if np.allclose(values, whole, rtol=1e-12, atol=0) else values.copy()
+    return whole if np.allclose(values, whole, rtol=1e-12, atol=0) else values.copy()
+
+
+def check_total(total: float, name: Any) -> None:
+    if not 0 < total <= _MOST_ROWS:
+        raise ValueError(
+            f"The weights in column {name!r} add up to {total:g}. They count rows, so scale "
+            f"them to a total above zero and at most {_MOST_ROWS:.0e}."
+        )

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pymcmix.data.rows import FINITE, Rows, Support, describe_rows
+from pymcmix.data.parts import Parts
+from pymcmix.data.rows import FINITE, BadRows, Rows, Support
 from pymcmix.data.summary import Summary
 from pymcmix.families.factor import Factor, Parameters
 from pymcmix.families.laws import Law
@@ -30,10 +31,11 @@ class Checker:
         """Refuse these columns unless the family can give all their values."""
         self.support.check(rows, range(len(rows.columns)))
         for j in np.flatnonzero(rows.bounded.any(axis=0)):
-            raise ValueError(
-                f"Column {rows.columns.tolist()[j]!r} has an interval in "
-                f"{describe_rows(rows.index[rows.bounded[:, j]])}, which only normal "
-                "and log-normal columns can have. Give it such a family, or set the cell to NaN."
+            raise BadRows(
+                f"Column {rows.columns.tolist()[j]!r} has an interval in ",
+                rows.index[rows.bounded[:, j]],
+                ", which only normal and log-normal columns can have. Give it such a family, or "
+                "set the cell to NaN.",
             )
 
 
@@ -60,8 +62,8 @@ class Family(Checker, ABC):
         """A heading, the distribution of a row, and a line for each part of the prior."""
 
     @abstractmethod
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> "Block":
-        """Work out the prior of k components, or refuse. On Dask, `rows` are only a sample."""
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> "Block":
+        """Work out the prior of k components, or refuse."""
 
     def without_gibbs(self) -> tuple[str, str] | None:
         """If the prior rules out Gibbs sampling: the part that does, and one that would not."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from pymcmix.data.arguments import positive_number
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows, Support
-from pymcmix.data.summary import Summary, summarise
+from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block
 from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import alike, each_cell, freeze
@@ -83,12 +84,14 @@ def per_unit(rows: Rows) -> np.ndarray:
         return np.asarray(rows.values / rows.exposures)
 
 
-def rates_of(summary: Summary, rows: Rows, k: int) -> dict[str, Any]:
+def rates_of(summary: Summary, data: Parts, k: int) -> dict[str, Any]:
     """The fields of a `PerUnit` block, but for ``exchangeable``."""
     exposure = np.ones(len(summary.mean))
-    if (rows.exposures != 1).any():
-        summary = summarise(replace(rows, values=per_unit(rows)))
-        exposure = np.mean(rows.exposures, axis=0, where=~np.isnan(per_unit(rows)))
+    if data.any(lambda rows: rows.exposures != 1):
+        rates = data.through(lambda rows: replace(rows, values=per_unit(rows)))
+        summary = rates.summary()
+        exposure = rates.mean(lambda rows: np.where(np.isnan(rows.values), 0, rows.exposures))
+        exposure = exposure / rates.mean(lambda rows: ~np.isnan(rows.values))
     table = len(exposure) > 1
     return {"summary": summary, "n_components": k, "multivariate": table, "exposure": exposure}
 
@@ -117,9 +120,9 @@ class Rates(PerUnit):
     support = COUNTS
 
     @classmethod
-    def of(cls, prior: Gamma | None, summary: Summary, rows: Rows, k: int, **others: Any) -> Any:
+    def of(cls, prior: Gamma | None, summary: Summary, data: Parts, k: int, **others: Any) -> Any:
         """The default prior is exponential, with the column's largest rate as its mean."""
-        entries, p = rates_of(summary, rows, k), len(summary.mean)
+        entries, p = rates_of(summary, data, k), len(summary.mean)
         prior = prior or Gamma(1, 1 / np.maximum(entries["summary"].high, 1 / entries["exposure"]))
         a, b = (each_cell(value, name, p > 1, k, p) for name, value in vars(prior).items())
         return cls(**entries, **others, exchangeable=alike(a, b), a=a, b=b)

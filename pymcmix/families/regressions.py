@@ -12,7 +12,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.data.parts import Cells, Parts
+from pymcmix.data.rows import BadRows, Rows
 from pymcmix.families.base import TERM, Block, Checker
 from pymcmix.families.factor import Parameters
 from pymcmix.families.hyperparameters import as_text, each_cell, shaped
@@ -31,10 +32,10 @@ class Response(Checker):
 
     def check(self, rows: Rows) -> None:
         if (wide := rows.bounded[:, 0]).any():
-            raise ValueError(
-                f"The response {rows.columns.tolist()[0]!r} has an interval in "
-                f"{describe_rows(rows.index[wide])}, and a regression takes exact values. Give a "
-                "number there, or NaN."
+            raise BadRows(
+                f"The response {rows.columns.tolist()[0]!r} has an interval in ",
+                rows.index[wide],
+                ", and a regression takes exact values. Give a number there, or NaN.",
             )
         super().check(rows)
 
@@ -60,15 +61,19 @@ class Pooled(NamedTuple):
     range: float
 
     @classmethod
-    def of(cls, rows: Rows, response: np.ndarray) -> "Pooled":
+    def of(cls, data: Parts, response: Cells) -> "Pooled":
         """For rows that all have a `response`, from which the offset has been taken."""
-        assert rows.formulas is not None and rows.formulas.predictors is not None
-        x, terms = design_of(rows)[0], rows.formulas.predictors.terms
-        z = x @ (basis := orthonormal_basis(x, rows.weights, terms))
-        centre = np.average(z * response[:, None], axis=0, weights=rows.weights)
-        residuals = response - z @ centre
-        sd = np.sqrt(np.average(residuals**2, weights=rows.weights))
-        return cls(basis, centre, sd, max(residuals.max(), 0) - min(residuals.min(), 0))
+        formulas = data.sample.formulas
+        assert formulas is not None and formulas.predictors is not None
+        basis = orthonormal_basis(data, lambda rows: design_of(rows)[0], formulas.predictors.terms)
+        centre = data.mean(lambda rows: design_of(rows)[0] @ basis * response(rows)[:, None])
+
+        def residuals(rows: Rows) -> np.ndarray:
+            return np.asarray(response(rows) - design_of(rows)[0] @ basis @ centre)
+
+        sd = np.sqrt(data.mean(lambda rows: residuals(rows) ** 2))
+        low, high = data.extremes(residuals)
+        return cls(basis, centre, sd, max(high, 0) - min(low, 0))
 
     def prior(self, mean: Given, scale: float, k: int) -> dict[str, Any]:
         """Fields of a `Regression`. By default each orthonormal column's sd is `scale`."""

@@ -5,7 +5,7 @@ from typing import Any
 from pymcmix.data.arguments import Seed
 from pymcmix.data.frames import is_dask
 from pymcmix.fitting import checks
-from pymcmix.fitting.remote import check_fit_on_dask, pose_anywhere
+from pymcmix.fitting.remote import check_fit_on_dask, check_whole_weights, pose_anywhere
 from pymcmix.fitting.running import is_pymc_model, run_fit
 from pymcmix.model.mixture import check_model
 from pymcmix.samplers.options import Options
@@ -66,7 +66,8 @@ def fit(
         A Series is matched to the data's index.
     weights : array or column name, optional
         How many times each row counts. Whole numbers give the posterior of the repeated rows.
-        Fractions scale each row's log-likelihood, and are fitted by "nuts".
+        Fractions scale each row's log-likelihood, and are fitted by "nuts". On Dask they must
+        be a column's name, and whole.
     relabel : bool
         Give all draws one labelling, with components numbered by increasing mean.
     keep_indicators : bool
@@ -110,7 +111,8 @@ def fit(
         raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
     if is_dask(data):
         check_fit_on_dask(model, options)
-    return run_fit(pose_anywhere(model, data, labels, options.seed, cores, weights), options)
+    problem = pose_anywhere(model, data, labels, options.seed, cores, weights)
+    return run_fit(problem if weights is None else check_whole_weights(problem), options)
 
 
 def _fit_own_model(model: Any, data: Any, labels: Any, weights: Any, options: Options) -> Any:

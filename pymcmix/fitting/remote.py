@@ -1,15 +1,19 @@
 """Posing a problem whose rows are in a Dask collection, and refusing what needs them here."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pymcmix.data.frames import is_dask
+from pymcmix.data.arguments import callers_names
+from pymcmix.data.frames import check_columns, is_dask
+from pymcmix.data.weights import names_column
+from pymcmix.kernels.rows import Packed
 from pymcmix.model.mixture import MixtureModel
-from pymcmix.model.problem import Problem, layout_of, pose, warn_of_blank_rows
-from pymcmix.model.regression import RegressionModel
-from pymcmix.model.table import TableModel
+from pymcmix.model.problem import Problem, Reading, pose, warn_of_blank_rows
+from pymcmix.model.specification import Specification
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.sources import SAMPLE_ROWS
 
@@ -20,31 +24,63 @@ def pose_anywhere(
     model: MixtureModel, data: Any, labels: Any, seed: int, cores: int | None, weights: Any = None
 ) -> Problem:
     """`pose`, for rows in memory or on Dask."""
+    return pose_each([model], data, labels, seed, cores, weights)[0]
+
+
+def pose_each(
+    models: Sequence[MixtureModel],
+    data: Any,
+    labels: Any,
+    seed: int,
+    cores: int | None,
+    weights: Any = None,
+) -> list[Problem]:
+    """The same for several models, which share the rows."""
+    model, *others = models
     if not is_dask(data):
-        return pose(model, data, labels, weights)
-    for name in (
-        name for name, given in {"labels": labels, "weights": weights}.items() if given is not None
-    ):
-        raise ValueError(f"{name} is not supported on Dask. Leave it out, {_IN_MEMORY}")
-    if isinstance(model, TableModel):
-        raise ValueError(
-            "mixture and latent_class are not supported on Dask. Use multivariate or poisson, "
-            f"{_IN_MEMORY}"
-        )
-    if isinstance(model, RegressionModel):
-        raise ValueError(f"regression is not supported on Dask. Fit a sample, {_IN_MEMORY}")
+        problem = pose(model, data, labels, weights)
+        return [problem, *map(problem.with_model, others)]
+    if labels is not None:
+        raise ValueError(f"labels is not supported on Dask. Leave it out, {_IN_MEMORY}")
     from pymcmix.data.remote.loading import load
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=True)
-    table.check()
-    _, layout = layout_of(model, table.empty.columns, flat=table.flat)
-    supports = {j: family.support for family, own in layout for j in own}
-    remote = load(table, supports, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
-    problem = Problem.of(model, layout, remote.summary, remote.sample, table.empty).with_remarks()
+    check_columns(columns := table.empty.columns)
+    if weights is not None:
+        if not names_column(weights, columns):
+            raise ValueError(
+                "On Dask, weights must be the name of a column. Add them with data.assign, "
+                f"{_IN_MEMORY}"
+            )
+        check_columns(columns := columns.drop([weights]))
+    needed = {name for each in models for name in each._needed(columns, table.flat)}
+    table = table.without([name for name in columns.tolist() if name not in needed])
+    formulas = model._formulas(columns)[0]
+    # Workers may be sent these, so they get no more of the user's program than the formulas name.
+    names = {n: value for n, value in callers_names().items() if formulas and n in formulas.names}
+    settle = partial(Reading.of, model, named=table.named, flat=table.flat, namespace=names)
+    remote = load(table, weights, settle, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
+    problem = remote.reading.problem(remote.parts, *remote.excerpt)
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))
-    return replace(problem, pieces=remote.converted(problem.spec.pack_rows))
+    problems = [problem.with_remarks(), *(problem.with_model(m, remote.parts) for m in others)]
+    pieces = remote.parts.pieces.given(problem.spec).converted(Specification.pack_rows)
+    return [replace(each, pieces=pieces) for each in problems]
+
+
+def check_whole_weights(problem: Problem) -> Problem:
+    """The problem, unless Dask holds weights that Gibbs sampling cannot take."""
+    if problem.pieces is not None and any(problem.pieces.map(_is_fractional)):
+        raise ValueError(
+            "Weights that are not whole numbers need sampler='nuts', which is not supported on "
+            f"Dask. Round them, use pymcmix.em, {_IN_MEMORY}"
+        )
+    return problem
+
+
+def _is_fractional(rows: Packed, number: int) -> bool:
+    return rows.weights is not None and bool((rows.weights % 1).any())
 
 
 def check_fit_on_dask(model: MixtureModel, options: Options) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymcmix.data.rows import Rows
+from pymcmix.data.parts import Parts
 from pymcmix.data.summary import Summary
 from pymcmix.families import REGISTRY
 from pymcmix.families.base import Family
@@ -51,11 +51,13 @@ class WeightsPrior:
         return 1 / np.arange(1, k + 1) if isinstance(self.count, Unknown) else np.full(k, 1 / k)
 
 
-def calibrate(weights: WeightsPrior, layout: Layout, summary: Summary, rows: Rows) -> Specification:
+def calibrate(
+    weights: WeightsPrior, layout: Layout, summary: Summary, data: Parts
+) -> Specification:
     """Work out every hyperparameter, in the user's units, and check its size."""
     a, count = weights.concentrations(summary.n), weights.count
     parts = [
-        (family.calibrate(summary.take(own), rows.in_columns(own), len(a)), own)
+        (family.calibrate(summary.take(own), data.in_columns(own), len(a)), own)
         for family, own in layout
     ]
     kinds = [[part for part in parts if part[0].name == name] for name in REGISTRY]
@@ -75,5 +77,5 @@ def calibrate(weights: WeightsPrior, layout: Layout, summary: Summary, rows: Row
     kind = (
         "sparse" if isinstance(count, Sparse) else "fixed" if log_prior_count is None else "unknown"
     )
-    gate = None if rows.covariates is None else Gate.of(rows, a)
+    gate = None if data.sample.covariates is None else Gate.of(data, a)
     return Specification(summary, tuple(blocks), columns, a, kind, log_prior_count, gate)

@@ -65,6 +65,10 @@ class MixtureModel:
         concentration = self.prior.concentration if isinstance(self.prior, Prior) else None
         return WeightsPrior(self.n_components, concentration, self._family.one_over_k)
 
+    def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
+        self._layout(columns, flat)
+        return columns.tolist()
+
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "MixtureModel":
         return self
 

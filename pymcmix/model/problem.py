@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymcmix.data.arguments import callers_names, warn
 from pymcmix.data.formulas import Formulas
+from pymcmix.data.formulas.design import Namespace
 from pymcmix.data.frames import (
     as_frame,
     as_pandas,
@@ -21,8 +22,9 @@ from pymcmix.data.frames import (
 )
 from pymcmix.data.labels import attach_labels
 from pymcmix.data.levels import find_levels
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows, describe_rows
-from pymcmix.data.summary import Summary, summarise
+from pymcmix.data.summary import Summary
 from pymcmix.data.weights import split_weights
 from pymcmix.families.base import Family
 from pymcmix.model.calibration import Layout, WeightsPrior, calibrate
@@ -40,6 +42,9 @@ class Model(Protocol):
     @property
     def _weights(self) -> WeightsPrior: ...
 
+    def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
+        """The columns that must be read, unless their names alone are refused."""
+
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "Model":
         """The model, with whatever it leaves to the table settled."""
 
@@ -55,7 +60,8 @@ class Problem:
     """What a sampler is given.
 
     If Dask holds the rows, as packed `pieces`, then `rows` is only a sample of them.
-    The `layout` is of the columns in `rows`, and `table` is the one that those came from.
+    The `layout` is of the columns in `rows`. The `table` and `table_weights` are what the model was
+    settled on: the user's, or from Dask an excerpt.
     """
 
     model: Model
@@ -64,12 +70,14 @@ class Problem:
     rows: Rows
     table: pd.DataFrame
     pieces: "Pieces | None" = None
+    table_weights: np.ndarray | None = None
 
     @classmethod
     def of(
-        cls, model: Model, layout: Layout, summary: Summary, rows: Rows, table: pd.DataFrame
+        cls, model: Model, layout: Layout, summary: Summary, data: Rows | Parts, table: pd.DataFrame
     ) -> "Problem":
-        spec = calibrate(model._weights, layout, summary, rows)
+        data = Parts(data) if isinstance(data, Rows) else data
+        spec, rows = calibrate(model._weights, layout, summary, data), data.sample
         if rows.classes:
             _check_classes(spec, rows.classes)
         if spec.n_parameters == spec.n_components - 1:
@@ -79,7 +87,7 @@ class Problem:
     @property
     def kept_rows(self) -> Rows:
         """What a result holds: every row or, from Dask, the columns' names alone."""
-        return self.rows if self.pieces is None else self.rows[np.arange(0)]
+        return self.rows if self.pieces is None else self.rows.emptied()
 
     def with_remarks(self) -> "Problem":
         """Tell the user what the families have noticed in the rows."""
@@ -93,9 +101,9 @@ class Problem:
     def without_gibbs(self) -> tuple[str, str] | None:
         return next(filter(None, (family.without_gibbs() for family, _ in self.layout)), None)
 
-    def with_model(self, model: Model) -> "Problem":
-        """Another model of the same rows."""
-        model = model._resolved(self.table, self.rows.weights)
+    def with_model(self, model: Model, data: Parts | None = None) -> "Problem":
+        """Another model of the same rows, which on Dask must be given as `data`."""
+        model = model._resolved(self.table, self.table_weights)
         used, layout = layout_of(model, self.table.columns, flat=False)
         same = self.table.columns[used].equals(self.rows.columns)
         if not same or _outline(layout) != _outline(self.layout):
@@ -107,12 +115,79 @@ class Problem:
                 "Models that are compared must have the same formula and covariates. To choose "
                 "between those, compare the bic of pymcmix.em."
             )
-        problem = Problem.of(model, layout, self.spec.summary, self.rows, self.table)
-        return replace(problem, pieces=self.pieces)
+        problem = Problem.of(model, layout, self.spec.summary, data or self.rows, self.table)
+        return replace(problem, pieces=self.pieces, table_weights=self.table_weights)
 
 
 def _outline(layout: Layout) -> list[Any]:
     return [(type(family), family.exposed_by, own) for family, own in layout]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a model reads a table, once all that depends on the rows is settled.
+
+    `used` are the positions of the modelled columns, in the table with any `response` added.
+    """
+
+    model: Model
+    used: list[int]
+    layout: Layout
+    codings: list[Coding]
+    formulas: Formulas | None
+    response: Any
+    named: bool
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        frame: pd.DataFrame,
+        weights: np.ndarray | None,
+        *,
+        named: bool,
+        flat: bool,
+        namespace: Namespace,
+    ) -> "Reading":
+        model = model._resolved(frame, weights)
+        formulas, response = model._formulas(frame.columns)
+        formulas = formulas and formulas.learned(frame, weights, namespace)
+        frame = _with_response(frame, formulas, response, namespace)
+        used, layout = layout_of(model, frame.columns, flat=flat)
+        family_of, names = {used[j]: f for f, own in layout for j in own}, frame.columns.tolist()
+        counted = frame if weights is None or weights.all() else frame[weights > 0]
+        codings = [_coding(family_of[j], counted.iloc[:, j], names[j]) for j in used]
+        return cls(model, used, layout, codings, formulas, response, named)
+
+    def with_formulas(self, formulas: Formulas) -> "Reading":
+        return replace(self, formulas=formulas)
+
+    def rows(
+        self, frame: pd.DataFrame, weights: np.ndarray | None, namespace: Namespace = None
+    ) -> Rows:
+        """The checked rows of the table, or of any part of it."""
+        frame = _with_response(frame, self.formulas, self.response, namespace)
+        rows = as_rows(frame.iloc[:, self.used], self.codings, frame, weights)
+        rows = rows if self.formulas is None else self.formulas.attached(rows, frame, namespace)
+        for family, own in self.layout:
+            family.check(rows.in_columns(own))
+        return replace(rows, named=self.named)
+
+    def problem(self, data: Parts, frame: pd.DataFrame, weights: np.ndarray | None) -> Problem:
+        """For all the rows, and the table that this was settled on."""
+        if self.formulas and self.formulas.response:
+            frame = frame.copy(deep=False)
+            frame[self.response] = np.nan  # Only its name is needed from here on.
+        problem = Problem.of(self.model, self.layout, data.summary(), data, frame)
+        return replace(problem, table_weights=weights)
+
+
+def _with_response(
+    frame: pd.DataFrame, formulas: Formulas | None, name: Any, namespace: Namespace
+) -> pd.DataFrame:
+    if formulas is None or formulas.response is None:
+        return frame
+    return formulas.with_response(frame, name, namespace)
 
 
 def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Problem:
@@ -126,23 +201,11 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     frame, weights = split_weights(frame, weights, indexed=indexed)
     check_columns(frame.columns)
     check_not_one_row(len(frame) if weights is None else 2, frame.shape[1])
-    model = model._resolved(frame, weights)
-    (formulas, response), namespace = model._formulas(frame.columns), None
-    if formulas is not None:
-        formulas = formulas.learned(frame, weights, namespace := callers_names())
-        frame = formulas.with_response(frame, response, namespace) if formulas.response else frame
-    used, layout = layout_of(model, frame.columns, flat=np.ndim(table) == 1)
-    family_of = {used[j]: family for family, own in layout for j in own}
-    counted = frame if weights is None or weights.all() else frame[weights > 0]
-    codings = [_coding(family_of[j], counted.iloc[:, j], frame.columns.tolist()[j]) for j in used]
-    rows = replace(as_rows(frame.iloc[:, used], codings, frame, weights), named=named)
-    rows = rows if formulas is None else formulas.attached(rows, frame, namespace)
-    rows = attach_labels(rows, labels, indexed=indexed)
-    for family, own in layout:
-        family.check(rows.in_columns(own))
-    problem = Problem.of(model, layout, summarise(rows), rows, frame)
-    blank = np.isnan(rows.values).all(axis=1) & (weights is None or weights > 0)
-    if blank.any():
+    names, flat = callers_names(), np.ndim(table) == 1
+    reading = Reading.of(model, frame, weights, named=named, flat=flat, namespace=names)
+    rows = attach_labels(reading.rows(frame, weights, names), labels, indexed=indexed)
+    problem = reading.problem(Parts(rows), frame, weights)
+    if (blank := rows.blank).any():
         warn_of_blank_rows(describe_rows(rows.index[blank]))
     return problem.with_remarks()
 

@@ -84,6 +84,11 @@ class RegressionModel(GatedModel):
         trials = [self.exposure] * isinstance(self.exposure, str)
         return Formulas.of(self.formula, self.covariates, columns, trials)
 
+    def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
+        formulas, response = self._formulas(columns)
+        read = [name for design in vars(formulas).values() if design for name in design.inputs]
+        return [response, *read, *[self.exposure] * isinstance(self.exposure, str)]
+
     def _layout(self, columns: pd.Index, flat: bool) -> Layout:
         return [(self._family, [columns.tolist().index(self._formulas(columns)[1])])]
 

@@ -113,8 +113,13 @@ class TableModel(GatedModel):
         check_columns(frame.columns)
         return self._resolved(*split_weights(frame, weights, indexed=True))
 
-    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "TableModel":
-        given, names = {choice.column: choice for choice in self.choices}, frame.columns.tolist()
+    def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
+        self._given(columns)
+        return columns.tolist()
+
+    def _given(self, columns: pd.Index) -> dict[Any, Choice]:
+        """The choices that need no rows: the user's, and those of exposures and covariates."""
+        given, names = {choice.column: choice for choice in self.choices}, columns.tolist()
         sources = {
             c.family.exposed_by: c.column for c in self.choices if isinstance(c.family, Family)
         }
@@ -130,13 +135,17 @@ class TableModel(GatedModel):
             )
         for name, owner in sources.items():
             given.setdefault(name, Choice(name, None, f"the exposure or trials of {owner}"))
-        formulas = self._formulas(frame.columns)[0]
+        formulas = self._formulas(columns)[0]
         for name, _ in formulas.inputs if formulas else ():
             if given.setdefault(name, Choice(name, None, "a covariate")).family is not None:
                 raise ValueError(
                     f"Column {name!r} is a covariate, so it is not modelled and can have no "
                     "family. Remove it from columns or from covariates."
                 )
+        return given
+
+    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "TableModel":
+        given, names = self._given(frame.columns), frame.columns.tolist()
         if weights is not None and not weights.all():
             frame, weights = frame[weights > 0], weights[weights > 0]
         choices = tuple(

@@ -19,7 +19,7 @@ from pymcmix.fitting.finishing import (
     MOST_LOG_LIKELIHOODS,
     keeps_log_likelihood,
 )
-from pymcmix.fitting.remote import pose_anywhere
+from pymcmix.fitting.remote import pose_each
 from pymcmix.fitting.running import run_fit
 from pymcmix.kernels.rows import Packed
 from pymcmix.model.components import check_count
@@ -146,9 +146,8 @@ def select(
     compare = {"loo": _by_loo, "evidence": _by_evidence}.get(criterion, _by_likelihood)
     if compare is not _by_likelihood:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
-    first, *others = models.values()
-    problem = pose_anywhere(first, data, labels, seed, options.get("cores"), weights)
-    table = compare([problem, *map(problem.with_model, others)], seed, options)
+    problems = pose_each([*models.values()], data, labels, seed, options.get("cores"), weights)
+    table = compare(problems, seed, options)
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
     best = int(table[column].idxmin() if better == "lower" else table[column].idxmax())

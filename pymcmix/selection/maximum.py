@@ -231,7 +231,7 @@ def maximise(
     source = replace(source, spec=spec)
     given, rules = parse_init(init, spec), Rules(spec, effort.tolerance, effort.max_iterations)
     whole = len(rows) <= sample_size(spec) and (
-        problem.pieces is None or len(rows) == spec.summary.n
+        problem.pieces is None or math.isclose(rows.total, spec.summary.n)
     )
     sample = rows if whole else rows.sample(sample_size(spec), np.random.default_rng([seed, 0]))
     total = effort.starts or len(given) or default_starts(spec, len(sample))

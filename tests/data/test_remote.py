@@ -13,6 +13,7 @@ from pymcmix.data.remote.loading import piece_count
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.model.problem import pose
 from pymcmix.samplers.sources import SAMPLE_ROWS
+from tests.data.lazy_tables import in_parts
 
 N = 70_000
 MODEL = pymcmix.multivariate(2)
@@ -20,12 +21,6 @@ MODEL = pymcmix.multivariate(2)
 
 def on_dask(data, model=MODEL):
     return pose_anywhere(model, data, None, 0, 1)
-
-
-def in_parts(frame, cuts):
-    parts = [frame.iloc[a:b] for a, b in zip([0, *cuts], [*cuts, len(frame)], strict=True)]
-    with dask.config.set({"dataframe.convert-string": False}):
-        return dd.from_delayed(list(map(dask.delayed, parts)), meta=frame.iloc[:0])
 
 
 @pytest.fixture(scope="module")

@@ -185,9 +185,3 @@ def test_a_wild_response_does_not_merge_the_lines(k, df):
     table = LINES.assign(y=LINES["y"].mask(LINES.index == "r5", 1e5))
     idata = quick_fit(regression(k, "y ~ x", df=df), table, chains=4, tune=1000)
     assert pd.crosstab(pymcmix.cluster(idata), LINES["first"]).max(axis=1).sum() > 270
-
-
-def test_dask_is_refused():
-    frame = pytest.importorskip("dask.dataframe").from_pandas(LINES[["x", "y"]], 2)
-    with pytest.raises(ValueError, match="not supported on Dask"):
-        pymcmix.fit(regression(2, "y ~ x"), frame)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.fitting.finishing import with_indicators
 from pymcmix.kernels.gibbs.sweep import Moves, Record
@@ -52,7 +53,7 @@ def fitted_to(spec, rows):
     """The same prior, for other rows: a negative binomial counts in a table of their values."""
     if not any(block.name == "negative_binomial" for block in spec.blocks):
         return spec
-    blocks = [b.tabulated(own) if hasattr(b, "tables") else b for b, own in spec.split(rows)]
+    blocks = [b.tabulated(Parts(own)) if hasattr(b, "tables") else b for b, own in spec.split(rows)]
     return replace(spec, blocks=tuple(blocks))
 
 

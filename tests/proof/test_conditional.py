@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.data.parts import Parts
 from tests.proof.conditional import CASES, Conditional, draw_prior
 from tests.proof.internals import Compiled, Moves, Options, can_jump, sample_reference, unpack
 from tests.proof.transitions import applies
@@ -84,7 +85,7 @@ def test_weighted_rows_are_their_copies(name):
     start = replace(start, stats={"n_components": (start.w > 0).sum(axis=-1)})
     spec = case.spec
     if spec.gate:  # Its prior stays that of the rows without their weights.
-        spec = replace(spec, gate=spec.gate.tabulated(rows))
+        spec = replace(spec, gate=spec.gate.tabulated(Parts(rows)))
         vars(copies)["exact"] = copies.weighed(draw_prior(spec, rows, 300_000, rng))
     compiled = Compiled(spec, rows, start, rng, written_out=True).advance(500, Moves())
     verdict = copies.judge(compiled.draws(20_000, Moves(split_merges=0.2), thin=3))

@@ -56,6 +56,11 @@ class Formulas:
         return [each for design in self.designs for each in design.inputs.items()]
 
     @property
+    def names(self) -> set[str]:
+        """Every name that an expression uses."""
+        return {name for design in vars(self).values() if design for name in design.names}
+
+    @property
     def structures(self) -> list[Any]:
         return [design and design.structure for design in vars(self).values()]
 
@@ -64,7 +69,7 @@ class Formulas:
     ) -> "Formulas":
         response = self.response
         if response is not None:
-            held = _complete(response, frame)
+            held = response.complete(frame)
             response = response.learned(
                 frame[held], None if weights is None else weights[held], namespace
             )
@@ -83,7 +88,7 @@ class Formulas:
         """The table with a column for the response, which is NaN where it is not known."""
         known, values = {*map(str, frame.columns)}, np.full(len(frame), np.nan)
         if self.response is not None and known >= {*map(str, self.response.inputs)}:
-            if (held := _complete(self.response, frame)).any():
+            if (held := self.response.complete(frame)).any():
                 coded = self.response.coded(frame[held])
                 values[held] = self.response.matrix(coded, frame.index[held], namespace)[:, 0]
         elif str(name) in known:
@@ -109,8 +114,3 @@ def _covariates(covariates: Any, free: list[Any], columns: pd.Index) -> Design:
     if any(text.startswith("offset(") for term in structure for text, _ in term):
         raise ValueError("covariates can have no offset. Remove it, or move it to the formula.")
     return Design.of(structure, columns)
-
-
-def _complete(design: Design, frame: pd.DataFrame) -> np.ndarray:
-    own = frame.loc[:, frame.columns.map(str).isin([*map(str, design.inputs)])]
-    return own.notna().all(axis=1).to_numpy()

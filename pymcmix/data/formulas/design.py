@@ -16,7 +16,7 @@ from pymcmix.data.formulas.factors import check_levels, encoded, value_of
 from pymcmix.data.formulas.parsing import INTERCEPT, Factor, Structure
 from pymcmix.data.frames import as_numbers
 from pymcmix.data.levels import as_codes, find_levels, holds_text
-from pymcmix.data.rows import Coding, describe_rows
+from pymcmix.data.rows import BadRows, Coding
 
 _MOST_COPIES = 1_000_000
 Namespace = Mapping[str, Any] | None
@@ -69,6 +69,23 @@ class Design:
         factors = (factor for factor in self._trees if factor not in self._offsets)
         return [*dict.fromkeys(name for factor in factors for name in self._reads(factor))]
 
+    @property
+    def names(self) -> set[str]:
+        trees = self._trees.values()
+        return {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+    @property
+    def learners(self) -> list[ast.Call]:
+        """The calls that have learned from the rows, each after those within it."""
+        nodes = [node for tree in self._trees.values() for node in ast.walk(tree)][::-1]
+        calls = {ast.unparse(node): node for node in nodes if isinstance(node, ast.Call)}
+        return [call for text, call in calls.items() if self.state.get(text)]
+
+    def complete(self, frame: pd.DataFrame) -> np.ndarray:
+        """(n,) mask of the rows that have every input."""
+        own = frame.loc[:, frame.columns.map(str).isin([*map(str, self.inputs)])]
+        return own.notna().all(axis=1).to_numpy()
+
     def is_categorical(self, name: Any) -> bool:
         """Whether some factor takes this input as levels."""
         return any(f[0] in self.levels and name in self._reads(f) for f in self._trees)
@@ -90,7 +107,7 @@ class Design:
         design = replace(self, inputs=inputs, state={}, levels={})
         values, index = design.coded(frame), frame.index
         if weights is not None and any(method == "python" for _, method in self._trees):
-            copies = np.ceil(weights * min(1, _MOST_COPIES / weights.sum())).astype(int)
+            copies = copies_of(weights, weights.sum())
             values, index = values.repeat(copies, axis=0), index.repeat(copies)
         return replace(design, terms=design._expanded(values, index, namespace)[1])
 
@@ -112,10 +129,11 @@ class Design:
     def _refuse(self, name: Any, cells: pd.Series) -> NoReturn:
         term, levels = self._term_with(name), self.inputs[name].levels or ()
         check_levels(term, cells[cells.notna() & (cells.astype(str).str.strip() != "")], levels)
-        raise ValueError(
-            f"The term {term!r} cannot be worked out: column {name!r} is missing in "
-            f"{describe_rows(cells.index)}. Predictors and covariates are not modelled, so they "
-            f"can have no gaps. Fill them, or use data.dropna(subset=[{name!r}])."
+        raise BadRows(
+            f"The term {term!r} cannot be worked out: column {name!r} is missing in ",
+            cells.index,
+            ". Predictors and covariates are not modelled, so they can have no gaps. Fill them, or "
+            f"use data.dropna(subset=[{name!r}]).",
         )
 
     def matrix(
@@ -127,14 +145,21 @@ class Design:
             raise ValueError(f"The formula now gives the terms {terms}, and not those of the fit.")
         return matrix
 
+    @np.errstate(all="ignore")
+    def at(self, node: ast.expr, values: np.ndarray) -> Any:
+        """One expression, from coded `values`. Whatever `state` lacks is learned."""
+        return self._interpreter(values, None)(node)
+
+    def _interpreter(self, values: np.ndarray, namespace: Namespace) -> expressions.Interpreter:
+        cells = dict(zip(self.inputs, map(_column, values.T, self.inputs.values()), strict=True))
+        columns = {text: cells[name] for text, name in _spellings(cells).items()}
+        return expressions.Interpreter(columns, self.state, namespace, INTERCEPT in self.structure)
+
     def _expanded(
         self, values: np.ndarray, index: pd.Index, namespace: Namespace
     ) -> tuple[np.ndarray, tuple[str, ...]]:
         """The matrix and its terms. Whatever `state` and `levels` lack is learned."""
-        cells = dict(zip(self.inputs, map(_column, values.T, self.inputs.values()), strict=True))
-        columns = {text: cells[name] for text, name in _spellings(cells).items()}
-        intercept = INTERCEPT in self.structure
-        interpret = expressions.Interpreter(columns, self.state, namespace, intercept)
+        interpret = self._interpreter(values, namespace)
         structure = [term for term in self.structure if term[1:] or term[0] not in self._offsets]
         used = dict.fromkeys(f for term in structure for f in term if f in self._trees)
         factors = {f[0]: value_of(interpret, f[0], self._trees[f], len(index)) for f in used}
@@ -143,12 +168,17 @@ class Design:
         names = [*terms, *(text for text, _ in self._offsets)]
         whole = np.column_stack([matrix, *(as_numbers(pd.Series(x), "offset") for x in added)])
         for j in np.flatnonzero(~np.isfinite(whole).all(axis=0)):
-            raise ValueError(
-                f"The term {names[j]!r} is infinite or undefined in "
-                f"{describe_rows(index[~np.isfinite(whole[:, j])].unique())}. Remove those rows, "
-                "or change the term, as from np.log(x) to np.log1p(x)."
+            raise BadRows(
+                f"The term {names[j]!r} is infinite or undefined in ",
+                index[~np.isfinite(whole[:, j])].unique(),
+                ". Remove those rows, or change the term, as from np.log(x) to np.log1p(x).",
             )
         return np.column_stack([matrix, whole[:, len(terms) :].sum(axis=1)]), terms
+
+
+def copies_of(weights: np.ndarray, total: float) -> np.ndarray:
+    """How many times transforms see each row, when all the weights add up to `total`."""
+    return np.asarray(np.ceil(weights * min(1, _MOST_COPIES / total)).astype(int))
 
 
 def _spellings(names: Iterable[Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The values of a formula's factors, and the matrix that their contrasts and products make."""
 
 import ast
+import threading
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -11,7 +12,10 @@ import pandas as pd
 from pymcmix.data.arguments import some_of
 from pymcmix.data.formulas import expressions
 from pymcmix.data.formulas.parsing import Factor
-from pymcmix.data.rows import describe_rows
+from pymcmix.data.rows import BadRows
+
+# Filters of warnings are shared by all threads.
+_FILTERING = threading.Lock()
 
 
 def value_of(interpret: expressions.Interpreter, text: str, tree: ast.expr, n: int) -> Any:
@@ -68,7 +72,7 @@ def encoded(
     kind = types.Factor.Kind.CATEGORICAL
     states: Any = {text: (kind, {"categories": own}) for text, own in levels.items()}
     spec = ModelSpec(SimpleFormula(terms), output="numpy", na_action="ignore", encoder_state=states)  # type: ignore[arg-type]
-    with warnings.catch_warnings():
+    with _FILTERING, warnings.catch_warnings():
         warnings.simplefilter("error", DataMismatchWarning)
         try:
             matrix: Any = spec.get_model_matrix(
@@ -93,8 +97,10 @@ def encoded(
 
 def check_levels(term: str, cells: pd.Series, levels: Iterable[Any]) -> None:
     if len(new := cells[~cells.isin([*levels]).to_numpy()]):
-        raise ValueError(
-            f"The term {term!r} has the level {some_of([*map(repr, dict.fromkeys(new.tolist()))])} "
-            f"in {describe_rows(new.index)}, which the fit never saw. Recode it as "
-            f"{some_of([*map(repr, levels)], 8)}, or remove those rows."
+        unseen = some_of([*map(repr, dict.fromkeys(new.tolist()))])
+        raise BadRows(
+            f"The term {term!r} has the level {unseen} in ",
+            new.index,
+            f", which the fit never saw. Recode it as {some_of([*map(repr, levels)], 8)}, or "
+            "remove those rows.",
         )

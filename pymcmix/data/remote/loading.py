@@ -1,68 +1,164 @@
-"""From a Dask collection to rows that wait on the workers, ready for the kernels.
+"""From a Dask collection to `Rows` that wait on the workers.
 
-The collection is read once, and cut again into equal pieces whose number follows from the number
-of rows alone. So no result depends on the workers, or on how the user's partitions fell.
+The collection is read once. How to read its columns is settled on an excerpt, by the code that does
+so in memory, and each partition is then read in that way. The rows are cut again into equal pieces
+whose number follows from the number of rows alone. So no result depends on the workers, or on how
+the user's partitions fell.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
-from typing import Any
+from itertools import compress
+from typing import Any, Generic, Protocol, Self, TypeVar
 
-import dask.array as da
 import numpy as np
 import pandas as pd
+from dask.sizeof import sizeof
 
-from pymcmix.data.remote.checking import Marked, examine, judge
+from pymcmix.data.formulas import Formulas
+from pymcmix.data.frames import check_length, check_not_one_row
+from pymcmix.data.remote.checking import Frames, Marked, Refused
+from pymcmix.data.remote.excerpts import MOST_SPELLINGS, Excerpt
 from pymcmix.data.remote.pieces import Pieces, scheduler
-from pymcmix.data.remote.reductions import sample_pieces, summarise_pieces
+from pymcmix.data.remote.reductions import RemoteParts
 from pymcmix.data.remote.tables import Table
-from pymcmix.data.rows import Rows, Support
-from pymcmix.data.summary import Summary
+from pymcmix.data.remote.transforms import relearned
+from pymcmix.data.rows import BadRows, Rows
+from pymcmix.data.weights import check_total, read_weights
+
+sizeof.register(Rows)(lambda rows: sum(map(sizeof, rows.contents)))
+
+
+class Reading(Protocol):
+    """A settled way from a table and its weights to checked rows."""
+
+    @property
+    def formulas(self) -> Formulas | None: ...
+
+    def with_formulas(self, formulas: Formulas) -> Self: ...
+
+    def rows(self, frame: pd.DataFrame, weights: np.ndarray | None) -> Rows: ...
+
+
+R = TypeVar("R", bound=Reading)
+Weighted = tuple[pd.DataFrame, np.ndarray | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Remote:
-    """All the rows that hold a value, as `pieces` of (m, p) values; and the `blank` ones."""
+class Remote(Generic[R]):
+    """The `parts` that hold a value, the `blank` rows, and the `excerpt` behind the `reading`."""
 
-    pieces: Pieces
-    summary: Summary
-    sample: Rows
+    reading: R
+    excerpt: Weighted
+    parts: RemoteParts
     blank: Marked
-
-    def converted(self, function: Callable[[Rows], Any]) -> Pieces:
-        """Keep `function` of each piece's rows on the workers."""
-        like = self.sample[np.arange(0)].like
-        jobs = [(lambda values: function(like(values)), [box]) for box in self.pieces.boxes]
-        return self.pieces.keep(jobs, even=True)
 
 
 def load(
     table: Table,
-    supports: dict[int, Support],
+    weights: Any,
+    settle: Callable[[pd.DataFrame, np.ndarray | None], R],
     sample_size: int,
     rng: np.random.Generator,
     cores: int | None,
-) -> Remote:
-    """Check and summarise the rows, and fetch a random sample of them."""
-    check = partial(examine, table.empty.columns, supports)
-    read = Pieces(scheduler(cores)).keep([(check, [frame]) for frame in table.partitions()])
-    findings = read.map(lambda examined, number: examined[1])
-    whole = judge(findings, table.empty.columns)
-    parts = [
-        da.from_delayed(read.lazy(number, itemgetter(0)), (part.n, len(part.low)), float)
-        for number, part in enumerate(findings)
-    ]
-    count = piece_count(whole.n)
-    edges = np.arange(count + 1) * whole.n // count
-    equal = da.concatenate(parts).rechunk((tuple(np.diff(edges).tolist()), -1), method="tasks")
-    pieces = read.keep([(np.asfortranarray, line) for line in equal.to_delayed(False)], even=True)
-    del read, parts, equal  # The workers can then drop their first copy.
-    values = sample_pieces(pieces, edges, sample_size, rng)
-    sample = Rows(values, pd.RangeIndex(len(values)), table.empty.columns, table.named)
-    return Remote(pieces, summarise_pieces(pieces, whole), sample, whole.blank)
+) -> Remote[R]:
+    """Read and check the rows, and fetch a random sample of them. `weights` may name a column."""
+    read = Pieces(scheduler(cores)).keep([(lambda x: x, [part]) for part in table.partitions()])
+    sizes = np.array(read.map(lambda frame, number: len(frame)))
+    check_length(n := int(sizes.sum()))
+    check_not_one_row(n if weights is None else 2, len(table.empty.columns))
+    starts = (sizes.cumsum() - sizes)[sizes > 0].tolist()
+    frames = Frames(replace(read, boxes=[*compress(read.boxes, sizes)]), starts)
+    reading, excerpt, rows = _settled(frames, weights, settle)
+    del read, frames  # The workers can then drop the user's partitions.
+    held, blanks = zip(*rows.map(lambda both, number: (len(both[0]), both[1])), strict=True)
+    count = max(piece_count(sum(held)), 1)
+    pieces = rows.recut(held, count, lambda which, both: both[0][which], Rows.joined)
+    del rows
+    parts = RemoteParts(_sample(pieces, sample_size, rng), pieces)
+    return Remote(reading, excerpt, parts, Marked.joined(blanks))
+
+
+def _settled(frames: Frames, weights: Any, settle: Callable[..., R]) -> tuple[R, Weighted, Pieces]:
+    """The reading, its excerpt, and each partition as `_converted` gives it.
+
+    Rows that a reading refuses join the excerpt. They then either show what it lacked, such as a
+    level of an expression, or raise the error that comes first in memory.
+    """
+    total = 0.0 if weights is None else _total(frames, weights)
+    excerpt = frames.pieces.reduce(
+        partial(_telling, frames.starts, weights),
+        lambda parts: Excerpt.joined(parts).telling(weights),
+    )
+    while True:
+        reader: Any = partial(_settling, settle, weights)
+        try:
+            reading = settle(*(table := _split(excerpt.frame, weights)))
+            if reading.formulas is not None:
+                reading = reading.with_formulas(relearned(reading.formulas, frames, weights, total))
+            reader = partial(_converted, reading, weights)
+            _check_spellings(reader(excerpt.frame)[0], excerpt.frame)
+            return reading, table, frames.read(reader)
+        except BadRows as error:
+            raise frames.recounted(error, reader) from None
+        except Refused as refused:
+            before, excerpt = excerpt, Excerpt.joined([excerpt, *refused.examples])
+            if len(excerpt.frame) == len(before.frame):
+                raise ValueError(
+                    "The partitions do not all have the same types of column. Give them one "
+                    "type each, with data.astype."
+                ) from None
+
+
+def _telling(starts: list[int], weights: Any, frame: pd.DataFrame, number: int) -> Excerpt:
+    return Excerpt(frame, starts[number] + np.arange(len(frame))).telling(weights)
+
+
+def _total(frames: Frames, name: Any) -> float:
+    """The sum of the weights, once they are checked."""
+
+    def reader(frame: pd.DataFrame) -> float:
+        return float(read_weights(frame[name], name).sum())
+
+    try:
+        total = math.fsum(frames.read(reader).map(lambda own, number: own))
+    except Refused as refused:
+        try:
+            reader(Excerpt.joined(refused.examples).frame)
+        except BadRows as error:
+            raise frames.recounted(error, reader) from None
+        raise
+    check_total(total, name)
+    return total
+
+
+def _split(frame: pd.DataFrame, name: Any) -> Weighted:
+    if name is None:
+        return frame, None
+    return frame.drop(columns=[name]), read_weights(frame[name], name)
+
+
+def _settling(settle: Callable[..., Any], weights: Any, frame: pd.DataFrame) -> Any:
+    return settle(*_split(frame, weights))
+
+
+def _converted(reading: Reading, weights: Any, frame: pd.DataFrame) -> tuple[Rows, Marked]:
+    """The rows that count, and the blank ones."""
+    rows = reading.rows(*_split(frame, weights))
+    blank = Marked.of(rows.index, np.flatnonzero(rows.blank))
+    return replace(rows, inputs=None).without_blanks(), blank
+
+
+def _check_spellings(rows: Rows, excerpt: pd.DataFrame) -> None:
+    """An excerpt shows only so many, and the rest would count as missing."""
+    for name, coding in zip(rows.columns.tolist(), rows.codings, strict=True):
+        if coding.levels is not None and excerpt[name].nunique() > MOST_SPELLINGS:
+            raise ValueError(
+                f"Column {name!r} spells its levels in more than {MOST_SPELLINGS:,} ways, which is "
+                "the limit on Dask. Give each level one spelling."
+            )
 
 
 def piece_count(n: int) -> int:
@@ -72,3 +168,23 @@ def piece_count(n: int) -> int:
     """
     count = math.sqrt(n) / 128
     return math.ceil(count) if count <= 2 else 4 * math.ceil(count / 4)
+
+
+def _sample(pieces: Pieces, size: int, rng: np.random.Generator) -> Rows:
+    """All the rows, or `size` random ones. Whole weights are sampled as if written out."""
+    found = np.array(pieces.map(lambda rows, number: (len(rows), rows.total, rows.fractional)))
+    written_out = found[:, 0].sum() > size and not found[:, 2].any()
+    edges = np.r_[0, found[:, int(written_out)].cumsum()].astype(np.int64)
+    chosen = np.sort(rng.choice(edges[-1], min(size, edges[-1]), replace=False))
+    shares = np.split(chosen, np.searchsorted(chosen, edges[1:-1]))
+    takes = (partial(_taken, places - edges[i], written_out) for i, places in enumerate(shares))
+    return Rows.joined(pieces.compute(*(pieces.lazy(i, take) for i, take in enumerate(takes))))
+
+
+def _taken(places: np.ndarray, written_out: bool, rows: Rows) -> Rows:
+    if written_out and rows.weights is not None:
+        places = np.searchsorted(rows.weights.cumsum(), places, side="right")
+        rows = replace(rows, weights=None)
+    rows = rows[places]
+    # A MultiIndex or a categorical one would bring along the names of all the rows.
+    return replace(rows, index=pd.Index(rows.index.tolist(), dtype=object, tupleize_cols=False))

@@ -9,14 +9,17 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import dask
 import dask.multiprocessing
 import dask.threaded
+import numpy as np
 from dask.base import get_scheduler
 from dask.sizeof import sizeof
+
+_FAN_IN = 4
 
 
 def scheduler(cores: int | None) -> Callable[..., Any]:
@@ -45,10 +48,14 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Persisted values, each in a `Box`. They are freed with the last reference to this."""
+    """Persisted values, each in a `Box`. They are freed with the last reference to this.
+
+    With a `shared` value, `map` and `converted` pass that to their function first.
+    """
 
     get: Callable[..., Any]
     boxes: Sequence[Any] = ()
+    shared: Sequence[Any] = ()
 
     def keep(
         self, jobs: Sequence[tuple[Callable[..., Any], Sequence[Any]]], *, even: bool = False
@@ -63,7 +70,31 @@ class Pieces:
             hint = {"workers": [worker], "allow_other_workers": True}
             with dask.annotate(**hint) if worker else nullcontext():
                 boxes.append(task(partial(_boxed, function), *inputs))
-        return replace(self, boxes=dask.persist(*boxes, scheduler=self.get, optimize_graph=False))
+        return Pieces(self.get, dask.persist(*boxes, scheduler=self.get, optimize_graph=False))
+
+    def given(self, constant: Any) -> "Pieces":
+        """The same pieces, with a `shared` value that each worker is sent only once."""
+        return replace(self, shared=self.keep([(lambda: constant, [])]).boxes)
+
+    def converted(self, function: Callable[..., Any]) -> "Pieces":
+        """Keep `function` of each piece."""
+        return self.keep([(function, [*self.shared, box]) for box in self.boxes], even=True)
+
+    def recut(
+        self,
+        sizes: Sequence[int],
+        count: int,
+        cut: Callable[[slice, Any], Any],
+        join: Callable[[Sequence[Any]], Any],
+    ) -> "Pieces":
+        """`count` equal pieces from these, which have `sizes` rows."""
+        ends, jobs = np.cumsum([0, *sizes]), []
+        for low, high in pairwise(np.arange(count + 1) * ends[-1] // count):
+            sources = np.flatnonzero((ends[:-1] < high) & (ends[1:] > low)).tolist() or [0]
+            cuts = {i: slice(max(low - ends[i], 0), high - ends[i]) for i in sources}
+            parts = [self.lazy(i, partial(cut, which)) for i, which in cuts.items()]
+            jobs.append((lambda *parts: join(parts), parts))
+        return self.keep(jobs, even=True)
 
     def lazy(self, number: int, function: Callable[[Any], Any]) -> Any:
         """`function` of one piece, not yet computed."""
@@ -72,20 +103,39 @@ class Pieces:
     def compute(self, *lazy: Any) -> tuple[Any, ...]:
         return tuple(dask.compute(*lazy, scheduler=self.get, optimize_graph=False))
 
-    def map(self, function: Callable[[Any, int], Any]) -> list[Any]:
+    def map(self, function: Callable[..., Any]) -> list[Any]:
         """``function(piece, number)`` for each piece, in order. A sweep is one such call."""
+        tasks = self._tasks("pymcmix", function)
+        return list(self.get(self._graph | tasks, list(tasks)))
+
+    def reduce(
+        self,
+        function: Callable[[Any, int], Any],
+        combine: Callable[[Sequence[Any]], Any],
+        finish: Callable[[Any], Any] = lambda whole: whole,
+    ) -> Any:
+        """`finish` of the same, combined a few at a time in a fixed order, all on the workers."""
+        tasks = self._tasks("pymcmix-part", function)
+        level, token = list(tasks), uuid.uuid4().hex
+        while len(level) > 1:
+            groups = [level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN)]
+            level = [("pymcmix-sum", token, len(tasks) + i) for i in range(len(groups))]
+            tasks |= {key: (combine, group) for key, group in zip(level, groups, strict=True)}
+        tasks[last := ("pymcmix-whole", token)] = (finish, level[0])
+        return self.get(self._graph | tasks, [last])[0]
+
+    def _tasks(self, name: str, function: Callable[..., Any]) -> dict[Any, Any]:
         # One name, so that a scheduler learns what such tasks cost. The token is random, since
         # forked processes would share a counter, and be given each other's results.
-        token = uuid.uuid4().hex
-        tasks = {
-            ("pymcmix", token, number): (partial(_numbered, function, number), box.key)
+        token, shared = uuid.uuid4().hex, [box.key for box in self.shared]
+        return {
+            (name, token, number): (partial(_numbered, function, number), *shared, box.key)
             for number, box in enumerate(self.boxes)
         }
-        return list(self.get(self._graph | tasks, list(tasks)))
 
     @cached_property
     def _graph(self) -> dict[Any, Any]:
-        return {box.key: box.dask[box.key] for box in self.boxes}
+        return {box.key: box.dask[box.key] for box in (*self.shared, *self.boxes)}
 
     def _threads(self) -> list[Any]:
         """A worker's address for each thread of the cluster, the workers taking turns."""
@@ -99,5 +149,5 @@ def _boxed(function: Callable[..., Any], *inputs: Any) -> Box:
     return Box(function(*(item.value if isinstance(item, Box) else item for item in inputs)))
 
 
-def _numbered(function: Callable[[Any, int], Any], number: int, box: Box) -> Any:
-    return function(box.value, number)
+def _numbered(function: Callable[..., Any], number: int, *boxes: Box) -> Any:
+    return function(*(box.value for box in boxes), number)

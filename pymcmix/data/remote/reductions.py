@@ -1,66 +1,132 @@
-"""The summary of all the rows, and a bounded sample of them, from pieces of (m, p) values."""
+"""Figures of all the rows, worked out on the workers from pieces that are `Rows`."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, Self
 
 import numpy as np
 
-from pymcmix.data.remote.checking import Findings
-from pymcmix.data.remote.pieces import Pieces, task
-from pymcmix.data.summary import Summary, smallest_gap
+from pymcmix.data.parts import Cells, Parts, Step, T
+from pymcmix.data.remote.pieces import Pieces
+from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.data.summary import Summary, check_spread, smallest_gap
 
 # Beta's floor ignores a gap below this share of the range. Values that are all further apart
 # number a million at most, so the search for the smallest is exact where it counts, and bounded.
 _FINEST_GAP = 1e-6
-_MOST_DISTINCT = 2**21  # Only values that differ by rounding alone can crowd in beyond a million.
-_FAN_IN = 4
+# What one worker gathers. Only values that differ by rounding alone can crowd in beyond a million.
+_MOST_DISTINCT = 2**21
+# What the client gathers. It is sent this many numbers for each component in each sweep.
+MOST_TALLIED = 200_000
+
+# Distinct cells and their weights, or None if they are too many.
+Tally = tuple[np.ndarray, np.ndarray] | None
 
 
-def summarise_pieces(pieces: Pieces, whole: Findings) -> Summary:
-    """A gap below a millionth of the range may be overstated, but never to more than that."""
-    counts, means, squares = np.stack(pieces.map(_moments), axis=1)
+@dataclass(frozen=True, eq=False)
+class RemoteParts(Parts):
+    """The `pieces`, as they are after the `steps`."""
+
+    pieces: Pieces
+    steps: tuple[Step, ...] = ()
+
+    def through(self, step: Step) -> Self:
+        return replace(super().through(step), steps=(*self.steps, step))
+
+    def reduce(
+        self,
+        figure: Callable[[Rows], T],
+        combine: Callable[[Sequence[T]], T],
+        finish: Callable[[T], Any] = lambda whole: whole,
+    ) -> Any:
+        first = partial(_after, (*self.steps, figure))
+        return self.pieces.reduce(first, combine, finish)
+
+    def summary(self) -> Summary:
+        """A gap below a millionth of the range may be overstated, but never to more than that."""
+        n, (cells, mean, squares, low, high) = self.reduce(_moments, _pooled)
+        for name, least, most in zip(self.sample.columns.tolist(), low, high, strict=True):
+            check_spread(name, least, most)
+        # The ends of the whole column join each piece's values, as they decide what is a tie.
+        ends = np.column_stack([low, high])
+        gap = self.reduce(
+            lambda rows: _deciding([_marks(rows), ends]),
+            _deciding,
+            lambda columns: np.array([*map(smallest_gap, columns)]),
+        )
+        sd = np.sqrt(squares / np.maximum(cells - 1, cells / 2))
+        sd = np.where(gap > 0, np.where(sd > 0, sd, high - low), 1.0)
+        return Summary(int(n) if n % 1 == 0 else n, mean, sd, low, high, gap)
+
+    def tally(self, cells: Cells, what: str) -> tuple[np.ndarray, np.ndarray]:
+        if (found := self._tallied(cells, MOST_TALLIED, lambda *tally: tally)) is None:
+            raise ValueError(
+                f"{what} have more than {MOST_TALLIED:,} distinct combinations of values, which is "
+                "the limit on Dask, as every sweep counts each of them. Round those columns, or "
+                "pass data.compute() or a sample of the rows."
+            )
+        return found[0], found[1]
+
+    def of_tally(self, cells: Cells, figure: Callable[[np.ndarray, np.ndarray | None], T]) -> T:
+        found = self._tallied(cells, _MOST_DISTINCT, figure)
+        return super().of_tally(cells, figure) if found is None else found
+
+    def _tallied(self, cells: Cells, most: int, finish: Callable[..., T]) -> T | None:
+        def own(rows: Rows) -> Tally:
+            weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+            return _merged(most, [(cells(rows), weights)])
+
+        found: T | None = self.reduce(own, partial(_merged, most), lambda t: t and finish(*t))
+        return found
+
+
+def _after(functions: Sequence[Callable[[Any], Any]], rows: Rows, number: int) -> Any:
+    return reduce(lambda value, function: function(value), functions, rows)
+
+
+def _merged(most: int, tallies: Sequence[Any]) -> Tally:
+    if not all(tallies):
+        return None
+    values, weights = map(np.concatenate, zip(*tallies, strict=True))
+    kinds = kinds_of([values])
+    if kinds.max(initial=0) >= most:
+        return None
+    return values[np.unique(kinds, return_index=True)[1]], np.bincount(kinds, weights)
+
+
+def _marks(rows: Rows) -> Any:
+    """Each column's values, and the finite ends of its intervals."""
+    if rows.bounds is None:
+        return rows.values.T
+    cells = zip(rows.values.T, rows.bounds.swapaxes(0, 1), strict=True)
+    return [np.r_[column, ends[np.isfinite(ends)]] for column, ends in cells]
+
+
+def _moments(rows: Rows) -> tuple[float, np.ndarray]:
+    """How many rows hold a value; and (5, p) counts, means, squares about those, and extremes."""
+    figures = np.zeros((5, len(rows.columns)))
+    for j, (column, marks) in enumerate(zip(rows.values.T, _marks(rows), strict=True)):
+        if (held := ~np.isnan(column)).any():
+            x, weights = column[held], None if rows.weights is None else rows.weights[held]
+            with np.errstate(over="ignore"):  # Such a column is refused for its extremes.
+                mean, count = np.average(x, weights=weights, returned=True)
+                figures[:3, j] = count, mean, count * np.average((x - mean) ** 2, weights=weights)
+        figures[3:, j] = [pick.reduce(marks, initial=np.nan) for pick in (np.fmin, np.fmax)]
+    return rows.without_blanks().total, figures
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _pooled(parts: Sequence[tuple[float, np.ndarray]]) -> tuple[float, np.ndarray]:
+    counts, means, squares, lows, highs = np.stack([figures for _, figures in parts], axis=1)
     cells = counts.sum(axis=0)
-    mean = (counts * means).sum(axis=0) / cells
-    variance = (squares + counts * (means - mean) ** 2).sum(axis=0) / np.maximum(cells - 1, 1)
-    gap = _smallest_gaps(pieces, whole)
-    sd = np.where(gap > 0, np.sqrt(variance), 1.0)
-    return Summary(whole.n, mean, sd, whole.low, whole.high, gap)
+    mean = (counts * means).sum(axis=0) / np.where(cells > 0, cells, 1)
+    spread = (squares + counts * (means - mean) ** 2).sum(axis=0)
+    figures = [cells, mean, spread, np.fmin.reduce(lows), np.fmax.reduce(highs)]
+    return sum(n for n, _ in parts), np.array(figures)
 
 
-def sample_pieces(
-    pieces: Pieces, edges: np.ndarray, size: int, rng: np.random.Generator
-) -> np.ndarray:
-    """`size` random rows, or all if there are no more. Piece i starts at row ``edges[i]``."""
-    chosen = np.sort(rng.choice(edges[-1], min(size, edges[-1]), replace=False))
-    shares = np.split(chosen, np.searchsorted(chosen, edges[1:-1]))
-    parts = [
-        pieces.lazy(number, partial(np.take, indices=rows - edges[number], axis=0))
-        for number, rows in enumerate(shares)
-    ]
-    return np.concatenate(pieces.compute(*parts))
-
-
-def _moments(values: np.ndarray, number: int) -> np.ndarray:
-    """(3, p) counts, means and sums of squares about those means."""
-    moments = np.zeros((3, values.shape[1]))
-    for j, column in enumerate(values.T):
-        present = column[~np.isnan(column)]
-        if len(present):
-            moments[:, j] = len(present), present.mean(), len(present) * present.var()
-    return moments
-
-
-def _smallest_gaps(pieces: Pieces, whole: Findings) -> np.ndarray:
-    # The ends of the whole column join each piece's values, as they decide what counts as a tie.
-    ends = np.column_stack([whole.low, whole.high])
-    level = [pieces.lazy(i, lambda x: _deciding(x.T, ends)) for i in range(len(pieces.boxes))]
-    while len(level) > 1:
-        level = [task(_deciding, *level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
-    gaps = task(lambda columns: [*map(smallest_gap, columns)], level[0])
-    return np.array(pieces.compute(gaps)[0])
-
-
-def _deciding(*parts: Any) -> list[np.ndarray]:
+def _deciding(parts: Sequence[Any]) -> list[np.ndarray]:
     """Each column's distinct values; or its ends and nearest two, once those are near enough."""
     kept = []
     for sets in zip(*parts, strict=True):

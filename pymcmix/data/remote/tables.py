@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.frames import as_frame, as_numbers, check_array, check_columns
+from pymcmix.data.frames import as_frame, check_array
 from pymcmix.data.remote.pieces import task
 
 
@@ -47,12 +47,12 @@ class Table:
     def flat(self) -> bool:
         return bool(self.data.ndim == 1)
 
-    def check(self, positions: list[int] | slice = slice(None)) -> None:
-        """Refuse those columns for whatever their names and types give away."""
-        chosen = self.empty.iloc[:, positions]
-        check_columns(chosen.columns)
-        for name, column in chosen.items():
-            as_numbers(column, name)
+    def without(self, names: list[Any]) -> "Table":
+        """Less columns that are not needed, where Dask can then leave them unread."""
+        if not names or _is_array(self.data):
+            return self
+        kept = self.empty.columns.drop(names).tolist()
+        return Table(self.data[kept], self.empty[kept], self.named)
 
     def partitions(self) -> list[Any]:
         """Lazy DataFrames. An array's rows are numbered throughout, if its chunks are known."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from pymcmix.data.arguments import whole_number
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
@@ -56,8 +57,8 @@ class Binomial(Family):
     def notation(self) -> list[str]:
         return ["binomial", f"Binomial({self.trials}, success_k)", "success_k ~ Beta(1, 1)"]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        return BinomialBlock(**rates_of(summary, rows, k), exchangeable=True)
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        return BinomialBlock(**rates_of(summary, data, k), exchangeable=True)
 
 
 class BinomialBlock(PerUnit):

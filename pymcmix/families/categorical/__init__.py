@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import digamma, gammaln
 
 from pymcmix.data.arguments import positive_number
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import LEVEL, Block, Family
@@ -46,8 +47,8 @@ class Categorical(Family):
     def notation(self) -> list[str]:
         return ["categorical", "Categorical(p_k)", f"p_k ~ Dirichlet({self.concentration:g})"]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        counts = np.array([len(coding.levels or ()) for coding in rows.codings])
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        counts = np.array([len(coding.levels or ()) for coding in data.sample.codings])
         return CategoricalBlock(
             summary=summary,
             n_components=k,

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_softmax
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.families.base import COVARIATE
 from pymcmix.families.factor import Cells, Factor, Parameters, Sizes
@@ -29,6 +30,10 @@ from pymcmix.kernels.runtime.lanes import LANES
 
 SCALE = 2.0
 _STEP = 25.0  # Log odds that change by this much in a standard deviation are a step.
+
+
+def _covariates(rows: Rows) -> np.ndarray:
+    return np.asarray(rows.covariates)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,18 +57,18 @@ class Gate(Factor):
     name = "gate"
 
     @classmethod
-    def of(cls, rows: Rows, concentration: np.ndarray) -> "Gate":
-        assert rows.formulas is not None and rows.formulas.covariates is not None
-        held, terms = rows.without_blanks(), rows.formulas.covariates.terms
-        basis = orthonormal_basis(np.asarray(held.covariates), held.weights, terms)
+    def of(cls, data: Parts, concentration: np.ndarray) -> "Gate":
+        held, formulas = data.through(Rows.without_blanks), data.sample.formulas
+        assert formulas is not None and formulas.covariates is not None
+        basis = orthonormal_basis(held, _covariates, formulas.covariates.terms)
         gate = cls(n_components=len(concentration), concentration=concentration, basis=basis)
         return gate.tabulated(held)
 
-    def tabulated(self, rows: Rows) -> Self:
+    def tabulated(self, data: Parts) -> Self:
         """With the table that fitting these rows needs."""
-        table = Distinct.of(x := np.asarray(rows.covariates))
-        shares = np.bincount(places(table, x), rows.weights, len(table.rows)) / rows.total
-        return replace(self, table=table, shares=shares)
+        x, weights = data.tally(_covariates, "The covariates")
+        counts = np.bincount(places(table := Distinct.of(x), x), weights, len(table.rows))
+        return replace(self, table=table, shares=counts / counts.sum())
 
     def stored(self) -> dict[str, Any]:
         return {n: value for n, value in super().stored().items() if n not in ("table", "shares")}

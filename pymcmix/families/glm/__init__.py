@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import TERM, Block, Family
@@ -64,12 +65,15 @@ class Generalised(Response, Family):
         dispersion = "log dispersion_k ~ Normal({:g}, {:g}^2)".format(*LOG_DISPERSION)
         return lines + [dispersion] * (self.kind == "negative_binomial")
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        response, weight = _working(self.kind, _cells(rows))
-        held = rows.informative & (weight > 0)
-        if not held.any():
-            raise ValueError(f"No row of {rows.columns.tolist()[0]!r} has an exposure above zero.")
-        pooled = Pooled.of(rows[held], response[held])
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        def working(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+            return _working(self.kind, _cells(rows))
+
+        held = data.through(lambda rows: rows[rows.informative & (working(rows)[1] > 0)])
+        if not held.sum(len):
+            name = data.sample.columns.tolist()[0]
+            raise ValueError(f"No row of {name!r} has an exposure above zero.")
+        pooled = Pooled.of(held, lambda rows: working(rows)[0])
         prior = pooled.prior(self.mean, max(_SCALE, pooled.range / 2), k)
         return GeneralisedBlock(
             summary=summary,
@@ -78,8 +82,8 @@ class Generalised(Response, Family):
             exchangeable=alike(prior["loc"], prior["root"]),
             **prior,
             kind=self.kind,
-            variance=1 / np.average(weight[held], weights=rows[held].weights),
-        ).tabulated(rows)
+            variance=1 / held.mean(lambda rows: working(rows)[1]),
+        ).tabulated(data)
 
 
 def _cells(rows: Rows) -> np.ndarray:
@@ -120,9 +124,10 @@ class GeneralisedBlock(Regression):
     def overdispersed(self) -> bool:
         return self.kind == "negative_binomial"
 
-    def tabulated(self, rows: Rows) -> Self:
+    def tabulated(self, data: Parts) -> Self:
         """With the table that fitting these rows needs."""
-        return replace(self, table=Distinct.of(self._entries(rows)))
+        what = f"The response {data.sample.columns.tolist()[0]!r}, its exposure and its predictors"
+        return replace(self, table=Distinct.of(data.tally(self._entries, what)[0]))
 
     def _entries(self, rows: Rows) -> np.ndarray:
         return np.hstack([design_of(rows)[0], _cells(rows)])

@@ -7,11 +7,13 @@ rate 10 / R^2) above a floor, without which rows that lie exactly on a line woul
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import TERM, Block, Family
@@ -61,17 +63,16 @@ class Linear(Response, Family):
             f"sigma_k^2 ~ InverseGamma({as_text(shape)}, {spread}",
         ]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        rows = rows.without_blanks()
-        y, offset = rows.values[:, 0], design_of(rows)[1]
-        if not (span := np.ptp(y - offset)):
-            raise ValueError(
-                f"The response {rows.columns.tolist()[0]!r} is constant. Choose one that varies."
-            )
-        pooled, step = Pooled.of(rows, y - offset), column_steps(y, rows.weights, False)[1]
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        data, name = data.through(Rows.without_blanks), data.sample.columns.tolist()[0]
+        if not (span := np.ptp(data.extremes(_less_offset))):
+            raise ValueError(f"The response {name!r} is constant. Choose one that varies.")
+        pooled = Pooled.of(data, _less_offset)
+        steps = partial(column_steps, widened=False)
+        step = data.of_tally(lambda rows: rows.values[:, 0], steps)[1]
         width = max(pooled.range, step, 1e-6 * span)
         # One wild value widens the residuals of all rows, but not the bulk of the responses.
-        bulk = min(width, np.ptp(np.quantile(np.unique(y - offset), [0.1, 0.9])))
+        bulk = min(width, data.of_tally(_less_offset, _bulk))
         shape, scale = self.variance or (2, None)
         shape = each_component(shape, "shape", k)
         scale = None if scale is None else each_component(scale, "scale", k)
@@ -93,6 +94,14 @@ class Linear(Response, Family):
             rounding=step**2 / 12 * (scale is None),
             df=self.df,
         )
+
+
+def _less_offset(rows: Rows) -> np.ndarray:
+    return np.asarray(rows.values[:, 0] - design_of(rows)[1])
+
+
+def _bulk(values: np.ndarray, weights: np.ndarray | None) -> float:
+    return float(np.ptp(np.quantile(np.unique(values), [0.1, 0.9])))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -137,7 +146,7 @@ class LinearBlock(Regression):
         return self.df
 
     def linked(self, rows: Rows) -> np.ndarray:
-        return np.asarray(rows.values[:, 0] - design_of(rows)[1])
+        return _less_offset(rows)
 
     def variances(self, parameters: Parameters) -> np.ndarray:
         variance = (parameters["sigma"][..., None] / self.unit) ** 2

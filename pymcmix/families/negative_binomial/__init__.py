@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
@@ -54,8 +55,8 @@ class NegativeBinomial(Family):
             "log dispersion_k ~ Normal({:g}, {:g}^2)".format(*LOG_DISPERSION),
         ]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        return NegativeBinomialBlock.of(None, summary, rows, k).tabulated(rows)
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        return NegativeBinomialBlock.of(None, summary, data, k).tabulated(data)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,9 +72,13 @@ class NegativeBinomialBlock(Rates):
     name = "negative_binomial"
     keys: ClassVar[dict[str, str]] = {"rate": "overdispersed_rate"}
 
-    def tabulated(self, rows: Rows) -> Self:
+    def tabulated(self, data: Parts) -> Self:
         """With the tables that fitting these rows needs."""
-        return replace(self, tables=tuple(map(np.unique, self._entries(rows).T)))
+        pairs = (
+            data.in_columns([j]).tally(self._entries, f"The counts and exposures of {name!r}")[0]
+            for j, name in enumerate(data.sample.columns.tolist())
+        )
+        return replace(self, tables=tuple(map(np.unique, pairs)))
 
     def _entries(self, rows: Rows) -> np.ndarray:
         counts, exposures = np.hsplit(super().encode(rows), 2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
@@ -54,8 +55,8 @@ class Poisson(Family):
         law = f"Poisson(rate_k{f' x {self.exposure}' if self.exposure else ''})"
         return ["Poisson", law, f"rate_k ~ Gamma({prior or '1, rate 1 / max(y)'})"]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        return PoissonBlock.of(self.rate, summary, rows, k)
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        return PoissonBlock.of(self.rate, summary, data, k)
 
 
 class PoissonBlock(Rates):

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import special
 
 from pymcmix.data.arguments import positive_number, warn
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
-from pymcmix.data.summary import Summary, summarise
+from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import shaped
@@ -55,13 +56,15 @@ class VonMises(Family):
             f"kappa_k ~ about LogNormal(log {USUAL_KAPPA:g}, {SPREAD:g}^2), below a ceiling",
         ]
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
         for j in np.flatnonzero(summary.range > 2 * self.period):
             warn(
-                f"Column {rows.columns.tolist()[j]!r} spans {summary.range[j]:g}, and its period "
-                f"is {self.period:g}. If that is wrong, name it, as in families.VonMises(360)."
+                f"Column {data.sample.columns.tolist()[j]!r} spans {summary.range[j]:g}, and its "
+                f"period is {self.period:g}. If that is wrong, name it, as in "
+                "families.VonMises(360)."
             )
-        step = summarise(replace(rows, values=rows.values % self.period)).gap * TURN / self.period
+        wrapped = data.through(lambda rows: replace(rows, values=rows.values % self.period))
+        step = wrapped.summary().gap * TURN / self.period
         return VonMisesBlock(
             summary=summary,
             n_components=k,
