@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.arguments import one_of
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
-from pymcmix.data.summary import Summary, summarise
+from pymcmix.data.summary import Summary
 from pymcmix.families.base import Family
 from pymcmix.families.hyperparameters import alike, as_text
 from pymcmix.families.normal import calibration
@@ -135,9 +136,10 @@ class NormalFamily(Family):
         variance = None if isinstance(variance, LKJ) else variance
         return replace(self, prior=Prior(None, mean, variance))
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> NormalBlock:
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> NormalBlock:
+        rows, scaled = data.sample, data.through(lambda rows: on_own_scale(rows, self.logged))
         names, in_own_units = rows.columns.tolist(), summary
-        summary = summarise(on_own_scale(rows, self.logged)) if any(self.logged) else summary
+        summary = scaled.summary() if any(self.logged) else summary
         for j in np.flatnonzero(summary.gap == 0).tolist():
             raise ValueError(
                 f"Column {names[j]!r} is constant (always {in_own_units.low[j]:g}), so it has no "
@@ -148,7 +150,7 @@ class NormalFamily(Family):
         of_spreads = self.multivariate, covariance.groups(k), p
         default_mean, default_variance = self.preset.parts(summary, k)
         default_variance = learned(summary) if self.learns and p > 1 else default_variance
-        step, dependent = resolution(on_own_scale(rows, self.logged), summary, covariance.diagonal)
+        step, dependent = resolution(scaled.sample, summary, covariance.diagonal)
         mean = variance = None
         if is_distribution(parts.mean):
             per_component = calibration.distribution_parameters(parts.mean, "mean", *of_means)
@@ -176,8 +178,8 @@ class NormalFamily(Family):
             mean_distribution=parts.mean if mean is None else None,
             sd_distribution=self.sd,
             logged=np.array(self.logged) if any(self.logged) else None,
-            has_intervals=bool(rows.bounded.any()),
-            has_gaps=bool((np.isnan(rows.values) | rows.bounded).any()),
+            has_intervals=data.any(lambda rows: rows.bounded),
+            has_gaps=data.any(lambda rows: np.isnan(rows.values) | rows.bounded),
             step=step,
             rounded=self.preset.rounded,
             dependent=dependent if dependent.any() else None,
