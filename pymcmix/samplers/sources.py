@@ -33,6 +33,7 @@ SAMPLE_ROWS = 2**15
 FEW_ROWS = 5000
 _PARTITION_ROWS = 2**18
 _ROUND_TRIP = 1e7
+_MOST_SENT = 10_000  # More statistics than this are added up on Dask's workers.
 
 Totals = tuple[np.ndarray, np.ndarray]
 Mapper = Callable[..., Iterable[Any]]
@@ -46,18 +47,20 @@ class Source:
     ----------
     each : maps ``function(partition, its number)`` over the partitions, in order.
     latency : what that costs besides its arithmetic, in nominal nanoseconds.
+    pieces : Dask's, whose workers then keep `spec`, as its tables may be large.
     """
 
     spec: Specification
     seed: int
     each: Callable[[Callable[[Packed, int], Any]], Iterable[Any]]
     latency: float = 0.0
+    pieces: Any = None
 
     @classmethod
     def of(cls, problem: Problem, rows: Rows, seed: int, mapper: Mapper = map) -> "Source":
         """Dask's pieces; or `rows` in one partition or a multiple of four, on `mapper`."""
         if problem.pieces is not None:
-            return cls(problem.spec, seed, problem.pieces.map, _ROUND_TRIP)
+            return cls(problem.spec, seed, problem.pieces.map, _ROUND_TRIP, problem.pieces)
         spec = problem.spec
         count = 1 if len(rows) < MANY_ROWS else 4 * math.ceil(len(rows) / _PARTITION_ROWS / 4)
         edges = np.linspace(0, len(rows), count + 1).astype(int)
@@ -69,6 +72,10 @@ class Source:
         """What `gather` leaves out of the log-likelihood."""
         return math.fsum(self.each(_log_constant))
 
+    @cached_property
+    def _given_spec(self) -> Any:
+        return self.pieces.given(self.spec)
+
     def gather(
         self, theta: np.ndarray, wanted: np.ndarray, expected: bool, key: tuple[int, ...]
     ) -> Totals:
@@ -77,9 +84,17 @@ class Source:
         `key` names the pass. With the numbers of the set and the partition it fixes the random
         stream, so a task that runs twice gives the same answer.
         """
-        over = partial(_gather, self.spec, self.seed, theta, wanted, expected, key)
-        stats, log_likelihoods = zip(*self.each(over), strict=True)
-        return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
+        over = partial(_gather, self.seed, theta, wanted, expected, key)
+        if self.pieces is None:
+            return _added(self.each(partial(over, self.spec)))
+        if self.spec.edges[1, -1] <= _MOST_SENT:
+            return _added(self._given_spec.map(over))
+        return self._given_spec.reduce(over, _added)
+
+
+def _added(parts: Iterable[Totals]) -> Totals:
+    stats, log_likelihoods = zip(*parts, strict=True)
+    return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
 
 
 def _log_constant(rows: Packed, partition: int) -> float:
@@ -87,12 +102,12 @@ def _log_constant(rows: Packed, partition: int) -> float:
 
 
 def _gather(
-    spec: Specification,
     seed: int,
     theta: np.ndarray,
     wanted: np.ndarray,
     expected: bool,
     key: tuple[int, ...],
+    spec: Specification,
     rows: Packed,
     partition: int,
 ) -> Totals:
