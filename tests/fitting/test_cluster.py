@@ -5,6 +5,7 @@ import threading
 import time
 import tracemalloc
 
+import cloudpickle
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -17,6 +18,7 @@ from distributed import Client, LocalCluster
 import pymcmix
 from pymcmix.data.remote.pieces import Pieces
 from pymcmix.fitting.remote import pose_anywhere
+from tests.data.lazy_tables import survey, unevenly
 from tests.support import mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -103,6 +105,29 @@ def test_em_select_and_cluster_run_there(client, series, y):
     pd.testing.assert_frame_equal(far.table, near.table, rtol=1e-7)
     best = pymcmix.em(MODEL, series, **options)
     np.testing.assert_array_equal(pymcmix.cluster(best, series).compute(), pymcmix.cluster(best, y))
+
+
+def test_a_table_of_distinct_rows_is_sent_to_the_workers_once(client, monkeypatch):
+    frame = survey(6000)[["claims", "dose", "colour", "copies"]].dropna()
+    model = pymcmix.regression(2, "claims ~ scale(dose)", family="poisson", covariates="colour")
+    options = {"init": {"coef": [[0, 0], [2, 0]]}, "tolerance": 0, "max_iterations": 6}
+    sent, tasks = [], Pieces._tasks
+
+    def measured(pieces, name, function):
+        sent.append(len(cloudpickle.dumps(function)))
+        return tasks(pieces, name, function)
+
+    monkeypatch.setattr(Pieces, "_tasks", measured)
+    far, near = (
+        pymcmix.em(model, data, weights="copies", **options) for data in (unevenly(frame), frame)
+    )
+    np.testing.assert_allclose(far.coef, near.coef, rtol=1e-6)
+    assert max(sent) < 8 * len(frame) / 2
+    lazy = pymcmix.membership(far, unevenly(frame))
+    pd.testing.assert_frame_equal(lazy.compute(), pymcmix.membership(far, frame))
+    frame.iloc[[9, -9], 1] = np.nan
+    with pytest.raises(ValueError, match="'dose' is missing in 2 rows"):
+        pymcmix.em(model, unevenly(frame))
 
 
 def test_the_clients_memory_is_flat_in_n(client):

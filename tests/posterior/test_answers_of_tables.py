@@ -162,8 +162,9 @@ def test_the_grid_reaches_past_a_limit_of_censoring():
 def test_rows_on_dask_are_not_taken_for_the_positions_of_levels():
     dd = pytest.importorskip("dask.dataframe")
     data = pd.DataFrame({"colour": [1, 2, 3] * 4})
-    with pytest.raises(TypeError, match=r"by categories.*compute"):
-        pymcmix.membership(tables.invented(data), dd.from_pandas(data))
+    result = tables.invented(data)
+    lazy = pymcmix.membership(result, dd.from_pandas(data))
+    pd.testing.assert_frame_equal(lazy.compute(), pymcmix.membership(result, data))
 
 
 def test_whole_weights_are_repeated_rows():

@@ -1,16 +1,17 @@
 """Which component each row belongs to."""
 
 import operator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.frames import as_rows, is_dask, refuse_dask
+from pymcmix.data.frames import as_numbers, check_columns, is_dask
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks
-from pymcmix.posterior.columns import matching_positions, rows_for
+from pymcmix.posterior.columns import as_fitted, locate_columns, matching_positions, rows_for
 from pymcmix.posterior.labels.counting import condition
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.posterior.mixtures import Mixtures
@@ -91,26 +92,39 @@ def _answer(result: Result, data: Any, n_occupied: int | None, *, best: bool) ->
         answer = _table(Mixtures.of(result), result.components, rows, best)
         answer.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
         return answer
-    if result.rows.formulas is not None:
-        refuse_dask(data, "Classifying rows that have predictors or covariates")
-    if any(c.levels is not None or c.exposure is not None for c in result.rows.codings):
-        refuse_dask(data, "Classifying rows by categories, or by counts with exposures or trials,")
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=False)
-    positions = matching_positions(result.rows, table.empty.columns, table.named)
-    table.check(positions)
+    fitted, positions = result.rows.emptied(), None
+    if fitted.formulas is None:
+        positions = matching_positions(fitted, table.empty.columns, table.named)
+        check_columns(table.empty.columns[positions])
+        for j, coding in zip(positions, fitted.codings, strict=True):
+            if coding.levels is None:
+                as_numbers(table.empty.iloc[:, j], table.empty.columns.tolist()[j])
+    else:  # One row of gaps shows which columns are lacking, and none shows their types.
+        locate_columns(fitted, pd.DataFrame(np.nan, [0], table.empty.columns))
+        for design in fitted.formulas.designs:
+            design.coded(table.empty)
     result = identified(result, n_occupied)
-    question = partial(_of_partition, Mixtures.of(result), result.components, positions, best)
+    mixtures = Mixtures.of(result)
+    question = partial(_of_partition, mixtures, result.components, fitted, positions, best)
     return table.map(operator.call, question, meta=question(table.empty))
 
 
 def _of_partition(
-    mixtures: Mixtures, components: pd.Index, positions: list[int], best: bool, part: pd.DataFrame
+    mixtures: Mixtures,
+    components: pd.Index,
+    fitted: Rows,
+    positions: list[int] | None,
+    best: bool,
+    part: pd.DataFrame,
 ) -> pd.DataFrame | pd.Series:
-    part = part.iloc[:, positions]
-    rows = as_rows(part) if len(part) else Rows(np.empty(part.shape), part.index, part.columns)
-    return _table(mixtures, components, mixtures.spec.check(rows), best)
+    """Without `positions`, the columns are found as they are beside predictors or covariates."""
+    if not len(part):
+        return _table(mixtures, components, replace(fitted, index=part.index), best)
+    located = locate_columns(fitted, part) if positions is None else (part, positions)
+    return _table(mixtures, components, mixtures.spec.check(as_fitted(fitted, *located)), best)
 
 
 def _table(

@@ -9,7 +9,7 @@ from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.predictive.replicates import sample_rows
+from pymcmix.posterior.predictive.replicates import probing_rows
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
@@ -54,7 +54,7 @@ def probe_points(result: Result) -> Rows:
     They depend on the data alone, so two fits of one table share them. A result without rows gives
     points simulated from its own draws.
     """
-    rows = replace(sample_rows(result, _ROWS, np.random.default_rng(0)), labels=None)
+    rows = replace(probing_rows(result, _ROWS, np.random.default_rng(0)), labels=None)
     rows = rows[np.lexsort(rows.values.T[::-1])[spread_over(len(rows), _POINTS)]]
     return rows[np.unique(rows.values, axis=0, return_index=True)[1]]
 
@@ -62,6 +62,6 @@ def probe_points(result: Result) -> Rows:
 def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:
     if "total_log_likelihood" in result.draws.stats:
         return result.draws.stats["total_log_likelihood"]
-    rows = sample_rows(result, _ROWS, np.random.default_rng(0))
+    rows = probing_rows(result, _ROWS, np.random.default_rng(0))
     chunks = slices(len(mixtures), len(rows))
     return np.concatenate([mixtures[chunk].log_density(rows).sum(axis=1) for chunk in chunks])

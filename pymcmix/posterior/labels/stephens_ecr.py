@@ -10,7 +10,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.kernels.labels.hungarian import cheapest_orders
 from pymcmix.posterior.chunks import slices, spread_over
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.predictive.replicates import sample_rows
+from pymcmix.posterior.predictive.replicates import probing_rows
 from pymcmix.results.result import Result
 
 _ROWS, _CANDIDATE_ROWS, _PILOT_DRAWS = 1000, 20_000, 20
@@ -56,7 +56,7 @@ def order_by_rows(result: Result, rng: np.random.Generator, *, ecr: bool) -> np.
 
 def _chosen_rows(result: Result, mixtures: Mixtures, rng: np.random.Generator) -> Rows:
     """All rows if they are few. Otherwise each component, however small, gets a like share."""
-    rows = sample_rows(result, _CANDIDATE_ROWS, rng)
+    rows = probing_rows(result, _CANDIDATE_ROWS, rng)
     if len(rows) <= _ROWS:
         return rows
     pilot = mixtures[spread_over(len(mixtures), _PILOT_DRAWS)]

@@ -7,6 +7,8 @@ import numpy as np
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.rows import Rows
+from pymcmix.families.predictors import typical_design
+from pymcmix.families.regressions import Regression
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.chunks import slices, spaced
 from pymcmix.posterior.mixtures import Mixtures
@@ -126,10 +128,31 @@ def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
     if len(result.rows):
         return result.rows.without_blanks().sample(count, rng)
     if result.rows.formulas is not None:
-        raise ValueError("This result has lost its rows. Keep the group 'observed_data'.")
+        raise ValueError(
+            "This needs the fitted predictors or covariates, and the result holds no rows, as "
+            "after a fit on Dask. Fit a sample in memory, or keep the group 'observed_data'."
+        )
     last = result.draws.take(np.s_[:, -1])  # Every chain's mode.
     z = rng.choice(last.w.size, count, p=last.w.ravel() / last.w.sum())
     units = replace(
         result.rows.like(ones := np.ones((count, result.spec.n_features))), exposure=ones
     )
     return result.rows.like(_simulate(result.spec, last, z, rng, units))
+
+
+def probing_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
+    """`sample_rows`, for telling draws apart. Lacking predictors and covariates are made up."""
+    spec, fitted = result.spec, result.rows
+    if len(fitted) or fitted.formulas is None:
+        return sample_rows(result, count, rng)
+    gaps = np.full((count, spec.n_features), np.nan)
+    rows = replace(fitted.like(gaps), formulas=fitted.formulas, exposure=np.ones(gaps.shape))
+    if isinstance(block := spec.blocks[0], Regression):
+        x = typical_design(block.basis, count, rng)
+        rows = replace(rows, predictors=np.column_stack([x, np.zeros(count)]))
+    if spec.gate:
+        rows = replace(rows, covariates=typical_design(spec.gate.basis, count, rng))
+    chains, length = result.draws.w.shape[:2]
+    last = length * np.arange(1, chains + 1) - 1  # Every chain's mode.
+    sets = np.concatenate([*replicates(result, last, rows, rng)])
+    return replace(rows, values=sets[np.arange(count) % chains, np.arange(count)])
