@@ -54,7 +54,8 @@ class Parts:
         return bool(self.sum(lambda rows: np.count_nonzero(mask(rows))))
 
     def sum(self, figure: Callable[[Rows], Any]) -> Any:
-        return self.reduce(figure, sum)
+        add: Callable[[Sequence[Any]], Any] = sum
+        return self.reduce(figure, add)
 
     def mean(self, cells: Cells) -> Any:
         """Over the rows, by their weights."""

@@ -175,6 +175,8 @@ class Reading:
 
     def problem(self, data: Parts, frame: pd.DataFrame, weights: np.ndarray | None) -> Problem:
         """For all the rows, and the table that this was settled on."""
+        if self.formulas:
+            self.formulas.check_varied()
         if self.formulas and self.formulas.response:
             frame = frame.copy(deep=False)
             frame[self.response] = np.nan  # Only its name is needed from here on.

@@ -10,7 +10,7 @@ import pytest
 
 import pymcmix
 from pymcmix import families, latent_class, mixture, regression
-from pymcmix.data.remote import excerpts, reductions, transforms
+from pymcmix.data.remote import excerpts, loading, reductions, transforms
 from pymcmix.fitting import remote
 from pymcmix.model.problem import pose
 from pymcmix.results.conditions import encode_formulas
@@ -109,6 +109,13 @@ def test_formulas_learn_from_all_the_rows(formula, weights):
     assert_same_problem(regression(2, formula), frame, weights)
 
 
+def test_a_level_of_an_expression_that_no_column_shows():
+    before = np.arange(len(SMALL))
+    frame = SMALL[["y"]].assign(before=before, after=before + np.where(before == 400, -0.5, 0.5))
+    far, _ = assert_same_problem(regression(2, "y ~ C(after < before)"), frame)
+    assert len(far.rows.formulas.predictors.terms) == 2
+
+
 def test_intervals_in_one_partition():
     frame = pymcmix.censor(SMALL[["income", "height"]], upper={"income": 300})
     far, near = assert_same_problem(mixture(2, {"income": "lognormal"}), frame)
@@ -169,6 +176,7 @@ BAD = {
     ),
     "a gap in a covariate": (mixture(2, covariates="age"), spoiled(["y", "age"], age=np.nan)),
     "the log of zero": (regression(2, "y ~ np.log(x)"), spoiled(["y", "x"], x=0)),
+    "one level": (regression(2, "y ~ C(x > 9)"), spoiled(["y", "x"])),
     "collinear": (regression(2, "y ~ x + I(2 * x)"), spoiled(["y", "x"])),
     "a constant response": (regression(2, "y ~ x"), spoiled(["y", "x"]).assign(y=1)),
     "a misspelt term": (regression(2, "y ~ z"), spoiled(["y", "x"])),
@@ -208,6 +216,14 @@ def test_too_many_distinct_rows_are_refused(model, monkeypatch):
         on_dask(model, frame)
     monkeypatch.setattr(reductions, "MOST_TALLIED", len(frame))
     assert on_dask(model, frame).spec.summary.n == len(frame)
+
+
+def test_too_many_spellings_are_refused(monkeypatch):
+    for module in (excerpts, loading):
+        monkeypatch.setattr(module, "MOST_SPELLINGS", 3)
+    frame = SMALL[["colour"]].assign(colour=["a", "A", "a ", "A "] * 149 + ["b"] * 4)
+    with pytest.warns(UserWarning, match="spellings"), pytest.raises(ValueError, match="3 ways"):
+        on_dask(latent_class(2), frame)
 
 
 def test_only_splines_and_polynomials_have_a_limit_of_rows(monkeypatch):

@@ -67,6 +67,12 @@ def test_the_posterior_is_the_same_and_can_be_saved(case, tmp_path):
     pd.testing.assert_series_equal(lazy.compute(), pymcmix.cluster(far, rows))
 
 
+def test_sparse_components_that_are_all_occupied_are_diagnosed_without_rows():
+    model, rows = pymcmix.regression(pymcmix.Sparse(2), "y ~ x", covariates="age"), TABLE[:300]
+    idata = pymcmix.fit(model, unevenly(rows), **QUICK)
+    assert any("All 2 components" in text for text in pymcmix.diagnose(idata).problems)
+
+
 def test_long_statistics_are_added_up_on_the_workers():
     frame = survey(17_000)[["claims", "dose"]]
     model, start = pymcmix.regression(2, "claims ~ dose", family="poisson"), [[0, 0], [2, 0]]

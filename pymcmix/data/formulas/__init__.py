@@ -82,6 +82,15 @@ class Formulas:
         )
         return Formulas(response, *others)
 
+    def check_varied(self) -> None:
+        """Refuse a factor of one level, once all the rows have been seen."""
+        for text, levels in (each for design in self.designs for each in design.levels.items()):
+            if not levels[1:]:
+                raise ValueError(
+                    f"The term {text!r} is constant in the rows that are fitted, so its effect "
+                    "cannot be estimated. Remove it."
+                )
+
     def with_response(
         self, frame: pd.DataFrame, name: Any, namespace: Namespace = None
     ) -> pd.DataFrame:

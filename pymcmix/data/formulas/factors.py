@@ -87,11 +87,6 @@ def encoded(
     for text, (its_kind, state) in matrix.model_spec.encoder_state.items():
         if its_kind is kind:
             levels[text] = list(state["categories"])
-            if not levels[text][1:]:
-                raise ValueError(
-                    f"The term {text!r} is constant in the rows that are fitted, so its effect "
-                    "cannot be estimated. Remove it."
-                )
     return np.asarray(matrix, dtype=float), tuple(matrix.model_spec.column_names)
 
 

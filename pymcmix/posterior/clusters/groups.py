@@ -1,5 +1,6 @@
 """Clusters as a person would count them, each of one or more components."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from pymcmix.posterior.clusters.merging import merge
 from pymcmix.posterior.columns import rows_for
 from pymcmix.posterior.labels.occupancy import some_draws
 from pymcmix.posterior.mixtures import Mixtures
-from pymcmix.posterior.predictive.replicates import sample_rows
+from pymcmix.posterior.predictive.replicates import probing_rows, sample_rows
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
@@ -51,7 +52,7 @@ def groups(idata: Any, data: Any = None) -> pd.Series:
     result = unpack(idata)
     rows = replace(rows_for(result, data, "groups"), labels=None)
     count = min(_DRAWS, max(_CELLS // _ROWS // result.spec.n_components, 8))
-    result, mixtures, witnesses = _prepared(result, count)
+    result, mixtures, witnesses = _prepared(result, count, sample_rows)
     votes = _votes(result, mixtures, witnesses)
 
     def best(some: slice) -> np.ndarray:
@@ -63,7 +64,7 @@ def groups(idata: Any, data: Any = None) -> pd.Series:
 
 def count_groups(result: Result, draws: int) -> np.ndarray:
     """Their number in each of that many draws."""
-    result, mixtures, rows = _prepared(result, draws)
+    result, mixtures, rows = _prepared(result, draws, probing_rows)
     merged = _merged(result, rows, mixtures.memberships(rows))
     return np.array(
         [len(set(g[n > 0])) for g, n in zip(merged, np.asarray(result.draws.size), strict=True)]
@@ -84,12 +85,14 @@ def _merged(result: Result, rows: Rows, shares: np.ndarray) -> np.ndarray:
     )
 
 
-def _prepared(result: Result, count: int) -> tuple[Result, Mixtures, Rows]:
+def _prepared(
+    result: Result, count: int, stand_ins: Callable[..., Rows]
+) -> tuple[Result, Mixtures, Rows]:
     """Some pooled draws, their mixtures, and the rows on which groups are found."""
     few = replace(result, draws=some_draws(result, count))
     mixtures, rng = Mixtures.of(few), np.random.default_rng(0)
     if not len(result.rows):
-        return few, mixtures, sample_rows(result, _ROWS, rng)
+        return few, mixtures, stand_ins(result, _ROWS, rng)
     return few, mixtures, _witnesses(result.rows.without_blanks(), mixtures, rng)
 
 
