@@ -69,6 +69,7 @@ class Generalised(Response, Family):
         def working(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
             return _working(self.kind, _cells(rows))
 
+        table = _table(data)  # First, as Dask may refuse it.
         held = data.through(lambda rows: rows[rows.informative & (working(rows)[1] > 0)])
         if not held.sum(len):
             name = data.sample.columns.tolist()[0]
@@ -83,13 +84,23 @@ class Generalised(Response, Family):
             **prior,
             kind=self.kind,
             variance=1 / held.mean(lambda rows: working(rows)[1]),
-        ).tabulated(data)
+            table=table,
+        )
 
 
 def _cells(rows: Rows) -> np.ndarray:
     """(n, 3) counts, exposures and offsets, all zero in a gap."""
     cells = np.column_stack([rows.values, rows.exposures, design_of(rows)[1]])
     return np.where(np.isnan(rows.values), 0, cells)
+
+
+def _entries(rows: Rows) -> np.ndarray:
+    return np.hstack([design_of(rows)[0], _cells(rows)])
+
+
+def _table(data: Parts) -> Distinct:
+    what = f"The response {data.sample.columns.tolist()[0]!r}, its exposure and its predictors"
+    return Distinct.of(data.tally(_entries, what)[0])
 
 
 def _working(kind: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,14 +134,6 @@ class GeneralisedBlock(Regression):
     @property
     def overdispersed(self) -> bool:
         return self.kind == "negative_binomial"
-
-    def tabulated(self, data: Parts) -> Self:
-        """With the table that fitting these rows needs."""
-        what = f"The response {data.sample.columns.tolist()[0]!r}, its exposure and its predictors"
-        return replace(self, table=Distinct.of(data.tally(self._entries, what)[0]))
-
-    def _entries(self, rows: Rows) -> np.ndarray:
-        return np.hstack([design_of(rows)[0], _cells(rows)])
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in super().stored().items() if name != "table"}
@@ -171,7 +174,7 @@ class GeneralisedBlock(Regression):
         return np.column_stack([z, response - pooled, weight, cells[:, :2], cells[:, 2] + pooled])
 
     def encode(self, rows: Rows) -> np.ndarray:
-        entries = self._entries(rows)
+        entries = _entries(rows)
         return np.column_stack([self._lines(entries), places(self.table, entries)])
 
     def log_constant(self, rows: Rows) -> np.ndarray:
