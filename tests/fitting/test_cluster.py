@@ -107,6 +107,7 @@ def test_em_select_and_cluster_run_there(client, series, y):
     np.testing.assert_array_equal(pymcmix.cluster(best, series).compute(), pymcmix.cluster(best, y))
 
 
+@pytest.mark.slow
 def test_a_table_of_distinct_rows_is_sent_to_the_workers_once(client, monkeypatch):
     frame = survey(6000)[["claims", "dose", "colour", "copies"]].dropna()
     model = pymcmix.regression(2, "claims ~ scale(dose)", family="poisson", covariates="colour")

@@ -15,7 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention", "ignor
 TABLE = survey(7200)
 SEEDED = {"random_seed": 1, "progressbar": False}
 QUICK = {"draws": 200, "tune": 60, "chains": 2, "thin": 1, **SEEDED}
-USUAL = ("weighted table with covariates", "linear")
 
 
 def on_both(call, case, **options):
@@ -44,7 +43,7 @@ def test_select_gives_the_same_table(case):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case not in USUAL)) for case in CASES]
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "linear")) for case in CASES]
 )
 def test_the_posterior_is_the_same_and_can_be_saved(case, tmp_path):
     far, near = on_both(pymcmix.fit, case, **QUICK)
