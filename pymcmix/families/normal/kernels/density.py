@@ -13,10 +13,11 @@ from pymcmix.families.normal.kernels.layout import (
     scratch,
     unpack,
 )
-from pymcmix.kernels.layout import Part, Span, add_terms
+from pymcmix.families.normal.kernels.quadratic import store_distances
+from pymcmix.kernels.layout import SHARE, Part, Span, add_terms
 from pymcmix.kernels.rows import COLUMNS, OBSERVED
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, splat, store
+from pymcmix.kernels.runtime.lanes import LANES, if_less, load, log, store
 from pymcmix.kernels.runtime.matrices import log_diagonal, reverse_cholesky
 
 LOG_2PI = math.log(2 * math.pi)
@@ -94,16 +95,9 @@ def score(
                 distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
                 add_terms(work, span, k, i, constant - 0.5 * distance)
             continue
+        store_distances(span, theta[k], diagonal, lines[DEVIATION], work[SHARE])
         for i in range(0, size, LANES):
-            distance = splat(blur)
-            for j in range(observed):
-                deviation = load(x, (segment[COLUMNS + j], start + i)) - theta[k, MEAN, j]
-                white = deviation * theta[k, j, j]
-                if not diagonal:
-                    store(lines, (DEVIATION, j, 0), deviation)
-                    for m in range(j):
-                        white += load(lines, (DEVIATION, m, 0)) * theta[k, j, m]
-                distance += white * white
+            distance = blur + load(work, (SHARE, i))
             distance = if_less(distance, _FARTHEST, distance, _FARTHEST)
             if df < math.inf:
                 store(lines, (DISTANCE, k, i), distance)
