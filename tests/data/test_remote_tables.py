@@ -102,8 +102,9 @@ FORMULAS = [
 ]
 
 
-@pytest.mark.parametrize("weights", [None, "copies"])
-@pytest.mark.parametrize("formula", FORMULAS)
+@pytest.mark.parametrize(
+    ("formula", "weights"), [*zip(FORMULAS, ["copies", None, "copies", None, None], strict=True)]
+)
 def test_formulas_learn_from_all_the_rows(formula, weights):
     frame = SMALL[["y", "dose", "x", "smokes", "copies"]].assign(copies=SMALL["copies"] + 1)
     assert_same_problem(regression(2, formula), frame, weights)

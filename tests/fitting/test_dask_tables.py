@@ -24,7 +24,11 @@ def on_both(call, case, **options):
     return [call(model, data, weights=weights, **options) for data in (unevenly(frame), frame)]
 
 
-@pytest.mark.parametrize("case", CASES)
+def cases(*usual):
+    return [pytest.param(case, marks=[pytest.mark.slow] * (case not in usual)) for case in CASES]
+
+
+@pytest.mark.parametrize("case", cases("weighted table with covariates", "negative binomial"))
 def test_em_finds_the_same_maximum_and_memberships(case):
     far, near = on_both(pymcmix.em, case, starts=4, **SEEDED)
     assert far.log_likelihood == pytest.approx(near.log_likelihood, abs=1e-3)
@@ -42,9 +46,7 @@ def test_select_gives_the_same_table(case):
     pd.testing.assert_frame_equal(far.table, near.table, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "linear")) for case in CASES]
-)
+@pytest.mark.parametrize("case", cases("linear"))
 def test_the_posterior_is_the_same_and_can_be_saved(case, tmp_path):
     far, near = on_both(pymcmix.fit, case, **QUICK)
     for name, draws in near["posterior"].data_vars.items():
