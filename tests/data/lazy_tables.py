@@ -45,7 +45,7 @@ def survey(n):
             "claims": rng.poisson(years * np.exp(either(1 + x / 2, 1 - x / 4))),
             "visits": rng.negative_binomial(5, 5 / (5 + years * either(2, 20 + 3 * x))),
             "wins": rng.binomial(trials, special.expit(either(x / 2, -x))),
-            "hour": (rng.vonmises(either(0, 3), 6) * 12 / np.pi).round(1) % 24,
+            "hour": (rng.vonmises(either(1.5, 4.5), 6) * 12 / np.pi).round(1) % 24,
             "y": rng.normal(either(1 + 2 * x, 12 - x), 0.3),
             "x": x,
             "dose": rng.gamma(3, size=n) + np.linspace(0, 5, n),
