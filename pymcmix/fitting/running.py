@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from pymcmix.data.arguments import warn
 from pymcmix.families.factor import Parameters
 from pymcmix.families.notes import Finding
@@ -18,6 +20,7 @@ from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
+from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.starts.given import parse_init
@@ -25,6 +28,7 @@ from pymcmix.samplers.starts.pilots import first_starts, settled_starts
 
 # Imported on use, so that a Gibbs fit never loads PyMC.
 _HOMES = {"gibbs": "gibbs.sampling", "reference": "reference", "nuts": "pymc", "indicators": "pymc"}
+_MOST_COPIED = 2**26  # Bytes of parameters. Any more are relabelled where they are.
 
 
 def run_fit(problem: Problem, options: Options) -> Any:
@@ -67,9 +71,13 @@ class _Reviewer:
 
     def finish(self, run: Run) -> Any:
         options, seen = self.options, self.last if self.last and self.last[0] is run else None
-        result, pointwise = with_log_likelihood(seen[1] if seen else self._aligned(run))
+        result, pointwise = seen[1] if seen else self._aligned(run), None
+        try:
+            result, pointwise = with_log_likelihood(result)
+        except KeyboardInterrupt:
+            result = replace(result, attrs=result.attrs | {"interrupted": 1})
         chains, length = result.draws.w.shape[:2]
-        if length < options.draws or chains < options.chains or "interrupted" in run.attrs:
+        if length < options.draws or chains < options.chains or "interrupted" in result.attrs:
             warn(
                 f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
                 f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."
@@ -97,9 +105,21 @@ class _Reviewer:
         with stopwatch() as elapsed:
             # For ordered means, sorting is part of the model and not a choice of labels.
             if options.relabel or spec.ordered:
-                result = align(result, rng)
+                result = align(
+                    result, rng, _permuted if self.sampler == "gibbs" else Draws.permuted
+                )
             seconds = self.starting_seconds + run.seconds + elapsed()
         return replace(result, attrs={**result.attrs, "sampling_time": seconds})
+
+
+def _permuted(draws: Draws, order: np.ndarray) -> Draws:
+    if sum(values.nbytes for values in draws.parameters.values()) <= _MOST_COPIED:
+        return draws.permuted(order)
+    with remembering_interrupts(at_once=False) as pressed:  # Half of it would spoil the draws.
+        draws = draws.permuted(order, overwrite=True)
+    if pressed():
+        raise KeyboardInterrupt
+    return draws
 
 
 def is_pymc_model(model: Any) -> bool:

@@ -1,5 +1,6 @@
 """Undoing label switching."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
 from pymcmix.posterior.labels.stephens_ecr import order_by_rows
 from pymcmix.results.container import assemble
 from pymcmix.results.coordinates import matched, spelled
+from pymcmix.results.draws import Draws
 from pymcmix.results.packing import attributes, ordered_groups, posterior_variables, unpack
 from pymcmix.results.result import Result
 
@@ -36,14 +38,19 @@ def _log_volumes(result: Result) -> np.ndarray:
     return result.spec.log_volumes(result.draws.parameters)
 
 
-def align(result: Result, rng: np.random.Generator) -> Result:
+def align(
+    result: Result,
+    rng: np.random.Generator,
+    permuted: Callable[[Draws, np.ndarray], Draws] = Draws.permuted,
+) -> Result:
     """Give every draw one labelling, as `fit` does. Ordered models stay sorted."""
     if not result.spec.exchangeable:
         return result
     if result.spec.ordered:
         attrs = {**result.attrs, "relabelled": "mean"}
         return replace(result, draws=result.draws.sorted_by_mean(result.spec), attrs=attrs)
-    return result.relabelled(_order(result, "parameters", rng), "parameters")
+    draws = permuted(result.draws, _order(result, "parameters", rng))
+    return replace(result, draws=draws, attrs={**result.attrs, "relabelled": "parameters"})
 
 
 def relabel(

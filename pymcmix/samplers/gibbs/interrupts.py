@@ -8,13 +8,14 @@ from typing import Any
 
 
 @contextmanager
-def remembering_interrupts() -> Iterator[Callable[[], bool]]:
-    """Yield a function that says whether Ctrl-C has been pressed. It still raises as usual."""
+def remembering_interrupts(at_once: bool = True) -> Iterator[Callable[[], bool]]:
+    """Yield a function that says whether Ctrl-C has been pressed. It raises too, if `at_once`."""
     pressed = threading.Event()
 
     def handle(number: int, frame: Any) -> None:
         pressed.set()
-        raise KeyboardInterrupt
+        if at_once:
+            raise KeyboardInterrupt
 
     # Only the main thread hears signals, and a handler of the user's own is left alone.
     main = threading.current_thread() is threading.main_thread()
