@@ -106,17 +106,17 @@ class Source:
             return _added(self._given_spec.map(over))
         return self._given_spec.reduce(over, _added)
 
-
-def _added(parts: Iterable[Totals]) -> Totals:
-    stats, log_likelihoods = zip(*parts, strict=True)
-    return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
-
     def least_likely(self, theta: np.ndarray, count: int) -> Packed:
         """The `count` rows of lowest density under one draw, unweighted."""
         found = self.each(partial(least_likely, self.spec, theta, count))
         densities, parts = zip(*(each for each in found if len(each[0])), strict=True)
         worst = np.argsort(np.concatenate(densities), kind="stable")[:count]
         return unweighted(list(parts)).take(np.sort(worst))
+
+
+def _added(parts: Iterable[Totals]) -> Totals:
+    stats, log_likelihoods = zip(*parts, strict=True)
+    return np.sum(stats, axis=0), np.sum(log_likelihoods, axis=0)
 
 
 def _log_constant(rows: Packed, partition: int) -> float:
