@@ -83,8 +83,8 @@ CASES = {
     ),
     "latent classes": (latent_class, [*ITEMS, "grade"], None),
     "linear": (
-        lambda k: regression(k, "y ~ x + C(grade)", covariates="age"),
-        ["y", "x", "grade", "age"],
+        lambda k: regression(k, "y ~ x + C(trials)", covariates="age"),
+        ["y", "x", "trials", "age"],
         None,
     ),
     "poisson": (

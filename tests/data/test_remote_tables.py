@@ -72,6 +72,7 @@ def test_the_prior_is_that_of_the_rows_in_memory(case):
 def test_what_is_too_rare_for_the_sample_still_counts():
     frame = TABLE[["colour", "size", "smokes", "income"]].astype({"smokes": float})
     frame.iloc[-1, 2:] = 2, np.nan
+    assert_same_problem(regression(2, "y ~ size + C(grade == 2)"), TABLE[["y", "size", "grade"]])
     far, _ = assert_same_problem(mixture(2), frame)
     colour, size, smokes, _ = far.rows.codings
     assert colour.levels == ("blue", "green", "mauve", "red") and size.levels == ("S", "M", "L")
