@@ -52,17 +52,21 @@ def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
     )
     if "total_log_likelihood" in draws.stats and not small:
         return result, None
-    mixtures, rows = Mixtures.of(result), rows.without_blanks()
+    rows = rows.without_blanks()
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
     if small:
-        pointwise = mixtures.log_density(rows).reshape(*shape, -1)
+        if draws.pointwise is None:
+            pointwise = Mixtures.of(result).log_density(rows).reshape(*shape, -1)
+        else:
+            pointwise = np.add(draws.pointwise, result.spec.log_constant(rows), out=draws.pointwise)
         total = pointwise @ weights
         if rows.weights is not None:
             whole = not rows.fractional
             pointwise = pointwise.repeat(weights.astype(int), -1) if whole else pointwise * weights
     else:
+        mixtures = Mixtures.of(result)
         parts = slices(len(mixtures), len(rows), _CELLS)
         sums = [mixtures[part].log_density(rows) @ weights for part in parts]
         pointwise, total = None, np.concatenate(sums).reshape(shape)
     stats = {**draws.stats, "total_log_likelihood": total}
-    return replace(result, draws=replace(draws, stats=stats)), pointwise
+    return replace(result, draws=replace(draws, stats=stats, pointwise=None)), pointwise

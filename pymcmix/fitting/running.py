@@ -11,7 +11,7 @@ from pymcmix.data.arguments import warn
 from pymcmix.families.factor import Parameters
 from pymcmix.families.notes import Finding
 from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
-from pymcmix.fitting.finishing import with_indicators, with_log_likelihood
+from pymcmix.fitting.finishing import keeps_log_likelihood, with_indicators, with_log_likelihood
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import shortfall
@@ -41,7 +41,8 @@ def run_fit(problem: Problem, options: Options) -> Any:
         starts = _starts(problem, sampler, given, options)
         seconds = elapsed()
     reviewer = _Reviewer(problem, sampler, options, seconds)
-    run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall))
+    kept = keeps_log_likelihood(len(problem.kept_rows), options.chains * options.draws)
+    run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall, pointwise=kept))
     return reviewer.finish(run)
 
 

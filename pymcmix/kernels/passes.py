@@ -31,8 +31,9 @@ from pymcmix.kernels.runtime.lanes import LANES, any_less, if_less, load, ramp, 
 from pymcmix.kernels.runtime.pointers import view
 from pymcmix.kernels.runtime.variates import binomial, uniform
 
-# Log terms this far below a row's largest count as zero. A uniform's 52 bits cannot draw the first,
-# and the second underflows. Stretches of rows in which all of a component's are so cost little.
+# Log terms this far below a row's largest count as zero. The first changes no sum, nor what a
+# uniform draws; the second underflows. Stretches of rows in which all of a component's are so cost
+# little.
 NEVER_DRAWN, UNDERFLOW = -37.0, -708.0
 
 
@@ -62,6 +63,8 @@ def gather(
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
             once = _score(model, x, segments[s], start, size, theta, present, least)
+            if len(model.densities):
+                _store_densities(size, work, model.densities[start:])
             if segments[s, WEIGHTED]:
                 weights = view(x, (model.blocks[0, EXTRA] + WEIGHT) * x.shape[1] + start, (size,))
                 once = _share_out(weights, present, expected, rng, work)
@@ -98,20 +101,18 @@ def evaluate(
     `log_density` and `indicators` are (D, n). Probabilities are added to `membership`, which is
     (D, K, n), or (1, K, n) for their sum over draws.
     """
-    work = model.work
+    work, least = model.work, UNDERFLOW if len(membership) else NEVER_DRAWN
     for s in range(len(segments)):
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
             whole = size - size % LANES
             for d in range(len(thetas)):
                 present = count_present(model, thetas[d], -math.inf)
-                _score(model, x, segments[s], start, size, thetas[d], present, UNDERFLOW)
+                _score(model, x, segments[s], start, size, thetas[d], present, least)
                 if len(log_density):
-                    for i in range(0, size, LANES):
-                        value = load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i)))
-                        store(work, (SHARE, i), value)
-                        if i < whole:
-                            store(log_density, (d, start + i), value)
+                    _store_densities(size, work, work[SHARE])
+                    for i in range(0, whole, LANES):
+                        store(log_density, (d, start + i), load(work, (SHARE, i)))
                     for i in range(whole, size):
                         log_density[d, start + i] = work[SHARE, i]
                 if len(membership):
@@ -179,6 +180,12 @@ def normalise(size: int, present: int, least: float, work: np.ndarray) -> float:
     return lanes.total(largest_sum + lanes.log(product))
 
 
+@inner
+def _store_densities(size: int, work: np.ndarray, out: np.ndarray) -> None:
+    for i in range(0, size, LANES):
+        store(out, (i,), load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i))))
+
+
 @inlined
 def pick(size: int, present: int, rng: np.random.Generator, work: np.ndarray) -> None:
     """Draw each row's indicator, by inversion, into `PICK`. Lanes past the end get -1."""
@@ -197,8 +204,7 @@ def _share_out(
     weights: np.ndarray, present: int, expected: bool, rng: np.random.Generator, work: np.ndarray
 ) -> float:
     """Turn each row's terms into its weight in each component, and return the log-likelihood."""
-    for i in range(0, len(weights), LANES):
-        store(work, (SHARE, i), load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i))))
+    _store_densities(len(weights), work, work[SHARE])
     log_likelihood = 0.0
     for i in range(len(weights)):
         log_likelihood += weights[i] * work[SHARE, i]

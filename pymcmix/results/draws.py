@@ -22,6 +22,7 @@ class Draws:
     parameters : (C, D, K, ...) arrays, under the names that the blocks give them.
     size : (C, D, K), the rows in each component under indicators drawn with these parameters.
     z : (C, D, n), those indicators, if they were kept.
+    pointwise : (C, D, m), the kernels' log density of each row with a value, if a sampler has it.
     stats : (C, D) arrays for ``sample_stats``: ``lp``, ``n_components`` where K is unknown, and
         whatever else the sampler has to tell.
     """
@@ -31,6 +32,7 @@ class Draws:
     size: np.ndarray | None = None
     z: np.ndarray | None = None
     stats: dict[str, np.ndarray] = field(default_factory=dict)
+    pointwise: np.ndarray | None = None
 
     @classmethod
     def of(cls, spec: Specification, theta: np.ndarray) -> "Draws":

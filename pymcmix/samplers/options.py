@@ -18,7 +18,8 @@ class Options:
     """The checked arguments of `fit`. `thin` is None for "auto".
 
     A sampler that chooses its own thinning may show a run to `review`, which says how many times
-    longer it would have to be to converge.
+    longer it would have to be to converge. One that can do so for little gives the `pointwise`
+    log-likelihood if that is wanted.
     """
 
     sampler: str = "auto"
@@ -31,6 +32,7 @@ class Options:
     init: Any = None
     relabel: bool = True
     keep_indicators: bool = False
+    pointwise: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)
     review: Callable[["Run"], float] = lambda run: 1.0

@@ -23,7 +23,7 @@ from pymcmix.kernels.rows import Packed, unweighted
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.arranging import arranged
+from pymcmix.samplers.arranging import arranged, least_likely
 
 # From this many rows on, threads share the rows of one chain instead of taking a chain each.
 MANY_ROWS = 2**18

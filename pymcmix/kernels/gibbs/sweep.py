@@ -43,16 +43,20 @@ class Moves(NamedTuple):
 
 
 class Record(NamedTuple):
-    """Kept draws: (D, T), (D, K) and (D,), or those for each of C chains."""
+    """Kept draws: (D, T), (D, K) and (D,), or those for each of C chains.
+
+    `densities` are (D, n) those of the packed rows, or (D, 0) unless the model has room for them.
+    """
 
     theta: np.ndarray
     size: np.ndarray
     log_likelihood: np.ndarray
+    densities: np.ndarray
 
 
-def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int) -> Record:
+def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int, n: int = 0) -> Record:
     size = np.empty((*shape, n_components), dtype=np.int64)
-    return Record(np.empty((*shape, theta_size)), size, np.empty(shape))
+    return Record(np.empty((*shape, theta_size)), size, np.empty(shape), np.empty((*shape, n)))
 
 
 @kernel
@@ -77,7 +81,7 @@ def run(
     """
     candidate, its_stats = space.theta[0], space.stats[0]
     no_latent, drawn = view(space.latent, 0, (0, 0)), np.bool_(False)
-    pinned, tried, taken = np.intp(0), 0, 0
+    pinned, tried, taken, width = np.intp(0), 0, 0, record.densities.shape[1]
     for s in range(len(segments)):
         pinned = max(pinned, segments[s, LABEL] + 1)
     share = min(max(moves.split_merges, _FEWEST_AFRESH), max(moves.split_merges / 4, 0.25), 1.0)
@@ -87,6 +91,10 @@ def run(
         latent = space.latent if attempts else no_latent
         lines, runs = (space.x, space.segments) if attempts else (x, segments)
         log_likelihood = _gather(model, lines, runs, theta, drawn, rng, stats, latent)
+        draw = sweep // thin
+        kept = sweep % thin == thin - 1 and draw < len(record.theta)
+        densities = view(record.densities, draw * width * kept, (width * kept,))
+        copy(model.densities[: len(densities)], densities)
         for _ in range(0 if attempts else moves.jumps):
             tried += 1
             log_ratio = _propose(model, theta, moves.proposal, rng, space.slots, candidate)
@@ -96,8 +104,8 @@ def run(
                     log_likelihood, taken = proposed, taken + 1
                     copy(candidate, theta)
                     copy(its_stats, stats)
-        draw = sweep // thin
-        if sweep % thin == thin - 1 and draw < len(record.theta):
+                    copy(model.densities[: len(densities)], densities)
+        if kept:
             record.log_likelihood[draw] = log_likelihood
             copy(theta, record.theta[draw])
             for k in range(record.size.shape[1]):

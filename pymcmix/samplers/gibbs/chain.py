@@ -5,6 +5,7 @@ import numpy as np
 from pymcmix.kernels.family import SAMPLING
 from pymcmix.kernels.gibbs.sweep import Moves, Record, empty_record, run
 from pymcmix.kernels.rows import LABEL, Packed
+from pymcmix.kernels.runtime.lanes import LANES
 from pymcmix.kernels.split_merge.sequential_allocation import empty_workspace
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
@@ -49,9 +50,14 @@ class Chain:
             self._space = self._space._replace(x=rows.x)
         self.rows = rows
 
+    def keep_densities(self) -> None:
+        """Record each row's log density with each draw from now on. Rows must not be weighted."""
+        self.model = self.model._replace(densities=np.zeros(self.rows.n + LANES))
+
     def record(self, *shape: int) -> Record:
         """Room for draws."""
-        return empty_record(shape, self.spec.n_components, len(self.theta))
+        n = max(len(self.model.densities) - LANES, 0)
+        return empty_record(shape, self.spec.n_components, len(self.theta), n)
 
     def advance(
         self, sweeps: int, moves: Moves, record: Record | None = None, thin: int = 1, done: int = 0

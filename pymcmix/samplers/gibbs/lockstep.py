@@ -36,7 +36,7 @@ class Lockstep:
                 (stats, log_likelihood), jumps = self._gather(theta, np.full(len(theta), True)), -1
             if sweep % thin == thin - 1:
                 kept = (theta, self.source.spec.sizes(stats), log_likelihood)
-                for array, value in zip(record, kept, strict=True):
+                for array, value in zip(record, kept, strict=False):
                     array[:, sweep // thin] = value
             for chain, own in zip(self._chains, theta, strict=True):
                 chain.theta[:] = own

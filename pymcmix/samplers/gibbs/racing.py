@@ -19,8 +19,18 @@ _FIRST_ROUND, _GROWTH, _SCORED = 80, 6, 12
 _PATIENCE, _BUDGET = 5, 1e10  # Rounds without a gain, and nominal nanoseconds for all chains.
 
 
-def race(ensemble: Ensemble, rate: float, record: Record, patience: int = _PATIENCE) -> None:
-    """Search, with `rate` split-merge moves in a sweep, from where the draws in `record` ended."""
+def race(
+    ensemble: Ensemble,
+    rate: float,
+    record: Record,
+    patience: int = _PATIENCE,
+    hurried: bool = False,
+) -> None:
+    """Search, with `rate` split-merge moves in a sweep, from where the draws in `record` ended.
+
+    A `hurried` search ends once half the chains, and two at least, have each found the best mass,
+    and a round has found none better.
+    """
     chains, (mass, error) = ensemble.chains, _masses(ensemble, record)
     left, number, quiet = _BUDGET / len(chains) / ensemble.engine.costs.total(Moves(rate)), 0, 0
     while left > 0 and quiet < max(patience, number / 2):
@@ -32,7 +42,11 @@ def race(ensemble: Ensemble, rate: float, record: Record, patience: int = _PATIE
         for c in np.flatnonzero(found < mass):
             chains[c].theta[:] = before[c]
         quiet = 0 if (found > mass + _NEGLIGIBLE + error).any() else quiet + 1
+        stood = found.max() < mass.max() + _NEGLIGIBLE + error
         mass, number, left = np.maximum(mass, found), number + 1, left - 4 * length
+        level = np.count_nonzero(~_behind(mass, error))
+        if hurried and number <= _PATIENCE and stood and level >= max(2, len(chains) / 2):
+            break
         worst = mass.argmin()
         if number >= _PATIENCE and _behind(mass, error)[worst]:
             chains[worst].theta[:], mass[worst] = chains[mass.argmax()].theta, mass.max()

@@ -12,7 +12,7 @@ from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs import racing, subsample
-from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted
+from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted, Threaded
 from pymcmix.samplers.gibbs.warmup import Plan, warm_up
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
@@ -26,6 +26,7 @@ _MARGIN, _MOST_AT_ONCE = 1.3, 4
 _PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
 # Draws leave the kernels' form in pieces of so many values, and about so many stay in it too.
 _PIECE, _RECORDED = 2**20, 160
+_MOST_THIN_FOR_POINTWISE = 4
 
 
 class _Kept(NamedTuple):
@@ -56,6 +57,11 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
         )
         plan = replace(plan, thin=options.thin or plan.thin)
         attrs = {"warmup_sweeps": ensemble.sweeps}
+        # It costs a logarithm for each row in every sweep, and saves a pass for each draw.
+        plain = isinstance(ensemble.engine, Threaded) and ensemble.written_out is not None
+        if options.pointwise and plain and rows.weights is ensemble.rows.weights is None:
+            for each in ensemble.chains if plan.thin <= _MOST_THIN_FOR_POINTWISE else ():
+                each.keep_densities()
         ensemble.announce("Sampling", plan.thin * options.draws)
         kept = _sample(ensemble, plan, options.draws, log_constant)
         while True:
@@ -111,19 +117,23 @@ def _sample(
     ensemble: Ensemble, plan: Plan, count: int, log_constant: float, earlier: Draws | None = None
 ) -> _Kept:
     """`count` more draws after any `earlier` ones, or those before Ctrl-C if there are some."""
-    length = max(_PIECE // (len(ensemble.chains) * len(ensemble.chains[0].theta)), 1)
+    first = ensemble.chains[0]
+    width = len(first.theta) + len(first.model.densities)
+    length = max(_PIECE // (len(ensemble.chains) * width), 1)
     records, step = list[Record](), 1 + count // _RECORDED
 
     def pieces() -> Iterator[Draws]:
         try:
             for done in range(0, count, length):
                 record = ensemble.run(min(length, count - done) * plan.thin, plan.moves, plan.thin)
-                records.append(Record(*(a[:, -done % step :: step].copy() for a in record)))
+                records.append(_thinned(record, slice(-done % step, None, step)))
                 yield _as_draws(ensemble, record, log_constant)
         except KeyboardInterrupt as stop:
             if isinstance(stop, Interrupted) and stop.record.log_likelihood.size:
-                records.append(Record(*map(np.ascontiguousarray, stop.record)))
-                yield _as_draws(ensemble, records[-1], log_constant)
+                records.append(_thinned(stop.record, slice(None)))
+                yield _as_draws(
+                    ensemble, Record(*map(np.ascontiguousarray, stop.record)), log_constant
+                )
             elif not (done and records):
                 raise
 
@@ -131,6 +141,12 @@ def _sample(
     draws = Draws.in_turn(chain([earlier] if earlier else [], pieces()), most)
     record = Record(*(np.concatenate(arrays, axis=1) for arrays in zip(*records, strict=True)))
     return _Kept(draws, record, draws.w.shape[1] < most)
+
+
+def _thinned(record: Record, some: slice) -> Record:
+    return Record(
+        *(a[:, some].copy() for a in record._replace(densities=record.densities[..., :0]))
+    )
 
 
 def _as_draws(ensemble: Ensemble, record: Record, log_constant: float) -> Draws:
@@ -143,7 +159,8 @@ def _as_draws(ensemble: Ensemble, record: Record, log_constant: float) -> Draws:
         "lp": log_likelihood + ensemble.log_prior(record) + log_jacobian,
         "total_log_likelihood": log_likelihood,
     }
-    return replace(draws, size=record.size, stats=stats | draws.stats)
+    pointwise = ensemble.rows.restore(record.densities) if record.densities.size else None
+    return replace(draws, size=record.size, stats=stats | draws.stats, pointwise=pointwise)
 
 
 def _described(plan: Plan, ensemble: Ensemble) -> dict[str, Any]:

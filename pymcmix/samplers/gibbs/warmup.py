@@ -26,7 +26,7 @@ _RELAXATION, _RELAXATION_IF_SLOW = -0.6, -0.85
 _SHORTEST_STAGE, _TRIAL = 20, 10
 # Stages of dear sweeps are cut to cost this many nominal nanoseconds for each sweep of `tune`, but
 # to no less than this share of it.
-_STAGE_BUDGET, _LEAST_STAGE = 2e5, 0.08
+_STAGE_BUDGET, _LEAST_STAGE = 1e5, 0.08
 # Autocorrelation times, in sweeps, below which relaxing and then jumping gain nothing.
 _INSTANT, _QUICK, _SLOW = 2.0, 3.2, 12.0
 _WORTH_CURVATURE = 5.0  # The same for finding the curvature, where sweeps are dear.
@@ -87,14 +87,18 @@ def warm_up(
         return Plan(Moves(watching), 1)
     stages = _Stages(ensemble, tune, extend)
     if searched:
-        stages.moves = Moves(watching * (_AFTER_SEARCH if ensemble.spec.count == "fixed" else 1))
+        stages.watching *= _AFTER_SEARCH if ensemble.spec.count == "fixed" else 1
+        stages.moves = Moves(stages.watching)
         stages.measure()
     else:
         stages.shake(suspect)
     stages.race_if_in_doubt()
     stages.choose_relaxation_and_insurance()
     if stages.time < _QUICK and not stages.insured:
-        ensemble.run(0 if stages.length < tune // 4 else stages.left, stages.moves)
+        if stages.hurried:
+            stages.moves = stages.moves._replace(split_merges=stages.watching)
+        else:
+            ensemble.run(stages.left, stages.moves)
         return Plan(stages.moves, choose_thin(stages.slowest, stages.most_thin))
     while not stages.finished():
         stages.search_if_apart()
@@ -110,10 +114,11 @@ class _Stages:
 
     Attributes
     ----------
-    length : of a stage, in sweeps.
+    length, hurried : that of a stage, in sweeps, and whether it was cut because those are dear.
     records, traced : the draws of the last three stages, and the last one's `tracing.trace`.
     time, plain_time : its autocorrelation time in sweeps, and what that would be without jumps.
     slowest : the same, or that of the `tracing.nuisances` if it is longer.
+    curved : the proposal from the curvature, if one is in use.
     """
 
     def __init__(self, ensemble: Ensemble, tune: int, extend: bool) -> None:
@@ -124,7 +129,8 @@ class _Stages:
         if extend and ensemble.spec.count == "fixed":
             share = max(_STAGE_BUDGET / len(ensemble.chains) / self.costs.sweep, _LEAST_STAGE)
             self.length = min(self.length, max(int(share * tune), 4 * _SHORTEST_STAGE))
-        self.end = ensemble.sweeps + (tune if self.length == tune // 4 else 4 * self.length)
+        self.hurried = self.length < tune // 4
+        self.end = ensemble.sweeps + (4 * self.length if self.hurried else tune)
         self.curved: Proposal | None = None
         self.may_curve = extend and curvature.has_curvature(ensemble.spec)
         self.probes, self.records = tracing.probe_rows(ensemble), list[Record]()
@@ -164,7 +170,7 @@ class _Stages:
             return
         if self.time > _SLOW or tracing.apart(self.traced):
             began = ensemble.sweeps
-            racing.race(ensemble, self.searching, record)
+            racing.race(ensemble, self.searching, record, hurried=self.hurried)
             ensemble.arrange()
             self.records = []
             self.moves = self.moves._replace(split_merges=self.searching / 2)
