@@ -12,6 +12,7 @@ from pymcmix.families.factor import Parameters
 from pymcmix.families.notes import Finding
 from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
 from pymcmix.fitting.finishing import keeps_log_likelihood, with_indicators, with_log_likelihood
+from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import shortfall
@@ -37,13 +38,16 @@ def run_fit(problem: Problem, options: Options) -> Any:
     check_starts(len(given), options.chains)
     check_memory(problem.spec, len(problem.rows), sampler, options)
     sample = getattr(import_module(f"pymcmix.samplers.{_HOMES[sampler]}"), f"sample_{sampler}")
-    with stopwatch() as elapsed:
-        starts = _starts(problem, sampler, given, options)
-        seconds = elapsed()
-    reviewer = _Reviewer(problem, sampler, options, seconds)
-    kept = keeps_log_likelihood(len(problem.kept_rows), options.chains * options.draws)
-    run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall, pointwise=kept))
-    return reviewer.finish(run)
+    with compiling_ahead(options.cores):
+        with stopwatch() as elapsed:
+            starts = _starts(problem, sampler, given, options)
+            seconds = elapsed()
+        reviewer = _Reviewer(problem, sampler, options, seconds)
+        kept = keeps_log_likelihood(len(problem.kept_rows), options.chains * options.draws)
+        run: Run = sample(
+            problem, starts, replace(options, review=reviewer.shortfall, pointwise=kept)
+        )
+        return reviewer.finish(run)
 
 
 def _starts(problem: Problem, sampler: str, given: list[Parameters], options: Options) -> Draws:

@@ -12,6 +12,15 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 _KERNELS = Path(__file__).parents[1]
 
 
+class _Files(IndexDataCacheFile):
+    """numba numbers a function's entries, so two processes could give theirs one name."""
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:10], 16))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 class Cache(FunctionCache):
     """numba's cache, which by itself notices a change only in the function's own file.
 
@@ -24,7 +33,11 @@ class Cache(FunctionCache):
         folder = Path(function.__code__.co_filename).parent
         self._stem = f"{self._impl.filename_base}-{_digest(_KERNELS)}{_digest(folder)}{variant}"
         stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._stem, stamp)
+        self._cache_file = _Files(self.cache_path, self._stem, stamp)
+
+    @property
+    def empty(self) -> bool:
+        return not Path(self.cache_path, f"{self._stem}.nbi").exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

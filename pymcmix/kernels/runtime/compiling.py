@@ -35,6 +35,12 @@ class Kernel(CPUDispatcher):
     Called from Python, one that has no way in runs as Python, as all do with NUMBA_DISABLE_JIT=1.
     """
 
+    @property
+    def awaits_caching(self) -> bool:
+        """Whether its first call will compile it, and keep the code on disk."""
+        cached = isinstance(self._cache, Cache) and not numba.config.DISABLE_JIT
+        return cached and not self.signatures and self._cache.empty
+
     def __call__(self, *arguments: Any) -> Any:
         # Without reference counts numba would never release a Generator. It only borrows the bits.
         passed = [a.bit_generator if isinstance(a, np.random.Generator) else a for a in arguments]
