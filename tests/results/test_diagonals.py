@@ -1,5 +1,6 @@
 """A large diagonal ``cov`` is held as its diagonals, and behaves as the dense one does."""
 
+import json
 import pickle
 import tracemalloc
 from functools import cache
@@ -89,6 +90,7 @@ def test_a_file_that_arviz_alone_has_read_still_answers(lazy, tmp_path):
     np.testing.assert_allclose(pymcmix.membership(idata), pymcmix.membership(dense()))
 
 
+@pytest.mark.slow
 def test_a_wide_fit_is_never_written_out(tmp_path):
     rng = np.random.default_rng(0)
     y = rng.normal(size=(40, 400)) + (np.arange(40) % 2)[:, None]
@@ -107,3 +109,14 @@ def test_a_wide_fit_is_never_written_out(tmp_path):
     cov = idata["posterior"]["cov"]
     assert cov.shape == (2, 100, 2, 400, 400)
     assert max(peak, (tmp_path / "fit.nc").stat().st_size) < cov.nbytes / 5
+
+
+def test_version_2_wrote_the_priors_diagonal_scales_out_whole():
+    prior = pymcmix.Prior(variance=pymcmix.priors.InverseGamma(3, [900, 2, 3, 4]))
+    idata = quick_fit(pymcmix.multivariate(2, prior=prior, covariance="diagonal"), TABLE, draws=24)
+    entries = json.loads(idata["posterior"].attrs["prior"])
+    variance = entries["blocks"][0]["variance"]
+    variance["scale"] = (np.array(variance["scale"]) * np.eye(4)).tolist()
+    old = changed(idata, lambda a: a.assign_attrs(prior=json.dumps(entries), format_version="2"))
+    np.testing.assert_array_equal(unpack(old).spec.priors[0], unpack(idata).spec.priors[0])
+    assert pymcmix.diagnose(old).problems == pymcmix.diagnose(idata).problems
