@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import TERM, Block, Family
@@ -64,12 +65,16 @@ class Generalised(Response, Family):
         dispersion = "log dispersion_k ~ Normal({:g}, {:g}^2)".format(*LOG_DISPERSION)
         return lines + [dispersion] * (self.kind == "negative_binomial")
 
-    def calibrate(self, summary: Summary, rows: Rows, k: int) -> Block:
-        response, weight = _working(self.kind, _cells(rows))
-        held = rows.informative & (weight > 0)
-        if not held.any():
-            raise ValueError(f"No row of {rows.columns.tolist()[0]!r} has an exposure above zero.")
-        pooled = Pooled.of(rows[held], response[held])
+    def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        def working(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+            return _working(self.kind, _cells(rows))
+
+        table = _table(data)  # First, as Dask may refuse it.
+        held = data.through(lambda rows: rows[rows.informative & (working(rows)[1] > 0)])
+        if not held.sum(len):
+            name = data.sample.columns.tolist()[0]
+            raise ValueError(f"No row of {name!r} has an exposure above zero.")
+        pooled = Pooled.of(held, lambda rows: working(rows)[0])
         prior = pooled.prior(self.mean, max(_SCALE, pooled.range / 2), k)
         return GeneralisedBlock(
             summary=summary,
@@ -78,14 +83,24 @@ class Generalised(Response, Family):
             exchangeable=alike(prior["loc"], prior["root"]),
             **prior,
             kind=self.kind,
-            variance=1 / np.average(weight[held], weights=rows[held].weights),
-        ).tabulated(rows)
+            variance=1 / held.mean(lambda rows: working(rows)[1]),
+            table=table,
+        )
 
 
 def _cells(rows: Rows) -> np.ndarray:
     """(n, 3) counts, exposures and offsets, all zero in a gap."""
     cells = np.column_stack([rows.values, rows.exposures, design_of(rows)[1]])
     return np.where(np.isnan(rows.values), 0, cells)
+
+
+def _entries(rows: Rows) -> np.ndarray:
+    return np.hstack([design_of(rows)[0], _cells(rows)])
+
+
+def _table(data: Parts) -> Distinct:
+    what = f"The response {data.sample.columns.tolist()[0]!r}, its exposure and its predictors"
+    return Distinct.of(data.tally(_entries, what)[0])
 
 
 def _working(kind: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,13 +134,6 @@ class GeneralisedBlock(Regression):
     @property
     def overdispersed(self) -> bool:
         return self.kind == "negative_binomial"
-
-    def tabulated(self, rows: Rows) -> Self:
-        """With the table that fitting these rows needs."""
-        return replace(self, table=Distinct.of(self._entries(rows)))
-
-    def _entries(self, rows: Rows) -> np.ndarray:
-        return np.hstack([design_of(rows)[0], _cells(rows)])
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in super().stored().items() if name != "table"}
@@ -166,7 +174,7 @@ class GeneralisedBlock(Regression):
         return np.column_stack([z, response - pooled, weight, cells[:, :2], cells[:, 2] + pooled])
 
     def encode(self, rows: Rows) -> np.ndarray:
-        entries = self._entries(rows)
+        entries = _entries(rows)
         return np.column_stack([self._lines(entries), places(self.table, entries)])
 
     def log_constant(self, rows: Rows) -> np.ndarray:
