@@ -31,7 +31,9 @@ def store_distances(
     for done in range(0, span.size, length):
         size = min(length, span.size - done)
         tile = view(scratch, 0, ((size + LANES - 1) // LANES, observed, LANES))
-        _whiten(x, segment, span.start + done, component, tile, view(out, done, (size,)))
+        _whiten(
+            x, segment, span.start + done, component, tile, view(out, done, (len(tile) * LANES,))
+        )
 
 
 @inlined
