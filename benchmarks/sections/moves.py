@@ -15,8 +15,9 @@ from benchmarks import cases
 from benchmarks.report import Report, Table, figure
 from benchmarks.settings import Settings
 from benchmarks.timing import attempt
+from pymcmix.kernels.split_merge.sequential_allocation import Workspace, empty_workspace
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS
-from pymcmix.samplers.gibbs import proposals, racing, warmup
+from pymcmix.samplers.gibbs import chain, curvature, proposals, racing, warmup
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 
 PEERS = ()
@@ -34,6 +35,17 @@ def _unequal(settings: Settings) -> np.ndarray:
     return rows + np.random.default_rng(0).normal(size=rows.shape)
 
 
+def _overlapping(settings: Settings) -> np.ndarray:
+    rng, n = np.random.default_rng(0), settings.size(40_000, 2000)
+    return rng.normal(rng.choice([0, 1.8], n, p=[0.6, 0.4]))
+
+
+def _without_scales(*arguments: Any) -> Workspace:
+    """All components then seem equally near each other."""
+    space = empty_workspace(*arguments)
+    return space._replace(scales=0 * space.scales)
+
+
 _CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
     "maize `phi`, K = 3": (
         pymcmix.univariate(3, prior="vague"),
@@ -46,20 +58,29 @@ _CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
     ),
     "Student-t with four outliers, K = 3": (pymcmix.univariate(3, df=4), _with_outliers),
     "20 clusters of 15 or 300 rows": (pymcmix.multivariate(20), _unequal),
+    "40,000 rows that overlap, K = 2": (pymcmix.univariate(2), _overlapping),
 }
-_MAIZE, _IRIS, _MANY, _OUTLIERS, _UNEQUAL = _CASES
+_MAIZE, _IRIS, _MANY, _OUTLIERS, _UNEQUAL, _OVERLAPPING = _CASES
 
 # Each move, a case of the kind that it is for, and how to switch it off.
 _MOVES: dict[str, tuple[str, Switch]] = {
     "jumps": (_MAIZE, partial(patch.object, warmup, "fit_proposal", lambda *_: None)),
     "a jump's regions": (_MAIZE, partial(patch.object, proposals, "_WHOLE", 1 - 1e-12)),
+    "jumps by the curvature": (
+        _OVERLAPPING,
+        partial(patch.object, curvature, "has_curvature", lambda _: False),
+    ),
     "split-merge": (_IRIS, partial(patch.object, warmup, "_split_merge_rates", lambda _: (0, 0))),
+    "pooling neighbours": (
+        _UNEQUAL,
+        partial(patch.object, chain, "empty_workspace", _without_scales),
+    ),
     "extra sweeps for minor modes": (_IRIS, partial(patch.object, warmup, "_INSURANCE", 0)),
     "over-relaxation": (
         _MANY,
         partial(patch.multiple, warmup, _RELAXATION=0.0, _RELAXATION_IF_SLOW=0.0),
     ),
-    "the race": (_UNEQUAL, partial(patch.object, racing, "race", lambda *_: None)),
+    "the race": (_UNEQUAL, partial(patch.object, racing, "race", lambda *_, **__: None)),
     "trimmed starts": (
         _OUTLIERS,
         partial(patch, "pymcmix.fitting.running.first_starts", dispersed_starts),

@@ -1,6 +1,7 @@
 """The normal family on its columns. Kernels see ``(y - mean) / sd``."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +60,8 @@ class NormalBlock(Calibrated):
             found["beta"] = parameters["beta"][..., 0, columns].copy()
         if "psi" in parameters:
             found["psi"] = np.ascontiguousarray(parameters["psi"][..., 0, :, :])
+            with suppress(ValueError):  # It was read-only as a view that repeats it.
+                found["psi"].flags.writeable = True
         if "nu" in parameters:
             found["nu"] = parameters["nu"][..., 0].copy()
         return found

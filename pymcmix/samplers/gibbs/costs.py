@@ -21,7 +21,7 @@ def component_costs(spec: Specification) -> tuple[float, float]:
     p, side, effort = np.transpose(
         [(b.sizes.lines, b.sizes.side, b.sizes.effort) for b in spec.factors]
     )
-    return float(p @ side), float(np.sum(100 + 12 * p * side + 0.5 * p * side**2 + effort))
+    return float(p @ side), float(np.sum(100 + 12 * p * side + 0.15 * p * side**2 + effort))
 
 
 def _integrands(spec: Specification, rows: Packed) -> float:

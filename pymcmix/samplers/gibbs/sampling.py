@@ -24,8 +24,9 @@ _BUDGET, _LEAST_THIN = 4e10, 3
 # It aims this far past what it seems to need, and grows at most so many times at once.
 _MARGIN, _MOST_AT_ONCE = 1.3, 4
 _PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
-# Draws leave the kernels' form in pieces of so many values, and about so many stay in it too.
-_PIECE, _RECORDED = 2**20, 160
+# Draws leave the kernels' form in pieces of so many values, and a number between these stay in it
+# too.
+_PIECE, _RECORDED = 2**20, (50, 160)
 _MOST_THIN_FOR_POINTWISE = 4
 
 
@@ -120,7 +121,7 @@ def _sample(
     first = ensemble.chains[0]
     width = len(first.theta) + len(first.model.densities)
     length = max(_PIECE // (len(ensemble.chains) * width), 1)
-    records, step = list[Record](), 1 + count // _RECORDED
+    records, step = list[Record](), 1 + count // int(np.clip(3 * length, *_RECORDED))
 
     def pieces() -> Iterator[Draws]:
         try:
