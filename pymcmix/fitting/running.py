@@ -21,7 +21,7 @@ from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
-from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
+from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.starts.given import parse_init
@@ -76,24 +76,24 @@ class _Reviewer:
 
     def finish(self, run: Run) -> Any:
         options, seen = self.options, self.last if self.last and self.last[0] is run else None
-        result, pointwise = seen[1] if seen else self._aligned(run), None
-        try:
-            result, pointwise = with_log_likelihood(result)
-        except KeyboardInterrupt:
-            result = replace(result, attrs=result.attrs | {"interrupted": 1})
-        chains, length = result.draws.w.shape[:2]
-        if length < options.draws or chains < options.chains or "interrupted" in result.attrs:
+        chains, length = run.draws.w.shape[:2]
+        cut = length < options.draws or chains < options.chains or "interrupted" in run.attrs
+        with deferring_interrupts() as pressed:
+            result, pointwise = with_log_likelihood(seen[1] if seen else self._aligned(run))
+            diagnosis = None if cut or pressed() else seen[2] if seen else assess(result)
+            packed = pack(result, pointwise)
+        if diagnosis is None or pressed():
+            packed["posterior"].attrs["interrupted"] = 1
             warn(
                 f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
                 f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."
             )
-            return pack(result, pointwise)
-        diagnosis = seen[2] if seen else assess(result)
+            return packed
         if not diagnosis.ok:
             warn("\n- ".join(["The fit needs attention.", *diagnosis.problems]))
         for finding in (note for note in diagnosis.notes if isinstance(note, Finding)):
             warn(finding)
-        return pack(result, pointwise)
+        return packed
 
     def _aligned(self, run: Run) -> Result:
         spec, options, rng = self.problem.spec, self.options, self.options.generator(0, 4)
@@ -118,13 +118,8 @@ class _Reviewer:
 
 
 def _permuted(draws: Draws, order: np.ndarray) -> Draws:
-    if sum(values.nbytes for values in draws.parameters.values()) <= _MOST_COPIED:
-        return draws.permuted(order)
-    with remembering_interrupts(at_once=False) as pressed:  # Half of it would spoil the draws.
-        draws = draws.permuted(order, overwrite=True)
-    if pressed():
-        raise KeyboardInterrupt
-    return draws
+    size = sum(values.nbytes for values in draws.parameters.values())
+    return draws.permuted(order, overwrite=size > _MOST_COPIED)
 
 
 def is_pymc_model(model: Any) -> bool:

@@ -21,6 +21,7 @@ _DRAWS, _SAVING, _DRAWS_FOR_EACH_PARAMETER = 400, 3, 3
 _NARROW_WEIGHT, _NARROW_DENSITY = 0.07, 0.3
 # A row is judged by so many draws. It may have this share in components that are not narrow.
 _SCOUTS, _SLIGHT = 20, 1e-3
+_MOST_SKEW = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,9 @@ class Condensed:
         for component, own in enumerate(np.hstack(free)):
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 own = own[np.ptp(theta[:, own], axis=0) > 0]
-                if theta[:, component].std() < _NARROW_WEIGHT and _in_one_heap(theta[:, own]):
+                if theta[:, component].std() < _NARROW_WEIGHT and _is_bell(
+                    theta[:, own], bool(centred)
+                ):
                     few[:, own] = _matched(few[:, own], theta[:, own], not centred)
                     loose[component] = False
         scouts = mixtures[spread_over(len(theta), _SCOUTS)]
@@ -90,14 +93,16 @@ def completed(
     return quick
 
 
-def _in_one_heap(values: np.ndarray) -> bool:
-    """Kurtosis less squared skewness is three for a normal, and one for two narrow heaps.
+def _is_bell(values: np.ndarray, even: bool) -> bool:
+    """Whether each parameter's draws form one heap and, if it must be `even`, have little skew.
 
-    Labels that switch make two, and so does an angle that wraps around.
+    Kurtosis less squared skewness is three for a normal, and one for two narrow heaps, such as
+    labels that switch or an angle that wraps around. Skew marks a rate or level with few events.
     """
     white = (values - values.mean(axis=0)) / values.std(axis=0)
     squares = white * white
-    return bool(((squares * squares).mean(axis=0) - (squares * white).mean(axis=0) ** 2 > 2).all())
+    skew, kurtosis = (squares * white).mean(axis=0), (squares * squares).mean(axis=0)
+    return bool((kurtosis - skew**2 > 2).all() and not (even and (abs(skew) > _MOST_SKEW).any()))
 
 
 def _matched(some: np.ndarray, every: np.ndarray, covariance: bool) -> np.ndarray:

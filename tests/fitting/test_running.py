@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.fitting import running
 from pymcmix.posterior import chunks, mixtures
 from pymcmix.samplers import progress, sources
 from pymcmix.samplers.gibbs import sampling, subsample
@@ -122,12 +123,40 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch):
     np.testing.assert_array_equal(cut, whole)
 
 
-def test_an_interrupt_while_the_draws_are_checked_keeps_them_all(monkeypatch):
-    whole = quick_fit(pymcmix.location_scale(2), ERUPTIONS)["posterior"]["mu"]
-    interrupt(monkeypatch, "Checking")
-    with pytest.warns(UserWarning, match="interrupted"):
-        kept = quick_fit(pymcmix.location_scale(2), ERUPTIONS)["posterior"]["mu"]
-    np.testing.assert_array_equal(kept, whole)
+@pytest.mark.parametrize(
+    ("module", "step", "thin"),
+    [(sampling, "_as_draws", 2), (running, "align", 2), (running, "assess", "auto")],
+)
+def test_ctrl_c_after_the_last_sweep_keeps_every_draw(module, step, thin, monkeypatch):
+    model, original = pymcmix.location_scale(2), getattr(module, step)
+    whole = quick_fit(model, ERUPTIONS, thin=thin)["posterior"]["mu"]
+
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        return original(*arguments)
+
+    monkeypatch.setattr(module, step, interrupted)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(UserWarning, match="interrupted"):
+            kept = quick_fit(model, ERUPTIONS, thin=thin)["posterior"]
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    np.testing.assert_array_equal(kept["mu"], whole)
+    assert kept.attrs["interrupted"] == 1
+
+
+def test_large_draws_are_relabelled_in_place_to_the_same_result(monkeypatch):
+    model, y = pymcmix.multivariate(3), pymcmix.datasets.iris().iloc[:, :4]
+    whole = quick_fit(model, y, thin=1)
+    monkeypatch.setattr(sampling, "_PIECE", 20_000)
+    monkeypatch.setattr(running, "_MOST_COPIED", 0)
+    in_place = quick_fit(model, y, thin=1)
+    for group in ("posterior", "sample_stats"):
+        for name, values in whole[group].data_vars.items():
+            np.testing.assert_allclose(in_place[group][name], values, rtol=1e-12)
+            assert in_place[group][name].to_numpy().flags.writeable, name
 
 
 def test_draws_that_come_in_pieces_are_the_same(monkeypatch):

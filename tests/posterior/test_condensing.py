@@ -64,3 +64,16 @@ def test_an_angle_that_wraps_around_is_left_as_it_was_drawn():
         np.testing.assert_allclose(
             few.std(axis=0), mixtures.log_density(rows).std(axis=0), rtol=0.3
         )
+
+
+def test_a_rate_with_few_events_is_predicted_from_the_usual_draws():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=20_000), "n": np.arange(20_000) < 1}).astype(float)
+    fitted = quick_fit(pymcmix.mixture(1, {"n": "poisson"}), table, draws=600)
+
+    def answer(idata, rows):
+        return pymcmix.predict(idata, "n", rows)
+
+    np.testing.assert_array_equal(
+        answer(fitted, table[:3]), by_every_draw(answer, fitted, table[:3])
+    )

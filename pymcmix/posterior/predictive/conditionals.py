@@ -65,6 +65,8 @@ def summarise_gaps(
     plans = [(terms_of(every.pooled(chosen)), np.arange(len(first)))]
     banded = of_mean or (prob and any(s.levels and gaps[:, j].any() for j, s in enumerate(scales)))
     narrow = result.spec.summary.n >= FEWEST_ROWS and draws <= DRAWS and not rows.bounded.any()
+    # What is observed of a row does not show how uncertain its predictors leave the answer.
+    narrow = narrow and rows.formulas is None
     if (
         narrow
         and len(first)

@@ -29,7 +29,8 @@ def has_curvature(spec: Specification) -> bool:
     """Whether every factor has a `score`, and rows so outnumber parameters that it is of use."""
     most = min(_MOST_PARAMETERS, spec.summary.n / _ROWS_FOR_EACH_PARAMETER)
     scored = all(each.scored for each in spec.factors)
-    return scored and spec.count == "fixed" and spec.n_parameters <= most
+    free = spec.exchangeable or not spec.ordered  # The climb would not keep means in order.
+    return scored and free and spec.count == "fixed" and spec.n_parameters <= most
 
 
 def laplace(

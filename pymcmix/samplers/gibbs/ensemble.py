@@ -17,7 +17,7 @@ from pymcmix.results.draws import Draws
 from pymcmix.samplers.arranging import arranged
 from pymcmix.samplers.gibbs.chain import Chain
 from pymcmix.samplers.gibbs.costs import Costs
-from pymcmix.samplers.gibbs.interrupts import remembering_interrupts
+from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import MANY_ROWS, Mapper, Source
@@ -118,7 +118,7 @@ class Ensemble:
             chain.tried = chain.taken = 0
         length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
         try:
-            with remembering_interrupts() as pressed:
+            with deferring_interrupts() as pressed:
                 while done < sweeps:
                     step = min(length, sweeps - done)
                     self.engine.advance(step, moves, record, thin, done)

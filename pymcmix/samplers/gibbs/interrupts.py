@@ -1,4 +1,4 @@
-"""Noticing Ctrl-C even if its exception is lost, as it can be inside compiled code."""
+"""Holding Ctrl-C back until the draws are in a state that can be kept."""
 
 import signal
 import threading
@@ -7,23 +7,24 @@ from contextlib import contextmanager
 from typing import Any
 
 
-@contextmanager
-def remembering_interrupts(at_once: bool = True) -> Iterator[Callable[[], bool]]:
-    """Yield a function that says whether Ctrl-C has been pressed. It raises too, if `at_once`."""
-    pressed = threading.Event()
-
-    def handle(number: int, frame: Any) -> None:
-        pressed.set()
-        if at_once:
+class _Handler(threading.Event):
+    def __call__(self, number: int, frame: Any) -> None:
+        if self.is_set():
             raise KeyboardInterrupt
+        self.set()
 
-    # Only the main thread hears signals, and a handler of the user's own is left alone.
+
+@contextmanager
+def deferring_interrupts() -> Iterator[Callable[[], bool]]:
+    """Yield a function that says whether Ctrl-C has been pressed. Only a second one raises."""
     main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield pressed.is_set
+    present, handler = signal.getsignal(signal.SIGINT), _Handler()
+    # Only the main thread hears signals, and a handler of the user's own is left alone.
+    if not main or present is not signal.default_int_handler:
+        yield (present if main and isinstance(present, _Handler) else handler).is_set
         return
-    signal.signal(signal.SIGINT, handle)
+    signal.signal(signal.SIGINT, handler)
     try:
-        yield pressed.is_set
+        yield handler.is_set
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)

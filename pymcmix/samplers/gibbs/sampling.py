@@ -13,6 +13,7 @@ from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs import racing, subsample
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted, Threaded
+from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.gibbs.warmup import Plan, warm_up
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
@@ -64,20 +65,24 @@ def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
             for each in ensemble.chains if plan.thin <= _MOST_THIN_FOR_POINTWISE else ():
                 each.keep_densities()
         ensemble.announce("Sampling", plan.thin * options.draws)
-        kept = _sample(ensemble, plan, options.draws, log_constant)
-        while True:
-            run = Run(kept.draws, elapsed(), attrs | _described(plan, ensemble))
-            if not automatic or kept.interrupted:
-                return run
-            try:
-                progress.update("Checking", None)
-                times = _times_longer(ensemble, plan, kept, options.review(run))
+        with deferring_interrupts() as pressed:
+            kept = _sample(ensemble, plan, options.draws, log_constant)
+            while True:
+                run = Run(kept.draws, elapsed(), attrs | _described(plan, ensemble))
+                times = 1
+                if automatic and not (kept.interrupted or pressed()):
+                    progress.update("Checking", None)
+                    times = _times_longer(ensemble, plan, kept, options.review(run))
+                if pressed():
+                    break
                 if times == 1:
                     return run
-                plan, kept = _lengthened(ensemble, plan, kept, times, log_constant)
-            except KeyboardInterrupt:
-                return replace(run, attrs=run.attrs | {"interrupted": 1})
-            attrs["warmup_sweeps"] = ensemble.sweeps - plan.thin * options.draws
+                try:
+                    plan, kept = _lengthened(ensemble, plan, kept, times, log_constant)
+                except KeyboardInterrupt:
+                    break
+                attrs["warmup_sweeps"] = ensemble.sweeps - plan.thin * options.draws
+        return replace(run, attrs=run.attrs | {"interrupted": 1})
 
 
 def _times_longer(ensemble: Ensemble, plan: Plan, kept: _Kept, shortfall: float) -> int:
