@@ -131,6 +131,7 @@ def test_a_table_of_distinct_rows_is_sent_to_the_workers_once(client, monkeypatc
         pymcmix.em(model, unevenly(frame))
 
 
+@pytest.mark.slow
 def test_the_clients_memory_is_flat_in_n(client):
     def peak(n):
         noise = da.random.default_rng(0).normal(size=n, chunks=500_000)

@@ -46,7 +46,8 @@ def aligned_order(result: Result) -> np.ndarray:
 
     free = order.reshape(-1, k)[:, result.n_pinned : last]
     if free.shape[1] > 1:
-        cells = (*np.unravel_index(np.arange(len(free))[:, None], (chains, length)), free)
+        # Not `unravel_index`, which NumPy 2.4 gets wrong for a column of over 8,192 positions.
+        cells = (*np.divmod(np.arange(len(free))[:, None], length), free)
         matched = match(partial(_offered, result, cells), len(free), typical)
         means = then(spec.means(draws.parameters)[..., 0][cells], matched)[typical].mean(axis=0)
         free[...] = then(free, matched[:, np.argsort(means, kind="stable")])

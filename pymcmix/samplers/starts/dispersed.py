@@ -74,7 +74,7 @@ def with_every_weight(starts: Draws) -> Draws:
 
 def _sample(problem: Problem, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Some rows in standard units, without gaps, and the mean of each known class."""
-    rows = problem.rows.sample(_ROWS, rng)
+    rows = problem.rows.without_blanks().sample(_ROWS, rng)
     x, known = points_and_classes(problem.spec, rows)
     # Filled gaps would form clusters of their own, so they are a last resort.
     complete = ~np.isnan(rows.values).any(axis=1)

@@ -38,6 +38,11 @@ def test_scrambled_labels_are_recovered(shape, method):
     assert result.attrs["relabelled"] == method
 
 
+def test_the_last_of_very_many_draws_are_aligned_too():
+    truth = planted(*SHAPES["apart"], n=600, shape=(4, 4500))
+    assert agreement(align(scrambled(truth), None), truth) == 1
+
+
 def test_sorting_on_one_column_is_not_relabelling():
     truth = planted(*SHAPES["second column alone"])
     assert agreement(relabelled(truth, "mean"), truth) < 0.6

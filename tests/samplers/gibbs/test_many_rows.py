@@ -74,6 +74,17 @@ def test_a_cluster_too_rare_for_the_sample_is_found(k, shared, monkeypatch):
     np.testing.assert_array_equal(found == found[-1], centres[:, 0] < 0)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("on_dask", [False, True], ids=["in memory", "on Dask"])
+def test_so_is_one_of_twenty_rows_in_three_hundred_thousand(on_dask):
+    centres = np.repeat([[0, 0], [9, 0], [-6, -6]], [200_000, 99_980, 20], axis=0)
+    y = centres + np.random.default_rng(0).normal(size=centres.shape) * 0.8
+    data = pytest.importorskip("dask.array").from_array(y, (70_000, 2)) if on_dask else y
+    idata = quick_fit(pymcmix.multivariate(3), data, tune=400, draws=30, chains=4)
+    found = pymcmix.cluster(idata, y).to_numpy()
+    np.testing.assert_array_equal(found == found[-1], centres[:, 0] < 0)
+
+
 def test_the_curvature_is_that_of_an_optimiser():
     rng = np.random.default_rng(0)
     y = rng.poisson(np.where(rng.random(20_000) < 0.3, 4, 7))

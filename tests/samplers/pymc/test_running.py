@@ -26,7 +26,7 @@ def _interpreted():
         yield
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "indicators"])
+@pytest.mark.parametrize("sampler", ["nuts", pytest.param("indicators", marks=pytest.mark.slow)])
 def test_starts_are_honoured_and_cores_and_thinning_leave_the_chain_alone(sampler):
     init = [{"mu": [-20, 20], "sigma": 1}, {"mu": [20, -20], "sigma": 1}]
     settings = {**LIGHT, "sampler": sampler, "init": init, "relabel": False, "step_scale": 0.02}
