@@ -160,23 +160,28 @@ def normalise(size: int, present: int, least: float, work: np.ndarray) -> float:
 
     This leaves each row's `LARGEST` log term, the terms relative to that, and their `TOTAL`.
     """
-    # Totals lie between 1 and K, so their product over a span needs only one log.
-    largest_sum, product = splat(0.0), splat(1.0)
+    # Each loop is short enough to stay in the registers.
     for i in range(0, size, LANES):
         largest = load(work, (TERM, i))
         for k in range(1, present):
             term = load(work, (TERM + k, i))
             largest = if_less(largest, term, term, largest)
-        running = splat(0.0)
-        for k in range(present):
-            term = load(work, (TERM + k, i)) - largest
-            term = lanes.exp(term) if any_less(least, term) else splat(0.0)
-            store(work, (TERM + k, i), term)
-            running += term
         store(work, (LARGEST, i), largest)
-        store(work, (TOTAL, i), running)
-        largest_sum += if_less(ramp(), size - i, largest, 0.0)
-        product *= if_less(ramp(), size - i, running, 1.0)
+        store(work, (TOTAL, i), splat(0.0))
+    for k in range(present):
+        for i in range(0, size, LANES):
+            term = load(work, (TERM + k, i)) - load(work, (LARGEST, i))
+            if not any_less(least, term):
+                store(work, (TERM + k, i), splat(0.0))
+                continue
+            term = lanes.exp(term) if any_less(term, 0.0) else splat(1.0)
+            store(work, (TERM + k, i), term)
+            store(work, (TOTAL, i), term + load(work, (TOTAL, i)))
+    # Totals lie between 1 and K, so their product over a span needs only one log.
+    largest_sum, product = splat(0.0), splat(1.0)
+    for i in range(0, size, LANES):
+        largest_sum += if_less(ramp(), size - i, load(work, (LARGEST, i)), 0.0)
+        product *= if_less(ramp(), size - i, load(work, (TOTAL, i)), 1.0)
     return lanes.total(largest_sum + lanes.log(product))
 
 

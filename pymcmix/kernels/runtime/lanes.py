@@ -192,8 +192,12 @@ def if_equal(a: Any, b: Any, yes: Any, no: Any) -> Any:
 
 
 def _build_any_less(builder: Any, a: Any, b: Any) -> Any:
-    mask = builder.bitcast(builder.fcmp_unordered("<", a, b), ir.IntType(LANES))
-    return builder.icmp_unsigned("!=", mask, mask.type(0))
+    mask = builder.sext(builder.fcmp_unordered("<", a, b), _INTEGERS)
+    while (half := mask.type.count // 2) >= 4:
+        low = _shuffle(builder, mask, [*range(half)])
+        mask = builder.or_(low, _shuffle(builder, mask, [*range(half, 2 * half)]))
+    signs = builder.icmp_signed("<", mask, ir.Constant(mask.type, None))
+    return builder.icmp_unsigned("!=", builder.bitcast(signs, ir.IntType(4)), ir.IntType(4)(0))
 
 
 @_elementwise(_build_any_less, types.boolean)
@@ -220,14 +224,11 @@ def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Horner's rule on the even and the odd terms apart, which halves the latency."""
-    square, halves = builder.fmul(x, x), []
-    for terms in (coefficients[0::2], coefficients[1::2]):
-        value = _floats(terms[-1])
-        for term in reversed(terms[:-1]):
-            value = _fused(builder, value, square, _floats(term))
-        halves.append(value)
-    return _fused(builder, halves[1], x, halves[0])
+    """Horner's rule. Any wider scheme would spill a vector of sixteen from the registers."""
+    value = _floats(coefficients[-1])
+    for term in reversed(coefficients[:-1]):
+        value = _fused(builder, value, x, _floats(term))
+    return value
 
 
 def _build_exp(builder: Any, x: Any) -> Any:

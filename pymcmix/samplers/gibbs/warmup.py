@@ -103,7 +103,7 @@ def warm_up(
     while not stages.finished():
         stages.search_if_apart()
         stages.choose_jumps()
-        if not stages.lengthen():
+        if stages.curved is not None or not stages.lengthen():
             break
         stages.measure()
     return stages.plan()
@@ -219,8 +219,6 @@ class _Stages:
     def finished(self) -> bool:
         resolved = self.time * (_RESOLVED_JUMPING if self.moves.jumps else _RESOLVED) <= self.length
         too_long = 6 * self.length > self.tune * self.most_thin
-        if self.curved is not None and not tracing.apart(self.traced):
-            return True
         return self.left <= 0 and (resolved or too_long or not self.extend)
 
     def plan(self) -> Plan:
