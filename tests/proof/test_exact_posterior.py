@@ -5,7 +5,7 @@ import pytest
 
 import pymcmix
 from tests.proof.exactness import EVERY_SMALL, LINE, SMALL, TABLES, Small, compare, sample
-from tests.proof.internals import unpack
+from tests.proof.internals import Compiled, unpack
 from tests.proof.paths import long_runs, reference_runs, slow, usual_runs
 from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS
@@ -36,6 +36,23 @@ def test_a_sampler_finds_the_exact_posterior(name, sampler, effort):
 @pytest.mark.parametrize("name", ["labels", "unknown, full", "poisson, gaps", "two blocks"])
 def test_so_does_a_chain_on_partitioned_rows(name):
     verdict = compare(SMALL[name], long_run(SMALL[name].problem, "partitioned", 1600))
+    assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize("name", ["bda3", "poisson"])
+def test_so_do_jumps_from_a_bent_proposal_with_other_tails(name, monkeypatch):
+    straight = Compiled.proposal
+
+    def bent(self, sweeps):
+        """The last coordinate, a logarithm, moves with the products of the first two."""
+        proposal = straight(self, sweeps)
+        bends = np.zeros((2, 3, len(proposal.cells)))
+        bends[:, 2, :2] = np.diag(1 / proposal.parts[0].diagonal()[:2])
+        bends[:, :2, -1] = np.array([[0.5, 0], [-0.3, 0.2]]) * proposal.parts[0, -3, -1]
+        return proposal._replace(tails=5.0, bends=bends)
+
+    monkeypatch.setattr(Compiled, "proposal", bent)
+    verdict = compare(SMALL[name], sample(SMALL[name], SMALL[name].problem, "jump"))
     assert verdict.passed, verdict
 
 

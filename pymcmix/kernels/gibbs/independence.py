@@ -36,12 +36,16 @@ class Proposal(NamedTuple):
         `PROBABILITY`, and as `LOG_HEIGHT` the log of that over the factor's determinant.
     key : the cell by whose parameter components are ranked.
     tails : the degrees of freedom.
+    bends : (r, r + 1, d), for a ridge that curves. ``bends[a, r]`` reads the a-th of r offsets off
+        a point's gap from the first centre, and ``bends[a, b]`` times offsets a and b is added to
+        it. That changes no offset, so it keeps volumes and is easily undone.
     """
 
     cells: np.ndarray
     parts: np.ndarray
     key: int
     tails: float = 12.0
+    bends: np.ndarray = np.empty((0, 1, 0))
 
 
 NO_PROPOSAL = Proposal(np.empty((0, TIE + 1), dtype=np.int64), np.empty((0, 2, 0)), 0)
@@ -75,8 +79,25 @@ def _coordinates(
 
 
 @inner
+def _bend(proposal: Proposal, point: np.ndarray, sign: float, offsets: np.ndarray) -> None:
+    bends, r = proposal.bends, len(proposal.bends)
+    for a in range(r):
+        offsets[a] = 0.0
+        for i in range(len(point)):
+            offsets[a] += bends[a, r, i] * (point[i] - proposal.parts[0, CENTRE, i])
+    for a in range(r):
+        for b in range(a + 1):
+            for i in range(len(point)):
+                point[i] += sign * offsets[a] * offsets[b] * bends[a, b, i]
+
+
+@inner
 def _log_density(proposal: Proposal, point: np.ndarray, white: np.ndarray) -> float:
-    """The proposal's log density over the parameters, up to a constant."""
+    """The proposal's log density over the parameters, up to a constant. It unbends `point`."""
+    jacobian = 0.0
+    for i in range(len(point)):
+        jacobian -= proposal.cells[i, POWER] * point[i]
+    _bend(proposal, point, -1.0, white)
     d, tails, largest, total = len(proposal.cells), proposal.tails, -math.inf, 0.0
     for m in range(len(proposal.parts)):
         part, distance = proposal.parts[m], 0.0
@@ -91,9 +112,7 @@ def _log_density(proposal: Proposal, point: np.ndarray, white: np.ndarray) -> fl
             largest, total = value, total * math.exp(largest - value) + 1
         else:
             total += math.exp(value - largest)
-    for i in range(d):
-        largest -= proposal.cells[i, POWER] * point[i]
-    return largest + math.log(total)
+    return jacobian + largest + math.log(total)
 
 
 @kernel
@@ -122,7 +141,10 @@ def propose(
         white[i], value = stretch * normal(rng), part[CENTRE, i]
         for j in range(i + 1):
             value += part[i, j] * white[j]
-        point[i], cell = value, math.exp(value) if cells[i, POWER] else value
+        point[i] = value
+    _bend(proposal, point, 1.0, white)
+    for i in range(len(cells)):
+        cell = math.exp(point[i]) if cells[i, POWER] else point[i]
         first, stride, own = cells[i, FIRST], cells[i, STRIDE], cells[i, RANK]
         if cells[i, TIE] == BALANCED:
             candidate[first + stride * order[count - 1]] += (

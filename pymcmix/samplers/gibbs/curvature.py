@@ -2,7 +2,7 @@
 
 With many rows it is close to the posterior, and is had long before a slow chain has crossed that.
 By Fisher's identity a pass of expected statistics gives the gradient, whose differences give the
-curvature.
+curvature, and how the posterior bends.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,10 @@ from pymcmix.samplers.gibbs.proposals import coordinates
 from pymcmix.samplers.sources import Source
 
 _MOST_PARAMETERS, _ROWS_FOR_EACH_PARAMETER = 600, 50
-_CURVATURES, _STEPS, _AT_ONCE = 4, 30, 16
+_CURVATURES, _STEPS, _AT_ONCE = 5, 30, 16
+_SETTLED = 0.5  # Off a curved ridge by more squared standard deviations, its curvature misleads.
+# The ridge bends along the directions that are this many times wider than most, or so many of them.
+_WIDE, _MOST_BENDS = 2.0, 12
 _NUDGE, _FLATTEST = 0.05, 1e-7  # in units of the warm-up's own standard deviations
 _TAILS_FOR_EACH_PARAMETER = 2.0
 
@@ -54,13 +57,14 @@ def laplace(
         before, mode = surface, surface.thetas(centre[None])[0]
         surface = _Surface(model, source, layout, mode, units, tick)
         start = surface.point
-        if step @ step < d / 2 + 2 and np.array_equal(before.order, surface.order):
+        if step @ step < _SETTLED and np.array_equal(before.order, surface.order):
             break
     parts = np.zeros((1, d + 2, d))
     lower: Any = np.linalg.qr(root.T, mode="r")
     parts[0, :d], parts[0, CENTRE] = lower.T * np.sign(lower.diagonal()), centre
     parts[0, SHARES, independence.PROBABILITY] = 1.0
-    return layout._replace(parts=parts, tails=layout.tails + _TAILS_FOR_EACH_PARAMETER * d), mode
+    tails = layout.tails + _TAILS_FOR_EACH_PARAMETER * d
+    return layout._replace(parts=parts, tails=tails, bends=before.bends(centre, root)), mode
 
 
 class _Surface:
@@ -107,14 +111,35 @@ class _Surface:
     def root_of_covariance(self, point: np.ndarray) -> np.ndarray | None:
         """A square root of the inverse curvature. Where that is negative, its size stands in."""
         points = point + np.vstack([0 * point, np.diag(_NUDGE * self.units)])
-        chunks = np.array_split(points, len(points) // _AT_ONCE + 1)
-        gradients = np.vstack([self.likelihood(chunk)[1] for chunk in chunks])
+        gradients = self.gradients(points)
         slopes = (gradients[0] - gradients[1:]) * self.units / _NUDGE
         curvature = (slopes + slopes.T) / 2 - np.diag(self.prior(point)[2] * self.units**2)
         if not np.isfinite(curvature).all():
             return None
         values, vectors = np.linalg.eigh(curvature)
         return np.asarray(self.units[:, None] * vectors / np.sqrt(np.abs(values) + _FLATTEST))
+
+    def bends(self, mode: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """`Proposal.bends`: how the narrow directions' best values move with the wide ones.
+
+        Two components that overlap can trade rows only if their pooled moments stay as they are,
+        which is along a curve. Second differences of the gradient give it.
+        """
+        widths = np.linalg.norm(root / self.units[:, None], axis=0)
+        wide = np.argsort(-widths)[: min(np.sum(widths > _WIDE * np.median(widths)), _MOST_BENDS)]
+        (a, b), r, narrow = np.tril_indices(len(wide)), len(wide), np.delete(root, wide, axis=1)
+        steps = (root[:, wide[a]] + root[:, wide[b]] * (a != b)).T
+        found = self.gradients(mode + np.vstack([0 * mode, steps, -steps]))
+        shifts = (found[1:] - found[0]).reshape(2, len(a), len(mode)).mean(axis=0)
+        own = shifts[a == b]
+        shifts -= (a != b)[:, None] * (own[a] + own[b])
+        bends = np.zeros((r, r + 1, len(mode)))
+        bends[a, b], bends[:, r] = shifts @ narrow @ narrow.T, np.linalg.inv(root)[wide]
+        return bends if np.isfinite(bends).all() else np.zeros(bends.shape)
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        chunks = np.array_split(points, len(points) // _AT_ONCE + 1)
+        return np.vstack([self.likelihood(chunk)[1] for chunk in chunks])
 
     @np.errstate(all="ignore")
     def likelihood(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.passes import evaluate
 from pymcmix.kernels.rows import Packed
+from pymcmix.samplers.gibbs.curvature import has_curvature
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.proposals import can_jump, coordinates
 
@@ -39,6 +40,8 @@ def trace(ensemble: Ensemble, record: Record, probes: Packed) -> np.ndarray:
     columns = [density, record.log_likelihood.reshape(-1, 1)]
     if sortable(ensemble, record):
         columns.append(coordinates(spec, thetas)[1])
+    elif has_curvature(spec):
+        columns.append(np.sort(thetas[:, : spec.n_components], axis=1))
     return np.hstack(columns).reshape(*record.log_likelihood.shape, -1)
 
 

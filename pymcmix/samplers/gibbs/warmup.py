@@ -12,7 +12,7 @@ from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
 from pymcmix.samplers.gibbs import curvature, racing, tracing
 from pymcmix.samplers.gibbs.ensemble import Ensemble, Threaded
-from pymcmix.samplers.gibbs.proposals import coordinates, fit_proposal
+from pymcmix.samplers.gibbs.proposals import can_jump, coordinates, fit_proposal
 from pymcmix.samplers.thinning import autocorrelation_time, choose_thin
 
 RECORDS = 250  # A stage keeps between this many sweeps and twice as many.
@@ -29,8 +29,9 @@ _SHORTEST_STAGE, _TRIAL = 20, 10
 _STAGE_BUDGET, _LEAST_STAGE = 1e5, 0.08
 # Autocorrelation times, in sweeps, below which relaxing and then jumping gain nothing.
 _INSTANT, _QUICK, _SLOW = 2.0, 3.2, 12.0
-_WORTH_CURVATURE = 5.0  # The same for finding the curvature, where sweeps are dear.
-_FEWEST_ROWS, _LEAST_ACCEPTANCE = 20, 0.25  # in a component, and of the jumps, for that to be used
+# The same for finding the curvature, where sweeps are dear, and what each parameter adds to it.
+_WORTH_CURVATURE, _FOR_EACH_PARAMETER = 4.8, 0.007
+_FEWEST_ROWS, _LEAST_ACCEPTANCE = 20, 0.1  # in a component, and of the jumps, for that to be used
 # A stage must be this many autocorrelation times long to measure one, with and without jumps.
 _RESOLVED_JUMPING, _RESOLVED = 20, 60
 
@@ -103,7 +104,7 @@ def warm_up(
     while not stages.finished():
         stages.search_if_apart()
         stages.choose_jumps()
-        if stages.curved is not None or not stages.lengthen():
+        if stages.settled() or not stages.lengthen():
             break
         stages.measure()
     return stages.plan()
@@ -194,7 +195,8 @@ class _Stages:
 
     def choose_jumps(self) -> None:
         """Keep a new proposal if it buys independent draws for less than sweeps do."""
-        if self.may_curve and self.most_thin == 1 and self.plain_time > _WORTH_CURVATURE:
+        worth = _WORTH_CURVATURE + _FOR_EACH_PARAMETER * self.ensemble.spec.n_parameters
+        if self.may_curve and self.most_thin == 1 and self.plain_time > worth:
             self.may_curve, self.curved = False, self._from_curvature()
         if (proposal := self._proposal()) is None:
             self.moves = self.moves._replace(jumps=0)
@@ -215,6 +217,14 @@ class _Stages:
             self.ensemble.run(max(self.left, 0), self.moves)
             return False
         return True
+
+    def settled(self) -> bool:
+        """Whether further stages could change nothing in the plan."""
+        if self.curved is not None:
+            return True
+        fixed = self.hurried and self.most_thin == 1 and not can_jump(self.ensemble.spec)
+        unsure = self.may_curve and len(self.records) < 2 and self.time > _WORTH_CURVATURE
+        return fixed and not unsure and not tracing.apart(self.traced)
 
     def finished(self) -> bool:
         resolved = self.time * (_RESOLVED_JUMPING if self.moves.jumps else _RESOLVED) <= self.length

@@ -142,6 +142,18 @@ def test_jumps_by_the_curvature_find_the_posterior_of_overlapping_components(sha
         assert (np.abs(mean - weights @ (points - centre) ** power) < 4 * error).all()
 
 
+def test_bending_with_the_ridge_gets_more_jumps_accepted():
+    rng = np.random.default_rng(0)
+    _, ensemble = settled(pymcmix.univariate(2), rng.normal(rng.choice([0, 1.7], 30_000)))
+    (chain,), draws = ensemble.chains, ensemble.run(60, Moves(), 1).theta[0]
+    bent, chain.theta[:] = curvature.laplace(chain.model, ensemble.engine.source, draws)
+    accepted = []
+    for proposal in (bent, bent._replace(bends=0 * bent.bends)):
+        ensemble.run(300, Moves(0, 2, proposal))
+        accepted.append(ensemble.acceptance)
+    assert accepted[0] > accepted[1] + 0.1
+
+
 def test_a_mixed_table_of_many_rows_converges_on_the_truth():
     rng = np.random.default_rng(0)
     z = rng.random(36_000) < 0.4
