@@ -142,16 +142,21 @@ def test_jumps_by_the_curvature_find_the_posterior_of_overlapping_components(sha
         assert (np.abs(mean - weights @ (points - centre) ** power) < 4 * error).all()
 
 
-def test_bending_with_the_ridge_gets_more_jumps_accepted():
+def test_the_bent_proposal_follows_the_ridge_that_a_straight_one_leaves():
     rng = np.random.default_rng(0)
-    _, ensemble = settled(pymcmix.univariate(2), rng.normal(rng.choice([0, 1.7], 30_000)))
-    (chain,), draws = ensemble.chains, ensemble.run(60, Moves(), 1).theta[0]
-    bent, chain.theta[:] = curvature.laplace(chain.model, ensemble.engine.source, draws)
-    accepted = []
-    for proposal in (bent, bent._replace(bends=0 * bent.bends)):
-        ensemble.run(300, Moves(0, 2, proposal))
-        accepted.append(ensemble.acceptance)
-    assert accepted[0] > accepted[1] + 0.1
+    y = rng.poisson(np.where(rng.random(20_000) < 0.3, 4, 6))
+    _, ensemble = settled(pymcmix.poisson(2), y)
+    draws = ensemble.run(60, Moves(), 1).theta[0]
+    proposal, _ = curvature.laplace(ensemble.chains[0].model, ensemble.engine.source, draws)
+    root, centre, bends = proposal.parts[0, :3], proposal.parts[0, CENTRE], proposal.bends
+
+    def stray(point):
+        """How many standard errors the mixture's mean is from the rows'."""
+        return abs(special.softmax([point[0], 0]) @ np.exp(point[1:]) - y.mean()) / stats.sem(y)
+
+    for offset in (-1.5, 1.5):
+        straight = centre + offset * root @ root.T @ bends[0, -1]
+        assert stray(straight + offset**2 * bends[0, 0]) < stray(straight) / 3
 
 
 def test_a_mixed_table_of_many_rows_converges_on_the_truth():
