@@ -24,6 +24,7 @@ _AFTER_SEARCH = 0.2  # On many rows they are seldom accepted, and this share of 
 _RELAXATION, _RELAXATION_IF_SLOW = -0.6, -0.85
 
 _SHORTEST_STAGE, _TRIAL = 20, 10
+_FEW_COMPONENTS = 10  # With more, chains of like mass are often in different poor modes.
 # Stages of dear sweeps are cut to cost this many nominal nanoseconds for each sweep of `tune`, but
 # to no less than this share of it.
 _STAGE_BUDGET, _LEAST_STAGE = 1e5, 0.08
@@ -171,7 +172,8 @@ class _Stages:
             return
         if self.time > _SLOW or tracing.apart(self.traced):
             began = ensemble.sweeps
-            racing.race(ensemble, self.searching, record, hurried=self.hurried)
+            hurried = self.hurried and ensemble.spec.n_components <= _FEW_COMPONENTS
+            racing.race(ensemble, self.searching, record, hurried=hurried)
             ensemble.arrange()
             self.records = []
             self.moves = self.moves._replace(split_merges=self.searching / 2)
