@@ -9,8 +9,8 @@ from typing import Any
 import lazy_loader
 
 REGISTRY = (
-    *("normal", "categorical", "poisson", "negative_binomial", "binomial", "von_mises"),
-    *("linear", "glm"),
+    *("normal", "normal.factors", "categorical", "poisson", "negative_binomial", "binomial"),
+    *("von_mises", "linear", "glm"),
 )
 IN_FORMAT_1 = "normal"  # Results of format version 1 do not name their one family.
 

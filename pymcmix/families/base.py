@@ -137,13 +137,22 @@ class Block(Checker, Factor):
         return {name: value for name, value in entries if isinstance(value, np.ndarray)}
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(
-            self.n_components if d == "component" else self.n_features for d in self.dims[name]
-        )
+        lengths = {"component": self.n_components, **self.axes}
+        return tuple(lengths.get(dim, self.n_features) for dim in self.dims[name])
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """The lengths of any dimensions that are only numbered."""
+        return {}
 
     @property
     def diagonals(self) -> dict[str, str]:
-        """Variables that are diagonal matrices, and the names under which `compact` has them."""
+        """Matrices that are held as their diagonals, and the names of those in `compact`."""
+        return {}
+
+    @property
+    def roots(self) -> dict[str, str]:
+        """For any of the `diagonals`, a variable L such that ``L L'`` has its other entries."""
         return {}
 
     def compact(self, parameters: Parameters) -> Parameters:

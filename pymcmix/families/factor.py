@@ -74,6 +74,9 @@ class Factor(ABC):
     hyperparameters: ClassVar[tuple[str, ...]] = ()
     # The parameter that holds a variable, where another family has a variable of the same name.
     keys: ClassVar[dict[str, str]] = {}
+    # Whether rows pin down every entry of `cells`; and whether `kernels` serve split-merge moves.
+    identified: ClassVar[bool] = True
+    reallocates: ClassVar[bool] = True
 
     def module(self, name: str) -> Any:
         return import_module(f"pymcmix.families.{self.name}.{name}")

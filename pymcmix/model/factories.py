@@ -106,9 +106,11 @@ def multivariate(
     prior : Prior or str, optional
         A `Prior`, or "unrounded" (also called "wishart"), "lkj" or "vague". The default allows for
         rounding, and learns how alike the covariances are.
-    covariance : {"full", "diagonal", "spherical", "shared", "shared_diagonal"}
+    covariance : {"full", "diagonal", "spherical", "shared", "shared_diagonal", "factor"}
         For each component a matrix, a diagonal one, or one variance for all its columns in their
         own units; or for all components together one full matrix, or one diagonal one.
+        "factor" suits tens to hundreds of correlated columns: each component has up to six
+        factors, and noise. "factor(10)" gives it ten.
     df : float, optional
         Make the components Student-t with this many degrees of freedom.
 

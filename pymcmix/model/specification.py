@@ -72,6 +72,14 @@ class Specification:
         return self.blocks[0].ordered
 
     @property
+    def identified(self) -> bool:
+        return all(each.identified for each in self.factors)
+
+    @property
+    def reallocates(self) -> bool:
+        return all(each.reallocates for each in self.factors)
+
+    @property
     def tails(self) -> float | None:
         return min((block.tails for block in self.blocks if block.tails), default=None)
 
@@ -97,13 +105,15 @@ class Specification:
         found: dict[str, list[int]] = {}
         for block, own in self:
             for dim in dict.fromkeys(dim for dims in block.dims.values() for dim in dims):
-                found[dim] = found.get(dim, []) + own
+                if dim not in block.axes:
+                    found[dim] = found.get(dim, []) + own
         found |= {dim: [*range(self.n_features)] for dim in self.row_dims[1:]}
         return {dim: columns for dim, columns in found.items() if dim not in ("component", TERM)}
 
     def labels(self, rows: Rows) -> dict[str, pd.Index]:
         """What each of those dimensions is labelled by, and those that run over terms."""
         found = {dim: rows.columns[own] for dim, own in self.coordinates.items()}
+        found |= {dim: pd.RangeIndex(n) for block in self.blocks for dim, n in block.axes.items()}
         if LEVEL in found:
             named = zip(found[LEVEL].tolist(), self.coordinates[LEVEL], strict=True)
             levels = [f"{name}={x}" for name, j in named for x in rows.codings[j].levels or ()]

@@ -36,7 +36,7 @@ class Condensed:
     def of(cls, mixtures: Mixtures, centred: int | None = None) -> "Condensed | None":
         """None unless it would save most of the work. So many `centred` draws match means alone."""
         spec, theta, k = mixtures.spec, mixtures.theta, mixtures.spec.n_components
-        if spec.summary.n < FEWEST_ROWS or not isinstance(theta, np.ndarray):
+        if spec.summary.n < FEWEST_ROWS or not spec.identified or not isinstance(theta, np.ndarray):
             return None
         free = [np.arange(k)[:, None]] + [
             first + each.sizes.theta * np.arange(k)[:, None] + np.array(cells.positions, dtype=int)

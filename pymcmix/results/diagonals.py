@@ -1,6 +1,7 @@
-"""Variables that are diagonal matrices. A large one holds its diagonals, and is read lazily.
+"""Matrices that are diagonal, or else ``L L'`` off the diagonal. A large one is read lazily.
 
-In a file such a variable is only its diagonals, under its name with ``_diagonal`` after it.
+In a file such a variable is only its diagonals, under its name with ``_diagonal`` after it. The
+*root* L is a variable of its own.
 """
 
 import json
@@ -19,30 +20,41 @@ _MARK, _SUFFIX = "pymcmix_diagonal_of", "_diagonal"
 class _Matrices(BackendArray):
     """(..., p, p) matrices with these (..., p) diagonals, whose two dimensions are the `pair`."""
 
-    def __init__(self, diagonals: np.ndarray, pair: Sequence[Hashable]) -> None:
-        self.diagonals, self.pair = diagonals, pair
+    def __init__(
+        self, diagonals: np.ndarray, pair: Sequence[Hashable], root: xr.DataArray | None
+    ) -> None:
+        self.diagonals, self.pair, self.name = diagonals, pair, None if root is None else root.name
+        self.root = np.empty((*diagonals.shape, 0)) if root is None else root.values
         self.shape, self.dtype = (*diagonals.shape, diagonals.shape[-1]), diagonals.dtype
 
     def __getitem__(self, key: Any) -> Any:
         arrays = all(isinstance(each, np.ndarray) for each in key.tuple)
         if arrays and isinstance(key, indexing.VectorizedIndexer):
-            rows, columns = (each % self.shape[-1] for each in key.tuple[-2:])
-            return np.where(rows == columns, self.diagonals[key.tuple[:-1]], 0)
+            lead, (rows, columns) = key.tuple[:-2], (i % self.shape[-1] for i in key.tuple[-2:])
+            others = np.sum(self.root[(*lead, rows)] * self.root[(*lead, columns)], axis=-1)
+            return np.where(rows == columns, self.diagonals[(*lead, rows)], others)
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._crossed)
 
     def _crossed(self, key: tuple[Any, ...]) -> np.ndarray:
-        values = self.diagonals
-        for axis in reversed(range(values.ndim)):
-            values = values[(*[slice(None)] * axis, key[axis])]
+        def taken(values: np.ndarray, last: np.ndarray) -> np.ndarray:
+            every = (*key[:-2], last if last.ndim else slice(last, last + 1))
+            for axis in reversed(range(len(every))):
+                values = values[(*[slice(None)] * axis, every[axis])]
+            return values
+
         rows, columns = (np.arange(self.shape[-1])[each] for each in key[-2:])
-        values = np.reshape(values, np.shape(values) + (1,) * columns.ndim)
-        return np.where(np.equal.outer(rows, columns), values, 0)
+        found = taken(self.root, rows) @ taken(self.root, columns).mT
+        on_diagonal = rows.reshape(-1, 1) == columns
+        np.copyto(found, taken(self.diagonals, rows)[..., None], where=on_diagonal)
+        return found.reshape(found.shape[:-2] + rows.shape + columns.shape)
 
 
-def from_diagonals(dims: Sequence[Hashable], diagonals: np.ndarray) -> xr.Variable:
-    """Matrices over the last two of `dims`."""
-    lazy = xr.Variable(dims, indexing.LazilyIndexedArray(_Matrices(diagonals, dims[-2:])))
+def from_diagonals(
+    dims: Sequence[Hashable], diagonals: np.ndarray, root: xr.DataArray | None = None
+) -> xr.Variable:
+    """Matrices over the last two of `dims`. A `root` has all but the last, and then its own."""
+    lazy = xr.Variable(dims, indexing.LazilyIndexedArray(_Matrices(diagonals, dims[-2:], root)))
     return lazy if lazy.size > MOST_DENSE else lazy.load()
 
 
@@ -61,10 +73,10 @@ def compacted(dataset: xr.Dataset) -> xr.Dataset:
         variable, short = dataset.variables[name], f"{name}{_SUFFIX}"
         source = getattr(variable._data, "array", None)
         if isinstance(source, _Matrices) and short not in dataset.variables:
-            if not _is_diagonal(dataset[name], source.pair):
+            if not _can_be_rebuilt(dataset, name, source):
                 continue
             diagonals = diagonals_of(variable, source.pair)
-            diagonals.attrs[_MARK] = json.dumps([name, source.pair, variable.dims])
+            diagonals.attrs[_MARK] = json.dumps([name, source.pair, variable.dims, source.name])
             dataset = _replaced(dataset, name, short, diagonals)
     return dataset
 
@@ -73,10 +85,13 @@ def expanded(dataset: xr.Dataset) -> xr.Dataset:
     """The inverse of `compacted`."""
     for short in [name for name in dataset if _MARK in dataset.variables[name].attrs]:
         attrs = dict(dataset.variables[short].attrs)
-        name, pair, dims = json.loads(attrs.pop(_MARK))
+        name, pair, dims, root = json.loads(attrs.pop(_MARK))
         first, second = pair
         diagonals = dataset.variables[short].transpose(..., first)
-        variable = from_diagonals((*diagonals.dims, second), diagonals.values)
+        found = _root(dataset, root, diagonals.dims)
+        if root is not None and found is None:  # A selection has lost it, and the diagonals stay.
+            continue
+        variable = from_diagonals((*diagonals.dims, second), diagonals.values, found)
         variable.attrs = attrs
         variable = variable.transpose(*dims, ..., missing_dims="ignore")
         # What ArviZ alone has read may since have been selected along the one side that it has.
@@ -86,13 +101,30 @@ def expanded(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _is_diagonal(variable: xr.DataArray, pair: Sequence[Hashable]) -> bool:
-    """Whether a selection has left the matrices square, with the same entries along both sides."""
+def _root(dataset: xr.Dataset, name: Hashable, dims: Sequence[Hashable]) -> xr.DataArray | None:
+    """With `dims` first; or None if there is none that has them and one more."""
+    if name not in dataset or not {*dims} < {*dataset[name].dims}:
+        return None
+    return dataset[name].transpose(*dims, ...) if dataset[name].ndim == len(dims) + 1 else None
+
+
+def _can_be_rebuilt(dataset: xr.Dataset, name: Hashable, source: _Matrices) -> bool:
+    """Whether a selection has left the matrices square, and in step with any root."""
+    variable, pair = dataset[name], source.pair
     if not variable.size or not {*pair} <= {*variable.dims}:
         return False
-    one = variable.isel({dim: 0 for dim in variable.dims if dim not in pair}).values
-    rows, columns = map(variable.get_index, pair)
-    return rows.equals(columns) and np.array_equal(one != 0, np.eye(len(one)))
+    others = [dim for dim in variable.dims if dim not in pair]
+    root, (rows, columns) = (
+        _root(dataset, source.name, [*others, pair[0]]),
+        map(variable.get_index, pair),
+    )
+    if not rows.equals(columns) or (root is None) != (source.name is None):
+        return False
+    first = dict.fromkeys(others, 0)
+    one, part = variable.isel(first).values, np.empty((len(rows), 0))
+    part = part if root is None else root.isel(first).values
+    apart = ~np.eye(len(one), dtype=bool)
+    return bool(one.diagonal().all()) and np.allclose(one[apart], (part @ part.T)[apart], atol=0)
 
 
 def _replaced(dataset: xr.Dataset, old: Hashable, new: Hashable, value: xr.Variable) -> xr.Dataset:

@@ -133,13 +133,16 @@ def _dims_in_posterior(spec: Specification) -> list[str]:
 def posterior_variables(result: Result) -> dict[str, xr.Variable]:
     """The weights, the parameters, and any indicators."""
     spec, draws = result.spec, result.draws
-    found, whole = (
-        {"w": xr.Variable(_COMPONENT, draws.w)},
-        {v: k for k, v in spec.diagonals.items()},
-    )
-    for held, values in spec.compact(draws.parameters).items():
-        name, make = whole.get(held, held), from_diagonals if held in whole else xr.Variable
-        found[name] = make((*_SAMPLE, *spec.dims[name]), values)
+    found, compact = {"w": xr.Variable(_COMPONENT, draws.w)}, spec.compact(draws.parameters)
+    whole = {held: name for name, held in spec.diagonals.items()}
+    roots = spec.merged(lambda block, _: block.roots)
+    for held, values in compact.items():
+        name = whole.get(held, held)
+        dims = (*_SAMPLE, *spec.dims[name])
+        root = xr.DataArray(compact[roots[name]], name=roots[name]) if name in roots else None
+        found[name] = (
+            from_diagonals(dims, values, root) if held in whole else xr.Variable(dims, values)
+        )
     return found | ({} if draws.z is None else {"z": xr.Variable((*_SAMPLE, "obs"), draws.z)})
 
 

@@ -118,6 +118,11 @@ def estimate(
     if particles is not None:
         whole_number("particles", particles, minimum=2, maximum=_MOST)
     cores, progressbar = usable_cores(cores), flag("progressbar", progressbar)
+    if not problem.spec.reallocates:
+        raise ValueError(
+            "The evidence cannot be estimated with a factor covariance. Compare models with "
+            "criterion='bic' or 'loo'."
+        )
     if reason := problem.without_gibbs:
         raise ValueError(
             f"The evidence needs a conjugate prior, and this one has {reason[0]}. Use "

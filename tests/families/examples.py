@@ -100,7 +100,7 @@ def gathered(*kinds):
     return {
         f"{family}, {name}": example
         for family in REGISTRY
-        if (Path(__file__).parent / family / "examples.py").exists()
+        if (Path(__file__).parent / family.replace(".", "/") / "examples.py").exists()
         for kind in kinds
         for name, example in vars(import_module(f"tests.families.{family}.examples"))[kind].items()
     }

@@ -32,6 +32,8 @@ def test_a_registered_family_has_examples_and_proofs(family):
         "a case in tests/proof/cases.py": [case.spec for case in EVERY_CASE.values()],
         "a case in tests/proof/exactness.py": [small.spec for small in EVERY_SMALL.values()],
     }
+    if not block_class(family).reallocates:  # It has no marginal to enumerate.
+        wanted.popitem()
     for what, specs in wanted.items():
         assert [family] in [[b.name for b in spec.blocks] for spec in specs], f"Add {what}."
 
@@ -145,7 +147,7 @@ def test_maximise_ends_at_a_maximum(example):
                 theta = kernels.theta.copy()
                 theta[k, position] += step
                 assert log_likelihood(theta) < best, (k, position, step)
-    assert free == block.n_parameters
+    assert free == block.n_parameters or not block.identified
 
 
 @every_example

@@ -47,6 +47,7 @@ NORMAL_EACH = Prior(
     [1, 2, 0.5], Normal([0.5, 0, 1], [1, 2, 0.5]), InverseGamma([3, 2, 4], [1, 2, 3])
 )
 NORMAL_WISHART = Prior(mean=Normal([1, -1], [2, 0.5]), variance=InverseWishart(10, SCALE))
+NORMAL_GAMMA = Prior(mean=Normal([1, -1, 0], [2, 0.5, 1]), variance=InverseGamma(3, 1.5))
 GAMMA = Gamma(2.5, 0.6)
 GAMMA_COLUMNS = Gamma([3, 0.7], [0.5, 0.4])
 GAMMA_EACH = Gamma([1.5, 4, 9], [2, 1.2, 0.8])
@@ -185,6 +186,10 @@ CASES = {
     "wishart, shared": Case(multivariate(3, covariance="shared"), p=2),
     "spherical": Case(multivariate(2, covariance="spherical"), p=3),
     "shared diagonal": Case(multivariate(2, covariance="shared_diagonal"), p=2),
+    "factors": Case(multivariate(2, covariance="factor(2)"), p=3, n=6),
+    "factors, gaps, student, unknown": Case(
+        multivariate(Unknown(3), prior=NORMAL_GAMMA, covariance="factor(2)", df=4), p=3, gaps=GAPS
+    ),
     "multivariate vague": Case(multivariate(2, prior="vague"), p=3),
     "multivariate normal means": Case(multivariate(2, prior=NORMAL_WISHART), p=2),
     "multivariate conjugate": Case(multivariate(2, prior=CONJUGATE_WISHART), p=2),

@@ -78,7 +78,7 @@ def test_scikit_learn_agrees_from_the_same_start(ours, theirs, iterations):
     assert fit.bic == pytest.approx(peer.bic(y), abs=1e-6)
 
 
-@pytest.mark.parametrize("covariance", STRUCTURES)
+@pytest.mark.parametrize("covariance", [name for name in STRUCTURES if name != "factor"])
 @pytest.mark.parametrize(("df", "labelled"), [(None, False), (4, False), (4, True)])
 def test_gaps_tails_and_labels_end_where_the_likelihood_is_flat(covariance, df, labelled):
     rng = np.random.default_rng(0)

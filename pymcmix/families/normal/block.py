@@ -30,7 +30,7 @@ class NormalBlock(Calibrated):
     A diagonal matrix is held as "variance" (p,) instead. For a spherical one "beta" is (1,).
     """
 
-    parameter_names = ("mu", "cov", "variance", "beta", "psi", "nu")
+    parameter_names: tuple[str, ...] = ("mu", "cov", "variance", "beta", "psi", "nu")
 
     @cached_property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -104,7 +104,7 @@ class NormalBlock(Calibrated):
         return [(j, j) for j in range(p)] + [(i, j) for i in range(rows) for j in range(i)]
 
     def check(self, rows: Rows) -> None:
-        check_cells(rows, self.logs.tolist(), self.df, self.covariance.diagonal)
+        check_cells(rows, self.logs.tolist(), self.df, self.covariance)
 
     def points(self, rows: Rows) -> np.ndarray:
         with np.errstate(over="ignore"):  # Scoring caps the distance of a point that far out.
@@ -130,7 +130,7 @@ class NormalBlock(Calibrated):
             found["variance"] = np.broadcast_to(self._pooled(cov[..., 0, :]), means.shape) * sd**2
             typical = self._pooled(pooled[..., 0, :])
         else:
-            found["cov"] = np.broadcast_to(cov, (*means.shape, len(sd))) * np.outer(sd, sd)
+            found |= self._for_each(self.from_matrices(cov * np.outer(sd, sd)), means.shape[:-1])
             typical = pooled.diagonal(0, -2, -1)
         if self.beta is not None:
             found["beta"] = np.ones((*means.shape[:-1], 1)) * typical * sd[: self.distinct] ** 2
@@ -138,6 +138,13 @@ class NormalBlock(Calibrated):
             found["psi"] = 2 * found["beta"][..., None] * np.eye(len(sd))
             found["nu"] = np.full(means.shape[:-1], self.least_nu + _START_EXCESS)
         return found
+
+    @staticmethod
+    def _for_each(parameters: Parameters, lead: tuple[int, ...]) -> Parameters:
+        return {
+            name: np.broadcast_to(values, lead + values.shape[len(lead) :]).copy()
+            for name, values in parameters.items()
+        }
 
     def _pooled(self, variances: np.ndarray) -> np.ndarray:
         """(..., `distinct`), from a value for each column."""

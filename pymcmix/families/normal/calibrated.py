@@ -7,7 +7,7 @@ import numpy as np
 
 from pymcmix.families.base import Block
 from pymcmix.families.factor import Parameters
-from pymcmix.families.normal.covariance import STRUCTURES, Covariance
+from pymcmix.families.normal.covariance import STRUCTURES, Covariance, structure
 from pymcmix.families.normal.distributions import distribution_text, is_distribution
 
 _GUIDE_SHAPE = 2.0
@@ -117,6 +117,11 @@ class Calibrated(Block):
         """The parameter that holds the covariances: (p, p) matrices, or only their diagonals."""
         return "variance" if self.covariance.diagonal else "cov"
 
+    @property
+    def spreads(self) -> tuple[str, ...]:
+        """All the parameters that make up the covariances."""
+        return (self.spread,)
+
     def own_variances(self, parameters: Parameters) -> np.ndarray:
         """(..., K, p) in the user's units."""
         held = parameters[self.spread]
@@ -174,7 +179,7 @@ class Calibrated(Block):
         priors: dict[str, Any] = {
             "mean": mean and MeanPrior(**mean),
             "variance": variance and VariancePrior(variance["df"], variance["scale"], beta),
-            "covariance": STRUCTURES[entries["covariance"]],
+            "covariance": structure(entries["covariance"]),
         }
         return cls(**entries | priors)
 
@@ -188,7 +193,7 @@ class Calibrated(Block):
         )
 
     def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
-        own = {name: parameters[name] for name in ("mu", self.spread)}
+        own = {name: parameters[name] for name in ("mu", *self.spreads)}
         return Block.marginal(replace(self, mean=None, variance=None), keep, own)
 
     def guided(self, pilots: Parameters, share: float) -> Self:

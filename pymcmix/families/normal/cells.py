@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymcmix.data.rows import Rows, Support, describe_rows
+from pymcmix.families.normal.covariance import Covariance
 from pymcmix.families.normal.kernels.lattices import MOST_CORRELATED
 
 
@@ -22,16 +23,19 @@ _POSITIVE = Support(
 )
 
 
-def check_cells(rows: Rows, logged: Sequence[Any], df: float | None, diagonal: bool) -> None:
+def check_cells(
+    rows: Rows, logged: Sequence[Any], df: float | None, covariance: Covariance
+) -> None:
     _POSITIVE.check(rows, np.flatnonzero(logged))
     if rows.bounds is None:
         return
-    if df is not None and rows.bounded.any():
-        name = rows.columns.tolist()[rows.bounded.any(axis=0).argmax()]
-        raise ValueError(
-            f"Column {name!r} has intervals, which Student-t components cannot take. Leave df out."
-        )
-    if not diagonal and (crowded := rows.bounded.sum(axis=1) > MOST_CORRELATED).any():
+    for j in np.flatnonzero(rows.bounded.any(axis=0))[:1]:
+        subject = f"Column {rows.columns.tolist()[j]!r} has intervals, which"
+        if df is not None:
+            raise ValueError(f"{subject} Student-t components cannot take. Leave df out.")
+        if covariance.factored:
+            raise ValueError(f"{subject} factors cannot take. Use covariance='full' or 'diagonal'.")
+    if not covariance.diagonal and (crowded := rows.bounded.sum(axis=1) > MOST_CORRELATED).any():
         raise ValueError(
             f"There are over {MOST_CORRELATED} intervals in {describe_rows(rows.index[crowded])}, "
             "too many to integrate together. Use covariance='diagonal'."

@@ -14,8 +14,9 @@ from pymcmix.families.hyperparameters import alike, as_text
 from pymcmix.families.normal import calibration
 from pymcmix.families.normal.block import NormalBlock
 from pymcmix.families.normal.cells import check_cells, on_own_scale
-from pymcmix.families.normal.covariance import STRUCTURES
+from pymcmix.families.normal.covariance import Covariance, structure
 from pymcmix.families.normal.distributions import distribution_text, is_distribution
+from pymcmix.families.normal.factors import EXCESS_DF, STRENGTH, FactorBlock
 from pymcmix.families.normal.presets import LEARNED_TEXT, MULTIVARIATE, UNIVARIATE, Preset, learned
 from pymcmix.families.normal.priors import (
     LKJ,
@@ -43,15 +44,30 @@ class NormalFamily(Family):
     logged: tuple[bool, ...] = ()
 
     def __post_init__(self) -> None:
-        one_of("covariance", self.covariance, STRUCTURES)
+        structure(self.covariance)
         kind, presets = ("multi", MULTIVARIATE) if self.multivariate else ("uni", UNIVARIATE)
         if isinstance(self.prior, str):
             one_of(f"A {kind}variate model's prior", self.prior, [name for name in presets if name])
+        if self.structure.factored:
+            self._check_prior_of_factors()
         if self.eta is not None and not self._correlated:
             raise ValueError(
                 "LKJ is a prior on correlations, and this model has none. Use Prior(sd=...) or "
                 "InverseGamma."
             )
+
+    def _check_prior_of_factors(self) -> None:
+        mean, variance = self.parts.mean, self.parts.variance
+        plain = isinstance(mean, Normal | None) and isinstance(variance, InverseGamma | None)
+        if not plain or self.sd is not None or self.prior in ("vague", "bda3", "lkj"):
+            raise ValueError(
+                "A factor covariance takes the default prior, or a Prior with Normal means and "
+                "InverseGamma variances. Use those, or covariance='full'."
+            )
+
+    @property
+    def structure(self) -> Covariance:
+        return structure(self.covariance)
 
     @property
     def preset(self) -> Preset:
@@ -63,7 +79,7 @@ class NormalFamily(Family):
     @property
     def learns(self) -> bool:
         """Whether the prior learns how alike the components' covariances are."""
-        return self.preset.rounded and self._correlated and not STRUCTURES[self.covariance].shared
+        return self.preset.rounded and self._correlated and not self.structure.shared
 
     @property
     def parts(self) -> Prior:
@@ -84,7 +100,8 @@ class NormalFamily(Family):
 
     @property
     def _correlated(self) -> bool:
-        return self.multivariate and not STRUCTURES[self.covariance].diagonal
+        """Whether the prior is on whole matrices."""
+        return self.multivariate and self.structure.block(2) > 1
 
     @property
     def one_over_k(self) -> bool:
@@ -103,17 +120,17 @@ class NormalFamily(Family):
             )
 
     def check(self, rows: Rows) -> None:
-        check_cells(rows, self.logged, self.df, STRUCTURES[self.covariance].diagonal)
+        check_cells(rows, self.logged, self.df, self.structure)
 
     def notation(self) -> list[str]:
         """Normal's second argument is a variance."""
-        k = "" if STRUCTURES[self.covariance].shared else "_k"
+        k = "" if self.structure.shared else "_k"
         spread = f"cov{k}" if self.multivariate else f"sigma{k}^2"
-        spread = f"sigma{k}^2 I" if STRUCTURES[self.covariance].spherical else spread
-        structure = self.covariance.replace("_", " ")
+        spread = f"sigma{k}^2 I" if self.structure.spherical else spread
+        name = self.covariance.replace("_", " ")
         law = "Normal(" if self.df is None else f"StudentT({self.df:g}, "
         return [
-            f"multivariate, {structure} covariance" if self.multivariate else "univariate",
+            f"multivariate, {name} covariance" if self.multivariate else "univariate",
             f"{law}mu_k, {spread})",
             f"mu_k ~ {_mean(self, spread)}" + (", with mu_1 < ... < mu_K" if self.ordered else ""),
             *_spread(self, spread, k),
@@ -147,7 +164,7 @@ class NormalFamily(Family):
                 f"Column {names[j]!r} is constant (always {in_own_units.low[j]:g}), so it has no "
                 "spread to model. Leave it out, or add rows that differ."
             )
-        parts, covariance, p = self.parts, STRUCTURES[self.covariance], len(names)
+        parts, covariance, p = self.parts, self.structure.for_columns(len(names)), len(names)
         of_means = self.multivariate, k, p
         of_spreads = self.multivariate, covariance.groups(k)
         default_mean, default_variance = self.preset.parts(summary, k)
@@ -171,7 +188,7 @@ class NormalFamily(Family):
             per_component += [variance.df, variance.scale]
         if covariance.spherical:  # One unit for all columns keeps a sphere round.
             summary = replace(summary, sd=np.full(p, np.sqrt(np.mean(summary.sd**2))))
-        return NormalBlock(
+        return (FactorBlock if covariance.factored else NormalBlock)(
             summary=summary,
             n_components=k,
             multivariate=self.multivariate,
@@ -208,7 +225,7 @@ def _spread(family: NormalFamily, spread: str, k: str) -> list[str]:
     preset, prior = family.preset, family.parts
     eta, sd = family.eta, family.sd
     part, text = prior.variance, preset.variance_text
-    by_column = eta is not None or STRUCTURES[family.covariance].diagonal
+    by_column = eta is not None or family.structure.block(2) == 1
     if isinstance(part, InverseGamma):
         text = f"InverseGamma({as_text(part.shape)}, {as_text(part.scale)})"
     elif isinstance(part, InverseWishart):
@@ -217,7 +234,14 @@ def _spread(family: NormalFamily, spread: str, k: str) -> list[str]:
         text = UNIVARIATE[None if preset.rounded else "unrounded"].variance_text
     elif family.learns:
         text = LEARNED_TEXT
-    if STRUCTURES[family.covariance].spherical:
+    if family.structure.factored and family.multivariate:
+        return [
+            "cov_k = loadings_k loadings_k' + diag(uniqueness_k)",
+            f"uniqueness_kj ~ {text}",
+            f"loadings_kj ~ Normal(0, uniqueness_kj T_k), T_k ~ InverseWishart(q + {EXCESS_DF}, "
+            f"{STRENGTH} I), for q factors",
+        ]
+    if family.structure.spherical:
         spread, text = spread.removesuffix(" I"), text.replace("R^2", "mean(R^2)")
         text = f"{text}[1, 1]" if "Wishart" in text else text
     elif by_column:

@@ -24,6 +24,8 @@ class Conditional(ABC):
 
     @staticmethod
     def of(block: Calibrated, parameters: Parameters, missing: np.ndarray) -> "Conditional":
+        if block.covariance.factored:
+            return _Factored(block, parameters, missing)
         return (_Correlated if block.n_correlated else _Independent)(block, parameters, missing)
 
     def deviations(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
@@ -76,6 +78,38 @@ class _Independent(Conditional):
 
     def _precision(self) -> np.ndarray:
         return np.asarray(self.seen[..., 0] ** -2)
+
+
+class _Factored(_Independent):
+    """The columns seen tell of the scores, and those of the gaps. There are no intervals."""
+
+    def __init__(self, block: Calibrated, parameters: Parameters, missing: np.ndarray) -> None:
+        Conditional.__init__(self, block, parameters, missing)
+        unit, noise = block.summary.sd[:, None], np.sqrt(parameters["uniqueness"])[..., None]
+        self.seen, self.noise = (
+            noise[:, ~missing] / unit[~missing],
+            noise[:, missing] / unit[missing],
+        )
+        v = parameters["loadings"][:, ~missing] / noise[:, ~missing]
+        self.root = whitening(v.mT @ v + np.eye(v.shape[-1]))
+        self.v, self.loadings = v, parameters["loadings"][:, missing] / unit[missing]
+        self.spread = self.loadings @ self.root.mT
+        self.sd = np.hypot(self.noise, np.linalg.norm(self.spread, axis=-1, keepdims=True))
+
+    def colour(self, noise: np.ndarray) -> np.ndarray:
+        white = self.spread / self.noise
+        root = np.linalg.cholesky(white @ white.mT + np.eye(white.shape[1]))
+        return np.asarray(self.noise * (root @ noise))
+
+    def _scores(self, deviations: np.ndarray) -> np.ndarray:
+        return np.asarray(self.root.mT @ (self.root @ (self.v.mT @ (deviations / self.seen))))
+
+    def _centres(self, deviations: np.ndarray) -> np.ndarray:
+        return np.asarray(self.mu[:, self.missing] + self.loadings @ self._scores(deviations))
+
+    def _white(self, deviations: np.ndarray) -> np.ndarray:
+        scores = self._scores(deviations)
+        return np.concatenate([deviations / self.seen - self.v @ scores, scores], axis=1)
 
 
 class _Correlated(Conditional):

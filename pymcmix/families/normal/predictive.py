@@ -92,7 +92,7 @@ def simulate_gaps(
         alike = np.flatnonzero(pattern_of.ravel() == number)
         used, own = np.unique(z[:, alike], return_inverse=True)
         gaps = Conditional.of(
-            block, {n: parameters[n][used] for n in ("mu", block.spread)}, missing
+            block, {n: parameters[n][used] for n in ("mu", *block.spreads)}, missing
         )
         deviations = gaps.deviations(rows[alike], rng)
         mean, stretch = gaps.given(deviations)
@@ -110,7 +110,13 @@ def simulate(
     block: Calibrated, parameters: Parameters, z: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     values = np.zeros((block.n_features, *z.shape))
-    if block.n_correlated:
+    if block.covariance.factored:
+        sd = block.summary.sd
+        for loadings in np.moveaxis(parameters["loadings"], -1, 0):
+            values += (loadings / sd).T.take(z, axis=1) * rng.standard_normal(z.shape)
+        noise = np.sqrt(parameters["uniqueness"]) / sd
+        values += noise.T.take(z, axis=1) * rng.standard_normal(values.shape)
+    elif block.n_correlated:
         factors = np.linalg.inv(whitening(block.covariances(parameters)))
         for j in range(len(values)):  # A column at a time, so that no row needs a matrix.
             values[j:] += factors[:, j:, j].T.take(z, axis=1) * rng.standard_normal(z.shape)

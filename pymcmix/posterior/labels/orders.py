@@ -12,6 +12,8 @@ from pymcmix.posterior.labels.occupancy import component_sizes, most_probable, o
 from pymcmix.posterior.labels.pivot import Components, match
 from pymcmix.results.result import Result
 
+_MOST_CORRELATED = 50  # Further columns are matched by their means and variances alone.
+
 
 def unchanged_order(result: Result) -> np.ndarray:
     shape = result.draws.w.shape
@@ -66,5 +68,11 @@ def _offered(result: Result, cells: tuple[np.ndarray, ...], some: Any) -> Compon
         for name, values in result.draws.parameters.items()
         if name not in spec.hyperparameters
     }
-    apart = spec.variances(own)[..., spec.n_correlated :]
-    return Components(result.draws.w[index], spec.means(own), spec.correlated(own), apart)
+    if spec.n_correlated > _MOST_CORRELATED:
+        one_chain = {name: values[None] for name, values in own.items()}
+        leading, its = spec.blocks[0].marginal([*range(_MOST_CORRELATED)], one_chain)
+        cov = leading.covariances(its)[0]
+    else:
+        cov = spec.correlated(own)
+    apart = spec.variances(own)[..., cov.shape[-1] :]
+    return Components(result.draws.w[index], spec.means(own), cov, apart)

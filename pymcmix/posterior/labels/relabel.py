@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
+from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.labels.counting import Conditioned, condition
 from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
 from pymcmix.posterior.labels.stephens_ecr import order_by_rows
@@ -35,7 +36,9 @@ def _order(result: Result, method: str, rng: np.random.Generator) -> np.ndarray:
 
 
 def _log_volumes(result: Result) -> np.ndarray:
-    return result.spec.log_volumes(result.draws.parameters)
+    spec, draws = result.spec, result.draws
+    chunks = slices(draws.w.shape[1], draws.w[:, 0].size * (1 + spec.n_correlated**2))
+    return np.hstack([spec.log_volumes(draws.take(np.s_[:, some]).parameters) for some in chunks])
 
 
 def align(

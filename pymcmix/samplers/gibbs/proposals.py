@@ -15,7 +15,7 @@ _WHOLE = 0.3  # The share of proposals that come from one part fitted to all the
 
 
 def can_jump(spec: Specification) -> bool:
-    return spec.count == "fixed" and spec.n_parameters <= _MOST_PARAMETERS
+    return spec.count == "fixed" and spec.identified and spec.n_parameters <= _MOST_PARAMETERS
 
 
 def coordinates(spec: Specification, thetas: np.ndarray) -> tuple[Proposal, np.ndarray]:

@@ -10,6 +10,7 @@ from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.warmup import warm_up
 from pymcmix.samplers.starts.dispersed import dispersed_starts, with_every_weight
+from pymcmix.samplers.starts.principal import principal_starts
 
 _ROWS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 10_000, 40, 400
 _SCATTERED = 2
@@ -22,7 +23,10 @@ def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Dra
     each chain also tries a start that ignores remote rows, and in a regression some lines through
     random rows. It keeps whichever fits best.
     """
-    spec, starts = problem.spec, dispersed_starts(problem, chains, rng)
+    spec = problem.spec
+    if not spec.reallocates and spec.exchangeable and spec.n_components > 1:
+        return principal_starts(problem, chains, rng)
+    starts = dispersed_starts(problem, chains, rng)
     candidates = [starts, *_scattered(problem, starts, rng)]
     if spec.tails and spec.n_joint:
         candidates.append(dispersed_starts(problem, chains, rng, trimmed=True))

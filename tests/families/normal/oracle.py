@@ -10,6 +10,11 @@ from scipy.special import multigammaln
 
 def whole(parameters):
     """The covariance matrices, of which a diagonal one is held as its variances."""
+    if "loadings" in parameters:
+        loadings = parameters["loadings"]
+        return loadings @ loadings.mT + whole(
+            {"mu": parameters["mu"], "variance": parameters["uniqueness"]}
+        )
     if "variance" not in parameters:
         return parameters["cov"]
     return parameters["variance"][..., None] * np.eye(parameters["mu"].shape[-1])
@@ -47,16 +52,18 @@ def _draw_learned(block, size, rng):
     return {"beta": psi.diagonal(0, 1, 2) / 2, "psi": psi, "nu": nu}, root @ root.mT
 
 
-def _blur(block, cov, seen):
+def _blur(block, own, seen):
     """What rounding adds to the squared distance of a row that has the cells `seen`."""
     variances = block.step**2 / 12 if block.rounded else 0
-    return (np.linalg.inv(cov).diagonal(0, -2, -1) * variances * seen).sum(axis=-1)
+    if "uniqueness" in own:  # It is noise, beside the factors.
+        return (variances * seen / own["uniqueness"]).sum(axis=-1)
+    return (np.linalg.inv(whole(own)).diagonal(0, -2, -1) * variances * seen).sum(axis=-1)
 
 
 def log_rounding(block, own, y):
     """The rounded likelihood of (..., p) rows with gaps, over their density. It is below one."""
-    y, seen, df = _logged(block, y)[0], ~np.isnan(y), block.df
-    blur = _blur(block, whole(own), seen)
+    y, seen, df = on_own_scale(block, y)[0], ~np.isnan(y), block.df
+    blur = _blur(block, own, seen)
     if df is None:
         return -blur / 2
     d, both = np.where(seen, y - own["mu"], 0)[..., None], seen[..., None] & seen[..., None, :]
@@ -74,7 +81,7 @@ def draw_values(block, own, rng, exposure):
     return np.exp(mu + noise, out=mu + noise, where=block.logs)
 
 
-def _logged(block, y):
+def on_own_scale(block, y):
     """The values on the block's scale, and each row's log Jacobian."""
     y = np.log(y, out=y.copy(), where=block.logs)
     return y, -np.nansum(y[..., block.logs], axis=-1)
@@ -82,9 +89,9 @@ def _logged(block, y):
 
 def log_density(block, parameters, y, exposure):
     """A Student-t's is not normalised."""
-    y, slope = _logged(block, y)
+    y, slope = on_own_scale(block, y)
     p, df, distance = block.n_features, block.df, _distances(parameters, y)
-    distance = distance + _blur(block, whole(parameters), True)[..., None, :]
+    distance = distance + _blur(block, parameters, True)[..., None, :]
     kernel = distance + p * np.log(2 * np.pi) if df is None else (df + p) * np.log1p(distance / df)
     return slope[..., None] - (np.linalg.slogdet(whole(parameters))[1][..., None, :] + kernel) / 2
 
@@ -99,7 +106,7 @@ def log_marginal(block, y, z, exposure):
     assert block.mean.conjugate and block.beta is None and block.df is None and block.eta is None
     owner = np.zeros_like(z) if block.covariance.shared else z
     between_rows = (z[:, :, None] == z[:, None, :]) * block.mean.scale[z, :1] ** 2
-    y, slope = _logged(block, y)
+    y, slope = on_own_scale(block, y)
     residual, total = y - block.mean.loc[z], np.full(len(z), slope.sum())
     if block.covariance.spherical:  # All its cells are one column of values.
         p = block.n_features
@@ -121,7 +128,7 @@ def log_marginal(block, y, z, exposure):
 
 def quantities(block, parameters, y, view):
     mu, cov, present = parameters["mu"], whole(parameters), view.present[..., None]
-    each, distance = np.arange(len(mu)), _distances(parameters, _logged(block, y)[0])
+    each, distance = np.arange(len(mu)), _distances(parameters, on_own_scale(block, y)[0])
     variance = cov.diagonal(axis1=2, axis2=3)
     unit = block.mean.scale * (np.sqrt(variance) if block.mean.conjugate else 1)
     found = {
@@ -157,7 +164,7 @@ def quantities(block, parameters, y, view):
 def scipy_log_density(block, component, row, exposure):
     if not (seen := ~np.isnan(row)).any():
         return 0.0
-    rounding, (row, slope) = log_rounding(block, component, row), _logged(block, row)
+    rounding, (row, slope) = log_rounding(block, component, row), on_own_scale(block, row)
     slope += rounding
     mu, cov = component["mu"][seen], whole(component)[np.ix_(seen, seen)]
     return slope + stats.multivariate_t(mu, cov, df=block.df or np.inf).logpdf(row[seen])
@@ -165,10 +172,10 @@ def scipy_log_density(block, component, row, exposure):
 
 def statistics(block, component, row, exposure):
     """In standard units: the scatter's lower triangle, the sum, the mass and the count."""
-    row = _logged(block, row)[0]
+    row = on_own_scale(block, row)[0]
     p, df, sd, seen = len(row), block.df, block.summary.sd, ~np.isnan(row)
     cov, d = whole(component) / np.outer(sd, sd), ((row - component["mu"]) / sd)[seen]
-    precision, blur = np.linalg.inv(cov[np.ix_(seen, seen)]), _blur(block, whole(component), seen)
+    precision, blur = np.linalg.inv(cov[np.ix_(seen, seen)]), _blur(block, component, seen)
     u = 1 if df is None else (df + seen.sum()) / (df + d @ precision @ d + blur)
     slope = cov[:, seen] @ precision
     full, terms = slope @ d, np.zeros((p + 3, p))
@@ -192,7 +199,7 @@ def log_prior(block, parameters):
 
 def posterior(block, y, z, exposure):
     """For complete rows, of which every component has some."""
-    y, loc, v = _logged(block, y)[0], block.mean.loc.copy(), block.mean.scale.copy()
+    y, loc, v = on_own_scale(block, y)[0], block.mean.loc.copy(), block.mean.scale.copy()
     df, scale = block.variance.df.astype(float), block.variance.scale.astype(float)
     for k in range(block.n_components):
         own, kappa, group = y[z == k], 1 / v[k, 0] ** 2, 0 if block.covariance.shared else k

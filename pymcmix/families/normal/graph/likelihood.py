@@ -30,40 +30,47 @@ class Graph:
     def add(self, dims: Mapping[str, Any]) -> tuple[Tensor, ...]:
         return Variables(Means(self.spread)).add()
 
-    def draw(self, z: Tensor, mu: Tensor, scale: Tensor) -> Tensor:
+    def draw(self, z: Tensor, mu: Tensor, *spread: Tensor) -> Tensor:
         (n, p), df = self.seen.shape, self.block.df
-        noise = laws.draw_normal((n, p))
+        noise = self._coloured(z, laws.draw_normal((n, p)), *spread)
         if df is not None:
             noise *= pt.exp((np.log(df / 2) - laws.draw_log_gamma(df / 2, (n, 1))) / 2)
-        y = mu.reshape((self.block.n_components, p))[z] + self.spread.colour(scale, z, noise)
+        y = mu.reshape((self.block.n_components, p))[z] + noise
         return y if self.block.logged is None else pt.switch(self.block.logs, pt.exp(y), y)
 
-    def log_density(self, y: Tensor, index: Any, mu: Tensor, scale: Tensor) -> Tensor:
+    def log_density(self, y: Tensor, index: Any, mu: Tensor, *spread: Tensor) -> Tensor:
         logged = self.seen & self.block.logs
         logs = pt.log(pt.switch(logged, y, 1.0))
         y = pt.switch(logged, logs, y) if logged.any() else y
-        value = self._exact(y, index, mu, scale)
+        value = self._exact(y, index, mu, *spread)
         if self.bounds is not None:
-            mean, cov = mu.reshape((-1, self.seen.shape[1])), self.spread.covariances(scale)
+            mean, cov = mu.reshape((-1, self.seen.shape[1])), self.spread.covariances(*spread)
             diagonal = self.block.sizes.side == 1
             value = add_intervals(value, y, self.seen, self.bounds, index, mean, cov, diagonal)
         return value - logs.sum(axis=1) if logged.any() else value
 
-    def _exact(self, y: Tensor, index: Any, mu: Tensor, scale: Tensor) -> Tensor:
-        seen, df, factor = self.seen, self.block.df, self.spread.factor(scale)
-        means = mu.reshape((self.block.n_components, seen.shape[1]))[index]
+    def _coloured(self, z: Tensor, noise: Tensor, *spread: Tensor) -> Tensor:
+        return self.spread.colour(spread[0], z, noise)
+
+    def _distances(self, deviation: Tensor, index: Any, *spread: Tensor) -> tuple[Tensor, Tensor]:
+        """Squared distances with rounding, and half the log determinants. Gaps deviate by zero."""
+        seen, factor = self.seen, self.spread.factor(*spread)
         if isinstance(index, tuple) or self.spread.groups > 1:
             factor = factor.indexed(index)
-        if seen.all():
-            count = np.float64(seen.shape[1])
-            residual, half_log_det = factor.whiten(y - means), factor.log_diagonal.sum(axis=-1)
-        else:
-            count = seen.sum(axis=1).astype(float)
-            residual = factor.whiten((pt.switch(seen, y, 0.0) - means) * seen)
+        residual, half_log_det = factor.whiten(deviation), factor.log_diagonal.sum(axis=-1)
+        if not seen.all():
             residual, half_log_det = _integrate_gaps(residual, factor, seen)
         distance = (residual**2).sum(axis=-1)
         if self.block.rounded:
             distance += (factor.precisions() * (seen * self.block.rounding)).sum(axis=-1)
+        return distance, half_log_det
+
+    def _exact(self, y: Tensor, index: Any, mu: Tensor, *spread: Tensor) -> Tensor:
+        seen, df = self.seen, self.block.df
+        means = mu.reshape((self.block.n_components, seen.shape[1]))[index]
+        count = np.float64(seen.shape[1]) if seen.all() else seen.sum(axis=1).astype(float)
+        deviation = y - means if seen.all() else (pt.switch(seen, y, 0.0) - means) * seen
+        distance, half_log_det = self._distances(deviation, index, *spread)
         if df is None:
             return -count / 2 * np.log(2 * np.pi) - half_log_det - distance / 2
         constant = gammaln((df + count) / 2) - gammaln(df / 2) - count / 2 * np.log(df * np.pi)

@@ -1,0 +1,247 @@
+"""Normal components whose covariance is a few factors plus noise: a mixture of factor analysers.
+
+    cov_k = loadings_k loadings_k' + diag(uniqueness_k)
+
+The means and uniquenesses have the priors of a diagonal covariance. A row of the loadings, over the
+root of its uniqueness, is Normal(0, T_k). T_k is learned, so factors that are not needed shrink.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincc, gammaln, multigammaln
+
+from pymcmix.families.base import Block
+from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
+from pymcmix.families.hyperparameters import shaped
+from pymcmix.families.normal import outside
+from pymcmix.families.normal.block import NormalBlock
+from pymcmix.families.normal.factors.kernels import layout
+from pymcmix.families.normal.factors.kernels.layout import (
+    BETA,
+    EXCESS_DF,
+    LOADINGS,
+    MEAN,
+    STRENGTH,
+    WHITEN,
+)
+from pymcmix.families.notes import Note
+
+# A start's factors explain at least this share of a column's variance, since EM cannot leave zero.
+_FAINTEST, _LEAST_UNIQUENESS = 0.05, 0.01
+_ABOVE_NOISE = 3
+
+
+class FactorBlock(NormalBlock):
+    """Its parameters are "mu" (p,), "uniqueness" (p,), "loadings" (p, q), and a prior's "beta"."""
+
+    name, identified, reallocates = "normal.factors", False, False
+    parameter_names = ("mu", "uniqueness", "loadings", "beta")
+
+    @property
+    def n_factors(self) -> int:
+        return self.covariance.n_factors
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        own = ("component", "feature")
+        spreads = {"cov": (*own, "feature_bis"), "loadings": (*own, "factor"), "uniqueness": own}
+        return {"mu": own, **spreads} | ({"beta": ("feature",)} if self.beta else {})
+
+    @property
+    def axes(self) -> dict[str, int]:
+        return {"factor": self.n_factors}
+
+    @property
+    def diagonals(self) -> dict[str, str]:
+        return {"cov": "variance"}
+
+    @property
+    def roots(self) -> dict[str, str]:
+        return {"cov": "loadings"}
+
+    @property
+    def spreads(self) -> tuple[str, ...]:
+        return "loadings", "uniqueness"
+
+    def own_variances(self, parameters: Parameters) -> np.ndarray:
+        loadings = parameters["loadings"]
+        return parameters["uniqueness"] + np.einsum("...q,...q->...", loadings, loadings)
+
+    def matrices(self, parameters: Parameters) -> np.ndarray:
+        loadings, columns = parameters["loadings"], np.arange(self.n_features)
+        cov = loadings @ loadings.mT
+        cov[..., columns, columns] += parameters["uniqueness"]
+        return np.asarray(cov)
+
+    def from_matrices(self, cov: np.ndarray) -> Parameters:
+        """Near them, by the principal axes of the correlations."""
+        p, q, variances = self.n_features, self.n_factors, cov.diagonal(0, -2, -1)
+        sd = np.sqrt(variances)[..., None]
+        waves = np.cos(np.outer(np.arange(p) + 0.5, np.arange(q)) * np.pi / p)  # They break ties.
+        values, axes = np.linalg.eigh(cov / sd / sd.mT + 1e-9 * waves @ waves.T)
+        strengths = values[..., -q:] - values[..., :-q].mean(axis=-1, keepdims=True)
+        loadings = axes[..., -q:] * np.sqrt(np.maximum(strengths, _FAINTEST))[..., None, :]
+        left = np.maximum(1 - np.square(loadings).sum(axis=-1), _LEAST_UNIQUENESS)
+        return {"loadings": loadings * sd, "uniqueness": left * variances}
+
+    def compact(self, parameters: Parameters) -> Parameters:
+        found = {"mu": parameters["mu"], "variance": self.own_variances(parameters)}
+        found |= {name: parameters[name] for name in self.spreads}
+        return found | ({"beta": parameters["beta"][..., 0, :]} if "beta" in parameters else {})
+
+    def variables(self, parameters: Parameters) -> Parameters:
+        found = self.compact(parameters) | {"cov": self.matrices(parameters)}
+        return {name: found[name] for name in self.dims if name in found}
+
+    def parameters(self, variables: Mapping[str, np.ndarray]) -> Parameters:
+        names = (name for name in self.parameter_names if name in self.dims)
+        found = {name: variables[name] for name in names if name in variables}
+        if "beta" in found:
+            *lead, p = found["beta"].shape
+            shape = (*lead, self.n_components, p)
+            found["beta"] = np.broadcast_to(found["beta"][..., None, :], shape)
+        return found
+
+    def checked(self, given: Mapping[str, np.ndarray], lead: tuple[int, ...]) -> Parameters:
+        found = outside.checked(self, given, lead)
+        if "cov" in found and not {*self.spreads} <= {*given}:
+            if lead:
+                raise ValueError("Draws of a factor covariance need loadings and uniqueness.")
+            found |= self.from_matrices(found["cov"])
+        for name in {*self.spreads} & {*given}:
+            found[name] = shaped(given, name, lead, self.shape(name), positive=name != "loadings")
+        return self.parameters(found)
+
+    def watched(self, name: str) -> Iterable[tuple[int, ...]]:
+        if name == "cov":
+            return [(j, j) for j in range(self.n_features)]
+        return [] if name == "loadings" else super().watched(name)
+
+    def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Any, Parameters]:
+        block, kept = super().marginal(keep, parameters | {"loadings": parameters["mu"]})
+        return block, kept | {"loadings": parameters["loadings"][..., keep, :]}
+
+    @property
+    def sizes(self) -> Sizes:
+        k, p, q = self.n_components, self.n_features, self.n_factors
+        stats, spare = (q + 2) * p + (q + 1) ** 2 + 1, layout.scratch_size(k, p, q)
+        return Sizes((LOADINGS + q) * p, stats, p, spare, side=q + 1, effort=40.0 * q**3)
+
+    @property
+    def cells(self) -> list[Cells]:
+        p = self.n_features
+        lines = [(MEAN, 0), (WHITEN, -2), *((LOADINGS + h, 0) for h in range(self.n_factors))]
+        return [Cells(range(line * p, (line + 1) * p), [power] * p) for line, power in lines]
+
+    @property
+    def n_parameters(self) -> int:
+        p, q = self.n_features, self.n_factors
+        return self.n_components * (p + min(p * (q + 1) - q * (q - 1) // 2, p * (p + 1) // 2))
+
+    def pack_prior(self) -> np.ndarray:
+        k, p, q, sd = self.n_components, self.n_features, self.n_factors, self.summary.sd
+        columns, constants, components = np.zeros((5, p)), np.zeros(k), np.ones((k, 4, p))
+        columns[layout.LEAST :] = self.least_variances[1], self.rounding / sd**2
+        if self.mean is not None and self.variance is not None:
+            spread, shape, df = self.mean.scale / sd, self.variance.df / 2, q + EXCESS_DF
+            parts = self.summary.scale(self.mean.loc), spread, shape, self.variance.diagonal / 2
+            components = np.stack([*parts[:3], parts[3] / sd**2], axis=1)
+            of_loadings = multigammaln((df + p) / 2, q) - multigammaln(df / 2, q)
+            of_loadings += q * (df * np.log(STRENGTH) - p * np.log(np.pi)) / 2
+            of_columns = np.log(spread * np.sqrt(2 * np.pi)) + gammaln(shape)
+            constants = np.cumsum(of_loadings - of_columns.sum(axis=1))
+        if (beta := self.beta) is not None:
+            columns[: layout.LEAST] = np.full(p, beta.shape), beta.rate * sd**2, beta.floor / sd**2
+            above = gammaincc(beta.shape, beta.rate * beta.floor)
+            heights = beta.shape * np.log(columns[layout.RATE]) - gammaln(beta.shape)
+            constants += np.sum(heights - np.log(above))
+        return np.concatenate([p, q, self.df or np.inf, columns, constants, components], axis=None)
+
+    def pack(self, parameters: Parameters) -> np.ndarray:
+        means, sd, noise = self.means(parameters), self.summary.sd, parameters["uniqueness"] ** 0.5
+        theta = np.zeros((*means.shape[:-1], LOADINGS + self.n_factors, self.n_features))
+        theta[..., MEAN, :], theta[..., WHITEN, :] = means, sd / noise
+        theta[..., BETA, :] = parameters.get("beta", 0) / sd**2
+        np.divide(parameters["loadings"].mT, noise[..., None, :], out=theta[..., LOADINGS:, :])
+        return theta.reshape(*means.shape[:-1], -1)
+
+    def _lines(self, theta: np.ndarray) -> np.ndarray:
+        return theta.reshape(*theta.shape[:-1], LOADINGS + self.n_factors, self.n_features)
+
+    def unpack(self, theta: np.ndarray) -> Parameters:
+        lines, sd = self._lines(theta), self.summary.sd
+        noise = sd / lines[..., WHITEN, :]
+        found = {"mu": self.summary.unscale(lines[..., MEAN, :]), "uniqueness": noise**2}
+        found["loadings"] = np.multiply(lines[..., LOADINGS:, :].mT, noise[..., None], order="C")
+        if self.beta:
+            found["beta"] = np.broadcast_to(lines[..., :1, BETA, :] * sd**2, noise.shape)
+        return found
+
+    def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
+        of_beta = 2 * bool(self.beta) * np.log(self.summary.sd).sum()
+        return Block.log_jacobian(self, parameters, present) - of_beta
+
+    def log_slopes(self, parameters: Parameters) -> np.ndarray:
+        return -3 * np.log(self.summary.sd) - self.n_factors / 2 * np.log(parameters["uniqueness"])
+
+    @property
+    def scored(self) -> bool:
+        return False
+
+    def entropy(self, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """By Fisher's information. A factor of strength s tells ``s / (1 + s)`` of its scores."""
+        lines, p, n = self._lines(theta), self.n_features, np.maximum(sizes, 1)[..., None]
+        log_psi, strengths = -2 * np.log(lines[..., WHITEN, :]), _strengths(lines)
+        each = (normal_entropy(n) + normal_entropy(2 + n / 2) + 1.5 * log_psi).sum(axis=-1)
+        information = n * strengths / (1 + strengths) + p / (STRENGTH + strengths)
+        along = (self.n_factors + 1) / 2 * np.log1p(strengths)  # The scores' mean and covariance.
+        each += (p * normal_entropy(information) + along).sum(axis=-1)
+        return np.asarray(each.sum(axis=1, where=sizes > 0))
+
+    def averaged(self, parameters: Parameters, empty: np.ndarray) -> Parameters:
+        return {}
+
+    def without_maximum(self) -> str | None:
+        if self.summary.n > self.n_factors + 1:
+            return None
+        return (
+            f"There are too few rows for {self.n_factors} factors, so the likelihood has no "
+            "maximum. Try covariance='diagonal', or pymcmix.fit, whose prior prevents this."
+        )
+
+    def collapsed(self, w: np.ndarray, theta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        floored = self._lines(theta)[:, WHITEN] ** -2 < 1.001 * self.least_variances[1]
+        return np.asarray(floored.any(axis=1) & (sizes < 2 * self.n_factors + 4.5))
+
+    def problems(
+        self,
+        names: Sequence[Any],
+        parameters: Parameters,
+        sizes: np.ndarray,
+        members: Iterable[list[np.ndarray]] | None,
+    ) -> list[str]:
+        """Noise alone gives a factor a strength near ``2 sqrt(p / n) + p / n``."""
+        found = super().problems(names, parameters, sizes, members)
+        p, q = self.n_features, self.n_factors
+        weakest = _strengths(self._lines(self.pack(parameters)))[..., 0]
+        ratio = p / np.maximum(sizes, 1)
+        used = (sizes > 0) & (weakest > _ABOVE_NOISE * (2 * np.sqrt(ratio) + ratio))
+        if (more := min(2 * q, p // 2)) > q and used.any(axis=1).mean() > 0.5:
+            found.append(
+                Note(
+                    f"A component uses all of its {q} factors, so some correlation may be left "
+                    f"out. Compare with covariance='factor({more})'."
+                )
+            )
+        return found
+
+
+def _strengths(lines: np.ndarray) -> np.ndarray:
+    """(..., q) each principal factor's variance in units of the noise, the weakest first."""
+    return np.linalg.eigvalsh(lines[..., LOADINGS:, :] @ lines[..., LOADINGS:, :].mT).clip(0)
+
+
+BLOCK = FactorBlock

@@ -1,0 +1,76 @@
+"""Starts for a model without split-merge moves, from one with them on a few principal components.
+
+On wide rows a Gibbs chain keeps whatever clusters it is given, and k-means cuts along the
+directions in which a cluster is long. But the leading principal components hold both those
+directions and the means' differences, and are few enough for full covariances.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymcmix.data.rows import Rows
+from pymcmix.kernels.gibbs.sweep import Moves
+from pymcmix.model.mixture import MixtureModel
+from pymcmix.model.problem import Problem, pose
+from pymcmix.model.specification import Specification
+from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs import racing, warmup
+from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.starts.dispersed import dispersed_starts
+from pymcmix.samplers.starts.kmeans import points_and_classes
+
+_ROWS, _MOST_AXES, _ROWS_FOR_EACH_AXIS = 5000, 24, 20
+_TUNE, _SETTLING_SWEEPS, _DROPPED = 400, 30, -700.0
+
+
+def principal_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
+    """The prior must be exchangeable."""
+    spec, rows = problem.spec, problem.rows.without_blanks().sample(_ROWS, rng)
+    points = points_and_classes(spec, rows)[0]
+    scores = _scores(points)
+    near = pose(MixtureModel(problem.model._weights.count, multivariate=True), scores)
+    near = replace(near, rows=replace(near.rows, labels=rows.labels, classes=rows.classes))
+    pilots = Ensemble(near.spec, near.rows, dispersed_starts(near, chains, rng), rng.spawn(chains))
+    warmup.search(pilots, _TUNE, extend=True, suspect=False)
+    found = pilots.state()
+    each = [_lifted(spec, points, near, found.take((c, 0))) for c in range(chains)]
+    starts = Draws.combined(lambda *arrays: np.stack(arrays)[:, None], *each)
+    return starts if spec.count == "fixed" else _thinned_out(spec, rows, starts, rng)
+
+
+def _scores(points: np.ndarray) -> np.ndarray:
+    centred = points - points.mean(axis=0)
+    left, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    count = min(_MOST_AXES, max(len(points) // _ROWS_FOR_EACH_AXIS, 2))
+    return np.asarray(left[:, : min(count, np.count_nonzero(sizes > 1e-6 * sizes[0]))])
+
+
+def _lifted(spec: Specification, points: np.ndarray, near: Problem, draw: Draws) -> Draws:
+    """Components with the moments of the rows that the pilot's `draw` gives to each."""
+    distances = near.spec.distances(draw.parameters, near.spec.points(near.rows))
+    with np.errstate(divide="ignore"):
+        heights = 2 * np.log(draw.w) - near.spec.log_volumes(draw.parameters)
+    z, labels = (heights[:, None] - distances).argmax(axis=0), near.rows.labels
+    z = z if labels is None else np.where(labels < 0, z, labels)
+    own = [points[z == k] for k in range(spec.n_components)]
+    means = np.array([(x if len(x) else points).mean(axis=0) for x in own])
+    variances = np.maximum(np.square(points - means[z]).mean(axis=0), spec.least_variances[0])
+    pooled = spec.as_spreads(variances)
+    deviations = [(x - mean)[:, : spec.n_joint] for x, mean in zip(own, means, strict=True)]
+    cov = np.array([(pooled + d.T @ d) / (len(d) + 1) for d in deviations])
+    return Draws(draw.w, spec.from_moments(means, cov, pooled[None]))
+
+
+def _thinned_out(spec: Specification, rows: Rows, starts: Draws, rng: np.random.Generator) -> Draws:
+    """Without the components that the model itself does better without, tried from the lightest."""
+    ensemble, k = Ensemble(spec, rows, starts, rng.spawn(len(starts.w))), spec.n_components
+    sizes = ensemble.run(_SETTLING_SWEEPS, Moves(), _SETTLING_SWEEPS).size
+    for rank in range(np.count_nonzero(sizes, axis=-1).max() - 1, 0, -1):
+        rivals = np.stack([chain.theta for chain in ensemble.chains])
+        for rival in rivals:
+            dropped = np.argsort(-rival[:k])[rank]
+            if dropped >= len(rows.classes):
+                rival[dropped] = min(rival[dropped], _DROPPED)
+        racing.challenge(ensemble, rivals)
+    return ensemble.state()
