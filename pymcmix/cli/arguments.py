@@ -114,7 +114,9 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     )
     model.add_argument("--prior", metavar="NAME", help="a preset, such as vague")
     model.add_argument(
-        "--covariance", metavar="NAME", help="full, diagonal, spherical, shared or shared_diagonal"
+        "--covariance",
+        metavar="NAME",
+        help="full, diagonal, spherical, shared, shared_diagonal or factor",
     )
     model.add_argument("--df", type=float, help="degrees of freedom, for Student-t components")
     model.add_argument("--labels", metavar="COLUMN", help="known classes, empty where unknown")

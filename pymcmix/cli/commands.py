@@ -70,9 +70,9 @@ def _summary(idata: Any, pooled: bool) -> str:
     posterior, spec = groups_of(idata)["posterior"], unpack(idata).spec
     shown = posterior[["w"]]
     for name, dims in spec.dims.items():
-        if len(own := [dim for dim in dims if dim != "component"]) == 2:  # A covariance matrix.
-            shown["variance"] = diagonals_of(posterior.variables[name], own)
-        elif name not in spec.hyperparameters:
+        if name == "cov":
+            shown["variance"] = diagonals_of(posterior.variables[name], dims[-2:])
+        elif name not in (*spec.hyperparameters, "loadings"):  # Each draw has its own rotation.
             shown[name] = posterior[name]
     # Draws picked from several chains are no chain, and have no R-hat of their own.
     kind = "stats" if pooled or posterior.sizes["chain"] == 1 else "all"

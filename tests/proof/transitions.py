@@ -42,6 +42,8 @@ def applies(move, spec):
         return (
             spec.n_components > 1 and spec.reallocates and (spec.exchangeable or not spec.ordered)
         )
+    if move == "relaxation":  # Factors take no notice of it.
+        return spec.identified
     return move != "jump" or can_jump(spec)
 
 

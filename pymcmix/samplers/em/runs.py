@@ -18,7 +18,8 @@ from pymcmix.samplers.sources import Source
 # Jumps wait until a step gains less than this for each row. By then plain EM has chosen its
 # optimum, so they change how soon a run ends, and seldom where.
 _JUMP_GAIN = 1e-4
-# A run towards a maximum at infinity creeps. Once it is old enough, this gain will do for it.
+# A run towards a maximum at infinity creeps, as does one with spare factors. Once it is old enough,
+# this gain will do for it.
 _CREEPING_GAIN, _PATIENCE = 1e-5, 100
 _WORK_BETWEEN_INTERRUPTS = 10**8
 _NEVER_DRAWN_FROM = np.random.default_rng(0)
@@ -43,7 +44,8 @@ class Rules:
         return np.concatenate(entries, axis=None)
 
     def limits(self, n: float, run: "Run") -> np.ndarray:
-        creeping = self.tolerance and run.iterations >= _PATIENCE and run.unbounded
+        old = self.tolerance and run.iterations >= _PATIENCE
+        creeping = old and (run.unbounded or not self.spec.identified)
         tolerance = max(self.tolerance, _CREEPING_GAIN if creeping else 0)
         limits = [n * tolerance, n * _JUMP_GAIN, self.max_iterations, self.spec.n_components]
         return np.array(limits, dtype=float)

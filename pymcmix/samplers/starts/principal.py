@@ -2,7 +2,8 @@
 
 On wide rows a Gibbs chain keeps whatever clusters it is given, and k-means cuts along the
 directions in which a cluster is long. But the leading principal components hold both those
-directions and the means' differences, and are few enough for full covariances.
+directions and the means' differences, and are few enough for full covariances. Those ask more of a
+small cluster than the model does, so k-means has its turn too, and the model judges between them.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ from pymcmix.samplers.starts.dispersed import dispersed_starts
 from pymcmix.samplers.starts.kmeans import points_and_classes
 
 _ROWS, _MOST_AXES, _ROWS_FOR_EACH_AXIS = 5000, 24, 20
-_TUNE, _SETTLING_SWEEPS, _DROPPED = 400, 30, -700.0
+_TUNE, _SETTLING_SWEEPS, _DROPPED = 400, 60, -700.0
 
 
 def principal_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
@@ -35,8 +36,11 @@ def principal_starts(problem: Problem, chains: int, rng: np.random.Generator) ->
     warmup.search(pilots, _TUNE, extend=True, suspect=False)
     found = pilots.state()
     each = [_lifted(spec, points, near, found.take((c, 0))) for c in range(chains)]
-    starts = Draws.combined(lambda *arrays: np.stack(arrays)[:, None], *each)
-    return starts if spec.count == "fixed" else _thinned_out(spec, rows, starts, rng)
+    lifted = Draws.combined(lambda *arrays: np.stack(arrays)[:, None], *each)
+    candidates = lifted, dispersed_starts(problem, chains, rng)
+    ensemble, rivals = (_settled(spec, rows, starts, rng) for starts in candidates)
+    racing.challenge(ensemble, np.stack([chain.theta for chain in rivals.chains]))
+    return ensemble.state()
 
 
 def _scores(points: np.ndarray) -> np.ndarray:
@@ -62,15 +66,16 @@ def _lifted(spec: Specification, points: np.ndarray, near: Problem, draw: Draws)
     return Draws(draw.w, spec.from_moments(means, cov, pooled[None]))
 
 
-def _thinned_out(spec: Specification, rows: Rows, starts: Draws, rng: np.random.Generator) -> Draws:
-    """Without the components that the model itself does better without, tried from the lightest."""
+def _settled(spec: Specification, rows: Rows, starts: Draws, rng: np.random.Generator) -> Ensemble:
+    """Where K is open, each component in turn is dropped if that gains mass, the lightest first."""
     ensemble, k = Ensemble(spec, rows, starts, rng.spawn(len(starts.w))), spec.n_components
     sizes = ensemble.run(_SETTLING_SWEEPS, Moves(), _SETTLING_SWEEPS).size
-    for rank in range(np.count_nonzero(sizes, axis=-1).max() - 1, 0, -1):
+    occupied = 1 if spec.count == "fixed" else np.count_nonzero(sizes, axis=-1).max()
+    for rank in range(occupied - 1, 0, -1):
         rivals = np.stack([chain.theta for chain in ensemble.chains])
         for rival in rivals:
             dropped = np.argsort(-rival[:k])[rank]
             if dropped >= len(rows.classes):
                 rival[dropped] = min(rival[dropped], _DROPPED)
         racing.challenge(ensemble, rivals)
-    return ensemble.state()
+    return ensemble

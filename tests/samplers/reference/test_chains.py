@@ -11,7 +11,7 @@ from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.reference.sweep import Gibbs
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 from tests.families.normal.oracle import whole
-from tests.families.oracles import oracle
+from tests.families.oracles import indexed, oracle
 from tests.jags_cases import MODELS, assert_matches, case_data
 from tests.proof.cases import CASES
 from tests.support import quick_fit
@@ -26,8 +26,18 @@ def run(problem, **changes):
     return sample_reference(problem, starts, options)
 
 
-def scipy_log_joint(problem, w, mu, cov, hyper):
-    spec, rows, k = problem.spec, problem.rows, len(w)
+def log_prior_of_loadings(loadings, uniqueness):
+    """Given those before it, each line is a Student-t."""
+    v, q = loadings / np.sqrt(uniqueness)[:, None], loadings.shape[1]
+    scatters = (np.eye(q) / 4 + v[:j].T @ v[:j] for j in range(len(v)))
+    laws = (stats.multivariate_t(shape=s / (j + 2), df=j + 2) for j, s in enumerate(scatters))
+    return sum(law.logpdf(x) for law, x in zip(laws, v, strict=True)) - q / 2 * sum(
+        np.log(uniqueness)
+    )
+
+
+def scipy_log_joint(problem, w, state, hyper):
+    spec, rows, k, mu, cov = problem.spec, problem.rows, len(w), state["mu"], whole(state)
     (block,), beta = spec.blocks, hyper.get("beta")
     a = np.full(k, spec.concentration[k - 1]) if spec.count == "unknown" else spec.concentration
     total = stats.dirichlet.logpdf(w, a) if k > 1 else 0
@@ -41,17 +51,20 @@ def scipy_log_joint(problem, w, mu, cov, hyper):
                 if block.df
                 else stats.multivariate_normal(*part)
             )
-            rounding = oracle(block).log_rounding(block, {"mu": mu[c], "cov": cov[c]}, y)
+            rounding = oracle(block).log_rounding(block, indexed(state, c), y)
             density += w[c] * law.pdf(y[seen]) * np.exp(rounding)
         total += np.log(density)
     for loc, scale, m, c in zip(block.mean.loc, block.mean.scale, mu, cov, strict=False):
         spread = scale[0] ** 2 * c if block.mean.conjugate else np.diag(scale**2)
         total += stats.multivariate_normal.logpdf(m, loc, spread)
+    if block.covariance.factored:
+        total += sum(map(log_prior_of_loadings, state["loadings"], state["uniqueness"]))
+        cov = map(np.diag, state["uniqueness"])
     for df, scale, c in zip(block.variance.df, block.variance.scale, cov, strict=False):
         scale = np.diag(scale[0]) if len(scale) == 1 else scale
         scale = scale if beta is None else 2 * np.diag(beta)
         df, scale = ([hyper["nu"]], hyper["psi"]) if block.learns else (df, scale)
-        if block.multivariate and not block.covariance.diagonal:
+        if block.side > 1:
             total += stats.invwishart.logpdf(c, df[0], scale)
         else:
             total += stats.invgamma.logpdf(
@@ -78,7 +91,7 @@ def test_lp_is_the_normalised_log_joint_density(name):
     k = np.count_nonzero(draws.w)
     state = {name: values[0, 0, :k] for name, values in draws.parameters.items()}
     hyper = {name: state[name][0] for name in problem.spec.hyperparameters}
-    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state["mu"], whole(state), hyper)
+    expected = scipy_log_joint(problem, draws.w[0, 0, :k], state, hyper)
     assert draws.stats["lp"].item() == pytest.approx(expected, rel=1e-9)
 
 

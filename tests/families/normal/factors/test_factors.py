@@ -119,6 +119,12 @@ def test_the_number_of_components_is_found_in_a_mixed_table_with_gaps(count):
     assert np.mean((filled - Y[gaps]) ** 2) < 0.7 * Y.var(axis=0).mean()
 
 
+def test_clusters_that_full_covariances_would_merge_are_found():
+    y = simulate(200, 8, 2, 2)[0]
+    idata = pymcmix.fit(pymcmix.multivariate(2, covariance="factor"), y, **QUIET)
+    assert idata.sample_stats["component_size"].min() > 20
+
+
 def test_too_few_factors_are_noted():
     y = simulate(150, 12, 1, 3)[0]
     idata = pymcmix.fit(pymcmix.multivariate(1, covariance="factor(1)"), y, draws=200, **QUIET)

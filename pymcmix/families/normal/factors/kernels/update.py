@@ -35,6 +35,9 @@ from pymcmix.kernels.runtime.variates import gamma, gamma_above, normal
 
 _PRECISION = 4  # The one of `Scratch.squares` that holds the inverse of T.
 _TINY = 1e-200
+# Under EM, as a share of the column's variance. The likelihood is often highest with no noise at
+# all in some column, a Heywood case, towards which EM would creep without end.
+_LEAST_UNIQUENESS = 0.005
 
 
 @inner
@@ -220,9 +223,10 @@ def maximise(part: Part, starved: np.ndarray) -> None:
         take_root(root)
         lines.solve(root, fitted)
         for j in range(p):
-            residual = sums.squares[j]
-            for g in range(q + 1):
-                residual -= fitted[g, j] * fitted[g, j]
+            scatter = residual = sums.squares[j] - fitted[0, j] * fitted[0, j]
+            for h in range(q):
+                residual -= fitted[h + 1, j] * fitted[h + 1, j]
+            residual = max(residual, _LEAST_UNIQUENESS * scatter)
             whiten = 1 / math.sqrt(max(residual / n, hyper.columns[layout.LEAST, j]))
             theta[k, MEAN, j] += fitted[0, j] / root[0, 0]
             theta[k, WHITEN, j] = whiten
