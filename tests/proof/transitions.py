@@ -39,7 +39,11 @@ def jump(spec, rng):
 def applies(move, spec):
     """Whether the compiled sampler ever makes the named move for this model."""
     if move == "split_merge":
-        return spec.n_components > 1 and (spec.exchangeable or not spec.ordered)
+        return (
+            spec.n_components > 1 and spec.reallocates and (spec.exchangeable or not spec.ordered)
+        )
+    if move == "relaxation":  # Factors take no notice of it.
+        return spec.identified
     return move != "jump" or can_jump(spec)
 
 
