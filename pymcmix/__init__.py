@@ -16,7 +16,7 @@ import lazy_loader
 
 # Names load on first use, so that `import pymcmix` pays for neither PyMC nor matplotlib.
 __getattr__, _dir, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __dir__() -> list[str]:

@@ -39,29 +39,33 @@ class Case:
 
     name: str
     recipe: Recipe | None
-    times: float
+    times: float | None
     gigabytes: float | None = None
     summaries: bool = False
+    covariance: str = "full"
 
     @property
     def k(self) -> int:
         return self.recipe.k if self.recipe else 20
 
     @property
-    def diagonal(self) -> bool:
-        return self.recipe is not None and self.recipe.factors == 0
-
-    @property
     def model(self) -> pymcmix.MixtureModel:
         components = self.k if self.recipe else pymcmix.Sparse(self.k)
-        return pymcmix.multivariate(components, covariance="diagonal" if self.diagonal else "full")
+        return pymcmix.multivariate(components, covariance=self.covariance)
 
 
 CASES = (
     Case("tall", Recipe(100_000, 8, k=10, spread=1.8, factors=3), 0.5, summaries=True),
     Case("million", Recipe(10**6, 2, k=5, spread=4.0, factors=1), 1),
     Case("wide", Recipe(2000, 50, k=5, spread=0.8, factors=3), 5, gigabytes=1),
-    Case("wide_diagonal", Recipe(1000, 100, k=4, spread=0.4, factors=0), 20, gigabytes=0.6),
+    Case(
+        "wide_diagonal",
+        Recipe(1000, 100, k=4, spread=0.4, factors=0),
+        20,
+        gigabytes=0.6,
+        covariance="diagonal",
+    ),
+    Case("wider", Recipe(2000, 200, k=5, spread=0.4, factors=3), None, covariance="factor"),
     Case("many", Recipe(5000, 2, k=30, spread=20.0, factors=1), 5),
     Case("cytometry", None, 8),
 )
@@ -161,7 +165,7 @@ def _assess(
     from sklearn.metrics import adjusted_rand_score
     from sklearn.mixture import GaussianMixture
 
-    covariance = "diag" if case.diagonal else "full"
+    covariance = "diag" if case.covariance == "diagonal" else "full"
     peer = GaussianMixture(
         case.k, covariance_type=covariance, n_init=_STARTS, random_state=whole.SEED
     )
