@@ -1,6 +1,7 @@
 """The public names. They load on first use, from this list."""
 
 from . import datasets as datasets
+from . import estimators as estimators
 from . import families as families
 from . import priors as priors
 from .crosschecking import crosscheck as crosscheck

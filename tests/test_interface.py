@@ -91,6 +91,8 @@ families.NegativeBinomial(exposure=None)
 families.Normal()
 families.Poisson(rate=None, exposure=None)
 families.VonMises(period=6.283185307179586)
+estimators.Mixture(n_components=1, *, covariance_type='full', columns=None, prior=None, df=None,
+    draws=1000, tune=1000, chains=4, thin='auto', n_jobs=None, random_state=None, verbose=0)
 datasets.faithful()
 datasets.galaxies()
 datasets.iris()
@@ -112,7 +114,9 @@ def public(thing):
 
 
 def test_every_public_name_is_pinned():
-    modules = {name: getattr(pymcmix, name) for name in ("priors", "families", "datasets")}
+    modules = {
+        name: getattr(pymcmix, name) for name in ("priors", "families", "datasets", "estimators")
+    }
     inner = {f"{name}.{each}" for name, module in modules.items() for each in module.__all__}
     assert public(pymcmix) == {*pymcmix.__all__}
     assert {*pymcmix.__all__, *inner, "MixtureModel.build"} == {*PINNED, *modules}

@@ -40,7 +40,7 @@ class Convergence:
 
     @property
     def passed(self) -> bool:
-        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+        return passes(self.rhat, self.ess)
 
     def joined(self, other: "Convergence") -> "Convergence":
         return Convergence(self.series | other.series, pd.concat([self.table, other.table]))
@@ -57,13 +57,17 @@ class Convergence:
         return None
 
 
+def passes(rhat: float, ess: float) -> bool:
+    return rhat <= MAX_RHAT and ess >= MIN_ESS
+
+
 def shortfall(rhat: float, ess: float, chains: int, length: int) -> float:
     """About how many times longer a run must be to pass, as the same number of draws.
 
     It is 1 for one that passes, and for one whose draws are too few however far apart they are.
     """
-    passed = rhat <= MAX_RHAT and ess >= MIN_ESS
-    if passed or not ess < _INDEPENDENT * chains * length or chains * length < 2 * MIN_ESS:
+    draws = chains * length
+    if passes(rhat, ess) or not ess < _INDEPENDENT * draws or draws < 2 * MIN_ESS:
         return 1.0
     return max(MIN_ESS / ess, min((rhat - 1) / (MAX_RHAT - 1), 2 * MIN_ESS / ess), 1.1)
 

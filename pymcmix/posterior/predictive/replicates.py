@@ -16,7 +16,7 @@ from pymcmix.posterior.scales import scales_of, wrapped
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
-_MOST_COPIES = 50_000
+_MOST_COPIES, _MOST_PARAMETERS = 50_000, 2**23
 # Gaps are drawn under every component of a few draws at once, so more draws would waste time.
 _DRAWS_AT_ONCE = 4
 
@@ -121,6 +121,23 @@ def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     for edge in cumulative.T[:-1]:
         z += uniform >= edge[:, None]
     return z.astype(np.intp)
+
+
+def new_rows(result: Result, count: int, rng: np.random.Generator) -> tuple[Rows, np.ndarray]:
+    """Rows from the predictive distribution of a mixture without formulas, and their components.
+
+    They come in the components' order, with the exposures of random fitted rows.
+    """
+    spec, k, every = result.spec, result.spec.n_components, result.draws.w[..., 0].size
+    most = min(count, every, max(_MOST_PARAMETERS // int(spec.edges[0, -1]), 1))
+    chosen = result.draws.pooled(rng.choice(every, most, replace=False))
+    z = rng.choice(chosen.w.size, count, p=chosen.w.ravel() / chosen.w.sum())
+    z = z[np.argsort(z % k, kind="stable")]
+    known = np.flatnonzero(~np.isnan(result.rows.exposures).any(axis=1))
+    like = result.rows[rng.choice(known if len(known) else len(result.rows), count)]
+    values = wrapped(_simulate(spec, chosen, z, rng, like), scales_of(result))
+    values[np.isnan(like.exposures)] = np.nan
+    return replace(like.like(values), exposure=like.exposure), z % k
 
 
 def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:

@@ -1,0 +1,1 @@
+from .mixture import Mixture as Mixture

@@ -1,0 +1,69 @@
+"""Each component's means and covariances, averaged over the draws."""
+
+import numbers
+from typing import NamedTuple
+
+import numpy as np
+
+from pymcmix.families.base import Block, crossed
+from pymcmix.families.factor import Parameters
+from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.scales import Scale, scales_of
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+
+class Moments(NamedTuple):
+    """In the user's units, and NaN for angles and for categories that are not numbers.
+
+    The joint block has its own parameters: a Student-t's scale, and a log-normal's logarithm's.
+
+    Attributes
+    ----------
+    means, variances : (K, p)
+    correlated, covariances : the positions of d columns, and their (K, d, d) matrices.
+    """
+
+    means: np.ndarray
+    variances: np.ndarray
+    correlated: list[int]
+    covariances: np.ndarray
+
+    def matrices(self) -> np.ndarray:
+        """(K, p, p), with zeros between columns that are independent."""
+        whole = np.where(np.eye(self.means.shape[1]), self.variances[:, None], 0)
+        whole[crossed(self.correlated, 2)] = self.covariances
+        return whole
+
+
+def moments(result: Result) -> Moments:
+    """Of a fit whose components are identified."""
+    spec, scales, count = result.spec, scales_of(result), result.draws.w[..., 0].size
+    every, d = Draws(result.draws.w, result.draws.parameters), spec.n_correlated
+    pairs, matrices = np.zeros((2, spec.n_components, spec.n_features)), np.zeros(())
+    for some in slices(count, int(spec.edges[0, -1]) + spec.n_components * d**2):
+        drawn = every.pooled(np.arange(count)[some]).parameters
+        for block, own in spec:
+            pairs[..., own] += np.sum(_by_column(block, drawn, [scales[j] for j in own]), axis=1)
+        matrices = matrices + spec.correlated(drawn).sum(axis=0)
+    units, (means, variances) = spec.blocks[0].summary.sd[:d], pairs / count
+    return Moments(means, variances, spec.columns[0][:d], matrices / count * np.outer(units, units))
+
+
+def _by_column(block: Block, drawn: Parameters, scales: list[Scale]) -> np.ndarray:
+    """(2, S, K, p) means and variances."""
+    if block.joint:
+        data = block.summary
+        return np.array([data.unscale(block.means(drawn)), block.variances(drawn) * data.sd**2])
+    if scales[0].levels is not None:
+        return np.stack([*map(_of_levels, block.probabilities(drawn), scales)], axis=-1)
+    law = block.law(drawn, np.array([scale.exposure for scale in scales]))
+    return np.where([scale.linear for scale in scales], [law.mean, law.scale**2], np.nan)
+
+
+def _of_levels(probabilities: np.ndarray, scale: Scale) -> np.ndarray:
+    values = np.array(
+        [x if isinstance(x, numbers.Real | np.bool_) else np.nan for x in scale.levels or ()], float
+    )
+    mean = probabilities @ values
+    return np.array([mean, np.sum(probabilities * (values - mean[..., None]) ** 2, axis=-1)])
