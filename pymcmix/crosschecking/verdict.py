@@ -1,6 +1,5 @@
 """From finished runs to tables and a verdict."""
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from pymcmix.crosschecking.comparison import critical_z, differences, fences, summarise
 from pymcmix.crosschecking.quantities import comparable
+from pymcmix.display import Bullets, Displayed, Heading, Part, Table
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS, Convergence, Series
 from pymcmix.posterior.diagnosis.diagnose import unusable, without_settled_counts
 from pymcmix.results.result import Result
@@ -19,7 +19,7 @@ _TABLE = ["ess", "rhat", "seconds", "ess_per_second", "z", "quantity"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Crosscheck:
+class Crosscheck(Displayed):
     """What `crosscheck` found.
 
     Attributes
@@ -56,16 +56,14 @@ class Crosscheck:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         head = {
             "agree": f"The runs agree: no difference is above {self.limit:.1f} standard errors.",
             "disagree": "The runs disagree.",
             "inconclusive": "The check is inconclusive.",
         }[self.verdict]
         shown = self.table.round({"ess": 0, "rhat": 3, "seconds": 3, "ess_per_second": 0, "z": 1})
-        table = shown.to_string(na_rep="", float_format="{:g}".format)
-        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in self.problems)
-        return "\n".join([head, table, *items])
+        return [Heading(head, ok=self.ok), Table(shown), Bullets(self.problems)]
 
 
 def judge(runs: Mapping[str, Result], rng: np.random.Generator) -> Crosscheck:

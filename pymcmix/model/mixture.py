@@ -9,6 +9,7 @@ import pandas as pd
 from pymcmix.data.arguments import flag, positive_number
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.frames import refuse_dask
+from pymcmix.display import Displayed, Heading, Notation, Part
 from pymcmix.families.base import Family
 from pymcmix.families.gate import SCALE
 from pymcmix.families.normal import NormalFamily
@@ -19,7 +20,7 @@ from pymcmix.model.problem import pose
 
 
 @dataclass(frozen=True, repr=False)
-class MixtureModel:
+class MixtureModel(Displayed):
     """An immutable description of a mixture, with no data in it. Its `repr` is the maths.
 
     Make one with a factory: `univariate`, `location_scale`, `location`, `ordered_means`,
@@ -92,14 +93,14 @@ class MixtureModel:
                 "can only be Prior(concentration=...)."
             )
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         count, (kind, law, *priors) = self.n_components, self._notation()
         lines = [f"y_i | z_i = k ~ {law}", *self._weights_notation()]
         if isinstance(count, Unknown):
             mass = "Uniform" if count.rate is None else f"Poisson({count.rate:g})"
             priors.append(f"K ~ {mass} on 1..{count.max_components}")
         preset = f", prior {self.prior!r}" if isinstance(self.prior, str) else ""
-        return "\n  ".join([f"MixtureModel: {kind}, K = {count}{preset}", *lines, *priors])
+        return [Heading(f"MixtureModel: {kind}, K = {count}{preset}"), Notation(lines + priors)]
 
     def build(
         self, data: Any, marginalize: bool = True, *, labels: Any = None, weights: Any = None

@@ -13,6 +13,7 @@ import pandas as pd
 from pymcmix.data.arguments import Seed, one_of, seed_number, warn
 from pymcmix.data.frames import refuse_dask
 from pymcmix.data.machine import usable_cores
+from pymcmix.display import Displayed, Heading, Part, Table
 from pymcmix.fitting.checks import checked_options
 from pymcmix.fitting.finishing import (
     MOST_LOG_LIKELIHOOD_ROWS,
@@ -53,7 +54,7 @@ CRITERIA = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(Displayed):
     """What `select` returns. `plot_selection` draws it.
 
     Attributes
@@ -72,10 +73,10 @@ class Selection:
     criterion: str
     model: MixtureModel
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         edge = ", the most that was tried" if self.best == self.table.index.max() else ""
-        table = self.table.to_string(float_format="{:.3f}".format)
-        return f"Best by {CRITERIA[self.criterion].title}: K = {self.best}{edge}\n{table}"
+        head = f"Best by {CRITERIA[self.criterion].title}: K = {self.best}{edge}"
+        return [Heading(head), Table(self.table, "{:.3f}", self.best)]
 
 
 def select(

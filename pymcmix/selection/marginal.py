@@ -1,7 +1,7 @@
 """`evidence`: the marginal likelihood, with a standard error from independent runs."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pymcmix.data.arguments import Seed, flag, seed_number, warn, whole_number
 from pymcmix.data.frames import refuse_dask
 from pymcmix.data.machine import usable_cores
+from pymcmix.display import Displayed, Heading, Part
 from pymcmix.fitting.checks import check_written_out
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
@@ -27,8 +28,8 @@ _AIM, _BUDGET = 0.02, 15e6
 _RELIABLE_SPREAD = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evidence(Displayed):
     """What `evidence` returns.
 
     Attributes
@@ -46,7 +47,12 @@ class Evidence:
     log_evidence: float
     se: float
     particles: int
-    runs: np.ndarray = field(repr=False)
+    runs: np.ndarray
+
+    def _parts(self) -> list[Part]:
+        title = f"Log evidence {self.log_evidence:.3f}, with standard error {self.se:.3f}"
+        detail = f"from {len(self.runs)} runs of {self.particles:,} particles (higher is better)"
+        return [Heading(title, detail)]
 
 
 def evidence(

@@ -18,6 +18,7 @@ from pymcmix.data.arguments import (
 )
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.rows import Rows
+from pymcmix.display import Displayed, Heading, Part, Table
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
@@ -35,7 +36,7 @@ _WIDEST_TABLE = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MaximumLikelihood:
+class MaximumLikelihood(Displayed):
     """What `em` returns. `density`, `membership`, `cluster` and the plots take it as a result.
 
     Components are in order of their (first) mean, after any known classes.
@@ -84,7 +85,7 @@ class MaximumLikelihood:
     def __dir__(self) -> list[str]:
         return [*{*super().__dir__(), *_estimates(self._result)}]
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         reached = np.abs(self.starts["log_likelihood"] - self.log_likelihood) < 1e-3
         notes = ["converged" if self.converged else "not converged"]
         notes += ["collapsed"] * self.collapsed
@@ -98,13 +99,13 @@ class MaximumLikelihood:
                     columns = spec.labels(self._result.rows)[dim]
                     names = [f"{name}[{column}]" for column in columns]
                     table = table.join(pd.DataFrame(values, table.index, names))
-        table = table.T if table.shape[1] > _WIDEST_TABLE else table
-        text = table.to_string(float_format="{:.6g}".format)
-        return (
-            f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}\n"
+        heading = Heading(
+            f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}",
             f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
-            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)\n{text}"
+            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)",
+            self.converged and not self.collapsed,
         )
+        return [heading, Table(table.T if table.shape[1] > _WIDEST_TABLE else table)]
 
 
 class Remarks(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.display import Displayed, Heading, Part, Table
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.columns import column_positions, marginal, refuse_regression
 from pymcmix.posterior.density.marginals import grid
@@ -21,8 +22,8 @@ _MOST_DRAWS, _FEWEST_DRAWS, _WORK = 1000, 100, 2 * 10**6
 _GRID = 1440
 
 
-@dataclass(frozen=True, eq=False)
-class Modes:
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(Displayed):
     """What `modes` found.
 
     Attributes
@@ -37,9 +38,13 @@ class Modes:
     count: pd.Series
     locations: pd.DataFrame
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         k = len(self.locations)
-        return f"{k} mode{'s' * (k > 1)}, with probability {self.count[k]:.2f}\n{self.locations}"
+        return [
+            Heading(f"{k} mode{'s' * (k > 1)}, with probability {self.count[k]:.2f}"),
+            Table(self.locations),
+            Table(self.count.to_frame(), "{:.3f}", k, folded="Each number of modes"),
+        ]
 
 
 def modes(idata: Any, columns: Any = None) -> Modes:

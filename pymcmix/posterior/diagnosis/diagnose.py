@@ -1,13 +1,13 @@
 """Whether a fit can be trusted, and what to do if it cannot."""
 
 import math
-import textwrap
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymcmix.display import Bullets, Displayed, Heading, Part, Table
 from pymcmix.families.notes import Note
 from pymcmix.posterior.diagnosis.convergence import (
     MAX_RHAT,
@@ -39,8 +39,8 @@ _SWITCHED_SHARE = 0.02
 _SETTLED_COUNT = 0.95
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Displayed):
     """What `diagnose` found.
 
     Attributes
@@ -73,13 +73,16 @@ class Diagnosis:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
-        texts = [*self.problems, *(f"Note: {text}" for text in self.notes)]
-        items = (textwrap.fill(f"- {text}", 88, subsequent_indent="  ") for text in texts)
         head = f"{verdict} found. Largest R-hat {self.rhat:.3f}, smallest ESS {self.ess:.0f}."
-        return "\n".join([head, *items])
+        worst = self.table.sort_values("ess", na_position="first").round({"rhat": 3, "ess": 0})
+        return [
+            Heading(head, ok=self.ok),
+            Bullets([*self.problems, *(f"Note: {text}" for text in self.notes)]),
+            *[Table(worst, folded="Each quantity, the slowest first")] * bool(len(worst)),
+        ]
 
 
 def diagnose(idata: Any) -> Diagnosis:
