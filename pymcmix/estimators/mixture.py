@@ -155,6 +155,8 @@ class Mixture(DensityMixin, BaseEstimator):
         warmup = attrs.get("warmup_sweeps", self.tune)
         self.n_iter_ = int(warmup + attrs["thin"] * idata["posterior"].sizes["draw"])
         self.idata_ = idata
+        if "interrupted" in attrs:
+            raise KeyboardInterrupt  # `fit` has caught it, and a search should not go on.
         return self
 
     def _describe(self, result: Result, structure: str) -> None:

@@ -18,6 +18,7 @@ from sklearn.utils import estimator_checks
 
 import pymcmix
 from pymcmix.estimators import Mixture
+from pymcmix.samplers.progress import Progress
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
@@ -187,6 +188,18 @@ def test_a_refused_fit_leaves_no_earlier_one(fitted, options, message):
         ours.fit(X)
     with pytest.raises(NotFittedError):
         ours.predict(X)
+
+
+def test_ctrl_c_is_raised_and_keeps_the_draws(monkeypatch):
+    def update(self, phase, fraction):
+        if phase == "Sampling":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "update", update)
+    ours = quick(draws=10**5, thin=20)
+    with pytest.raises(KeyboardInterrupt), pytest.warns(UserWarning, match="interrupted"):
+        ours.fit(X)
+    np.testing.assert_array_equal(ours.predict(X), SECOND)
 
 
 def test_only_the_class_needs_scikit_learn():
