@@ -4,6 +4,7 @@ The HTML sets no colour for text or background, so it follows a notebook's light
 """
 
 import html
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 _RULES = {None: "#8888", True: "#009e73", False: "#d55e00"}
+_NEXT_LAW = re.compile(r", ((?:log )?\w+) ~ ")
 
 
 class Part(Protocol):
@@ -69,7 +71,7 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Notation:
-    """A model's lines, which HTML aligns at their tildes. An indented line is a prior."""
+    """A model's lines. HTML gives each law a row, aligned at its tilde, and dims indented ones."""
 
     lines: Sequence[str]
 
@@ -79,10 +81,12 @@ class Notation:
     def html(self) -> str:
         cells = []
         for line in self.lines:
-            left, tilde, right = html.escape(line.strip()).rpartition(" ~ ")
             faint = "opacity:0.75;" * line.startswith(" ")
-            cells += [_tag("div", left, f"{faint}text-align:right"), _tag("div", tilde, faint)]
-            cells += [_tag("div", right, faint)]
+            left, tilde, right = html.escape(line.strip()).partition(" ~ ")
+            laws = [left, *_NEXT_LAW.split(right)] if tilde else ["", left]
+            for name, law in zip(laws[::2], laws[1::2], strict=True):
+                cells += [_tag("div", name, f"{faint}text-align:right"), _tag("div", tilde, faint)]
+                cells += [_tag("div", law, faint)]
         grid = "display:grid;grid-template-columns:fit-content(40%) auto 1fr;gap:0.2em 0.6em"
         return _tag("div", "".join(cells), f"{grid};margin:0.5em 0.9em;font-family:monospace")
 

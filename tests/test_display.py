@@ -32,13 +32,13 @@ def parsed(thing):
     return ElementTree.fromstring(thing._repr_html_())
 
 
-def words(thing):
-    return " ".join(parsed(thing).itertext()).split()
+def words(text):
+    return {word.rstrip(",") for word in text.split()}
 
 
 def test_a_notebook_shows_every_word_of_the_text(shown):
     for name, thing in shown.items():
-        assert {*repr(thing).split()} - {"-"} <= {*words(thing)}, name
+        assert words(repr(thing)) - {"-"} <= words(" ".join(parsed(thing).itertext())), name
 
 
 @pytest.mark.parametrize("name", ["model", "regression", "diagnosis", "em", "modes", "crosscheck"])
@@ -51,6 +51,11 @@ def test_users_text_stays_text(shown, name):
 def test_colours_are_left_to_the_theme(shown):
     styles = [node.get("style", "") for thing in shown.values() for node in parsed(thing).iter()]
     assert any(styles) and not re.search("color|background", "".join(styles))
+
+
+def test_each_law_of_a_model_has_a_row():
+    cells = [cell.text for cell in parsed(pymcmix.multivariate(2))[1]]
+    assert cells[::3] == ["y_i | z_i = k", "z_i", "w", "mu_k", "cov_k", "psi", "log nu", None]
 
 
 def test_the_best_row_stands_out(shown):

@@ -27,7 +27,7 @@ from pymcmix.posterior.diagnosis.label_free import (
     LOG_LIKELIHOOD,
     OCCUPIED,
     TOTAL,
-    component_series,
+    count_series,
     density_series,
 )
 from pymcmix.posterior.labels.occupancy import component_sizes
@@ -76,10 +76,10 @@ class Diagnosis(Displayed):
     def _parts(self) -> list[Part]:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
-        head = f"{verdict} found. Largest R-hat {self.rhat:.3f}, smallest ESS {self.ess:.0f}."
-        worst = self.table.sort_values("ess", na_position="first").round({"rhat": 3, "ess": 0})
+        figures = f"Largest R-hat {self.rhat:.3f}, smallest ESS {np.floor(self.ess):.0f}."
+        worst = self.table.sort_values("ess", na_position="first").round({"rhat": 3, "ess": 1})
         return [
-            Heading(head, ok=self.ok),
+            Heading(f"{verdict} found. {figures}", ok=self.ok),
             Bullets([*self.problems, *(f"Note: {text}" for text in self.notes)]),
             *[Table(worst, folded="Each quantity, the slowest first")] * bool(len(worst)),
         ]
@@ -185,8 +185,7 @@ def without_settled_counts(series: Series) -> Series:
 
 
 def _count_notes(result: Result) -> list[str]:
-    counts = {n: v for n, v in component_series(result).items() if n in (OCCUPIED, TOTAL)}
-    series = without_settled_counts(counts)
+    series = without_settled_counts(count_series(result))
     if (figures := measure(series)).passed or not len(figures.table):
         return []
     return [

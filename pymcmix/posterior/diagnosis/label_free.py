@@ -24,7 +24,7 @@ def label_free_series(result: Result, points: Rows | None = None) -> Series:
     squared weights, any hyperparameters, and the numbers of components where the model leaves them
     open. If the sampler did not record the log-likelihood, that of at most 500 rows stands in.
     """
-    return density_series(result, points) | component_series(result)
+    return density_series(result, points) | _component_series(result) | count_series(result)
 
 
 def density_series(result: Result, points: Rows | None = None) -> Series:
@@ -36,11 +36,16 @@ def density_series(result: Result, points: Rows | None = None) -> Series:
     return {name: values.reshape(result.draws.w.shape[:2]) for name, values in series.items()}
 
 
-def component_series(result: Result) -> Series:
+def _component_series(result: Result) -> Series:
     draws, series = result.draws, Series()
     if result.spec.n_components > 1:
         series["sum of squared weights"] = (draws.w**2).sum(axis=-1)
-    series |= parameter_series(result, hyperparameters=True)
+    return series | parameter_series(result, hyperparameters=True)
+
+
+def count_series(result: Result) -> Series:
+    """The numbers of components, where the model leaves them open."""
+    draws, series = result.draws, Series()
     if result.spec.count != "fixed":
         series[OCCUPIED] = occupied_counts(result)
     if "n_components" in draws.stats:
