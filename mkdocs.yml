@@ -18,6 +18,7 @@ nav:
       - pymc.md
       - files.md
       - large-data.md
+      - From other packages: migrating.md
   - Results:
       - answers.md
       - arviz.md
