@@ -35,6 +35,7 @@ except ImportError as error:
     ) from error
 
 _STRUCTURES = {"tied": "shared", "diag": "diagonal"}
+_OWN_SEEDS = numbers.Integral, np.random.Generator, np.random.SeedSequence
 
 
 class Mixture(DensityMixin, BaseEstimator):
@@ -70,7 +71,8 @@ class Mixture(DensityMixin, BaseEstimator):
         (K,) and (K, p) posterior means. Columns that have no mean, such as text, hold NaN.
     covariances_ : ndarray
         Posterior means: (K, p, p), or (p, p) if "tied", (K, p) if "diag", (K,) if "spherical" and
-        (p,) if "shared_diagonal". With `df` they are the scale matrices.
+        (p,) if "shared_diagonal". With `df` they are the scale matrices. A log-normal column
+        has the mean and variance of its logarithm, and a count those of one unit of any exposure.
     precisions_, precisions_cholesky_ : ndarray
         Their inverses, and the upper triangular U for which those are ``U @ U.T``, in like shapes.
     converged_ : bool
@@ -238,7 +240,8 @@ class Mixture(DensityMixin, BaseEstimator):
         return table.set_axis(self._columns, axis=1)
 
     def _seed(self) -> Seed:
-        return check_random_state(None) if self.random_state is None else self.random_state
+        given = self.random_state
+        return given if isinstance(given, _OWN_SEEDS) else check_random_state(given)
 
     def _penalised(self, scores: np.ndarray, price: float) -> float:
         return float(price * unpack(self._given_count).spec.n_parameters - 2 * scores.sum())

@@ -7,16 +7,20 @@ import numpy as np
 
 from pymcmix.families.base import Block, crossed
 from pymcmix.families.factor import Parameters
-from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.chunks import evenly, slices
 from pymcmix.posterior.scales import Scale, scales_of
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
+
+# Very large matrices are averaged over only some of the draws.
+_MOST_CELLS, _FEWEST_DRAWS = 2**28, 200
 
 
 class Moments(NamedTuple):
     """In the user's units, and NaN for angles and for categories that are not numbers.
 
     The joint block has its own parameters: a Student-t's scale, and a log-normal's logarithm's.
+    A count with a column of exposures or trials has one of those.
 
     Attributes
     ----------
@@ -40,14 +44,17 @@ def moments(result: Result) -> Moments:
     """Of a fit whose components are identified."""
     spec, scales, count = result.spec, scales_of(result), result.draws.w[..., 0].size
     every, d = Draws(result.draws.w, result.draws.parameters), spec.n_correlated
-    pairs, matrices = np.zeros((2, spec.n_components, spec.n_features)), np.zeros(())
-    for some in slices(count, int(spec.edges[0, -1]) + spec.n_components * d**2):
+    pairs, size = np.zeros((2, spec.n_components, spec.n_features)), int(spec.edges[0, -1])
+    for some in slices(count, size):
         drawn = every.pooled(np.arange(count)[some]).parameters
         for block, own in spec:
             pairs[..., own] += np.sum(_by_column(block, drawn, [scales[j] for j in own]), axis=1)
-        matrices = matrices + spec.correlated(drawn).sum(axis=0)
-    units, (means, variances) = spec.blocks[0].summary.sd[:d], pairs / count
-    return Moments(means, variances, spec.columns[0][:d], matrices / count * np.outer(units, units))
+    size += spec.n_components * d**2
+    used, units = evenly(count, max(_MOST_CELLS // size, _FEWEST_DRAWS)), spec.blocks[0].summary.sd
+    chunks = (every.pooled(used[some]).parameters for some in slices(len(used), size))
+    matrices = sum(spec.correlated(drawn).sum(axis=0) for drawn in chunks) / len(used)
+    means, variances = pairs / count
+    return Moments(means, variances, spec.columns[0][:d], matrices * np.outer(units[:d], units[:d]))
 
 
 def _by_column(block: Block, drawn: Parameters, scales: list[Scale]) -> np.ndarray:
