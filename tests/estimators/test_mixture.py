@@ -18,6 +18,7 @@ from sklearn.utils import estimator_checks
 
 import pymcmix
 from pymcmix.estimators import Mixture
+from pymcmix.priors import InverseGamma, InverseWishart, Normal
 from pymcmix.samplers.progress import Progress
 from tests.support import ROOT
 
@@ -63,16 +64,27 @@ def test_scikit_learns_own_checks(estimator):
     estimator_checks.check_dataframe_column_names_consistency("Mixture", estimator)
 
 
-@pytest.mark.parametrize("kind", ["full", "tied", "diag", "spherical"])
+# With flat means and clusters apart, these make a covariance's posterior mean its ML estimate.
+NEUTRAL = {
+    "full": InverseWishart(5, 1e-9 * np.eye(3)),
+    "tied": InverseWishart(6, 1e-9 * np.eye(3)),
+    "diag": InverseGamma(1.5, 1e-9),
+    "spherical": InverseGamma(2.5, 1e-9),
+}
+
+
+@pytest.mark.parametrize("kind", NEUTRAL)
 def test_it_stands_in_for_gaussian_mixture(kind):
-    ours = quick(covariance_type=kind).fit(X)
+    prior = pymcmix.Prior(mean=Normal(0, 1e4), variance=NEUTRAL[kind])
+    ours = quick(covariance_type=kind, prior=prior).fit(X)
     start = [X[0], X[-1]]
     theirs = GaussianMixture(2, covariance_type=kind, means_init=start, random_state=0).fit(X)
-    # The prior pulls the covariances together, by less than the smaller one's standard error.
+    # Five Monte Carlo errors of a variance from the smaller cluster, relative to the largest entry.
+    error = 5 * math.sqrt(2 / 300 / pymcmix.diagnose(ours.idata_).ess)
     for name in ("weights_", "means_", "covariances_", "precisions_", "precisions_cholesky_"):
         a, b = getattr(ours, name), getattr(theirs, name)
         assert a.shape == b.shape, name
-        np.testing.assert_allclose(a, b, atol=math.sqrt(2 / 300) * abs(b).max(), err_msg=name)
+        np.testing.assert_allclose(a, b, atol=error * abs(b).max(), err_msg=name)
     np.testing.assert_array_equal(ours.predict(X), theirs.predict(X))
     # Less than one parameter's price apart.
     assert abs(ours.bic(X) - theirs.bic(X)) < math.log(len(X))
