@@ -28,7 +28,9 @@ from .plots.density import plot_density as plot_density
 from .plots.effects import plot_covariates as plot_covariates
 from .plots.effects import plot_regression as plot_regression
 from .plots.predictive import plot_predictive as plot_predictive
+from .plots.profiles import plot_profile as plot_profile
 from .plots.selection import plot_selection as plot_selection
+from .posterior.clusters.classification import classification as classification
 from .posterior.clusters.groups import groups as groups
 from .posterior.clusters.memberships import cluster as cluster
 from .posterior.clusters.memberships import membership as membership

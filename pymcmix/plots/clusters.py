@@ -1,4 +1,4 @@
-"""The rows by cluster, in pairs of columns."""
+"""The rows by cluster: in the plane that best separates the components, or in pairs of columns."""
 
 from typing import Any
 
@@ -7,20 +7,34 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from matplotlib.patheffects import withStroke
 
-from pymcmix.data.arguments import probability
+from pymcmix.data.arguments import flag, probability, warn
+from pymcmix.data.rows import Rows
 from pymcmix.plots import style
-from pymcmix.plots.framing import as_dots, components_title, interval_lines, percent, shown_columns
+from pymcmix.plots.framing import (
+    as_dots,
+    component_keys,
+    components_title,
+    interval_lines,
+    percent,
+    shown_columns,
+)
+from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.clusters.memberships import identified, mean_membership
+from pymcmix.posterior.clusters.projection import Projection
+from pymcmix.posterior.clusters.separation import most_telling_first
 from pymcmix.posterior.columns import informative_rows
-from pymcmix.posterior.density.outlines import ellipse, has_ellipse
+from pymcmix.posterior.density.outlines import ellipse, ellipse_of, has_ellipse
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
-_MOST_COLUMNS, _MOST_NAMED = 6, 12
+_MOST_COLUMNS, _MOST_DOTS, _GUIDING_ROWS = 6, 20_000, 3000
+# Rows times draws times parameters, past which fewer draws colour the rows.
+_MOST_WORK, _FEWEST_DRAWS = 1e10, 50
 # A row whose cluster is a toss-up has this many times the area of a certain one.
 _GROWTH = 7
+_JITTER = 0.1  # In a projection, in standard deviations within a component.
 
 
 def plot_clusters(
@@ -29,14 +43,17 @@ def plot_clusters(
     prob: float = 0.95,
     *,
     columns: Any = None,
+    pairs: bool = False,
     n_occupied: int | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the rows by cluster, for each pair of columns, with the components' ellipses.
+    """Draw the rows by cluster, with the components' ellipses.
 
+    More than two columns, of any families, are projected on the plane that best separates the
+    components. Each axis names the variables that go most with it, and a gap is at its expectation.
     A row's uncertainty is the probability that it is not in its cluster. Larger points are more
     uncertain. One column is drawn against that uncertainty. Counts and categories are jittered,
-    an interval is a line, and a weighted row has a point for each copy, up to 5,000 in all.
+    and a weighted row has a point for each copy, up to 5,000. Of many rows, 20,000 are drawn.
 
     Parameters
     ----------
@@ -45,68 +62,133 @@ def plot_clusters(
     prob : float
         The share of a component that its ellipse holds, at its posterior mean parameters.
         For counts that is approximate. Categories, angles, log-normal columns and counts with a
-        column of exposures have no ellipse.
+        column of exposures have no ellipse. A projection has them if all columns are measurements.
     columns : name or list of names, optional
-        By default all, up to 6; or the first two, if `ax` is a single axes. Clusters always come
-        from every column.
+        Draw each pair of these, with an interval as a line. Clusters always come from every column.
+    pairs : bool
+        Draw each pair of columns; of more than 6, the most telling, as in `profile`.
     ax : Axes or array of Axes, optional
-        For p columns, a square of p - 1 by p - 1, whose lower triangle is used.
+        For the pairs of p columns, a square of p - 1 by p - 1, whose lower triangle is used.
+        Passing several axes asks for pairs.
 
     Returns
     -------
-    Axes, or a square array of them for more than two columns
+    Axes, or a square array of them
+        An array for more than two columns, unless `ax` is a single axes. For a projection it is 1
+        by 1.
 
     Examples
     --------
     >>> import pymcmix
     >>> iris = pymcmix.datasets.iris().select_dtypes("number")
     >>> idata = pymcmix.fit(pymcmix.multivariate(3), iris, random_seed=1, progressbar=False)
-    >>> pymcmix.plot_clusters(idata).shape
-    (3, 3)
+    >>> pymcmix.plot_clusters(idata).shape, pymcmix.plot_clusters(idata, pairs=True).shape
+    ((1, 1), (3, 3))
     """
-    prob, result = probability("prob", prob), unpack(idata)
-    positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS)
-    rows, result = informative_rows(result, data, "plot_clusters"), identified(result, n_occupied)
-    scales = scales_of(result)
-    rows = as_dots(rows, scales)
-    shares = mean_membership(Mixtures.of(result), rows)
-    clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
-    side = max(len(positions) - 1, 1)
+    prob, pairs, result = probability("prob", prob), flag("pairs", pairs), unpack(idata)
+    p, chosen = result.spec.n_features, columns is not None or np.size(ax) > 1
+    positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS) if chosen else [*range(p)]
+    every, result = informative_rows(result, data, "plot_clusters"), identified(result, n_occupied)
+    projected = p > 2 and not (chosen or pairs)
+    if pairs and not chosen and p > (most := _MOST_COLUMNS if ax is None else 2):
+        warn(f"Showing the {most} most telling of {p} columns. Pass columns to choose them.")
+        positions = most_telling_first(result)[:most]
+    side = 1 if projected else max(len(positions) - 1, 1)
     size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)
-    axes, values = style.axes_grid(ax, side, side, size), style.jittered(rows.values, scales)
-    bounds = np.full((*values.shape, 2), np.nan) if rows.bounds is None else rows.bounds
-    look = style.dots(len(clusters))
-    area = look.pop("s") * (1 if side == 1 else 0.6)
-    entries = _keys(result, np.unique(clusters))
+    axes = style.axes_grid(ax, side, side, size)
+    rows, shares = _dots(result, every, _MOST_DOTS)
+    entries = component_keys(result, np.unique(shares.argmax(axis=1)))
 
-    if len(positions) == 1:
-        points = np.column_stack([values[:, positions[0]], doubt])
-        ends = np.stack([bounds[:, positions[0]], np.full((len(doubt), 2), np.nan)], axis=1)
-        _scatter(axes[0, 0], points, ends, clusters, np.full(len(doubt), area), look)
-        style.name_axis(axes[0, 0].xaxis, scales[positions[0]])
-        axes[0, 0].set(ylabel="uncertainty", ylim=(-0.02, max(doubt.max(), 0.5) + 0.02))
+    if projected:
+        outlined = _projection(axes[0, 0], result, rows, shares, prob)
     else:
-        for i, j in zip(*np.tril_indices(side), strict=True):
-            pair, panel = [positions[j], positions[i + 1]], axes[i, j]
-            panel.margins(0.1)
-            _scatter(panel, values[:, pair], bounds[:, pair], clusters, _area(area, doubt), look)
-            if all(has_ellipse(scales[column]) for column in pair):
-                _ellipses(panel, result, np.unique(clusters), pair, prob)
-            style.name_axis(panel.xaxis, scales[pair[0]])
-            style.name_axis(panel.yaxis, scales[pair[1]])
-        if sum(has_ellipse(scales[j]) for j in positions) > 1:
-            entries.append((style.line_key(1), f"{percent(prob)} ellipse"))
-        entries += [
-            (style.key(_area(area, each)), f"uncertainty {each:g}") for each in (0, 0.25, 0.5)
-        ]
-
+        outlined = _pairs(axes, result, rows, shares, positions, prob)
+    if outlined:
+        entries.append((style.line_key(1), f"{percent(prob)} ellipse"))
+    if len(positions) > 1 and shares.shape[1] > 1:
+        area = _look(len(rows), side)["s"]
+        entries += [(style.key(_area(area, x)), f"uncertainty {x:g}") for x in (0, 0.25, 0.5)]
+    if len(every) > _MOST_DOTS:
+        entries.append((style.blank(), f"{len(rows):,} of\n{every.total:,.0f} rows"))
     title = ", ".join(filter(None, ["cluster", components_title(result)]))
     if side == 1:
         style.shared_legend(axes.ravel(), entries, ours=ax is None, title=title)
     else:
         _tidy(axes)
         style.legend(axes[0, -1], entries, title=title, loc="upper right")
-    return style.one_or_all(axes)
+    return axes if projected and not isinstance(ax, Axes) else style.one_or_all(axes)
+
+
+def _dots(result: Result, rows: Rows, most: int) -> tuple[Rows, np.ndarray]:
+    """Up to about `most` rows to scatter, and their (n, K) memberships."""
+    rows = as_dots(rows, scales_of(result)).sample(most, np.random.default_rng(0))
+    mixtures, work = Mixtures.of(result), len(rows) * int(result.spec.edges[0, -1])
+    draws = evenly(len(mixtures), max(int(_MOST_WORK / work), _FEWEST_DRAWS))
+    return rows, mean_membership(mixtures[draws], rows)
+
+
+def _look(n: int, side: int) -> dict[str, Any]:
+    look = style.dots(n)
+    return look | {"s": look["s"] * (1 if side == 1 else 0.6)}
+
+
+def _projection(panel: Axes, result: Result, rows: Rows, shares: np.ndarray, prob: float) -> bool:
+    """Draw it, and say whether it has ellipses."""
+    spec, fitted = result.spec, result.rows.without_blanks()
+    # New rows do not move the axes, unless there are no others.
+    view = Projection.of(result, *_dots(result, fitted if len(fitted) else rows, _GUIDING_ROWS))
+    points, clusters = view.place(spec.points(rows), shares), shares.argmax(axis=1)
+    if all(map(style.is_whole, scales_of(result))):
+        points += np.random.default_rng(0).normal(0, _JITTER, points.shape)
+    look = _look(len(rows), 1)
+    areas = _area(look.pop("s"), 1 - shares.max(axis=1))
+    panel.margins(0.1)
+    _scatter(panel, points, np.full((*points.shape, 2), np.nan), clusters, areas, look)
+    outlined = spec.n_joint == spec.n_features
+    for k in np.unique(clusters) if outlined else ():
+        sd = np.sqrt((cov := view.spreads[k]).diagonal() + 1e-300)
+        _outline(panel, k, ellipse_of(view.centres[k], sd, cov[0, 1] / sd.prod(), prob, spec.tails))
+    for at, (axis, leaders) in enumerate(
+        zip((panel.xaxis, panel.yaxis), view.leaders, strict=True)
+    ):
+        kind = f"separating direction {at + 1}"
+        if at >= view.separating:
+            kind = "most of the remaining variation" if at else "most of the variation"
+        signed = (f"{'+' if r > 0 else style.MINUS} {style.short(name, 18)}" for name, r in leaders)
+        axis.set_label_text(style.plain(f"{kind}\n{'   '.join(signed)}"), size="small")
+    return outlined
+
+
+def _pairs(
+    axes: np.ndarray,
+    result: Result,
+    rows: Rows,
+    shares: np.ndarray,
+    positions: list[int],
+    prob: float,
+) -> bool:
+    """Draw them, and say whether any has ellipses."""
+    scales, look = scales_of(result), _look(len(rows), len(axes))
+    values, area = style.jittered(rows.values, scales), look.pop("s")
+    clusters, doubt = shares.argmax(axis=1), 1 - shares.max(axis=1)
+    bounds = np.full((*values.shape, 2), np.nan) if rows.bounds is None else rows.bounds
+    if len(positions) == 1:
+        points = np.column_stack([values[:, positions[0]], doubt])
+        ends = np.stack([bounds[:, positions[0]], np.full((len(doubt), 2), np.nan)], axis=1)
+        _scatter(axes[0, 0], points, ends, clusters, np.full(len(doubt), area), look)
+        style.name_axis(axes[0, 0].xaxis, scales[positions[0]])
+        axes[0, 0].set(ylabel="uncertainty", ylim=(-0.02, max(doubt.max(), 0.5) + 0.02))
+        return False
+    for i, j in zip(*np.tril_indices(len(axes)), strict=True):
+        pair, panel = [positions[j], positions[i + 1]], axes[i, j]
+        panel.margins(0.1)
+        _scatter(panel, values[:, pair], bounds[:, pair], clusters, _area(area, doubt), look)
+        if all(has_ellipse(scales[column]) for column in pair):
+            for k in np.unique(clusters):
+                _outline(panel, k, ellipse(result, k, pair, prob))
+        style.name_axis(panel.xaxis, scales[pair[0]])
+        style.name_axis(panel.yaxis, scales[pair[1]])
+    return sum(has_ellipse(scales[j]) for j in positions) > 1
 
 
 def _area(certain: float, doubt: Any) -> Any:
@@ -130,19 +212,11 @@ def _scatter(
         interval_lines(ax, points, bounds, [*map(style.colour, clusters)])
 
 
-def _ellipses(ax: Axes, result: Result, used: np.ndarray, pair: list[int], prob: float) -> None:
+def _outline(ax: Axes, k: int, shape: dict[str, Any]) -> None:
     halo = withStroke(linewidth=2.2, foreground="white", alpha=0.7)
-    for k in used:
-        patch = Ellipse(**ellipse(result, k, pair, prob), fill=False, color=style.colour(k))
-        # Unlike add_patch, this leaves the limits to the rows, however wide a component is.
-        ax.add_artist(patch).set(zorder=3, in_layout=False, path_effects=[halo])
-
-
-def _keys(result: Result, used: np.ndarray) -> list[tuple[Any, Any]]:
-    keys = [(style.key(36, style.colour(k), style.marker(k)), result.components[k]) for k in used]
-    if len(keys) > _MOST_NAMED:
-        return [*keys[: _MOST_NAMED - 1], (style.blank(), f"{len(keys) - _MOST_NAMED + 1} more")]
-    return keys
+    patch = Ellipse(**shape, fill=False, color=style.colour(k))
+    # Unlike add_patch, this leaves the limits to the rows, however wide a component is.
+    ax.add_artist(patch).set(zorder=3, in_layout=False, path_effects=[halo])
 
 
 def _tidy(axes: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.rows import Rows
-from pymcmix.plots.style import INK
+from pymcmix.plots import style
 from pymcmix.posterior.columns import column_positions
 from pymcmix.posterior.scales import Scale, wrapped
 from pymcmix.results.result import Result
@@ -18,7 +18,7 @@ from pymcmix.results.result import Result
 _SPIKE_WIDTH, _SPIKE_HEIGHT = 0.04, 3
 # The share of the area that the rest must hold to be worth cutting a spike short for.
 _NOTICEABLE_AREA = 0.05
-_MOST_COPIES = 5000
+_MOST_COPIES, _MOST_NAMED = 5000, 12
 
 
 def shown_columns(result: Result, columns: Any, ax: Any, on_one_axes: int, most: int) -> list[int]:
@@ -94,13 +94,27 @@ def _name_peak(ax: Axes, x: np.ndarray, curve: np.ndarray) -> None:
         ha="left" if left else "right",
         va="bottom",
         fontsize="small",
-        color=INK,
+        color=style.INK,
     )
 
 
 def percent(prob: float) -> str:
     """A probability for a legend."""
     return f"{100 * prob:.6g}%"
+
+
+def component_keys(result: Result, used: np.ndarray, notes: Any = None) -> list[tuple[Any, Any]]:
+    """A legend's entries for some components' markers, with any `notes` after their names."""
+    keys = [
+        (
+            style.key(36, style.colour(k), style.marker(k)),
+            style.short(result.components[k]) + (notes[k] if notes else ""),
+        )
+        for k in used
+    ]
+    if len(keys) > _MOST_NAMED:
+        return [*keys[: _MOST_NAMED - 1], (style.blank(), f"{len(keys) - _MOST_NAMED + 1} more")]
+    return keys
 
 
 def components_title(result: Result) -> str:

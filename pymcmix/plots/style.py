@@ -16,6 +16,7 @@ from pymcmix.posterior.scales import Scale
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, ORANGE = PALETTE[0], PALETTE[1], PALETTE[4]
 INK, GREY, SAND = "#222222", "#777777", "#E6DABC"
+MINUS = "\N{MINUS SIGN}"
 
 # Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
 _MARKERS = "o^sDvPX*"
@@ -56,6 +57,16 @@ def dots(n: int) -> dict[str, Any]:
 def plain(text: Any) -> str:
     """A user's name as text that matplotlib shows as it is, and does not read as maths."""
     return str(text).replace("$", r"\$")
+
+
+def short(text: Any, most: int = 30) -> str:
+    """A name on one line of at most that many letters. Long ones often differ only at the end."""
+    text, tail = " ".join(str(text).split()), most // 3
+    return (
+        text
+        if len(text) <= most
+        else f"{text[: most - tail - 1]}\N{HORIZONTAL ELLIPSIS}{text[-tail:]}"
+    )
 
 
 def name_axis(axis: Axis, scale: Scale) -> None:

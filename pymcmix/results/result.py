@@ -1,6 +1,7 @@
 """Everything that a fit knows, in the form that the package works on."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,6 +40,11 @@ class Result:
         if not self.spec.exchangeable:
             return self.spec.n_components
         return len(self.rows.classes)
+
+    @property
+    def conditioning(self) -> dict[Hashable, Any]:
+        """The number of occupied components that it is given, if any, and its probability."""
+        return {name: value for name, value in self.attrs.items() if "n_occupied" in name}
 
     def relabelled(self, order: np.ndarray, method: str) -> "Result":
         """With the draws permuted, and a record of the `method` that found their order."""

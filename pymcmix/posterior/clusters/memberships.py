@@ -91,7 +91,7 @@ def _answer(result: Result, data: Any, n_occupied: int | None, *, best: bool) ->
         rows = rows_for(result, data, "membership or cluster")
         result = identified(result, n_occupied)
         answer = _table(Mixtures.of(result), result.components, rows, best)
-        answer.attrs = {name: value for name, value in result.attrs.items() if "n_occupied" in name}
+        answer.attrs = result.conditioning
         return answer
     from pymcmix.data.remote.tables import Table
 

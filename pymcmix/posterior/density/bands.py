@@ -35,6 +35,12 @@ def band(curves: Curves, points: Any, cells: int, prob: float, simultaneous: boo
     return np.concatenate(by_chunk(summarise))
 
 
+def bands_of(draws: np.ndarray, prob: float) -> np.ndarray:
+    """(..., 3) means and limits of (S, ...) draws."""
+    flat = np.ascontiguousarray(draws.reshape(len(draws), -1).T)
+    return band(np.copy, flat, len(draws), prob, False).reshape(*draws.shape[1:], -1)
+
+
 def band_by_moments(logs: np.ndarray, prob: float) -> np.ndarray:
     """`band` from (S, n) logarithms that are nearly normal, by Cornish and Fisher's expansion."""
     z, centre = ndtri((1 + prob) / 2), logs.mean(axis=0)

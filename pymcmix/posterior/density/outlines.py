@@ -84,11 +84,19 @@ def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dic
     sd, rho = np.sqrt(spec.joined(lambda block, _: average(laws[block].scale ** 2))), 0.0
     if spec.n_correlated == 2:
         spread = average(spec.covariances(draws.parameters))
-        rho = np.clip(spread[0, 1] / np.sqrt(np.diag(spread)).prod(), -1, 1)
+        rho = spread[0, 1] / np.sqrt(np.diag(spread)).prod()
+    return ellipse_of(centre, sd, rho, prob, spec.tails)
+
+
+def ellipse_of(
+    centre: np.ndarray, sd: np.ndarray, rho: float, prob: float, df: float | None
+) -> dict[str, Any]:
+    """The same, for a normal or Student-t with two scales `sd` and the correlation `rho`."""
+    rho = np.clip(rho, -1, 1)
     axes, lengths, _ = np.linalg.svd([[sd[0], 0], [rho * sd[1], math.sqrt(1 - rho**2) * sd[1]]])
     # In two dimensions the squared Mahalanobis distance has closed-form quantiles.
     distance = -2 * math.log1p(-prob)
-    if (df := spec.tails) is not None:
+    if df is not None:
         distance = df * math.expm1(min(distance / df, 100))
     width, height = 2 * math.sqrt(distance) * lengths
     angle = math.degrees(math.atan2(axes[1, 0], axes[0, 0]))

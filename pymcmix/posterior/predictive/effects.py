@@ -13,7 +13,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.families.laws import Law
 from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.columns import fitted_rows
-from pymcmix.posterior.density.bands import band
+from pymcmix.posterior.density.bands import bands_of
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import sample_rows
 from pymcmix.posterior.scales import Scale
@@ -84,13 +84,13 @@ def _typical(column: pd.Series, levels: Any) -> Any:
 def weight_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
     """(K, n, 3) means and limits of the weights at blank rows."""
     mixtures = Mixtures.of(result)
-    return _bands(mixtures[evenly(len(mixtures), _DRAWS)].memberships(rows), prob)
+    return bands_of(mixtures[evenly(len(mixtures), _DRAWS)].memberships(rows), prob)
 
 
 def mean_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
     """(K, n, 3) means and limits of each component's regression."""
     draws = result.draws.pooled(evenly(result.draws.w[..., 0].size, _DRAWS))
-    return _bands(response_law(replace(result, draws=draws), rows).loc, prob)
+    return bands_of(response_law(replace(result, draws=draws), rows).loc, prob)
 
 
 def response_law(result: Result, rows: Rows) -> Law:
@@ -98,8 +98,3 @@ def response_law(result: Result, rows: Rows) -> Law:
     components = result.draws.by_component(np.concatenate).parameters
     law = result.spec.blocks[0].law_of_gaps(components, np.ones(1))(rows)
     return law.map(lambda array: array.reshape(*result.draws.w.shape, len(rows)))
-
-
-def _bands(curves: np.ndarray, prob: float) -> np.ndarray:
-    flat = np.ascontiguousarray(curves.reshape(len(curves), -1).T)
-    return band(np.copy, flat, len(curves), prob, False).reshape(*curves.shape[1:], -1)

@@ -1,11 +1,14 @@
 """Components' means, of the model's columns and of outcomes outside it."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import pymcmix
+from tests.posterior import tables
 from tests.regressions import LINES, SEEDED
 from tests.support import quick_fit
 
@@ -65,7 +68,7 @@ def test_the_models_own_columns_are_its_parameters():
     }
     idata = quick_fit(pymcmix.mixture(2, families), LINES[["y", "group", "count", "years", "x"]])
     table, posterior = pymcmix.profile(idata, prob=0.8), idata["posterior"]
-    assert table.loc[0].index.tolist() == ["y", "group=a", "group=b", "group=c", "count", "x"]
+    assert sorted(table.loc[0].index) == ["count", "group=a", "group=b", "group=c", "x", "y"]
     for variable, draws in [
         ("y", posterior["mu"]),
         ("group=b", posterior["p"][..., 1]),
@@ -77,6 +80,67 @@ def test_the_models_own_columns_are_its_parameters():
         np.testing.assert_allclose(
             found["overall"], (posterior["w"] * draws).sum("component").mean()
         )
+
+
+def share_between(values, z):
+    """The share of the (n, m) values' variance that the classes z explain."""
+    values = pd.DataFrame(values)
+    return values.groupby(z).transform("mean").var().sum() / values.var().sum()
+
+
+def test_separation_is_the_share_of_variance_between_components_in_every_family():
+    idata, n, rng = tables.result_of("mixed"), 200_000, np.random.default_rng(0)
+    z, expected = 1 * (rng.random(n) < tables.W[..., 1].mean()), {}
+    for name in tables.FAMILIES:
+        usual = np.average(tables.DRAWS[name].T, (-2, -1), tables.W.T + 0 * tables.DRAWS[name].T).T
+        if name in tables.LEVELS:
+            level = (rng.random((n, 1)) > usual[z].cumsum(axis=1)).sum(axis=1)
+            values = pd.Series(z).groupby(level).transform("mean")  # the best scores
+        else:
+            held = tables.GAPS.dropna(subset=name)
+            exposure = held[tables.SOURCES[name]].mean() if name in tables.SOURCES else None
+            values = tables.law(name, usual[z], exposure).rvs(random_state=rng)
+            values = np.log(values) if name == "income" else values
+            values = np.c_[np.cos(values), np.sin(values)] if name == "hour" else values
+        expected[name] = share_between(values, z)
+    table = pymcmix.profile(idata)
+    found = table.attrs["separation"]
+    # Four standard errors, and the twin's rounding of the mean number of trials.
+    assert found == pytest.approx(expected, abs=4 * 0.8 / n**0.5 + 0.01)
+    assert [*found.values()] == sorted(found.values(), reverse=True)
+    assert table.loc[1].index.tolist() == [
+        label
+        for name in found
+        for label in [f"{name}={level}" for level in tables.LEVELS.get(name, ())] or [name]
+    ]
+
+
+def test_the_order_ignores_units_places_and_the_number_of_levels():
+    rng = np.random.default_rng(0)
+    z = rng.random(600) < 0.4
+    data = pd.DataFrame(
+        {
+            "noise": rng.normal(0, 1e6, 600),
+            "lot": rng.choice([*"abcdefghij"], 600),
+            "weak": rng.normal(z, 1) * 1e3,
+            "answer": rng.random(600) < np.where(z, 0.9, 0.1),
+            "strong": rng.normal(6 * z, 1) * 1e-6,
+        }
+    )
+    outcome = pd.Series(rng.normal(size=600), name="outside")
+    for columns in (data, data.iloc[:, ::-1]):
+        table = pymcmix.profile(pymcmix.em(pymcmix.mixture(2), columns, 5, **SEEDED), outcome)
+        first = ["outside", "strong", "answer=False", "answer=True", "weak"]
+        assert table.loc[0].index.tolist()[:5] == first
+
+
+def test_sizes_travel_with_the_table_and_leave_it_an_ordinary_one():
+    table = pymcmix.profile(tables.result_of("categorical"), prob=0.5)
+    w = np.concatenate(tables.W)
+    expected = np.c_[w.mean(axis=0), np.quantile(w, [0.25, 0.75], axis=0).T]
+    np.testing.assert_allclose(pd.DataFrame(table.attrs["size"]), expected)
+    assert table.columns.tolist() == ["mean", "lower", "upper", "overall"]
+    pd.concat([table, table.copy()]).to_parquet(io.BytesIO())
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,224 @@
+"""The components' sizes, means and answer probabilities, a line for each variable."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from pymcmix.data.arguments import probability
+from pymcmix.plots import style
+from pymcmix.plots.framing import component_keys, components_title, percent
+from pymcmix.posterior.clusters.classification import sizes_of
+from pymcmix.posterior.clusters.profiles import Variable, coefficients, variables_of
+from pymcmix.posterior.columns import column_positions
+from pymcmix.posterior.scales import Scale
+from pymcmix.results.packing import unpack
+
+_MOST_VARIABLES, _MOST_LEVELS = 20, 8
+# Heights are in inches, and so are the units of the y axis in a figure of our own.
+_TALLEST, _HEADING, _RULER, _GAP = 17.0, 0.2, 0.2, 0.06
+_LINE, _PER_COMPONENT, _TALLEST_LINE = 0.12, 0.045, 0.7
+_WIDTH, _LETTER, _MARGINS = 4.7, 0.075, 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class _Strip:
+    """One variable's m lines: (m, K, 3) `limits` and (m,) `overall`, as places from 0 to 1.
+
+    `ticks` are places and their labels, and None for shares, whose places are their values.
+    """
+
+    heading: str | None
+    names: list[str]
+    limits: np.ndarray
+    overall: np.ndarray
+    ticks: dict[float, str] | None = None
+
+
+def plot_profile(
+    idata: Any,
+    outcomes: Any = None,
+    *,
+    prob: float = 0.95,
+    columns: Any = None,
+    n_occupied: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `profile`: each component's size, means and shares, beside those of all the rows.
+
+    The most telling variables come first. Shares run from 0 to 100%, and of two levels only the
+    second is drawn. A number has a ruler in its own units, which reaches at least a standard
+    deviation to each side of the overall mean. A regression also shows its coefficients.
+
+    Parameters
+    ----------
+    idata, outcomes, prob, n_occupied
+        As in `profile`.
+    columns : name or list of names, optional
+        The model's columns to draw, in that order and with all their levels. By default the most
+        telling that fit, up to 20, each with up to 8 levels. The plot says what it leaves out.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> iris = pymcmix.datasets.iris().select_dtypes("number")
+    >>> idata = pymcmix.fit(pymcmix.multivariate(3), iris, random_seed=1, progressbar=False)
+    >>> [label.get_text() for label in pymcmix.plot_profile(idata).get_yticklabels()][:2]
+    ['size', 'petal_length']
+    """
+    prob, result = probability("prob", prob), unpack(idata)
+    positions = None if columns is None else column_positions(result, columns)
+    result, outside, own = variables_of(result, outcomes, n_occupied, positions)
+    sizes = sizes_of(result, prob)
+    line = min(_LINE + _PER_COMPONENT * len(sizes), _TALLEST_LINE)
+    most_levels = _MOST_LEVELS if columns is None else None
+    variables = [*outside, *own, *coefficients(result)]
+    strips = [_Strip(None, ["size"], sizes.to_numpy()[None], np.array([np.nan]))]
+    strips += [_strip(variable, prob, most_levels) for variable in variables]
+    panel = style.one_axes(ax)
+    if columns is None:
+        room = _TALLEST if ax is None else 1.5 * panel.bbox.height / panel.figure.dpi
+        strips = _fitting(strips, 2 + len(outside), line, room)
+    height = _height(strips, line)
+    _draw(panel, strips, line)
+
+    note = "share or mean"
+    if len(strips) <= len(variables):
+        note += f" (the first {len(strips) - 1} of {len(variables)} variables)"
+    ranked = columns is None and len(own) > 1 and len(sizes) > 1
+    panel.set(xlabel=note, ylabel="most telling first" if ranked else "variable")
+    panel.set(xlim=(-0.04, 1.04), ylim=(height, 0), xticks=[])
+    shares = [f" ({share:.0%})" if share >= 0.01 else " (<1%)" for share in sizes["mean"]]
+    entries = component_keys(result, np.arange(len(sizes)), shares)
+    entries.append((Line2D([], [], linestyle="", marker="|", ms=11, color=style.INK), "overall"))
+    if result.draws.w[..., 0].size > 1 or outside:
+        entries.append((style.line_key(1.4), f"{percent(prob)} interval"))
+    title = ",\n".join(filter(None, ["component", components_title(result)]))
+    if ax is None and isinstance(figure := panel.figure, Figure):
+        letters = max(len(label.get_text()) for label in panel.get_yticklabels())
+        letters += max(len(text) for _, text in entries)
+        tall = max(height, 0.2 * len(entries) + 0.4)
+        figure.set_size_inches(_WIDTH + _LETTER * letters, tall + _MARGINS)
+    style.legend(panel, entries, title=title, loc="upper left", bbox_to_anchor=(1.01, 1))
+    return panel
+
+
+def _strip(variable: Variable, prob: float, most_levels: int | None) -> _Strip:
+    scale, limits, overall = variable.scale, variable.limits(prob), variable.overall
+    name = style.short(scale.name)
+    if scale.levels is not None:
+        if len(scale.levels) <= 2:
+            both = f"{name} = {style.short(scale.levels[-1], 16)}"
+            return _Strip(None, [both], limits[-1:], overall[-1:])
+        kept = np.sort(np.argsort(-np.ptp(limits[..., 0], axis=1), kind="stable")[:most_levels])
+        name += f" ({len(kept)} of {len(overall)} levels)" * (len(kept) < len(overall))
+        names = [style.short(scale.levels[at]) for at in kept]
+        return _Strip(name, names, limits[kept], overall[kept])
+    if variable.usual is None:
+        return _Strip(None, [name], limits, overall)
+    if not np.isfinite(limits[..., 0]).any():
+        return _Strip(None, [f"{name} (has no mean)"], limits * np.nan, overall * np.nan, {})
+    if scale.exposed_by:
+        name += f" / {style.short(scale.exposed_by, 16)}"
+    if scale.period is not None:  # Each is drawn on the side of the overall mean that is nearer.
+        limits = limits - scale.period * np.round((limits[..., :1] - overall) / scale.period)
+    low, high = _extent(limits, variable.usual)
+    ticks = _ticks(low, high, scale)
+    return _Strip(
+        None, [name], (limits - low) / (high - low), (overall - low) / (high - low), ticks
+    )
+
+
+def _extent(limits: np.ndarray, usual: tuple[float, float]) -> tuple[float, float]:
+    """A ruler's ends. A nearly empty component's interval may run off it."""
+    means = limits[..., 0]
+    core = np.r_[usual, means[means <= limits[..., 2]]]  # A few wild draws can put a mean above.
+    low, high = np.nanmin(core), np.nanmax(core)
+    slack = (high - low or abs(high) or 1) / 2
+    ends = np.clip([np.nanmin(limits), np.nanmax(limits)], low - slack, high + slack)
+    low, high = min(low, ends[0]), max(high, ends[1])
+    return (low, high) if low < high else (low - slack, high + slack)
+
+
+def _ticks(low: float, high: float, scale: Scale) -> dict[float, str]:
+    values = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high))
+    if scale.period is not None:
+        values = scale.period / 4 * np.arange(-12, 13)
+    values = values[(values >= low) & (values <= high)]
+    shown, step = scale.wrapped(values), (high - low) / 100
+    digits = max(int(np.log10(abs(shown).max(initial=step) / step)) + 1, 3)
+    texts = [f"{float(f'{x:.{digits}g}') if abs(x) > step else 0:,.15g}" for x in shown]
+    places = (values - low) / (high - low)
+    return {at: text.replace("-", style.MINUS) for at, text in zip(places, texts, strict=True)}
+
+
+def _runs(strips: list[_Strip]) -> list[list[_Strip]]:
+    """The strips that have one ruler: shares that follow each other, or one number."""
+    runs = [strips[:1]]
+    for strip in strips[1:]:
+        if runs[1:] and strip.ticks is None and runs[-1][0].ticks is None:
+            runs[-1].append(strip)
+        else:
+            runs.append([strip])
+    return runs
+
+
+def _height(strips: list[_Strip], line: float) -> float:
+    lines = sum(line * len(s.names) + (_HEADING if s.heading else 0) for s in strips)
+    return lines + (_RULER + _GAP) * len(_runs(strips))
+
+
+def _fitting(strips: list[_Strip], fewest: int, line: float, room: float) -> list[_Strip]:
+    strips = strips[: fewest - 1 + _MOST_VARIABLES]
+    while len(strips) > fewest and _height(strips, line) > room:
+        strips = strips[:-1]
+    return strips
+
+
+def _draw(panel: Axes, strips: list[_Strip], line: float) -> None:
+    y, labels = 0.0, list[tuple[float, str, bool]]()
+    for run in _runs(strips):
+        top, middles = y, []
+        for strip in run:
+            if strip.heading:
+                labels.append((y + 0.6 * _HEADING, strip.heading, True))
+                y += _HEADING
+            for name in strip.names:
+                middles.append(y + line / 2)
+                labels.append((middles[-1], name, not strip.heading))
+                panel.axhspan(y + 0.01, y + line - 0.01, color="#F3F3F3", linewidth=0, zorder=0)
+                y += line
+        ticks = run[0].ticks
+        ticks = {x: f"{x:.0%}" for x in np.linspace(0, 1, 5)} if ticks is None else ticks
+        panel.vlines([*ticks], top, y + 0.03, color="#CCCCCC", linewidth=0.6, zorder=1)
+        for at, text in ticks.items():
+            panel.text(at, y + 0.05, text, ha="center", va="top", size="x-small", color="#555555")
+        _marks(panel, run, np.array(middles), line)
+        y += _RULER + _GAP
+    places, names, leading = zip(*labels, strict=True)
+    panel.set_yticks(places, [*map(style.plain, names)], size="small")
+    for label, bold in zip(panel.get_yticklabels(), leading, strict=True):
+        label.set_fontweight("bold" if bold else "normal")
+    panel.tick_params(left=False)
+    panel.spines[:].set_visible(False)
+
+
+def _marks(panel: Axes, run: list[_Strip], middles: np.ndarray, line: float) -> None:
+    limits = np.concatenate([strip.limits for strip in run]).clip(-1, 2)
+    overall = np.concatenate([strip.overall for strip in run]).clip(-1, 2)
+    panel.vlines(overall, middles - 0.45 * line, middles + 0.45 * line, style.INK, linewidth=1.2)
+    count = limits.shape[1]
+    for k, (mean, lower, upper) in enumerate(limits.transpose(1, 2, 0)):
+        y, colour = middles + 0.8 * line * ((k + 0.5) / count - 0.5), style.colour(k)
+        panel.hlines(y, lower, upper, colour, linewidth=1.4, zorder=3)
+        area = 22 * style.marker_area(k)
+        panel.scatter(mean, y, area, colour, marker=style.marker(k), linewidths=0, zorder=4)

@@ -1,0 +1,106 @@
+"""How large the classes are, and how surely rows fall into them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import entr
+
+from pymcmix.posterior.clusters.memberships import identified, mean_membership
+from pymcmix.posterior.columns import fitted_rows
+from pymcmix.posterior.density.bands import BAND, bands_of
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.packing import unpack
+from pymcmix.results.result import Result
+
+_PROB = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """What `classification` found.
+
+    Attributes
+    ----------
+    entropy : float
+        The relative entropy: 1 if every row's component is certain, as with one component, and 0
+        if all are equally probable for every row.
+    sizes : DataFrame
+        For each component, its weight's ``mean`` and 95% interval, ``lower`` to ``upper``; and the
+        ``rows`` that `cluster` assigns to it.
+    average_membership : DataFrame
+        For the rows ``assigned`` to each class, their mean probability of each ``component``.
+        NaN for a class that gets none.
+    """
+
+    entropy: float
+    sizes: pd.DataFrame
+    average_membership: pd.DataFrame
+
+    def __repr__(self) -> str:
+        k, rows, given = len(self.sizes), self.sizes["rows"], self.sizes.attrs
+        head = f"{rows.sum():,.10g} rows in {k} component{'s' * (k > 1)}"
+        if "n_occupied" in given:
+            head += f" (that many are occupied in {given['n_occupied_probability']:.0%} of draws)"
+        figures: Any = "{:.3f}".format
+        sizes = self.sizes.to_string(float_format=figures, formatters={"rows": "{:,.10g}".format})
+        return (
+            f"{head}. Relative entropy {self.entropy:.3f}.\n\n"
+            f"Sizes, with {_PROB:.0%} intervals, and the rows assigned:\n{sizes}\n\n"
+            "Average membership, by assigned class:\n"
+            + self.average_membership.to_string(float_format=figures, na_rep="-")
+        )
+
+
+def classification(idata: Any, *, n_occupied: int | None = None) -> Classification:
+    """The components' sizes, and how cleanly they divide the fitted rows.
+
+    With memberships p of n rows in K components, the relative entropy is
+    ``1 + sum(p log p) / (n log K)``. Weights count as copies, rows with no value are left out, and
+    a row with a known label is certain. These figures say how far an assignment can be trusted, and
+    not whether K is right.
+
+    Parameters
+    ----------
+    idata : result of `fit`, `load` or `em`
+    n_occupied : int, optional
+        As in `membership`. K is then the number of occupied components.
+
+    Returns
+    -------
+    Classification
+        With ``entropy``, ``sizes`` and ``average_membership``.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> eruptions = pymcmix.datasets.faithful()["eruptions"]
+    >>> idata = pymcmix.fit(pymcmix.location_scale(2), eruptions, random_seed=1, progressbar=False)
+    >>> found = pymcmix.classification(idata)
+    >>> found.entropy > 0.95, found.sizes["mean"].round(2).tolist()
+    (True, [0.35, 0.65])
+    """
+    result = unpack(idata)
+    rows = fitted_rows(result, "Call membership on the data, and profile for the sizes.")
+    if not len(rows := rows.without_blanks()):
+        raise ValueError("No row of this selection has a value. Use the whole result.")
+    result = identified(result, n_occupied)
+    shares, names = mean_membership(Mixtures.of(result), rows), result.components
+    k, assigned = len(names), shares.argmax(axis=1)
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    doubt = np.average(entr(shares).sum(axis=1), weights=weights) / math.log(max(k, 2))
+    counts = np.bincount(assigned, weights, k)
+    sums = np.column_stack([np.bincount(assigned, weights * each, k) for each in shares.T])
+    average = sums / np.where(counts > 0, counts, np.nan)[:, None]
+    sizes = sizes_of(result, _PROB).assign(rows=counts if rows.fractional else counts.astype(int))
+    sizes.attrs = result.conditioning
+    table = pd.DataFrame(average, names.rename("assigned"), sizes.index)
+    return Classification(float(np.clip(1 - doubt, 0, 1)), sizes, table)
+
+
+def sizes_of(result: Result, prob: float) -> pd.DataFrame:
+    """The mean and limits of each weight."""
+    limits = bands_of(np.concatenate(result.draws.w), prob)
+    return pd.DataFrame(limits, result.components, BAND)

@@ -1,0 +1,190 @@
+"""The plane in which the components are best told apart.
+
+Rows are the blocks' points, so numbers, counts, levels and angles all take part. The candidates are
+Fisher's discriminants and the directions in which the components' spreads differ most, and the pair
+in which they overlap least is taken. If there are not two, principal components make up the rest.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.special import erf
+
+from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.posterior.clusters.separation import level_shares, typical
+from pymcmix.posterior.scales import scales_of
+from pymcmix.results.result import Result
+
+_DRAWS, _NAMED = 200, 3
+_NEGLIGIBLE, _WEAK = 1e-8, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """(K,) weights, (K, q) means and variances, and (K, d, d) `cov` of the first d coordinates."""
+
+    w: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    cov: np.ndarray
+
+    @classmethod
+    def of(cls, result: Result) -> "Components":
+        spec, w = result.spec, result.draws.w.mean(axis=(0, 1))
+        variances = []
+        for block, own in spec:
+            variances.append(typical(result, block.variances))
+            if result.rows.codings[own[0]].levels is not None:
+                # A column's indicators add up to one. Taken as independent, they would count twice.
+                variances[-1] /= np.maximum(1 - w @ level_shares(result, block), _NEGLIGIBLE)
+        cov = typical(result, spec.correlated, _DRAWS)
+        ridge = _NEGLIGIBLE * np.eye(cov.shape[-1])  # Columns may depend on each other.
+        return cls(w, typical(result, spec.means), np.hstack(variances), cov + ridge)
+
+    def spreads(self, directions: np.ndarray) -> np.ndarray:
+        """(K, m, m) covariances along (q, m) directions."""
+        d = self.cov.shape[-1]
+        joint, apart = directions[:d], directions[d:]
+        return np.asarray(
+            joint.T @ self.cov @ joint + apart.T * self.variances[:, None, d:] @ apart
+        )
+
+    def pooled(self, directions: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.w, self.spreads(directions), 1)
+
+    def overlap(self, directions: np.ndarray) -> float:
+        """The log of Bhattacharyya's bound on the share of rows that would be misplaced."""
+        means, cov = self.means @ directions, self.spreads(directions)
+        i, j = np.triu_indices(len(self.w), 1)
+        gaps, both, volumes = means[i] - means[j], (cov[i] + cov[j]) / 2, np.linalg.slogdet(cov)[1]
+        distance = np.sum(gaps * np.linalg.solve(both, gaps[..., None])[..., 0], axis=1) / 8
+        distance += np.linalg.slogdet(both)[1] / 2 - (volumes[i] + volumes[j]) / 4
+        return float(np.logaddexp.reduce(np.log(self.w[i] * self.w[j] + 1e-300) / 2 - distance))
+
+    def completed(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """(n, q) points with each gap at its expectation, given the rest and (n, K) memberships."""
+        expected, gaps, d = shares @ self.means, np.isnan(points), self.cov.shape[-1]
+        residuals = np.where(gaps, 0, points - expected)
+        if len(holed := np.flatnonzero(gaps[:, :d].any(axis=1))):
+            precision = np.linalg.inv(np.tensordot(self.w, self.cov, 1))
+            pulls, kinds = residuals[:, :d] @ precision, kinds_of([gaps[holed, :d]])
+            for rows in np.split(holed[kinds.argsort()], np.bincount(kinds).cumsum()[:-1]):
+                lacking = np.flatnonzero(gaps[rows[0], :d])
+                cells = np.ix_(rows, lacking)
+                own = precision[np.ix_(lacking, lacking)]
+                residuals[cells] = -np.linalg.solve(own, pulls[cells].T).T
+        return np.asarray(expected + residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Two (q, 2) `directions`, whose unit is the components' pooled standard deviation.
+
+    Attributes
+    ----------
+    separating : how many of them tell components apart. The others are principal components.
+    leaders : for each, the variables that are most correlated with it, and those correlations.
+    """
+
+    components: Components
+    directions: np.ndarray
+    separating: int
+    leaders: tuple[list[tuple[str, float]], ...]
+
+    @classmethod
+    def of(cls, result: Result, rows: Rows, shares: np.ndarray) -> "Projection":
+        """The rows, with their memberships, settle only principal components, names and signs."""
+        components = Components.of(result)
+        points = components.completed(result.spec.points(rows), shares)
+        points -= points.mean(axis=0)
+        directions = _separating(components, result.spec.n_joint)
+        separating = directions.shape[1]
+        if separating < 2:
+            directions = np.hstack([directions, _principal(points, directions)])
+        directions /= np.sqrt(components.pooled(directions).diagonal() + 1e-300)
+        leaders = [_leaders(result, points, points @ each) for each in directions.T]
+        signs = [-1 if found and found[0][1] < 0 else 1 for found in leaders]
+        turned = (
+            [(name, sign * r) for name, r in found]
+            for sign, found in zip(signs, leaders, strict=True)
+        )
+        return cls(components, directions * signs, separating, tuple(turned))
+
+    def place(self, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """(n, 2) from (n, q) points with gaps, and their memberships."""
+        return self._centred(self.components.completed(points, shares))
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self._centred(self.components.means)
+
+    @property
+    def spreads(self) -> np.ndarray:
+        return self.components.spreads(self.directions)
+
+    def _centred(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray((points - self.components.w @ self.components.means) @ self.directions)
+
+
+def _separating(components: Components, n_joint: int) -> np.ndarray:
+    """Up to two directions, which are uncorrelated within components."""
+    w, d = components.w, components.cov.shape[-1]
+    values, vectors = np.linalg.eigh(np.tensordot(w, components.cov, 1))
+    root, sd = vectors / np.sqrt(values) @ vectors.T, np.sqrt(w @ components.variances)
+
+    def whitened(lines: np.ndarray) -> np.ndarray:
+        return np.hstack([lines[:, :d] @ root, lines[:, d:] / sd[d:]])
+
+    # A pair counts by the accuracy at stake, or one far component would decide the whole view.
+    i, j = np.triu_indices(len(w), 1)
+    gaps = whitened(components.means[i] - components.means[j])
+    lengths = np.linalg.norm(gaps, axis=1) + 1e-300
+    by_mean = _leading(gaps * (np.sqrt(w[i] * w[j] * erf(lengths / 8**0.5)) / lengths)[:, None])
+
+    by_spread = np.zeros((2, len(sd)))
+    if d:
+        excess = np.sqrt(w)[:, None, None] * (root @ components.cov @ root - np.eye(d))
+        found = _leading(np.concatenate(excess))
+        by_spread[: len(found), :d] = found
+    else:
+        unequal = w @ (components.variances / sd**2 - 1)[:, :n_joint] ** 2
+        widest = np.argsort(-unequal)[:2]
+        by_spread[np.arange(len(widest)), widest] = unequal[widest] > _NEGLIGIBLE
+    candidates = np.vstack([by_mean, by_spread[by_spread.any(axis=1)]])
+    planes = [
+        whitened(np.linalg.qr(np.transpose(pair))[0].T).T
+        for pair in combinations(candidates, 2)
+        if abs(pair[0] @ pair[1]) < 1 - _NEGLIGIBLE
+    ]
+    return min(planes, key=components.overlap) if planes else whitened(candidates[:1]).T
+
+
+def _leading(lines: np.ndarray) -> np.ndarray:
+    """Up to two unit vectors, along which the lines reach furthest."""
+    _, lengths, directions = np.linalg.svd(lines, full_matrices=False)
+    return np.asarray(directions[lengths > _NEGLIGIBLE**0.5][:2])
+
+
+def _principal(points: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Principal components of what the `taken` directions leave unexplained, to make up two."""
+    slopes = np.linalg.lstsq(points @ taken, points)[0]
+    left = np.vstack([points - points @ taken @ slopes, np.zeros(points.shape[1])])
+    found = np.linalg.svd(left, full_matrices=False)[2][: 2 - taken.shape[1]].T
+    return np.asarray(found - taken @ (slopes @ found))
+
+
+def _leaders(result: Result, points: np.ndarray, scores: np.ndarray) -> list[tuple[str, float]]:
+    """A column is named once, by its best coordinate. Of two levels, that is the second."""
+    norms = np.linalg.norm(points, axis=0) * np.linalg.norm(scores)
+    correlations = (scores @ points / (norms + _NEGLIGIBLE)).round(6)
+    scales, coordinates = scales_of(result), list[tuple[int, str]]()
+    for _, own in result.spec:
+        named = [[(j, name) for name in scales[j].coordinate_names] for j in own]
+        by_kind = named if scales[own[0]].period is None else zip(*named, strict=True)
+        coordinates += [each for some in by_kind for each in some]
+    found = dict[int, tuple[str, float]]()
+    for at in np.argsort(abs(correlations), kind="stable")[::-1]:
+        if len(found) < _NAMED and abs(correlations[at]) > _WEAK:
+            found.setdefault(coordinates[at][0], (coordinates[at][1], float(correlations[at])))
+    return [*found.values()]
