@@ -18,22 +18,19 @@ from pymcmix.plots.framing import (
     percent,
     shown_columns,
 )
-from pymcmix.posterior.chunks import evenly
-from pymcmix.posterior.clusters.memberships import identified, mean_membership
+from pymcmix.posterior.clusters.memberships import identified, rough_membership
 from pymcmix.posterior.clusters.projection import Projection
 from pymcmix.posterior.clusters.separation import most_telling_first
 from pymcmix.posterior.columns import informative_rows
 from pymcmix.posterior.density.outlines import ellipse, ellipse_of, has_ellipse
-from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
-_MOST_COLUMNS, _MOST_DOTS, _GUIDING_ROWS = 6, 20_000, 3000
-# Rows times draws times parameters, past which fewer draws colour the rows.
-_MOST_WORK, _FEWEST_DRAWS = 1e10, 50
+_MOST_COLUMNS, _MOST_DOTS = 6, 20_000
 # A row whose cluster is a toss-up has this many times the area of a certain one.
 _GROWTH = 7
+_AXIS_LETTERS = 58
 _JITTER = 0.1  # In a projection, in standard deviations within a component.
 
 
@@ -96,11 +93,15 @@ def plot_clusters(
     side = 1 if projected else max(len(positions) - 1, 1)
     size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)
     axes = style.axes_grid(ax, side, side, size)
-    rows, shares = _dots(result, every, _MOST_DOTS)
+    rows, shares = _dots(result, every)
     entries = component_keys(result, np.unique(shares.argmax(axis=1)))
 
     if projected:
-        outlined = _projection(axes[0, 0], result, rows, shares, prob)
+        guides = rows, shares
+        if data is not None and result.rows.informative.any():  # New rows do not move the axes.
+            guides = _dots(result, result.rows.without_blanks())
+        view = Projection.of(result, *guides)
+        outlined = _projection(axes[0, 0], result, view, rows, shares, prob)
     else:
         outlined = _pairs(axes, result, rows, shares, positions, prob)
     if outlined:
@@ -119,12 +120,10 @@ def plot_clusters(
     return axes if projected and not isinstance(ax, Axes) else style.one_or_all(axes)
 
 
-def _dots(result: Result, rows: Rows, most: int) -> tuple[Rows, np.ndarray]:
-    """Up to about `most` rows to scatter, and their (n, K) memberships."""
-    rows = as_dots(rows, scales_of(result)).sample(most, np.random.default_rng(0))
-    mixtures, work = Mixtures.of(result), len(rows) * int(result.spec.edges[0, -1])
-    draws = evenly(len(mixtures), max(int(_MOST_WORK / work), _FEWEST_DRAWS))
-    return rows, mean_membership(mixtures[draws], rows)
+def _dots(result: Result, rows: Rows) -> tuple[Rows, np.ndarray]:
+    """The rows to scatter, and their (n, K) memberships."""
+    rows = as_dots(rows, scales_of(result)).sample(_MOST_DOTS, np.random.default_rng(0))
+    return rows, rough_membership(result, rows)
 
 
 def _look(n: int, side: int) -> dict[str, Any]:
@@ -132,11 +131,11 @@ def _look(n: int, side: int) -> dict[str, Any]:
     return look | {"s": look["s"] * (1 if side == 1 else 0.6)}
 
 
-def _projection(panel: Axes, result: Result, rows: Rows, shares: np.ndarray, prob: float) -> bool:
+def _projection(
+    panel: Axes, result: Result, view: Projection, rows: Rows, shares: np.ndarray, prob: float
+) -> bool:
     """Draw it, and say whether it has ellipses."""
-    spec, fitted = result.spec, result.rows.without_blanks()
-    # New rows do not move the axes, unless there are no others.
-    view = Projection.of(result, *_dots(result, fitted if len(fitted) else rows, _GUIDING_ROWS))
+    spec = result.spec
     points, clusters = view.place(spec.points(rows), shares), shares.argmax(axis=1)
     if all(map(style.is_whole, scales_of(result))):
         points += np.random.default_rng(0).normal(0, _JITTER, points.shape)
@@ -154,8 +153,10 @@ def _projection(panel: Axes, result: Result, rows: Rows, shares: np.ndarray, pro
         kind = f"separating direction {at + 1}"
         if at >= view.separating:
             kind = "most of the remaining variation" if at else "most of the variation"
-        signed = (f"{'+' if r > 0 else style.MINUS} {style.short(name, 18)}" for name, r in leaders)
-        axis.set_label_text(style.plain(f"{kind}\n{'   '.join(signed)}"), size="small")
+        signed = [f"{'+' if r > 0 else style.MINUS} {style.short(name)}" for name, r in leaders]
+        while len(named := "   ".join(signed)) > _AXIS_LETTERS:
+            signed.pop()
+        axis.set_label_text(style.plain(f"{kind}\n{named}"), size="small")
     return outlined
 
 

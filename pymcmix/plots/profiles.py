@@ -22,6 +22,7 @@ _MOST_VARIABLES, _MOST_LEVELS = 20, 8
 # Heights are in inches, and so are the units of the y axis in a figure of our own.
 _TALLEST, _HEADING, _RULER, _GAP = 17.0, 0.2, 0.2, 0.06
 _LINE, _PER_COMPONENT, _TALLEST_LINE = 0.12, 0.045, 0.7
+_EDGE = 0.04  # The axes reach this share of a ruler past its ends.
 _WIDTH, _LETTER, _MARGINS = 4.7, 0.075, 0.6
 
 
@@ -52,7 +53,8 @@ def plot_profile(
 
     The most telling variables come first. Shares run from 0 to 100%, and of two levels only the
     second is drawn. A number has a ruler in its own units, which reaches at least a standard
-    deviation to each side of the overall mean. A regression also shows its coefficients.
+    deviation to each side of the overall mean; an arrow marks a mean that is off it. A regression
+    also shows its coefficients.
 
     Parameters
     ----------
@@ -96,7 +98,7 @@ def plot_profile(
         note += f" (the first {len(strips) - 1} of {len(variables)} variables)"
     ranked = columns is None and len(own) > 1 and len(sizes) > 1
     panel.set(xlabel=note, ylabel="most telling first" if ranked else "variable")
-    panel.set(xlim=(-0.04, 1.04), ylim=(height, 0), xticks=[])
+    panel.set(xlim=(-_EDGE, 1 + _EDGE), ylim=(height, 0), xticks=[])
     shares = [f" ({share:.0%})" if share >= 0.01 else " (<1%)" for share in sizes["mean"]]
     entries = component_keys(result, np.arange(len(sizes)), shares)
     entries.append((Line2D([], [], linestyle="", marker="|", ms=11, color=style.INK), "overall"))
@@ -139,9 +141,10 @@ def _strip(variable: Variable, prob: float, most_levels: int | None) -> _Strip:
 
 
 def _extent(limits: np.ndarray, usual: tuple[float, float]) -> tuple[float, float]:
-    """A ruler's ends. A nearly empty component's interval may run off it."""
-    means = limits[..., 0]
-    core = np.r_[usual, means[means <= limits[..., 2]]]  # A few wild draws can put a mean above.
+    """A ruler's ends. A nearly empty component, whose mean could be anything, may run off it."""
+    means, lower, upper = limits[0].T
+    distinct = (lower > np.mean(usual)) | (upper < np.mean(usual))
+    core = np.r_[usual, np.minimum(means, upper)[distinct]]
     low, high = np.nanmin(core), np.nanmax(core)
     slack = (high - low or abs(high) or 1) / 2
     ends = np.clip([np.nanmin(limits), np.nanmax(limits)], low - slack, high + slack)
@@ -195,7 +198,7 @@ def _draw(panel: Axes, strips: list[_Strip], line: float) -> None:
             for name in strip.names:
                 middles.append(y + line / 2)
                 labels.append((middles[-1], name, not strip.heading))
-                panel.axhspan(y + 0.01, y + line - 0.01, color="#F3F3F3", linewidth=0, zorder=0)
+                panel.axhspan(y + 0.015, y + line - 0.015, color="#F0F0F0", linewidth=0, zorder=0)
                 y += line
         ticks = run[0].ticks
         ticks = {x: f"{x:.0%}" for x in np.linspace(0, 1, 5)} if ticks is None else ticks
@@ -222,3 +225,6 @@ def _marks(panel: Axes, run: list[_Strip], middles: np.ndarray, line: float) -> 
         panel.hlines(y, lower, upper, colour, linewidth=1.4, zorder=3)
         area = 22 * style.marker_area(k)
         panel.scatter(mean, y, area, colour, marker=style.marker(k), linewidths=0, zorder=4)
+        for beyond, edge, arrow in ((mean < -_EDGE, -_EDGE, 4), (mean > 1 + _EDGE, 1 + _EDGE, 5)):
+            if beyond.any():
+                panel.plot(np.full(beyond.sum(), edge), y[beyond], " ", marker=arrow, color=colour)

@@ -25,7 +25,7 @@ _PANEL = (6.0, 3.8)
 _LEGEND_WIDTH = 1.0
 _STEPS = (1, 2, 5, 10)
 _JITTER = 0.3
-_MOST_TICKS, _CROWDED_LETTERS = 25, 24
+_MOST_TICKS, _CROWDED_LETTERS, _LONGEST_LABEL = 25, 24, 60
 
 
 def colour(k: int) -> str:
@@ -71,10 +71,10 @@ def short(text: Any, most: int = 30) -> str:
 
 def name_axis(axis: Axis, scale: Scale) -> None:
     """Label a column's axis, and put its ticks at the levels or whole numbers that it may have."""
-    axis.set_label_text(plain(scale.name))
+    axis.set_label_text(plain(short(scale.name, _LONGEST_LABEL)))
     if scale.levels is not None:
         ticks = range(0, len(scale.levels), math.ceil(len(scale.levels) / _MOST_TICKS))
-        names = [plain(scale.levels[at]) for at in ticks]
+        names = [plain(short(scale.levels[at])) for at in ticks]
         crowded = isinstance(axis, XAxis) and len(names) * max(map(len, names)) > _CROWDED_LETTERS
         slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         axis.set_ticks(ticks, names, **(slant if crowded else {}))

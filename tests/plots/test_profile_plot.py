@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import pymcmix
 from tests.posterior import tables
-from tests.posterior.invented import on_the_line, scattered, table, without_rows
+from tests.posterior.invented import on_the_line, scattered, table, with_draws, without_rows
 from tests.regressions import LINES, SEEDED
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Every value is missing")
@@ -94,6 +94,16 @@ def test_names_stay_text_and_long_ones_keep_their_ends():
     assert any(name.startswith("How often") and name.endswith("no. 1") for name in names(ax))
     assert any(text.get_text().startswith("_a (") for text in ax.get_legend().get_texts())
     assert ax.bbox.width / ax.figure.dpi > 2.5
+
+
+def test_a_nearly_empty_component_does_not_squeeze_the_others():
+    mu = np.stack([np.full(50, -1), np.full(50, 1), np.linspace(-1e3, 3e3, 50)], axis=-1)
+    w, mu = np.tile([0.5, 0.5 - 1e-8, 1e-8], (1, 50, 1)), mu[None, ..., None]
+    model = pymcmix.univariate(3)
+    ax = pymcmix.plot_profile(with_draws(model, [-1, 0, 2], w, mu, np.ones((*mu.shape, 1))))
+    assert_allclose(read(ax, "y")[:2, 0], [-1, 1])
+    assert float(ax.texts[-1].get_text()) < 4
+    assert [line.get_xdata()[0] for line in ax.lines] == [ax.get_xlim()[1]]
 
 
 def test_a_column_without_a_mean_says_so():

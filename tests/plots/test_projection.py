@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 
 import pymcmix
 from pymcmix.posterior.clusters.projection import Components
@@ -52,6 +53,13 @@ def test_two_useful_columns_are_found_among_many():
     ax, _ = drawn(known(mu, np.eye(200), covariance="diagonal")[0])
     a, b, c = (patch.center for patch in ax.patches)
     assert_allclose(np.linalg.norm([a - b, a - c, b - c], axis=1), [8, 8, 128**0.5])
+
+
+def test_no_component_is_laid_on_another():
+    mu = np.array([[20, 0, 0], [-20, 0, 0], [0, 20, 0], [0, -20, 0], [0, 0, 5], [0, 0, -5]])
+    mu = mu + np.random.default_rng(0).normal(0, 0.3, mu.shape)
+    ax, _ = drawn(known(mu, np.eye(3))[0])
+    assert pdist([patch.center for patch in ax.patches]).min() > 5
 
 
 def test_ellipses_hold_their_share():

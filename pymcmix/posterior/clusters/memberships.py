@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.frames import as_numbers, check_columns, is_dask
-from pymcmix.data.rows import Rows
-from pymcmix.posterior.chunks import in_chunks
+from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.columns import as_fitted, locate_columns, matching_positions, rows_for
 from pymcmix.posterior.condensing import Condensed, completed
 from pymcmix.posterior.labels.counting import condition
@@ -22,6 +22,7 @@ from pymcmix.results.result import Result
 # Nothing is held for each draw. Counting a share of them anyway makes the chunks of a long job
 # small enough to spread over threads, and to stop at on Ctrl-C.
 _DRAWS_PER_CELL = 32
+_MOST_WORK, _FEWEST_DRAWS = 1e10, 4
 
 
 def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -> Any:
@@ -154,6 +155,16 @@ def mean_membership(mixtures: Mixtures, rows: Rows) -> np.ndarray:
         quick = _averaged(condensed.few, rows)
         quick[condensed.doubtful(rows)] = np.nan
     return completed(quick, rows, partial(_averaged, mixtures))
+
+
+def rough_membership(result: Result, rows: Rows) -> np.ndarray:
+    """`mean_membership` for a picture: from fewer draws, where all would take many seconds."""
+    spec, mixtures = result.spec, Mixtures.of(result)
+    # Each pattern of gaps has its own covariance matrix to factor.
+    patterns = kinds_of([np.isnan(rows.values[:, spec.columns[0]])]).max()
+    work = int(spec.edges[0, -1]) * (len(rows) + patterns * spec.n_correlated / 3)
+    draws = evenly(len(mixtures), max(int(_MOST_WORK / work), _FEWEST_DRAWS))
+    return mean_membership(mixtures[draws], rows)
 
 
 def _averaged(mixtures: Mixtures, rows: Rows) -> np.ndarray:

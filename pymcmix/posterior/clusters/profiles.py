@@ -137,8 +137,9 @@ def coefficients(result: Result) -> list[Variable]:
     for name in (name for name, dims in result.spec.dims.items() if TERM in dims):
         draws = np.concatenate(result.draws.parameters[name])
         for at, term in enumerate(result.spec.labels(result.rows)[TERM]):
-            scale = Scale(f"{name}: {term}")
-            found.append(Variable(scale, draws[:, None, :, at], np.array([np.nan]), (0, 0)))
+            scale, own = Scale(f"{name}: {term}"), draws[:, None, :, at]
+            ends = np.r_[0, np.median(own[:, 0], axis=0)]
+            found.append(Variable(scale, own, np.array([np.nan]), (ends.min(), ends.max())))
     return found
 
 
@@ -177,7 +178,9 @@ def _of_columns(result: Result) -> dict[int, Variable]:
             # Medians, since a component that is nearly empty has some wild draws.
             mean, sd = np.median(values[:, 0], axis=0), np.median(spreads[:, place], axis=0)
             ends = _usual(mean, w.mean(axis=0), sd, scale.discrete or scale.positive)
-            found[j] = Variable(scale, values, averaged(values), ends)
+            # An empty log-normal component's mean is unbounded, and would outweigh all the rest.
+            cap = result.spec.summary.high[j] if scale.positive else np.inf
+            found[j] = Variable(scale, values, averaged(np.minimum(values, cap)), ends)
     return found
 
 

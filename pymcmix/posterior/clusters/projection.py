@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import erf
 
 from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.clusters.separation import level_shares, typical
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
 
-_DRAWS, _NAMED = 200, 3
+_DRAWS, _ROWS, _NAMED, _MOST_SEARCHED = 200, 3000, 3, 8
 _NEGLIGIBLE, _WEAK = 1e-8, 0.15
 
 
@@ -95,8 +96,8 @@ class Projection:
     @classmethod
     def of(cls, result: Result, rows: Rows, shares: np.ndarray) -> "Projection":
         """The rows, with their memberships, settle only principal components, names and signs."""
-        components = Components.of(result)
-        points = components.completed(result.spec.points(rows), shares)
+        components, some = Components.of(result), evenly(len(rows), _ROWS)
+        points = components.completed(result.spec.points(rows[some]), shares[some])
         points -= points.mean(axis=0)
         directions = _separating(components, result.spec.n_joint)
         separating = directions.shape[1]
@@ -141,11 +142,13 @@ def _separating(components: Components, n_joint: int) -> np.ndarray:
     gaps = whitened(components.means[i] - components.means[j])
     lengths = np.linalg.norm(gaps, axis=1) + 1e-300
     by_mean = _leading(gaps * (np.sqrt(w[i] * w[j] * erf(lengths / 8**0.5)) / lengths)[:, None])
+    if len(by_mean) > 2:
+        by_mean = _turned(gaps @ by_mean.T, w[i] * w[j]).T @ by_mean
 
     by_spread = np.zeros((2, len(sd)))
     if d:
         excess = np.sqrt(w)[:, None, None] * (root @ components.cov @ root - np.eye(d))
-        found = _leading(np.concatenate(excess))
+        found = _leading(np.concatenate(excess))[:2]
         by_spread[: len(found), :d] = found
     else:
         unequal = w @ (components.variances / sd**2 - 1)[:, :n_joint] ** 2
@@ -161,9 +164,27 @@ def _separating(components: Components, n_joint: int) -> np.ndarray:
 
 
 def _leading(lines: np.ndarray) -> np.ndarray:
-    """Up to two unit vectors, along which the lines reach furthest."""
+    """The unit vectors along which the lines reach furthest, in order."""
     _, lengths, directions = np.linalg.svd(lines, full_matrices=False)
-    return np.asarray(directions[lengths > _NEGLIGIBLE**0.5][:2])
+    return np.asarray(directions[lengths > _NEGLIGIBLE**0.5][:_MOST_SEARCHED])
+
+
+def _turned(gaps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(m, 2) the plane of the first two of m discriminants, turned to part the (P, m) pairs.
+
+    As it is, it may lay two components on top of each other to keep the others further apart.
+    """
+    from scipy.optimize import minimize
+
+    def plane(free: np.ndarray) -> np.ndarray:
+        return np.linalg.qr(np.vstack([np.eye(2), free.reshape(-1, 2)]))[0]
+
+    def overlap(free: np.ndarray) -> float:
+        distances = np.sum((gaps @ plane(free)) ** 2, axis=1) / 8
+        return float(np.logaddexp.reduce(np.log(weights + 1e-300) / 2 - distances))
+
+    best = plane(minimize(overlap, np.zeros(2 * gaps.shape[1] - 4)).x)
+    return np.asarray(best @ np.linalg.svd(np.sqrt(weights)[:, None] * gaps @ best, False)[2].T)
 
 
 def _principal(points: np.ndarray, taken: np.ndarray) -> np.ndarray:
@@ -186,5 +207,6 @@ def _leaders(result: Result, points: np.ndarray, scores: np.ndarray) -> list[tup
     found = dict[int, tuple[str, float]]()
     for at in np.argsort(abs(correlations), kind="stable")[::-1]:
         if len(found) < _NAMED and abs(correlations[at]) > _WEAK:
-            found.setdefault(coordinates[at][0], (coordinates[at][1], float(correlations[at])))
+            j, name = coordinates[at]
+            found.setdefault(j, ("column " * name.isdigit() + name, float(correlations[at])))
     return [*found.values()]

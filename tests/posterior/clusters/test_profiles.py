@@ -9,6 +9,7 @@ from scipy import stats
 
 import pymcmix
 from tests.posterior import tables
+from tests.posterior.invented import with_draws
 from tests.regressions import LINES, SEEDED
 from tests.support import quick_fit
 
@@ -141,6 +142,12 @@ def test_sizes_travel_with_the_table_and_leave_it_an_ordinary_one():
     np.testing.assert_allclose(pd.DataFrame(table.attrs["size"]), expected)
     assert table.columns.tolist() == ["mean", "lower", "upper", "overall"]
     pd.concat([table, table.copy()]).to_parquet(io.BytesIO())
+
+
+def test_an_empty_log_normal_component_leaves_the_overall_mean_alone():
+    data, model = pd.DataFrame({"y": [0.5, 1, 9]}), pymcmix.mixture(2, {"y": "lognormal"})
+    idata = with_draws(model, data, [[[0.999, 0.001]]], [[[[0], [30]]]], np.ones((1, 1, 2, 1, 1)))
+    np.testing.assert_allclose(pymcmix.profile(idata)["overall"], 0.999 * np.exp(0.5) + 0.009)
 
 
 @pytest.fixture(scope="module")
