@@ -62,6 +62,14 @@ def test_no_component_is_laid_on_another():
     assert pdist([patch.center for patch in ax.patches]).min() > 5
 
 
+def test_an_empty_component_gets_no_axis():
+    mu, model = [[0, 0, 0], [5, 0, 0], [0, 50, 0]], pymcmix.multivariate(3, prior="unrounded")
+    data = known(mu[:2], np.eye(3))[1]
+    ax, _ = drawn(with_draws(model, data, [[[0.5, 0.499, 0.001]]], [[mu]], [[[np.eye(3)] * 3]]))
+    assert "x0" in ax.get_xlabel()
+    assert "remaining" in ax.get_ylabel()
+
+
 def test_ellipses_hold_their_share():
     rng = np.random.default_rng(0)
     roots = rng.normal(size=(3, 4, 4))

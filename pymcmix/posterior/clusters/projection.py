@@ -18,7 +18,7 @@ from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
 
 _DRAWS, _ROWS, _NAMED, _MOST_SEARCHED = 200, 3000, 3, 8
-_NEGLIGIBLE, _WEAK = 1e-8, 0.15
+_NEGLIGIBLE, _WEAK, _FEW_ROWS = 1e-8, 0.15, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,10 @@ class Components:
         cov = typical(result, spec.correlated, _DRAWS)
         ridge = _NEGLIGIBLE * np.eye(cov.shape[-1])  # Columns may depend on each other.
         return cls(w, typical(result, spec.means), np.hstack(variances), cov + ridge)
+
+    def among(self, mask: np.ndarray) -> "Components":
+        w = self.w[mask] / self.w[mask].sum()
+        return Components(w, self.means[mask], self.variances[mask], self.cov[mask])
 
     def spreads(self, directions: np.ndarray) -> np.ndarray:
         """(K, m, m) covariances along (q, m) directions."""
@@ -99,7 +103,10 @@ class Projection:
         components, some = Components.of(result), evenly(len(rows), _ROWS)
         points = components.completed(result.spec.points(rows[some]), shares[some])
         points -= points.mean(axis=0)
-        directions = _separating(components, result.spec.n_joint)
+        # An empty component lies wherever its prior puts it, and is not worth an axis.
+        held = components.w * result.spec.summary.n > _FEW_ROWS
+        held[shares.argmax(axis=1)] = True
+        directions = _separating(components.among(held), result.spec.n_joint)
         separating = directions.shape[1]
         if separating < 2:
             directions = np.hstack([directions, _principal(points, directions)])
