@@ -16,6 +16,7 @@ from pymcmix.posterior.scales import Scale
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, ORANGE = PALETTE[0], PALETTE[1], PALETTE[4]
 INK, GREY, SAND = "#222222", "#777777", "#E6DABC"
+MINUS = "\N{MINUS SIGN}"
 
 # Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
 _MARKERS = "o^sDvPX*"
@@ -24,7 +25,7 @@ _PANEL = (6.0, 3.8)
 _LEGEND_WIDTH = 1.0
 _STEPS = (1, 2, 5, 10)
 _JITTER = 0.3
-_MOST_TICKS, _CROWDED_LETTERS = 25, 24
+_MOST_TICKS, _CROWDED_LETTERS, _LONGEST_LABEL = 25, 24, 60
 
 
 def colour(k: int) -> str:
@@ -58,12 +59,22 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def short(text: Any, most: int = 30) -> str:
+    """A name on one line of at most that many letters. Long ones often differ only at the end."""
+    text, tail = " ".join(str(text).split()), most // 3
+    return (
+        text
+        if len(text) <= most
+        else f"{text[: most - tail - 1]}\N{HORIZONTAL ELLIPSIS}{text[-tail:]}"
+    )
+
+
 def name_axis(axis: Axis, scale: Scale) -> None:
     """Label a column's axis, and put its ticks at the levels or whole numbers that it may have."""
-    axis.set_label_text(plain(scale.name))
+    axis.set_label_text(plain(short(scale.name, _LONGEST_LABEL)))
     if scale.levels is not None:
         ticks = range(0, len(scale.levels), math.ceil(len(scale.levels) / _MOST_TICKS))
-        names = [plain(scale.levels[at]) for at in ticks]
+        names = [plain(short(scale.levels[at])) for at in ticks]
         crowded = isinstance(axis, XAxis) and len(names) * max(map(len, names)) > _CROWDED_LETTERS
         slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         axis.set_ticks(ticks, names, **(slant if crowded else {}))
