@@ -52,7 +52,7 @@ modes(idata, columns=None)
 multivariate(n_components, *, prior=None, covariance='full', df=None)
 ordered_means(n_components, *, prior=None, df=None)
 partition(idata, loss='binder', threshold=0.5, *, data=None, starts=12, random_seed=None)
-plot_clusters(idata, data=None, prob=0.95, *, columns=None, pairs=False, n_occupied=None,
+plot_clusters(idata, data=None, prob=0.95, *, columns=None, projection=False, n_occupied=None,
     ax=None)
 plot_coclustering(idata, loss='binder', threshold=0.5, *, data=None, random_seed=None, ax=None)
 plot_components(idata, *, ax=None)

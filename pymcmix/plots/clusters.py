@@ -1,4 +1,4 @@
-"""The rows by cluster: in the plane that best separates the components, or in pairs of columns."""
+"""The rows by cluster: in pairs of columns, or in the plane that best separates the components."""
 
 from typing import Any
 
@@ -40,14 +40,12 @@ def plot_clusters(
     prob: float = 0.95,
     *,
     columns: Any = None,
-    pairs: bool = False,
+    projection: bool = False,
     n_occupied: int | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the rows by cluster, with the components' ellipses.
+    """Draw the rows by cluster, in pairs of columns or a projection, with components' ellipses.
 
-    More than two columns, of any families, are projected on the plane that best separates the
-    components. Each axis names the variables that go most with it, and a gap is at its expectation.
     A row's uncertainty is the probability that it is not in its cluster. Larger points are more
     uncertain. One column is drawn against that uncertainty. Counts and categories are jittered,
     and a weighted row has a point for each copy, up to 5,000. Of many rows, 20,000 are drawn.
@@ -61,35 +59,40 @@ def plot_clusters(
         For counts that is approximate. Categories, angles, log-normal columns and counts with a
         column of exposures have no ellipse. A projection has them if all columns are measurements.
     columns : name or list of names, optional
-        Draw each pair of these, with an interval as a line. Clusters always come from every column.
-    pairs : bool
-        Draw each pair of columns; of more than 6, the most telling, as in `profile`.
+        Draw each pair of these, with an interval as a line. By default all, or the 6 most telling,
+        as in `profile`; or the first two, if `ax` is a single axes. Clusters always come from every
+        column.
+    projection : bool
+        Draw more than two columns, of any families, in the one plane that best separates the
+        components. Each axis names the variables that go most with it. A gap is at its expectation.
     ax : Axes or array of Axes, optional
         For the pairs of p columns, a square of p - 1 by p - 1, whose lower triangle is used.
-        Passing several axes asks for pairs.
 
     Returns
     -------
-    Axes, or a square array of them
-        An array for more than two columns, unless `ax` is a single axes. For a projection it is 1
-        by 1.
+    Axes, or a square array of them for the pairs of more than two columns
 
     Examples
     --------
     >>> import pymcmix
     >>> iris = pymcmix.datasets.iris().select_dtypes("number")
     >>> idata = pymcmix.fit(pymcmix.multivariate(3), iris, random_seed=1, progressbar=False)
-    >>> pymcmix.plot_clusters(idata).shape, pymcmix.plot_clusters(idata, pairs=True).shape
-    ((1, 1), (3, 3))
+    >>> pymcmix.plot_clusters(idata).shape
+    (3, 3)
+    >>> ax = pymcmix.plot_clusters(idata, projection=True)
     """
-    prob, pairs, result = probability("prob", prob), flag("pairs", pairs), unpack(idata)
-    p, chosen = result.spec.n_features, columns is not None or np.size(ax) > 1
-    positions = shown_columns(result, columns, ax, 2, _MOST_COLUMNS) if chosen else [*range(p)]
+    prob, result = probability("prob", prob), unpack(idata)
+    if flag("projection", projection) and columns is not None:
+        raise ValueError("A projection is of every column. Leave out columns, or projection.")
+    positions = shown_columns(result, columns, ax, 2, p := result.spec.n_features)
     every, result = informative_rows(result, data, "plot_clusters"), identified(result, n_occupied)
-    projected = p > 2 and not (chosen or pairs)
-    if pairs and not chosen and p > (most := _MOST_COLUMNS if ax is None else 2):
-        warn(f"Showing the {most} most telling of {p} columns. Pass columns to choose them.")
-        positions = most_telling_first(result)[:most]
+    projected = projection and p > 2
+    if not projected and columns is None and len(positions) > _MOST_COLUMNS:
+        warn(
+            f"Showing the first {_MOST_COLUMNS} of {p} columns, the most telling first. Pass "
+            "columns to choose them, or projection=True to see them all in one plane."
+        )
+        positions = most_telling_first(result)[:_MOST_COLUMNS]
     side = 1 if projected else max(len(positions) - 1, 1)
     size = (5.6, 4.2) if side == 1 else (2.3 * side + 0.6, 2.2 * side + 0.4)
     axes = style.axes_grid(ax, side, side, size)
@@ -117,7 +120,7 @@ def plot_clusters(
     else:
         _tidy(axes)
         style.legend(axes[0, -1], entries, title=title, loc="upper right")
-    return axes if projected and not isinstance(ax, Axes) else style.one_or_all(axes)
+    return style.one_or_all(axes)
 
 
 def _dots(result: Result, rows: Rows) -> tuple[Rows, np.ndarray]:

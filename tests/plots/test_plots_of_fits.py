@@ -111,7 +111,7 @@ def test_ellipses_hold_their_share_of_a_component(df):
 def test_clusters_are_drawn_in_pairs_with_doubtful_rows_larger():
     data = table(3)
     idata = scattered(data)
-    axes, shares = pymcmix.plot_clusters(idata, pairs=True), pymcmix.membership(idata)
+    axes, shares = pymcmix.plot_clusters(idata), pymcmix.membership(idata)
     assert [[ax.has_data() for ax in row] for row in axes] == [[True, False], [True, True]]
     assert (axes[1, 1].get_xlabel(), axes[1, 1].get_ylabel()) == ("b", "c")
     groups = shares.groupby(shares.idxmax(axis=1))

@@ -11,14 +11,14 @@ from tests.posterior.tables import GAPS, KINDS, LEVELS, WHOLE, result_of
 
 PLOTS = {
     "density": {"kde": True},
-    "clusters": {"pairs": True},
+    "clusters": {},
     "predictive": {"draws": 10, "random_seed": 0},
     "coclustering": {"random_seed": 0},
     "components": {},
 }
 
 
-@pytest.mark.filterwarnings("ignore:Showing the")
+@pytest.mark.filterwarnings("ignore:Showing the first")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_plot_is_drawn(kind):
     for name, options in PLOTS.items():

@@ -26,7 +26,7 @@ def known(mu, cov, n=600, covariance="full", change=lambda data: data):
 
 def drawn(idata, **options):
     """The axes, and each cluster's points."""
-    ax = pymcmix.plot_clusters(idata, **options)[0, 0]
+    ax = pymcmix.plot_clusters(idata, projection=True, **options)
     return ax, [np.asarray(each.get_offsets()) for each in ax.collections]
 
 
@@ -135,8 +135,10 @@ def test_many_rows_are_sampled_and_the_plot_says_so():
 
 def test_pairs_of_many_columns_are_the_most_telling():
     idata, _ = known([np.zeros(8), np.arange(8)], np.eye(8), 20)
-    with pytest.warns(UserWarning, match="6 most telling of 8"):
-        axes = pymcmix.plot_clusters(idata, pairs=True)
+    with pytest.warns(UserWarning, match="6 of 8 columns, the most telling first"):
+        axes = pymcmix.plot_clusters(idata)
     assert [ax.get_xlabel() for ax in axes[-1]] == ["x7", "x6", "x5", "x4", "x3"]
-    with pytest.raises(TypeError, match="pairs"):
-        pymcmix.plot_clusters(scattered(table(3)), pairs=["a", "b"])
+    with pytest.raises(TypeError, match="projection"):
+        pymcmix.plot_clusters(scattered(table(3)), projection=["a", "b"])
+    with pytest.raises(ValueError, match="every column"):
+        pymcmix.plot_clusters(scattered(table(3)), columns=["x0"], projection=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
+from pymcmix.display import Displayed, Heading, Part, Table
 from pymcmix.posterior.clusters.memberships import identified, mean_membership
 from pymcmix.posterior.columns import fitted_rows
 from pymcmix.posterior.density.bands import BAND, bands_of
@@ -18,8 +19,8 @@ from pymcmix.results.result import Result
 _PROB = 0.95
 
 
-@dataclass(frozen=True, eq=False)
-class Classification:
+@dataclass(frozen=True, eq=False, repr=False)
+class Classification(Displayed):
     """What `classification` found.
 
     Attributes
@@ -39,19 +40,18 @@ class Classification:
     sizes: pd.DataFrame
     average_membership: pd.DataFrame
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         k, rows, given = len(self.sizes), self.sizes["rows"], self.sizes.attrs
         head = f"{rows.sum():,.10g} rows in {k} component{'s' * (k > 1)}"
         if "n_occupied" in given:
             head += f" (that many are occupied in {given['n_occupied_probability']:.0%} of draws)"
-        figures: Any = "{:.3f}".format
-        sizes = self.sizes.to_string(float_format=figures, formatters={"rows": "{:,.10g}".format})
-        return (
-            f"{head}. Relative entropy {self.entropy:.3f}.\n\n"
-            f"Sizes, with {_PROB:.0%} intervals, and the rows assigned:\n{sizes}\n\n"
-            "Average membership, by assigned class:\n"
-            + self.average_membership.to_string(float_format=figures, na_rep="-")
-        )
+        return [
+            Heading(f"{head}. Relative entropy {self.entropy:.3f}."),
+            Heading("", f"Sizes, with {_PROB:.0%} intervals, and the rows assigned:"),
+            Table(self.sizes, "{:.3f}"),
+            Heading("", "Average membership, by assigned class:"),
+            Table(self.average_membership, "{:.3f}"),
+        ]
 
 
 def classification(idata: Any, *, n_occupied: int | None = None) -> Classification:

@@ -38,7 +38,7 @@ def test_a_class_with_no_rows_has_no_average():
     assert found.sizes["rows"].tolist() == [3, 0]
     assert_allclose(found.average_membership, [[0.9, 0.1], [np.nan, np.nan]])
     assert repr(found).startswith("3 rows in 2 components. Relative entropy 0.531.")
-    assert repr(found).split()[-2:] == ["-", "-"]
+    assert repr(found).splitlines()[-1].split() == ["1"]
 
 
 def test_only_occupied_components_count():
