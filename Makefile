@@ -27,9 +27,8 @@ $(READY): requirements.lock pyproject.toml | $(BIN)/python
 	sh .ci/install $(BIN)/python -r requirements.lock -e .
 	@touch $@
 
-demo: $(READY) ## Fit Old Faithful, print the summary and save the plots in build/demo
-	$(BIN)/python -m pymcmix fit pymcmix/data/faithful.csv --columns eruptions -k 2 --seed 1 \
-		--out build/demo
+demo: $(READY) ## Fit the irises, and write their report in build/demo
+	$(BIN)/python -m pymcmix report pymcmix/data/iris.csv --seed 1 --out build/demo
 
 test: $(READY) ## Run the tests, and the examples in docstrings and docs
 	$(PYTEST) $(ARGS)

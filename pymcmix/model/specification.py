@@ -331,7 +331,8 @@ class Specification:
 
     def has_latents(self, rows: Packed) -> bool:
         """Whether Gibbs sampling draws more for these rows than their indicators."""
-        return bool(self.tails or (rows.segments[:, OBSERVED] < self.n_joint).any())
+        gaps = (rows.segments[:, OBSERVED] < self.n_joint).any()
+        return bool(self.tails or gaps or "factor" in self.blocks[0].axes)
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
         lines = [block.encode(own) for block, own in self.split(rows)]

@@ -31,13 +31,13 @@ class Covariance:
         """With any number of factors settled. One column has no use for them."""
         if not self.factored:
             return self
-        if n_features == 1:
-            return STRUCTURES["diagonal"]
         if self.n_factors >= n_features:
             raise ValueError(
                 f"covariance={self.name!r} needs more than {self.n_factors} normal columns, and "
                 f"there are {n_features}. Use fewer factors, or covariance='full'."
             )
+        if n_features == 1:
+            return STRUCTURES["diagonal"]
         usual = min(max(n_features // _COLUMNS_FOR_EACH_FACTOR, 1), _MOST_FACTORS)
         return structure(f"factor({self.n_factors or usual})")
 

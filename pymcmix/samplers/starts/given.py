@@ -33,8 +33,9 @@ def overwritten(starts: Draws, given: Sequence[Parameters]) -> Draws:
 def _as_arrays(init: Any, spec: Specification) -> dict[str, np.ndarray]:
     names = ["w", *spec.dims]
     estimated = [name for name in names if name not in spec.hyperparameters]
-    # A fit without covariates is a good start for one with them.
-    held = [name for name in estimated if name != "effect" or hasattr(init, name)]
+    # A fit without covariates or factors is a good start for one with them.
+    optional = ("effect", "loadings", "uniqueness")
+    held = [name for name in estimated if name not in optional or hasattr(init, name)]
     if all(hasattr(init, name) for name in ("log_likelihood", *held)):
         init = {name: getattr(init, name) for name in held}
     if not isinstance(init, Mapping) or "posterior" in init:

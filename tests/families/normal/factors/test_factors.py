@@ -125,6 +125,12 @@ def test_clusters_that_full_covariances_would_merge_are_found():
     assert idata.sample_stats["component_size"].min() > 20
 
 
+def test_a_maximum_with_another_covariance_is_a_start():
+    start = pymcmix.em(pymcmix.multivariate(3, covariance="diagonal"), Y[:, :9], random_seed=1)
+    found = pymcmix.em(pymcmix.multivariate(3, covariance="factor(1)"), Y[:, :9], init=start)
+    assert found.log_likelihood > start.log_likelihood
+
+
 def test_too_few_factors_are_noted():
     y = simulate(150, 12, 1, 3)[0]
     idata = pymcmix.fit(pymcmix.multivariate(1, covariance="factor(1)"), y, draws=200, **QUIET)
