@@ -5,6 +5,7 @@ from typing import Any
 from pymcmix.data.arguments import Seed
 from pymcmix.data.frames import is_dask
 from pymcmix.fitting import checks
+from pymcmix.fitting.recording import record_call
 from pymcmix.fitting.remote import check_fit_on_dask, check_whole_weights, pose_anywhere
 from pymcmix.fitting.running import is_pymc_model, run_fit
 from pymcmix.model.mixture import check_model
@@ -90,19 +91,19 @@ def fit(
     >>> idata["posterior"]["w"].mean(["chain", "draw"]).to_numpy().round(2)
     array([0.35, 0.65])
     """
-    options = checks.checked_options(
+    settings = dict(
         sampler=sampler,
         draws=draws,
         tune=tune,
         chains=chains,
         thin=thin,
-        cores=cores,
-        random_seed=random_seed,
         init=init,
         relabel=relabel,
         keep_indicators=keep_indicators,
-        progressbar=progressbar,
         **pymc_options,
+    )
+    options = checks.checked_options(
+        cores=cores, random_seed=random_seed, progressbar=progressbar, **settings
     )
     if is_pymc_model(model):
         return _fit_own_model(model, data, labels, weights, options)
@@ -112,7 +113,11 @@ def fit(
     if is_dask(data):
         check_fit_on_dask(model, options)
     problem = pose_anywhere(model, data, labels, options.seed, cores, weights)
-    return run_fit(problem if weights is None else check_whole_weights(problem), options)
+    settings |= {"labels": labels, "weights": weights, "random_seed": options.seed}
+    call = record_call(fit, model, problem.spec, settings)
+    idata = run_fit(problem if weights is None else check_whole_weights(problem), options)
+    idata["posterior"].attrs["call"] = call
+    return idata
 
 
 def _fit_own_model(model: Any, data: Any, labels: Any, weights: Any, options: Options) -> Any:

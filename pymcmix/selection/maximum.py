@@ -18,6 +18,7 @@ from pymcmix.data.arguments import (
 )
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.rows import Rows
+from pymcmix.fitting.recording import record_call
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
@@ -209,6 +210,9 @@ def em(
         best, remarks = maximise(
             problem, rows, Source.of(problem, rows, seed, mapper), effort, init
         )
+    settings = {name: getattr(effort, name) for name in ("starts", "tolerance", "max_iterations")}
+    settings |= {"init": init, "labels": labels, "weights": weights, "random_seed": seed}
+    best._result.attrs["call"] = record_call(em, model, problem.spec, settings)
     for remark in filter(None, remarks):
         warn(remark)
     if not best.converged and tolerance > 0:

@@ -13,12 +13,17 @@ from pymcmix.results.draws import Draws
 
 def parse_init(init: Any, spec: Specification) -> list[Parameters]:
     """What each start gives of "w" and the parameters. `init` is one start, or a list."""
+    return [_parse(arrays, spec) for arrays in starts_as_arrays(init, spec)]
+
+
+def starts_as_arrays(init: Any, spec: Specification) -> list[dict[str, np.ndarray]]:
+    """`init` as a list of dicts, still in the user's names and shapes."""
     if init is None:
         return []
     several = isinstance(init, Sequence) and not isinstance(init, str)
     if several and len(init) == 0:
         raise ValueError("init is an empty list. Leave it out, or give starting values.")
-    return [_parse(_as_arrays(one, spec), spec) for one in (init if several else [init])]
+    return [_as_arrays(one, spec) for one in (init if several else [init])]
 
 
 def overwritten(starts: Draws, given: Sequence[Parameters]) -> Draws:
