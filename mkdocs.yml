@@ -20,6 +20,7 @@ nav:
       - large-data.md
   - Results:
       - answers.md
+      - report.md
       - arviz.md
       - labels.md
       - choosing-k.md

@@ -48,6 +48,7 @@ from .posterior.predictive.checks import predictive_check as predictive_check
 from .posterior.predictive.imputation import fill as fill
 from .posterior.predictive.imputation import impute as impute
 from .posterior.predictive.prediction import predict as predict
+from .reporting import report as report
 from .results.storage import load as load
 from .results.storage import save as save
 from .samplers.steps import IndicatorStep as IndicatorStep

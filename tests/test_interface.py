@@ -72,6 +72,7 @@ quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
 read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None)
 regression(n_components, formula, *, family='normal', prior=None, df=None, covariates=None)
 relabel(idata, method=None, *, n_occupied=None, random_seed=None)
+report(idata, path, *, title=None, selection=None)
 save(idata, path)
 select(factory, data, n_components=range(1, 10), criterion='bic', *, labels=None, weights=None,
     random_seed=None, progressbar=True, **options)

@@ -14,6 +14,7 @@ FACTORIES = (
     *TABLE_FACTORIES,
     "regression",
 )
+_BY_COLUMNS = "by the number of columns"
 
 
 class UsageError(ValueError):
@@ -32,23 +33,15 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     about = "Fit a mixture, and print its summary and diagnosis."
     fit = commands.add_parser("fit", help=about, description=about)
-    fit.add_argument(
-        "-k",
-        type=_count,
-        metavar="K",
-        help="the number of components, or 'auto' (the default) to infer it by a sparse mixture",
+    _add_fitting(fit, "result.nc, memberships.csv and the plots", _BY_COLUMNS)
+
+    about = "Fit a mixture to any table, and write an HTML report and a table of memberships."
+    report = commands.add_parser("report", help=about, description=about)
+    written = (
+        "report.html and memberships.csv (default: NAME-report.html and NAME-memberships.csv, in "
+        "the current folder)"
     )
-    fit.add_argument(
-        "--max-k", type=int, default=10, metavar="K", help="the most that 'auto' allows (10)"
-    )
-    _add_shared(fit, "result.nc, memberships.csv and the plots")
-    sampling = fit.add_argument_group("sampling")
-    sampling.add_argument("--sampler", default="auto", help="gibbs, nuts, indicators or reference")
-    sampling.add_argument("--draws", type=int, default=1000, metavar="N", help="in a chain (1000)")
-    sampling.add_argument(
-        "--tune", type=int, default=1000, metavar="N", help="warm-up sweeps (1000)"
-    )
-    sampling.add_argument("--chains", type=int, default=4, metavar="N", help="(4)")
+    _add_fitting(report, written, "mixture")
 
     about = "Compare numbers of components, and print the table."
     select = commands.add_parser("select", help=about, description=about)
@@ -61,11 +54,31 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     select.add_argument(
         "--criterion", default="bic", help="bic (the default), icl, loo or evidence"
     )
-    _add_shared(select, "selection.csv and selection.png")
+    _add_shared(select, "selection.csv and selection.png", _BY_COLUMNS)
     return parser.parse_args(arguments)
 
 
-def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
+def _add_fitting(parser: argparse.ArgumentParser, written: str, usual_model: str) -> None:
+    parser.add_argument(
+        "-k",
+        type=_count,
+        metavar="K",
+        help="the number of components, or 'auto' (the default) to infer it by a sparse mixture",
+    )
+    parser.add_argument(
+        "--max-k", type=int, default=10, metavar="K", help="the most that 'auto' allows (10)"
+    )
+    _add_shared(parser, written, usual_model)
+    sampling = parser.add_argument_group("sampling")
+    sampling.add_argument("--sampler", default="auto", help="gibbs, nuts, indicators or reference")
+    sampling.add_argument("--draws", type=int, default=1000, metavar="N", help="in a chain (1000)")
+    sampling.add_argument(
+        "--tune", type=int, default=1000, metavar="N", help="warm-up sweeps (1000)"
+    )
+    sampling.add_argument("--chains", type=int, default=4, metavar="N", help="(4)")
+
+
+def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str) -> None:
     parser.add_argument(
         "file", type=Path, help="CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS"
     )
@@ -88,7 +101,7 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
         type=lambda name: name.lower().replace("-", "_"),
         choices=FACTORIES,
         metavar="NAME",
-        help=f"{', '.join(FACTORIES)} (default: by the number of columns)",
+        help=f"{', '.join(FACTORIES)} (default: {usual_model})",
     )
     model.add_argument(
         "--formula",

@@ -1,7 +1,9 @@
-"""What `pymcmix fit` and `pymcmix select` do. Each returns the text to print."""
+"""What `pymcmix fit`, `report` and `select` do. Each returns the text to print."""
 
 import argparse
 import sys
+import textwrap
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pymcmix
-from pymcmix.cli.inputs import Inputs, factory, read_inputs
+from pymcmix.cli.inputs import Inputs, factory, read_inputs, reading_code
 from pymcmix.model.table import TableModel
 from pymcmix.results.container import groups_of, import_arviz
 from pymcmix.results.diagonals import diagonals_of
@@ -31,15 +33,7 @@ def fit(options: argparse.Namespace) -> str:
         _prepare(options.out, files, options.file)
     if isinstance(model, TableModel):
         model = model.infer(inputs.data, weights=inputs.weights)
-    idata = pymcmix.fit(
-        model,
-        inputs.data,
-        labels=inputs.labels,
-        weights=inputs.weights,
-        random_seed=options.seed,
-        progressbar=sys.stderr.isatty(),
-        **{name: getattr(options, name) for name in ("sampler", "draws", "tune", "chains")},
-    )
+    idata = _fitted(model, inputs, options)
     report, aligned, count = [str(inputs), repr(model)], idata, None
     if inferred:
         shares = pymcmix.count_components(idata)["occupied"]
@@ -54,7 +48,8 @@ def fit(options: argparse.Namespace) -> str:
     if options.out is None:
         return "\n\n".join([*report, "Pass --out DIR to save the result, memberships and plots."])
     pymcmix.save(idata, options.out / "result.nc")
-    _write_table(_memberships(idata, count, inputs), options.out / "memberships.csv")
+    shares = pymcmix.membership(idata, n_occupied=count)
+    _write_table(_memberships(shares, inputs), options.out / "memberships.csv")
     for name in plots:
         settings = {} if name == "components" else {"n_occupied": count}
         draw = partial(getattr(pymcmix, f"plot_{name}"), idata, **settings)
@@ -64,6 +59,51 @@ def fit(options: argparse.Namespace) -> str:
             files.remove(f"{name}.png")
             report.append(f"Did not write {name}.png. {refusal}")
     return "\n\n".join([*report, f"Wrote {', '.join(files)} in {options.out}"])
+
+
+def report(options: argparse.Namespace) -> str:
+    from pymcmix.reporting import write
+    from pymcmix.reporting.opening import headline
+    from pymcmix.reporting.subject import Origin, Subject
+
+    prefix, folder = f"{options.file.stem}-" * (options.out is None), options.out or Path()
+    page, table = files = [f"{prefix}report.html", f"{prefix}memberships.csv"]
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        inputs = read_inputs(options)
+        model = factory(options, inputs)(options.k or pymcmix.Sparse(options.max_k))
+        _prepare(folder, files, options.file)
+        result = unpack(_fitted(model, inputs, options))
+    for warning in caught or []:
+        warnings.warn(warning.message, stacklevel=1)
+    said = [str(each.message) for each in caught or [] if each.category is UserWarning]
+    left_out = inputs.why_left_out
+    origin = Origin(
+        left_out, inputs.identifiers, (*dict.fromkeys(said),), reading_code(options, inputs)
+    )
+    subject = Subject(result, origin=origin)
+    write(subject, folder / page, f"A mixture model of {options.file.name}")
+    _write_table(_memberships(subject.membership, inputs, subject.groups), folder / table)
+    lines = [f"Left out {name!r}: {why}." for name, why in left_out.items()]
+    return "\n\n".join(
+        [
+            "\n".join([inputs.fitted, *(lines or ["No column was left out."])]),
+            textwrap.fill(" ".join(headline(subject)), 88),
+            repr(subject.diagnosis),
+            f"Wrote {folder / page} and {folder / table}",
+        ]
+    )
+
+
+def _fitted(model: Any, inputs: Inputs, options: argparse.Namespace) -> Any:
+    return pymcmix.fit(
+        model,
+        inputs.data,
+        labels=inputs.labels,
+        weights=inputs.weights,
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
+        **{name: getattr(options, name) for name in ("sampler", "draws", "tune", "chains")},
+    )
 
 
 def _summary(idata: Any, pooled: bool) -> str:
@@ -86,11 +126,10 @@ def _summary(idata: Any, pooled: bool) -> str:
     return str(table.to_string(formatters=formats, float_format=f"{{:.{digits}g}}".format))
 
 
-def _memberships(idata: Any, count: int | None, inputs: Inputs) -> pd.DataFrame:
-    shares = pymcmix.membership(idata, n_occupied=count)
+def _memberships(shares: pd.DataFrame, inputs: Inputs, *others: pd.Series) -> pd.DataFrame:
     rows = pd.DataFrame(index=shares.index).reset_index(allow_duplicates=True)
     rows.columns = [name or "row" for name in shares.index.names]
-    parts = [rows, inputs.identifiers, shares.idxmax(axis=1).rename("cluster"), shares]
+    parts = [rows, inputs.identifiers, *others, shares.idxmax(axis=1).rename("cluster"), shares]
     return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
 

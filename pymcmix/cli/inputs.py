@@ -2,19 +2,17 @@
 
 import argparse
 import inspect
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
-from pymcmix.cli.names import find, folded, listed, named, respelled
+from pymcmix.cli.names import find, listed, named, respelled
+from pymcmix.cli.screening import holds_numbers, is_id, no_variable, not_worth_fitting
 from pymcmix.data.formulas import Formulas
-from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
 from pymcmix.data.reading import read
 from pymcmix.data.weights import split_weights
 from pymcmix.model import factories
@@ -48,19 +46,29 @@ class Inputs:
     settings: dict[str, Any]
 
     def __str__(self) -> str:
+        if not self.left_out.size:
+            return self.fitted
+        return f"{self.fitted} Not fitted: {listed(self.left_out.columns, self.reasons)}."
+
+    @property
+    def fitted(self) -> str:
         text = f"{len(self.data)} rows of {listed(self.data.columns)}"
         if self.weights is not None:
             text += f", with weights {self.weights.name!r} that add up to {self.weights.sum():.10g}"
-        if not self.left_out.size:
-            return f"{text}."
-        return f"{text}. Not fitted: {listed(self.left_out.columns, self.reasons)}."
+        return f"{text}."
+
+    @property
+    def why_left_out(self) -> dict[Any, str]:
+        """A reason for every column that is left out."""
+        known = {} if self.labels is None else {self.labels.name: "it holds the known classes"}
+        return {n: (known | self.reasons).get(n, "by the command's options") for n in self.left_out}
 
     @property
     def identifiers(self) -> pd.DataFrame:
         """The columns by which a reader can tell the rows: text, dates and row numbers."""
         table = self.left_out
         return table.loc[
-            :, [n in self.reasons or not _holds_numbers(c) or _is_id(c) for n, c in table.items()]
+            :, [n in self.reasons or not holds_numbers(c) or is_id(c) for n, c in table.items()]
         ]
 
 
@@ -87,10 +95,11 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         chosen = [name for name in chosen if name not in (weight, *ignored)]
     elif model in TABLE_FACTORIES:
         doubted = [name for name in free if name not in needed and free[1:]]
-        reasons = {name: why for name in doubted if (why := _no_variable(table[name], weights))}
+        screen = not_worth_fitting if options.command == "report" else no_variable
+        reasons = {name: why for name in doubted if (why := screen(table[name], weights))}
         chosen = [name for name in free if name not in reasons]
-    elif chosen := [name for name in free if _holds_numbers(table[name])]:
-        chosen = [name for name in chosen if not _is_id(table[name], weights)] or chosen
+    elif chosen := [name for name in free if holds_numbers(table[name])]:
+        chosen = [name for name in chosen if not is_id(table[name], weights)] or chosen
     elif free:
         raise ValueError(
             f"{options.file.name} has no column of numbers among {listed(free)}. Remove any units "
@@ -104,6 +113,21 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     return Inputs(table[chosen], next(known), next(known), left_out, families, reasons, settings)
 
 
+def reading_code(options: argparse.Namespace, inputs: Inputs) -> str:
+    """Python that reads the same ``data``, ``labels`` and ``weights`` from the file."""
+    usual = inspect.signature(read).parameters
+    given = {name: getattr(options, name) for name in _READING}
+    settings = "".join(f", {n}={v!r}" for n, v in given.items() if v != usual[n].default)
+    known = {"labels": inputs.labels, "weights": inputs.weights}
+    return "\n".join(
+        [
+            f"table = pymcmix.read({str(options.file)!r}{settings})",
+            f"data = table[{inputs.data.columns.tolist()!r}]",
+            *(f"{name} = table[{c.name!r}]" for name, c in known.items() if c is not None),
+        ]
+    )
+
+
 def _model_name(options: argparse.Namespace) -> str | None:
     """The factory that the flags ask for, unless the number of columns is to choose it."""
     allowed = {
@@ -112,7 +136,8 @@ def _model_name(options: argparse.Namespace) -> str | None:
         "covariates": [*TABLE_FACTORIES, "regression"],
     }
     given = [flag for flag in allowed if getattr(options, flag) not in (None, [])]
-    name = options.model or next((allowed[flag][0] for flag in given), None)
+    usual = "mixture" if options.command == "report" else None
+    name = options.model or next((allowed[flag][0] for flag in given), usual)
     for flag in (flag for flag in given if name not in allowed[flag]):
         raise UsageError(f"--{flag} goes with --model {allowed[flag][0]}, not with --model {name}.")
     if name == "regression" and (not options.formula or options.columns or options.family[1:]):
@@ -211,34 +236,3 @@ def factory(options: argparse.Namespace, inputs: Inputs) -> Callable[[Any], Mixt
         )
     settings |= inputs.settings
     return partial(make, **settings, **({"columns": inputs.families} if inputs.families else {}))
-
-
-def _no_variable(column: pd.Series, weights: np.ndarray | None) -> str | None:
-    """Why a model of the whole table should do without the column, if it should."""
-    if column.isna().all():
-        return "empty"
-    if holds_dates(column):
-        return "dates"
-    if _holds_numbers(column) and not is_named_id(column.name):
-        return "an identifier" if _is_id(column, weights) else None
-    unique = is_identifier(column, column.name, weights)
-    return "an identifier" if unique or _is_id(column, weights) else None
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    # A column of numbers with a flaw counts, so that it is an error and not a silent omission.
-    if column.dtype == object:
-        values = column.dropna()
-        return any(
-            isinstance(cell, numbers.Number) and not isinstance(cell, bool) for cell in values
-        )
-    return bool(column.dtype.kind in "iuf" and column.notna().any())
-
-
-def _is_id(column: pd.Series, weights: np.ndarray | None = None) -> bool:
-    if column.dtype.kind not in "iuf" or column.hasnans or (column % 1 != 0).any():
-        return False
-    # A short table of patterns may well list a variable's values in order.
-    fewest = 4 if weights is None else FEWEST_FOR_NAMES
-    counting = len(column) >= fewest and (np.diff(column.to_numpy(dtype=float)) == 1).all()
-    return bool(counting or folded(column.name) == "id")

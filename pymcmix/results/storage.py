@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -47,12 +49,7 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
     >>> again["posterior"]["mu"].equals(idata["posterior"]["mu"])
     True
     """
-    nodes = nodes_of(idata)
-    target = file_path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {target.parent}. Create it first.")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{path} is not a file. Give a file's name, such as fit.nc.")
+    nodes, target = nodes_of(idata), target_file(path, "fit.nc")
     lost: set[str] = set()
     plain = {
         name: to_plain(compacted(node), lambda value: lost.add(type(value).__name__))
@@ -61,10 +58,26 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
     plain["/"].attrs[_MARK] = str(FORMAT_VERSION)
     if lost:
         warn(f"Values of type {', '.join(sorted(lost))} are saved as text, and will load as text.")
-    _write(plain, target)
+    with replacing(target) as partial:
+        plain["/"].to_netcdf(partial, engine="h5netcdf")
+        for name, node in plain.items():
+            if name != "/":
+                node.to_netcdf(partial, mode="a", group=name, engine="h5netcdf")
 
 
-def _write(nodes: dict[str, xr.Dataset], target: Path) -> None:
+def target_file(path: str | os.PathLike[str], example: str) -> Path:
+    """The file that `path` names, if it is one that could be written."""
+    target = file_path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {target.parent}. Create it first.")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{path} is not a file. Give a file's name, such as {example}.")
+    return target
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `target` only once it is whole."""
     # Beside the target, because only a rename within one file system is atomic.
     partial = target.with_name(f".pymcmix-{secrets.token_hex(8)}.partial")
     try:
@@ -72,10 +85,7 @@ def _write(nodes: dict[str, xr.Dataset], target: Path) -> None:
     except OSError as error:
         raise type(error)(error.errno, error.strerror, str(target)) from None
     try:
-        nodes["/"].to_netcdf(partial, engine="h5netcdf")
-        for name, node in nodes.items():
-            if name != "/":
-                node.to_netcdf(partial, mode="a", group=name, engine="h5netcdf")
+        yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():

@@ -1,0 +1,83 @@
+"""Which of a file's columns are no variables, and why."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.cli.names import folded
+from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
+from pymcmix.data.intervals import interval_cells
+from pymcmix.data.levels import MAX_LEVELS, factorized
+
+IDENTIFIER = "an identifier"
+_ROW_NAMES = ("rownames", "rowname", "row", "rownumber", "obs", "case", "subject", "patient", "no")
+_FEWEST_TO_TELL, _WORDS_OF_PROSE = 4, 4
+
+
+def no_variable(column: pd.Series, weights: np.ndarray | None) -> str | None:
+    """Why a model of the whole table should do without the column, if it should."""
+    if column.isna().all():
+        return "empty"
+    if holds_dates(column):
+        return "dates"
+    if holds_numbers(column) and not is_named_id(column.name):
+        return IDENTIFIER if is_id(column, weights) else None
+    unique = is_identifier(column, column.name, weights)
+    return IDENTIFIER if unique or is_id(column, weights) else None
+
+
+def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | None:
+    """`no_variable`, and also what a fit would take, with a warning or to no purpose."""
+    if (why := no_variable(column, weights)) in ("empty", "dates"):
+        return why
+    values, count = column.dropna(), len(factorized(column, column.name)[1])
+    if count == 1:
+        return "constant" if len(values) == len(column) else "constant, apart from its gaps"
+    if column.dtype.kind == "b" or interval_cells(column).any():
+        return None
+    distinct = count == len(values) >= _FEWEST_TO_TELL and weights is None
+    if column.dtype.kind in "iuf":
+        if (values % 1 != 0).any():
+            return None  # Such as a price "index".
+        if _are_dates(values):
+            return "dates"
+        named = is_named_id(column.name) or (distinct and folded(column.name) in _ROW_NAMES)
+        return why or (IDENTIFIER if named else None)
+    if holds_numbers(column):
+        return why
+    scattered = weights is None and count >= max(FEWEST_FOR_NAMES, len(values) / 2)
+    if not (why or distinct or scattered or count > MAX_LEVELS or is_named_id(column.name)):
+        return None
+    if values.iloc[:1000].astype(str).str.split().str.len().median() >= _WORDS_OF_PROSE:
+        return "free text"
+    if why or distinct or is_named_id(column.name):
+        return IDENTIFIER
+    return f"too many categories: {count:,} in {len(values):,} rows"
+
+
+def _are_dates(values: pd.Series) -> bool:
+    """Whether whole numbers all spell days, as 20240131 does."""
+    if not values.between(18000101, 22001231).all():
+        return False
+    days = pd.to_datetime(values.astype("int64").astype(str), format="%Y%m%d", errors="coerce")
+    return bool(days.notna().all())
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    # A column of numbers with a flaw counts, so that it is an error and not a silent omission.
+    if column.dtype == object:
+        values = column.dropna()
+        return any(
+            isinstance(cell, numbers.Number) and not isinstance(cell, bool) for cell in values
+        )
+    return bool(column.dtype.kind in "iuf" and column.notna().any())
+
+
+def is_id(column: pd.Series, weights: np.ndarray | None = None) -> bool:
+    if column.dtype.kind not in "iuf" or column.hasnans or (column % 1 != 0).any():
+        return False
+    # A short table of patterns may well list a variable's values in order.
+    fewest = 4 if weights is None else FEWEST_FOR_NAMES
+    counting = len(column) >= fewest and (np.diff(column.to_numpy(dtype=float)) == 1).all()
+    return bool(counting or folded(column.name) == "id")

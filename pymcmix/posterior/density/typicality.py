@@ -1,0 +1,24 @@
+"""The fitted rows that the model expects least."""
+
+import numpy as np
+
+from pymcmix.posterior.density.curves import log_density
+from pymcmix.posterior.scales import scales_of
+from pymcmix.results.result import Result
+
+
+def least_typical(result: Result, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the rows of lowest predictive density, lowest first, and its logarithms.
+
+    Measurements are taken in standard deviations. In their own units, a row with a gap would rise
+    or fall against the others with the unit of the column that it lacks.
+    """
+    rows, logs = result.rows, log_density(result).to_numpy(copy=True)
+    exact = ~np.isnan(rows.values) & ~rows.bounded & rows.informative[:, None]
+    for j, scale in enumerate(scales_of(result)):
+        if scale.levels is None and not scale.discrete and (own := exact[:, j]).any():
+            spread = scale.period / 12**0.5 if scale.period else rows.values[own, j].std()
+            logs[own] += np.log(spread or 1)
+    held = np.flatnonzero(rows.informative)
+    lowest = held[np.argsort(logs[held], kind="stable")[:count]]
+    return lowest, logs[lowest]

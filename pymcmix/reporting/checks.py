@@ -1,0 +1,147 @@
+"""The sections on what may be wrong: with the computation, with the model, and with single rows."""
+
+from functools import partial
+from typing import Any
+
+import pymcmix
+from pymcmix.posterior.density.typicality import least_typical
+from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS
+from pymcmix.posterior.tables import table_of
+from pymcmix.reporting import markup as m
+from pymcmix.reporting.components import MOST_PANELS
+from pymcmix.reporting.figures import panels
+from pymcmix.reporting.subject import SEED, Subject
+
+_ROWS, _COLUMNS, _LONGEST_CELL = 10, 12, 60
+# What each statistic is, and what the real data are if it is above, or below, the simulated.
+_STATISTICS = {
+    "mean": ("has a higher average", "has a lower average"),
+    "sd": ("is more spread out", "is less spread out"),
+    "skewness": ("leans more to high values", "leans more to low values"),
+    "kurtosis": ("has more far-out values", "has fewer far-out values"),
+    "min": ("stops at a higher minimum", "reaches a lower minimum"),
+    "median": ("has a higher median", "has a lower median"),
+    "max": ("reaches a higher maximum", "stops at a lower maximum"),
+    "correlation": ("go together more closely", "go together less closely"),
+}
+
+
+def diagnosis(subject: Subject) -> list[Any]:
+    verdict = m.tag(
+        "div.verdict.failed" if subject.problems else "div.verdict",
+        m.paragraph(
+            m.tag("strong", f"{m.counted(len(subject.problems), 'problem')} found.")
+            if subject.problems
+            else m.tag("strong", "No problems found.")
+        ),
+        m.bullets(subject.problems),
+    )
+    if best := subject.best:
+        about = (
+            "This is a maximum likelihood fit: one best set of numbers, with no ranges around "
+            f"them and no draws to check. It is the best of {m.counted(len(best.starts), 'start')}"
+            f", with a log-likelihood of {best.log_likelihood:,.2f} and a BIC of {best.bic:,.2f}."
+        )
+        return [verdict, m.paragraph(about)]
+    if (found := subject.diagnosis) is None:
+        return [verdict]
+    chains, draws = subject.result.draws.w.shape[:2]
+    lines = [
+        ["Disagreement between chains (largest R-hat)", f"{found.rhat:.3f}", f"at most {MAX_RHAT}"],
+        ["Independent draws' worth (smallest ESS)", f"{found.ess:,.0f}", f"at least {MIN_ESS}"],
+    ]
+    return [
+        verdict,
+        m.paragraph(
+            f"The answers come from random draws: {draws:,} from each of "
+            f"{m.counted(chains, 'run')}, called chains. These checks say whether the draws are "
+            "enough, and not whether the model suits the data."
+        ),
+        m.table(["Check", "Found", "Wanted"], lines) if len(found.table) else None,
+        [m.tag("h3", "Worth knowing"), m.bullets(found.notes)] if found.notes else None,
+    ]
+
+
+def predictive(subject: Subject) -> list[Any]:
+    if subject.without_rows:
+        return [m.paragraph(subject.without_rows)]
+    checked, scales, missed = subject.checked, subject.scales, subject.missed
+    shown = subject.telling[:MOST_PANELS]
+    names = [scales[j].name for j in shown]
+    draw = partial(pymcmix.plot_predictive, checked, columns=names, random_seed=SEED)
+    some = f" These are the {len(shown)} most telling of {len(scales)} columns."
+    sampled = checked.rows.total < subject.result.rows.without_blanks().total
+    lines = [[name, f"{p:.3f}"] for name, p in subject.p_values.items()]
+    return [
+        m.paragraph(
+            "If the model suits the data, then data simulated from it should look like the real "
+            "ones.",
+            f" The comparison is on a sample of {len(checked.rows):,} rows." * int(sampled),
+        ),
+        panels(
+            lambda axes: draw(ax=axes),
+            [f"The real and the simulated values of {name}" for name in names],
+            "Points are the real data. The blue band holds 95% of the simulated data sets, so "
+            "about one point in twenty may fall outside it by chance. Those are orange diamonds.",
+            some * (len(shown) < len(scales)),
+        ),
+        _misses(subject)
+        if len(missed)
+        else m.paragraph("No summary of the real data is out of line with the simulated ones."),
+        m.folded(
+            "Every comparison",
+            m.note(
+                "The p-value is the share of simulated data sets in which the statistic is larger "
+                "than in the real data. One near 0 or near 1 marks something that the model misses."
+            ),
+            m.table(["Statistic", "p-value"], lines),
+        ),
+    ]
+
+
+def _misses(subject: Subject) -> list[Any]:
+    by_column: dict[str, list[str]] = {}
+    for label, p in subject.missed.items():
+        statistic, _, part = str(label).partition("[")
+        column = part[:-1] if part else str(subject.scales[0].name)
+        column = "The columns" if statistic == "correlation" else column
+        by_column.setdefault(column, []).append(_STATISTICS[statistic][int(p > 0.5)])
+    items = [[m.name(column), " ", m.in_words(ways), "."] for column, ways in by_column.items()]
+    more = [f"The table below has {len(items) - _COLUMNS} more."] * (len(items) > _COLUMNS)
+    about = "The real data differ from at least 199 in 200 simulated data sets in these ways:"
+    return [m.paragraph(about), m.bullets([*items[:_COLUMNS], *more])]
+
+
+def untypical(subject: Subject) -> list[Any]:
+    if subject.without_rows:
+        return [m.paragraph(subject.without_rows)]
+    places, logs = least_typical(subject.result, _ROWS)
+    rows, known = table_of(subject.result.rows[places]), subject.origin.identifiers
+    order = [*subject.telling, *range(len(subject.scales), rows.shape[1])]
+    parts = [rows.iloc[:, order[:_COLUMNS]]]
+    if known is not None:
+        parts.insert(0, known.iloc[places, :2])
+    columns = [part.iloc[:, j].tolist() for part in parts for j in range(part.shape[1])]
+    homes = subject.membership.to_numpy()[places].argmax(axis=1)
+    lines = [
+        [_short(row), subject.component(home), *map(_short, cells), f"{log:.1f}"]
+        for row, home, log, *cells in zip(rows.index, homes, logs, *columns, strict=True)
+    ]
+    head = ["Row", "Placed in", *(str(name) for part in parts for name in part), "Score"]
+    return [
+        m.paragraph(
+            "These are the rows that the model expects least, the oddest first. Every table has "
+            "some, but they are the first place to look for mistakes in the data."
+        ),
+        m.table(head, lines),
+        m.note(
+            "The score is the log predictive density, with measurements in standard deviations. "
+            "Lower is odder. Rows without names are numbered from 0.",
+            f" {_COLUMNS} of the {len(order)} columns are shown." * (len(order) > _COLUMNS),
+        ),
+    ]
+
+
+def _short(value: Any) -> str:
+    text = m.cell(value)
+    return text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 1]}…"

@@ -1,0 +1,155 @@
+"""The top of the report, for a reader who is no statistician."""
+
+from typing import Any
+
+import numpy as np
+
+from pymcmix.plots.style import colour
+from pymcmix.posterior.columns import is_regression
+from pymcmix.reporting import markup as m
+from pymcmix.reporting.components import parameters
+from pymcmix.reporting.subject import Subject, summarised, variables_of
+
+_MARKS, _CLEAR_SHARE = 3, 0.05
+_SURE = 0.8
+
+
+def verdict(subject: Subject) -> m.Html | None:
+    """A warning that nobody can miss, if the fit has problems."""
+    if not subject.problems:
+        return None
+    return m.tag(
+        "div.verdict.failed",
+        m.paragraph(m.tag("strong", "Do not rely on these results yet.")),
+        m.paragraph("The fit did not pass its checks. For whoever ran it, this is what to mend:"),
+        m.bullets(subject.problems),
+        role="alert",
+    )
+
+
+def headline(subject: Subject) -> list[str]:
+    """What was found, in a few sentences."""
+    k, rows = len(subject.given.components), m.counted(subject.result.spec.summary.n, "row")
+    if subject.counts is None and "n_occupied" not in subject.result.attrs:
+        found = [f"The {rows} were sorted into {k} kinds, called components."]
+        found = found if k > 1 else [f"The {rows} were described as all of one kind."]
+        chosen = subject.selection and subject.selection.best == k
+        found.append(
+            "That number did best in a comparison with others."
+            if chosen
+            else "That number was set beforehand, and is not a finding."
+        )
+    else:
+        chance = subject.given.attrs["n_occupied_probability"]
+        kinds = f"{k} kinds, called components" if k > 1 else "one kind"
+        doubt = "" if chance >= _SURE else ", so another number is quite possible"
+        found = [
+            f"The {rows} are described as {kinds}.",
+            f"The fit gives that number a probability of {m.percent(chance)}{doubt}.".replace(
+                "100%", "over 99%"
+            ),
+        ]
+    if k > 1 and not subject.without_rows and not subject.result.rows.classes:
+        groups = len(subject.grouped)
+        if groups == 1:
+            found.append(
+                "No clear gap parts the components: they shade into one another, and may only "
+                "describe the shape of one population."
+            )
+        elif groups < k:
+            found.append(
+                f"Some components shade into one another, which leaves {groups} groups with a "
+                "clear gap between them."
+            )
+    return found
+
+
+def summary(subject: Subject) -> list[Any]:
+    if subject.without_answers:
+        return [m.paragraph(subject.without_answers)]
+    first, *others = headline(subject)
+    weights = summarised(subject.given.draws.w)
+    cards = [_card(subject, k, *weight) for k, weight in enumerate(weights)]
+    return [
+        m.tag("p.lead", first),
+        m.paragraph(" ".join(others)),
+        m.tag("div.cards", cards) if cards[1:] else None,
+        m.bullets(_caveats(subject)),
+    ]
+
+
+def _card(subject: Subject, k: int, share: float, lower: float, upper: float) -> m.Html:
+    marks = _slopes(subject, k) if is_regression(subject.result) else _marks(subject, k)
+    size = f"Between {m.percent(lower)} and {m.percent(upper)} of the rows."
+    bar = m.tag("div", style=f"width:{share:.1%};background:{colour(k)}")
+    return m.tag(
+        "div.card",
+        m.tag("h3", m.tag("span", subject.component(k)), m.tag("span", m.percent(share))),
+        m.tag("div.bar", bar),
+        m.note(size) if m.percent(lower) != m.percent(upper) else None,
+        m.bullets(marks[:_MARKS] or ["Nothing clearly marks it out from the rest."]),
+    )
+
+
+def _marks(subject: Subject, k: int) -> list[Any]:
+    """The columns in which a component clearly differs from the whole, most telling first."""
+    own = subject.profile.xs(subject.given.components[k], level="component")
+    found = []
+    for scale in (subject.scales[j] for j in subject.telling):
+        lines = own.iloc[own.index.get_indexer_for(variables_of(scale))]
+        at = int(np.argmax(lines["mean"] - lines["overall"]))
+        mean, lower, upper, overall = lines.iloc[at][["mean", "lower", "upper", "overall"]]
+        if lower <= overall <= upper:
+            continue
+        if scale.levels is None:
+            ours, all_ = (m.number(x, abs(mean - overall)) for x in (mean, overall))
+            word = "Different" if scale.period else "Higher" if mean > overall else "Lower"
+            unit = f" per {scale.exposed_by}" if scale.exposed_by else ""
+            found.append(
+                [f"{word} ", m.name(scale.name), f"{unit}: {ours}, against {all_} overall"]
+            )
+        elif mean - overall > _CLEAR_SHARE:
+            shares = f" in {m.percent(mean)}, against {m.percent(overall)} overall"
+            found.append([m.name(scale.name), f" is “{scale.levels[at]}”{shares}"])
+    return found
+
+
+def _slopes(subject: Subject, k: int) -> list[Any]:
+    """A regression's terms that clearly move the response in this component."""
+    found, response = [], m.name(subject.scales[0].name)
+    for (variable, term), limits in parameters(subject).items():
+        mean, lower, upper = limits[k]
+        if variable == "coef" and term != "Intercept" and not lower <= 0 <= upper:
+            way, size = "rises" if mean > 0 else "falls", m.number(mean, upper - lower)
+            found.append([response, f" {way} with ", m.name(term), f" (coefficient {size})"])
+    return [*found[: _MARKS - 1], *_marks(subject, k)]
+
+
+def _caveats(subject: Subject) -> list[Any]:
+    found: list[Any] = []
+    if not subject.problems:
+        found.append(_linked("The computation passed its checks.", "diagnosis"))
+    if subject.without_rows:
+        return found
+    if len(subject.given.components) > 1:
+        held = subject.result.rows.informative
+        weights = subject.result.rows.weights
+        sure = subject.membership.max(axis=1).to_numpy()[held] >= _SURE
+        share = np.average(sure, weights=None if weights is None else weights[held])
+        text = f"{m.percent(share)} of the rows can be placed in a component with at least"
+        found.append(_linked(f"{text} {m.percent(_SURE)} certainty.", "clusters"))
+    missed, tried = len(subject.missed), len(subject.p_values)
+    text = f"Data simulated from the model look like the real data in all {tried} comparisons."
+    if missed:
+        text = (
+            f"The model misses something: data simulated from it differ from the real data in "
+            f"{missed} of {m.counted(tried, 'comparison')}."
+        )
+    found += [_linked(text, "checks")] * bool(tried)
+    if left_out := [m.joined(m.name(n), f" ({why})") for n, why in subject.origin.left_out.items()]:
+        found.append(_linked(["Left out: ", m.in_words(left_out), "."], "model"))
+    return found
+
+
+def _linked(text: Any, section: str) -> m.Html:
+    return m.joined(text, " ", m.tag("a", "Details", href=f"#{section}"))
