@@ -29,7 +29,7 @@ class Coding(NamedTuple):
     exposure : the name of the column that has each count's exposure or trials, or one number.
     """
 
-    dtype: Any = "float64"
+    dtype: Any = np.dtype(float)
     levels: tuple[Any, ...] | None = None
     exposure: str | float | None = None
 
