@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pymcmix import __version__
+from pymcmix.posterior.columns import is_regression
 from pymcmix.reporting import checks, components, method, opening
 from pymcmix.reporting import markup as m
 from pymcmix.reporting.figures import own_style
@@ -32,7 +33,6 @@ _SECTIONS: tuple[tuple[str, str, str, Callable[[Subject], list[Any]]], ...] = (
     ("model", "Model", "The data and the model", method.model),
     ("repeat", "Code", "The code and seed that repeat it", method.repeating),
 )
-_NAMED_COLUMNS = 3
 
 
 def report(
@@ -56,7 +56,6 @@ def report(
     path : str or Path
         The file, usually ending in ".html". One that exists is replaced.
     title : str, optional
-        The default names the columns.
     selection : result of `select`, optional
         Shown as the evidence on the number of components.
 
@@ -99,10 +98,7 @@ def write(subject: Subject, path: str | os.PathLike[str], title: str | None) -> 
 
 
 def _title(subject: Subject) -> str:
-    names = [str(name) for name in subject.result.rows.columns]
-    if len(names) > _NAMED_COLUMNS or not subject.result.rows.named:
-        return f"A mixture model of {m.counted(len(names), 'column')}"
-    return f"A mixture model of {' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+    return "A mixture of regressions" if is_regression(subject.result) else "A mixture model"
 
 
 def _page(subject: Subject, title: str) -> str:
@@ -118,10 +114,17 @@ def _page(subject: Subject, title: str) -> str:
         [m.tag("section", m.tag("h2", heading), section(subject), id=anchor), "\n"]
         for anchor, _, heading, section in _SECTIONS
     ]
+    about = ["Columns: ", m.in_words([*map(m.name, subject.result.rows.columns)])]
     fitted = subject.result.attrs.get("inference_library_version", __version__)
     earlier = f", from a fit by {fitted}" * (fitted != __version__)
     body = m.joined(
-        m.tag("header", m.tag("h1", title), opening.verdict(subject), m.tag("nav", links)),
+        m.tag(
+            "header",
+            m.tag("h1", title),
+            m.note(about),
+            opening.verdict(subject),
+            m.tag("nav", links),
+        ),
         m.tag("main", sections),
         m.tag("footer", f"Written by pymcmix {__version__}{earlier}."),
     )

@@ -115,7 +115,7 @@ def _misses(subject: Subject) -> list[Any]:
 def untypical(subject: Subject) -> list[Any]:
     if subject.without_rows:
         return [m.paragraph(subject.without_rows)]
-    places, logs = least_typical(subject.result, _ROWS)
+    places = (found := least_typical(subject.result, _ROWS)).index.to_numpy()
     rows, known = table_of(subject.result.rows[places]), subject.origin.identifiers
     order = [*subject.telling, *range(len(subject.scales), rows.shape[1])]
     parts = [rows.iloc[:, order[:_COLUMNS]]]
@@ -123,11 +123,15 @@ def untypical(subject: Subject) -> list[Any]:
         parts.insert(0, known.iloc[places, :2])
     columns = [part.iloc[:, j].tolist() for part in parts for j in range(part.shape[1])]
     homes = subject.membership.to_numpy()[places].argmax(axis=1)
-    lines = [
-        [_short(row), subject.component(home), *map(_short, cells), f"{log:.1f}"]
-        for row, home, log, *cells in zip(rows.index, homes, logs, *columns, strict=True)
+    names = [
+        [_short(row), m.tag("small", f"and {alike:,} alike") if alike else None]
+        for row, alike in zip(rows.index, found["alike"], strict=True)
     ]
-    head = ["Row", "Placed in", *(str(name) for part in parts for name in part), "Score"]
+    lines = [
+        [name, subject.component(home, short=True), *map(_short, cells), f"{log:.1f}"]
+        for name, home, log, *cells in zip(names, homes, found["log"], *columns, strict=True)
+    ]
+    head = ["Row", "Component", *(str(name) for part in parts for name in part), "Score"]
     return [
         m.paragraph(
             "These are the rows that the model expects least, the oddest first. Every table has "

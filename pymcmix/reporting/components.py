@@ -2,88 +2,65 @@
 
 from typing import Any
 
-import numpy as np
-
 import pymcmix
-from pymcmix.families.base import LEVEL
 from pymcmix.posterior.columns import is_regression
 from pymcmix.reporting import markup as m
-from pymcmix.reporting.figures import figure, panels
-from pymcmix.reporting.subject import Subject, estimate, summarised
-from pymcmix.results.diagonals import diagonals_of
-from pymcmix.results.packing import posterior_variables
+from pymcmix.reporting.figures import figure, new_axes, panels
+from pymcmix.reporting.subject import PROB, Subject
 from pymcmix.selection.criteria import CRITERIA
 
 MOST_PANELS = 6
-_OPEN_LINES = 16
+_OPEN_LINES = 8
 _INTERVALS = "Under each figure is the range that holds it with 95% probability."
 
 
 def profiles(subject: Subject) -> list[Any]:
     if subject.without_answers:
         return [m.paragraph(subject.without_answers)]
-    given, ranges = subject.given, None if subject.best else m.note(_INTERVALS)
-    names = [*map(subject.component, range(len(given.components)))]
-    found = parameters(subject).items()
+    names, ranges = subject.components(short=True), None if subject.best else m.note(_INTERVALS)
     lines = [
-        [variable if part is None else f"{variable}[{part}]", *map(estimate, limits)]
-        for (variable, part), limits in found
+        [variable if part is None else f"{variable}[{part}]", *map(m.estimate, limits)]
+        for (variable, part), limits in subject.parameters.items()
     ]
-    numbers = m.table(["Parameter", *names], lines)
+    parameters = [m.table(["Component", *names], lines), ranges]
     if is_regression(subject.result):
         about = (
             "Each component has a regression of its own: w is its share of the rows, and coef are "
             "its coefficients."
         )
-        return [m.paragraph(about), numbers, ranges, _covariates(subject)]
-    means = _means(subject, names)
+        return [m.paragraph(about), parameters, _covariates(subject)]
+    lines, several = _means(subject), len(subject.scales) > 1
+    means = [m.table(["Component", *names, "All rows"], lines), ranges]
+    caption = (
+        "A point is a component's figure"
+        + ", with a line over its 95% range" * (not subject.best)
+        + ". The upright mark is the figure for all rows."
+    )
     return [
         m.paragraph(
             "Each component's average in each column, or its share of each answer, beside that of "
-            "all the rows."
-            + " The columns that best tell the components apart come first."
-            * (len(names) > 1 and len(subject.scales) > 1)
+            "all the rows.",
+            " The columns that best tell them apart come first." if several and names[1:] else None,
         ),
-        figure(pymcmix.plot_profile(given), "The profile of each component")
-        if len(subject.scales) > 1
+        figure(pymcmix.plot_profile(subject.given), "The profiles", caption, _key(subject))
+        if several
         else None,
-        [means, ranges]
-        if len(subject.profile) <= _OPEN_LINES * len(names)
-        else m.folded("The profiles as a table", means, ranges),
+        means if len(lines) <= _OPEN_LINES else m.folded("The profiles as a table", means),
         _covariates(subject),
-        m.folded("The model's parameters", numbers, ranges),
+        m.folded("The model's parameters", parameters),
     ]
 
 
-def _means(subject: Subject, names: list[m.Html]) -> m.Html:
-    shares = {name for s in subject.scales if s.levels is not None for name in s.coordinate_names}
+def _means(subject: Subject) -> list[list[Any]]:
     lines = []
-    for variable, own in subject.profile.groupby(level="variable", sort=False, dropna=False):
-        show, limits = m.percent if variable in shares else None, own[["mean", "lower", "upper"]]
-        width, overall = (own["upper"] - own["lower"]).min(), own["overall"].iloc[0]
-        cells = [estimate(each, show) for each in limits.to_numpy()]
-        lines.append([str(variable), *cells, show(overall) if show else m.number(overall, width)])
-    return m.table(["", *names, "All rows"], lines)
-
-
-def parameters(subject: Subject) -> dict[tuple[str, Any], np.ndarray]:
-    """(K, 3) means and limits, by variable and part. Of a covariance matrix, the deviations."""
-    given, found = subject.given, dict[tuple[str, Any], np.ndarray]()
-    labels, k = given.spec.labels(given.rows), len(given.components)
-    for name, variable in posterior_variables(given).items():
-        dims = [str(dim) for dim in variable.dims[2:] if dim != "component"]
-        if name in ("z", *given.spec.hyperparameters) or LEVEL in dims:
-            continue
-        if dims[1:]:
-            if not labels[dims[0]].equals(labels[dims[1]]):
-                continue
-            name, variable, dims = "sd", diagonals_of(variable, dims) ** 0.5, dims[:1]
-        if "component" not in variable.dims:
-            variable = variable.set_dims({**variable.sizes, "component": k})
-        limits = summarised(variable.transpose("chain", "draw", *dims, "component").values)
-        parts = labels[dims[0]].tolist() if dims else [None]
-        found |= {(name, part): x for part, x in zip(parts, limits.reshape(-1, k, 3), strict=True)}
-    return found
+    for variable in subject.variables:
+        share = variable.scale.levels is not None
+        each = zip(variable.labels, variable.limits(PROB), variable.overall, strict=True)
+        for label, limits, overall in each:
+            width = (limits[:, 2] - limits[:, 1]).min()
+            whole = m.percent(overall) if share else m.number(overall, width)
+            lines.append([str(label), *(m.estimate(x, share=share) for x in limits), whole])
+    return lines
 
 
 def _covariates(subject: Subject) -> list[Any]:
@@ -111,8 +88,7 @@ def _held(inputs: list[Any], others: str) -> str:
 
 
 def _key(subject: Subject) -> m.Html:
-    names = [m.tag("span", subject.component(k)) for k in range(len(subject.given.components))]
-    return m.tag("span.key", names)
+    return m.tag("span.key", subject.components())
 
 
 def clusters(subject: Subject) -> list[Any]:
@@ -120,8 +96,7 @@ def clusters(subject: Subject) -> list[Any]:
         return [m.paragraph(subject.without_rows)]
     if len(subject.given.components) == 1:
         return [m.paragraph("With one component, every row is in it."), _picture(subject)]
-    found, count = subject.classification, len(subject.given.components)
-    names = [*map(subject.component, range(count))]
+    found, names = pymcmix.classification(subject.given), subject.components(short=True)
     lines = [
         [name, f"{size:,.0f}", *(m.percent(x) if size else "\N{EN DASH}" for x in shares)]
         for name, size, shares in zip(
@@ -138,7 +113,8 @@ def clusters(subject: Subject) -> list[Any]:
         m.paragraph(
             f"The entropy score is {found.entropy:.2f}, where 1 means that every row is certain, "
             "and 0 that all are guesses. The table gives the average probabilities of the rows "
-            "that were placed in each component."
+            "that were placed in each component. One that overlaps others may get far fewer rows "
+            "than its share."
         ),
         m.table(["Placed in", "Rows", *names], lines),
     ]
@@ -159,10 +135,17 @@ def _picture(subject: Subject) -> Any:
         caption = "Each component's regression, over the rows. Paler points are less certain."
         return panels(draw, about, caption, _held(inputs, "predictors"), _key(subject))
     if scales[1:]:
-        caption = "Each point is a row, in the colour and shape of its component."
-        return figure(pymcmix.plot_clusters(given), "The rows, by component", caption)
-    caption = "The data, with the fitted distribution and each component's part of it."
-    return figure(pymcmix.plot_density(given), f"The distribution of {scales[0].name}", caption)
+        caption = "Each point is a row. Larger points are less certain of their component."
+        if scales[2:]:
+            caption += (
+                " The columns are combined into the two directions that best separate the "
+                "components, and each axis names those that count most in it."
+            )
+        drawn = pymcmix.plot_clusters(given, ax=new_axes((5.2, 4.6)))
+        return figure(drawn, "The rows, by component", caption, _key(subject))
+    caption = "The data in sand, the fitted distribution in black, and each component's part of it."
+    drawn = pymcmix.plot_density(subject.result, n_occupied=subject.occupied, ax=new_axes())
+    return figure(drawn, f"The distribution of {scales[0].name}", caption, _key(subject))
 
 
 def number(subject: Subject) -> list[Any]:
@@ -170,15 +153,16 @@ def number(subject: Subject) -> list[Any]:
         return [m.paragraph(subject.without_answers)]
     k, found = len(subject.given.components), list[Any]()
     if (counts := subject.counts) is not None:
-        likely = [f"{m.percent(p)} for {count}" for count, p in counts[counts >= 0.005].items()]
+        likely = [f"{count} ({m.percent(p)})" for count, p in counts[counts >= 0.005].items()]
+        drawn = pymcmix.plot_components(subject.result, ax=new_axes((5.2, 2.6)))
         found += [
             m.paragraph(
-                f"The model could use up to {m.counted(len(counts), 'component')}. The probability "
-                "of the number that hold rows is ",
+                f"The model could use up to {m.counted(len(counts), 'component')}. The numbers "
+                "that it finds likely, with their probabilities: ",
                 m.in_words(likely),
                 f". What this report says of the components takes it to be {k}.",
             ),
-            figure(pymcmix.plot_components(subject.result), "The probability of each number"),
+            figure(drawn, "The probability of each number of components"),
         ]
     elif chance := subject.result.attrs.get("n_occupied_probability"):
         text = f"This result holds only the draws that have {m.counted(k, 'component')}, which"
@@ -208,7 +192,9 @@ def _selection(subject: Subject) -> list[Any]:
             f"{m.counted(len(lines), 'number')} of components were compared by {title}, in which "
             f"{better} is better. The best is {chosen.best}{edge}."
         ),
-        figure(pymcmix.plot_selection(chosen), f"{title} for each number of components"),
+        figure(
+            pymcmix.plot_selection(chosen, ax=new_axes()), f"{title} for each number of components"
+        ),
         m.folded(
             "The comparison as a table", m.table(["Components", *chosen.table], [*map(list, lines)])
         ),
@@ -217,11 +203,11 @@ def _selection(subject: Subject) -> list[Any]:
 
 def _groups(subject: Subject) -> list[Any]:
     count = len(subject.given.components)
-    if count == 1 or subject.without_rows or subject.result.rows.classes:
+    if not subject.grouped:
         return []
     about = (
         "A component is not always a cluster: a lopsided or curved cluster takes several. Joining "
-        "those that no gap parts "
+        "the components that have no gap between them "
     )
     if (groups := len(subject.grouped)) in (1, count):
         ending = "leaves one group." if groups == 1 else "changes nothing here."

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from pymcmix.reporting.markup import Html, tag
 
-_DPI, _SHOWN_DPI = 160, 90
-_PANEL = (3.7, 2.7)
-# A figure may shrink to this share of its size, or to a phone's width. After that it scrolls.
-_SMALLEST, _PHONE = 0.6, 420
+_DPI, _SHOWN_DPI = 170, 90
+# In inches. A wider figure's text would be too small on a phone.
+_WIDTH, _HEIGHT, _PANEL = 5.2, 3.6, (3.7, 2.7)
+_ENLARGED = 1.25
 
 
 @contextmanager
@@ -32,32 +32,36 @@ def own_style() -> Iterator[None]:
 
 
 def figure(axes: Any, about: str, *caption: Any) -> Html:
-    """The figure of the axes that a plot returned. `about` is for those who cannot see it."""
-    drawn: Any = next(
-        each for each in np.ravel(axes) if isinstance(each, Axes) and each.figure
-    ).figure
-    least = _SMALLEST * _SHOWN_DPI * drawn.get_figwidth()
-    picture = _picture(
-        drawn, about, **({"style": f"min-width:{least:.0f}px"} if least > _PHONE else {})
-    )
-    plt.close(drawn)
-    return tag("figure", tag("div.scrolls", picture), tag("figcaption", *caption))
+    """The one panel that a plot returned, without its legend if the `caption` is its key.
+
+    `about` is for those who cannot see it.
+    """
+    (panel,) = np.ravel(axes)
+    panel.figure.set_figwidth(_WIDTH)
+    picture = _picture(panel, about, _ENLARGED, keyed=bool(caption))
+    return tag("figure", picture, tag("figcaption", *caption) if caption else None)
+
+
+def new_axes(size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> Axes:
+    axes = Figure(figsize=size, layout="constrained").subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 def panels(draw: Callable[[list[Axes]], Any], about: Sequence[str], *caption: Any) -> Html:
     """A picture for each panel, so that a narrow page can stack them. The caption is their key."""
-    axes = [Figure(figsize=_PANEL, layout="constrained").subplots() for _ in about]
-    draw(axes)
-    for each in axes:
-        each.spines[["top", "right"]].set_visible(False)
-        if legend := each.get_legend():
-            legend.remove()
-    pictures = [_picture(each.figure, text) for each, text in zip(axes, about, strict=True)]
+    draw(axes := [new_axes(_PANEL) if about[1:] else new_axes() for _ in about])
+    if not axes[1:]:
+        return figure(axes, about[0], *caption)
+    pictures = [_picture(each, text, 1, keyed=True) for each, text in zip(axes, about, strict=True)]
     return tag("figure", tag("div.panels", pictures), tag("figcaption", *caption))
 
 
-def _picture(drawn: Any, about: str, **attributes: Any) -> Html:
-    drawn.savefig(file := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None})
-    width, height = (round(_SHOWN_DPI * inches) for inches in drawn.get_size_inches())
+def _picture(panel: Any, about: str, scale: float, *, keyed: bool) -> Html:
+    if keyed and (legend := panel.get_legend()):
+        legend.remove()
+    drawn, file = panel.figure, io.BytesIO()
+    drawn.savefig(file, format="png", dpi=_DPI * scale, metadata={"Software": None})
+    width, height = (round(_SHOWN_DPI * scale * inches) for inches in drawn.get_size_inches())
     source = Html(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}")
-    return tag("img", alt=about, width=width, height=height, **attributes, src=source)
+    return tag("img", alt=about, width=width, height=height, src=source)

@@ -107,6 +107,13 @@ def number(value: float, width: float = 0.0) -> str:
     return f"{round(value, max(places, 0)) + 0.0:,.{max(places, 0)}f}"
 
 
+def estimate(limits: Any, *, share: bool = False) -> Html:
+    """A table's cell: a mean, over its lower and upper limits if they differ."""
+    _, lower, upper = limits
+    texts = [percent(x) if share else number(x, upper - lower) for x in limits]
+    return joined(texts[0], tag("small", f"{texts[1]} to {texts[2]}") if lower < upper else None)
+
+
 def cell(value: Any) -> str:
     """One of the user's own values."""
     if isinstance(value, pd.Interval):

@@ -6,9 +6,9 @@ import numpy as np
 
 from pymcmix.plots.style import colour
 from pymcmix.posterior.columns import is_regression
+from pymcmix.posterior.density.bands import bands_of
 from pymcmix.reporting import markup as m
-from pymcmix.reporting.components import parameters
-from pymcmix.reporting.subject import Subject, summarised, variables_of
+from pymcmix.reporting.subject import PROB, Subject
 
 _MARKS, _CLEAR_SHARE = 3, 0.05
 _SURE = 0.8
@@ -41,20 +41,18 @@ def headline(subject: Subject) -> list[str]:
         )
     else:
         chance = subject.given.attrs["n_occupied_probability"]
-        kinds = f"{k} kinds, called components" if k > 1 else "one kind"
+        kinds = f"{k} kinds, called components" if k > 1 else "all of one kind"
         doubt = "" if chance >= _SURE else ", so another number is quite possible"
+        said = "over 99%" if chance > 0.99 else m.percent(chance)
         found = [
-            f"The {rows} are described as {kinds}.",
-            f"The fit gives that number a probability of {m.percent(chance)}{doubt}.".replace(
-                "100%", "over 99%"
-            ),
+            f"The {rows} are best described as {kinds}.",
+            f"The fit gives that number a probability of {said}{doubt}.",
         ]
-    if k > 1 and not subject.without_rows and not subject.result.rows.classes:
-        groups = len(subject.grouped)
+    if groups := len(subject.grouped):
         if groups == 1:
             found.append(
-                "No clear gap parts the components: they shade into one another, and may only "
-                "describe the shape of one population."
+                "There is no clear gap between the components: they shade into one another, and "
+                "may only describe the shape of one population."
             )
         elif groups < k:
             found.append(
@@ -68,7 +66,7 @@ def summary(subject: Subject) -> list[Any]:
     if subject.without_answers:
         return [m.paragraph(subject.without_answers)]
     first, *others = headline(subject)
-    weights = summarised(subject.given.draws.w)
+    weights = subject.parameters["w", None]
     cards = [_card(subject, k, *weight) for k, weight in enumerate(weights)]
     return [
         m.tag("p.lead", first),
@@ -80,55 +78,62 @@ def summary(subject: Subject) -> list[Any]:
 
 def _card(subject: Subject, k: int, share: float, lower: float, upper: float) -> m.Html:
     marks = _slopes(subject, k) if is_regression(subject.result) else _marks(subject, k)
-    size = f"Between {m.percent(lower)} and {m.percent(upper)} of the rows."
+    notes = [f"Between {m.percent(lower)} and {m.percent(upper)} of the rows."]
+    notes *= m.percent(lower) != m.percent(upper)
+    if 1 < len(subject.grouped) < len(subject.given.components):
+        notes += [f"In group {group}." for group, own in subject.grouped.items() if k in own]
     bar = m.tag("div", style=f"width:{share:.1%};background:{colour(k)}")
     return m.tag(
         "div.card",
-        m.tag("h3", m.tag("span", subject.component(k)), m.tag("span", m.percent(share))),
+        m.tag("h3", subject.component(k), m.tag("span", m.percent(share))),
         m.tag("div.bar", bar),
-        m.note(size) if m.percent(lower) != m.percent(upper) else None,
-        m.bullets(marks[:_MARKS] or ["Nothing clearly marks it out from the rest."]),
+        m.note(" ".join(notes)) if notes else None,
+        m.bullets(marks[:_MARKS] or ["No average clearly differs from that of all the rows."]),
     )
 
 
 def _marks(subject: Subject, k: int) -> list[Any]:
     """The columns in which a component clearly differs from the whole, most telling first."""
-    own = subject.profile.xs(subject.given.components[k], level="component")
     found = []
-    for scale in (subject.scales[j] for j in subject.telling):
-        lines = own.iloc[own.index.get_indexer_for(variables_of(scale))]
-        at = int(np.argmax(lines["mean"] - lines["overall"]))
-        mean, lower, upper, overall = lines.iloc[at][["mean", "lower", "upper", "overall"]]
+    for variable in subject.variables:
+        scale, limits = variable.scale, bands_of(variable.draws[..., k], PROB)
+        at = int(np.argmax(limits[:, 0] - variable.overall))
+        (mean, lower, upper), overall = limits[at], variable.overall[at]
         if lower <= overall <= upper:
             continue
         if scale.levels is None:
-            ours, all_ = (m.number(x, abs(mean - overall)) for x in (mean, overall))
+            width = min(abs(mean - overall), float(np.ptp(variable.usual or 0)) / 10 or np.inf)
             word = "Different" if scale.period else "Higher" if mean > overall else "Lower"
             unit = f" per {scale.exposed_by}" if scale.exposed_by else ""
-            found.append(
-                [f"{word} ", m.name(scale.name), f"{unit}: {ours}, against {all_} overall"]
-            )
+            detail = f"average {m.number(mean, width)}, against {m.number(overall, width)} overall"
+            found.append([f"{word} ", m.name(scale.name), unit, m.tag("small", detail)])
         elif mean - overall > _CLEAR_SHARE:
-            shares = f" in {m.percent(mean)}, against {m.percent(overall)} overall"
-            found.append([m.name(scale.name), f" is “{scale.levels[at]}”{shares}"])
+            detail = f"{m.percent(mean)} of its rows, against {m.percent(overall)} overall"
+            often = "mostly" if mean > 0.5 else "more often"
+            answer = f" {often} “{scale.levels[at]}”"
+            found.append([m.name(scale.name), answer, m.tag("small", detail)])
     return found
 
 
 def _slopes(subject: Subject, k: int) -> list[Any]:
     """A regression's terms that clearly move the response in this component."""
     found, response = [], m.name(subject.scales[0].name)
-    for (variable, term), limits in parameters(subject).items():
+    for (variable, term), limits in subject.parameters.items():
         mean, lower, upper = limits[k]
         if variable == "coef" and term != "Intercept" and not lower <= 0 <= upper:
             way, size = "rises" if mean > 0 else "falls", m.number(mean, upper - lower)
-            found.append([response, f" {way} with ", m.name(term), f" (coefficient {size})"])
+            found.append(
+                [response, f" {way} with ", m.name(term), m.tag("small", f"coefficient {size}")]
+            )
     return [*found[: _MARKS - 1], *_marks(subject, k)]
 
 
 def _caveats(subject: Subject) -> list[Any]:
     found: list[Any] = []
     if not subject.problems:
-        found.append(_linked("The computation passed its checks.", "diagnosis"))
+        notes = len(subject.diagnosis.notes) if subject.diagnosis else 0
+        remarks = f", with {m.counted(notes, 'remark')}" * bool(notes)
+        found.append(_linked(f"The computation passed its checks{remarks}.", "diagnosis"))
     if subject.without_rows:
         return found
     if len(subject.given.components) > 1:
@@ -142,8 +147,8 @@ def _caveats(subject: Subject) -> list[Any]:
     text = f"Data simulated from the model look like the real data in all {tried} comparisons."
     if missed:
         text = (
-            f"The model misses something: data simulated from it differ from the real data in "
-            f"{missed} of {m.counted(tried, 'comparison')}."
+            f"Data simulated from the model differ from the real data in {missed} of "
+            f"{m.counted(tried, 'comparison')}, so it may miss something."
         )
     found += [_linked(text, "checks")] * bool(tried)
     if left_out := [m.joined(m.name(n), f" ({why})") for n, why in subject.origin.left_out.items()]:

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 import pymcmix
+from pymcmix.families.base import LEVEL
 from pymcmix.plots.style import colour
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.density.bands import band
+from pymcmix.posterior.clusters.profiles import Variable, variables_of
+from pymcmix.posterior.density.bands import bands_of
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.scales import Scale, scales_of
-from pymcmix.reporting.markup import Html, joined, number, tag
+from pymcmix.reporting.markup import Html, tag
+from pymcmix.results.diagonals import diagonals_of
+from pymcmix.results.packing import posterior_variables
 from pymcmix.results.result import Result
 from pymcmix.selection.criteria import Selection
 from pymcmix.selection.maximum import MaximumLikelihood
@@ -47,7 +51,7 @@ class Subject:
     result: Result
     best: MaximumLikelihood | None = None
     selection: Selection | None = None
-    origin: Origin = Origin()
+    origin: Origin = field(default_factory=Origin)
 
     @cached_property
     def without_answers(self) -> str | None:
@@ -100,32 +104,52 @@ class Subject:
             return None
         return pymcmix.count_components(self.result)["occupied"]
 
+    @property
+    def occupied(self) -> int | None:
+        return None if self.counts is None else int(self.counts.idxmax())
+
     @cached_property
     def given(self) -> Result:
         """The fit given the most probable number of components, which are aligned."""
-        return identified(self.result, None if self.counts is None else int(self.counts.idxmax()))
+        return identified(self.result, self.occupied)
 
     @cached_property
     def scales(self) -> list[Scale]:
         return scales_of(self.result)
 
     @cached_property
-    def profile(self) -> pd.DataFrame:
-        return pymcmix.profile(self.given, prob=PROB)
+    def variables(self) -> list[Variable]:
+        """What `profile` lists, the most telling first."""
+        return variables_of(self.given, None, None)[2]
 
     @cached_property
     def telling(self) -> list[int]:
-        """The columns' positions, with those that best tell the components apart first."""
-        owners = {name: j for j, scale in enumerate(self.scales) for name in variables_of(scale)}
-        return [*dict.fromkeys(owners[name] for name in self.profile.index.unique("variable"))]
+        """The positions of those columns."""
+        return [self.scales.index(variable.scale) for variable in self.variables]
 
     @cached_property
     def membership(self) -> pd.DataFrame:
         return pymcmix.membership(self.given)
 
     @cached_property
-    def classification(self) -> Any:
-        return pymcmix.classification(self.given)
+    def parameters(self) -> dict[tuple[str, Any], np.ndarray]:
+        """(K, 3) means and limits, by variable and part. Of a covariance matrix, the deviations."""
+        given, found = self.given, dict[tuple[str, Any], np.ndarray]()
+        labels, k = given.spec.labels(given.rows), len(given.components)
+        for name, variable in posterior_variables(given).items():
+            dims = [str(dim) for dim in variable.dims[2:] if dim != "component"]
+            if name in ("z", *given.spec.hyperparameters) or LEVEL in dims:
+                continue
+            if dims[1:]:
+                if not labels[dims[0]].equals(labels[dims[1]]):
+                    continue
+                name, variable, dims = "sd", diagonals_of(variable, dims) ** 0.5, dims[:1]
+            variable = variable.set_dims({**variable.sizes, "component": k})  # It may be shared.
+            draws = variable.transpose("chain", "draw", *dims, "component").values
+            limits = bands_of(np.concatenate(draws), PROB).reshape(-1, k, 3)
+            parts = labels[dims[0]].tolist() if dims else [None]
+            found |= {(name, part): each for part, each in zip(parts, limits, strict=True)}
+        return found
 
     @cached_property
     def groups(self) -> pd.Series:
@@ -133,7 +157,12 @@ class Subject:
 
     @cached_property
     def grouped(self) -> dict[int, list[int]]:
-        """The components that no gap parts, by the group in which most of their rows are."""
+        """The components that no gap parts, by the group in which most of their rows are.
+
+        It is empty where the question does not arise.
+        """
+        if self.without_rows or self.result.rows.classes or len(self.given.components) == 1:
+            return {}
         held = self.result.rows.informative
         shares = self.membership[held].groupby(self.groups.to_numpy()[held]).sum()
         homes = shares.idxmax().to_numpy()
@@ -156,28 +185,11 @@ class Subject:
         """The p-values of the statistics that simulated data next to never match."""
         return self.p_values[~self.p_values.between(_RARE, 1 - _RARE)]
 
-    def component(self, k: int) -> Html:
+    def component(self, k: int, *, short: bool = False) -> Html:
         """A component's name, after a dot of its colour in the plots."""
-        return joined(tag("span.dot", style=f"background:{colour(k)}"), tag("bdi", self.label(k)))
+        word = "" if short or self.result.rows.classes else "Component "
+        dot = tag("span.dot", style=f"background:{colour(k)}")
+        return tag("span.component", dot, tag("bdi", f"{word}{self.given.components[k]}"))
 
-    def label(self, k: int) -> str:
-        name = self.given.components[k]
-        return str(name) if self.result.rows.classes else f"Component {name}"
-
-
-def variables_of(scale: Scale) -> list[Any]:
-    """A column's names in `profile`."""
-    return [scale.name] if scale.levels is None else scale.coordinate_names
-
-
-def summarised(draws: np.ndarray) -> np.ndarray:
-    """(..., 3) means and limits, from (C, D, ...) draws."""
-    flat = draws.reshape(-1, draws[0, 0].size).T
-    return band(np.copy, flat, flat.shape[1], PROB, False).reshape(*draws.shape[2:], 3)
-
-
-def estimate(limits: np.ndarray, show: Any = None) -> Html:
-    """A table's cell: the mean, over its interval if it has one."""
-    _, lower, upper = limits
-    texts = [show(x) if show else number(x, upper - lower) for x in limits]
-    return joined(texts[0], tag("small", f"{texts[1]} to {texts[2]}") if lower < upper else None)
+    def components(self, *, short: bool = False) -> list[Html]:
+        return [self.component(k, short=short) for k in range(len(self.given.components))]

@@ -32,7 +32,7 @@ def test_the_opening_gives_the_sizes_and_what_marks_the_components():
     first, second = page.text["summary"].split("Component ")[1:]
     assert "The 100 rows were sorted into 2 kinds" in page.text["summary"]
     assert first.startswith("060%") and f"Lower {SCRIPT}" in first
-    assert second.startswith("140%") and f"{IMAGE} is “</td>{SCRIPT}” in 98%" in second
+    assert second.startswith("140%") and f"{IMAGE} mostly “</td>{SCRIPT}” 98%" in second
     assert MATHS not in first + second
     assert "Do not rely" not in page.text["header"]
     assert "No problems found" in page.text["diagnosis"]
@@ -49,7 +49,7 @@ def test_the_tables_hold_the_librarys_answers():
     checks = pymcmix.predictive_check(idata, random_seed=0)["p_value"]
     assert page.rows["checks"][1:] == [[name, f"{p:.3f}"] for name, p in checks.items()]
     odd = dict(zip(*page.rows["rows"][:2], strict=True))
-    assert (odd["Row"], odd[MATHS], odd["Placed in"]) == ("<b>7</b>", "125", "Component 0")
+    assert (odd["Row"], odd[MATHS], odd["Component"]) == ("<b>7</b>", "125", "0")
 
 
 def test_names_stay_text_and_nothing_points_outside():
@@ -76,7 +76,7 @@ def test_a_failed_diagnosis_comes_first_and_a_misfit_is_put_in_words():
     (problem,) = pymcmix.diagnose(idata).problems
     assert "Do not rely on these results" in page.text["header"] and problem in page.text["header"]
     assert "passed its checks" not in page.text["summary"]
-    assert "The model misses something" in page.text["summary"]
+    assert "it may miss something" in page.text["summary"]
     assert "has fewer far-out values" in page.text["checks"]
     assert "stops at a higher minimum" in page.text["checks"]
 
@@ -118,7 +118,7 @@ def test_the_least_typical_rows_do_not_depend_on_units():
         pymcmix.em(pymcmix.multivariate(2), table * [1, unit], 10, random_seed=1, progressbar=False)
         for unit in (1, 1e6)
     ]
-    first, second = (least_typical(unpack(each), 5)[0].tolist() for each in fits)
+    first, second = (least_typical(unpack(each), 5).index.tolist() for each in fits)
     assert first == second and first[0] == 10
 
 
@@ -178,7 +178,7 @@ KINDS = {
         {"repeat": "does not record the call"},
     ),
     "every family": (lambda: result_of("mixed"), {"model": "counts, given years"}),
-    "categories": (lambda: result_of("categorical"), {"model": "taken to be unrelated"}),
+    "categories": (lambda: result_of("categorical"), {"model": "unrelated", "rows": "alike"}),
     "intervals": (lambda: result_of("intervals"), {"model": "lie in a range"}),
     "weights": (lambda: result_of("fractional weights"), {"model": "have weights"}),
     "an angle": (lambda: result_of("hour"), {"summary": "Different hour"}),
@@ -202,5 +202,5 @@ def test_em_with_the_comparison_that_chose_it():
     page = written(best, selection=chosen)
     assert "The best is 2, the most that was tried" in page.text["number"]
     assert f"BIC of {best.bic:.2f}" in page.text["diagnosis"]
-    assert not any(tag == "small" for tag, _ in page.tags)
+    assert page.rows["profiles"][1][1:3] == [f"{mean:.3f}" for mean in best.mu]
     assert repeated(page.text["code"], data=ERUPTIONS).starts.equals(best.starts)

@@ -1,15 +1,18 @@
 """The fitted rows that the model expects least."""
 
 import numpy as np
+import pandas as pd
 
+from pymcmix.data.rows import kinds_of
 from pymcmix.posterior.density.curves import log_density
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
 
 
-def least_typical(result: Result, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of the rows of lowest predictive density, lowest first, and its logarithms.
+def least_typical(result: Result, count: int) -> pd.DataFrame:
+    """The rows of lowest predictive density: its ``log``, and how many other rows are ``alike``.
 
+    The index has their positions, lowest first, with only the first of rows that are alike.
     Measurements are taken in standard deviations. In their own units, a row with a gap would rise
     or fall against the others with the unit of the column that it lacks.
     """
@@ -20,5 +23,7 @@ def least_typical(result: Result, count: int) -> tuple[np.ndarray, np.ndarray]:
             spread = scale.period / 12**0.5 if scale.period else rows.values[own, j].std()
             logs[own] += np.log(spread or 1)
     held = np.flatnonzero(rows.informative)
-    lowest = held[np.argsort(logs[held], kind="stable")[:count]]
-    return lowest, logs[lowest]
+    kinds = kinds_of(rows[held].contents)
+    _, first, sizes = np.unique(kinds, return_index=True, return_counts=True)
+    table = pd.DataFrame({"log": logs[held[first]], "alike": sizes - 1}, held[first])
+    return table.nsmallest(count, "log")
