@@ -21,6 +21,10 @@ from pymcmix.results.packing import unpack
 
 # A spreadsheet runs a cell that begins with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_REMEDIES = (
+    "From the shell, --draws and --tune lengthen the run, -k sets the number of components, and "
+    "--max-k raises its limit."
+)
 
 
 def fit(options: argparse.Namespace) -> str:
@@ -63,7 +67,7 @@ def fit(options: argparse.Namespace) -> str:
 
 def report(options: argparse.Namespace) -> str:
     from pymcmix.reporting import write
-    from pymcmix.reporting.opening import headline
+    from pymcmix.reporting.opening import WARNING, headline
     from pymcmix.reporting.subject import Origin, Subject
 
     prefix, folder = f"{options.file.stem}-" * (options.out is None), options.out or Path()
@@ -76,10 +80,8 @@ def report(options: argparse.Namespace) -> str:
     for warning in caught or []:
         warnings.warn(warning.message, stacklevel=1)
     said = [str(each.message) for each in caught or [] if each.category is UserWarning]
-    left_out = inputs.why_left_out
-    origin = Origin(
-        left_out, inputs.identifiers, (*dict.fromkeys(said),), reading_code(options, inputs)
-    )
+    left_out, code = inputs.why_left_out, reading_code(options, inputs)
+    origin = Origin(left_out, inputs.identifiers, (*dict.fromkeys(said),), code, _REMEDIES)
     subject = Subject(result, origin=origin)
     write(subject, folder / page, f"A mixture model of {options.file.name}")
     _write_table(_memberships(subject.membership, inputs, subject.groups), folder / table)
@@ -89,6 +91,8 @@ def report(options: argparse.Namespace) -> str:
             "\n".join([inputs.fitted, *(lines or ["No column was left out."])]),
             textwrap.fill(" ".join(headline(subject)), 88),
             repr(subject.diagnosis),
+            *[textwrap.fill(f"{WARNING} {_REMEDIES}", 88, break_on_hyphens=False)]
+            * bool(subject.problems),
             f"Wrote {folder / page} and {folder / table}",
         ]
     )

@@ -11,7 +11,8 @@ from pymcmix.data.intervals import interval_cells
 from pymcmix.data.levels import MAX_LEVELS, factorized
 
 IDENTIFIER = "an identifier"
-_ROW_NAMES = ("rownames", "rowname", "row", "rownumber", "obs", "case", "subject", "patient", "no")
+_ROW_NAMES = ("rownames", "rowname", "row", "rownumber", "case")
+_PERSONS = ("subject", "patient", "student", "participant", "respondent", "person")
 _FEWEST_TO_TELL, _WORDS_OF_PROSE = 4, 4
 
 
@@ -37,21 +38,22 @@ def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | No
     if column.dtype.kind == "b" or interval_cells(column).any():
         return None
     distinct = count == len(values) >= _FEWEST_TO_TELL and weights is None
+    name = folded(column.name)
+    # A person may have several rows. But "party_id" with a few values is a variable.
+    repeats = name in _PERSONS or (is_named_id(column.name) and name != "index")
+    named = (repeats and count >= FEWEST_FOR_NAMES) or (distinct and name in _ROW_NAMES)
     if column.dtype.kind in "iuf":
         if (values % 1 != 0).any():
             return None  # Such as a price "index".
-        if _are_dates(values):
-            return "dates"
-        named = is_named_id(column.name) or (distinct and folded(column.name) in _ROW_NAMES)
-        return why or (IDENTIFIER if named else None)
+        return "dates" if _are_dates(values) else IDENTIFIER if why or named else None
     if holds_numbers(column):
         return why
     scattered = weights is None and count >= max(FEWEST_FOR_NAMES, len(values) / 2)
-    if not (why or distinct or scattered or count > MAX_LEVELS or is_named_id(column.name)):
+    if not (why or distinct or named or scattered or count > MAX_LEVELS):
         return None
     if values.iloc[:1000].astype(str).str.split().str.len().median() >= _WORDS_OF_PROSE:
         return "free text"
-    if why or distinct or is_named_id(column.name):
+    if why or distinct or named:
         return IDENTIFIER
     return f"too many categories: {count:,} in {len(values):,} rows"
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -141,5 +141,6 @@ def _source(value: Any) -> str:
     for home in (pymcmix, pymcmix.priors, pymcmix.families) if is_dataclass(value) else ():
         if getattr(home, kind.__name__, None) is kind:
             settings = _changed(kind, {f.name: getattr(value, f.name) for f in fields(value)})
-            return _call(f"{home.__name__}.{kind.__name__}", [], settings)
+            required = [settings.pop(f.name) for f in fields(value) if f.default is MISSING]
+            return _call(f"{home.__name__}.{kind.__name__}", required, settings)
     raise _NoLiteral

@@ -114,7 +114,9 @@ def _page(subject: Subject, title: str) -> str:
         [m.tag("section", m.tag("h2", heading), section(subject), id=anchor), "\n"]
         for anchor, _, heading, section in _SECTIONS
     ]
-    about = ["Columns: ", m.in_words([*map(m.name, subject.result.rows.columns)])]
+    rows = subject.result.rows
+    read = [*rows.columns, *(name for name, _ in (rows.formulas.inputs if rows.formulas else ()))]
+    about = ["Columns: ", m.in_words([*map(m.name, dict.fromkeys(read))])]
     fitted = subject.result.attrs.get("inference_library_version", __version__)
     earlier = f", from a fit by {fitted}" * (fitted != __version__)
     body = m.joined(

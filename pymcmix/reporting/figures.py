@@ -2,6 +2,7 @@
 
 import base64
 import io
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from pymcmix.reporting.markup import Html, tag
 
-_DPI, _SHOWN_DPI = 170, 90
+_DPI, _SHOWN_DPI = 170, 88
 # In inches. A wider figure's text would be too small on a phone.
 _WIDTH, _HEIGHT, _PANEL = 5.2, 3.6, (3.7, 2.7)
 _ENLARGED = 1.25
@@ -60,8 +61,9 @@ def panels(draw: Callable[[list[Axes]], Any], about: Sequence[str], *caption: An
 def _picture(panel: Any, about: str, scale: float, *, keyed: bool) -> Html:
     if keyed and (legend := panel.get_legend()):
         legend.remove()
-    drawn, file = panel.figure, io.BytesIO()
-    drawn.savefig(file, format="png", dpi=_DPI * scale, metadata={"Software": None})
-    width, height = (round(_SHOWN_DPI * scale * inches) for inches in drawn.get_size_inches())
+    settings = {"dpi": _DPI * scale, "bbox_inches": "tight", "metadata": {"Software": None}}
+    panel.figure.savefig(file := io.BytesIO(), format="png", **settings)
+    pixels = struct.unpack(">II", file.getvalue()[16:24])  # In a PNG file's header.
+    width, height = (round(each * _SHOWN_DPI / _DPI) for each in pixels)
     source = Html(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}")
     return tag("img", alt=about, width=width, height=height, src=source)

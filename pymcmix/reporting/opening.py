@@ -10,6 +10,7 @@ from pymcmix.posterior.density.bands import bands_of
 from pymcmix.reporting import markup as m
 from pymcmix.reporting.subject import PROB, Subject
 
+WARNING = "Do not rely on these results yet."
 _MARKS, _CLEAR_SHARE = 3, 0.05
 _SURE = 0.8
 
@@ -20,9 +21,10 @@ def verdict(subject: Subject) -> m.Html | None:
         return None
     return m.tag(
         "div.verdict.failed",
-        m.paragraph(m.tag("strong", "Do not rely on these results yet.")),
+        m.paragraph(m.tag("strong", WARNING)),
         m.paragraph("The fit did not pass its checks. For whoever ran it, this is what to mend:"),
         m.bullets(subject.problems),
+        m.paragraph(subject.origin.remedies) if subject.origin.remedies else None,
         role="alert",
     )
 
@@ -48,6 +50,8 @@ def headline(subject: Subject) -> list[str]:
             f"The {rows} are best described as {kinds}.",
             f"The fit gives that number a probability of {said}{doubt}.",
         ]
+        if subject.counts is not None and k == len(subject.counts):
+            found[1] = "That is the most that the model was allowed, so there may be more."
     if groups := len(subject.grouped):
         if groups == 1:
             found.append(

@@ -9,9 +9,10 @@ import pandas as pd
 
 import pymcmix
 from pymcmix.families.base import LEVEL
-from pymcmix.plots.style import colour
+from pymcmix.plots.style import colour, marker
 from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.clusters.profiles import Variable, variables_of
+from pymcmix.posterior.columns import is_regression
 from pymcmix.posterior.density.bands import bands_of
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.scales import Scale, scales_of
@@ -24,6 +25,7 @@ from pymcmix.selection.maximum import MaximumLikelihood
 
 PROB, SEED = 0.95, 0
 _CHECKED_ROWS, _RARE = 20_000, 0.005
+_SHAPES = dict(zip("o^sDvPX*", "●▲■◆▼✚✕★", strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,14 @@ class Origin:
     identifiers : columns by which a reader can tell the rows.
     warnings : those that reading and fitting gave.
     code : Python that defines the variables that the recorded call needs.
+    remedies : how to act on a diagnosis, which names Python's arguments.
     """
 
     left_out: dict[Any, str] = field(default_factory=dict)
     identifiers: pd.DataFrame | None = None
     warnings: tuple[str, ...] = ()
     code: str | None = None
+    remedies: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,9 @@ class Subject:
 
     @cached_property
     def variables(self) -> list[Variable]:
-        """What `profile` lists, the most telling first."""
+        """What `profile` lists, the most telling first. A response's mean needs the rows."""
+        if is_regression(self.result) and self.without_rows:
+            return []
         return variables_of(self.given, None, None)[2]
 
     @cached_property
@@ -186,9 +192,9 @@ class Subject:
         return self.p_values[~self.p_values.between(_RARE, 1 - _RARE)]
 
     def component(self, k: int, *, short: bool = False) -> Html:
-        """A component's name, after a dot of its colour in the plots."""
+        """A component's name, after its colour and shape in the plots."""
         word = "" if short or self.result.rows.classes else "Component "
-        dot = tag("span.dot", style=f"background:{colour(k)}")
+        dot = tag("span.dot", style=f"color:{colour(k)};--shape:'{_SHAPES[marker(k)]}'")
         return tag("span.component", dot, tag("bdi", f"{word}{self.given.components[k]}"))
 
     def components(self, *, short: bool = False) -> list[Html]:

@@ -18,6 +18,7 @@ LEFT_OUT = {
     "=name": ([f"={row}+1" for row in ROWS], "an identifier"),
     "rownames": (ROWS * 3 + 1, "an identifier"),
     "patient_id": (ROWS // 3, "an identifier"),
+    "Subject": (ROWS // 4 * 7, "an identifier"),
     "seen": (["2024-01-02", "2024-01-03"] * 30, "dates"),
     "born": (19800101 + ROWS % 28, "dates"),
     "remark": ([f"came in {row} minutes late" for row in ROWS], "free text"),
@@ -66,6 +67,7 @@ def test_flags_reach_the_fit_the_page_and_its_code(run, tmp_path):
     assert status == 0
     assert "Left out 'smokes': by the command's options." in out
     assert "needs attention" in err and "Do not rely" in page.text["header"]
+    assert "--draws" in out and "--draws" in page.text["header"]
     assert "Total" in err and "Total" in page.text["model"]
     written = pd.read_csv("a/b/memberships.csv")[["a", "b"]]
     np.testing.assert_allclose(written, pymcmix.membership(repeated(page.text["code"])))
@@ -99,6 +101,8 @@ def test_a_table_with_nothing_to_fit_is_one_line_of_error(run, tmp_path):
         ("index", ROWS * 1.37),
         ("price", 19_000_000 + ROWS * 977),
         ("case", ROWS % 2),
+        ("index", ROWS % 12),
+        ("party_id", ROWS % 7),
         ("valid", ROWS % 2 == 0),
         ("answer", ["I do not agree at all", "I agree with all of it"] * 30),
         ("dose", pymcmix.censor(pd.Series(ROWS * 1.0), lower=3)),
@@ -109,8 +113,10 @@ def test_variables_that_resemble_something_else_are_kept(name, values):
     assert not_worth_fitting(pd.Series(values, name=name), None) is None
 
 
-def test_no_column_of_the_census_is_lost():
+def test_the_census_loses_only_its_one_identifier():
+    found = {}
     for kind, name, *_ in shared_table("census/index").to_numpy():
         path = ROOT.parent / "shared" / "data" / "census" / kind / f"{name}.csv"
-        inputs = read_inputs(parse(["report", str(path)]))
-        assert inputs.why_left_out == {}, name
+        left_out = read_inputs(parse(["report", str(path)])).why_left_out
+        found |= {(name, column): why for column, why in left_out.items()}
+    assert found == {("Gcsemv", "student"): "an identifier"}

@@ -149,9 +149,9 @@ def _labelled():
     return quick_fit(pymcmix.multivariate(3, covariance="shared"), iris.to_numpy(), labels=labels)
 
 
-def _on_dask():
-    array = pytest.importorskip("dask.array").from_array(ERUPTIONS.to_numpy(), 100)
-    return quick_fit(pymcmix.univariate(2), array)
+def _on_dask(model, columns):
+    table = LINES[columns].reset_index(drop=True)
+    return quick_fit(model, pytest.importorskip("dask.dataframe").from_pandas(table, 2))
 
 
 def _not_finite():
@@ -160,8 +160,10 @@ def _not_finite():
     return idata
 
 
-def _sparse():
-    return quick_fit(pymcmix.univariate(pymcmix.Sparse(5)), pymcmix.datasets.faithful()["waiting"])
+def _sparse(most=5):
+    return quick_fit(
+        pymcmix.univariate(pymcmix.Sparse(most)), pymcmix.datasets.faithful()["waiting"]
+    )
 
 
 # How each result is made, and what some sections must say of it.
@@ -169,8 +171,16 @@ KINDS = {
     "regression": (_regression, {"summary": "y falls with x", "profiles": "more likely"}),
     "labelled": (_labelled, {"summary": "virginica", "model": "class was known"}),
     "sparse": (_sparse, {"number": "takes it to be 2", "summary": "a probability of"}),
+    "at its limit": (lambda: _sparse(2), {"summary": "the most that the model was allowed"}),
     "conditioned": (lambda: pymcmix.relabel(_sparse(), n_occupied=2), {"number": "only the draws"}),
-    "dask": (_on_dask, dict.fromkeys(["clusters", "checks", "rows"], "does not hold")),
+    "dask": (
+        lambda: _on_dask(pymcmix.mixture(2, covariates="age"), ["x", "y", "age"]),
+        dict.fromkeys(["profiles", "clusters", "checks", "rows"], "does not hold"),
+    ),
+    "regression on dask": (
+        lambda: _on_dask(pymcmix.regression(2, "y ~ x"), ["x", "y"]),
+        {"summary": "y falls with x", "rows": "does not hold"},
+    ),
     "not finite": (_not_finite, {"header": "NaN", "profiles": "not finite"}),
     "excerpt": (lambda: odd_fit().isel(obs=slice(30)), {"header": "Rows were selected"}),
     "released": (
