@@ -1,6 +1,7 @@
 """Which of a file's columns are no variables, and why."""
 
 import numbers
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,13 @@ import pandas as pd
 from pymcmix.cli.names import folded
 from pymcmix.data.inference import FEWEST_FOR_NAMES, holds_dates, is_identifier, is_named_id
 from pymcmix.data.intervals import interval_cells
-from pymcmix.data.levels import MAX_LEVELS, factorized
+from pymcmix.data.levels import MAX_LEVELS, factorized, folded_level
 
 IDENTIFIER = "an identifier"
 _ROW_NAMES = ("rownames", "rowname", "row", "rownumber", "case")
 _PERSONS = ("subject", "patient", "student", "participant", "respondent", "person")
+_DATE_NAME = re.compile(r"(?i:(?<![a-z])(?<!to[ ._-])date(?![a-z]))|(?<=[a-z])(?<!To)Date")
+_SPREADSHEET_DAYS = (10_000, 60_000)  # From 1927 to 2064.
 _FEWEST_TO_TELL, _WORDS_OF_PROSE = 4, 4
 
 
@@ -32,8 +35,8 @@ def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | No
     """`no_variable`, and also what a fit would take, with a warning or to no purpose."""
     if (why := no_variable(column, weights)) in ("empty", "dates"):
         return why
-    values, count = column.dropna(), len(factorized(column, column.name)[1])
-    if count == 1:
+    values, count = column.dropna(), len(found := factorized(column, column.name)[1])
+    if count <= MAX_LEVELS and len({*map(folded_level, found)} - {""}) <= 1:
         return "constant" if len(values) == len(column) else "constant, apart from its gaps"
     if column.dtype.kind == "b" or interval_cells(column).any():
         return None
@@ -59,7 +62,9 @@ def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | No
 
 
 def _are_dates(values: pd.Series) -> bool:
-    """Whether whole numbers all spell days, as 20240131 does."""
+    """Whether whole numbers are days: as 20240131, or by their name as a spreadsheet counts."""
+    if _DATE_NAME.search(str(values.name)) and values.between(*_SPREADSHEET_DAYS).all():
+        return True
     if not values.between(18000101, 22001231).all():
         return False
     days = pd.to_datetime(values.astype("int64").astype(str), format="%Y%m%d", errors="coerce")

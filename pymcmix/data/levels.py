@@ -31,16 +31,18 @@ def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     codes, found = factorized(column, name)
     spellings = defaultdict(list)
     for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable"):
-        spellings[_folded(found[at])].append(found[at])
+        spellings[folded_level(found[at])].append(found[at])
     spellings.pop("", None)
     levels = [each[0] for each in spellings.values()]
     variants = [" / ".join(map(repr, each)) for each in spellings.values() if each[1:]]
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = [level for level in found if _folded(level)]
+        levels = [level for level in found if folded_level(level)]
         advice = "They are kept apart, as its dtype has them. If they mean the same, merge them."
     else:
         levels = [" ".join(level.split()) if isinstance(level, str) else level for level in levels]
-        levels.sort(key=lambda x: (0, x, "") if isinstance(x, numbers.Real) else (1, 0, _folded(x)))
+        levels.sort(
+            key=lambda x: (0, x, "") if isinstance(x, numbers.Real) else (1, 0, folded_level(x))
+        )
         advice = (
             "They are taken as one level. If they differ, give the column the dtype 'category'."
         )
@@ -66,10 +68,10 @@ def as_codes(
     """Each cell's position among `levels`. Any other is a gap, with a warning if it has weight."""
     codes, found = factorized(column, name)
     exact = {level: at for at, level in enumerate(levels)}
-    folded = {_folded(level): at for level, at in exact.items()}
-    places = [exact.get(value, folded.get(_folded(value), np.nan)) for value in found]
+    folded = {folded_level(level): at for level, at in exact.items()}
+    places = [exact.get(value, folded.get(folded_level(value), np.nan)) for value in found]
     lost = np.isnan(places) & (np.bincount(codes + 1, weights, len(found) + 1)[1:] > 0)
-    if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if _folded(found[at])]:
+    if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if folded_level(found[at])]:
         warn(
             f"Column {name!r} has the level {some_of(unseen)}, which the fit never saw. It counts "
             "as missing."
@@ -90,6 +92,6 @@ def factorized(column: pd.Series, name: Any) -> tuple[np.ndarray, list[Any]]:
     return codes, [int(x) if isinstance(x, float) and x.is_integer() else x for x in found.tolist()]
 
 
-def _folded(value: Any) -> str:
+def folded_level(value: Any) -> str:
     text = " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
     return text.removesuffix(".") if text[-2:-1].isalnum() else text

@@ -21,9 +21,10 @@ LEFT_OUT = {
     "Subject": (ROWS // 4 * 7, "an identifier"),
     "seen": (["2024-01-02", "2024-01-03"] * 30, "dates"),
     "born": (19800101 + ROWS % 28, "dates"),
+    "end_date": (45000 + ROWS**2 % 97, "dates"),
     "remark": ([f"came in {row} minutes late" for row in ROWS], "free text"),
     "town": ([f"T{row // 2}" for row in ROWS], "too many categories: 30 in 60 rows"),
-    "site": (["A"] * N, "constant"),
+    "site": (["North", "north."] * 30, "constant"),
     "ticked": ([1, None] * 30, "constant, apart from its gaps"),
     "spare": ([None] * N, "empty"),
 }
@@ -100,6 +101,7 @@ def test_a_table_with_nothing_to_fit_is_one_line_of_error(run, tmp_path):
     [
         ("index", ROWS * 1.37),
         ("price", 19_000_000 + ROWS * 977),
+        ("paid to date", 45000 + ROWS**2),
         ("case", ROWS % 2),
         ("index", ROWS % 12),
         ("party_id", ROWS % 7),
