@@ -65,7 +65,7 @@ def record_call(
     run = _call(
         f"pymcmix.{function.__name__}", [_Source("model"), _Source("data")], given, len("idata = ")
     )
-    lines = [f"# Define these as they were passed to {function.__name__}: {', '.join(needed)}."]
+    lines = [f"# First define, as in the fit: {', '.join(needed)}."]
     return "\n".join([*lines, *[f"model = {made}"] * (made != "model"), f"idata = {run}"])
 
 

@@ -26,7 +26,8 @@ def profiles(subject: Subject) -> list[Any]:
     if is_regression(subject.result):
         about = (
             "Each component has a regression of its own: w is its share of the rows, and coef are "
-            "its coefficients."
+            "its coefficients. Any sigma is the scatter about its line, and any effect is that of a "
+            "covariate on its share."
         )
         return [m.paragraph(about), parameters, _covariates(subject)]
     lines, several = _means(subject), len(subject.scales) > 1
@@ -65,12 +66,12 @@ def _means(subject: Subject) -> list[list[Any]]:
 
 def _covariates(subject: Subject) -> list[Any]:
     formulas = subject.result.rows.formulas
-    if not (formulas and formulas.covariates) or len(subject.given.components) == 1:
+    inputs = [*formulas.covariates.inputs][:MOST_PANELS] if formulas and formulas.covariates else []
+    if not inputs or len(subject.given.components) == 1:
         return []
     head = m.tag("h3", "What makes a component more likely")
     if subject.without_rows:
         return [head, m.paragraph(subject.without_rows)]
-    inputs = [*formulas.covariates.inputs][:MOST_PANELS]
 
     def draw(axes: list[Any]) -> None:
         for name, ax in zip(inputs, axes, strict=True):
@@ -78,9 +79,7 @@ def _covariates(subject: Subject) -> list[Any]:
 
     caption = "The probability of each component, before a row's other values are seen."
     about = [f"The probability of each component along {name}" for name in inputs]
-    return [head, panels(draw, about, caption, _held(inputs, "covariates"), _key(subject))] * bool(
-        inputs
-    )
+    return [head, panels(draw, about, caption, _held(inputs, "covariates"), _key(subject))]
 
 
 def _held(inputs: list[Any], others: str) -> str:
@@ -122,9 +121,8 @@ def clusters(subject: Subject) -> list[Any]:
 
 def _picture(subject: Subject) -> Any:
     given, scales = subject.given, subject.scales
-    if is_regression(given):
-        inputs = [*given.rows.formulas.predictors.inputs][:MOST_PANELS]  # type: ignore[union-attr]
-        if not inputs:
+    if given.rows.formulas and (design := given.rows.formulas.predictors):
+        if not (inputs := [*design.inputs][:MOST_PANELS]):
             return m.paragraph("The formula has no predictor along which to draw the rows.")
 
         def draw(axes: list[Any]) -> None:
@@ -141,7 +139,7 @@ def _picture(subject: Subject) -> Any:
                 " The columns are combined into the two directions that best separate the "
                 "components, and each axis names those that count most in it."
             )
-        drawn = pymcmix.plot_clusters(given, ax=new_axes((5.2, 4.6)))
+        drawn = pymcmix.plot_clusters(given, ax=new_axes(height=4))
         return figure(drawn, "The rows, by component", caption, _key(subject))
     caption = "The data in sand, the fitted distribution in black, and each component's part of it."
     drawn = pymcmix.plot_density(subject.result, n_occupied=subject.occupied, ax=new_axes())
@@ -154,7 +152,7 @@ def number(subject: Subject) -> list[Any]:
     k, found = len(subject.given.components), list[Any]()
     if (counts := subject.counts) is not None:
         likely = [f"{count} ({m.percent(p)})" for count, p in counts[counts >= 0.005].items()]
-        drawn = pymcmix.plot_components(subject.result, ax=new_axes((5.2, 2.6)))
+        drawn = pymcmix.plot_components(subject.result, ax=new_axes(height=2))
         found += [
             m.paragraph(
                 f"The model could use up to {m.counted(len(counts), 'component')}. The numbers "
@@ -164,6 +162,9 @@ def number(subject: Subject) -> list[Any]:
             ),
             figure(drawn, "The probability of each number of components"),
         ]
+        notes = subject.diagnosis.notes if subject.diagnosis else []
+        if subject.problems or any("count_components" in note for note in notes):
+            found.append(m.paragraph("These probabilities are rough: the diagnosis says why."))
     elif chance := subject.result.attrs.get("n_occupied_probability"):
         text = f"This result holds only the draws that have {m.counted(k, 'component')}, which"
         found.append(m.paragraph(f"{text} were {m.percent(chance)} of the fit's."))
@@ -186,18 +187,16 @@ def _selection(subject: Subject) -> list[Any]:
         return []
     _, title, better = CRITERIA[chosen.criterion]
     edge = ", the most that was tried" * int(chosen.best == chosen.table.index.max())
-    lines = [map(m.cell, line) for line in chosen.table.round(2).itertuples()]
+    lines = [[*map(m.cell, line)] for line in chosen.table.round(2).itertuples()]
     return [
         m.paragraph(
-            f"{m.counted(len(lines), 'number')} of components were compared by {title}, in which "
+            f"Numbers of components were compared by {title}, in which "
             f"{better} is better. The best is {chosen.best}{edge}."
         ),
         figure(
             pymcmix.plot_selection(chosen, ax=new_axes()), f"{title} for each number of components"
         ),
-        m.folded(
-            "The comparison as a table", m.table(["Components", *chosen.table], [*map(list, lines)])
-        ),
+        m.folded("The comparison as a table", m.table(["Components", *chosen.table], lines)),
     ]
 
 

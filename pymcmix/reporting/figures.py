@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from pymcmix.reporting.markup import Html, tag
 
 _DPI, _SHOWN_DPI = 170, 88
-# In inches. A wider figure's text would be too small on a phone.
-_WIDTH, _HEIGHT, _PANEL = 5.2, 3.6, (3.7, 2.7)
+# Of the axes, in inches: labels add to these. Any wider, and text is too small on a phone.
+_HEIGHT, _WIDTH, _PANEL = 2.8, 4.2, (2.0, 2.9)
 _ENLARGED = 1.25
 
 
@@ -38,20 +38,22 @@ def figure(axes: Any, about: str, *caption: Any) -> Html:
     `about` is for those who cannot see it.
     """
     (panel,) = np.ravel(axes)
+    panel.figure.set_layout_engine("none")
     panel.figure.set_figwidth(_WIDTH)
+    panel.set_position((0, 0, 1, 1))
     picture = _picture(panel, about, _ENLARGED, keyed=bool(caption))
     return tag("figure", picture, tag("figcaption", *caption) if caption else None)
 
 
-def new_axes(size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> Axes:
-    axes = Figure(figsize=size, layout="constrained").subplots()
+def new_axes(height: float = _HEIGHT, width: float = _WIDTH) -> Axes:
+    axes = Figure(figsize=(width, height)).add_axes((0, 0, 1, 1))
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 
 
 def panels(draw: Callable[[list[Axes]], Any], about: Sequence[str], *caption: Any) -> Html:
     """A picture for each panel, so that a narrow page can stack them. The caption is their key."""
-    draw(axes := [new_axes(_PANEL) if about[1:] else new_axes() for _ in about])
+    draw(axes := [new_axes(*_PANEL) if about[1:] else new_axes() for _ in about])
     if not axes[1:]:
         return figure(axes, about[0], *caption)
     pictures = [_picture(each, text, 1, keyed=True) for each, text in zip(axes, about, strict=True)]

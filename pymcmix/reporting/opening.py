@@ -82,10 +82,12 @@ def summary(subject: Subject) -> list[Any]:
 
 def _card(subject: Subject, k: int, share: float, lower: float, upper: float) -> m.Html:
     marks = _slopes(subject, k) if is_regression(subject.result) else _marks(subject, k)
-    notes = [f"Between {m.percent(lower)} and {m.percent(upper)} of the rows."]
+    notes = [f"Likely {m.percent(lower)} to {m.percent(upper)} of rows."]
     notes *= m.percent(lower) != m.percent(upper)
     if 1 < len(subject.grouped) < len(subject.given.components):
-        notes += [f"In group {group}." for group, own in subject.grouped.items() if k in own]
+        notes += [
+            f"Group\N{NO-BREAK SPACE}{group}." for group, own in subject.grouped.items() if k in own
+        ]
     bar = m.tag("div", style=f"width:{share:.1%};background:{colour(k)}")
     return m.tag(
         "div.card",
@@ -97,26 +99,27 @@ def _card(subject: Subject, k: int, share: float, lower: float, upper: float) ->
 
 
 def _marks(subject: Subject, k: int) -> list[Any]:
-    """The columns in which a component clearly differs from the whole, most telling first."""
-    found = []
+    """The columns in which a component clearly differs from the whole, the furthest first."""
+    found: list[tuple[float, list[Any]]] = []
     for variable in subject.variables:
         scale, limits = variable.scale, bands_of(variable.draws[..., k], PROB)
         at = int(np.argmax(limits[:, 0] - variable.overall))
         (mean, lower, upper), overall = limits[at], variable.overall[at]
-        if lower <= overall <= upper:
+        gap, name = abs(mean - overall), m.name(scale.name)
+        if lower <= overall <= upper or (scale.levels is not None and gap < _CLEAR_SHARE):
             continue
+        # As on the rulers of `plot_profile`: shares from 0 to 1, and numbers by their usual range.
+        ruler = float(np.ptp(variable.usual or (0, 1))) or gap
         if scale.levels is None:
-            width = min(abs(mean - overall), float(np.ptp(variable.usual or 0)) / 10 or np.inf)
+            ours, whole = (m.number(x, min(gap, ruler / 10)) for x in (mean, overall))
             word = "Different" if scale.period else "Higher" if mean > overall else "Lower"
-            unit = f" per {scale.exposed_by}" if scale.exposed_by else ""
-            detail = f"average {m.number(mean, width)}, against {m.number(overall, width)} overall"
-            found.append([f"{word} ", m.name(scale.name), unit, m.tag("small", detail)])
-        elif mean - overall > _CLEAR_SHARE:
+            mark = [f"{word} ", name, f" per {scale.exposed_by}" if scale.exposed_by else None]
+            detail = f"average {ours}, against {whole} overall"
+        else:
+            mark = [name, f" {'mostly' if mean > 0.5 else 'more often'} “{scale.levels[at]}”"]
             detail = f"{m.percent(mean)} of its rows, against {m.percent(overall)} overall"
-            often = "mostly" if mean > 0.5 else "more often"
-            answer = f" {often} “{scale.levels[at]}”"
-            found.append([m.name(scale.name), answer, m.tag("small", detail)])
-    return found
+        found.append((gap / ruler, [mark, m.tag("small", detail)]))
+    return [mark for _, mark in sorted(found, key=lambda each: -each[0])]
 
 
 def _slopes(subject: Subject, k: int) -> list[Any]:
