@@ -26,8 +26,8 @@ def profiles(subject: Subject) -> list[Any]:
     if is_regression(subject.result):
         about = (
             "Each component has a regression of its own: w is its share of the rows, and coef are "
-            "its coefficients. Any sigma is the scatter about its line, and any effect is that of a "
-            "covariate on its share."
+            "its coefficients. Any sigma is the scatter about its line, and any effect is that of "
+            "a covariate on its share."
         )
         return [m.paragraph(about), parameters, _covariates(subject)]
     lines, several = _means(subject), len(subject.scales) > 1

@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from pymcmix.reporting.markup import Html, tag
 
@@ -56,6 +57,9 @@ def panels(draw: Callable[[list[Axes]], Any], about: Sequence[str], *caption: An
     draw(axes := [new_axes(*_PANEL) if about[1:] else new_axes() for _ in about])
     if not axes[1:]:
         return figure(axes, about[0], *caption)
+    for each in axes:
+        if isinstance(each.xaxis.get_major_locator(), MaxNLocator):
+            each.locator_params("x", nbins=4)
     pictures = [_picture(each, text, 1, keyed=True) for each, text in zip(axes, about, strict=True)]
     return tag("figure", tag("div.panels", pictures), tag("figcaption", *caption))
 

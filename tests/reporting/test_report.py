@@ -4,6 +4,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy import stats
 
 import pymcmix
 from pymcmix.posterior.density.typicality import least_typical
@@ -79,6 +80,12 @@ def test_a_failed_diagnosis_comes_first_and_a_misfit_is_put_in_words():
     assert "it may miss something" in page.text["summary"]
     assert "has fewer far-out values" in page.text["checks"]
     assert "stops at a higher minimum" in page.text["checks"]
+
+
+def test_rounding_is_not_called_a_misfit():
+    ideal = stats.norm.ppf((np.arange(1000) + 0.5) / 1000, 10.3, 1.5)
+    page = written(quick_fit(pymcmix.univariate(1), ideal.round()))
+    assert "look like the real data in all" in page.text["summary"]
 
 
 def test_a_bug_is_not_swallowed_and_leaves_the_earlier_page(tmp_path, monkeypatch):
