@@ -21,6 +21,7 @@ nav:
       - From other packages: migrating.md
   - Results:
       - answers.md
+      - report.md
       - arviz.md
       - labels.md
       - choosing-k.md

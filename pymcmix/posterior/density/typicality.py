@@ -1,0 +1,29 @@
+"""The fitted rows that the model expects least."""
+
+import numpy as np
+import pandas as pd
+
+from pymcmix.data.rows import kinds_of
+from pymcmix.posterior.density.curves import log_density
+from pymcmix.posterior.scales import scales_of
+from pymcmix.results.result import Result
+
+
+def least_typical(result: Result, count: int) -> pd.DataFrame:
+    """The rows of lowest predictive density: its ``log``, and how many other rows are ``alike``.
+
+    The index has their positions, lowest first, with only the first of rows that are alike.
+    Measurements are taken in standard deviations. In their own units, a row with a gap would rise
+    or fall against the others with the unit of the column that it lacks.
+    """
+    rows, logs = result.rows, log_density(result).to_numpy(copy=True)
+    exact = ~np.isnan(rows.values) & ~rows.bounded & rows.informative[:, None]
+    for j, scale in enumerate(scales_of(result)):
+        if scale.levels is None and not scale.discrete and (own := exact[:, j]).any():
+            spread = scale.period / 12**0.5 if scale.period else rows.values[own, j].std()
+            logs[own] += np.log(spread or 1)
+    held = np.flatnonzero(rows.informative)
+    kinds = kinds_of(rows[held].contents)
+    _, first, sizes = np.unique(kinds, return_index=True, return_counts=True)
+    table = pd.DataFrame({"log": logs[held[first]], "alike": sizes - 1}, held[first])
+    return table.nsmallest(count, "log")
