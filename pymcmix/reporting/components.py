@@ -139,7 +139,7 @@ def _picture(subject: Subject) -> Any:
                 " The columns are combined into the two directions that best separate the "
                 "components, and each axis names those that count most in it."
             )
-        drawn = pymcmix.plot_clusters(given, ax=new_axes(height=4))
+        drawn = pymcmix.plot_clusters(given, projection=True, ax=new_axes(height=4))
         return figure(drawn, "The rows, by component", caption, _key(subject))
     caption = "The data in sand, the fitted distribution in black, and each component's part of it."
     drawn = pymcmix.plot_density(subject.result, n_occupied=subject.occupied, ax=new_axes())
