@@ -56,11 +56,9 @@ def record_call(
     if factory is None:
         made = written("model", object())
     else:
-        count, others = settings.pop("n_components"), _changed(factory, settings)
-        others = {name: written(name, value) for name, value in others.items()}
-        made = _Source(
-            _call(f"pymcmix.{factory.__name__}", [count], others, margin=len("model = "))
-        )
+        others = {name: written(name, value) for name, value in _changed(factory, settings).items()}
+        count = others.pop("n_components")
+        made = _Source(_call(f"pymcmix.{factory.__name__}", [count], others, len("model = ")))
     given = {name: written(name, value) for name, value in _changed(function, arguments).items()}
     run = _call(
         f"pymcmix.{function.__name__}", [_Source("model"), _Source("data")], given, len("idata = ")

@@ -1,5 +1,7 @@
 """The recorded call runs, and gives the same draws."""
 
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,8 @@ def test_what_cannot_be_written_out_is_asked_for():
 
     dated = pymcmix.mixture(2, {pd.Timestamp("2024-01-01"): None})
     assert code_of(dated).splitlines()[0].endswith("data, columns.")
+    exact = pymcmix.location(pymcmix.Sparse(5, alpha=Fraction(1, 3)))
+    assert code_of(exact).splitlines()[0].endswith("data, n_components.")
     assert code_of(Own(2)).splitlines()[0].endswith("data, model.")
 
 
