@@ -84,7 +84,7 @@ def plot_profile(
     line = min(_LINE + _PER_COMPONENT * len(sizes), _TALLEST_LINE)
     most_levels = _MOST_LEVELS if columns is None else None
     variables = [*outside, *own, *coefficients(result)]
-    strips = [_Strip(None, ["size"], sizes.to_numpy()[None], np.array([np.nan]))]
+    strips = [_Strip(None, ["share of rows"], sizes.to_numpy()[None], np.array([np.nan]))]
     strips += [_strip(variable, prob, most_levels) for variable in variables]
     panel = style.one_axes(ax)
     if columns is None:

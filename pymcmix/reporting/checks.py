@@ -93,8 +93,6 @@ def predictive(subject: Subject) -> list[Any]:
             m.note(
                 "The p-value is the share of simulated data sets in which the statistic is larger "
                 "than in the real data. One near 0 or near 1 marks something that the model misses."
-                " A measurement's minimum, median or maximum is left out if several rows have that "
-                "value, since simulated values are not rounded."
             ),
             m.table(["Statistic", "p-value"], lines),
         ),

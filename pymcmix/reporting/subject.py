@@ -25,7 +25,6 @@ from pymcmix.selection.maximum import MaximumLikelihood
 
 PROB, SEED = 0.95, 0
 _CHECKED_ROWS, _RARE = 20_000, 0.005
-_ORDER_STATISTICS = ("min", "median", "max")
 _SHAPES = dict(zip("o^sDvPX*", "●▲■◆▼✚✕★", strict=True))
 
 
@@ -185,14 +184,7 @@ class Subject:
 
     @cached_property
     def p_values(self) -> pd.Series:
-        """Simulated measurements are not rounded, so they cannot match a value that is tied."""
-        found = pymcmix.predictive_check(self.checked, random_seed=SEED)["p_value"].dropna()
-        for scale, column in zip(self.scales, self.checked.rows.values.T, strict=True):
-            values, part = column[~np.isnan(column)], f"[{scale.name}]" * (len(self.scales) > 1)
-            for name in _ORDER_STATISTICS if len(values) and not scale.discrete else ():
-                if (values == getattr(np, name)(values)).sum() > 1:
-                    found = found.drop(name + part, errors="ignore")
-        return found
+        return pymcmix.predictive_check(self.checked, random_seed=SEED)["p_value"].dropna()
 
     @property
     def missed(self) -> pd.Series:

@@ -44,9 +44,9 @@ def test_the_plot_shows_the_table():
     lines |= {"claims / years": "claims", "green": "colour=green", "smokes = True": "smokes=True"}
     for name, variable in lines.items():
         assert_allclose(read(ax, name), expected.xs(variable, level=1).iloc[:, :3])
-    assert_allclose(read(ax, "size"), pd.DataFrame(expected.attrs["size"]))
+    assert_allclose(read(ax, "share of rows"), pd.DataFrame(expected.attrs["size"]))
     leading = [name.split()[0] for name in names(ax) if name not in tables.LEVELS["colour"]]
-    assert leading == ["size", *expected.attrs["separation"]]
+    assert leading == ["share", *expected.attrs["separation"]]
 
 
 @pytest.mark.parametrize("kind", tables.KINDS)
@@ -67,7 +67,7 @@ def test_rulers_can_be_read_in_any_units(origin, unit):
 def test_a_regression_shows_outcomes_its_response_and_its_coefficients():
     best = pymcmix.em(pymcmix.regression(2, "y ~ x"), LINES, 5, **SEEDED)
     ax = pymcmix.plot_profile(best, LINES[["age", "first"]])
-    assert names(ax) == ["size", "age", "first", "y", "coef: Intercept", "coef: x"]
+    assert names(ax) == ["share of rows", "age", "first", "y", "coef: Intercept", "coef: x"]
     assert_allclose(read(ax, "coef: x")[:, 0], [-1, 2], atol=0.1)
 
 
@@ -82,7 +82,7 @@ def test_of_many_columns_and_levels_the_most_telling_are_shown_and_the_plot_says
     assert "20 of 101" in ax.get_xlabel()
     assert len(names(pymcmix.plot_profile(best, ax=plt.subplots()[1]))) < len(names(ax))
     chosen = pymcmix.plot_profile(best, columns=[3, "town"])
-    assert names(chosen) == ["size", "3", "town", *"abcdefghijk", "zz"]
+    assert names(chosen) == ["share of rows", "3", "town", *"abcdefghijk", "zz"]
 
 
 def test_names_stay_text_and_long_ones_keep_their_ends():
@@ -108,4 +108,4 @@ def test_a_nearly_empty_component_does_not_squeeze_the_others():
 
 def test_a_column_without_a_mean_says_so():
     ax = pymcmix.plot_profile(on_the_line([0.5, 0.5], [0, 1], [1, 1], df=1))
-    assert names(ax) == ["size", "y (has no mean)"]
+    assert names(ax) == ["share of rows", "y (has no mean)"]

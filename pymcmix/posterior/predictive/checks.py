@@ -16,6 +16,7 @@ from pymcmix.posterior.predictive.replicates import (
     replicates,
     written_out,
 )
+from pymcmix.posterior.predictive.rounding import rounding_of
 from pymcmix.posterior.predictive.statistics import choose_statistics
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.container import assemble
@@ -117,7 +118,8 @@ def predictive_check(
         The default is all the built-in ones: each column's "mean", "sd", "skewness", "kurtosis",
         "min", "median" and "max", and the mean squared "correlation" between columns. A function
         gets an array in the data's units, (n,) or (n, p), and returns a number or one for each
-        column. Empty rows are left out, and replicates have NaN where the data do.
+        column. Empty rows are left out, and replicates have NaN where the data do. Where a column's
+        values tie on an even grid, its replicates are rounded to that.
 
         Categories have only the "mean", which is each level's share, and angles those of their
         cosine and sine. A function gets a category as its level's position. Weighted rows are
@@ -150,9 +152,11 @@ def predictive_check(
     rows = written_out(informative_rows(result, data, "predictive_check"), rng)
     observed: dict[str, np.ndarray] = {}
     above: dict[str, Any] = dict.fromkeys(chosen, 0.0)
-    for sources, chunk in look_alikes(result, count, rows, rng):
+    rounded = rounding_of(rows, scales_of(result))
+    for sources, simulated in look_alikes(result, count, rows, rng):
+        chunk = rounded(simulated)
         if not observed or rows.bounded.any():
-            tables = as_measured(result, sources, rows, rng)
+            tables = rounded(as_measured(result, sources, rows, rng))
             observed = {name: statistic.of(tables) for name, statistic in chosen.items()}
         for name, statistic in chosen.items():
             values, seen = statistic.of(chunk), observed[name]

@@ -140,3 +140,13 @@ def test_bad_statistics_name_their_cause(statistics, message):
 def test_replicates_that_cannot_fit_in_memory_are_refused():
     with pytest.raises(ValueError, match=r"720\.0 GB.*fewer draws"):
         simulate(scattered(table(1)), draws=10**9)
+
+
+@pytest.mark.parametrize("step", [1, 0.1, 1 / 60])
+def test_rounding_is_no_misfit(step):
+    """Nearly every rounded replicate has the data's median, which no exact one would reach."""
+    ideal = stats.norm.ppf((np.arange(1000) + 0.5) / 1000, 10.3, 1.5).round() * step
+    idata = on_the_line([1.0], [10.3 * step], [1.5 * step], ideal)
+    assert pymcmix.predictive_check(idata, "median", random_seed=0)[
+        "p_value"
+    ].item() == pytest.approx(0.5, abs=0.01)
