@@ -84,11 +84,11 @@ def test_two_workers_give_the_draws_of_one_thread(client, series, on_one_thread)
 
 def test_workers_hold_the_rows_once_and_let_them_go(client, series):
     def held():
-        return sorted(key for keys in client.has_what().values() for key in keys)
+        return {key for keys in client.has_what().values() for key in keys}
 
     def settles_to(keys):
         for _ in range(600):
-            if set(held()) == keys:
+            if held() == keys:
                 return True
             time.sleep(0.05)
         return False

@@ -7,10 +7,11 @@ from itertools import combinations_with_replacement
 
 import pytest
 
-from tests.proof.transitions import applies
+from tests.proof.transitions import SAMPLERS, applies
 
 # What most users fit is never left out.
 DEFAULTS = ("default", "wishart")
+_ALWAYS = ("gibbs", "split_merge")
 
 
 def branches(case):
@@ -66,10 +67,12 @@ def slow(runs):
     return [pytest.param(*run, marks=pytest.mark.slow) for run in runs]
 
 
-def reference_runs(cases):
-    """The reference sampler takes as long as all others together, so most of these are slow."""
-    runs = usual_runs(cases, ["reference"], 1)
-    return [run if run[0] in DEFAULTS else slow([run])[0] for run in runs]
+def every_run(cases):
+    """Under every sampler. The dearer ones are slow, but for the `DEFAULTS`."""
+    return [
+        run if run[0] in DEFAULTS or run[1] in _ALWAYS else slow([run])[0]
+        for run in usual_runs(cases, SAMPLERS, 1)
+    ]
 
 
 def long_runs(cases, together, *arguments):

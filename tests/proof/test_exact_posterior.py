@@ -6,7 +6,7 @@ import pytest
 import pymcmix
 from tests.proof.exactness import EVERY_SMALL, LINE, SMALL, TABLES, Small, compare, sample
 from tests.proof.internals import Compiled, unpack
-from tests.proof.paths import long_runs, reference_runs, slow, usual_runs
+from tests.proof.paths import every_run, long_runs, slow, usual_runs
 from tests.proof.runs import long_run
 from tests.proof.transitions import SAMPLERS
 from tests.proof.verdict import Verdict
@@ -17,8 +17,7 @@ NORMAL = {name: small for name, small in SMALL.items() if name not in WITH_COUNT
 EVERY_FAMILY = "every family, unknown"
 COMPILED = [name for name in SAMPLERS if name != "reference"]
 RUNS = [
-    *usual_runs(SMALL, COMPILED, 1),
-    *reference_runs(SMALL),
+    *every_run(SMALL),
     *usual_runs(TABLES, ["gibbs", "split_merge", "jump"], 1),
     *slow((name, "reference", 1) for name in TABLES if name != EVERY_FAMILY),
     *long_runs(SMALL, dict.fromkeys(COMPILED, 2), 10),

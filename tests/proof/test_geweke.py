@@ -4,15 +4,13 @@ import pytest
 
 from tests.proof.cases import CASES, COUNT_CASES, EVERY_CASE, LONG_CASES, SLOW_CASES, TABLE_CASES
 from tests.proof.geweke import CHAINS, STEPS, geweke
-from tests.proof.paths import long_runs, reference_runs, slow, usual_runs
+from tests.proof.paths import every_run, long_runs, slow, usual_runs
 from tests.proof.transitions import SAMPLERS
 
 # The moves have longer runs of their own, against plain sweeps.
 OTHERS = dict.fromkeys(["reference", "relaxation", "split_merge", "jump"], 1)
-COMPILED = [name for name in SAMPLERS if name != "reference"]
 RUNS = [
-    *usual_runs(CASES | COUNT_CASES | TABLE_CASES, COMPILED, 1),
-    *reference_runs(CASES | COUNT_CASES | TABLE_CASES),
+    *every_run(CASES | COUNT_CASES | TABLE_CASES),
     *slow(usual_runs(SLOW_CASES, ["gibbs", "split_merge"], 1)),
     *long_runs(LONG_CASES, {"gibbs": 2}, 10),
     *long_runs(LONG_CASES, OTHERS, 4),

@@ -77,7 +77,7 @@ def _narrow_values(
 def collapse_problems(block: Calibrated, names: Sequence[Any], ties: list[Tie]) -> list[str]:
     if not ties:
         return []
-    places = [f"{value:.10g} in column {names[j]!r}" for j, value in ties]
+    places = [f"{value:z.10g} in column {names[j]!r}" for j, value in ties]
     if block.rounded:
         return [Finding(describe_piles(places))]
     return [
