@@ -85,6 +85,6 @@ def is_id(column: pd.Series, weights: np.ndarray | None = None) -> bool:
     if column.dtype.kind not in "iuf" or column.hasnans or (column % 1 != 0).any():
         return False
     # A short table of patterns may well list a variable's values in order.
-    fewest = 4 if weights is None else FEWEST_FOR_NAMES
+    fewest = _FEWEST_TO_TELL if weights is None else FEWEST_FOR_NAMES
     counting = len(column) >= fewest and (np.diff(column.to_numpy(dtype=float)) == 1).all()
     return bool(counting or folded(column.name) == "id")

@@ -36,7 +36,7 @@ def checked_options(
     init: Any = None,
     **others: Any,
 ) -> Options:
-    """From any of `fit`'s keywords but ``labels``. Those that it lacks are for ``pm.sample``."""
+    """From `fit`'s keywords, less ``labels`` and ``weights``. Others are for ``pm.sample``."""
     if isinstance(thin, str) and thin != "auto":
         raise ValueError(f"thin must be 'auto' or a whole number, not {thin!r}.")
     return Options(

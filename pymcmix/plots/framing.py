@@ -118,6 +118,6 @@ def component_keys(result: Result, used: np.ndarray, notes: Any = None) -> list[
 
 
 def components_title(result: Result) -> str:
-    """What the components in a legend are, and what they are conditional on."""
+    """What the components in a legend are conditional on, if anything."""
     given = result.attrs.get("n_occupied")
     return "" if given is None else f"given {given} occupied"

@@ -13,7 +13,7 @@ from pymcmix.reporting.figures import panels
 from pymcmix.reporting.subject import SEED, Subject
 
 _ROWS, _COLUMNS, _LONGEST_CELL = 10, 12, 60
-# What each statistic is, and what the real data are if it is above, or below, the simulated.
+# What the real data are like if a statistic is above, or below, the simulated ones.
 _STATISTICS = {
     "mean": ("has a higher average", "has a lower average"),
     "sd": ("is more spread out", "is less spread out"),

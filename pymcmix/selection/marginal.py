@@ -76,8 +76,8 @@ def evidence(
     Parameters
     ----------
     model : MixtureModel
-        With any prior but LKJ and PyMC distributions. With `Unknown`, the result is
-        averaged over the prior on K.
+        With any prior but LKJ and PyMC distributions, and any covariance but "factor". With
+        `Unknown`, the result is averaged over the prior on K.
     data : list, array, Series or DataFrame
         NaN means missing.
     labels : list, array or Series, optional

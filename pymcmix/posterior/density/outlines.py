@@ -9,7 +9,7 @@ import numpy as np
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import evenly, in_chunks, spaced, spread_over
 from pymcmix.posterior.columns import marginal
-from pymcmix.posterior.density.bands import band
+from pymcmix.posterior.density.bands import band, bands_of
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import as_measured, look_alikes
 from pymcmix.posterior.scales import Scale
@@ -160,8 +160,7 @@ def replicated_histograms(
         for _, chunk in look_alikes(result, count, rows, rng)
         for table in chunk
     ]
-    by_column = (np.column_stack(column) for column in zip(*heights, strict=True))
-    return [band(np.copy, each, count, prob, False) for each in by_column]
+    return [bands_of(np.array(column), prob) for column in zip(*heights, strict=True)]
 
 
 def kernel_estimate(rows: Rows, points: np.ndarray, period: float | None) -> np.ndarray:
