@@ -100,6 +100,11 @@ class Block(Checker, Factor):
     def n_features(self) -> int:
         return len(self.summary.mean)
 
+    @property
+    def constrained(self) -> bool:
+        """Whether a sampler must keep the means in order, since sorting its draws would not do."""
+        return self.ordered and not self.exchangeable
+
     @classmethod
     def joined(cls, blocks: Sequence[Self]) -> Self:
         """One block with all their columns."""

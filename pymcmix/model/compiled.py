@@ -22,8 +22,7 @@ def compile_model(spec: Specification, functions: Collection[str], singly: bool 
 
     `singly` is `Packed.singly` of the rows that it will see.
     """
-    lines, starts = [], np.array([0, 0, 0, 1])
-    extra = sum(block.sizes.lines for block in spec.factors)
+    lines, starts, extra = [], np.array([0, 0, 0, 1]), spec.n_lines
     for block, prior, theta, stats in zip(spec.factors, spec.priors, *spec.edges, strict=False):
         sizes, spare = block.sizes, LANES * math.ceil(block.sizes.spare / LANES)
         widths = [len(prior), spare, sizes.lines, sizes.lines + sizes.latent]

@@ -72,6 +72,10 @@ class Specification:
         return self.blocks[0].ordered
 
     @property
+    def constrained(self) -> bool:
+        return self.blocks[0].constrained
+
+    @property
     def identified(self) -> bool:
         return all(each.identified for each in self.factors)
 
@@ -296,6 +300,11 @@ class Specification:
         """(2, F + 1) where each factor starts, and the last ends, in ``theta`` and in ``stats``."""
         widths = [(1, 0), *(each.sizes[:2] for each in self.factors)]
         return np.asarray(self.n_components * np.cumsum(widths, axis=0).T)
+
+    @property
+    def n_lines(self) -> int:
+        """The length of an encoded row."""
+        return sum(each.sizes.lines for each in self.factors)
 
     @cached_property
     def priors(self) -> list[np.ndarray]:

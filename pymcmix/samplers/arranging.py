@@ -41,7 +41,7 @@ def least_likely(
     _evaluate(spec, rows, theta, density, np.empty((0, 0, 0)))
     worst = np.argsort(density[0], kind="stable")[:count]
     if rows.weights is not None:
-        copies = rows.x[sum(each.sizes.lines for each in spec.factors) + WEIGHT, worst]
+        copies = rows.x[spec.n_lines + WEIGHT, worst]
         worst = worst.repeat(np.diff(np.minimum(copies.cumsum(), count), prepend=0).astype(int))
     worst.sort()
     return density[0, worst], rows.take(worst) if len(worst) else rows

@@ -9,17 +9,10 @@ from scipy import special
 
 from pymcmix.data.arguments import whole_number
 from pymcmix.data.parts import Parts
-from pymcmix.data.rows import Rows, Support
+from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
-from pymcmix.families.counts import (
-    LARGEST_COUNT,
-    SUCCESSES,
-    PerUnit,
-    check_exposure,
-    not_counts,
-    rates_of,
-)
+from pymcmix.families.counts import LARGEST_COUNT, SUCCESSES, PerUnit, check_exposure, rates_of
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.laws import BinomialLaw, Law
 

@@ -1,7 +1,7 @@
 """Regressions for counts: Poisson and negative binomial with a log link, binomial with a logit."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special

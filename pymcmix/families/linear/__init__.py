@@ -19,7 +19,7 @@ from pymcmix.data.summary import Summary
 from pymcmix.families.base import TERM, Block, Family
 from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
 from pymcmix.families.hyperparameters import alike, as_text, each_component
-from pymcmix.families.laws import Law, NormalLaw
+from pymcmix.families.laws import NormalLaw
 from pymcmix.families.linear.kernels import FACTORS, PRECISION, SEEN
 from pymcmix.families.regressions import (
     Given,

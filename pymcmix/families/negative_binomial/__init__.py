@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows

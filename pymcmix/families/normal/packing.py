@@ -46,8 +46,7 @@ def pack_prior(block: Calibrated) -> np.ndarray:
             constants += (log_height - np.log(above)).sum()
         if not block.learns:  # The kernel has all the constants that depend on nu.
             constants -= np.cumsum(by_column.sum(axis=1) + p * (side - 1) / 4 * math.log(math.pi))
-    # Under an exchangeable prior it is enough to sort the draws afterwards.
-    flags = [bool(mean and mean.conjugate), block.ordered and not block.exchangeable]
+    flags = [bool(mean and mean.conjugate), block.constrained]
     settings = [p, block.df or math.inf, block.covariance.shared, side, *flags]
     most_excess = block.beta.most_excess if block.beta else 0.0
     return np.concatenate([settings, most_excess, m, columns, constants, components], axis=None)

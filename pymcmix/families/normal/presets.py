@@ -1,4 +1,4 @@
-"""Named priors. This is the one place where priors are scaled to the data."""
+"""The normal family's named priors, and how each is scaled to the data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

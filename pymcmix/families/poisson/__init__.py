@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from pymcmix.data.parts import Parts
-from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
 from pymcmix.families.counts import COUNTS, Gamma, Rates, check_exposure

@@ -29,8 +29,7 @@ class Chain:
         written_out: Packed | None = None,
     ) -> None:
         self.spec, self.rows, self.rng, dealt = spec, rows, rng, written_out or rows
-        free = spec.exchangeable or not spec.ordered  # A split would not keep means in order.
-        self.can_split = dealt.weights is None and spec.reallocates and free
+        self.can_split = dealt.weights is None and spec.reallocates and not spec.constrained
         self.model = compile_model(spec, SAMPLING, rows.singly(spec.has_latents(rows)))
         if (rows.segments[:, LABEL] >= 0).any():  # A known class keeps its place, however light.
             self.model = self.model._replace(sparse=False)

@@ -46,8 +46,8 @@ class Costs:
         n = total = spec.summary.n
         k, (products, matrix) = spec.n_components, component_costs(spec)
         active = k if spec.count == "fixed" else min(k, 8)
-        lines = sum(block.sizes.lines for block in spec.factors)
-        row = active * (0.7 + 0.1 * (products + 3 * lines)) + (20 + active) * bool(spec.tails)
+        row = active * (0.7 + 0.1 * (products + 3 * spec.n_lines))
+        row += (20 + active) * bool(spec.tails)
         one_pass = latency + active * matrix / 2 * bool(spec.n_joint)
         if rows is not None:
             n, total = rows.n, rows.total

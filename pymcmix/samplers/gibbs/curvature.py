@@ -32,7 +32,7 @@ def has_curvature(spec: Specification) -> bool:
     """Whether every factor has a `score`, and rows so outnumber parameters that it is of use."""
     most = min(_MOST_PARAMETERS, spec.summary.n / _ROWS_FOR_EACH_PARAMETER)
     scored = all(each.scored for each in spec.factors)
-    free = spec.exchangeable or not spec.ordered  # The climb would not keep means in order.
+    free = not spec.constrained  # The climb would not keep means in order.
     return scored and free and spec.count == "fixed" and spec.n_parameters <= most
 
 

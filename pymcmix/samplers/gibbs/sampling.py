@@ -25,8 +25,8 @@ _BUDGET, _LEAST_THIN = 4e10, 3
 # It aims this far past what it seems to need, and grows at most so many times at once.
 _MARGIN, _MOST_AT_ONCE = 1.3, 4
 _PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
-# Draws leave the kernels' form in pieces of so many values, and a number between these stay in it
-# too.
+# Draws leave the kernels' form in pieces of so many values. To compare the chains' masses, some of
+# each chain's also stay in that form: a number roughly within this range.
 _PIECE, _RECORDED = 2**20, (50, 160)
 _MOST_THIN_FOR_POINTWISE = 4
 

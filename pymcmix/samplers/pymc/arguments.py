@@ -30,9 +30,9 @@ def split_options(given: dict[str, Any], *, own_model: bool) -> tuple[dict[str, 
                 f"fit lays out the result itself, so it does not pass {name!r} to pm.sample. "
                 "Make the PyMC model with model.build(data), and give that to fit or pm.sample."
             )
-        if name in _parameters(pm.NUTS.__init__, BaseHMC.__init__) - _PYMC_SETS:
+        if name in parameters_of(pm.NUTS.__init__, BaseHMC.__init__) - _PYMC_SETS:
             nuts[name] = general.pop(name)
-        elif name not in _parameters(pm.sample) | (_step_names() if own_model else set()):
+        elif name not in parameters_of(pm.sample) | (_step_names() if own_model else set()):
             raise TypeError(f"Neither fit nor pm.sample has an argument {name!r}.")
     if "target_accept" in nuts:
         probability("target_accept", nuts["target_accept"])
@@ -49,7 +49,7 @@ def compile_options(general: dict[str, Any]) -> dict[str, Any]:
     return dict(resolve_backend_compile_kwargs(backend, general.get("compile_kwargs")))
 
 
-def _parameters(*functions: Any) -> set[str]:
+def parameters_of(*functions: Any) -> set[str]:
     return {name for each in functions for name in inspect.signature(each).parameters} - {"kwargs"}
 
 

@@ -1,6 +1,5 @@
 """Runs NUTS, PyMC's own or nutpie's, and returns the chains in unconstrained coordinates."""
 
-import inspect
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ import pymc as pm
 from pymcmix.results.container import groups_of
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.progress import Progress
+from pymcmix.samplers.pymc.arguments import parameters_of
 from pymcmix.samplers.pymc.watching import sample_until_interrupted
 
 Point = dict[str, np.ndarray]
@@ -95,7 +95,7 @@ def run_nutpie(model: pm.Model, starts: list[Point], options: Options, **setting
         def report(progress: list[Any]) -> None:
             done[chain] = progress[0].finished_draws / progress[0].total_draws
 
-        reports = options.progressbar and "progress_callback" in _parameters(nutpie.sample)
+        reports = options.progressbar and "progress_callback" in parameters_of(nutpie.sample)
         return nutpie.sample(
             replace(compiled, initial_point_func=begin),
             draws=options.draws * thin,
@@ -142,10 +142,6 @@ def run_nutpie(model: pm.Model, starts: list[Point], options: Options, **setting
         if stats is not None and stats.sizes.get("draw")
     ]
     return _gather(columns, time.perf_counter() - began)
-
-
-def _parameters(function: Any) -> Any:
-    return inspect.signature(function).parameters
 
 
 def _gather(chains: list[list[np.ndarray]], seconds: float) -> Chains:

@@ -92,7 +92,7 @@ class Filter:
         for prior in self.priors[1:]:
             swarm.change_prior(prior)
             swarm.move(held)
-        if spec.ordered and not spec.exchangeable:
+        if spec.constrained:
             # Ordering multiplies the evidence by its posterior over its prior probability.
             swarm.log_weights[~swarm.in_order()] = -math.inf
             unweighted = _Swarm(self.priors[-1], count * _PRIOR_DRAWS_FOR_EACH_PARTICLE, rng)

@@ -21,7 +21,8 @@ def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Dra
 
     k-means spends centres on outliers, and a Student-t chain is slow to take them back. So there
     each chain also tries a start that ignores remote rows, and in a regression some lines through
-    random rows. It keeps whichever fits best.
+    random rows. It keeps whichever fits best. A model without split-merge moves has
+    `principal_starts` instead, if its prior is exchangeable.
     """
     spec = problem.spec
     if not spec.reallocates and spec.exchangeable and spec.n_components > 1:

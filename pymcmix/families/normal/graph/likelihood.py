@@ -45,7 +45,7 @@ class Graph:
         value = self._exact(y, index, mu, *spread)
         if self.bounds is not None:
             mean, cov = mu.reshape((-1, self.seen.shape[1])), self.spread.covariances(*spread)
-            diagonal = self.block.sizes.side == 1
+            diagonal = self.block.side == 1
             value = add_intervals(value, y, self.seen, self.bounds, index, mean, cov, diagonal)
         return value - logs.sum(axis=1) if logged.any() else value
 
