@@ -86,7 +86,7 @@ def choose_sampler(problem: Problem, options: Options) -> str:
 
 def check_written_out(problem: Problem, who: str, remedy: str) -> None:
     """Refuse weights that stand for more rows than `who` could hold, once written out."""
-    total, lines = int(problem.rows.total), sum(b.sizes.lines for b in problem.spec.factors)
+    total, lines = int(problem.rows.total), problem.spec.n_lines
     size = 8 * total * (3 * lines + problem.spec.n_components)
     refuse_beyond_memory(size, f"The {total:,} rows that {who} writes out", remedy)
 

@@ -19,7 +19,7 @@ INK, GREY, SAND = "#222222", "#777777", "#E6DABC"
 MINUS = "\N{MINUS SIGN}"
 
 # Their number shares no factor with the palette's, so 56 pairs of colour and shape differ.
-_MARKERS = "o^sDvPX*"
+_MARKERS, _GLYPHS = "o^sDvPX*", "●▲■◆▼✚✕★"
 _INKED = (0.79, 0.5, 1.0, 1.0, 0.5, 0.56, 0.62, 0.3)  # The share of its square that each fills.
 _PANEL = (6.0, 3.8)
 _LEGEND_WIDTH = 1.0
@@ -36,6 +36,11 @@ def colour(k: int) -> str:
 def marker(k: int) -> str:
     """The marker of series `k`, so that colour is never the only cue."""
     return _MARKERS[k % len(_MARKERS)]
+
+
+def glyph(k: int) -> str:
+    """The `marker` as a character."""
+    return _GLYPHS[_MARKERS.index(marker(k))]
 
 
 def marker_area(k: int) -> float:

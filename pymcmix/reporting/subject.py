@@ -9,7 +9,7 @@ import pandas as pd
 
 import pymcmix
 from pymcmix.families.base import LEVEL
-from pymcmix.plots.style import colour, marker
+from pymcmix.plots.style import colour, glyph
 from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.clusters.profiles import Variable, variables_of
 from pymcmix.posterior.columns import is_regression
@@ -25,7 +25,6 @@ from pymcmix.selection.maximum import MaximumLikelihood
 
 PROB, SEED = 0.95, 0
 _CHECKED_ROWS, _RARE = 20_000, 0.005
-_SHAPES = dict(zip("o^sDvPX*", "●▲■◆▼✚✕★", strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +193,7 @@ class Subject:
     def component(self, k: int, *, short: bool = False) -> Html:
         """A component's name, after its colour and shape in the plots."""
         word = "" if short or self.result.rows.classes else "Component "
-        dot = tag("span.dot", style=f"color:{colour(k)};--shape:'{_SHAPES[marker(k)]}'")
+        dot = tag("span.dot", style=f"color:{colour(k)};--shape:'{glyph(k)}'")
         return tag("span.component", dot, tag("bdi", f"{word}{self.given.components[k]}"))
 
     def components(self, *, short: bool = False) -> list[Html]:

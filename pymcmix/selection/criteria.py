@@ -144,8 +144,9 @@ def select(
             f"lambda k: pymcmix.multivariate(k, {name}={options[name]!r})."
         )
     options["progressbar"] = progressbar
-    compare = {"loo": _by_loo, "evidence": _by_evidence}.get(criterion, _by_likelihood)
-    if compare is not _by_likelihood:
+    bayesian = {"loo": _by_loo, "evidence": _by_evidence}
+    compare = bayesian.get(criterion, partial(_by_likelihood, column))
+    if criterion in bayesian:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
     problems = pose_each([*models.values()], data, labels, seed, options.get("cores"), weights)
     table = compare(problems, seed, options)
@@ -179,7 +180,9 @@ def _models(factory: Any, n_components: Any) -> dict[int, MixtureModel]:
     return models
 
 
-def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:
+def _by_likelihood(
+    column: str, problems: list[Problem], seed: int, options: dict[str, Any]
+) -> pd.DataFrame:
     _check_names("BIC and ICL take", [option.name for option in fields(Effort)], options)
     effort, lines, remarks = Effort(**options), [], []
     if all(reasons := [without_maximum(problem.spec) for problem in problems]):
@@ -196,7 +199,7 @@ def _by_likelihood(problems: list[Problem], seed: int, options: dict[str, Any]) 
     table = pd.DataFrame(lines)
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
-    chosen = int(table["bic"].argmin())
+    chosen = int(table[column].argmin())
     collapses, outliers = [r.collapse for r in remarks], [r.outliers for r in remarks[chosen:][:2]]
     for texts in (collapses, [remarks[chosen].piles], outliers, [remarks[chosen].separation]):
         if text := next(filter(None, texts), None):
