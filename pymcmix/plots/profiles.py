@@ -75,7 +75,7 @@ def plot_profile(
     >>> iris = pymcmix.datasets.iris().select_dtypes("number")
     >>> idata = pymcmix.fit(pymcmix.multivariate(3), iris, random_seed=1, progressbar=False)
     >>> [label.get_text() for label in pymcmix.plot_profile(idata).get_yticklabels()][:2]
-    ['size', 'petal_length']
+    ['share of rows', 'petal_length']
     """
     prob, result = probability("prob", prob), unpack(idata)
     positions = None if columns is None else column_positions(result, columns)

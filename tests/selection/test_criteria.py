@@ -8,6 +8,7 @@ from scipy import stats
 import pymcmix
 from pymcmix import Prior, datasets
 from pymcmix.priors import ConjugateNormal, InverseGamma
+from pymcmix.selection import criteria
 
 GALAXIES = datasets.galaxies()
 TIED = np.r_[np.random.default_rng(0).normal(size=100), np.full(10, 8.0)]
@@ -132,3 +133,18 @@ def test_the_evidence_gives_probabilities():
 def test_bad_arguments(change, error, message):
     with pytest.raises(error, match=message):
         pymcmix.select(**{"factory": pymcmix.location, "data": GALAXIES, **change})
+
+
+@pytest.mark.parametrize(("criterion", "best"), [("bic", 2), ("icl", 1)])
+def test_warnings_are_of_the_fit_that_is_chosen(criterion, best, monkeypatch):
+    maximise = criteria.maximise
+
+    def with_a_pile(problem, *arguments):
+        found, remarks = maximise(problem, *arguments)
+        return found, remarks._replace(piles=f"A pile at K = {problem.spec.n_components}")
+
+    monkeypatch.setattr(criteria, "maximise", with_a_pile)
+    with pytest.warns(UserWarning, match=f"A pile at K = {best}"):
+        pymcmix.select(
+            pymcmix.location, two_clusters(500, 1, 2.4), [1, 2], criterion, random_seed=0
+        )
