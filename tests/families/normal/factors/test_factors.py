@@ -8,6 +8,7 @@ from scipy import stats
 import pymcmix
 from pymcmix.families.normal.gaps import Conditional, _Correlated
 from pymcmix.results import diagonals
+from pymcmix.results.container import groups_of
 from tests.families.normal.factors.examples import OTHERS
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -77,8 +78,7 @@ def test_a_file_holds_no_matrices_and_gives_them_back(idata, tmp_path):
 
 @pytest.mark.parametrize("change", [{"factor": [0]}, {"feature": [0, 1], "feature_bis": [2, 3]}])
 def test_matrices_that_a_selection_has_parted_from_their_factors_are_saved_whole(idata, change):
-    dataset = idata.posterior[["cov", "loadings"]].isel(draw=slice(3), **change)
-    dataset = getattr(dataset, "dataset", dataset)
+    dataset = groups_of(idata)["posterior"][["cov", "loadings"]].isel(draw=slice(3), **change)
     back = diagonals.expanded(diagonals.compacted(dataset))
     np.testing.assert_allclose(back["cov"], dataset["cov"])
 
