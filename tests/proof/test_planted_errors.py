@@ -163,7 +163,7 @@ def test_mistakes_in_a_copy_of_the_kernels_are_found(tmp_path):
         assert len(paths) == 1, f"The code for {name} has changed: plant this afresh."
         paths[0].write_text(paths[0].read_text().replace(right, wrong))
         tests += [f"tests/proof/{test}" for test in reaching]
-    command = [sys.executable, "-m", "pytest", "-q", "--tb=line", *tests]
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=line", "-m", "", *tests]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert f"\n{len(tests)} failed in" in output, output
     assert output.count("\nE   AssertionError: limit") == len(tests), output
