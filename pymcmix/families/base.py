@@ -206,6 +206,11 @@ class Block(Checker, Factor):
         return None
 
     @property
+    def has_latents(self) -> bool:
+        """Whether even a complete row has latent values of its own."""
+        return bool(self.tails)
+
+    @property
     def prior_means(self) -> np.ndarray:
         """(K, q) where the prior expects each component; NaN if that is not known."""
         return np.full((self.n_components, self.n_coordinates), np.nan)

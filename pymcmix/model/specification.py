@@ -103,6 +103,11 @@ class Specification:
     def hyperparameters(self) -> list[str]:
         return [name for block, _ in self for name in block.hyperparameters if name in block.dims]
 
+    def without_hyperparameters(self, parameters: Parameters) -> Parameters:
+        """For taking some components, each of which would get a copy of those."""
+        left_out = self.hyperparameters
+        return {name: values for name, values in parameters.items() if name not in left_out}
+
     @property
     def coordinates(self) -> dict[str, list[int]]:
         """The columns over which each dimension runs."""
@@ -341,7 +346,7 @@ class Specification:
     def has_latents(self, rows: Packed) -> bool:
         """Whether Gibbs sampling draws more for these rows than their indicators."""
         gaps = (rows.segments[:, OBSERVED] < self.n_joint).any()
-        return bool(self.tails or gaps or "factor" in self.blocks[0].axes)
+        return bool(gaps or any(block.has_latents for block in self.blocks))
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
         lines = [block.encode(own) for block, own in self.split(rows)]

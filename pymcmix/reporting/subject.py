@@ -59,8 +59,7 @@ class Subject:
     @cached_property
     def without_answers(self) -> str | None:
         """Why nothing can be worked out from the draws, if that is so."""
-        arrays = [self.result.draws.w, *self.result.draws.parameters.values()]
-        if all(np.isfinite(chain).all() for array in arrays for chain in array):
+        if not self.result.draws.not_finite():
             return None
         return "This cannot be shown, because some of the fit's draws are not finite numbers."
 

@@ -82,6 +82,13 @@ class Draws:
         assert whole is not None
         return Draws.combined(written, whole, piece)
 
+    def not_finite(self) -> str | None:
+        """The name of the first of the weights and parameters to hold such a value."""
+        for name, values in {"w": self.w, **self.parameters}.items():
+            if not all(np.isfinite(chain).all() for chain in _once(values)):
+                return name
+        return None
+
     def take(self, index: Any) -> "Draws":
         """Index the chains and draws of every array."""
         return Draws.combined(lambda array: array[index], self)

@@ -1,9 +1,11 @@
 """The normal family's priors, worked out as numbers."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import gammaincc
 
 from pymcmix.families.base import Block
 from pymcmix.families.factor import Parameters
@@ -38,6 +40,11 @@ class BetaPrior:
     rate: np.ndarray
     floor: np.ndarray
     most_excess: float = 0.0
+
+    def log_constant(self, sd: np.ndarray) -> float:
+        """That of the truncated gammas' density, for beta in units of ``sd ** 2``."""
+        log_height = self.shape * np.log(self.rate * sd**2) - math.lgamma(self.shape)
+        return float(np.sum(log_height - np.log(gammaincc(self.shape, self.rate * self.floor))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammaincc, gammaln
+from scipy.special import gammaln
 
 from pymcmix.families.factor import Parameters
 from pymcmix.families.normal.calibrated import Calibrated
@@ -41,9 +41,7 @@ def pack_prior(block: Calibrated) -> np.ndarray:
         else:  # The scale's determinant then depends on beta, and is left to the kernel.
             columns[:LEAST] = np.full(p, beta.shape), beta.rate * sd**2, beta.floor / sd**2
         if beta is not None and not block.learns:
-            above = gammaincc(beta.shape, beta.rate * beta.floor)
-            log_height = beta.shape * np.log(beta.rate * sd[:m] ** 2) - math.lgamma(beta.shape)
-            constants += (log_height - np.log(above)).sum()
+            constants += beta.log_constant(sd[:m])
         if not block.learns:  # The kernel has all the constants that depend on nu.
             constants -= np.cumsum(by_column.sum(axis=1) + p * (side - 1) / 4 * math.log(math.pi))
     flags = [bool(mean and mean.conjugate), block.constrained]

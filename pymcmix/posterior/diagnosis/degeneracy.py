@@ -113,7 +113,5 @@ def _members(values: np.ndarray, z: np.ndarray) -> Iterator[list[np.ndarray]]:
 
 
 def _some_draws(result: Result, count: int) -> Draws:
-    """Without the hyperparameters, which would be written out for each component."""
-    hyperparameters, every = result.spec.hyperparameters, result.draws.parameters
-    own = {name: values for name, values in every.items() if name not in hyperparameters}
+    own = result.spec.without_hyperparameters(result.draws.parameters)
     return some_draws(replace(result, draws=replace(result.draws, parameters=own)), count)

@@ -152,14 +152,12 @@ def assess(result: Result) -> Diagnosis:
 def unusable(result: Result) -> str | None:
     """Why these draws cannot be checked at all, if they cannot."""
     draws = result.draws
-    for name, values in {"w": draws.w, **draws.parameters}.items():
-        once = values[:, :, :1] if values.strides[2] == 0 else values
-        if not all(np.isfinite(chain).all() for chain in once):
-            name = next((n for n, held in result.spec.diagonals.items() if held == name), name)
-            return (
-                f"Some draws of {name} are NaN or infinite, so nothing can be checked. "
-                "Fit again, with the default prior if yours is very diffuse."
-            )
+    if name := draws.not_finite():
+        name = next((n for n, held in result.spec.diagonals.items() if held == name), name)
+        return (
+            f"Some draws of {name} are NaN or infinite, so nothing can be checked. "
+            "Fit again, with the default prior if yours is very diffuse."
+        )
     if draws.w.shape[1] < MIN_DRAWS:
         return (
             f"There are too few draws to check: {draws.w.shape[1]} in each chain. "

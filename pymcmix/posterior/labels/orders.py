@@ -63,11 +63,8 @@ def aligned_order(result: Result) -> np.ndarray:
 def _offered(result: Result, cells: tuple[np.ndarray, ...], some: Any) -> Components:
     """The components in `some` lines of `cells`, which hold their chains, draws and labels."""
     spec, index = result.spec, tuple(axis[some] for axis in cells)
-    own = {
-        name: values[index]
-        for name, values in result.draws.parameters.items()
-        if name not in spec.hyperparameters
-    }
+    every = spec.without_hyperparameters(result.draws.parameters)
+    own = {name: values[index] for name, values in every.items()}
     if spec.n_correlated > _MOST_CORRELATED:
         one_chain = {name: values[None] for name, values in own.items()}
         leading, its = spec.blocks[0].marginal([*range(_MOST_CORRELATED)], one_chain)

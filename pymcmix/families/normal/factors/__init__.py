@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, multigammaln
+from scipy.special import gammaln, multigammaln
 
 from pymcmix.families.base import Block
 from pymcmix.families.factor import Cells, Parameters, Sizes, normal_entropy
@@ -43,6 +43,10 @@ class FactorBlock(NormalBlock):
     @property
     def n_factors(self) -> int:
         return self.covariance.n_factors
+
+    @property
+    def has_latents(self) -> bool:
+        return True
 
     @cached_property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -155,9 +159,7 @@ class FactorBlock(NormalBlock):
             constants = np.cumsum(of_loadings - of_columns.sum(axis=1))
         if (beta := self.beta) is not None:
             columns[: layout.LEAST] = np.full(p, beta.shape), beta.rate * sd**2, beta.floor / sd**2
-            above = gammaincc(beta.shape, beta.rate * beta.floor)
-            heights = beta.shape * np.log(columns[layout.RATE]) - gammaln(beta.shape)
-            constants += np.sum(heights - np.log(above))
+            constants += beta.log_constant(sd)
         return np.concatenate([p, q, self.df or np.inf, columns, constants, components], axis=None)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
