@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pymcmix.data.rows import Rows
-from pymcmix.fitting.finishing import with_log_likelihood
+from pymcmix.fitting.finishing import total_log_likelihood, with_total
 from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.diagnosis.label_free import label_free_series, probe_points
 from pymcmix.posterior.labels.relabel import align
-from pymcmix.results.draws import Draws
+from pymcmix.results.draws import TOTAL_LOG_LIKELIHOOD, Draws
 from pymcmix.results.result import Result
 
 
@@ -34,8 +34,8 @@ def comparable(runs: Mapping[str, Result], rng: np.random.Generator) -> dict[str
 
 def invariant_series(result: Result, points: Rows) -> Series:
     """The log-likelihood of all the rows, the log density at `points`, and the like."""
-    if "total_log_likelihood" not in result.draws.stats:
-        result = with_log_likelihood(result)[0]
+    if TOTAL_LOG_LIKELIHOOD not in result.draws.stats:
+        result = with_total(result, total_log_likelihood(result))
     return label_free_series(result, points)
 
 

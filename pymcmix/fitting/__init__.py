@@ -56,7 +56,8 @@ def fit(
     chains : int
     thin : int or "auto"
         Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, and
-        "gibbs" then raises it, within a budget, until the draws pass `diagnose`.
+        "gibbs" then raises it, within a budget, until the draws pass `diagnose`. Where sweeps are
+        dear and mix quickly, "auto" lets up to four draws share one.
     cores : int, optional
         Threads, or processes for PyMC. The default is all. It never changes the draws.
     random_seed : int or Generator, optional

@@ -1,19 +1,26 @@
 """What every sampler's draws are given, so that results are alike whichever ran."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.labels.occupancy import weighted_sizes
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.deferred import Deferred
+from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, LOG_PRIOR, TOTAL_LOG_LIKELIHOOD
+from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
 
 # The pointwise log-likelihood is left out beyond this many values, which is 400 MB. It is also left
 # out beyond this many rows, so that a large fit needs little more memory than its data.
 MOST_LOG_LIKELIHOODS, MOST_LOG_LIKELIHOOD_ROWS = 50_000_000, 50_000
 
-_CELLS = 4_000_000
+_CELLS = _WORTH_DEFERRING = 4_000_000
 
 
 def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
@@ -41,32 +48,63 @@ def keeps_log_likelihood(n: int, draws: int) -> bool:
     return 0 < n <= MOST_LOG_LIKELIHOOD_ROWS and n * draws <= MOST_LOG_LIKELIHOODS
 
 
-def with_log_likelihood(result: Result) -> tuple[Result, np.ndarray | None]:
-    """Add each draw's total log-likelihood, and give the (C, D, m) pointwise one if it is small.
+def packed_with_log_likelihood(result: Result) -> tuple[Result, Any]:
+    """The result with each draw's total log-likelihood, and its container with the pointwise one.
 
-    That has a value for each copy of a row with a whole weight, so that LOO leaves out one copy.
+    What would take long, and no diagnosis needs, is worked out only if it is read.
     """
-    draws, rows, shape = result.draws, result.rows, result.draws.w.shape[:2]
-    small = keeps_log_likelihood(
-        len(rows) if rows.fractional else int(rows.total), shape[0] * shape[1]
-    )
-    if "total_log_likelihood" in draws.stats and not small:
-        return result, None
-    rows = rows.without_blanks()
-    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    if small:
-        if draws.pointwise is None:
-            pointwise = Mixtures.of(result).log_density(rows).reshape(*shape, -1)
-        else:
-            pointwise = np.add(draws.pointwise, result.spec.log_constant(rows), out=draws.pointwise)
-        total = pointwise @ weights
-        if rows.weights is not None:
-            whole = not rows.fractional
-            pointwise = pointwise.repeat(weights.astype(int), -1) if whole else pointwise * weights
-    else:
-        mixtures = Mixtures.of(result)
-        parts = slices(len(mixtures), len(rows), _CELLS)
-        sums = [mixtures[part].log_density(rows) @ weights for part in parts]
-        pointwise, total = None, np.concatenate(sums).reshape(shape)
-    stats = {**draws.stats, "total_log_likelihood": total}
-    return replace(result, draws=replace(draws, stats=stats, pointwise=None)), pointwise
+    rows, stats, shape = result.rows, result.draws.stats, result.draws.w.shape[:2]
+    later, copies = dict[str, Deferred](), len(rows) if rows.fractional else int(rows.total)
+    known, draws = {TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD} & stats.keys(), math.prod(shape)
+    pointwise: Any = None
+    if keeps_log_likelihood(copies, draws) and known and copies * draws >= _WORTH_DEFERRING:
+        counted = rows.without_blanks()
+        length = len(counted) if rows.fractional else int(counted.total)
+        pointwise = _deferred(_pointwise_log_likelihood, result, (*shape, length))
+    elif keeps_log_likelihood(copies, draws):
+        pointwise = _pointwise_log_likelihood(result)
+        result = with_total(result, pointwise.sum(axis=-1))
+    elif not known:
+        result = with_total(result, total_log_likelihood(result))
+    if LAST_LOG_LIKELIHOOD in (stats := dict(result.draws.stats)):
+        total, prior = _deferred(total_log_likelihood, result, shape), stats.pop(LOG_PRIOR)
+        later = {"lp": Deferred(lambda: prior + total.values, shape), TOTAL_LOG_LIKELIHOOD: total}
+        result = replace(result, draws=replace(result.draws, stats=stats))
+    return result, pack(result, pointwise, later)
+
+
+def with_total(result: Result, total: np.ndarray) -> Result:
+    """The result, now that every draw's log-likelihood is known."""
+    stats = {**result.draws.stats, TOTAL_LOG_LIKELIHOOD: total}
+    stats.pop(LAST_LOG_LIKELIHOOD, None)
+    if LOG_PRIOR in stats:
+        stats["lp"] = stats.pop(LOG_PRIOR) + total
+    return replace(result, draws=replace(result.draws, stats=stats))
+
+
+def total_log_likelihood(result: Result) -> np.ndarray:
+    """(C, D) values, for any number of rows."""
+    rows, mixtures = result.rows.without_blanks(), Mixtures.of(result)
+    total = np.zeros(len(mixtures))
+    for some in slices(len(rows), len(mixtures), _CELLS):
+        values = mixtures.log_density(part := rows[some])
+        total += values.sum(axis=1) if part.weights is None else values @ part.weights
+    return total.reshape(result.draws.w.shape[:2])
+
+
+def _pointwise_log_likelihood(result: Result) -> np.ndarray:
+    """A value for each copy of a row with a whole weight, so that LOO leaves out one copy."""
+    rows = result.rows.without_blanks()
+    values = Mixtures.of(result).log_density(rows).reshape(*result.draws.w.shape[:2], -1)
+    if rows.weights is None:
+        return values
+    return values * rows.weights if rows.fractional else values.repeat(rows.weights.astype(int), -1)
+
+
+def _deferred(
+    function: Callable[[Result], np.ndarray], result: Result, shape: tuple[int, ...]
+) -> Deferred:
+    draws, rows = result.draws, result.rows
+    own = result.spec.without_hyperparameters(draws.parameters)
+    read = [draws.w, *own.values(), *(a for a in vars(rows).values() if isinstance(a, np.ndarray))]
+    return Deferred(partial(function, result), shape, read)

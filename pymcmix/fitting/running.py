@@ -11,7 +11,7 @@ from pymcmix.data.arguments import warn
 from pymcmix.families.factor import Parameters
 from pymcmix.families.notes import Finding
 from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
-from pymcmix.fitting.finishing import keeps_log_likelihood, with_indicators, with_log_likelihood
+from pymcmix.fitting.finishing import packed_with_log_likelihood, with_indicators
 from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
@@ -19,7 +19,6 @@ from pymcmix.posterior.diagnosis.convergence import shortfall
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
-from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
 from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.options import Options, Run
@@ -43,10 +42,7 @@ def run_fit(problem: Problem, options: Options) -> Any:
             starts = _starts(problem, sampler, given, options)
             seconds = elapsed()
         reviewer = _Reviewer(problem, sampler, options, seconds)
-        kept = keeps_log_likelihood(len(problem.kept_rows), options.chains * options.draws)
-        run: Run = sample(
-            problem, starts, replace(options, review=reviewer.shortfall, pointwise=kept)
-        )
+        run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall))
         return reviewer.finish(run)
 
 
@@ -79,9 +75,8 @@ class _Reviewer:
         chains, length = run.draws.w.shape[:2]
         cut = length < options.draws or chains < options.chains or "interrupted" in run.attrs
         with deferring_interrupts() as pressed:
-            result, pointwise = with_log_likelihood(seen[1] if seen else self._aligned(run))
+            result, packed = packed_with_log_likelihood(seen[1] if seen else self._aligned(run))
             diagnosis = None if cut or pressed() else seen[2] if seen else assess(result)
-            packed = pack(result, pointwise)
         if diagnosis is None or pressed():
             packed["posterior"].attrs["interrupted"] = 1
             warn(

@@ -49,7 +49,6 @@ class Model(NamedTuple):
         `LOG_COUNT` is log p(K), and of `NORMALISER` the Dirichlet's log normalising constant.
     prior, spare : every block's, end to end.
     work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight.
-    densities : unless it is empty, `gather` leaves each row's log density here, and some padding.
     sparse : whether to keep `DORMANT` components last, where the pass leaves them out.
     gated : whether the last block moves the weights with covariates, and so is what updates them.
     """
@@ -59,7 +58,6 @@ class Model(NamedTuple):
     prior: np.ndarray
     spare: np.ndarray
     work: np.ndarray
-    densities: np.ndarray
     unknown: bool
     exchangeable: bool
     sparse: bool

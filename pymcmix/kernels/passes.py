@@ -63,8 +63,6 @@ def gather(
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
             once = _score(model, x, segments[s], start, size, theta, present, least)
-            if len(model.densities):
-                _store_densities(size, work, model.densities[start:])
             if segments[s, WEIGHTED]:
                 weights = view(x, (model.blocks[0, EXTRA] + WEIGHT) * x.shape[1] + start, (size,))
                 once = _share_out(weights, present, expected, rng, work)
@@ -110,7 +108,7 @@ def evaluate(
                 present = count_present(model, thetas[d], -math.inf)
                 _score(model, x, segments[s], start, size, thetas[d], present, least)
                 if len(log_density):
-                    _store_densities(size, work, work[SHARE])
+                    _store_densities(size, work)
                     for i in range(0, whole, LANES):
                         store(log_density, (d, start + i), load(work, (SHARE, i)))
                     for i in range(whole, size):
@@ -186,9 +184,9 @@ def normalise(size: int, present: int, least: float, work: np.ndarray) -> float:
 
 
 @inner
-def _store_densities(size: int, work: np.ndarray, out: np.ndarray) -> None:
+def _store_densities(size: int, work: np.ndarray) -> None:
     for i in range(0, size, LANES):
-        store(out, (i,), load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i))))
+        store(work, (SHARE, i), load(work, (LARGEST, i)) + lanes.log(load(work, (TOTAL, i))))
 
 
 @inlined
@@ -209,7 +207,7 @@ def _share_out(
     weights: np.ndarray, present: int, expected: bool, rng: np.random.Generator, work: np.ndarray
 ) -> float:
     """Turn each row's terms into its weight in each component, and return the log-likelihood."""
-    _store_densities(len(weights), work, work[SHARE])
+    _store_densities(len(weights), work)
     log_likelihood = 0.0
     for i in range(len(weights)):
         log_likelihood += weights[i] * work[SHARE, i]

@@ -36,7 +36,6 @@ def compile_model(spec: Specification, functions: Collection[str], singly: bool 
         np.concatenate(spec.priors),
         aligned_zeros(starts[1]),
         aligned_zeros(TERM + spec.n_components, SPAN + LANES),
-        np.empty(0),
         spec.count == "unknown",
         bool(spec.exchangeable),
         bool(spec.exchangeable and spec.count == "sparse" and not spec.gate),

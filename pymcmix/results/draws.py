@@ -9,6 +9,9 @@ import numpy as np
 from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 
+TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD = "total_log_likelihood", "last_log_likelihood"
+LOG_PRIOR = "log_prior"
+
 _BYTES_AT_ONCE = 2**22
 
 
@@ -22,9 +25,9 @@ class Draws:
     parameters : (C, D, K, ...) arrays, under the names that the blocks give them.
     size : (C, D, K), the rows in each component under indicators drawn with these parameters.
     z : (C, D, n), those indicators, if they were kept.
-    pointwise : (C, D, m), the kernels' log density of each row with a value, if a sampler has it.
     stats : (C, D) arrays for ``sample_stats``: ``lp``, ``n_components`` where K is unknown, and
-        whatever else the sampler has to tell.
+        whatever else the sampler has to tell. One that does not know every draw's log-likelihood
+        gives `LAST_LOG_LIKELIHOOD` and `LOG_PRIOR` in place of that and ``lp``.
     """
 
     w: np.ndarray
@@ -32,7 +35,6 @@ class Draws:
     size: np.ndarray | None = None
     z: np.ndarray | None = None
     stats: dict[str, np.ndarray] = field(default_factory=dict)
-    pointwise: np.ndarray | None = None
 
     @classmethod
     def of(cls, spec: Specification, theta: np.ndarray) -> "Draws":

@@ -1,6 +1,7 @@
 """Between a `Result` and the ArviZ container that users hold."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from pymcmix.results.conditions import (
 )
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.coordinates import matched, restored, spelled
+from pymcmix.results.deferred import Deferred, variable
 from pymcmix.results.description import (
     FORMAT_VERSION,
     check_format,
@@ -29,7 +31,7 @@ from pymcmix.results.description import (
     to_text,
 )
 from pymcmix.results.diagonals import diagonals_of, expanded, from_diagonals
-from pymcmix.results.draws import Draws
+from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD, Draws
 from pymcmix.results.names import (
     all_plain_text,
     decode_index,
@@ -45,19 +47,26 @@ _DESCRIPTIONS = ("prior", "data_summary", "data_names")
 _ROW_GROUPS = ("observed_data", "constant_data")
 
 
-def pack(result: Result, log_likelihood: np.ndarray | None = None) -> Any:
-    """Build the container. `log_likelihood` is (C, D, m), for the m rows that hold a value."""
+def pack(
+    result: Result, log_likelihood: Any = None, stats: Mapping[str, Deferred] | None = None
+) -> Any:
+    """Build the container. `log_likelihood` is (C, D, m), for the m rows that hold a value.
+
+    That may be `Deferred`, as are any further `stats`.
+    """
     draws, rows = result.draws, result.rows
     sample = {name: np.arange(size) for name, size in zip(_SAMPLE, draws.w.shape, strict=False)}
     groups = {
         "posterior": _posterior(result).assign_coords(sample),
-        "sample_stats": _sample_stats(result).assign_coords(sample),
+        "sample_stats": _sample_stats(result, stats or {}).assign_coords(sample),
     }
     if log_likelihood is not None:
         counted = rows.without_blanks()
         index = counted.index if rows.fractional else counted.repeated().index
         coords = {**sample, "obs": coordinate(index, "obs")}
-        groups["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "obs"), log_likelihood)}, coords)
+        groups["log_likelihood"] = xr.Dataset(
+            {"y": variable((*_SAMPLE, "obs"), log_likelihood)}, coords
+        )
     return assemble(groups | row_groups(result))
 
 
@@ -169,8 +178,9 @@ def attributes(result: Result) -> dict[str, Any]:
     }
 
 
-def _sample_stats(result: Result) -> xr.Dataset:
-    stats = xr.Dataset({name: (_SAMPLE, value) for name, value in result.draws.stats.items()})
+def _sample_stats(result: Result, deferred: Mapping[str, Deferred]) -> xr.Dataset:
+    every: dict[str, Any] = {**deferred, **result.draws.stats}
+    stats = xr.Dataset({name: variable(_SAMPLE, value) for name, value in every.items()})
     if result.draws.size is not None:
         stats["component_size"] = (_COMPONENT, result.draws.size)
         stats = stats.assign_coords(component=result.components)
@@ -240,7 +250,8 @@ def _draws(groups: dict[str, xr.Dataset], spec: Specification) -> Draws:
     for name, held in spec.diagonals.items():
         diagonals = diagonals_of(posterior.variables[name], spec.dims[name][-2:])
         variables[held] = diagonals.transpose(*_SAMPLE, *spec.dims[name][:-1]).values
-    stats = {str(name): array(kept, name, ...) for name in kept}
+    deferred = ("lp", TOTAL_LOG_LIKELIHOOD) if LAST_LOG_LIKELIHOOD in kept else ()
+    stats = {str(name): array(kept, name, ...) for name in kept if name not in deferred}
     return Draws(
         w=array(posterior, "w", "component"),
         parameters=spec.parameters(variables),

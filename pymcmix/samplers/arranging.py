@@ -9,7 +9,7 @@ from pymcmix.kernels.rows import START, STOP, WEIGHT, Packed
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
 
-_FEWEST_ROWS = 4 * SPAN
+_FEWEST_ROWS, _WIDE = 4 * SPAN, 16  # A row counts once more for each so many lines.
 _NONE = np.empty((0, 0))
 
 
@@ -19,7 +19,7 @@ def arranged(spec: Specification, rows: Packed, theta: np.ndarray) -> Packed:
     A pass then skips most components in most stretches. Any fixed order gives the same posterior.
     """
     k, n = spec.n_components, rows.n
-    if n < _FEWEST_ROWS or k == 1:
+    if n * (1 + spec.n_lines // _WIDE) < _FEWEST_ROWS or k == 1:
         return rows
     shares = np.zeros((1, k, n))
     _evaluate(spec, rows, theta, _NONE, shares)

@@ -18,8 +18,7 @@ class Options:
     """The checked arguments of `fit`. `thin` is None for "auto".
 
     A sampler that chooses its own thinning may show a run to `review`, which says how many times
-    longer it would have to be to converge. One that can do so for little gives the `pointwise`
-    log-likelihood if that is wanted.
+    longer it would have to be to converge.
     """
 
     sampler: str = "auto"
@@ -32,7 +31,6 @@ class Options:
     init: Any = None
     relabel: bool = True
     keep_indicators: bool = False
-    pointwise: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)
     review: Callable[["Run"], float] = lambda run: 1.0

@@ -9,7 +9,7 @@ import pandas as pd
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.fitting.finishing import with_indicators
-from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.problem import pose
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import unpack
@@ -98,7 +98,7 @@ class Compiled:
             source = Source(self.spec, seed, lambda function: map(function, parts, range(2)))
             Lockstep([self.chain], source).advance(length * thin, moves, record, thin, 0)
         else:
-            self.chain.advance(length * thin, moves, Record(*(a[0] for a in record)), thin)
+            self.chain.advance(length * thin, moves, record.of(0), thin)
         return replace(Draws.of(self.spec, record.theta), size=record.size)
 
     def proposal(self, sweeps):

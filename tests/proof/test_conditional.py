@@ -27,6 +27,8 @@ def chain(case, move, length, spec=None):
         return compiled.draws(length, Moves(jumps=10, proposal=compiled.proposal(2000)))
     if move == "partitioned":
         return compiled.draws(length // 8, Moves(), partitioned=True)
+    if move == "redraw":
+        return compiled.draws(3 * length, Moves(redraws=2), thin=3).take(np.s_[:, 2::3])
     return compiled.draws(length, MOVES[move], thin=3)
 
 
@@ -45,7 +47,9 @@ RUNS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "move"), [*RUNS, run("covariates", "partitioned")])
+@pytest.mark.parametrize(
+    ("name", "move"), [*RUNS, run("covariates", "partitioned"), run("covariates", "redraw")]
+)
 def test_the_compiled_sampler(name, move):
     case = CASES[name]
     assert applies(move, case.spec) and (move != "jump" or can_jump(case.spec))

@@ -3,6 +3,8 @@
 Every move that the compiled sampler can add to its sweeps is a sampler of its own here.
 """
 
+import numpy as np
+
 from tests.proof.internals import Compiled, Moves, can_jump, reference_sweeps
 from tests.proof.simulation import draw_prior
 
@@ -32,6 +34,16 @@ def jump(spec, rng):
     def transition(rows, start):
         moves = Moves(jumps=150, proposal=Compiled(spec, rows, origin, rng).proposal(100))
         return Compiled(spec, rows, start, rng).draws(1, moves)
+
+    return transition
+
+
+def redraw(spec, rng, partitioned=False):
+    """The last of a sweep's redraws, which the chain itself never goes on from."""
+
+    def transition(rows, start):
+        kept = Compiled(spec, rows, start, rng).draws(3, Moves(redraws=2), partitioned=partitioned)
+        return kept.take(np.s_[:, -1:])
 
     return transition
 

@@ -1,7 +1,7 @@
 """A whole chain inside numba."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Moves(NamedTuple):
     relaxation : from -1 to 0, a parameter's correlation with its last value, given the rest.
     temperature : divides a split-merge move's log acceptance ratio. Above 1 it is not exact, and
         serves only to search for modes.
+    redraws : further draws to keep with each kept sweep, given its indicators. The chain does not
+        go on from them. They see no rows, so their log-likelihood is recorded as NaN.
     """
 
     split_merges: float = 0.0
@@ -40,23 +42,52 @@ class Moves(NamedTuple):
     proposal: Proposal = NO_PROPOSAL
     relaxation: float = 0.0
     temperature: float = 1.0
+    redraws: int = 0
 
 
 class Record(NamedTuple):
-    """Kept draws: (D, T), (D, K) and (D,), or those for each of C chains.
-
-    `densities` are (D, n) those of the packed rows, or (D, 0) unless the model has room for them.
-    """
+    """Kept draws: (D, T), (D, K) and (D,), or those for each of C chains."""
 
     theta: np.ndarray
     size: np.ndarray
     log_likelihood: np.ndarray
-    densities: np.ndarray
+
+    def of(self, index: Any) -> "Record":
+        """Some of the chains, or of their draws."""
+        return Record(*(array[index] for array in self))
 
 
-def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int, n: int = 0) -> Record:
+def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int) -> Record:
     size = np.empty((*shape, n_components), dtype=np.int64)
-    return Record(np.empty((*shape, theta_size)), size, np.empty(shape), np.empty((*shape, n)))
+    return Record(np.empty((*shape, theta_size)), size, np.empty(shape))
+
+
+@kernel
+def keep(
+    model: Model,
+    state: tuple[np.ndarray, np.ndarray, float],
+    redraws: int,
+    rng: np.random.Generator,
+    spare: np.ndarray,
+    record: Record,
+    number: int,
+) -> None:
+    """Record a pass's parameters, statistics and log-likelihood, and its redraws, if there is room.
+
+    It is the `number`-th that is kept. `spare` is as large as the statistics.
+    """
+    (theta, stats, log_likelihood), first = state, number * (1 + redraws)
+    for draw in range(first, min(first + 1 + redraws, len(record.theta))):
+        copy(theta, record.theta[draw])
+        copy(stats, spare)
+        if draw > first:
+            draw_parameters(model, record.theta[draw], spare, rng, np.float64(0), np.bool_(True))
+        record.log_likelihood[draw] = math.nan if draw > first else log_likelihood
+        for k in range(record.size.shape[1]):
+            record.size[draw, k] = size_of(model, spare, k)
+
+
+_keep = inner(keep.py_func)
 
 
 @kernel
@@ -81,7 +112,7 @@ def run(
     """
     candidate, its_stats = space.theta[0], space.stats[0]
     no_latent, drawn = view(space.latent, 0, (0, 0)), np.bool_(False)
-    pinned, tried, taken, width = np.intp(0), 0, 0, record.densities.shape[1]
+    pinned, tried, taken = np.intp(0), 0, 0
     for s in range(len(segments)):
         pinned = max(pinned, segments[s, LABEL] + 1)
     share = min(max(moves.split_merges, _FEWEST_AFRESH), max(moves.split_merges / 4, 0.25), 1.0)
@@ -91,10 +122,6 @@ def run(
         latent = space.latent if attempts else no_latent
         lines, runs = (space.x, space.segments) if attempts else (x, segments)
         log_likelihood = _gather(model, lines, runs, theta, drawn, rng, stats, latent)
-        draw = sweep // thin
-        kept = sweep % thin == thin - 1 and draw < len(record.theta)
-        densities = view(record.densities, draw * width * kept, (width * kept,))
-        copy(model.densities[: len(densities)], densities)
         for _ in range(0 if attempts else moves.jumps):
             tried += 1
             log_ratio = _propose(model, theta, moves.proposal, rng, space.slots, candidate)
@@ -104,12 +131,9 @@ def run(
                     log_likelihood, taken = proposed, taken + 1
                     copy(candidate, theta)
                     copy(its_stats, stats)
-                    copy(model.densities[: len(densities)], densities)
-        if kept:
-            record.log_likelihood[draw] = log_likelihood
-            copy(theta, record.theta[draw])
-            for k in range(record.size.shape[1]):
-                record.size[draw, k] = size_of(model, stats, k)
+        if sweep % thin == thin - 1:
+            state = theta, stats, log_likelihood
+            _keep(model, state, moves.redraws, rng, its_stats, record, sweep // thin)
         if attempts:
             reallocate(model, theta, stats, pinned, attempts, moves.temperature, rng, space)
         kept_next = thin == 1 or (sweep + 1) % thin == thin - 1 or moves.jumps > 0

@@ -10,6 +10,7 @@ from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import probing_rows
+from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
@@ -65,8 +66,9 @@ def probe_points(result: Result) -> Rows:
 
 
 def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:
-    if "total_log_likelihood" in result.draws.stats:
-        return result.draws.stats["total_log_likelihood"]
+    for name in (LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD):
+        if name in result.draws.stats:
+            return result.draws.stats[name]
     rows = probing_rows(result, _ROWS, np.random.default_rng(0))
     chunks = slices(len(mixtures), len(rows))
     return np.concatenate([mixtures[chunk].log_density(rows).sum(axis=1) for chunk in chunks])

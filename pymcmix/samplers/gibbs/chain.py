@@ -5,7 +5,6 @@ import numpy as np
 from pymcmix.kernels.family import SAMPLING
 from pymcmix.kernels.gibbs.sweep import Moves, Record, empty_record, run
 from pymcmix.kernels.rows import LABEL, Packed
-from pymcmix.kernels.runtime.lanes import LANES
 from pymcmix.kernels.split_merge.sequential_allocation import empty_workspace
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
@@ -49,21 +48,19 @@ class Chain:
             self._space = self._space._replace(x=rows.x)
         self.rows = rows
 
-    def keep_densities(self) -> None:
-        """Record each row's log density with each draw from now on. Rows must not be weighted."""
-        self.model = self.model._replace(densities=np.zeros(self.rows.n + LANES))
-
     def record(self, *shape: int) -> Record:
         """Room for draws."""
-        n = max(len(self.model.densities) - LANES, 0)
-        return empty_record(shape, self.spec.n_components, len(self.theta), n)
+        return empty_record(shape, self.spec.n_components, len(self.theta))
 
     def advance(
         self, sweeps: int, moves: Moves, record: Record | None = None, thin: int = 1, done: int = 0
     ) -> None:
         """Run `sweeps` more. Every `thin`-th goes to `record`, counting from `done` sweeps ago."""
-        rate = float(moves.split_merges) * self.can_split
-        moves = Moves(rate, *moves[1:3], float(moves.relaxation), float(moves.temperature))
+        moves = moves._replace(  # Other types would compile another kernel.
+            split_merges=float(moves.split_merges) * self.can_split,
+            relaxation=float(moves.relaxation),
+            temperature=float(moves.temperature),
+        )
         state = (self.model, self.rows.x, self.rows.segments, self.theta, self.stats, self.rng)
         span = (done, done + sweeps, thin, self._no_record if record is None else record)
         tried, taken = run(*state, moves, *span, self._space)

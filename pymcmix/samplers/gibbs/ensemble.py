@@ -45,7 +45,7 @@ class Threaded:
         """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""
 
         def one(c: int) -> None:
-            self.chains[c].advance(sweeps, moves, Record(*(a[c] for a in record)), thin, done)
+            self.chains[c].advance(sweeps, moves, record.of(c), thin, done)
 
         mapper = self.mapper if sweeps * self.costs.total(moves) > _WORTH_THREADS else map
         list(mapper(one, range(len(self.chains))))
@@ -108,12 +108,12 @@ class Ensemble:
         self._progress.update(phase, (self.sweeps - began) / sweeps if sweeps else None)
 
     def run(self, sweeps: int, moves: Moves, thin: int | None = None) -> Record:
-        """Run every chain, and keep each `thin`-th sweep, or none.
+        """Run every chain, and keep each `thin`-th sweep with its redraws, or none.
 
         Ctrl-C raises `Interrupted`, which holds what was kept until then.
         """
-        thin, done = thin or sweeps + 1, 0
-        record = self.chains[0].record(len(self.chains), sweeps // thin)
+        thin, done, each = thin or sweeps + 1, 0, 1 + moves.redraws
+        record = self.chains[0].record(len(self.chains), sweeps // thin * each)
         for chain in self.chains:
             chain.tried = chain.taken = 0
         length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
@@ -127,7 +127,7 @@ class Ensemble:
                     if pressed():
                         raise KeyboardInterrupt
         except KeyboardInterrupt:
-            raise Interrupted(Record(*(a[:, : done // thin] for a in record))) from None
+            raise Interrupted(record.of(np.s_[:, : done // thin * each])) from None
         return record
 
     @property

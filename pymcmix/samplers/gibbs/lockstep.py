@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymcmix.kernels.gibbs.independence import propose
-from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.kernels.gibbs.sweep import Moves, Record, keep
 from pymcmix.kernels.gibbs.update import update
 from pymcmix.samplers.gibbs.chain import Chain
 from pymcmix.samplers.gibbs.costs import Costs
@@ -34,12 +34,19 @@ class Lockstep:
                 self._jump(moves, theta, stats, log_likelihood)
             else:
                 (stats, log_likelihood), jumps = self._gather(theta, np.full(len(theta), True)), -1
-            if sweep % thin == thin - 1:
-                kept = (theta, self.source.spec.sizes(stats), log_likelihood)
-                for array, value in zip(record, kept, strict=False):
-                    array[:, sweep // thin] = value
-            for chain, own in zip(self._chains, theta, strict=True):
-                chain.theta[:] = own
+            for c, chain in enumerate(self._chains):
+                chain.theta[:] = theta[c]
+                if sweep % thin == thin - 1:
+                    state, own = (theta[c], stats[c], log_likelihood[c]), record.of(c)
+                    keep(
+                        chain.model,
+                        state,
+                        moves.redraws,
+                        chain.rng,
+                        chain.stats,
+                        own,
+                        sweep // thin,
+                    )
             self._between = theta, stats, log_likelihood, jumps + 1
             if jumps + 1 >= moves.jumps:
                 self._update(stats, moves.relaxation)

@@ -81,8 +81,7 @@ def _masses(ensemble: Ensemble, record: Record) -> tuple[np.ndarray, float]:
     """Each chain's log mass in the later half of its draws, and twice a difference's error."""
     length = record.log_likelihood.shape[1]
     kept = np.arange(length - 1, length // 2 if length > 4 * _SCORED else -1, -1 - length // 160)
-    few = Record(*(array[:, kept] for array in record))
-    values = log_masses(ensemble.spec, ensemble.chains[0].model, few)
+    values = log_masses(ensemble.spec, ensemble.chains[0].model, record.of(np.s_[:, kept]))
     return values.mean(axis=1), float(np.median(values.std(axis=1)) * np.sqrt(8 / len(kept)))
 
 

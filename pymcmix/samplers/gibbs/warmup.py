@@ -4,7 +4,8 @@ Every choice rests on the draws and on nominal costs. The moves never change onc
 begun, so the kept draws come from one fixed, exact Markov kernel.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,14 +43,35 @@ _DRAW_BUDGET, _HIGHEST_CAP = 1.5e5, 1000
 # Components that overlap in several dimensions have minor modes, whose rare, long visits a warm-up
 # misses. Where it is cheap, a draw is given this many nanoseconds of sweeps that search.
 _INSURANCE, _INSURED_THIN = 2.5e5, range(4, 25)
+# Redraws may stretch a measured autocorrelation time, which errs high, to this many draws. That
+# leaves about a quarter of the usual number effective. A sweep must cost a few times what one does.
+_STRETCHED, _USUAL_DRAWS, _MOST_REDRAWS, _WORTH_REDRAWS = 5.5, 4000, 3, 2.5
+_JUMPS_IN_LOCKSTEP = 4  # There each pass is a sweep, and a jump goes further than a Gibbs step.
+_STICKING = 1.9  # Jumps are refused in runs, which lengthens the time that their acceptance gives.
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How to sample: `thin` sweeps with `moves` for each draw."""
+    """How to sample: `thin` sweeps with `moves` for each draw and its redraws.
+
+    Where sweeps are dear, `time` is their autocorrelation time.
+    """
 
     moves: Moves
     thin: int
+    time: float = math.inf
+
+    def sweeps(self, draws: int) -> int:
+        return self.thin * math.ceil(draws / (1 + self.moves.redraws))
+
+
+def with_redraws(plan: Plan, ensemble: Ensemble, draws: int) -> Plan:
+    """Let several draws share a pass, if passes are dear and the chains have speed to spare."""
+    costs, share = ensemble.engine.costs, min(len(ensemble.chains) * draws / _USUAL_DRAWS, 1)
+    if plan.thin > 1 or costs.sweep < _WORTH_REDRAWS * costs.redraw:
+        return plan
+    redraws = int(np.clip(_STRETCHED * share / plan.time - 1, 0, _MOST_REDRAWS))
+    return replace(plan, moves=plan.moves._replace(redraws=redraws))
 
 
 def measures(tune: int) -> bool:
@@ -101,7 +123,7 @@ def warm_up(
             stages.moves = stages.moves._replace(split_merges=stages.watching)
         else:
             ensemble.run(stages.left, stages.moves)
-        return Plan(stages.moves, choose_thin(stages.slowest, stages.most_thin))
+        return stages.plan()
     while not stages.finished():
         stages.search_if_apart()
         stages.choose_jumps()
@@ -207,7 +229,9 @@ class _Stages:
             self.ensemble.run(_TRIAL, Moves(0, 2, proposal))
         pays = self.ensemble.acceptance * self.plain_time * self.costs.sweep > self.costs.jump
         pays = pays or proposal is self.curved
-        self.moves = self.moves._replace(jumps=int(pays), proposal=proposal)
+        many = proposal is self.curved and not isinstance(self.ensemble.engine, Threaded)
+        jumps = _JUMPS_IN_LOCKSTEP if many else int(pays)
+        self.moves = self.moves._replace(jumps=jumps, proposal=proposal)
 
     def lengthen(self) -> bool:
         """Set the next stage's length; or use up `tune`, and say that there is none."""
@@ -237,9 +261,11 @@ class _Stages:
         if self.moves.jumps:
             self.moves = self.moves._replace(proposal=self._proposal() or self.moves.proposal)
         least = min(int(_INSURANCE / self.costs.total(self.moves)), _INSURED_THIN[-1])
-        return Plan(
-            self.moves, max(least * self.insured, choose_thin(self.slowest, self.most_thin))
-        )
+        thin = max(least * self.insured, choose_thin(self.slowest, self.most_thin))
+        time = self.time
+        if self.curved is not None:  # No stage has had these jumps. They wait a geometric time.
+            time = _STICKING * (2 / max(self.ensemble.acceptance, _LEAST_ACCEPTANCE) - 1)
+        return Plan(self.moves, thin, max(time, 1.0) if self.hurried else math.inf)
 
     def _from_curvature(self) -> Proposal | None:
         """The proposal at the best chain's mode, if it is accepted often enough to pay."""

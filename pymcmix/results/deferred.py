@@ -1,0 +1,52 @@
+"""Variables that are worked out when they are first read."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+
+class Deferred(BackendArray):
+    """The floats that `compute` gives. It reads the arrays in `inputs`, which must not change."""
+
+    def __init__(
+        self,
+        compute: Callable[[], np.ndarray],
+        shape: tuple[int, ...],
+        inputs: Sequence[np.ndarray] = (),
+    ) -> None:
+        self.compute, self.shape, self.dtype = compute, shape, np.dtype(float)
+        self.inputs, self.sums = inputs, _checksums(inputs)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        if _checksums(self.inputs) != self.sums:
+            raise ValueError(
+                "This result's draws or rows were changed in place, so its log-likelihood can no "
+                "longer be worked out. Change a copy of them, or load the result's groups first."
+            )
+        return self.compute()
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.values.__getitem__)
+
+    def __deepcopy__(self, memo: Any) -> "Deferred":
+        return Deferred(lambda: self.values.copy(), self.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"values": self.values, "shape": self.shape, "dtype": self.dtype}
+
+
+def variable(dims: Sequence[Hashable], values: np.ndarray | Deferred) -> xr.Variable:
+    lazy = isinstance(values, Deferred)
+    return xr.Variable(dims, indexing.LazilyIndexedArray(values) if lazy else values)
+
+
+def _checksums(arrays: Sequence[np.ndarray]) -> list[int]:
+    """Sums of the bits, which NaN does not spoil."""
+    return [int(a.view(f"u{a.itemsize}").sum(dtype=np.uint64)) for a in arrays]
