@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from pymcmix.results.container import import_arviz, uses_datatree
 
@@ -12,11 +13,16 @@ def rank_rhat(series: np.ndarray) -> float:
     if len(series) == 1:
         series = series[0, series.shape[1] % 2 :].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_arviz().rhat(series))
+        if (halves := _halves(series)) is None:
+            return float(_arviz().rhat(series))
+        both = halves, abs(halves - np.median(halves))
+        return float(max(_arviz().rhat(_normal_scores(each), method="identity") for each in both))
 
 
 def ess(series: np.ndarray, method: str = "bulk") -> float:
     """With the `method` "mean", the size that gives the Monte Carlo error of the mean."""
+    if method == "bulk" and (halves := _halves(series)) is not None:
+        series, method = _normal_scores(halves), "identity"
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(_arviz().ess(series, method=method))
 
@@ -28,6 +34,21 @@ def least_ess(series: np.ndarray) -> float:
     # A count may have no tail: all its draws can lie at or below the quantile.
     sizes = [ess(tail.astype(float), "mean") for tail in tails if tail.any() and not tail.all()]
     return float(np.min([ess(series), *sizes]))
+
+
+def _halves(series: np.ndarray) -> np.ndarray | None:
+    """Each chain's two halves; or None for what is too short or not finite, and left to ArviZ."""
+    half = series.shape[1] // 2
+    if half < 4 or not np.isfinite(series).all():
+        return None
+    return np.vstack([series[:, :half], series[:, -half:]])
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Blom's scores of the ranks. ArviZ's own way to them is half the time of a diagnosis."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[places])
 
 
 def _arviz() -> Any:

@@ -55,6 +55,10 @@ def find_ties(
 
 
 def _shared_values(values: np.ndarray, gap: np.ndarray) -> set[Tie]:
+    # Only a row off the tie can differ from a neighbour. That spares most tables the sort.
+    changes = (abs(np.diff(values, axis=0)) >= gap).sum(axis=0)
+    if (changes > 2 * (1 - _TIED_SHARE) * len(values) + 1).all():
+        return set()
     present = (~np.isnan(values)).sum(axis=0)
     median = np.sort(values, axis=0)[present // 2, np.arange(len(gap))]
     tied = (abs(values - median) < gap / 2).sum(axis=0)
