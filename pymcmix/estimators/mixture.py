@@ -155,7 +155,8 @@ class Mixture(DensityMixin, BaseEstimator):
         self._columns = table.columns
         self._describe(result, structure)
         warmup = attrs.get("warmup_sweeps", self.tune)
-        self.n_iter_ = int(warmup + attrs["thin"] * idata["posterior"].sizes["draw"])
+        kept = math.ceil(idata["posterior"].sizes["draw"] / (1 + attrs.get("redraws", 0)))
+        self.n_iter_ = int(warmup + attrs["thin"] * kept)
         self.idata_ = idata
         if "interrupted" in attrs:
             raise KeyboardInterrupt  # `fit` has caught it, and a search should not go on.

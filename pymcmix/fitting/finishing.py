@@ -1,7 +1,6 @@
 """What every sampler's draws are given, so that results are alike whichever ran."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.labels.occupancy import weighted_sizes
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.deferred import Deferred
-from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, LOG_PRIOR, TOTAL_LOG_LIKELIHOOD
+from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, LOG_PRIOR, TOTAL_LOG_LIKELIHOOD, Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
 
@@ -21,6 +20,7 @@ from pymcmix.results.result import Result
 MOST_LOG_LIKELIHOODS, MOST_LOG_LIKELIHOOD_ROWS = 50_000_000, 50_000
 
 _CELLS = _WORTH_DEFERRING = 4_000_000
+_MOST_COPIED = 2**25  # bytes of one array
 
 
 def with_indicators(result: Result, keep: bool, rng: np.random.Generator) -> Result:
@@ -53,22 +53,26 @@ def packed_with_log_likelihood(result: Result) -> tuple[Result, Any]:
 
     What would take long, and no diagnosis needs, is worked out only if it is read.
     """
-    rows, stats, shape = result.rows, result.draws.stats, result.draws.w.shape[:2]
-    later, copies = dict[str, Deferred](), len(rows) if rows.fractional else int(rows.total)
-    known, draws = {TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD} & stats.keys(), math.prod(shape)
-    pointwise: Any = None
-    if keeps_log_likelihood(copies, draws) and known and copies * draws >= _WORTH_DEFERRING:
+    rows, shape = result.rows, result.draws.w.shape[:2]
+    count, draws = len(rows) if rows.fractional else int(rows.total), math.prod(shape)
+    kept = keeps_log_likelihood(count, draws)
+    known = bool({TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD} & result.draws.stats.keys())
+    if kept and not (known and count * draws >= _WORTH_DEFERRING):
+        values = _pointwise_log_likelihood(result)
+        result = with_total(result, values.sum(axis=-1))
+        return result, pack(result, values)
+    result = result if known else with_total(result, total_log_likelihood(result))
+    stats, later, pointwise = dict(result.draws.stats), dict[str, Deferred](), None
+    if kept or LAST_LOG_LIKELIHOOD in stats:
+        own, shared = _set_aside(result)
+    if kept:
         counted = rows.without_blanks()
         length = len(counted) if rows.fractional else int(counted.total)
-        pointwise = _deferred(_pointwise_log_likelihood, result, (*shape, length))
-    elif keeps_log_likelihood(copies, draws):
-        pointwise = _pointwise_log_likelihood(result)
-        result = with_total(result, pointwise.sum(axis=-1))
-    elif not known:
-        result = with_total(result, total_log_likelihood(result))
-    if LAST_LOG_LIKELIHOOD in (stats := dict(result.draws.stats)):
-        total, prior = _deferred(total_log_likelihood, result, shape), stats.pop(LOG_PRIOR)
+        pointwise = Deferred(partial(_pointwise_log_likelihood, own), (*shape, length), shared)
+    if LAST_LOG_LIKELIHOOD in stats:
+        total, prior = Deferred(partial(total_log_likelihood, own), shape, shared), stats[LOG_PRIOR]
         later = {"lp": Deferred(lambda: prior + total.values, shape), TOTAL_LOG_LIKELIHOOD: total}
+        del stats[LOG_PRIOR]
         result = replace(result, draws=replace(result.draws, stats=stats))
     return result, pack(result, pointwise, later)
 
@@ -101,10 +105,16 @@ def _pointwise_log_likelihood(result: Result) -> np.ndarray:
     return values * rows.weights if rows.fractional else values.repeat(rows.weights.astype(int), -1)
 
 
-def _deferred(
-    function: Callable[[Result], np.ndarray], result: Result, shape: tuple[int, ...]
-) -> Deferred:
-    draws, rows = result.draws, result.rows
-    own = result.spec.without_hyperparameters(draws.parameters)
-    read = [draws.w, *own.values(), *(a for a in vars(rows).values() if isinstance(a, np.ndarray))]
-    return Deferred(partial(function, result), shape, read)
+def _set_aside(result: Result) -> tuple[Result, list[np.ndarray]]:
+    """A copy that the user cannot change, and the arrays that were too large to be copied."""
+    shared = []
+
+    def own(array: np.ndarray) -> np.ndarray:
+        if array.nbytes <= _MOST_COPIED:
+            return array.copy(order="K")
+        shared.append(array)
+        return array
+
+    draws = Draws(result.draws.w, result.spec.without_hyperparameters(result.draws.parameters))
+    cells = {name: own(a) for name, a in vars(result.rows).items() if isinstance(a, np.ndarray)}
+    return Result(result.spec, replace(result.rows, **cells), Draws.combined(own, draws)), shared

@@ -206,7 +206,7 @@ def _groups(subject: Subject) -> list[Any]:
         return []
     about = (
         "A component is not always a cluster: a lopsided or curved cluster takes several. Joining "
-        "the components that have no gap between them "
+        "the components that no gap parts, and any of only a few rows, "
     )
     if (groups := len(subject.grouped)) in (1, count):
         ending = "leaves one group." if groups == 1 else "changes nothing here."

@@ -55,13 +55,13 @@ def headline(subject: Subject) -> list[str]:
     if groups := len(subject.grouped):
         if groups == 1:
             found.append(
-                "There is no clear gap between the components: they shade into one another, and "
+                "The components shade into one another, or are too small to stand alone, so they "
                 "may only describe the shape of one population."
             )
         elif groups < k:
             found.append(
-                f"Some components shade into one another, which leaves {groups} groups with a "
-                "clear gap between them."
+                "Some components shade into one another, or are too small to stand alone. That "
+                f"leaves {groups} groups with a clear gap between them."
             )
     return found
 

@@ -29,11 +29,6 @@ def fitted():
     return idata
 
 
-@pytest.fixture
-def fresh():
-    return pymcmix.fit(MODEL, ROWS, **QUIET)
-
-
 def by_scipy(idata, index):
     """(draws, n) log densities of the rows."""
     w, mu, cov = (idata["posterior"][name].to_numpy()[index] for name in ("w", "mu", "cov"))
@@ -99,11 +94,20 @@ def test_files_and_pickles_hold_the_values(fitted, tmp_path):
     assert pymcmix.diagnose(loaded).table.equals(pymcmix.diagnose(few).table)
 
 
-@pytest.mark.parametrize(("group", "name"), [("posterior", "mu"), ("observed_data", "y")])
-def test_a_change_in_place_never_gives_another_log_likelihood(fresh, group, name):
-    fresh[group][name].values[0] += 1
+@pytest.mark.parametrize(
+    ("group", "name"),
+    [("posterior", "mu"), pytest.param("observed_data", "y", marks=pytest.mark.slow)],
+)
+def test_a_change_in_place_never_gives_another_log_likelihood(fitted, group, name, monkeypatch):
+    def changed():
+        idata = pymcmix.fit(MODEL, ROWS, **QUIET)
+        idata[group][name].values[0] += 1
+        return idata["sample_stats"]["lp"]
+
+    assert changed().equals(fitted["sample_stats"]["lp"])
+    monkeypatch.setattr(finishing, "_MOST_COPIED", 0)
     with pytest.raises(ValueError, match="changed in place"):
-        fresh["sample_stats"]["lp"].load()
+        changed().load()
 
 
 @pytest.mark.parametrize("shared", [False, True], ids=["a thread a chain", "partitioned"])
