@@ -9,12 +9,7 @@ from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.starts.given import overwritten
-from pymcmix.samplers.starts.kmeans import (
-    nearest_centre,
-    points_and_classes,
-    refine_centres,
-    seed_centres,
-)
+from pymcmix.samplers.starts.kmeans import cluster_centres, nearest_centre, points_and_classes
 
 _ROWS = 2000
 _TRIMMED = 0.1
@@ -34,8 +29,7 @@ def dispersed_starts(
     k = spec.n_components
     if spec.count != "fixed" and spec.exchangeable:
         k = max(len(known), min(k, _MOST_OCCUPIED, max(2, len(x) // 10)))
-    centres = seed_centres(x / unit, known / unit, k, chains, rng)
-    centres = refine_centres(x / unit, centres, len(known)) * unit
+    centres = cluster_centres(x / unit, known / unit, k, chains, rng, spec.n_joint) * unit
     if spec.ordered:
         centres = _increasing(centres)
     elif not spec.exchangeable and not np.isnan(loc := spec.prior_means).any():

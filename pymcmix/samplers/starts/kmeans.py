@@ -6,6 +6,8 @@ from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
 
 _ITERATIONS = 4
+# From this many columns on, one run mostly joins two clusters, which is then dear to undo.
+_WIDE, _RUNS_IF_WIDE, _ITERATIONS_IF_WIDE = 32, 8, 10
 
 
 def points_and_classes(spec: Specification, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -14,6 +16,20 @@ def points_and_classes(spec: Specification, rows: Rows) -> tuple[np.ndarray, np.
     x, seen = np.nan_to_num(points), ~np.isnan(points)
     members = 1.0 * (np.arange(len(rows.classes))[:, None] == rows.labels)
     return x, (members @ x / np.maximum(members @ seen, 1) if rows.classes else x[:0])
+
+
+def cluster_centres(
+    x: np.ndarray, known: np.ndarray, k: int, chains: int, rng: np.random.Generator, joint: int
+) -> np.ndarray:
+    """(C, k, p) centres. With many `joint` columns, each chain has the best of several runs."""
+    if joint < _WIDE:
+        return refine_centres(x, seed_centres(x, known, k, chains, rng), len(known))
+    best = []
+    for _ in range(chains):
+        runs = seed_centres(x, known, k, _RUNS_IF_WIDE, rng)
+        runs = refine_centres(x, runs, len(known), _ITERATIONS_IF_WIDE)
+        best.append(runs[distances(x, runs).min(axis=1).sum(axis=1).argmin()])
+    return np.array(best)
 
 
 def draw_rows(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -41,9 +57,11 @@ def seed_centres(
     return centres
 
 
-def refine_centres(x: np.ndarray, centres: np.ndarray, fixed: int) -> np.ndarray:
+def refine_centres(
+    x: np.ndarray, centres: np.ndarray, fixed: int, iterations: int = _ITERATIONS
+) -> np.ndarray:
     """A few of Lloyd's iterations. The first `fixed` centres, and empty ones, stay put."""
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         members = nearest_centre(x, centres)
         sizes = members.sum(axis=2, keepdims=True)
         sizes[:, :fixed] = 0
@@ -60,6 +78,10 @@ def nearest_centre(x: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 def distances(x: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """(C, k, n) squared distances."""
+    if x.shape[1] >= _WIDE:
+        products = (centres.reshape(-1, x.shape[1]) @ x.T).reshape(*centres.shape[:2], -1)
+        squares = (x**2).sum(axis=1) + (centres**2).sum(axis=2, keepdims=True)
+        return np.asarray(np.maximum(squares - 2 * products, 0).round(9))  # Ties stay ties.
     total = (x[:, 0] - centres[:, :, :1]) ** 2
     for j in range(1, x.shape[1]):
         total += (x[:, j] - centres[:, :, j, None]) ** 2

@@ -5,6 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 import pymcmix
+from pymcmix.model.problem import pose
+from pymcmix.samplers.starts.dispersed import dispersed_starts
 from pymcmix.samplers.thinning import autocorrelation_time
 from tests.support import quick_fit
 
@@ -42,3 +44,14 @@ def test_the_autocorrelation_time_of_an_autoregression():
     series = lfilter([1], [1, -0.8], np.random.default_rng(2).normal(size=(40, 5000)))
     # The estimate is a variance of 400 batch means, so its relative error is sqrt(2 / 400).
     assert autocorrelation_time(series[..., None]) == pytest.approx(9, rel=4 * 0.071)
+
+
+def test_the_starts_of_a_wide_table_keep_its_clusters_apart():
+    """A single run of k-means joins two of these in about half of the chains."""
+    rng = np.random.default_rng(0)
+    means = rng.normal(0, 0.5, (4, 100))
+    y = means.repeat([60, 120, 150, 270], axis=0) + rng.normal(size=(600, 100))
+    problem = pose(pymcmix.multivariate(4, covariance="diagonal"), y)
+    found = dispersed_starts(problem, 20, rng).parameters["mu"][:, 0]
+    misses = np.linalg.norm(found[:, :, None] - means, axis=-1).min(axis=1).max(axis=1)
+    assert (misses < 2).sum() >= 17  # The means are 7 apart, and the least sure is off by 1.3.
