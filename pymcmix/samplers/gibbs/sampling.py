@@ -136,6 +136,7 @@ def _sample(
     length = max(_PIECE // (len(ensemble.chains) * len(ensemble.chains[0].theta)), 1)
     length += -length % (1 + plan.moves.redraws)
     records, step = list[Record](), 1 + count // int(np.clip(3 * length, *_RECORDED))
+    step = count if plan.moves.redraws else step  # Redraws cannot tell a mode's mass.
 
     def pieces() -> Iterator[Draws]:
         try:
