@@ -109,7 +109,7 @@ def _set_aside(result: Result) -> tuple[Result, list[np.ndarray]]:
     """A copy that the user cannot change, and the arrays that were too large to be copied."""
     shared = []
 
-    def own(array: np.ndarray) -> np.ndarray:
+    def own(array: np.ndarray) -> Any:
         if array.nbytes <= _MOST_COPIED:
             return array.copy(order="K")
         shared.append(array)

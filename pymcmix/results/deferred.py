@@ -1,5 +1,6 @@
 """Variables that are worked out when they are first read."""
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -36,15 +37,30 @@ class Deferred(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.values.__getitem__)
 
     def __deepcopy__(self, memo: Any) -> "Deferred":
-        return Deferred(lambda: self.values.copy(), self.shape)
+        twin = object.__new__(Deferred)
+        vars(twin).update(vars(self))
+        if "values" in vars(self):
+            twin.values = self.values.copy()
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         return {"values": self.values, "shape": self.shape, "dtype": self.dtype}
 
 
+class _Writable(indexing.CopyOnWriteArray):
+    """xarray's own would share the values with a deep copy, as it takes them to be on disk."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: Any) -> "_Writable":
+        return _Writable(copy.deepcopy(self.array, memo))
+
+
 def variable(dims: Sequence[Hashable], values: np.ndarray | Deferred) -> xr.Variable:
-    lazy = isinstance(values, Deferred)
-    return xr.Variable(dims, indexing.LazilyIndexedArray(values) if lazy else values)
+    if not isinstance(values, Deferred):
+        return xr.Variable(dims, values)
+    lazy: Any = indexing.LazilyIndexedArray(values)
+    return xr.Variable(dims, _Writable(lazy))
 
 
 def _checksums(arrays: Sequence[np.ndarray]) -> list[int]:

@@ -84,6 +84,16 @@ def test_a_selection_has_its_own_draws_values(fitted):
     np.testing.assert_allclose(some["sample_stats"]["total_log_likelihood"][1], exact, rtol=1e-11)
 
 
+def test_a_deep_copy_can_be_written_to_alone(fitted):
+    kept = fitted["sample_stats"]
+    before, twins = kept["lp"].to_numpy().copy(), [kept.copy(deep=True) for _ in range(3)]
+    twins[0]["lp"][1, [2, 5]] = 0
+    twins[1]["lp"].values[1, [2, 5]] = 0
+    twins[2]["lp"] *= 0
+    assert [int((twin["lp"] == 0).sum()) for twin in twins] == [2, 2, 4000]
+    np.testing.assert_array_equal(kept["lp"], before)
+
+
 def test_files_and_pickles_hold_the_values(fitted, tmp_path):
     few = fitted.isel(draw=slice(30))
     pymcmix.save(few, tmp_path / "fit.nc")
