@@ -25,7 +25,8 @@ class Progress(AbstractContextManager["Progress"]):
 
     def update(self, phase: str, fraction: float | None) -> None:
         """Report that `fraction` of `phase` is done. Of unknown length, it shows no time left."""
-        if not self._enabled or (now := time.monotonic()) < self._due:
+        now, changed = time.monotonic(), self._bar is not None and phase != self._stage[0]
+        if not self._enabled or (now < self._due and not changed):
             return
         self._due, done = now + _INTERVAL, fraction or 0
         if self._bar is None:

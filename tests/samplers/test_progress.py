@@ -34,6 +34,17 @@ def test_a_notebook_gets_one_output_that_is_replaced_and_then_emptied(clock, mon
     assert not any(sent[-1][0].values())
 
 
+def test_a_new_phase_is_shown_however_soon_it_follows(clock, monkeypatch):
+    shown = []
+    bar = SimpleNamespace(show=lambda phase, *_: shown.append(phase), close=lambda: None)
+    monkeypatch.setattr(progress, "_Terminal", lambda: bar)
+    steps = [(0.1, "Warming up"), (1, "Sampling"), (1.01, "Sampling"), (1.02, "Checking")]
+    with progress.Progress(True) as running:
+        for clock.now, phase in steps:
+            running.update(phase, None)
+    assert shown == ["Sampling", "Checking"]
+
+
 def test_ipython_in_a_terminal_is_no_notebook(monkeypatch):
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=object))
     assert not progress._in_kernel()
