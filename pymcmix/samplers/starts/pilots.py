@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.kernels.gibbs.sweep import Moves
+from pymcmix.kernels.gibbs.sweep import Moves, Record
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs import tracing
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.warmup import warm_up
 from pymcmix.samplers.starts.dispersed import dispersed_starts, with_every_weight
@@ -14,6 +15,8 @@ from pymcmix.samplers.starts.principal import principal_starts
 
 _ROWS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 10_000, 40, 400
 _SCATTERED = 2
+# A visit to a minor mode can last some hundreds of sweeps, which must be well under half of these.
+_WATCHED_SWEEPS, _WITNESSES, _REMOTE = 1600, 100, 2.5
 
 
 def first_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
@@ -59,13 +62,32 @@ def settled_starts(problem: Problem, chains: int, rng: np.random.Generator) -> D
     spec, layout = problem.spec, [(family.conjugate_twin(), own) for family, own in problem.layout]
     near = Problem.of(problem.model, layout, spec.summary, problem.rows, problem.table)
     ensemble = _ensemble(near, first_starts(near, chains, rng), rng, rng)
-    warm_up(ensemble, _SETTLING_SWEEPS, extend=False, suspect=True)
+    plan = warm_up(ensemble, _SETTLING_SWEEPS, extend=False, suspect=True)
+    _leave_minor_modes(ensemble, plan.moves)
     starts, spare = ensemble.state(), {*near.spec.hyperparameters} - {*spec.hyperparameters}
     starts = replace(
         starts, parameters={n: v for n, v in starts.parameters.items() if n not in spare}
     )
     starts = starts.sorted_by_mean(spec) if spec.ordered else starts
     return starts if spec.count == "unknown" else with_every_weight(starts)
+
+
+def _leave_minor_modes(ensemble: Ensemble, moves: Moves) -> None:
+    """A chain may have stopped on a brief visit to a minor mode, which the next sampler cannot end.
+
+    If its state is far from most of those that follow, it takes the most central of them.
+    """
+    stopped = [chain.theta.copy() for chain in ensemble.chains]
+    first = ensemble.run(1, Moves(), thin=1)
+    later = ensemble.run(_WATCHED_SWEEPS, moves, thin=_WATCHED_SWEEPS // _WITNESSES)
+    record = Record(*(np.concatenate(pair, axis=1) for pair in zip(first, later, strict=True)))
+    traced = tracing.trace(ensemble, record, tracing.probe_rows(ensemble))
+    gaps = abs(traced - np.median(traced, axis=1, keepdims=True))
+    usual = np.median(gaps, axis=1, keepdims=True)
+    remoteness = np.divide(gaps, usual, out=np.zeros_like(gaps), where=usual > 0).max(axis=2)
+    for c, (chain, own) in enumerate(zip(ensemble.chains, remoteness, strict=True)):
+        visiting = own[0] > _REMOTE * np.median(own)
+        chain.theta[:] = record.theta[c, own.argmin()] if visiting else stopped[c]
 
 
 def _ensemble(
