@@ -77,8 +77,7 @@ def _leave_minor_modes(ensemble: Ensemble, moves: Moves) -> None:
 
     If its state is far from most of those that follow, it takes the most central of them.
     """
-    stopped = [chain.theta.copy() for chain in ensemble.chains]
-    first = ensemble.run(1, Moves(), thin=1)
+    first = ensemble.run(1, Moves(), thin=1)  # A sweep keeps the state that it began in.
     later = ensemble.run(_WATCHED_SWEEPS, moves, thin=_WATCHED_SWEEPS // _WITNESSES)
     record = Record(*(np.concatenate(pair, axis=1) for pair in zip(first, later, strict=True)))
     traced = tracing.trace(ensemble, record, tracing.probe_rows(ensemble))
@@ -87,7 +86,7 @@ def _leave_minor_modes(ensemble: Ensemble, moves: Moves) -> None:
     remoteness = np.divide(gaps, usual, out=np.zeros_like(gaps), where=usual > 0).max(axis=2)
     for c, (chain, own) in enumerate(zip(ensemble.chains, remoteness, strict=True)):
         visiting = own[0] > _REMOTE * np.median(own)
-        chain.theta[:] = record.theta[c, own.argmin()] if visiting else stopped[c]
+        chain.theta[:] = record.theta[c, own.argmin() if visiting else 0]
 
 
 def _ensemble(
