@@ -17,9 +17,9 @@ def fit(
     data: Any = None,
     *,
     sampler: str = "auto",
-    draws: int = 1000,
-    tune: int = 1000,
-    chains: int = 4,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
     thin: int | str = "auto",
     cores: int | None = None,
     random_seed: Seed = None,
@@ -33,8 +33,10 @@ def fit(
 ) -> Any:
     """Draw from a mixture's posterior.
 
-    It warns, with causes and remedies, when `diagnose` finds a problem. Ctrl-C during sampling
-    returns the draws so far.
+    Many chains start, each by itself. If several reach the best solution and the others hold no
+    mass, four go on until they converge. If they hold different solutions, they are pooled. It
+    warns, with causes and remedies, unless `diagnose` finds the result stable. Ctrl-C during
+    sampling returns the draws so far.
 
     Parameters
     ----------
@@ -48,16 +50,17 @@ def fit(
         Compiled Gibbs; NUTS with the indicators summed out; `IndicatorStep` beside NUTS; or
         textbook Gibbs in NumPy. "auto" is "gibbs", or "nuts" for LKJ and PyMC priors and for
         weights that are fractions.
-    draws : int
-        Kept draws in each chain.
-    tune : int
-        Warm-up sweeps in each chain. With ``thin="auto"``, "gibbs" goes on for longer if the
-        chains are too slow for their speed to be measured.
-    chains : int
+    draws : int, optional
+        Kept draws in each chain. The default is 1,000; "gibbs" keeps fewer where sweeps are dear,
+        and in a pooled result.
+    tune : int, optional
+        Warm-up sweeps in each chain. The default is 1,000, or for "gibbs" as many as it needs.
+        "gibbs" may also go past the number given, unless `thin` is given too.
+    chains : int, optional
+        Chains in the result. The default is four, or 16 and more if "gibbs" pools them.
     thin : int or "auto"
         Sweeps for each kept draw. "auto" takes it from the warm-up's autocorrelation, and
-        "gibbs" then raises it, within a budget, until the draws pass `diagnose`. Where sweeps are
-        dear and mix quickly, "auto" lets up to four draws share one.
+        "gibbs" then raises it, within a budget, until the draws pass `diagnose`.
     cores : int, optional
         Threads, or processes for PyMC. The default is all. It never changes the draws.
     random_seed : int or Generator, optional

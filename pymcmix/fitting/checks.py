@@ -1,6 +1,7 @@
 """What `fit` refuses before anything compiles."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, w
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.gibbs.warmup import RECORDS
+from pymcmix.samplers.gibbs.adaptation import RECORDS
 from pymcmix.samplers.options import Options
 
 SAMPLERS = ("auto", "gibbs", "nuts", "indicators", "reference")
@@ -39,12 +40,15 @@ def checked_options(
     """From `fit`'s keywords, less ``labels`` and ``weights``. Others are for ``pm.sample``."""
     if isinstance(thin, str) and thin != "auto":
         raise ValueError(f"thin must be 'auto' or a whole number, not {thin!r}.")
+    lengths = {"draws", "tune", "chains"}
+    others = {n: value for n, value in others.items() if value is not None or n not in lengths}
     return Options(
         **{name: check(name, others[name]) for name, check in _CHECKS.items() if name in others},
         thin=None if isinstance(thin, str) else whole_number("thin", thin),
         cores=usable_cores(cores),
         seed=seed_number(random_seed),
         init=init,
+        given=frozenset(lengths & others.keys()),
         pymc_options={name: value for name, value in others.items() if name not in _CHECKS},
     )
 
@@ -91,11 +95,13 @@ def check_written_out(problem: Problem, who: str, remedy: str) -> None:
     refuse_beyond_memory(size, f"The {total:,} rows that {who} writes out", remedy)
 
 
-def check_starts(given: int, chains: int) -> None:
-    if given > 1 and given != chains:
+def with_starts(options: Options, count: int) -> Options:
+    """The options for `count` starts of the user's own. Several set the number of chains."""
+    if count > 1 and "chains" in options.given and count != options.chains:
         raise ValueError(
-            f"init has {given} starts for {chains} chains. Give one for all, or one for each."
+            f"init has {count} starts for {options.chains} chains. Give one for all, or one for each."
         )
+    return replace(options, chains=count) if count > 1 else options
 
 
 def check_memory(spec: Specification, n: int, sampler: str, options: Options) -> None:

@@ -11,7 +11,7 @@ from pymcmix.posterior.chunks import slices
 from pymcmix.posterior.labels.occupancy import weighted_sizes
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.deferred import Deferred
-from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, LOG_PRIOR, TOTAL_LOG_LIKELIHOOD, Draws
+from pymcmix.results.draws import TOTAL_LOG_LIKELIHOOD, Draws
 from pymcmix.results.packing import pack
 from pymcmix.results.result import Result
 
@@ -56,33 +56,23 @@ def packed_with_log_likelihood(result: Result) -> tuple[Result, Any]:
     rows, shape = result.rows, result.draws.w.shape[:2]
     count, draws = len(rows) if rows.fractional else int(rows.total), math.prod(shape)
     kept = keeps_log_likelihood(count, draws)
-    known = bool({TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD} & result.draws.stats.keys())
+    known = TOTAL_LOG_LIKELIHOOD in result.draws.stats
     if kept and not (known and count * draws >= _WORTH_DEFERRING):
         values = _pointwise_log_likelihood(result)
         result = with_total(result, values.sum(axis=-1))
         return result, pack(result, values)
     result = result if known else with_total(result, total_log_likelihood(result))
-    stats, later, pointwise = dict(result.draws.stats), dict[str, Deferred](), None
-    if kept or LAST_LOG_LIKELIHOOD in stats:
-        own, shared = _set_aside(result)
-    if kept:
-        counted = rows.without_blanks()
-        length = len(counted) if rows.fractional else int(counted.total)
-        pointwise = Deferred(partial(_pointwise_log_likelihood, own), (*shape, length), shared)
-    if LAST_LOG_LIKELIHOOD in stats:
-        total, prior = Deferred(partial(total_log_likelihood, own), shape, shared), stats[LOG_PRIOR]
-        later = {"lp": Deferred(lambda: prior + total.values, shape), TOTAL_LOG_LIKELIHOOD: total}
-        del stats[LOG_PRIOR]
-        result = replace(result, draws=replace(result.draws, stats=stats))
-    return result, pack(result, pointwise, later)
+    if not kept:
+        return result, pack(result)
+    (own, shared), counted = _set_aside(result), rows.without_blanks()
+    length = len(counted) if rows.fractional else int(counted.total)
+    pointwise = Deferred(partial(_pointwise_log_likelihood, own), (*shape, length), shared)
+    return result, pack(result, pointwise)
 
 
 def with_total(result: Result, total: np.ndarray) -> Result:
     """The result, now that every draw's log-likelihood is known."""
     stats = {**result.draws.stats, TOTAL_LOG_LIKELIHOOD: total}
-    stats.pop(LAST_LOG_LIKELIHOOD, None)
-    if LOG_PRIOR in stats:
-        stats["lp"] = stats.pop(LOG_PRIOR) + total
     return replace(result, draws=replace(result.draws, stats=stats))
 
 

@@ -10,13 +10,14 @@ import numpy as np
 from pymcmix.data.arguments import warn
 from pymcmix.families.factor import Parameters
 from pymcmix.families.notes import Finding
-from pymcmix.fitting.checks import check_memory, check_starts, choose_sampler
+from pymcmix.fitting.checks import check_memory, choose_sampler, with_starts
 from pymcmix.fitting.finishing import packed_with_log_likelihood, with_indicators
 from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import shortfall
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
+from pymcmix.posterior.diagnosis.repeatability import with_consensus
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
@@ -24,7 +25,7 @@ from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.starts.dispersed import given_starts
 from pymcmix.samplers.starts.given import parse_init
-from pymcmix.samplers.starts.pilots import first_starts, settled_starts
+from pymcmix.samplers.starts.pilots import searched_starts
 
 # Imported on use, so that a Gibbs fit never loads PyMC.
 _HOMES = {"gibbs": "gibbs.sampling", "reference": "reference", "nuts": "pymc", "indicators": "pymc"}
@@ -34,23 +35,26 @@ _MOST_COPIED = 2**26  # Bytes of parameters. Any more are relabelled where they 
 def run_fit(problem: Problem, options: Options) -> Any:
     """Check the options against the problem; then start, sample, align, diagnose and pack."""
     sampler, given = choose_sampler(problem, options), parse_init(options.init, problem.spec)
-    check_starts(len(given), options.chains)
+    options = with_starts(options, len(given))
     check_memory(problem.spec, len(problem.rows), sampler, options)
     sample = getattr(import_module(f"pymcmix.samplers.{_HOMES[sampler]}"), f"sample_{sampler}")
     with compiling_ahead(options.cores):
         with stopwatch() as elapsed:
-            starts = _starts(problem, sampler, given, options)
+            starts, attrs = _starts(problem, sampler, given, options)
             seconds = elapsed()
-        reviewer = _Reviewer(problem, sampler, options, seconds)
-        run: Run = sample(problem, starts, replace(options, review=reviewer.shortfall))
+        reviewer = _Reviewer(problem, sampler, options, seconds, attrs)
+        run: Run = sample(problem, starts, replace(options, review=reviewer.review))
         return reviewer.finish(run)
 
 
-def _starts(problem: Problem, sampler: str, given: list[Parameters], options: Options) -> Draws:
+def _starts(
+    problem: Problem, sampler: str, given: list[Parameters], options: Options
+) -> tuple[Draws | None, dict[str, Any]]:
+    """The starts, unless the sampler finds its own, and what the result is to say of them."""
     rng = options.generator(0, 3)
     if given:
-        return given_starts(problem, given, options.chains, rng)
-    return (first_starts if sampler == "gibbs" else settled_starts)(problem, options.chains, rng)
+        return given_starts(problem, given, options.chains, rng), {}
+    return (None, {}) if sampler == "gibbs" else searched_starts(problem, options.chains, rng)
 
 
 @dataclass(eq=False)
@@ -61,30 +65,32 @@ class _Reviewer:
     sampler: str
     options: Options
     starting_seconds: float
+    starting_attrs: dict[str, Any]
     last: tuple[Run, Result, Diagnosis] | None = None
 
-    def shortfall(self, run: Run) -> float:
-        """How many times longer the run would have to be, if more thinning can help it."""
+    def review(self, run: Run) -> tuple[float, bool]:
+        """How many times longer the run would have to be, and whether it is stable as it is."""
         self.last = None  # Its memory is free for the next.
         result = self._aligned(run)
         self.last = run, result, (diagnosis := assess(result))
-        return shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2])
+        return shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2]), diagnosis.stable
 
     def finish(self, run: Run) -> Any:
         options, seen = self.options, self.last if self.last and self.last[0] is run else None
         chains, length = run.draws.w.shape[:2]
-        cut = length < options.draws or chains < options.chains or "interrupted" in run.attrs
+        short = length < options.draws or chains < options.chains
+        cut = "interrupted" in run.attrs or (short and self.sampler != "gibbs")
         with deferring_interrupts() as pressed:
             result, packed = packed_with_log_likelihood(seen[1] if seen else self._aligned(run))
             diagnosis = None if cut or pressed() else seen[2] if seen else assess(result)
         if diagnosis is None or pressed():
             packed["posterior"].attrs["interrupted"] = 1
             warn(
-                f"Sampling was interrupted. The result holds the draws so far: {length:,} of "
-                f"{options.draws:,} in each of {chains} chains. Check it with pymcmix.diagnose."
+                f"Sampling was interrupted. The result holds the draws so far: {length:,} "
+                f"in each of {chains} chains. Check it with pymcmix.diagnose."
             )
             return packed
-        if not diagnosis.ok:
+        if not diagnosis.stable:
             warn("\n- ".join(["The fit needs attention.", *diagnosis.problems]))
         for finding in (note for note in diagnosis.notes if isinstance(note, Finding)):
             warn(finding)
@@ -96,13 +102,15 @@ class _Reviewer:
             "model": repr(self.problem.model),
             "sampler": self.sampler,
             "random_seed": str(options.seed),
-            "tuning_steps": options.tune,
+            "tuning_steps": run.attrs.get("warmup_sweeps", options.tune),
             "relabelled": "none",
+            **self.starting_attrs,
             **run.attrs,
         }
         result = Result(spec, self.problem.kept_rows, run.draws, attrs)
         result = with_indicators(result, options.keep_indicators, rng)
         with stopwatch() as elapsed:
+            result = with_consensus(result) if "pooled" in attrs else result
             # For ordered means, sorting is part of the model and not a choice of labels.
             if options.relabel or spec.ordered:
                 result = align(

@@ -63,8 +63,8 @@ def accumulate(
 
 
 @_declared
-def draw(part: Part, present: int, rng: Bits, relaxation: float) -> None:
-    """Draw the leading components given the statistics. A `relaxation` below zero is a hint."""
+def draw(part: Part, present: int, rng: Bits) -> None:
+    """Draw the leading components given the statistics."""
 
 
 @_declared

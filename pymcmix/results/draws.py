@@ -9,8 +9,7 @@ import numpy as np
 from pymcmix.families.factor import Parameters
 from pymcmix.model.specification import Specification
 
-TOTAL_LOG_LIKELIHOOD, LAST_LOG_LIKELIHOOD = "total_log_likelihood", "last_log_likelihood"
-LOG_PRIOR = "log_prior"
+TOTAL_LOG_LIKELIHOOD, CONSENSUS = "total_log_likelihood", "consensus"
 
 _BYTES_AT_ONCE = 2**22
 
@@ -26,8 +25,8 @@ class Draws:
     size : (C, D, K), the rows in each component under indicators drawn with these parameters.
     z : (C, D, n), those indicators, if they were kept.
     stats : (C, D) arrays for ``sample_stats``: ``lp``, ``n_components`` where K is unknown, and
-        whatever else the sampler has to tell. One that does not know every draw's log-likelihood
-        gives `LAST_LOG_LIKELIHOOD` and `LOG_PRIOR` in place of that and ``lp``.
+        whatever else the sampler has to tell. If the chains hold different solutions, `CONSENSUS`
+        is 1 in those that hold the one nearest their average.
     """
 
     w: np.ndarray

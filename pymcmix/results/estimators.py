@@ -28,7 +28,7 @@ def ess(series: np.ndarray, method: str = "bulk") -> float:
 
 
 def least_ess(series: np.ndarray) -> float:
-    """The smaller of bulk and tail ESS. Over-relaxation can inflate the first alone."""
+    """The smaller of bulk and tail ESS."""
     with np.errstate(invalid="ignore"):
         tails = [series <= limit for limit in np.quantile(series, [0.05, 0.95])]
     # A count may have no tail: all its draws can lie at or below the quantile.

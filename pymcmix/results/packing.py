@@ -1,7 +1,6 @@
 """Between a `Result` and the ArviZ container that users hold."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from pymcmix.results.conditions import (
 )
 from pymcmix.results.container import assemble, groups_of
 from pymcmix.results.coordinates import matched, restored, spelled
-from pymcmix.results.deferred import Deferred, variable
+from pymcmix.results.deferred import variable
 from pymcmix.results.description import (
     FORMAT_VERSION,
     check_format,
@@ -31,7 +30,7 @@ from pymcmix.results.description import (
     to_text,
 )
 from pymcmix.results.diagonals import diagonals_of, expanded, from_diagonals
-from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD, Draws
+from pymcmix.results.draws import Draws
 from pymcmix.results.names import (
     all_plain_text,
     decode_index,
@@ -47,18 +46,16 @@ _DESCRIPTIONS = ("prior", "data_summary", "data_names")
 _ROW_GROUPS = ("observed_data", "constant_data")
 
 
-def pack(
-    result: Result, log_likelihood: Any = None, stats: Mapping[str, Deferred] | None = None
-) -> Any:
+def pack(result: Result, log_likelihood: Any = None) -> Any:
     """Build the container. `log_likelihood` is (C, D, m), for the m rows that hold a value.
 
-    That may be `Deferred`, as are any further `stats`.
+    That may be `Deferred`.
     """
     draws, rows = result.draws, result.rows
     sample = {name: np.arange(size) for name, size in zip(_SAMPLE, draws.w.shape, strict=False)}
     groups = {
         "posterior": _posterior(result).assign_coords(sample),
-        "sample_stats": _sample_stats(result, stats or {}).assign_coords(sample),
+        "sample_stats": _sample_stats(result).assign_coords(sample),
     }
     if log_likelihood is not None:
         counted = rows.without_blanks()
@@ -178,9 +175,8 @@ def attributes(result: Result) -> dict[str, Any]:
     }
 
 
-def _sample_stats(result: Result, deferred: Mapping[str, Deferred]) -> xr.Dataset:
-    every: dict[str, Any] = {**deferred, **result.draws.stats}
-    stats = xr.Dataset({name: variable(_SAMPLE, value) for name, value in every.items()})
+def _sample_stats(result: Result) -> xr.Dataset:
+    stats = xr.Dataset({name: (_SAMPLE, value) for name, value in result.draws.stats.items()})
     if result.draws.size is not None:
         stats["component_size"] = (_COMPONENT, result.draws.size)
         stats = stats.assign_coords(component=result.components)
@@ -250,8 +246,7 @@ def _draws(groups: dict[str, xr.Dataset], spec: Specification) -> Draws:
     for name, held in spec.diagonals.items():
         diagonals = diagonals_of(posterior.variables[name], spec.dims[name][-2:])
         variables[held] = diagonals.transpose(*_SAMPLE, *spec.dims[name][:-1]).values
-    deferred = ("lp", TOTAL_LOG_LIKELIHOOD) if LAST_LOG_LIKELIHOOD in kept else ()
-    stats = {str(name): array(kept, name, ...) for name in kept if name not in deferred}
+    stats = {str(name): array(kept, name, ...) for name in kept}
     return Draws(
         w=array(posterior, "w", "component"),
         parameters=spec.parameters(variables),

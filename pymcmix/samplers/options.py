@@ -1,7 +1,7 @@
 """What every sampler is asked for, and what it hands back.
 
 A sampler is a function ``sample(problem, starts, options) -> Run``. `starts` is `Draws` of length
-one for each chain. The draws that come back have their labels as the chain had them.
+one for each chain; the compiled sampler finds its own if there are none. The draws that come back have their labels as the chain had them.
 """
 
 from collections.abc import Callable
@@ -17,8 +17,9 @@ from pymcmix.results.draws import Draws
 class Options:
     """The checked arguments of `fit`. `thin` is None for "auto".
 
-    A sampler that chooses its own thinning may show a run to `review`, which says how many times
-    longer it would have to be to converge.
+    `given` names those of `draws`, `tune` and `chains` that the user chose. A sampler may choose the
+    others itself, and show a run to `review`. That says how many times longer the run would have to
+    be to converge, and whether it is stable as it is.
     """
 
     sampler: str = "auto"
@@ -33,7 +34,8 @@ class Options:
     keep_indicators: bool = False
     progressbar: bool = False
     pymc_options: dict[str, Any] = field(default_factory=dict)
-    review: Callable[["Run"], float] = lambda run: 1.0
+    given: frozenset[str] = frozenset({"draws", "tune", "chains"})
+    review: Callable[["Run"], tuple[float, bool]] = lambda run: (1.0, True)
 
     def generator(self, *key: int) -> np.random.Generator:
         """The random stream that belongs to `key`, which starts with a chain's number."""

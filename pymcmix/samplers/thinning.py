@@ -1,28 +1,29 @@
-"""How many sweeps to run for each kept draw, judged from the warm-up alone."""
+"""How slowly chains mix, judged by the spread of their means."""
 
 import math
 
 import numpy as np
 
+_BATCHES = 16
+
+
+def variance_ratio(trace: np.ndarray) -> float:
+    """The largest variance between chains' means over that within them, of (C, D, q) values."""
+    series = np.ascontiguousarray(trace.transpose(2, 0, 1))
+    between, within = series.mean(axis=2).var(axis=1, ddof=1), series.var(axis=2).mean(axis=1)
+    return float(np.max(between / (within + 1e-20)))
+
 
 def autocorrelation_time(trace: np.ndarray) -> float:
-    """The largest integrated autocorrelation time in a (chain, step, quantity) trace.
+    """The largest integrated autocorrelation time in a (C, D, q) trace, by batch means.
 
-    This compares the variance of batch means with that of single steps, so chains that disagree
-    count as slow. It cannot exceed the batch length, a tenth of the trace; a value near that
-    calls for a longer trace.
+    Chains that disagree count as slow. A time near a batch's length, or above, is rough.
     """
     chains, length, quantities = trace.shape
-    batch = max(length // 10, 1)
-    count = length // batch
-    series = np.ascontiguousarray(trace[:, length - batch * count :].transpose(2, 0, 1))
-    series = series.reshape(quantities, chains * count, batch)
-    spread = series.reshape(quantities, -1).var(axis=1)
-    varying = spread > 1e-20
-    if chains * count < 2 or not varying.any():
-        return 1.0
-    between = series.mean(axis=2).var(axis=1, ddof=1)
-    return float(np.max(batch * between[varying] / spread[varying]))
+    count = min(max(_BATCHES // chains, 1), length // 4)
+    batch = length // count
+    batches = trace[:, length - batch * count :].reshape(chains * count, batch, quantities)
+    return max(batch * variance_ratio(batches), 1.0)
 
 
 def choose_thin(time: float, cap: int) -> int:

@@ -42,7 +42,7 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     for k in range(present):
         for j in range(part.theta.shape[1]):
             a, b = _posterior(part, k, j)

@@ -63,7 +63,7 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     """Normalised gammas, whose logs are taken together unless some could underflow."""
     for k in range(present):
         out, logits = part.spare, part.theta[k]

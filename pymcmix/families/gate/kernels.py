@@ -211,7 +211,7 @@ def _log_likelihood(table: Table, coef: np.ndarray) -> float:
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     """Each component but the largest. A light, empty one is proposed from its prior."""
     largest = _begin_with_odds(part)
     _draw_slack(part, rng)

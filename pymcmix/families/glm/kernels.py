@@ -76,7 +76,7 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     p = part.theta.shape[1]
     for k in range(present):
         belief, coef = _belief(part, k), part.theta[k]

@@ -139,26 +139,25 @@ def _factors(
 
 
 @inner
-def _draw_component(part: Part, k: int, rng: np.random.Generator, relaxation: float) -> None:
+def _draw_component(part: Part, k: int, rng: np.random.Generator) -> None:
     fit, theta, noise, (a, b) = _fit(part), part.theta[k], part.spare, _variance_prior(part, k)
     least_squares.condition(_belief(part, k), _sums(part, k).products, theta[PRECISION], fit)
     for j in range(len(fit.centre)):
-        noise[j] = math.sqrt(1 - relaxation * relaxation) * variates.normal(rng)
+        noise[j] = variates.normal(rng)
     least_squares.colour(fit, noise, np.intp(0))
     for j in range(len(fit.centre)):
-        theta[j] = fit.centre[j] + relaxation * (theta[j] - fit.centre[j]) + noise[j]
+        theta[j] = fit.centre[j] + noise[j]
     a, b = a + part.stats[k, SEEN] / 2, b + _squares(part, k, theta) / 2
-    drawn = variates.relaxed_gamma(rng, a, b * theta[PRECISION], relaxation)
-    theta[PRECISION] = max(drawn / b, 1e-100)
+    theta[PRECISION] = max(variates.gamma(rng, a) / b, 1e-100)
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     """The occupied components, the variances' scale given those alone, and then the empty ones."""
     shape, rate = part.prior[SHAPE], part.prior[RATE]
     for k in range(present):
         if part.stats[k, ROWS] > 0:
-            _draw_component(part, k, rng, relaxation)
+            _draw_component(part, k, rng)
             shape, rate = shape + part.prior[VARIANCES + k], rate + part.theta[k, PRECISION]
     if part.prior[SHAPE]:
         scale = variates.gamma_above(rng, shape, part.prior[FLOOR] * rate) / rate
@@ -166,7 +165,7 @@ def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) 
             part.theta[k, SCALE] = scale
     for k in range(present):
         if part.stats[k, ROWS] == 0:
-            _draw_component(part, k, rng, np.float64(0))
+            _draw_component(part, k, rng)
 
 
 @inlined

@@ -11,7 +11,7 @@ import numpy as np
 from pymcmix.kernels.layout import TERM, Part, Span
 from pymcmix.kernels.linear import accumulate, add_products, add_rows  # noqa: F401
 from pymcmix.kernels.runtime.compiling import inlined, inner
-from pymcmix.kernels.runtime.variates import relaxed_gamma
+from pymcmix.kernels.runtime.variates import gamma
 
 _SMALLEST_RATE = 1e-300
 
@@ -39,14 +39,11 @@ def add_log_density(part: Part, span: Span, present: int, work: np.ndarray) -> N
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     for k in range(present):
         for j in range(part.theta.shape[1]):
             a, b = _posterior(part, k, j)
-            # A component with no rows may be new to the mixture, and have no value to relax from.
-            own = relaxation if part.stats[k, -1] > 0 else 0.0
-            rate = relaxed_gamma(rng, a, b * part.theta[k, j], own) / b
-            part.theta[k, j] = max(rate, _SMALLEST_RATE)
+            part.theta[k, j] = max(gamma(rng, a) / b, _SMALLEST_RATE)
 
 
 @inner

@@ -134,7 +134,7 @@ def _draw_angle(rng: np.random.Generator, kappa: float) -> float:
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     p = part.theta.shape[1] // 2
     for k in range(present):
         for j in range(p):

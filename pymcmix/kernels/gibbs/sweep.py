@@ -16,9 +16,6 @@ from pymcmix.kernels.runtime.variates import exponential, uniform
 from pymcmix.kernels.split_merge.move import reallocate
 from pymcmix.kernels.split_merge.sequential_allocation import Workspace
 
-# Relaxed steps alone change the distance from the centre slowly, and leave a far tail late.
-_FEWEST_AFRESH = 0.05
-
 # The same code without its way in from Python, which a chain does not need and is slow to compile.
 _gather, _propose = inner(gather.py_func), inner(propose.py_func)
 
@@ -30,19 +27,14 @@ class Moves(NamedTuple):
     ----------
     split_merges : attempts in a sweep, on average.
     jumps : independence proposals, from `proposal`, in each sweep that has no such attempt.
-    relaxation : from -1 to 0, a parameter's correlation with its last value, given the rest.
     temperature : divides a split-merge move's log acceptance ratio. Above 1 it is not exact, and
-        serves only to search for modes.
-    redraws : further draws to keep with each kept sweep, given its indicators. The chain does not
-        go on from them. They see no rows, so their log-likelihood is recorded as NaN.
+        serves only to anneal a chain at its start.
     """
 
     split_merges: float = 0.0
     jumps: int = 0
     proposal: Proposal = NO_PROPOSAL
-    relaxation: float = 0.0
     temperature: float = 1.0
-    redraws: int = 0
 
 
 class Record(NamedTuple):
@@ -63,34 +55,6 @@ def empty_record(shape: tuple[int, ...], n_components: int, theta_size: int) -> 
 
 
 @kernel
-def keep(
-    model: Model,
-    state: tuple[np.ndarray, np.ndarray, float],
-    redraws: int,
-    rng: np.random.Generator,
-    spare: np.ndarray,
-    record: Record,
-    number: int,
-) -> None:
-    """Record a pass's parameters, statistics and log-likelihood, and its redraws, if there is room.
-
-    It is the `number`-th that is kept. `spare` is as large as the statistics.
-    """
-    (theta, stats, log_likelihood), first = state, number * (1 + redraws)
-    for draw in range(first, min(first + 1 + redraws, len(record.theta))):
-        copy(theta, record.theta[draw])
-        copy(stats, spare)
-        if draw > first:
-            draw_parameters(model, record.theta[draw], spare, rng, np.float64(0), np.bool_(True))
-        record.log_likelihood[draw] = math.nan if draw > first else log_likelihood
-        for k in range(record.size.shape[1]):
-            record.size[draw, k] = size_of(model, spare, k)
-
-
-_keep = inner(keep.py_func)
-
-
-@kernel
 def run(
     model: Model,
     x: np.ndarray,
@@ -107,18 +71,18 @@ def run(
 ) -> tuple[int, int]:
     """Run sweeps ``first:last``, keep every `thin`-th, and count the jumps tried and taken.
 
-    A sweep draws the indicators and then the parameters. Most sweeps try jumps in between, and are
-    relaxed. The rest try split-merge moves, and draw the parameters afresh.
+    A sweep draws the indicators and then the parameters. In between, a share of the sweeps try
+    split-merge moves, several at a time since each batch must first store every row's indicator.
+    The others try jumps.
     """
     candidate, its_stats = space.theta[0], space.stats[0]
     no_latent, drawn = view(space.latent, 0, (0, 0)), np.bool_(False)
     pinned, tried, taken = np.intp(0), 0, 0
     for s in range(len(segments)):
         pinned = max(pinned, segments[s, LABEL] + 1)
-    share = min(max(moves.split_merges, _FEWEST_AFRESH), max(moves.split_merges / 4, 0.25), 1.0)
+    share = min(moves.split_merges, max(moves.split_merges / 4, 0.25), 1.0)
     for sweep in range(first, last):
-        afresh = uniform(rng) < share
-        attempts = int(moves.split_merges / share + uniform(rng)) if afresh else 0
+        attempts = int(moves.split_merges / share + uniform(rng)) if uniform(rng) < share else 0
         latent = space.latent if attempts else no_latent
         lines, runs = (space.x, space.segments) if attempts else (x, segments)
         log_likelihood = _gather(model, lines, runs, theta, drawn, rng, stats, latent)
@@ -131,11 +95,14 @@ def run(
                     log_likelihood, taken = proposed, taken + 1
                     copy(candidate, theta)
                     copy(its_stats, stats)
-        if sweep % thin == thin - 1:
-            state = theta, stats, log_likelihood
-            _keep(model, state, moves.redraws, rng, its_stats, record, sweep // thin)
+        if sweep % thin == thin - 1 and sweep // thin < len(record.theta):
+            draw = sweep // thin
+            copy(theta, record.theta[draw])
+            record.log_likelihood[draw] = log_likelihood
+            for k in range(record.size.shape[1]):
+                record.size[draw, k] = size_of(model, stats, k)
         if attempts:
             reallocate(model, theta, stats, pinned, attempts, moves.temperature, rng, space)
         kept_next = thin == 1 or (sweep + 1) % thin == thin - 1 or moves.jumps > 0
-        draw_parameters(model, theta, stats, rng, 0.0 if afresh else moves.relaxation, kept_next)
+        draw_parameters(model, theta, stats, rng, kept_next)
     return tried, taken

@@ -22,11 +22,9 @@ from pymcmix.kernels.runtime.pointers import view
 
 
 @kernel
-def update(
-    model: Model, theta: np.ndarray, stats: np.ndarray, rng: np.random.Generator, relaxation: float
-) -> None:
-    """Replace `theta` by a draw given `stats`. To be relaxed, it must already go with them."""
-    draw_parameters(model, theta, stats, rng, relaxation, np.bool_(True))
+def update(model: Model, theta: np.ndarray, stats: np.ndarray, rng: np.random.Generator) -> None:
+    """Replace `theta` by a draw given `stats`."""
+    draw_parameters(model, theta, stats, rng, np.bool_(True))
 
 
 @inner
@@ -35,7 +33,6 @@ def draw_parameters(
     theta: np.ndarray,
     stats: np.ndarray,
     rng: np.random.Generator,
-    relaxation: float,
     dormant_too: bool,
 ) -> None:
     """`update`. `DORMANT` components need parameters only in a draw that is kept."""
@@ -44,13 +41,13 @@ def draw_parameters(
         _move_first(model, theta, stats, math.inf)
         present = _draw_count(model, stats, rng)
     if not model.gated:
-        _draw_weights(model, theta, stats, present, rng, 0.0 if model.unknown else relaxation)
+        _draw_weights(model, theta, stats, present, rng)
     if model.sparse:
         _move_first(model, theta, stats, DORMANT)
         present = present if dormant_too else layout.count_present(model, theta, DORMANT)
     for b in range(len(model.blocks)):
         block = model.blocks[b]
-        family.draw(block, layout.part_of(model, block, theta, stats), present, rng, relaxation)
+        family.draw(block, layout.part_of(model, block, theta, stats), present, rng)
 
 
 @inner
@@ -80,21 +77,11 @@ def _draw_weights(
     stats: np.ndarray,
     present: int,
     rng: np.random.Generator,
-    relaxation: float,
 ) -> None:
-    """Normalised gammas. The old weights give old gammas once their total is drawn."""
-    total = 0.0
-    if relaxation:
-        for k in range(present):
-            total += model.weights[CONCENTRATION, k] + size_of(model, stats, k)
-        total = variates.gamma(rng, total)
+    """Dirichlet weights, as normalised gammas."""
     for k in range(present):
         shape = concentration_of(model, k, present) + size_of(model, stats, k)
-        if relaxation and shape >= variates.RELAXED_SHAPE:
-            old = total * math.exp(log_w[k])
-            log_w[k] = math.log(variates.relaxed_gamma(rng, shape, old, relaxation))
-        else:
-            log_w[k] = variates.log_gamma(rng, shape)
+        log_w[k] = variates.log_gamma(rng, shape)
     for k in range(present, model.weights.shape[1]):
         log_w[k] = -math.inf
     normalise_weights(log_w, present)

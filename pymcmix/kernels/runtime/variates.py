@@ -8,8 +8,6 @@ from numba.np.random.generator_core import next_double
 
 from pymcmix.kernels.runtime.compiling import inlined, inner
 
-RELAXED_SHAPE = 3.0
-
 
 @inlined
 def uniform(rng: np.random.Generator) -> float:
@@ -42,28 +40,6 @@ def gamma(rng: np.random.Generator, shape: float) -> float:
             if math.log(u) < 0.5 * square + d * (1 - v + math.log(v)):
                 break
     return d * v * math.exp(-exponential(rng) / shape) if shape < 1 else d * v
-
-
-@inner
-def relaxed_gamma(rng: np.random.Generator, shape: float, old: float, relaxation: float) -> float:
-    """A step from `old` that leaves Gamma(shape, 1) invariant, with correlation near `relaxation`.
-
-    The cube root of a gamma variate is almost normal. This takes an autoregressive step on that
-    scale, and Metropolis corrects for the rest. A small shape gets an independent draw.
-    """
-    if relaxation == 0 or shape < RELAXED_SHAPE:
-        return gamma(rng, shape)
-    d = shape - 1 / 3
-    scale, v = math.sqrt(9 * d), old / d
-    x = (math.exp(math.log(v) / 3) - 1) * scale
-    y = relaxation * x + math.sqrt(1 - relaxation * relaxation) * normal(rng)
-    new = (1 + y / scale) ** 3
-    if new > 0:
-        log_ratio = 0.5 * (y * y - x * x) + d * (v - new + math.log(new / v))
-        u = uniform(rng)
-        if u < 1 + log_ratio or math.log(u) < log_ratio:
-            return d * new
-    return old
 
 
 @inner

@@ -34,7 +34,7 @@ def draw_from_prior(
 ) -> None:
     """Fill particles that hold zeros."""
     for i in range(len(thetas)):
-        update(model, thetas[i], stats[i], rng, 0.0)
+        update(model, thetas[i], stats[i], rng)
 
 
 @kernel
@@ -62,7 +62,7 @@ def absorb(
             block = model.blocks[b]
             if block[COLLAPSING] == ABSORBING:
                 family.restore(block, part_of(model, block, theta, held), len(slots), rng)
-        update(model, theta, held, rng, 0.0)
+        update(model, theta, held, rng)
 
 
 @inner

@@ -30,6 +30,11 @@ from pymcmix.posterior.diagnosis.label_free import (
     count_series,
     density_series,
 )
+from pymcmix.posterior.diagnosis.repeatability import (
+    MAX_DIFFERENCE,
+    MIN_POOLED_CHAINS,
+    seed_spread,
+)
 from pymcmix.posterior.labels.occupancy import component_sizes
 from pymcmix.posterior.labels.orders import aligned_order
 from pymcmix.results.packing import unpack
@@ -37,6 +42,10 @@ from pymcmix.results.result import Result
 
 _SWITCHED_SHARE = 0.02
 _SETTLED_COUNT = 0.95
+_UNREPEATABLE = (
+    "The density has converged, but which rows share a component would change with the seed. Leave "
+    "out chains, so that fit can pool many independent chains, or raise thin."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +55,16 @@ class Diagnosis(Displayed):
     Attributes
     ----------
     ok : bool
-        Whether there are no problems.
+        Whether there are no problems: independent chains agree, and the draws are the posterior.
+    stable : bool
+        Whether it is `ok`, or at least the answers that need no labels would repeat under another
+        seed.
+    error : float
+        By how much the probability that two rows share a component would differ under another
+        seed, as a root mean square over pairs of rows.
+    starts, reached : int or None
+        How many chains started independently, and how many of them reached the best solution.
+        None if there was no search, as with ``init``.
     rhat, ess : float
         The largest R-hat and the smallest effective sample size, bulk or tail, over aligned
         parameters and label-free quantities. NaN if they could not be computed.
@@ -65,6 +83,10 @@ class Diagnosis(Displayed):
         default_factory=lambda: pd.DataFrame(columns=["rhat", "ess", "label_free"])
     )
     notes: list[str] = field(default_factory=list)
+    stable: bool = False
+    error: float = math.nan
+    starts: int | None = None
+    reached: int | None = None
 
     @property
     def ok(self) -> bool:
@@ -73,13 +95,28 @@ class Diagnosis(Displayed):
     def __bool__(self) -> bool:
         return self.ok
 
+    def _evidence(self) -> list[str]:
+        found = []
+        if self.starts:
+            found.append(
+                f"The best solution was reached by {self.reached} of {self.starts} starts."
+            )
+        if self.error > 0:
+            found.append(
+                "Under another seed, the probability that two rows share a component would differ "
+                f"by about {max(self.error, 0.001):.3f}."
+            )
+        return found
+
     def _parts(self) -> list[Part]:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
         figures = f"Largest R-hat {self.rhat:.3f}, smallest ESS {np.floor(self.ess):.0f}."
         worst = self.table.sort_values("ess", na_position="first").round({"rhat": 3, "ess": 1})
+        stable = "Stable, though " if self.stable and not self.ok else ""
         return [
-            Heading(f"{verdict} found. {figures}", ok=self.ok),
+            Heading(f"{stable}{verdict} found. {figures}", ok=self.ok or self.stable),
+            *([Heading("", " ".join(self._evidence()))] if self._evidence() else []),
             Bullets([*self.problems, *(f"Note: {text}" for text in self.notes)]),
             *[Table(worst, folded="Each quantity, the slowest first")] * bool(len(worst)),
         ]
@@ -95,6 +132,9 @@ def diagnose(idata: Any) -> Diagnosis:
     modes, components that are empty, overlapping or collapsed on tied values, divergences, and a
     prior that fights the data's scale.
 
+    Chains that hold different solutions are not ``ok``. They are ``stable`` if they are many, and
+    their average would repeat under another seed.
+
     Parameters
     ----------
     idata : result of `fit` or `load`
@@ -102,8 +142,8 @@ def diagnose(idata: Any) -> Diagnosis:
     Returns
     -------
     Diagnosis
-        With ``ok``, ``rhat`` (the largest), ``ess`` (the smallest), ``problems``, ``notes`` and a
-        ``table``.
+        With ``ok``, ``stable``, ``error``, ``starts``, ``reached``, ``rhat`` (the largest), ``ess``
+        (the smallest), ``problems``, ``notes`` and a ``table``.
 
     Examples
     --------
@@ -129,24 +169,51 @@ def assess(result: Result) -> Diagnosis:
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     everything = free = measure(density_series(result))
+    spread, chains = seed_spread(result), len(result.draws.w)
+    repeats = spread.bound <= MAX_DIFFERENCE
+    pooled = chains >= MIN_POOLED_CHAINS and not (free.passed and repeats)
     switching: list[str] = []
     overlap: list[str] = []
-    if result.spec.count == "fixed":
+    if result.spec.count == "fixed" and not pooled:
         result, parameters, switching = _aligned(result)
         everything, overlap = parameters.joined(free), overlap_problems(result)
+    mixing = [_pooled(chains, repeats)] if pooled else _mixing_problems(everything, free)
+    if not mixing and not repeats:
+        mixing = [_UNREPEATABLE]
+    # These would be as wrong under any seed. The others leave the label-free answers sound.
+    faults = [*_divergence_problems(result), *family_problems(result)]
     found = [
         *switching,
-        *_mixing_problems(everything, free),
-        *_divergence_problems(result),
-        *family_problems(result),
+        *mixing,
+        *faults,
         *occupancy_problems(result),
         *overlap,
         *(_count_notes(result) if result.spec.count != "fixed" and free.passed else []),
     ]
-    problems = [text for text in found if not isinstance(text, Note)]
-    notes: list[str] = [text for text in found if isinstance(text, Note)]
-    table = everything.table.assign(label_free=everything.table.index.isin(free.table.index))
-    return Diagnosis(everything.rhat, everything.ess, problems, table, notes)
+    sound = not switching and all(isinstance(text, Note) for text in faults)
+    return Diagnosis(
+        everything.rhat,
+        everything.ess,
+        problems=[text for text in found if not isinstance(text, Note)],
+        table=everything.table.assign(label_free=everything.table.index.isin(free.table.index)),
+        notes=[text for text in found if isinstance(text, Note)],
+        stable=bool(sound and repeats and (pooled or free.passed)),
+        error=spread.error,
+        **{name: int(result.attrs[name]) for name in ("starts", "reached") if name in result.attrs},
+    )
+
+
+def _pooled(chains: int, repeats: bool) -> str:
+    if repeats:
+        return (
+            f"The {chains} independent chains hold different solutions, so this result is their "
+            "average with equal weights, and not the exact posterior."
+        )
+    return (
+        f"The {chains} independent chains hold different solutions, and even their average would "
+        f"change with the seed. Pass chains={4 * chains} to average more of them, or fit fewer "
+        "components or columns."
+    )
 
 
 def unusable(result: Result) -> str | None:
@@ -236,8 +303,8 @@ def _mixing_problems(everything: Convergence, free: Convergence) -> list[str]:
         return [
             f"The chains are in different modes, which relabelling cannot mend: R-hat is "
             f"{table['rhat'][name]:.2f} for {name}, and their mean log-likelihoods are {heights}. "
-            "Raise tune, start every chain from the best mode with init, or try another number "
-            "of components."
+            "Leave out chains and init, so that fit can pool many independent chains, or try "
+            "another number of components."
         ]
     figures = []
     if everything.rhat > MAX_RHAT:

@@ -10,7 +10,7 @@ from pymcmix.posterior.diagnosis.convergence import Series, parameter_series
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import probing_rows
-from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD
+from pymcmix.results.draws import TOTAL_LOG_LIKELIHOOD
 from pymcmix.results.result import Result
 
 LOG_LIKELIHOOD, OCCUPIED, TOTAL = "log-likelihood", "occupied components", "components"
@@ -54,21 +54,20 @@ def count_series(result: Result) -> Series:
     return {name: values.astype(float) for name, values in series.items()}
 
 
-def probe_points(result: Result) -> Rows:
-    """Up to nine rows, at even quantiles of the first column.
+def probe_points(result: Result, count: int = _POINTS, *, distinct: bool = True) -> Rows:
+    """Up to `count` rows, at even quantiles of the first column.
 
     They depend on the data alone, so two fits of one table share them. A result without rows gives
     points simulated from its own draws.
     """
     rows = replace(probing_rows(result, _ROWS, np.random.default_rng(0)), labels=None)
-    rows = rows[np.lexsort(rows.values.T[::-1])[spread_over(len(rows), _POINTS)]]
-    return rows[np.unique(rows.values, axis=0, return_index=True)[1]]
+    rows = rows[np.lexsort(rows.values.T[::-1])[spread_over(len(rows), count)]]
+    return rows[np.unique(rows.values, axis=0, return_index=True)[1]] if distinct else rows
 
 
 def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:
-    for name in (LAST_LOG_LIKELIHOOD, TOTAL_LOG_LIKELIHOOD):
-        if name in result.draws.stats:
-            return result.draws.stats[name]
+    if TOTAL_LOG_LIKELIHOOD in result.draws.stats:
+        return result.draws.stats[TOTAL_LOG_LIKELIHOOD]
     rows = probing_rows(result, _ROWS, np.random.default_rng(0))
     chunks = slices(len(mixtures), len(rows))
     return np.concatenate([mixtures[chunk].log_density(rows).sum(axis=1) for chunk in chunks])

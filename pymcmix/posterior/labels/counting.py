@@ -10,9 +10,11 @@ import pandas as pd
 from pymcmix.data.arguments import whole_number
 from pymcmix.posterior.labels.occupancy import component_sizes, most_probable, occupied_counts
 from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then, unchanged_order
-from pymcmix.results.draws import Draws
+from pymcmix.results.draws import CONSENSUS, Draws
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
+
+_NOT_CONDITIONED = ("n_components", CONSENSUS)
 
 
 def count_components(idata: Any) -> pd.DataFrame:
@@ -70,21 +72,31 @@ def condition(result: Result, n_occupied: int | None = None) -> Conditioned:
     The draws that have that number form one chain, of the occupied components alone, aligned and
     with weights that sum to one. The attributes ``n_occupied`` and ``n_occupied_probability``
     record it. A result with a fixed number of components stays as it is.
+
+    A pooled result has no components that all its chains share, so it is first narrowed to the
+    solution nearest their consensus.
     """
     if n_occupied is not None:
         n_occupied = whole_number("n_occupied", n_occupied)
+    consensus = result.draws.stats.get(CONSENSUS)
+    chosen = np.asarray(consensus, dtype=bool) if np.any(consensus) else None
+    stats = {n: part for n, part in result.draws.stats.items() if n not in _NOT_CONDITIONED}
     if result.spec.count == "fixed":
         if n_occupied not in (None, result.attrs.get("n_occupied", result.spec.n_components)):
             raise ValueError(
                 f"n_occupied is {n_occupied}, but this result has {result.spec.n_components} "
                 "components, a fixed number. Leave it out, or fit with Sparse or Unknown."
             )
-        return Conditioned(result, None, unchanged_order(result))
+        if chosen is None or chosen.all():
+            return Conditioned(result, None, unchanged_order(result))
+        result = replace(result, draws=replace(result.draws, stats=stats).take((None, chosen)))
+        return _realigned(result, chosen, unchanged_order(result))
 
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     counts = occupied_counts(result)
-    count = most_probable(counts) if n_occupied is None else n_occupied
+    count = n_occupied or most_probable(counts if chosen is None else counts[chosen])
     kept = counts == count
+    attrs = {**result.attrs, "n_occupied": count, "n_occupied_probability": float(kept.mean())}
     if not kept.any():
         raise ValueError(
             f"No draw has {count} occupied components. Choose n_occupied from "
@@ -96,13 +108,17 @@ def condition(result: Result, n_occupied: int | None = None) -> Conditioned:
         "Pass n_occupied to choose the number.",
         *(count, kept.sum(), kept.size),
     )
-    attrs = {**result.attrs, "n_occupied": count, "n_occupied_probability": float(kept.mean())}
-    stats = {name: part for name, part in result.draws.stats.items() if name != "n_components"}
+    if chosen is not None and (kept & chosen).any():
+        kept &= chosen
     result = replace(result, draws=replace(result.draws, stats=stats).take((None, kept)))
     # Components with priors of their own all stay, since their places say which prior is whose.
     k, order = max(count, result.n_pinned), sorted_order(result, component_sizes(result) == 0)
     draws = _leading(result.draws.permuted(order), k)
     result, order = Result(result.spec.leading(k), result.rows, draws, attrs), order[..., :k]
+    return _realigned(result, kept, order)
+
+
+def _realigned(result: Result, kept: np.ndarray, order: np.ndarray) -> Conditioned:
     if result.spec.ordered or not result.spec.exchangeable:
         return Conditioned(result, kept, order)
     aligned = aligned_order(result)

@@ -14,7 +14,7 @@ from pymcmix.posterior.labels.orders import aligned_order, sorted_order, then
 from pymcmix.posterior.labels.stephens_ecr import order_by_rows
 from pymcmix.results.container import assemble
 from pymcmix.results.coordinates import matched, spelled
-from pymcmix.results.draws import Draws
+from pymcmix.results.draws import CONSENSUS, Draws
 from pymcmix.results.packing import attributes, ordered_groups, posterior_variables, unpack
 from pymcmix.results.result import Result
 
@@ -155,7 +155,7 @@ def _moved(group: xr.Dataset, sample: dict[str, Any], conditioned: Conditioned) 
         group = group.reindex(sample)
     if kept is not None:
         chains, draws = (xr.Variable(("chain", "draw"), at[None]) for at in np.nonzero(kept))
-        group = group.drop_vars(["chain", "draw", "n_components"], errors="ignore")
+        group = group.drop_vars(["chain", "draw", "n_components", CONSENSUS], errors="ignore")
         group = group.isel(chain=chains, draw=draws)
         group = group.assign_coords(chain=[0], draw=np.arange(kept.sum()))
     if "component" not in group.dims:

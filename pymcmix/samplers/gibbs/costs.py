@@ -34,12 +34,11 @@ def _integrands(spec: Specification, rows: Packed) -> float:
 
 @dataclass(frozen=True)
 class Costs:
-    """The price of a plain sweep, an independence jump, a split-merge move and a redraw."""
+    """The price of a plain sweep, an independence jump and a split-merge move."""
 
     sweep: float
     jump: float
     split_merge: float
-    redraw: float
 
     @classmethod
     def of(cls, spec: Specification, rows: Packed | None, latency: float = 0.0) -> "Costs":
@@ -70,14 +69,8 @@ class Costs:
             sweep=one_pass + update,
             jump=one_pass + update / 2 + 30 * free + 4 * free**2,
             split_merge=split_merge + total * row * (n < total),
-            redraw=update,
         )
 
     def total(self, moves: Moves) -> float:
         """A sweep with `moves`."""
-        extra = moves.jumps * self.jump + moves.split_merges * self.split_merge
-        return self.sweep + extra + moves.redraws * self.redraw
-
-    def rate(self, share: float) -> float:
-        """The split-merge moves in a sweep that add `share` of its plain cost."""
-        return share * self.sweep / self.split_merge
+        return self.sweep + moves.jumps * self.jump + moves.split_merges * self.split_merge

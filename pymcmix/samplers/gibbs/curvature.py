@@ -38,8 +38,8 @@ def has_curvature(spec: Specification) -> bool:
 
 def laplace(
     model: Model, source: Source, thetas: np.ndarray, tick: Callable[[], None] = lambda: None
-) -> tuple[Proposal, np.ndarray] | None:
-    """The proposal and the mode near one chain's (D, T) draws, unless the arithmetic fails."""
+) -> Proposal | None:
+    """The proposal at the mode near one chain's (D, T) draws, unless the arithmetic fails."""
     from scipy.optimize import minimize
 
     layout, points = coordinates(source.spec, thetas)
@@ -64,7 +64,7 @@ def laplace(
     parts[0, :d], parts[0, CENTRE] = lower.T * np.sign(lower.diagonal()), centre
     parts[0, SHARES, independence.PROBABILITY] = 1.0
     tails = layout.tails + _TAILS_FOR_EACH_PARAMETER * d
-    return layout._replace(parts=parts, tails=tails, bends=before.bends(centre, root)), mode
+    return layout._replace(parts=parts, tails=tails, bends=before.bends(centre, root))
 
 
 class _Surface:

@@ -1,153 +1,117 @@
-"""All the chains of a fit, advanced together in short rounds.
+"""Independent chains, advanced together. No state ever passes from one of them to another."""
 
-Between rounds Python has control, to draw progress and to notice Ctrl-C. The length of a round
-changes no draw.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pymcmix.data.rows import Rows
-from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.kernels.gibbs.sweep import Moves, Record, empty_record
 from pymcmix.kernels.gibbs.update import log_priors
-from pymcmix.kernels.rows import Packed
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
-from pymcmix.samplers.arranging import arranged
-from pymcmix.samplers.gibbs.chain import Chain
-from pymcmix.samplers.gibbs.costs import Costs
+from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.gibbs.lockstep import Lockstep
+from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.progress import Progress
-from pymcmix.samplers.sources import MANY_ROWS, Mapper, Source
 
-_ROUND = 2e8  # Nominal nanoseconds for all chains.
-_WORTH_THREADS = 1e6
-# Dealing out a row's copies costs about as much as this many rows do.
-WORTH_WEIGHTS = 12
+Engine = Threaded | Lockstep
+
+# Python has control after this many nominal nanoseconds, to draw progress and to notice Ctrl-C.
+_BETWEEN_PAUSES = 2e8
+_LEAST_LOG_WEIGHT = -700.0
 
 
-@dataclass(frozen=True, eq=False)
-class Threaded:
-    """Whole chains inside the kernel, spread over threads by `mapper`."""
+@dataclass(eq=False)
+class Ensemble:
+    """Each chain's (C, T) state `theta` and its random stream, after so many `sweeps`.
 
-    chains: list[Chain]
-    costs: Costs
-    mapper: Mapper
+    `acceptance` is the share of jumps that the last `run` took.
+    """
+
+    engine: Engine
+    theta: np.ndarray
+    streams: list[np.random.Generator]
+    progress: Progress = field(default_factory=lambda: Progress(False))
+    sweeps: int = 0
+    acceptance: float = 0.0
+    phase: tuple[str, int, int | None] = ("Warming up", 0, None)
+
+    def __len__(self) -> int:
+        return len(self.theta)
 
     @property
-    def source(self) -> Source:
-        spec, rows = self.chains[0].spec, self.chains[0].rows
-        return Source(spec, 0, lambda function: [function(rows, 0)])
+    def spec(self) -> Specification:
+        return self.engine.spec
 
-    def advance(self, sweeps: int, moves: Moves, record: Record, thin: int, done: int) -> None:
-        """`Chain.advance` for every chain, with a `record` whose first axis is the chain."""
+    def take(self, chains: np.ndarray) -> "Ensemble":
+        """Some of the chains, to go on by themselves."""
+        return replace(self, theta=self.theta[chains], streams=[self.streams[c] for c in chains])
 
-        def one(c: int) -> None:
-            self.chains[c].advance(sweeps, moves, record.of(c), thin, done)
+    def joined(self, other: "Ensemble") -> "Ensemble":
+        theta = np.concatenate([self.theta, other.theta])
+        return replace(self, theta=theta, streams=self.streams + other.streams)
 
-        mapper = self.mapper if sweeps * self.costs.total(moves) > _WORTH_THREADS else map
-        list(mapper(one, range(len(self.chains))))
-
-
-class Ensemble:
-    """Chains on `rows` of whole weights, from their `starts`. `engine` may be replaced."""
-
-    def __init__(
-        self,
-        spec: Specification,
-        rows: Rows,
-        starts: Draws,
-        streams: list[np.random.Generator],
-        mapper: Mapper = map,
-        progress: Progress | None = None,
-    ) -> None:
-        self.spec, self.sweeps = spec, 0
-        self._mapper, self._progress = mapper, progress or Progress(False)
-        self.announce("Warming up")
-        self.take(rows, starts, streams)
-
-    def take(self, rows: Rows, starts: Draws, streams: list[np.random.Generator]) -> None:
-        """Begin again on these rows."""
-        spec, self.table = self.spec, rows.without_blanks()
-        distinct = self.table.distinct(WORTH_WEIGHTS)
-        each = spec.pack_rows(self.table.repeated()) if self.table.total < MANY_ROWS else None
-        worth = len(distinct) * WORTH_WEIGHTS <= distinct.total
-        rows_read = spec.pack_rows(distinct) if worth or each is None else each
-        self.take_packed(rows_read, each, starts, streams)
-
-    def take_packed(
-        self, rows: Packed, each: Packed | None, starts: Draws, streams: list[np.random.Generator]
-    ) -> None:
-        """`take`, for packed `rows` and the same with `each` copy written out."""
-        spec, self.rows, self.written_out = self.spec, rows, each
-        self.chains = [
-            Chain(spec, self.rows, starts.take(np.s_[c : c + 1]), rng, each)
-            for c, rng in enumerate(streams)
-        ]
-        costs = Costs.of(spec, self.rows)
-        self.engine: Threaded | Lockstep = Threaded(self.chains, costs, self._mapper)
-        # Compile here, on the caller's thread, where Ctrl-C can stop it.
-        self.chains[0].advance(0, Moves())
-        self.arrange()
-
-    def arrange(self) -> None:
-        """Put the rows in the order that suits where the first chain is."""
-        if isinstance(self.engine, Threaded):
-            self.rows = arranged(self.spec, self.rows, self.chains[0].theta)
-            for chain in self.chains:
-                chain.reorder(self.rows)
+    def cost(self, sweeps: float, moves: Moves) -> float:
+        """Of all the chains, in nominal nanoseconds."""
+        return len(self) * sweeps * self.engine.costs.total(moves)
 
     def announce(self, phase: str, sweeps: int | None = None) -> None:
         """Name what the progress bar shows from now on, and its length if that is known."""
-        self._phase = phase, self.sweeps, sweeps
+        self.phase = phase, self.sweeps, sweeps
 
     def report(self) -> None:
-        phase, began, sweeps = self._phase
-        self._progress.update(phase, (self.sweeps - began) / sweeps if sweeps else None)
+        phase, began, sweeps = self.phase
+        self.progress.update(phase, (self.sweeps - began) / sweeps if sweeps else None)
 
     def run(self, sweeps: int, moves: Moves, thin: int | None = None) -> Record:
-        """Run every chain, and keep each `thin`-th sweep with its redraws, or none.
+        """Run every chain, and keep each `thin`-th sweep, or none.
 
         Ctrl-C raises `Interrupted`, which holds what was kept until then.
         """
-        thin, done, each = thin or sweeps + 1, 0, 1 + moves.redraws
-        record = self.chains[0].record(len(self.chains), sweeps // thin * each)
-        for chain in self.chains:
-            chain.tried = chain.taken = 0
-        length = max(1, int(_ROUND / len(self.chains) / self.engine.costs.total(moves)))
+        thin, done, jumps = thin or sweeps + 1, 0, np.zeros(2, dtype=np.int64)
+        shape = len(self), sweeps // thin
+        record = empty_record(shape, self.spec.n_components, self.theta.shape[1])
+        length = max(1, int(_BETWEEN_PAUSES / self.cost(1, moves)))
         try:
             with deferring_interrupts() as pressed:
                 while done < sweeps:
                     step = min(length, sweeps - done)
-                    self.engine.advance(step, moves, record, thin, done)
+                    span = done, done + step, thin
+                    jumps += self.engine.advance(self.theta, self.streams, moves, span, record)
                     done, self.sweeps = done + step, self.sweeps + step
                     self.report()
                     if pressed():
                         raise KeyboardInterrupt
         except KeyboardInterrupt:
-            raise Interrupted(record.of(np.s_[:, : done // thin * each])) from None
+            raise Interrupted(record.of(np.s_[:, : done // thin])) from None
+        self.acceptance = jumps[1] / max(jumps[0], 1)
         return record
 
-    @property
-    def acceptance(self) -> float:
-        """The share of jumps that the last `run` accepted."""
-        return sum(c.taken for c in self.chains) / max(sum(c.tried for c in self.chains), 1)
+    def anneal(self) -> None:
+        """Let each chain leave a poor mode, by split-merge moves that are accepted too readily."""
+        rate = self.engine.split_merges(schedule.ANNEALING_SHARE)
+        for temperature in schedule.TEMPERATURES:
+            self.run(schedule.ANNEALING_SWEEPS, Moves(rate, temperature=temperature))
 
     def log_prior(self, record: Record) -> np.ndarray:
         """The (C, D) log prior densities of kept draws, as the kernels have them."""
         value = np.empty(record.log_likelihood.size)
-        log_priors(self.chains[0].model, record.theta.reshape(len(value), -1), value)
+        log_priors(self.engine.model, record.theta.reshape(len(value), -1), value)
         return value.reshape(record.log_likelihood.shape)
-
-    @property
-    def streams(self) -> list[np.random.Generator]:
-        return [chain.rng for chain in self.chains]
 
     def state(self) -> Draws:
         """Where each chain is."""
-        return Draws.of(self.spec, np.stack([chain.theta for chain in self.chains])[:, None])
+        return Draws.of(self.spec, self.theta[:, None].copy())
+
+
+def theta_of(spec: Specification, starts: Draws) -> np.ndarray:
+    """The (C, T) states for `starts` of one draw each."""
+    theta, k = spec.pack(starts.w, starts.parameters)[:, 0], spec.n_components
+    # A weight of exactly zero marks an absent component, but may only have underflowed.
+    last = k - (starts.w[:, :, ::-1] > 0).argmax(axis=-1)
+    present = starts.stats.get("n_components", last) if spec.count == "unknown" else k
+    theta[:, :k][np.isneginf(theta[:, :k]) & (np.arange(k) < present)] = _LEAST_LOG_WEIGHT
+    return theta
 
 
 class Interrupted(KeyboardInterrupt):

@@ -9,12 +9,15 @@ from scipy.special import gammaln
 
 from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.gibbs.update import log_priors
-from pymcmix.kernels.layout import LOG_COUNT, NORMALISER, Model
-from pymcmix.model.specification import Specification
+from pymcmix.kernels.layout import LOG_COUNT, NORMALISER
+from pymcmix.samplers.gibbs.ensemble import Ensemble
 
 
-def log_masses(spec: Specification, model: Model, record: Record) -> np.ndarray:
-    """An estimate from each draw, up to a constant. The prior must be exchangeable."""
+def log_masses(chains: Ensemble, record: Record) -> np.ndarray:
+    """An estimate from each draw, up to a constant."""
+    spec, model = chains.spec, chains.engine.model
+    if not spec.exchangeable:  # No component can be left out, so the entropy hardly differs.
+        return np.asarray(record.log_likelihood + chains.log_prior(record))
     k, shape = spec.n_components, record.log_likelihood.shape
     theta, sizes = record.theta.reshape(-1, record.theta.shape[-1]), record.size.reshape(-1, k)
     log_w, held = theta[:, :k], sizes > 0

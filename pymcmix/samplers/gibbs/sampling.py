@@ -1,195 +1,182 @@
-"""From starts to draws with the compiled sampler."""
+"""The compiled sampler from the top: start, adapt, sample, extend.
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
-from typing import Any, NamedTuple
+Many chains start, each by itself. If several reach the best solution and the others hold no mass,
+four go on until they converge. If not, the better half are pooled, and more start until their
+average would repeat under another seed.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pymcmix.kernels.gibbs.sweep import Record
+from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
-from pymcmix.results.draws import LAST_LOG_LIKELIHOOD, LOG_PRIOR, TOTAL_LOG_LIKELIHOOD, Draws
-from pymcmix.samplers.gibbs import racing, subsample
-from pymcmix.samplers.gibbs.ensemble import Ensemble, Interrupted
+from pymcmix.results.agreement import SAME
+from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs import schedule
+from pymcmix.samplers.gibbs.adaptation import Tuning, adapt, affordable, within_reach
+from pymcmix.samplers.gibbs.curvature import has_curvature
+from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
-from pymcmix.samplers.gibbs.warmup import Plan, warm_up, with_redraws
+from pymcmix.samplers.gibbs.keeping import keep_draws
+from pymcmix.samplers.gibbs.search import Search
+from pymcmix.samplers.gibbs.starting import Starter
+from pymcmix.samplers.gibbs.tracing import Probes
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import threads
 
-# A run that has not converged goes on until all chains have cost this many nominal nanoseconds, and
-# however dear its sweeps, until it has this many for each draw.
-_BUDGET, _LEAST_THIN = 4e10, 3
-# It aims this far past what it seems to need, and grows at most so many times at once.
-_MARGIN, _MOST_AT_ONCE = 1.3, 4
-_PARTING = 10  # Chains that were moved together first run this share of the time, to part again.
-_COMPARED = 24  # Sweeps that tell whether a chain is in a mode without mass.
-# Draws leave the kernels' form in pieces of so many values. To compare the chains' masses, some of
-# each chain's also stay in that form: a number roughly within this range.
-_PIECE, _RECORDED = 2**20, (50, 160)
 
-
-class _Kept(NamedTuple):
-    """The draws, some of them as a `record`, and whether Ctrl-C cut them short."""
-
-    draws: Draws
-    record: Record
-    interrupted: bool
-
-
-def sample_gibbs(problem: Problem, starts: Draws, options: Options) -> Run:
-    """Warm up and sample. Rows that are many, or on Dask, are first seen through a sample."""
-    spec, rows, automatic = problem.spec, problem.rows, options.thin is None
+def sample_gibbs(problem: Problem, starts: Draws | None, options: Options) -> Run:
+    """Without `starts` it searches from its own."""
     with (
         stopwatch() as elapsed,
         threads(options.cores) as mapper,
         Progress(options.progressbar) as progress,
     ):
-        size = subsample.sample_size(problem, options)
-        first = rows.sample(size, options.generator(0, 2)) if size else rows
-        streams = [options.generator(chain) for chain in range(options.chains)]
-        ensemble = Ensemble(spec, first, starts, streams, mapper, progress)
-        log_constant, suspect = ensemble.rows.log_constant, options.init is not None
-        if size:
-            log_constant = subsample.search_and_take_all_rows(ensemble, problem, options, mapper)
-        plan = warm_up(
-            ensemble, options.tune, extend=automatic, suspect=suspect, searched=bool(size)
+        starter = Starter(problem, options, mapper, progress)
+        sampler = _Sampler(options, elapsed)
+        found = warm_up(starter, starts)
+        if found.tuning is not None:
+            run = sampler.converged(found)
+            if found.search is None or "chains" in options.given or not sampler.unsettled:
+                return run
+        assert found.search is not None
+        return sampler.pooled(found.search)
+
+
+@dataclass(frozen=True, eq=False)
+class WarmedUp:
+    """The `chains` that go on and their `tuning`, which is None if they could not converge."""
+
+    chains: Ensemble
+    tuning: Tuning | None
+    search: Search | None
+    probes: Probes
+    attrs: dict[str, Any]
+
+
+def warm_up(starter: Starter, starts: Draws | None) -> WarmedUp:
+    """Start and adapt."""
+    problem, options = starter.problem, starter.options
+    count, probes = options.chains, Probes.of(problem.spec, problem.rows)
+    tune = options.tune if "tune" in options.given else 0
+    brief = "tune" in options.given and tune < schedule.SHORTEST_TUNE
+    limit = tune if brief or (tune and options.thin) else math.inf
+    if starts is not None or brief or problem.spec.n_components == 1:
+        chains = starter.at(starter.starts(count) if starts is None else starts)
+        search, time, agreed, attrs = None, schedule.SLOW + 1, True, {}
+    else:
+        search = Search(starter, probes, max(schedule.STARTS, 2 * count), limit / 2)
+        while not search.agreed and search.affords_round(schedule.CHEAP):
+            search.lengthen()
+        time, agreed, among = search.time, search.agreed, search.leaders
+        if len(among) < schedule.WITNESSES and has_curvature(problem.spec):
+            among = np.union1d(among, search.near_best[: schedule.WITNESSES])
+        won = len(among) >= max(count, schedule.WITNESSES)
+        attrs = {"starts": len(search.chains), "reached": len(among)}
+        chains = search.chains.take(search.unlike(among if won else search.contenders, count))
+        hopeful = won and (has_curvature(problem.spec) or within_reach(chains, search.moves, time))
+        if not hopeful and "chains" not in options.given:
+            return WarmedUp(chains, None, search, probes, attrs)
+    tuning = Tuning(Moves(chains.engine.split_merges(schedule.SEARCHING)))
+    if not brief:
+        tuning = adapt(chains, probes, time, one_solution=agreed, limit=limit)
+    if (
+        search
+        and "chains" not in options.given
+        and not within_reach(chains, tuning.moves, tuning.time)
+    ):
+        return WarmedUp(chains, None, search, probes, attrs)
+    chains.run(max(tune - chains.sweeps, 0), tuning.moves)
+    return WarmedUp(chains, tuning, search, probes, attrs)
+
+
+@dataclass(eq=False)
+class _Sampler:
+    options: Options
+    elapsed: Callable[[], float]
+    unsettled: bool = False
+
+    def converged(self, found: WarmedUp) -> Run:
+        chains, tuning, options = found.chains, found.tuning, self.options
+        assert tuning is not None
+        moves, most = tuning.moves, affordable(chains, tuning.moves)
+        cheap = schedule.CHEAP / chains.cost(1, moves)
+        sweeps = max(
+            min(cheap, schedule.MOST_TIMES * tuning.slowest), schedule.FEWEST_TIMES * tuning.time
         )
-        if options.thin:
-            plan = replace(plan, thin=options.thin)
-        elif problem.pieces is None:  # A result on Dask has no rows to complete its likelihoods.
-            plan = with_redraws(plan, ensemble, options.draws)
-        attrs = {"warmup_sweeps": ensemble.sweeps}
-        ensemble.announce("Sampling", plan.sweeps(options.draws))
+        sweeps = sweeps if sweeps <= most else cheap
+        draws = options.draws
+        if "draws" not in options.given and not options.thin:
+            draws = (
+                int(np.clip(max(cheap, sweeps) // schedule.FEWEST_DRAWS, 1, 4))
+                * schedule.FEWEST_DRAWS
+            )
+        thin = options.thin or max(1, int(sweeps / 1000 + 0.5))
+        attrs = found.attrs | {"warmup_sweeps": chains.sweeps}
+        chains.announce("Sampling", draws * thin)
         with deferring_interrupts() as pressed:
-            kept = _sample(ensemble, plan, options.draws, log_constant)
+            kept = keep_draws(chains, moves, draws, thin)
             while True:
-                run = Run(
-                    _with_likelihoods(kept.draws), elapsed(), attrs | _described(plan, ensemble)
-                )
-                times = 1
-                if automatic and not (kept.interrupted or pressed()):
-                    progress.update("Checking", None)
-                    times = _times_longer(ensemble, plan, kept, options.review(run))
+                run = Run(kept, self.elapsed(), attrs | _described(chains, moves, thin))
+                if kept.w.shape[1] < draws or pressed():
+                    break
+                chains.progress.update("Checking", None)
+                shortfall, stable = options.review(run)
                 if pressed():
                     break
-                if times == 1:
+                room = 2 * most / (draws * thin)
+                if shortfall <= 1 or options.thin or max(shortfall, 2) > room:
+                    self.unsettled = not stable and shortfall > 1
                     return run
+                times = int(min(max(1.3 * shortfall, 2), 4, room))
+                wanted = draws if "draws" in options.given else min(times * draws, options.draws)
+                step = math.ceil(times * draws / wanted)
+                earlier = kept.take(np.s_[:, draws % step + step - 1 :: step])
+                chains.announce("Sampling longer", (wanted - earlier.w.shape[1]) * thin * step)
                 try:
-                    plan, kept = _lengthened(ensemble, plan, kept, times, log_constant)
+                    longer = keep_draws(chains, moves, wanted, thin * step, earlier)
                 except KeyboardInterrupt:
                     break
-                attrs["warmup_sweeps"] = ensemble.sweeps - plan.thin * options.draws
+                if longer.w.shape[1] < wanted:
+                    break
+                kept, draws, thin = longer, wanted, thin * step
         return replace(run, attrs=run.attrs | {"interrupted": 1})
 
-
-def _times_longer(ensemble: Ensemble, plan: Plan, kept: _Kept, shortfall: float) -> int:
-    """How many times longer to make a run. One that seems to need more than the budget is left.
-
-    A small ESS is more often too high than too low, so such runs seldom come right by luck.
-    """
-    if plan.moves.redraws:
-        return 1 if shortfall <= 1 else 1 + plan.moves.redraws
-    sweep = len(ensemble.chains) * ensemble.engine.costs.total(plan.moves)
-    affordable = 1 + (_BUDGET / sweep - ensemble.sweeps) / (plan.thin * kept.draws.w.shape[1])
-    affordable = max(affordable, _LEAST_THIN / plan.thin)
-    if shortfall <= 1 or affordable < 2:
-        return 1
-    if affordable > 2 * _MOST_AT_ONCE and racing.lagging(ensemble, kept.record):
-        return 2
-    if shortfall > affordable:
-        return 1
-    return int(min(max(_MARGIN * shortfall, 2), _MOST_AT_ONCE, affordable))
-
-
-def _lengthened(
-    ensemble: Ensemble, plan: Plan, kept: _Kept, times: int, log_constant: float
-) -> tuple[Plan, _Kept]:
-    """As many draws, from a run `times` as long. If chains had to be moved, it begins again.
-
-    A run with redraws instead drops those, and goes on without any.
-    """
-    draws = kept.draws.w.shape[1]
-    if plan.moves.redraws:
-        plan = replace(plan, moves=plan.moves._replace(redraws=0))
-        some = np.flatnonzero(~np.isnan(kept.draws.stats[TOTAL_LOG_LIKELIHOOD][0]))
-        moved = racing.prune(ensemble, ensemble.run(_COMPARED, plan.moves, 1))
-    else:
-        plan = replace(plan, thin=plan.thin * times)
-        some = np.arange(draws % times + times - 1, draws, times)
-        moved = racing.prune(ensemble, kept.record)
-    count, parting = (draws, plan.thin * draws // _PARTING) if moved else (draws - len(some), 0)
-    ensemble.announce("Sampling longer", parting + count * plan.thin)
-    ensemble.run(parting, plan.moves)
-    earlier = None if moved else kept.draws.take(np.s_[:, some])
-    if (kept := _sample(ensemble, plan, count, log_constant, earlier)).interrupted:
-        raise KeyboardInterrupt
-    return plan, kept
-
-
-def _sample(
-    ensemble: Ensemble, plan: Plan, count: int, log_constant: float, earlier: Draws | None = None
-) -> _Kept:
-    """`count` more draws after any `earlier` ones, or those before Ctrl-C if there are some."""
-    length = max(_PIECE // (len(ensemble.chains) * len(ensemble.chains[0].theta)), 1)
-    length += -length % (1 + plan.moves.redraws)
-    records, step = list[Record](), 1 + count // int(np.clip(3 * length, *_RECORDED))
-    step = count if plan.moves.redraws else step  # Redraws cannot tell a mode's mass.
-
-    def pieces() -> Iterator[Draws]:
-        try:
-            for done in range(0, count, length):
-                wanted = min(length, count - done)
-                record = ensemble.run(plan.sweeps(wanted), plan.moves, plan.thin)
-                record = _thinned(record, slice(wanted)) if plan.moves.redraws else record
-                records.append(_thinned(record, slice(-done % step, None, step)))
-                yield _as_draws(ensemble, record, log_constant)
-        except KeyboardInterrupt as stop:
-            if isinstance(stop, Interrupted) and stop.record.log_likelihood.size:
-                records.append(_thinned(stop.record, slice(count - done)))
-                yield _as_draws(ensemble, records[-1], log_constant)
-            elif not (done and records):
-                raise
-
-    most = count + (earlier.w.shape[1] if earlier else 0)
-    draws = Draws.in_turn(chain([earlier] if earlier else [], pieces()), most)
-    record = Record(*(np.concatenate(arrays, axis=1) for arrays in zip(*records, strict=True)))
-    return _Kept(draws, record, draws.w.shape[1] < most)
-
-
-def _thinned(record: Record, some: slice) -> Record:
-    return Record(*(a[:, some].copy() for a in record))
-
-
-def _as_draws(ensemble: Ensemble, record: Record, log_constant: float) -> Draws:
-    spec = ensemble.spec
-    draws = Draws.of(spec, record.theta)
-    present = draws.stats.get("n_components", np.array(spec.n_components))
-    log_jacobian = sum(each.log_jacobian(draws.parameters, present) for each in spec.factors)
-    stats = {
-        LOG_PRIOR: ensemble.log_prior(record) + log_jacobian,
-        TOTAL_LOG_LIKELIHOOD: record.log_likelihood + log_constant,
-    }
-    return replace(draws, size=record.size, stats=stats | draws.stats)
-
-
-def _with_likelihoods(draws: Draws) -> Draws:
-    """With ``lp``; or, where some are redraws, with the log-likelihood of each one's last pass."""
-    stats = dict(draws.stats)
-    known = ~np.isnan(stats[TOTAL_LOG_LIKELIHOOD]).all(axis=0)
-    if known.all():
-        return replace(
-            draws, stats={"lp": stats.pop(LOG_PRIOR) + stats[TOTAL_LOG_LIKELIHOOD]} | stats
+    def pooled(self, search: Search) -> Run:
+        options = self.options
+        while search.affords_round(schedule.CHEAP) or (
+            search.moved > SAME and search.affords_round(schedule.POOLING / 2)
+        ):
+            search.lengthen()
+        while search.spread().bound > schedule.AIM and search.affords_starts(schedule.POOLING):
+            search.widen()
+        chains = search.chains.take(search.contenders)
+        if "tune" in options.given:
+            chains.run(max(options.tune - chains.sweeps, 0), search.moves)
+        draws = max(schedule.POOLED_DRAWS // len(chains), schedule.FEWEST_POOLED)
+        draws = options.draws if "draws" in options.given else draws
+        thin = options.thin or max(1, search.length // 2 // draws)
+        attrs = {
+            "starts": len(search.chains),
+            "reached": len(np.intersect1d(search.leaders, search.near_best)),
+            "pooled": 1,
+            "start_error": search.spread().error,
+            "warmup_sweeps": chains.sweeps,
+        }
+        chains.announce("Sampling", draws * thin)
+        kept = keep_draws(chains, search.moves, draws, thin)
+        attrs |= _described(chains, search.moves, thin)
+        return Run(
+            kept, self.elapsed(), attrs | ({"interrupted": 1} if kept.w.shape[1] < draws else {})
         )
-    last = np.maximum.accumulate(known * np.arange(len(known)))
-    stats[LAST_LOG_LIKELIHOOD] = stats.pop(TOTAL_LOG_LIKELIHOOD)[:, last]
-    return replace(draws, stats=stats)
 
 
-def _described(plan: Plan, ensemble: Ensemble) -> dict[str, Any]:
-    moves = plan.moves
-    attrs = {"thin": plan.thin, "reallocations": moves.split_merges, "jumps": moves.jumps}
-    attrs |= {"relaxation": moves.relaxation, "redraws": moves.redraws}
-    return attrs | ({"jump_acceptance": ensemble.acceptance} if moves.jumps else {})
+def _described(chains: Ensemble, moves: Moves, thin: int) -> dict[str, Any]:
+    attrs = {"thin": thin, "reallocations": moves.split_merges, "jumps": moves.jumps}
+    return attrs | ({"jump_acceptance": chains.acceptance} if moves.jumps else {})

@@ -1,24 +1,57 @@
-"""What the warm-up watches: quantities that do not depend on labels, sweep by sweep."""
+"""What the sampler watches: answers that do not depend on labels, sweep by sweep."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
 from pymcmix.kernels.gibbs.sweep import Record
 from pymcmix.kernels.passes import evaluate
 from pymcmix.kernels.rows import Packed
-from pymcmix.samplers.gibbs.curvature import has_curvature
+from pymcmix.model.specification import Specification
+from pymcmix.results.agreement import coclustering_by_chain
+from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.gibbs.proposals import can_jump, coordinates
 
-_PROBES = 16
+_DENSITIES = 16
+_NO_DENSITY, _NO_MEMBERSHIP = np.empty((0, 0)), np.empty((0, 0, 0))
+_NO_INDICATORS = np.empty((0, 0), dtype=np.int16)
 
 
-def probe_rows(ensemble: Ensemble) -> Packed:
-    """A few rows, evenly spread in the order of the first column."""
-    rows = replace(ensemble.table, labels=None, weights=None, bounds=None)
-    places = (np.linspace(0.02, 0.98, _PROBES) * len(rows)).astype(int)
-    return ensemble.spec.pack_rows(rows[np.argsort(rows.values[:, 0])[places]], sort=False)
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Rows evenly spread in the order of the first column: a `few`, and `many`."""
+
+    few: Packed
+    many: Packed
+
+    @classmethod
+    def of(cls, spec: Specification, rows: Rows) -> "Probes":
+        rows = rows.without_blanks().sample(schedule.PROBES**2, np.random.default_rng(0))
+        rows, order = replace(rows, labels=None, bounds=None), np.argsort(rows.values[:, 0])
+
+        def spread(count: int) -> Packed:
+            places = (np.linspace(0.02, 0.98, count) * len(rows)).astype(int)
+            return spec.pack_rows(rows[order[places]])
+
+        return cls(spread(_DENSITIES), spread(schedule.PROBES))
+
+    def trace(self, chains: Ensemble, record: Record) -> np.ndarray:
+        """(C, D, q) the log-likelihood, and the log density at a few rows."""
+        density = np.empty((record.log_likelihood.size, self.few.n))
+        _evaluate(chains, record, self.few, density, _NO_MEMBERSHIP)
+        return np.dstack([record.log_likelihood, density.reshape(len(chains), -1, self.few.n)])
+
+    def coclustering(self, chains: Ensemble, record: Record) -> np.ndarray:
+        """(C, pairs) each chain's probability that two of the rows share a component."""
+        shares = np.zeros((record.log_likelihood.size, chains.spec.n_components, self.many.n))
+        _evaluate(chains, record, self.many, _NO_DENSITY, shares)
+        return coclustering_by_chain(shares.reshape(*record.size.shape, -1))
+
+
+def _evaluate(chains: Ensemble, record: Record, rows: Packed, *outputs: np.ndarray) -> None:
+    state = chains.engine.model, rows.x, rows.segments, flat_draws(record), chains.streams[0]
+    evaluate(*state, *outputs, _NO_INDICATORS)  # Without indicators, it draws nothing.
 
 
 def flat_draws(record: Record) -> np.ndarray:
@@ -26,38 +59,14 @@ def flat_draws(record: Record) -> np.ndarray:
     return record.theta.reshape(-1, record.theta.shape[2])
 
 
-def sortable(ensemble: Ensemble, record: Record) -> bool:
-    """Whether the sorted components' parameters are few, and mostly tied down by rows."""
-    return can_jump(ensemble.spec) and bool((record.size > 0).mean() > 0.85)
-
-
-def trace(ensemble: Ensemble, record: Record, probes: Packed) -> np.ndarray:
-    """(C, D, q) log densities at `probes`, the log-likelihood, and perhaps parameters."""
-    chain, spec, thetas = ensemble.chains[0], ensemble.spec, flat_draws(record)
-    density = np.empty((len(thetas), probes.n))
-    outputs = (density, np.empty((0, 0, 0)), np.empty((0, 0), dtype=np.int16))
-    evaluate(chain.model, probes.x, probes.segments, thetas, chain.rng, *outputs)
-    columns = [density, record.log_likelihood.reshape(-1, 1)]
-    if sortable(ensemble, record):
-        columns.append(coordinates(spec, thetas)[1])
-    elif has_curvature(spec):
-        columns.append(np.sort(thetas[:, : spec.n_components], axis=1))
-    return np.hstack(columns).reshape(*record.log_likelihood.shape, -1)
-
-
-def nuisances(ensemble: Ensemble, record: Record) -> np.ndarray:
+def nuisances(spec: Specification, record: Record) -> np.ndarray:
     """(C, D, q) what a result holds, but the density does not show: counts and hyperparameters."""
-    spec, shape = ensemble.spec, record.log_likelihood.shape
-    present = np.isfinite(record.theta[..., : spec.n_components]).sum(axis=-1)
-    columns = [present, np.count_nonzero(record.size, axis=-1) * (spec.count != "fixed")]
+    shape = record.log_likelihood.shape
+    columns = [np.isfinite(record.theta[..., : spec.n_components]).sum(axis=-1)]
+    if spec.count != "fixed":
+        columns.append(np.count_nonzero(record.size, axis=-1))
     for block, part in spec.parts(record.theta):
         first = block.unpack(part[:, :, :1]) if block.hyperparameters else {}
         held = (first[name] for name in block.hyperparameters if name in first)
         columns += [np.log(values.reshape(*shape, -1)[..., 0]) for values in held]
     return np.stack(columns, axis=-1).astype(float)
-
-
-def apart(values: np.ndarray) -> bool:
-    """Whether any traced quantity varies much more between chains than within them."""
-    between, within = values.mean(axis=1).var(axis=0), values.var(axis=1).mean(axis=0)
-    return bool((between > 2 * within + 1e-20).any())

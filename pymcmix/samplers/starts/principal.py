@@ -2,27 +2,25 @@
 
 On wide rows a Gibbs chain keeps whatever clusters it is given, and k-means cuts along the
 directions in which a cluster is long. But the leading principal components hold both those
-directions and the means' differences, and are few enough for full covariances. Those ask more of a
-small cluster than the model does, so k-means has its turn too, and the model judges between them.
+directions and the means' differences, and are few enough for full covariances.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from pymcmix.data.rows import Rows
 from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import Problem, pose
 from pymcmix.model.specification import Specification
 from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs import racing, warmup
-from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs import schedule
+from pymcmix.samplers.gibbs.ensemble import Ensemble, theta_of
+from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 from pymcmix.samplers.starts.kmeans import points_and_classes
 
 _ROWS, _MOST_AXES, _ROWS_FOR_EACH_AXIS = 5000, 24, 20
-_TUNE, _SETTLING_SWEEPS, _DROPPED = 400, 60, -700.0
 
 
 def principal_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Draws:
@@ -32,15 +30,13 @@ def principal_starts(problem: Problem, chains: int, rng: np.random.Generator) ->
     scores = _scores(points)
     near = pose(MixtureModel(problem.model._weights.count, multivariate=True), scores)
     near = replace(near, rows=replace(near.rows, labels=rows.labels, classes=rows.classes))
-    pilots = Ensemble(near.spec, near.rows, dispersed_starts(near, chains, rng), rng.spawn(chains))
-    warmup.search(pilots, _TUNE, extend=True, suspect=False)
+    theta = theta_of(near.spec, dispersed_starts(near, chains, rng))
+    pilots = Ensemble(Threaded.on(near.spec, near.rows), theta, rng.spawn(chains))
+    pilots.anneal()
+    pilots.run(4 * schedule.FIRST_ROUND, Moves(pilots.engine.split_merges(schedule.SEARCHING)))
     found = pilots.state()
     each = [_lifted(spec, points, near, found.take((c, 0))) for c in range(chains)]
-    lifted = Draws.combined(lambda *arrays: np.stack(arrays)[:, None], *each)
-    candidates = lifted, dispersed_starts(problem, chains, rng)
-    ensemble, rivals = (_settled(spec, rows, starts, rng) for starts in candidates)
-    racing.challenge(ensemble, np.stack([chain.theta for chain in rivals.chains]))
-    return ensemble.state()
+    return Draws.combined(lambda *arrays: np.stack(arrays)[:, None], *each)
 
 
 def _scores(points: np.ndarray) -> np.ndarray:
@@ -64,18 +60,3 @@ def _lifted(spec: Specification, points: np.ndarray, near: Problem, draw: Draws)
     deviations = [(x - mean)[:, : spec.n_joint] for x, mean in zip(own, means, strict=True)]
     cov = np.array([(pooled + d.T @ d) / (len(d) + 1) for d in deviations])
     return Draws(draw.w, spec.from_moments(means, cov, pooled[None]))
-
-
-def _settled(spec: Specification, rows: Rows, starts: Draws, rng: np.random.Generator) -> Ensemble:
-    """Where K is open, each component in turn is dropped if that gains mass, the lightest first."""
-    ensemble, k = Ensemble(spec, rows, starts, rng.spawn(len(starts.w))), spec.n_components
-    sizes = ensemble.run(_SETTLING_SWEEPS, Moves(), _SETTLING_SWEEPS).size
-    occupied = 1 if spec.count == "fixed" else np.count_nonzero(sizes, axis=-1).max()
-    for rank in range(occupied - 1, 0, -1):
-        rivals = np.stack([chain.theta for chain in ensemble.chains])
-        for rival in rivals:
-            dropped = np.argsort(-rival[:k])[rank]
-            if dropped >= len(rows.classes):
-                rival[dropped] = min(rival[dropped], _DROPPED)
-        racing.challenge(ensemble, rivals)
-    return ensemble

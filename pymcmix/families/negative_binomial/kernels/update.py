@@ -75,7 +75,7 @@ def _log_weight(column: Column, fit: Fit, log_rate: float, log_size: float) -> f
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     p = part.theta.shape[1] // 2
     for k in range(present):
         for j in range(p):

@@ -103,7 +103,7 @@ def restore(part: Part, present: int, rng: np.random.Generator) -> None:
         factorise(root, p)
         invert(root, np.intp(0), p)
         multiply(theta[0 if hyper.shared else k], root, theta[k])
-        draw_mean(hyper, theta, stats, k, rng, root, 0.0)
+        draw_mean(hyper, theta, stats, k, rng, root)
 
 
 @inner

@@ -13,11 +13,6 @@ and under a conjugate prior on the mean, which can be integrated out:
     mu | cov   ~ Normal(mu + (s + kappa e) / (M + kappa), cov / (M + kappa))
 
 Components ``first:last`` share one covariance. A spherical one has p N for N, and the trace of S.
-
-Each draw is a function of independent normal and gamma variates. With a `relaxation` below zero
-those are recovered from the present value and stepped to the far side of their means, which is
-Adler's over-relaxation. It leaves the conditional invariant, and undoes part of the drag of the
-indicators. With zero the draw is independent of the present value.
 """
 
 import math
@@ -41,7 +36,7 @@ from pymcmix.families.normal.kernels.triangles import factorise, invert, level, 
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.matrices import add_gram, reverse_cholesky
 from pymcmix.kernels.runtime.products import add_outer, combine
-from pymcmix.kernels.runtime.variates import normal, normal_between, relaxed_gamma
+from pymcmix.kernels.runtime.variates import gamma, normal, normal_between
 
 # The v of the nearly flat conjugate prior that stands in for an independent one in proposals.
 FLAT = 1e6
@@ -103,29 +98,23 @@ def draw_covariance(
     integrated: bool,
     rng: np.random.Generator,
     factor: np.ndarray,
-    relaxation: float,
 ) -> None:
-    """Draw W as A L^-1, where A is Bartlett's triangle and L the scale's Cholesky `factor`.
-
-    A relaxed A is a multiple of the old one plus a `change`, and so only that meets ``L^-1``.
-    """
-    p, whiten, change = theta.shape[2], theta[first], factor[MEAN]
+    """Draw W as A L^-1, where A is Bartlett's triangle and L the scale's Cholesky `factor`."""
+    p, whiten, bartlett = theta.shape[2], theta[first], factor[MEAN]
     gain = posterior_scale(hyper, theta, stats, first, last, integrated, factor)
     invert(factor, np.intp(0), p)
-    fresh = math.sqrt(1 - relaxation * relaxation)
     for i in range(hyper.distinct):
         line = line_of(whiten, i)
         for j in range(line):
-            change[j] = fresh * normal(rng)
+            bartlett[j] = normal(rng)
         shape = (prior_degrees(hyper, theta, first, i) + gain - hyper.side + 1 + line) / 2
         root = 1 / factor[line, i]
-        old = whiten[line, i] * root if relaxation else 0.0
-        square = 2 * relaxed_gamma(rng, shape, old * old / 2, relaxation)
+        square = 2 * gamma(rng, shape)
         least = _LEAST_PIVOT if hyper.side > 1 else root * root / LARGEST_VARIANCE
         new = math.sqrt(min(max(square, least), root * root / SMALLEST_VARIANCE))
         if line:
-            change[i], zero = new - relaxation * old, np.intp(0)
-            combine(whiten[i], relaxation, 1.0, change, zero + 1, factor, (zero, i + 1), (zero, i))
+            bartlett[i], zero = new, np.intp(0)
+            combine(whiten[i], 0.0, 1.0, bartlett, zero + 1, factor, (zero, i + 1), (zero, i))
         whiten[line, i] = new * factor[line, i]
     level(whiten, hyper.distinct)
     for k in range(first + 1, last):
@@ -143,17 +132,15 @@ def draw_mean(
     k: int,
     rng: np.random.Generator,
     spare: np.ndarray,
-    relaxation: float,
 ) -> None:
     """Draw component k's mean, and keep its statistics centred on it."""
     p, mass, prior, component = theta.shape[2], stats[k, MASS, 0], hyper.components[k], theta[k]
     step, kappa = spare[MEAN], prior_rows(hyper, k)
-    past, fresh = 1 - relaxation, math.sqrt(1 - relaxation * relaxation)
     if mass == 0 and not hyper.ordered:
         for j in range(p):  # Stepping from a far mean would lose digits.
             component[MEAN, j] = prior[LOC, j]
     if hyper.conjugate and not hyper.ordered:
-        draw_conjugate_step(prior, component, stats[k], kappa, rng, step, relaxation)
+        draw_conjugate_step(prior, component, stats[k], kappa, rng, step)
     elif hyper.side == 1 or mass == 0:
         for j in range(p):
             precision = pivot(component, j) * pivot(component, j)
@@ -168,9 +155,9 @@ def draw_mean(
                 at, high = component[MEAN, 0] + centre, max(high, low)
                 step[j] = centre + sd * normal_between(rng, (low - at) / sd, (high - at) / sd)
             else:
-                step[j] = past * centre + fresh * sd * normal(rng)
+                step[j] = centre + sd * normal(rng)
     else:
-        _draw_independent_step(prior, component, stats[k], rng, spare, past, fresh)
+        _draw_independent_step(prior, component, stats[k], rng, spare)
     move_mean(component, stats[k], step)
 
 
@@ -182,11 +169,10 @@ def draw_conjugate_step(
     kappa: float,
     rng: np.random.Generator,
     step: np.ndarray,
-    relaxation: float,
 ) -> None:
     """The `step` to a new mean, under a conjugate prior that is worth `kappa` rows."""
     rows = stats[MASS, 0] + kappa
-    sd = math.sqrt((1 - relaxation * relaxation) / rows)
+    sd = math.sqrt(1 / rows)
     for i in range(len(step)):
         value, line = sd * normal(rng), line_of(component, i)
         for j in range(line):
@@ -194,7 +180,7 @@ def draw_conjugate_step(
         step[i] = value / component[line, i]
     for j in range(len(step)):
         e = prior[LOC, j] - component[MEAN, j]
-        step[j] += (1 - relaxation) * (stats[SUM, j] + kappa * e) / rows
+        step[j] += (stats[SUM, j] + kappa * e) / rows
 
 
 @inner
@@ -204,8 +190,6 @@ def _draw_independent_step(
     stats: np.ndarray,
     rng: np.random.Generator,
     spare: np.ndarray,
-    past: float,
-    fresh: float,
 ) -> None:
     """With ``P = R' R``, solve for ``R`` times the mean, add the noise, and solve again."""
     p, step, extent = prior.shape[1], spare[MEAN], (np.intp(0), prior.shape[1])
@@ -226,7 +210,7 @@ def _draw_independent_step(
         for j in range(i):
             step[j] -= spare[i, j] * value
     for i in range(p):
-        value = past * step[i] + fresh * normal(rng)
+        value = step[i] + normal(rng)
         for j in range(i):
             value -= spare[i, j] * step[j]
         step[i] = value / spare[i, i]

@@ -82,11 +82,11 @@ def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Gene
     for group in range(1 if hyper.shared else len(slots)):
         first, last = (0, len(theta)) if hyper.shared else (slots[group], slots[group] + 1)
         if fresh and not hyper.conjugate:
-            conditionals.draw_covariance(hyper, theta, stats, first, last, yes, rng, root, 0.0)
+            conditionals.draw_covariance(hyper, theta, stats, first, last, yes, rng, root)
             for k in range(first, last):
                 if stats[k, COUNT, -1] > 0:
                     own, kappa = hyper.components[k], prior_rows(hyper, k)
-                    draw_conjugate_step(own, theta[k], stats[k], kappa, rng, root[MEAN], 0.0)
+                    draw_conjugate_step(own, theta[k], stats[k], kappa, rng, root[MEAN])
                     conditionals.move_mean(theta[k], stats[k], root[MEAN])
         gain = posterior_scale(hyper, theta, stats, first, last, yes, root)
         for j in range(hyper.distinct):

@@ -10,36 +10,31 @@ from pymcmix.kernels.layout import Part
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.variates import gamma_above, uniform
 
-_STEPPING = 0.4  # The share of updates that move the degrees of freedom, and are not relaxed.
+_STEPPING = 0.4  # The share of updates that move the degrees of freedom.
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     (hyper, theta, stats), spare = layout.unpack(part), layout.scratch(part)[1]
     has_beta, learns, matrix = hyper.columns[SHAPE, 0] > 0, hyper.most_excess > 0, spare[0]
     if has_beta and theta[0, BETA, 0] == 0:  # A draw from the prior starts from zeros.
         if learns:
             wishart.draw_prior_degrees(hyper, theta, rng)
         _draw_beta(hyper, theta, stats[:0], rng, spare)
-    # A shared covariance would have to be relaxed given the means of empty components too.
-    relaxed = 0.0 if hyper.conjugate and hyper.shared else relaxation
     # Ordered means constrain each other, so then nothing can be integrated out.
     integrable = hyper.conjugate and not hyper.ordered
     if learns and uniform(rng) < _STEPPING:
         wishart.step_degrees(hyper, theta, stats, integrable, rng, matrix)
-        relaxed = 0.0
     width = len(theta) if hyper.shared else 1
     for k in range(0, present, width):
         if _informs_beta(hyper, stats, k):
-            integrated = integrable and relaxed == 0
-            draw_covariance(hyper, theta, stats, k, k + width, integrated, rng, matrix, relaxed)
+            draw_covariance(hyper, theta, stats, k, k + width, integrable, rng, matrix)
     if has_beta:
         _draw_beta(hyper, theta, stats[:1] if hyper.shared else stats, rng, spare)
     for k in range(present):
         if not _informs_beta(hyper, stats, k):
-            draw_covariance(hyper, theta, stats, k, k + 1, integrable, rng, matrix, 0.0)
-        own = relaxed if stats[k, COUNT, -1] > 0 else 0.0
-        draw_mean(hyper, theta, stats, k, rng, matrix, own)
+            draw_covariance(hyper, theta, stats, k, k + 1, integrable, rng, matrix)
+        draw_mean(hyper, theta, stats, k, rng, matrix)
 
 
 @inlined

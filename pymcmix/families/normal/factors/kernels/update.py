@@ -41,7 +41,7 @@ _LEAST_UNIQUENESS = 0.005
 
 
 @inner
-def draw(part: Part, present: int, rng: np.random.Generator, relaxation: float) -> None:
+def draw(part: Part, present: int, rng: np.random.Generator) -> None:
     """Beta is drawn with the empty components summed out, and then they are."""
     hyper, theta = layout.unpack(part)
     space = layout.scratch_of(part, hyper.p, hyper.q)

@@ -1,0 +1,52 @@
+"""How far independent chains agree on which rows belong together.
+
+A chain's answer is its probability that two rows share a component, for every pair of some rows.
+Two answers are as far apart as the root mean square of their differences.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+SAME = 0.05  # Answers this close are one solution.
+_UNLIKELY = 0.01
+
+
+def coclustering_by_chain(shares: np.ndarray) -> np.ndarray:
+    """(C, pairs) answers, from (C, D, K, m) memberships."""
+    chains, draws, _, m = shares.shape
+    # Adding one and taking it away clears tiny shares, whose subnormal products would be slow.
+    lines = shares.reshape(chains, -1, m).astype(np.float32) + 1 - 1
+    pairs = np.flatnonzero(np.tri(m, k=-1 if m > 1 else 0, dtype=bool))
+    return np.asarray((lines.mT @ lines).reshape(chains, -1).take(pairs, axis=1) / draws)
+
+
+def distances(answers: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.square(answers - other).mean(axis=-1)))
+
+
+class Spread(NamedTuple):
+    """The distance between two seeds' answers: its root mean square, and its degrees of freedom.
+
+    Those are few if the chains differ in only one or two ways. The distance then varies widely.
+    """
+
+    error: float
+    df: float
+
+    @classmethod
+    def of(cls, answers: np.ndarray, covariance: np.ndarray | None = None) -> "Spread":
+        """For the chains' mean, or for a weighted one whose weights have this `covariance`."""
+        (chains, pairs), gaps = answers.shape, answers - answers.mean(axis=0)
+        if covariance is None:
+            covariance = np.eye(chains) / (chains * (chains - 1))
+        matrix = 2 * covariance @ (gaps @ gaps.T) / pairs
+        total, squares = max(matrix.trace(), 0.0), np.sum(matrix * matrix.T)
+        return cls(math.sqrt(total), max(total**2 / squares, 1.0) if squares > 0 else 1.0)
+
+    @property
+    def bound(self) -> float:
+        """What one pair of seeds in a hundred exceeds, by Satterthwaite's approximation."""
+        return self.error * math.sqrt(chdtri(self.df, _UNLIKELY) / self.df)

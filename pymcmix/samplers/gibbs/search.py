@@ -1,0 +1,148 @@
+"""Many independent chains, in rounds that double, compared by answers that need no labels.
+
+Chains are compared to see which of them go on, and never to move one. Margossian and others (nested
+R-hat) likewise judge many short chains by their spread, and Yao, Vehtari and Gelman (stacking)
+average chains that do not mix.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymcmix.kernels.gibbs.sweep import Moves
+from pymcmix.results.agreement import SAME, Spread, distances
+from pymcmix.samplers.gibbs import schedule
+from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs.masses import log_masses
+from pymcmix.samplers.gibbs.starting import Starter
+from pymcmix.samplers.gibbs.tracing import Probes
+from pymcmix.samplers.thinning import variance_ratio
+
+_RESAMPLES = 400
+
+
+class Round(NamedTuple):
+    """What each chain showed in a round.
+
+    Attributes
+    ----------
+    mass, noise : (C,) the log posterior mass of its solution, and the sd of one draw's estimate.
+    trace, together : `Probes.trace` and `Probes.coclustering`.
+    """
+
+    mass: np.ndarray
+    noise: np.ndarray
+    trace: np.ndarray
+    together: np.ndarray
+
+
+class Search:
+    """`count` chains from a `starter`, after the `last` round, which had `length` sweeps.
+
+    No chain will run for more than `limit` sweeps in it.
+    """
+
+    def __init__(self, starter: Starter, probes: Probes, count: int, limit: float) -> None:
+        self.starter, self.probes, self.limit = starter, probes, limit
+        self.chains, self.length = starter.annealed(count), schedule.FIRST_ROUND
+        self.moves = Moves(self.chains.engine.split_merges(schedule.SEARCHING))
+        self.last = self._round(self.chains)
+        self.moved = math.inf
+
+    def _round(self, chains: Ensemble) -> Round:
+        record = chains.run(self.length, self.moves, self.length // schedule.FIRST_ROUND)
+        masses, probes = log_masses(chains, record), self.probes
+        answers = probes.trace(chains, record), probes.coclustering(chains, record)
+        return Round(masses.mean(axis=1), masses.std(axis=1), *answers)
+
+    def affords_round(self, budget: float) -> bool:
+        """Whether the search so far and a round twice as long would be within `budget`."""
+        sweeps = self.chains.sweeps + 2 * self.length
+        return sweeps <= self.limit and self.chains.cost(sweeps, self.moves) <= budget
+
+    def lengthen(self) -> None:
+        """Run a round twice as long, and note how far it `moved` the chains' average."""
+        before, self.length = self.last.together.mean(axis=0), 2 * self.length
+        self.chains.engine.arrange(self.chains.theta[self.last.mass.argmax()])
+        self.last = self._round(self.chains)
+        self.moved = float(distances(self.last.together.mean(axis=0), before))
+
+    def affords_starts(self, budget: float) -> bool:
+        """Whether twice as many chains would be within `budget`."""
+        cost = 2 * self.chains.cost(self.chains.sweeps, self.moves)
+        return 2 * len(self.chains) <= schedule.MOST_STARTS and cost <= budget
+
+    def widen(self) -> None:
+        """Start as many chains again, and run them for as long."""
+        for _ in range(len(self.chains) // schedule.STARTS):
+            new = self.starter.annealed(schedule.STARTS)
+            new.run(self.chains.sweeps - new.sweeps - self.length, self.moves)
+            rounds = zip(self.last, self._round(new), strict=True)
+            self.chains, self.last = self.chains.joined(new), Round(*map(np.concatenate, rounds))
+
+    # The verdicts. Those that take `mass` serve for resampled chains too, along its last axis.
+
+    def _leading(self, mass: np.ndarray) -> np.ndarray:
+        margin = schedule.NEGLIGIBLE + np.median(self.last.noise)
+        return np.asarray(mass >= mass.max(axis=-1, keepdims=True) - margin)
+
+    def _contending(self, mass: np.ndarray) -> np.ndarray:
+        return np.asarray(self._leading(mass) | (mass >= np.median(mass, axis=-1, keepdims=True)))
+
+    @property
+    def leaders(self) -> np.ndarray:
+        """The chains whose solutions hold mass, as far as their draws can tell."""
+        return np.flatnonzero(self._leading(self.last.mass))
+
+    @property
+    def contenders(self) -> np.ndarray:
+        """The chains to pool: the leaders, and at least the better half.
+
+        Pooling the leaders alone would stake the answer on whether a lucky start was made. With
+        this rule the pool passes smoothly into the best solution as more chains reach that.
+        """
+        return np.flatnonzero(self._contending(self.last.mass))
+
+    @property
+    def near_best(self) -> np.ndarray:
+        """The chains that give the same answers as the best one, in order of mass."""
+        order = np.argsort(-self.last.mass)
+        return order[distances(self.last.together[order], self.last.together[order[0]]) <= SAME]
+
+    @property
+    def time(self) -> float:
+        """The leaders' autocorrelation time. It is infinite if they are too few to tell."""
+        if len(self.leaders) < schedule.WITNESSES:
+            return math.inf
+        return self.length * variance_ratio(self.last.trace[self.leaders])
+
+    @property
+    def agreed(self) -> bool:
+        """Whether most chains lead, and those differ no more than each one's own draws do."""
+        return 2 * len(self.leaders) >= len(self.chains) and self.time <= self.length
+
+    def spread(self) -> Spread:
+        """Of the pooled answer between seeds, by resampling the starts and pooling again."""
+        count, rng = len(self.chains), np.random.default_rng(0)
+        drawn = rng.integers(count, size=(_RESAMPLES, count))
+        kept, weights = self._contending(self.last.mass[drawn]), np.zeros(drawn.shape)
+        np.add.at(weights, (np.arange(_RESAMPLES)[:, None], drawn), kept / kept.sum(1)[:, None])
+        return Spread.of(self.last.together, np.cov(weights.T))
+
+    def unlike(self, among: np.ndarray, count: int) -> np.ndarray:
+        """`count` of those chains, led by the best one and then the least like those before.
+
+        A few that were picked at random could agree by chance. These keep in sight any disagreement
+        that the many had.
+        """
+        trace, together = self.last.trace[among], self.last.together[among]
+        means = trace.mean(axis=1) / (np.median(trace.std(axis=1), axis=0) + 1e-10)
+        chosen, gaps = [int(self.last.mass[among].argmax())], np.full(len(among), np.inf)
+        while len(chosen) < min(count, schedule.WITNESSES):
+            new = chosen[-1]
+            apart = abs(means - means[new]).max(axis=1), distances(together, together[new]) / SAME
+            gaps = np.minimum(gaps, np.maximum(*apart))
+            gaps[new] = -1
+            chosen.append(int(gaps.argmax()))
+        return np.r_[among[chosen], np.delete(among, chosen)][:count]
