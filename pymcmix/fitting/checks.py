@@ -9,7 +9,7 @@ from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, w
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
-from pymcmix.samplers.gibbs.adaptation import RECORDS
+from pymcmix.samplers.gibbs.schedule import RECORDS
 from pymcmix.samplers.options import Options
 
 SAMPLERS = ("auto", "gibbs", "nuts", "indicators", "reference")
@@ -99,7 +99,8 @@ def with_starts(options: Options, count: int) -> Options:
     """The options for `count` starts of the user's own. Several set the number of chains."""
     if count > 1 and "chains" in options.given and count != options.chains:
         raise ValueError(
-            f"init has {count} starts for {options.chains} chains. Give one for all, or one for each."
+            f"init has {count} starts for {options.chains} chains. Give one for all, or one for "
+            "each."
         )
     return replace(options, chains=count) if count > 1 else options
 

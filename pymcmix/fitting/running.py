@@ -16,7 +16,7 @@ from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import shortfall
-from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
+from pymcmix.posterior.diagnosis.diagnose import UNREPEATABLE, Diagnosis, assess
 from pymcmix.posterior.diagnosis.repeatability import with_consensus
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
@@ -73,6 +73,8 @@ class _Reviewer:
         self.last = None  # Its memory is free for the next.
         result = self._aligned(run)
         self.last = run, result, (diagnosis := assess(result))
+        if UNREPEATABLE in diagnosis.problems:
+            return 2.0, False
         return shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2]), diagnosis.stable
 
     def finish(self, run: Run) -> Any:
@@ -110,7 +112,7 @@ class _Reviewer:
         result = Result(spec, self.problem.kept_rows, run.draws, attrs)
         result = with_indicators(result, options.keep_indicators, rng)
         with stopwatch() as elapsed:
-            result = with_consensus(result) if "pooled" in attrs else result
+            result = with_consensus(result)
             # For ordered means, sorting is part of the model and not a choice of labels.
             if options.relabel or spec.ordered:
                 result = align(

@@ -1,9 +1,11 @@
 """What every sampler is asked for, and what it hands back.
 
 A sampler is a function ``sample(problem, starts, options) -> Run``. `starts` is `Draws` of length
-one for each chain; the compiled sampler finds its own if there are none. The draws that come back have their labels as the chain had them.
+one for each chain; the compiled sampler finds its own if there are none. The draws that come back
+have their labels as the chain had them.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from pymcmix.results.draws import Draws
+from pymcmix.samplers.gibbs.schedule import SHORTEST_TUNE
 
 
 @dataclass(frozen=True)
 class Options:
     """The checked arguments of `fit`. `thin` is None for "auto".
 
-    `given` names those of `draws`, `tune` and `chains` that the user chose. A sampler may choose the
-    others itself, and show a run to `review`. That says how many times longer the run would have to
-    be to converge, and whether it is stable as it is.
+    `given` names those of `draws`, `tune` and `chains` that the user chose. A sampler may choose
+    the others itself, and show a run to `review`. That says how many times longer the run would
+    have to be to converge, and whether it is stable as it is.
     """
 
     sampler: str = "auto"
@@ -36,6 +39,17 @@ class Options:
     pymc_options: dict[str, Any] = field(default_factory=dict)
     given: frozenset[str] = frozenset({"draws", "tune", "chains"})
     review: Callable[["Run"], tuple[float, bool]] = lambda run: (1.0, True)
+
+    @property
+    def least_tune(self) -> int:
+        """For a sampler that can tell by itself how long a warm-up it needs."""
+        return self.tune if "tune" in self.given else 0
+
+    @property
+    def most_tune(self) -> float:
+        """A `tune` is kept to exactly if `thin` is given too, or it is too short to measure by."""
+        exact = "tune" in self.given and (self.thin or self.tune < SHORTEST_TUNE)
+        return self.tune if exact else math.inf
 
     def generator(self, *key: int) -> np.random.Generator:
         """The random stream that belongs to `key`, which starts with a chain's number."""

@@ -42,7 +42,7 @@ from pymcmix.results.result import Result
 
 _SWITCHED_SHARE = 0.02
 _SETTLED_COUNT = 0.95
-_UNREPEATABLE = (
+UNREPEATABLE = (
     "The density has converged, but which rows share a component would change with the seed. Leave "
     "out chains, so that fit can pool many independent chains, or raise thin."
 )
@@ -179,7 +179,7 @@ def assess(result: Result) -> Diagnosis:
         everything, overlap = parameters.joined(free), overlap_problems(result)
     mixing = [_pooled(chains, repeats)] if pooled else _mixing_problems(everything, free)
     if not mixing and not repeats:
-        mixing = [_UNREPEATABLE]
+        mixing = [UNREPEATABLE]
     # These would be as wrong under any seed. The others leave the label-free answers sound.
     faults = [*_divergence_problems(result), *family_problems(result)]
     found = [

@@ -15,18 +15,17 @@ from pymcmix.results.result import Result
 # solutions are a fair sample of those that there are.
 MAX_DIFFERENCE, MIN_POOLED_CHAINS = 0.08, 16
 
-_ROWS, _VALUES, _FEWEST_DRAWS, _PARTS = 100, 2**21, 16, 4
+_ROWS, _VALUES, _FEWEST_DRAWS, _PARTS_OF_ONE = 100, 2**21, 8, 4
 
 
-def chain_answers(result: Result) -> np.ndarray:
-    """(C, pairs) `coclustering_by_chain` of some rows. A lone chain is taken in four parts."""
+def _answers(result: Result, parts: int) -> np.ndarray:
+    """(C * parts, pairs) `coclustering_by_chain` of some rows, for equal parts of each chain."""
     chains, length, k = result.draws.w.shape
-    if chains == 1:
-        chains, length = _PARTS, length // _PARTS
+    firsts = np.arange(chains)[:, None] * length + np.arange(parts) * (length // parts)
     size = max(int(result.spec.edges[0, -1]), 5 * k)
-    some = spread_over(length, max(_VALUES // size // chains, _FEWEST_DRAWS))
+    some = spread_over(max(length // parts, 1), max(_VALUES // size // firsts.size, _FEWEST_DRAWS))
     mixtures, rows = Mixtures.of(result), probe_points(result, _ROWS, distinct=False)
-    each = (mixtures[c * length + some].memberships(rows)[None] for c in range(chains))
+    each = (mixtures[first + some].memberships(rows)[None] for first in firsts.flat)
     return np.concatenate([*map(coclustering_by_chain, each)])
 
 
@@ -34,16 +33,19 @@ def seed_spread(result: Result) -> Spread:
     """It is no less than the sampler found among all its starts, of which these are a choice."""
     if result.spec.n_components == 1:
         return Spread(0.0, 1.0)
-    spread = Spread.of(chain_answers(result))
+    spread = Spread.of(_answers(result, _PARTS_OF_ONE if len(result.draws.w) == 1 else 1))
     return spread._replace(error=max(spread.error, result.attrs.get("start_error", 0.0)))
 
 
 def with_consensus(result: Result) -> Result:
-    """Mark the chains that hold the solution nearest the average of them all."""
-    answers = chain_answers(result)
+    """Among many chains, mark those that hold the solution nearest the average of them all."""
+    if len(result.draws.w) < MIN_POOLED_CHAINS or result.draws.not_finite():
+        return result
+    halves = _answers(result, 2)
+    answers, noise = (halves[::2] + halves[1::2]) / 2, distances(halves[::2], halves[1::2])
     nearest = answers[distances(answers, answers.mean(axis=0)).argmin()]
     marks = np.zeros(result.draws.w.shape[:2], dtype=np.int64)
-    marks[distances(answers, nearest) <= SAME] = 1
+    marks[distances(answers, nearest) <= max(SAME, np.median(noise))] = 1
     return replace(
         result, draws=replace(result.draws, stats=result.draws.stats | {CONSENSUS: marks})
     )

@@ -4,34 +4,42 @@ Every choice rests on the draws and on nominal costs. The moves never change onc
 begun, so the kept draws come from one fixed, exact Markov kernel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
 from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.curvature import has_curvature, laplace
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.gibbs.proposals import can_jump, coordinates, fit_proposal
-from pymcmix.samplers.gibbs.tracing import Probes, flat_draws, nuisances
+from pymcmix.samplers.gibbs.search import Found
+from pymcmix.samplers.gibbs.tracing import flat_draws, nuisances
+from pymcmix.samplers.options import Options
 from pymcmix.samplers.thinning import autocorrelation_time
 
-RECORDS = 128  # A round keeps at most twice this many draws of each chain.
 _JUMPS_IN_LOCKSTEP = 4  # There each pass is a sweep, and a jump goes further than a Gibbs step.
+# Sorted parameters need this share of components to hold rows, and the curvature so many in each.
+_MOSTLY_OCCUPIED, _FEWEST_ROWS = 0.85, 20
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The `moves`, and the autocorrelation `time` of the answers with them.
+    """The `moves`, and what the last round, `record`, showed of them.
 
-    `slowest` also counts hyperparameters and numbers of components. `record` is the last round's.
+    Attributes
+    ----------
+    time, slowest : the autocorrelation time of the answers, and that with the `nuisances` too.
+    within_reach : whether the budget would let such chains converge.
     """
 
     moves: Moves
+    record: Record | None = None
     time: float = 1.0
     slowest: float = 1.0
-    record: Record | None = None
+    within_reach: bool = True
 
 
 def affordable(chains: Ensemble, moves: Moves) -> float:
@@ -39,72 +47,84 @@ def affordable(chains: Ensemble, moves: Moves) -> float:
     return max(schedule.CONVERGING / chains.cost(1, moves), schedule.LEAST_SWEEPS)
 
 
-def within_reach(chains: Ensemble, moves: Moves, time: float) -> bool:
-    return schedule.FEWEST_TIMES * time <= affordable(chains, moves)
-
-
-def adapt(
-    chains: Ensemble, probes: Probes, time: float, *, one_solution: bool, limit: float
-) -> Tuning:
-    """Run rounds until they resolve the time, or show it to be out of reach.
-
-    `time` is a first guess. Jumps are fitted to the chains' draws only if those are known to be in
-    `one_solution`. No chain goes past `limit` sweeps.
-    """
-    share = schedule.SEARCHING if time > schedule.SLOW else schedule.WATCHING
-    tuning, tried = Tuning(Moves(chains.engine.split_merges(share)), time, time), False
-    length = int(
-        np.clip(schedule.CHEAP / chains.cost(100, Moves()), 3 * schedule.FIRST_ROUND, RECORDS)
-    )
+def adapt(found: Found, options: Options) -> Tuning:
+    """Run rounds that double, until one resolves the time or shows it to be out of reach."""
+    chains, limit = found.chains, options.most_tune
+    share = schedule.SEARCHING if chains.spec.count == "fixed" else schedule.STIRRING
+    share = share if found.time > schedule.SLOW else schedule.WATCHING
+    tuning = Tuning(moves := Moves(chains.engine.split_merges(share)))
+    dear = chains.cost(2 * schedule.LEAST_SWEEPS, Moves()) > schedule.CHEAP
+    length = 3 * schedule.FIRST_ROUND if dear else schedule.RECORDS // 2
+    curving = dear and has_curvature(chains.spec)
+    fitting = found.one_solution and not curving
+    seen = list[np.ndarray]()
     chains.engine.arrange(chains.theta[0])
-    while (length := int(min(length, limit - chains.sweeps))) >= schedule.FIRST_ROUND:
-        tuning = _measured(chains, probes, tuning.moves, length)
+    while limit >= schedule.SHORTEST_TUNE and limit - chains.sweeps >= schedule.FIRST_ROUND:
+        tuning = _measured(found, moves, int(min(length, limit - chains.sweeps)))
         resolved = schedule.RESOLVED * tuning.time <= length
-        if tuning.time > schedule.QUICK and not tried and chains.sweeps + schedule.TRIAL <= limit:
-            jumping, tried = _with_jumps(chains, tuning, one_solution)
-            if jumping is not None:
-                tuning = Tuning(jumping, tuning.time, tuning.slowest, tuning.record)
-                continue
-        if resolved or not within_reach(chains, tuning.moves, tuning.time):
+        if tuning.time > schedule.QUICK and chains.sweeps + schedule.TRIAL <= limit:
+            proposal = _curved(chains, tuning) if curving else None
+            proposal = _fitted(chains, tuning, seen) if fitting else proposal
+            moves, curving = _with_jumps(chains, tuning, proposal), False
+        if moves.jumps > tuning.moves.jumps:
+            # Their time is not known yet. A fitted proposal also needs many draws of the tails.
+            length *= schedule.MOST_GROWTH if fitting else 1
+            continue
+        if resolved or (
+            not tuning.within_reach and chains.cost(8 * length, moves) > schedule.CHEAP
+        ):
             break
-        length = max(2 * length, min(int(schedule.RESOLVED * tuning.time), 4 * length))
-    return tuning
+        length *= 2
+    chains.run(max(options.least_tune - chains.sweeps, 0), moves)
+    return replace(tuning, moves=moves)
 
 
-def _measured(chains: Ensemble, probes: Probes, moves: Moves, length: int) -> Tuning:
-    spec, step = chains.spec, max(1, length // RECORDS)
+def _measured(found: Found, moves: Moves, length: int) -> Tuning:
+    chains, step = found.chains, max(1, length // schedule.RECORDS)
     record = chains.run(length, moves, step)
-    trace = [probes.trace(chains, record)]
+    trace = found.probes.trace(chains, record)
     if _sortable(chains, record):
-        trace.append(coordinates(spec, flat_draws(record))[1].reshape(*trace[0].shape[:2], -1))
-    elif has_curvature(spec):
-        trace.append(np.sort(record.theta[..., : spec.n_components]))
-    time = step * autocorrelation_time(np.dstack(trace))
-    slowest = max(time, step * autocorrelation_time(nuisances(spec, record)))
-    return Tuning(moves, time, slowest, record)
+        points = coordinates(chains.spec, flat_draws(record))[1]
+        trace = np.dstack([trace, points.reshape(*trace.shape[:2], -1)])
+    time = step * autocorrelation_time(trace)
+    slowest = max(time, step * autocorrelation_time(nuisances(chains.spec, record)))
+    within_reach = schedule.FEWEST_TIMES * time <= affordable(chains, moves)
+    return Tuning(moves, record, time, slowest, within_reach)
 
 
 def _sortable(chains: Ensemble, record: Record) -> bool:
     """Whether the sorted components' parameters are few, and mostly tied down by rows."""
-    return can_jump(chains.spec) and bool((record.size > 0).mean() > 0.85)
+    return can_jump(chains.spec) and bool((record.size > 0).mean() > _MOSTLY_OCCUPIED)
 
 
-def _with_jumps(chains: Ensemble, tuning: Tuning, one_solution: bool) -> tuple[Moves | None, bool]:
-    """Moves with a proposal, if it buys independent draws for less than sweeps do."""
-    spec, engine, record, proposal, final = chains.spec, chains.engine, tuning.record, None, True
-    assert record is not None
-    if has_curvature(spec) and chains.cost(2 * schedule.LEAST_SWEEPS, Moves()) > schedule.CHEAP:
-        best = record.log_likelihood.mean(axis=1).argmax()
-        worth = schedule.FEWEST_TIMES * (tuning.time - schedule.QUICK) > 2 * spec.n_parameters
-        if worth and record.size[best].min() >= 20:
-            proposal = laplace(engine.model, engine.source, record.theta[best], chains.report)
-    elif one_solution and _sortable(chains, record):
-        proposal = fit_proposal(*coordinates(spec, flat_draws(record)))
-        final = record.log_likelihood.shape[1] >= schedule.RESOLVED * tuning.time
+def _fitted(chains: Ensemble, tuning: Tuning, seen: list[np.ndarray]) -> Proposal | None:
+    """From all the draws `seen` so far, so only for chains that are known to be in one solution."""
+    if tuning.record is None or not _sortable(chains, tuning.record):
+        return None
+    seen.append(flat_draws(tuning.record))
+    return fit_proposal(*coordinates(chains.spec, np.concatenate(seen)))
+
+
+def _curved(chains: Ensemble, tuning: Tuning) -> Proposal | None:
+    """From the curvature at the best chain's mode, if that takes fewer passes than it may save."""
+    if (record := tuning.record) is None:
+        return None
+    best = record.log_likelihood.mean(axis=1).argmax()
+    saved = schedule.FEWEST_TIMES * (tuning.time - schedule.QUICK)
+    if saved < 2 * chains.spec.n_parameters or record.size[best].min() < _FEWEST_ROWS:
+        return None
+    return laplace(chains.engine.model, chains.engine.source, record.theta[best], chains.report)
+
+
+def _with_jumps(chains: Ensemble, tuning: Tuning, proposal: Proposal | None) -> Moves:
+    """Take a new proposal if it buys independent draws for less than sweeps do."""
+    moves, engine = tuning.moves, chains.engine
     if proposal is None:
-        return None, True
+        return moves
+    if moves.jumps:
+        return moves._replace(proposal=proposal)
     chains.run(schedule.TRIAL, Moves(0, 2, proposal))
     if chains.acceptance * tuning.time * engine.costs.sweep <= engine.costs.jump:
-        return None, final
+        return moves
     jumps = _JUMPS_IN_LOCKSTEP if isinstance(engine, Lockstep) else 1
-    return Moves(engine.split_merges(schedule.WATCHING), jumps, proposal), final or True
+    return Moves(engine.split_merges(schedule.WATCHING), jumps, proposal)

@@ -89,7 +89,7 @@ class Ensemble:
 
     def anneal(self) -> None:
         """Let each chain leave a poor mode, by split-merge moves that are accepted too readily."""
-        rate = self.engine.split_merges(schedule.ANNEALING_SHARE)
+        rate = self.engine.split_merges(schedule.STIRRING)
         for temperature in schedule.TEMPERATURES:
             self.run(schedule.ANNEALING_SWEEPS, Moves(rate, temperature=temperature))
 

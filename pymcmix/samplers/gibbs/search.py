@@ -6,13 +6,16 @@ average chains that do not mix.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.results.agreement import SAME, Spread, distances
+from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs import schedule
+from pymcmix.samplers.gibbs.curvature import has_curvature
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.masses import log_masses
 from pymcmix.samplers.gibbs.starting import Starter
@@ -20,6 +23,50 @@ from pymcmix.samplers.gibbs.tracing import Probes
 from pymcmix.samplers.thinning import variance_ratio
 
 _RESAMPLES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The `chains` that go on to converge if they can, and the `search` that they are from.
+
+    Attributes
+    ----------
+    promising : whether enough chains lead, and might be in one solution.
+    one_solution, time : whether they were seen to be, and their autocorrelation time so far.
+    attrs : what the result says of the search.
+    """
+
+    chains: Ensemble
+    probes: Probes
+    search: "Search | None" = None
+    promising: bool = True
+    one_solution: bool = True
+    time: float = math.inf
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+def start(starter: Starter, starts: Draws | None) -> Found:
+    """Search until most chains agree, or rounds grow dear. The user's own `starts` stay theirs."""
+    spec, options = starter.problem.spec, starter.options
+    probes, count = Probes.of(spec, starter.problem.rows), options.chains
+    if starts is not None or options.most_tune < schedule.SHORTEST_TUNE or spec.n_components == 1:
+        return Found(starter.at(starter.starts(count) if starts is None else starts), probes)
+    search = Search(starter, probes, max(schedule.STARTS, 2 * count))
+    while not search.agreed and search.affords_round(schedule.CHEAP):
+        search.lengthen()
+    leaders, one_solution = search.leaders, search.time <= search.length
+    if has_curvature(
+        spec
+    ):  # On many rows, chains on one long ridge differ in mass until they jump.
+        leaders = np.union1d(leaders, search.near_best[: schedule.WITNESSES])
+    enough = len(leaders) >= max(count, schedule.WITNESSES)
+    attrs: dict[str, Any] = {"starts": len(search.chains), "reached": len(leaders)}
+    if not one_solution and count == 1:  # One chain cannot show how it differs from the others.
+        spread = Spread.of(search.last.together[search.contenders])
+        attrs["start_error"] = spread.error * math.sqrt(len(search.contenders))
+    chains = search.chains.take(search.unlike(leaders if enough else search.contenders, count))
+    likely = one_solution or has_curvature(spec) or 2 * len(leaders) > len(search.chains)
+    return Found(chains, probes, search, enough and likely, one_solution, search.time, attrs)
 
 
 class Round(NamedTuple):
@@ -40,15 +87,15 @@ class Round(NamedTuple):
 class Search:
     """`count` chains from a `starter`, after the `last` round, which had `length` sweeps.
 
-    No chain will run for more than `limit` sweeps in it.
+    `moved` is how far that round moved their average answer, beyond what chance would.
     """
 
-    def __init__(self, starter: Starter, probes: Probes, count: int, limit: float) -> None:
-        self.starter, self.probes, self.limit = starter, probes, limit
+    def __init__(self, starter: Starter, probes: Probes, count: int) -> None:
+        self.starter, self.probes = starter, probes
         self.chains, self.length = starter.annealed(count), schedule.FIRST_ROUND
-        self.moves = Moves(self.chains.engine.split_merges(schedule.SEARCHING))
-        self.last = self._round(self.chains)
-        self.moved = math.inf
+        share = schedule.WATCHING if starter.sample_size else schedule.SEARCHING
+        self.moves = Moves(self.chains.engine.split_merges(share))
+        self.last, self.moved = self._round(self.chains), math.inf
 
     def _round(self, chains: Ensemble) -> Round:
         record = chains.run(self.length, self.moves, self.length // schedule.FIRST_ROUND)
@@ -59,27 +106,36 @@ class Search:
     def affords_round(self, budget: float) -> bool:
         """Whether the search so far and a round twice as long would be within `budget`."""
         sweeps = self.chains.sweeps + 2 * self.length
-        return sweeps <= self.limit and self.chains.cost(sweeps, self.moves) <= budget
+        limit = self.starter.options.most_tune / 2  # The other half is for adapting.
+        return sweeps <= limit and self.chains.cost(sweeps, self.moves) <= budget
 
     def lengthen(self) -> None:
-        """Run a round twice as long, and note how far it `moved` the chains' average."""
-        before, self.length = self.last.together.mean(axis=0), 2 * self.length
+        """Run a round twice as long."""
+        before, self.length = self.last.together, 2 * self.length
         self.chains.engine.arrange(self.chains.theta[self.last.mass.argmax()])
         self.last = self._round(self.chains)
-        self.moved = float(distances(self.last.together.mean(axis=0), before))
-
-    def affords_starts(self, budget: float) -> bool:
-        """Whether twice as many chains would be within `budget`."""
-        cost = 2 * self.chains.cost(self.chains.sweeps, self.moves)
-        return 2 * len(self.chains) <= schedule.MOST_STARTS and cost <= budget
+        steps = self.last.together - before
+        chance = steps.var(axis=0, ddof=1) / len(steps)
+        self.moved = math.sqrt(max(np.mean(steps.mean(axis=0) ** 2 - chance), 0))
 
     def widen(self) -> None:
-        """Start as many chains again, and run them for as long."""
-        for _ in range(len(self.chains) // schedule.STARTS):
-            new = self.starter.annealed(schedule.STARTS)
-            new.run(self.chains.sweeps - new.sweeps - self.length, self.moves)
-            rounds = zip(self.last, self._round(new), strict=True)
-            self.chains, self.last = self.chains.joined(new), Round(*map(np.concatenate, rounds))
+        """Start more chains, and run them for as long as the others."""
+        new = self.starter.annealed(schedule.STARTS)
+        new.run(self.chains.sweeps - new.sweeps - self.length, self.moves)
+        rounds = zip(self.last, self._round(new), strict=True)
+        self.chains, self.last = self.chains.joined(new), Round(*map(np.concatenate, rounds))
+
+    def settle(self, sampling: int) -> None:
+        """Lengthen until the average stops moving, and widen until it would repeat.
+
+        The budget counts `sampling` further sweeps of each chain.
+        """
+        while self.affords_round(schedule.POOLING / 2 if self.moved > SAME else schedule.CHEAP):
+            self.lengthen()
+        each = self.chains.cost(self.chains.sweeps + sampling, self.moves) / len(self.chains)
+        most = min(schedule.POOLING / each, schedule.MOST_STARTS)
+        while len(self.chains) + schedule.STARTS <= most and self.spread().bound > schedule.AIM:
+            self.widen()
 
     # The verdicts. Those that take `mass` serve for resampled chains too, along its last axis.
 

@@ -57,7 +57,7 @@ class Starter:
         source, extra = chains.engine.source, self.sample_size // _LEAST_LIKELY + 1
         worst: list[Packed | None] = [source.least_likely(own, extra) for own in theta[::2]]
         self._anneal_on_samples(theta[::2], streams[::2], worst)
-        chains.run(schedule.FIRST_ROUND // 2, Moves())
+        chains.run(schedule.ANNEALING_SWEEPS, Moves())
         return chains
 
     @cached_property

@@ -37,10 +37,13 @@ class Probes:
         return cls(spread(_DENSITIES), spread(schedule.PROBES))
 
     def trace(self, chains: Ensemble, record: Record) -> np.ndarray:
-        """(C, D, q) the log-likelihood, and the log density at a few rows."""
+        """(C, D, q) the log-likelihood, the log density at a few rows, and a fixed K's weights."""
         density = np.empty((record.log_likelihood.size, self.few.n))
         _evaluate(chains, record, self.few, density, _NO_MEMBERSHIP)
-        return np.dstack([record.log_likelihood, density.reshape(len(chains), -1, self.few.n)])
+        k = chains.spec.n_components if chains.spec.count == "fixed" else 0
+        weights = np.sort(np.exp(record.theta[..., :k]))
+        density = density.reshape(len(chains), -1, self.few.n)
+        return np.dstack([record.log_likelihood, density, weights])
 
     def coclustering(self, chains: Ensemble, record: Record) -> np.ndarray:
         """(C, pairs) each chain's probability that two of the rows share a component."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs.sampling import WarmedUp, warm_up
+from pymcmix.samplers.gibbs.adaptation import adapt
+from pymcmix.samplers.gibbs.search import Found, start
 from pymcmix.samplers.gibbs.starting import Starter
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.starts.dispersed import with_every_weight
@@ -30,8 +31,8 @@ def searched_starts(
     near = Problem.of(problem.model, layout, spec.summary, problem.rows, problem.table)
     near = replace(near, rows=near.rows.sample(_ROWS, rng))
     options = Options(chains=chains, seed=int(rng.integers(2**63)), given=frozenset({"chains"}))
-    found = warm_up(Starter(near, options), None)
-    starts, spare = _typical(found), {*near.spec.hyperparameters} - {*spec.hyperparameters}
+    found = start(Starter(near, options), None)
+    starts, spare = _typical(found, options), {*near.spec.hyperparameters} - {*spec.hyperparameters}
     starts = replace(
         starts, parameters={n: v for n, v in starts.parameters.items() if n not in spare}
     )
@@ -39,9 +40,10 @@ def searched_starts(
     return starts if spec.count == "unknown" else with_every_weight(starts), found.attrs
 
 
-def _typical(found: WarmedUp) -> Draws:
+def _typical(found: Found, options: Options) -> Draws:
     """Each chain's most central draw. Its last may be from a brief visit to a minor mode."""
-    assert found.tuning and (record := found.tuning.record)
+    record = adapt(found, options).record
+    assert record is not None
     traced = found.probes.trace(found.chains, record)
     gaps = abs(traced - np.median(traced, axis=1, keepdims=True))
     usual = np.median(gaps, axis=1, keepdims=True)
