@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.intervals import as_bounds, interval_cells
-from pymcmix.data.levels import as_codes
+from pymcmix.data.levels import as_codes, holds_text
 from pymcmix.data.rows import FINITE, BadRows, Coding, Rows, describe_rows
 
 _NOT_NUMBERS = "Leave the column out, convert it to numbers, or model categories with mixture."
@@ -51,6 +51,8 @@ def as_rows(
     for j, (name, column) in enumerate(frame.items()):
         if (levels := codings[j].levels) is not None:
             values[:, j] = as_codes(column, levels, name, weights)
+        elif (outcomes := codings[j].outcomes) and holds_text(column):
+            values[:, j] = as_codes(column, outcomes, name, weights)
         elif (wide := interval_cells(column)).any():
             bounds = np.full((*frame.shape, 2), np.nan) if bounds is None else bounds
             values[~wide, j] = as_numbers(column[~wide].astype(object), name)

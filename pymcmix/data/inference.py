@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pymcmix.data.arguments import warn
+from pymcmix.data.dates import holds_dates
 from pymcmix.data.intervals import interval_cells
 from pymcmix.data.levels import factorized
+from pymcmix.data.lists import are_lists
 from pymcmix.data.rows import describe_rows
 
 _NEARLY_ALL, FEWEST_FOR_NAMES, _SHORT = 0.8, 10, 60
@@ -17,12 +18,6 @@ _COUNTED = 10_000  # A column that counts this many rows need not go on to the e
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ ._-])?(id|identifier)([ ._-].*)?|index|unnamed: \d+"
     r"|(case|record|row|resp(ondent)?|subj(ect)?|patient|person|user)id)|.*[a-z]I[Dd]"
-)
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{4}}|\d\d?/\d\d?/\d\d"
-    rf"|\d\d?[ -]?{_MONTH}[ -]?\d{{2,4}}|{_MONTH}\.? \d\d?, \d{{4}})([ T]\d\d?:\d\d.*)?",
-    re.IGNORECASE,
 )
 
 
@@ -32,7 +27,8 @@ def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> 
     if holds_dates(column):
         raise ValueError(
             f"Column {name!r} holds dates or times. Leave it out with {without}, or convert it to "
-            "numbers, such as days since the first."
+            "numbers, such as days since the first. If it is a measurement, say so with "
+            f"columns={{{name!r}: 'normal'}}."
         )
     either = f"{without}, or keep it with columns={{{name!r}: 'categorical'}}"
     if _has_categories(column) or pd.api.types.infer_dtype(column) == "boolean":
@@ -48,8 +44,9 @@ def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> 
         return True, "text"
     if len(found) <= 2:
         return True, "two values" if len(found) == 2 else "one value"
-    _question_numbering(column, name, weights, without)
-    return False, "numbers"
+    _refuse_numbering(column, name, weights, without)
+    coded = is_named_id(name) and name != "index" and not (column.dropna() % 1 != 0).any()
+    return (True, "codes") if coded else (False, "numbers")
 
 
 def _has_categories(column: pd.Series) -> bool:
@@ -62,17 +59,6 @@ def _few(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """A column of numbers' distinct values, or at least three of them."""
     found = column.iloc[:1000].dropna().unique()
     return np.empty(0), list((found if len(found) > 2 else column.dropna().unique())[:3])
-
-
-def holds_dates(column: pd.Series) -> bool:
-    """Whether the column is of dates or times, or of text that mostly spells dates."""
-    if _has_categories(column) or column.dtype.kind in "biufc":
-        return False
-    kind = pd.api.types.infer_dtype(column)
-    if column.dtype.kind in "mM" or kind.startswith(("date", "time", "period")):
-        return True
-    cells = [text for cell in column.dropna().iloc[:1000] if (text := str(cell).strip())]
-    return 2 * sum(bool(_DATE.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def is_identifier(column: pd.Series, name: Any, weights: np.ndarray | None) -> bool:
@@ -114,6 +100,8 @@ def _refuse_flawed_numbers(
     column: pd.Series, name: Any, codes: np.ndarray, found: list[Any]
 ) -> None:
     cells = pd.Series([str(value).strip() for value in found], dtype=object)
+    if are_lists(cells.to_numpy()[codes[codes >= 0]], loosely=True):
+        return
     # Only whether each is a number matters, so either decimal mark and any grouping will do.
     bare = cells.str.replace(r"^[$€£¥]|(?<=\d)[,.' ](?=\d{3}[,.' ]\d)| ?[%€]$", "", regex=True)
     numbers = pd.to_numeric(bare.str.replace(r"(?<=\d),(?=\d)", ".", regex=True), errors="coerce")
@@ -139,10 +127,10 @@ def _refuse_flawed_numbers(
         )
 
 
-def _question_numbering(
+def _refuse_numbering(
     column: pd.Series, name: Any, weights: np.ndarray | None, without: str
 ) -> None:
-    """Refuse whole numbers that name the rows, and warn of those that may."""
+    """Refuse whole numbers that name the rows, or the people that they belong to."""
     if column.dtype.kind not in "iuf":
         return
     values = column.dropna().to_numpy(dtype=float)
@@ -151,9 +139,7 @@ def _question_numbering(
     remedy = f"Leave it out with {without}, or model it with columns={{{name!r}: 'normal'}}."
     if is_named_id(name) and is_identifier(column, name, weights):
         raise ValueError(f"Column {name!r} is an identifier, with a number for each row. {remedy}")
-    if is_named_id(name):
-        warn(f"Column {name!r} is named like an identifier, and is taken as normal. {remedy}")
-    elif not _are_counts(weights) and (np.diff(values[:_COUNTED]) == 1).all():
-        warn(
-            f"Column {name!r} counts the rows, like an identifier, and is taken as normal. {remedy}"
-        )
+    if is_named_id(name) and name != "index" and len(np.unique(values)) >= FEWEST_FOR_NAMES:
+        raise ValueError(f"Column {name!r} is named like an identifier. {remedy}")
+    if not _are_counts(weights) and (np.diff(values[:_COUNTED]) == 1).all():
+        raise ValueError(f"Column {name!r} counts the rows, like an identifier. {remedy}")

@@ -1,19 +1,18 @@
 """Known classes for some or all rows."""
 
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import warn
 from pymcmix.data.frames import as_pandas, is_numbered
+from pymcmix.data.levels import folded_level, gap_marks, spellings
 from pymcmix.data.rows import UNLABELLED, Rows
 
-# What a gap becomes in an array of text; and marks that may mean "unknown", or may be classes.
-_GAPS = ("", "nan", "NaN", "NaT", "<NA>", b"", b"nan")
-_DOUBTFUL = (-1, "-1", "None")
+# What a gap becomes in an array of text, and what people write for one.
+_GAPS = ("nat", "na", "b''", "b'nan'", "unknown", "unlabelled", "unlabeled")
+_CODES = ("-1", "-9", "-99", "-999", "-9999")
 
 
 def attach_labels(rows: Rows, labels: Any, *, indexed: bool = True) -> Rows:
@@ -23,27 +22,49 @@ def attach_labels(rows: Rows, labels: Any, *, indexed: bool = True) -> Rows:
     """
     if labels is None:
         return rows
-    series = aligned("labels", labels, rows.index, indexed)
+    codes, names = known_classes(aligned("labels", labels, rows.index, indexed))
+    return replace(rows, labels=np.where(rows.informative, codes, UNLABELLED), classes=names)
+
+
+def known_classes(labels: pd.Series) -> tuple[np.ndarray, tuple[Any, ...]]:
+    """Each row's class as a number, or `UNLABELLED`, and the names of the classes."""
     try:
-        codes, classes = pd.factorize(series, sort=True)
+        codes, classes = pd.factorize(labels, sort=True)
     except TypeError:
         raise TypeError(
             "labels must be values of one kind, all text or all numbers, with None where unknown."
         ) from None
-    found = classes.tolist()
-    real = np.array([not (pd.isna(name) is True or name in _GAPS) for name in found], dtype=bool)
-    codes = np.append(np.where(real, real.cumsum() - 1, UNLABELLED), UNLABELLED)[codes]
-    if not (names := list(compress(found, real))):
+    # NaN for "unknown" turns whole numbers to floats.
+    found = [int(x) if isinstance(x, float) and x.is_integer() else x for x in classes.tolist()]
+    counts = dict(zip(found, np.bincount(codes + 1)[1:], strict=True))
+    known = [name for name in found if pd.isna(name) is not True]
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        groups = [[name] for name in known if name not in ("", "nan", "NaN", "<NA>")]
+    else:
+        unknown = _unknown(known, labels.hasnans)
+        groups = spellings({x: counts[x] for x in known if x not in unknown}, "labels")
+        groups.sort(key=lambda each: found.index(each[0]))
+    if not groups:
         raise ValueError("Every label is missing. Leave labels out, or give some rows a class.")
-    if all(isinstance(name, float) and name.is_integer() for name in names):
-        names = [int(name) for name in names]  # NaN for "unknown" turned whole numbers to floats
-    for mark in (name for name in names if name in _DOUBTFUL):
-        warn(
-            f"The label {mark!r} is taken as a class of its own. If it means unknown, replace it "
-            f"with None, as in [None if label == {mark!r} else label for label in labels]."
+    numbers = {name: k for k, each in enumerate(groups) for name in each}
+    places = np.array([*(numbers.get(name, UNLABELLED) for name in found), UNLABELLED])
+    return places[codes], tuple(each[0] for each in groups)
+
+
+def _unknown(found: list[Any], has_gaps: bool) -> list[Any]:
+    """The labels that stand for no class. As in scikit-learn, -1 is one of them."""
+    texts = {str(name).removesuffix(".0"): name for name in found}
+    signs = texts.keys() == {"-1", "1"} or (has_gaps and texts.keys() == {"-1", "0", "1"})
+    if signs or ("None" in texts and not has_gaps):
+        mark = texts["-1" if signs else "None"]
+        raise ValueError(
+            f"The label {mark!r} could be a class, or mean that the class is unknown. Replace it "
+            "with None if it is unknown, or pass pandas.Categorical(labels) if it is a class."
         )
-    codes = np.where(rows.informative, codes, UNLABELLED)
-    return replace(rows, labels=codes, classes=tuple(names))
+    # Among other negative numbers, -1 is one more.
+    negative = {text for text in texts if text[:1] == "-" and text[1:].isdecimal()}
+    codes = [texts[text] for text in negative] if negative <= {*_CODES} else []
+    return [*codes, *gap_marks(found), *(x for x in found if folded_level(x) in _GAPS)]
 
 
 def component_names(classes: tuple[Any, ...], n_components: int) -> pd.Index:

@@ -4,6 +4,7 @@ import numbers
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,13 @@ import pandas as pd
 from pymcmix.data.arguments import some_of, warn
 
 MAX_LEVELS = 200
-# "None" and "Na" are left out, being an answer and an element.
-_LIKE_A_GAP = re.compile(r"NA|na|(?i:n/a|n\.a\.|#n/a|nan|<na>|null|missing)|[.?]|-{1,3}")
+# "None" is an answer, "Na" an element, and "NA" North America, so those are levels.
+_GAP = re.compile(r"|(?i:n/a|n\.a\.?|#n/a|<na>|null|missing)|nan|NaN|NAN|[.?]")
+_DASH = re.compile(r"-{1,3}|[\u2013\u2014]")
+# Runs of one letter, as in "aa", "aa/bb" and "aaa": genotypes and ratings, and never words.
+_LETTER_RUNS = re.compile(r"(([^\W\d])\2+[ /-]?|([^\W\d])/\3 ?)+")
+_SHORT_ANSWERS = ({"m", "f", "w", "x"}, {"y", "n", "j", "no", "ja", "si", "sí", "ok"}, {"t", "f"})
+_STRAY = 0.1
 
 
 def holds_text(column: pd.Series) -> bool:
@@ -25,41 +31,79 @@ def holds_text(column: pd.Series) -> bool:
 def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     """The values that occur, in sorted or categorical order.
 
-    Text that differs only in case, spaces or a final full stop is one level, under its commonest
-    spelling, unless the dtype is categorical.
+    Unless the dtype is categorical, `spellings` are one level, and `gap_marks` are none.
     """
     codes, found = factorized(column, name)
-    spellings = defaultdict(list)
-    for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable"):
-        spellings[folded_level(found[at])].append(found[at])
-    spellings.pop("", None)
-    levels = [each[0] for each in spellings.values()]
-    variants = [" / ".join(map(repr, each)) for each in spellings.values() if each[1:]]
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = [level for level in found if folded_level(level)]
-        advice = "They are kept apart, as its dtype has them. If they mean the same, merge them."
+        levels, groups, marks = [level for level in found if folded_level(level)], [], []
     else:
-        levels = [" ".join(level.split()) if isinstance(level, str) else level for level in levels]
+        marks = gap_marks(found)
+        counts = dict(zip(found, np.bincount(codes + 1)[1:], strict=True))
+        groups = spellings({x: n for x, n in counts.items() if x not in marks}, name)
+        levels = [_spaced(each[0]) for each in groups]
         levels.sort(
-            key=lambda x: (0, x, "") if isinstance(x, numbers.Real) else (1, 0, folded_level(x))
-        )
-        advice = (
-            "They are taken as one level. If they differ, give the column the dtype 'category'."
+            key=lambda x: (0, x) if isinstance(x, numbers.Real) else (1, folded_level(x), str(x))
         )
     if len(levels) > MAX_LEVELS:
         raise ValueError(
             f"Column {name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. Merge the "
             "rare ones, or leave the column out."
         )
-    if variants:
-        warn(f"Column {name!r} has the spellings {some_of(variants)}. {advice}")
-    marks = [repr(x) for x in levels if isinstance(x, str) and _LIKE_A_GAP.fullmatch(x)]
-    if marks and not isinstance(column.dtype, pd.CategoricalDtype):
+    otherwise = "give the column the dtype 'category'."
+    if variants := [" / ".join(map(repr, each)) for each in groups if each[1:]]:
         warn(
-            f"Column {name!r} has {some_of(marks)}, which is taken as a level. If it means "
-            "missing, set it to NaN, or in a file leave the cell empty."
+            f"Column {name!r} has the spellings {some_of(variants)}. They are taken as one level. "
+            f"If they differ, {otherwise}"
+        )
+    if marks := [repr(mark) for mark in marks if mark.strip()]:
+        warn(
+            f"Column {name!r} has {some_of(marks)}, which is taken as missing. If it is a level, "
+            f"{otherwise}"
         )
     return tuple(levels)
+
+
+def gap_marks(found: Iterable[Any]) -> list[str]:
+    """Those of a column's distinct values that say "missing". Beside "+", a dash is an answer."""
+    texts = [value for value in found if isinstance(value, str)]
+    signs = any(text.strip().startswith("+") for text in texts)
+    return [
+        text
+        for text in texts
+        if _GAP.fullmatch(text.strip()) or (_DASH.fullmatch(text.strip()) and not signs)
+    ]
+
+
+def spellings(counts: Mapping[Any, int], name: Any) -> list[list[Any]]:
+    """The values, in groups that mean the same. Each begins with its commonest.
+
+    Spaces and a final full stop never matter. Case does not in words, and does in symbols.
+    """
+    ordered = sorted(counts, key=lambda value: -counts[value])
+    cased, folded = (_grouped(ordered, key) for key in (_cased, folded_level))
+    varied = {key: each for key, each in folded.items() if len({*map(_cased, each)}) > 1}
+    short = [each for key, each in varied.items() if sum(map(str.isalpha, key)) <= 2]
+    inverted = any(re.search("[a-z][A-Z]", str(value)) for each in short for value in each)
+    if inverted or any(map(_LETTER_RUNS.fullmatch, varied)) or (short and len(folded) == 1):
+        return list(cased.values())
+    keys = {folded_level(each[0]) for each in short}
+    answers = any(keys <= each for each in _SHORT_ANSWERS)
+    for first, *others in short:
+        rivals = [value for value in others if _cased(value) != _cased(first)]
+        stray = sum(counts[value] for value in rivals) <= max(_STRAY * counts[first], 1)
+        if not stray and not answers:
+            raise ValueError(
+                f"Column {name!r} has {first!r} and {rivals[0]!r}, which could be one level or "
+                "two. Spell them alike if they are one, or give the column the dtype 'category'."
+            )
+    return list(folded.values())
+
+
+def _grouped(values: Iterable[Any], key: Callable[[Any], str]) -> dict[str, list[Any]]:
+    groups = defaultdict(list)
+    for value in values:
+        groups[key(value)].append(value)
+    return groups
 
 
 def as_codes(
@@ -67,11 +111,15 @@ def as_codes(
 ) -> np.ndarray:
     """Each cell's position among `levels`. Any other is a gap, with a warning if it has weight."""
     codes, found = factorized(column, name)
-    exact = {level: at for at, level in enumerate(levels)}
-    folded = {folded_level(level): at for level, at in exact.items()}
-    places = [exact.get(value, folded.get(folded_level(value), np.nan)) for value in found]
+    places = [np.nan] * len(found)
+    ways: list[Callable[[Any], Any]] = [folded_level, _cased, lambda value: value]
+    for key in ways:  # The closest match is the last.
+        keys = [*map(key, levels)]
+        only = {text: at for at, text in enumerate(keys) if keys.count(text) == 1}
+        places = [only.get(key(value), at) for value, at in zip(found, places, strict=True)]
     lost = np.isnan(places) & (np.bincount(codes + 1, weights, len(found) + 1)[1:] > 0)
-    if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if folded_level(found[at])]:
+    marks = gap_marks(found)
+    if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if found[at] not in marks]:
         warn(
             f"Column {name!r} has the level {some_of(unseen)}, which the fit never saw. It counts "
             "as missing."
@@ -93,5 +141,13 @@ def factorized(column: pd.Series, name: Any) -> tuple[np.ndarray, list[Any]]:
 
 
 def folded_level(value: Any) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
-    return text.removesuffix(".") if text[-2:-1].isalnum() else text
+    return _cased(value).casefold()
+
+
+def _cased(value: Any) -> str:
+    text = _spaced(unicodedata.normalize("NFKC", str(value)))
+    return str(text.removesuffix(".") if text[-2:-1].isalnum() else text)
+
+
+def _spaced(value: Any) -> Any:
+    return " ".join(value.split()) if isinstance(value, str) else value

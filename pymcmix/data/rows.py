@@ -33,6 +33,12 @@ class Coding(NamedTuple):
     levels: tuple[Any, ...] | None = None
     exposure: str | float | None = None
 
+    @property
+    def outcomes(self) -> tuple[Any, ...] | None:
+        """In a column of words that counts successes, the words for 0 and for 1."""
+        words = self.exposure == 1 and isinstance(self.dtype, pd.CategoricalDtype)
+        return tuple(self.dtype.categories.tolist()) if words else None
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:

@@ -11,21 +11,36 @@ from pymcmix.data.rows import BadRows
 
 # Counts of rows must add up exactly in float64.
 _MOST_ROWS = 1e15
+# The entry of a table's `attrs` that names the column by which its file is weighted.
+OWN_WEIGHTS = "weighted_by"
 
 
 def split_weights(
     frame: pd.DataFrame, weights: Any, *, indexed: bool
 ) -> tuple[pd.DataFrame, np.ndarray | None]:
     """The table without any column that `weights` names, and the checked weights."""
-    if weights is None:
+    if weights is None and (weights := own_weights(frame)) is None:
         return frame, None
     if names_column(weights, frame.columns):
         name, column, frame = weights, frame[weights], frame.drop(columns=[weights])
     else:
         name, column = "weights", aligned("weights", weights, frame.index, indexed)
+    if (own := frame.attrs.get(OWN_WEIGHTS)) is not None:
+        frame = frame.drop(columns=[own], errors="ignore")
     values = read_weights(column.set_axis(frame.index), name)
     check_total(values.sum(), name)
     return frame, values
+
+
+def own_weights(frame: pd.DataFrame) -> Any:
+    """The name of the column by which the table's file is weighted, if it is."""
+    name = frame.attrs.get(OWN_WEIGHTS)
+    if name is not None and name not in frame.columns:
+        raise ValueError(
+            f"These rows come from a file that is weighted by {name!r}, and lack that column. Keep "
+            f"it, or pass it as weights. For an unweighted fit, del data.attrs[{OWN_WEIGHTS!r}]."
+        )
+    return name
 
 
 def names_column(weights: Any, columns: pd.Index) -> bool:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import callers_names, warn
+from pymcmix.data.codes import NO_CODES, check_rows, codes_in, refuse_in_memory
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.formulas.design import Namespace
 from pymcmix.data.frames import (
     as_frame,
+    as_numbers,
     as_pandas,
     as_rows,
     check_columns,
@@ -21,12 +23,14 @@ from pymcmix.data.frames import (
     refuse_dask,
 )
 from pymcmix.data.labels import attach_labels
-from pymcmix.data.levels import find_levels
+from pymcmix.data.levels import find_levels, holds_text
+from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows, describe_rows
 from pymcmix.data.summary import Summary
 from pymcmix.data.weights import split_weights
 from pymcmix.families.base import Family
+from pymcmix.families.counts import SUCCESSES
 from pymcmix.model.calibration import Layout, WeightsPrior, calibrate
 from pymcmix.model.specification import Specification
 
@@ -95,6 +99,9 @@ class Problem:
             text for block, own in self.spec.split(self.rows) for text in block.remarks(own)
         ):
             warn(remark)
+        for name, coding in zip(self.rows.columns.tolist(), self.rows.codings, strict=True):
+            if coding.outcomes:
+                warn(describe_outcomes(name, coding.outcomes))
         return self
 
     @property
@@ -177,7 +184,13 @@ class Reading:
         """For all the rows, and the table that this was settled on."""
         if self.formulas:
             self.formulas.check_varied()
+        robust = all(getattr(family, "df", None) for family, _ in self.layout)
+        check_rows(data, vouched := frame.attrs.get(NO_CODES), robust=robust)
         if self.formulas and self.formulas.response:
+            counted = frame if weights is None else frame[weights > 0]
+            for name, coding in self.formulas.response.inputs.items():
+                if coding.levels is None and vouched is not True and name not in (vouched or ()):
+                    refuse_in_memory({name: codes_in(as_numbers(counted[name], name))})
             frame = frame.copy(deep=False)
             frame[self.response] = np.nan  # Only its name is needed from here on.
         problem = Problem.of(self.model, self.layout, data.summary(), data, frame)
@@ -213,6 +226,8 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
 
 
 def _coding(family: Family, column: pd.Series, name: Any) -> Coding:
+    if family.support is SUCCESSES and family.exposed_by == 1 and holds_text(column):
+        return Coding(pd.CategoricalDtype(find_outcomes(column, name)), None, 1)
     levels = find_levels(column, name) if family.has_levels else None
     return Coding(column.dtype, levels, family.exposed_by)
 
@@ -225,16 +240,21 @@ def layout_of(model: Model, columns: pd.Index, *, flat: bool) -> tuple[list[int]
     """The positions of the columns that are modelled, and each family's among those."""
     layout = model._layout(columns, flat)
     used = sorted(j for _, own in layout for j in own)
-    if len(used) > MAX_FEATURES:
-        raise ValueError(
-            f"The data have {len(used)} columns, and the limit is {MAX_FEATURES}. "
-            "If observations are in the columns, transpose the table."
-        )
+    check_width(len(used))
     # Neighbours of one family are worked out together, which keeps the columns in their order.
     runs = groupby(layout, key=lambda entry: entry[0])
     return used, [
         (f, np.searchsorted(used, np.hstack([o for _, o in run])).tolist()) for f, run in runs
     ]
+
+
+def check_width(count: int) -> None:
+    """Refuse that many modelled columns, if they are too many."""
+    if count > MAX_FEATURES:
+        raise ValueError(
+            f"The data have {count} columns, and the limit is {MAX_FEATURES}. "
+            "If observations are in the columns, transpose the table."
+        )
 
 
 def _check_classes(spec: Specification, classes: tuple[Any, ...]) -> None:

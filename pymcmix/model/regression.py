@@ -1,12 +1,15 @@
 """`RegressionModel`: a mixture with a regression in each component."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import one_of
 from pymcmix.data.formulas import Formulas
+from pymcmix.data.levels import holds_text
+from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.families.base import Family
 from pymcmix.families.binomial import Binomial
 from pymcmix.families.glm import LAWS, Generalised
@@ -41,11 +44,12 @@ def parse_family(family: Any) -> tuple[str, str | float | None]:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RegressionModel(GatedModel):
-    """What `regression` makes."""
+    """What `regression` makes. Given a response of two words, `coding` says which is 1."""
 
     formula: str
     kind: str = "normal"
     exposure: str | float | None = None
+    coding: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.formula, str):
@@ -80,6 +84,15 @@ class RegressionModel(GatedModel):
             return Linear(parts[0], parts[1], self.df)
         return Generalised(self.kind, self.exposure, parts[0])
 
+    def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "RegressionModel":
+        if self.kind != "binomial" or self.exposure != 1:
+            return self
+        name = self._formulas(frame.columns)[1]
+        if name not in frame or not holds_text(frame[name]):
+            return self
+        column = frame[name] if weights is None else frame[name][weights > 0]
+        return replace(self, coding=describe_outcomes(name, find_outcomes(column, name)))
+
     def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
         trials = [self.exposure] * isinstance(self.exposure, str)
         return Formulas.of(self.formula, self.covariates, columns, trials)
@@ -94,4 +107,4 @@ class RegressionModel(GatedModel):
 
     def _notation(self) -> list[str]:
         kind, *lines = super()._notation()
-        return [f"{kind}, {self.formula}", *lines]
+        return [f"{kind}, {self.formula}", *lines, *filter(None, [self.coding])]

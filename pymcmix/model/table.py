@@ -23,6 +23,7 @@ from pymcmix.families.poisson import Poisson
 from pymcmix.families.von_mises import VonMises
 from pymcmix.model.calibration import Layout
 from pymcmix.model.mixture import GatedModel
+from pymcmix.model.problem import check_width
 
 NAMES: dict[str, Any] = {
     "normal": Normal,
@@ -128,7 +129,7 @@ class TableModel(GatedModel):
             *(c.column for c in self.choices if c.family is not None or not c.reason),
             *sources,
         ]
-        if unknown := [name for name in wanted if name not in names]:
+        if unknown := [name for name in wanted if name not in columns]:
             raise ValueError(
                 f"The model names the column {unknown[0]!r}, which the data lack or use as "
                 f"weights. They have {names[:12]}{' and more' * (len(names) > 12)}."
@@ -142,6 +143,8 @@ class TableModel(GatedModel):
                     f"Column {name!r} is a covariate, so it is not modelled and can have no "
                     "family. Remove it from columns or from covariates."
                 )
+        # Inferring the families of a table that is far too wide would take minutes.
+        check_width(len(names) - sum(c.family is None and n in columns for n, c in given.items()))
         return given
 
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "TableModel":

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 import pymcmix
+from pymcmix.model.problem import pose
 
 X = np.random.default_rng(0).normal(size=(200, 2))
 X[100:] += 5
@@ -69,10 +70,25 @@ def test_a_gap_is_never_a_class(labels, classes):
     assert pymcmix.cluster(found).tolist() == np.repeat(sorted(classes), 100).tolist()
 
 
-def test_minus_one_gets_a_warning_with_the_remedy():
-    with pytest.warns(UserWarning, match="-1 is taken as a class.*replace it with None"):
-        found = em(X, np.repeat([-1, 1], 100))
-    assert pymcmix.membership(found).columns.tolist() == [-1, 1]
+@pytest.mark.parametrize("unknown", [-1, -1.0, "-1", -99, "?", "unknown"])
+def test_minus_one_is_unknown_as_in_scikit_learn(unknown):
+    known = [type(unknown)(k) for k in range(3)]
+    rows = pose(pymcmix.multivariate(3), X, known + [unknown] * 197).rows
+    assert rows.classes == tuple(known)
+    assert rows.labels.tolist() == [0, 1, 2] + [-1] * 197
+
+
+@pytest.mark.parametrize("classes", [(-1, 1), ("Mild", "None")])
+def test_a_label_with_two_readings_is_refused(classes):
+    labels = np.repeat(classes, 100)
+    with pytest.raises(ValueError, match=r"could be a class.*Categorical"):
+        pose(pymcmix.multivariate(2), X, labels)
+    assert pose(pymcmix.multivariate(2), X, pd.Categorical(labels)).rows.classes == classes
+
+
+def test_a_class_may_be_spelled_loosely():
+    labels = ["Male", "Male", "male ", "Female"] * 50
+    assert pose(pymcmix.multivariate(2), X, labels).rows.classes == ("Female", "Male")
 
 
 @pytest.mark.parametrize(

@@ -220,10 +220,33 @@ def test_too_many_distinct_rows_are_refused(model, monkeypatch):
     assert on_dask(model, frame).spec.summary.n == len(frame)
 
 
+@pytest.mark.parametrize("delayed", [False, True])
+def test_numbers_and_flags_of_dtype_object_are_not_text(delayed):
+    frame = SMALL[["age", "x", "smokes"]].astype(object)
+    frame["digits"] = SMALL["trials"].astype(str).astype(object)
+    frame.iloc[3, :3] = None
+    lazy = dd.from_pandas(frame, npartitions=3)
+    if delayed:
+        lazy = dd.from_delayed([dask.delayed(frame)], meta=frame.iloc[:0])
+    far, near = on_dask(mixture(2), lazy, parts=lambda lazy: lazy), pose(mixture(2), frame)
+    assert [c.levels for c in far.rows.codings] == [c.levels for c in near.rows.codings]
+    np.testing.assert_allclose(far.spec.summary.mean, near.spec.summary.mean)
+
+
+@pytest.mark.parametrize("model", [mixture(2), regression(2, "y ~ dose")])
+def test_a_code_that_is_too_rare_for_the_sample_is_found(model):
+    frame = TABLE[["y", "dose"]].copy()
+    frame.iloc[[5000, 16_000], 1] = 999
+    with pytest.raises(ValueError, match="'dose' has 999"):
+        on_dask(model, frame)
+    frame.attrs["no_missing_codes"] = True
+    assert on_dask(model, frame).spec.summary.n == len(frame)
+
+
 def test_too_many_spellings_are_refused(monkeypatch):
     for module in (excerpts, loading):
         monkeypatch.setattr(module, "MOST_SPELLINGS", 3)
-    frame = SMALL[["colour"]].assign(colour=["a", "A", "a ", "A "] * 149 + ["b"] * 4)
+    frame = SMALL[["colour"]].assign(colour=["red", "Red", "red ", "Red "] * 149 + ["b"] * 4)
     with pytest.warns(UserWarning, match="spellings"), pytest.raises(ValueError, match="3 ways"):
         on_dask(latent_class(2), frame)
 

@@ -91,16 +91,48 @@ def test_spellings_are_one_level_with_a_warning(factory):
     assert rows.values.ravel().tolist() == [1, 1, 0, 1, 1, 1]
 
 
-def test_a_categorical_dtype_keeps_spellings_apart_with_a_warning():
-    with pytest.warns(match="kept apart"):
-        rows = pose(mixture(2), pd.Series(["AA", "Aa", "aa"], dtype="category")).rows
-    assert rows.values.ravel().tolist() == [0, 1, 2]
+def test_a_categorical_dtype_keeps_spellings_apart():
+    rows = pose(mixture(2), pd.Series(["Male", "male", "?"], dtype="category")).rows
+    assert rows.values.ravel().tolist() == [1, 2, 0]
 
 
-@pytest.mark.parametrize("mark", ["?", "n/a", "nan"])
-def test_a_level_that_looks_like_a_gap_is_announced(mark):
-    with pytest.warns(match="taken as a level"):
-        pose(mixture(2), ["y", "n", mark])
+@pytest.mark.parametrize(
+    "levels",
+    [["AA", "Aa", "aa"], ["AaBb", "Aabb", "aaBb"], ["A/A", "A/a"], ["A", "a"], ["AB", "Ab", "aB"]],
+)
+def test_case_tells_symbols_apart(levels):
+    rows = pose(mixture(2), levels * 5).rows
+    assert rows.codings[0].levels == tuple(levels)
+    assert rows.values.ravel().tolist() == [*range(len(levels))] * 5
+
+
+def test_case_in_short_codes_is_stray_or_in_doubt():
+    for column in (["M", "m", "F", "f"] * 5, ["A", "B"] * 20 + ["a"]):
+        with pytest.warns(match="one level"):
+            assert len(pose(mixture(2), column).rows.codings[0].levels) == 2
+    with pytest.raises(ValueError, match="'CO' and 'Co', which could be one level or two"):
+        pose(mixture(2), ["CO", "Co", "Fe"] * 5)
+
+
+@pytest.mark.parametrize("mark", ["?", "n/a", "nan", "-"])
+def test_a_mark_for_a_gap_is_no_level(mark):
+    with pytest.warns(match="taken as missing"):
+        rows = pose(mixture(2), pd.DataFrame({"a": ["y", "n", mark], "b": [1, 2, 4]})).rows
+    np.testing.assert_array_equal(rows.values[:, 0], [1, 0, np.nan])
+
+
+@pytest.mark.parametrize("angles", [range(1, 13), range(7), [9.5, 12.25, 14], [10.5, 200, 350]])
+def test_angles_that_are_not_radians_need_their_period(angles):
+    table = pd.DataFrame({"c": [*angles] * 3})
+    with pytest.raises(ValueError, match="Name its period"):
+        pose(mixture(2, {"c": "von_mises"}), table)
+    assert pose(mixture(2, {"c": families.VonMises(360)}), table).spec.blocks[0].period == 360
+
+
+def test_a_table_that_is_too_wide_is_refused_before_any_column_is_read(monkeypatch):
+    monkeypatch.delattr("pymcmix.model.table.is_categorical")
+    with pytest.raises(ValueError, match=r"20000 columns.*transpose"):
+        pose(mixture(2), np.zeros((3, 20_000)))
 
 
 @pytest.mark.parametrize(
@@ -112,6 +144,7 @@ def test_a_level_that_looks_like_a_gap_is_announced(mark):
         (["1.2.3", "1.2.4"] * 20, families.Categorical),
         (pd.cut(X, 3), families.Categorical),
         (pd.Categorical([1, 2, 3, 4] * 10), families.Categorical),
+        (["1", "2", "1,2", "2,3"] * 10, families.Categorical),
         ([0, 1, 2, 3] * 10, families.Normal),
         (pymcmix.censor(X, lower=0), families.Normal),
     ],
@@ -127,11 +160,20 @@ def test_a_name_that_only_ends_like_an_identifier_is_a_variable(name):
 
 @pytest.mark.parametrize(
     ("name", "column", "message"),
-    [("n", range(N), "counts the rows"), ("site_id", [1, 2, 3, 4] * 10, "named like")],
+    [
+        ("n", range(N), "counts the rows"),
+        ("patient_id", np.arange(N) // 2, "named like"),
+        ("seen", 20230101 + np.arange(N) % 28, "holds dates"),
+        ("createdAt", 1.7e9 + np.arange(N) ** 3, "holds dates"),
+    ],
 )
-def test_a_doubtful_identifier_is_announced(name, column, message):
-    with pytest.warns(match=f"{message}.*columns={{'{name}': None}}"):
+def test_numbers_that_are_no_measurements_are_refused(name, column, message):
+    with pytest.raises(ValueError, match=f"{message}.*columns={{'{name}': None}}"):
         family_of(column, name)
+
+
+def test_a_few_codes_under_the_name_of_an_identifier_are_categories():
+    assert family_of([1, 2, 3, 4] * 10, "site_id") is families.Categorical
 
 
 DAYS = pd.to_datetime(["2024-01-02", "2024-01-03"] * 20)

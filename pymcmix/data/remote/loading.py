@@ -26,7 +26,7 @@ from pymcmix.data.remote.reductions import RemoteParts
 from pymcmix.data.remote.tables import Table
 from pymcmix.data.remote.transforms import relearned
 from pymcmix.data.rows import BadRows, Rows
-from pymcmix.data.weights import check_total, read_weights
+from pymcmix.data.weights import check_total, own_weights, read_weights
 
 sizeof.register(Rows)(lambda rows: sum(map(sizeof, rows.contents)))
 
@@ -65,6 +65,7 @@ def load(
     cores: int | None,
 ) -> Remote[R]:
     """Read and check the rows, and fetch a random sample of them. `weights` may name a column."""
+    weights = own_weights(table.empty) if weights is None else weights
     read = Pieces(scheduler(cores)).keep([(lambda x: x, [part]) for part in table.partitions()])
     sizes = np.array(read.map(lambda frame, number: len(frame)))
     check_length(n := int(sizes.sum()))
@@ -72,6 +73,7 @@ def load(
     starts = (sizes.cumsum() - sizes)[sizes > 0].tolist()
     frames = Frames(replace(read, boxes=[*compress(read.boxes, sizes)]), starts)
     reading, excerpt, rows = _settled(frames, weights, settle)
+    excerpt[0].attrs = table.empty.attrs
     del read, frames  # The workers can then drop the user's partitions.
     held, blanks = zip(*rows.map(lambda both, number: (len(both[0]), both[1])), strict=True)
     count = max(piece_count(sum(held)), 1)
@@ -148,7 +150,7 @@ def _converted(reading: Reading, weights: Any, frame: pd.DataFrame) -> tuple[Row
     """The rows that count, and the blank ones."""
     rows = reading.rows(*_split(frame, weights))
     blank = Marked.of(rows.index, np.flatnonzero(rows.blank))
-    return replace(rows, inputs=None).without_blanks(), blank
+    return rows.without_blanks(), blank
 
 
 def _check_spellings(rows: Rows, excerpt: pd.DataFrame) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.frames import as_frame, check_array
+from pymcmix.data.remote.objects import with_own_types
 from pymcmix.data.remote.pieces import task
+from pymcmix.data.weights import OWN_WEIGHTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,10 @@ class Table:
                 f"Dask data must be an array, Series or DataFrame, not {type(data).__name__}. "
                 "Convert it with to_dataframe or from_delayed."
             )
-        return cls(data, *as_frame(data._meta))
+        attrs, data = data._meta.attrs, with_own_types(data)
+        empty, named = as_frame(data._meta.copy())
+        empty.attrs = attrs
+        return cls(data, empty, named)
 
     @property
     def flat(self) -> bool:
@@ -49,6 +54,7 @@ class Table:
 
     def without(self, names: list[Any]) -> "Table":
         """Less columns that are not needed, where Dask can then leave them unread."""
+        names = [name for name in names if name != self.empty.attrs.get(OWN_WEIGHTS)]
         if not names or _is_array(self.data):
             return self
         kept = self.empty.columns.drop(names).tolist()

@@ -57,6 +57,8 @@ class VonMises(Family):
         ]
 
     def calibrate(self, summary: Summary, data: Parts, k: int) -> Block:
+        if self.period == TURN:
+            _check_radians(summary, data)
         for j in np.flatnonzero(summary.range > 2 * self.period):
             warn(
                 f"Column {data.sample.columns.tolist()[j]!r} spans {summary.range[j]:g}, and its "
@@ -72,6 +74,20 @@ class VonMises(Family):
             exchangeable=True,
             period=np.full(len(step), float(self.period)),
             largest=np.clip(TURN / np.maximum(step, 1e-9) ** 2, *_LARGEST),
+        )
+
+
+def _check_radians(summary: Summary, data: Parts) -> None:
+    """Refuse months, hours or degrees that were given no period."""
+    fractions = data.sum(lambda rows: np.count_nonzero(rows.values % 1 > 0, axis=0))
+    # An angle that was not wrapped may overshoot a turn by a little.
+    beyond = np.maximum(-summary.low, summary.high) > TURN + 1
+    for j in np.flatnonzero(beyond | (fractions == 0)):
+        raise ValueError(
+            f"Column {data.sample.columns.tolist()[j]!r} runs from {summary.low[j]:g} to "
+            f"{summary.high[j]:g}{' in whole numbers' * (not fractions[j])}, which is unlike "
+            "radians. Name its period, as in families.VonMises(12) for months, 24 for hours or 360 "
+            "for degrees. If it is in radians, wrap it with % (2 * numpy.pi)."
         )
 
 

@@ -17,6 +17,8 @@ SECOND = np.arange(200) >= 100
 
 
 def step_of(y, weights=None):
+    y = pd.Series(y)
+    y.attrs["no_missing_codes"] = True
     return pose(pymcmix.univariate(2), y, weights=weights).spec.blocks[0].step.item()
 
 

@@ -1,0 +1,31 @@
+"""Answers such as "1,3" to a question with several choices, which look like decimals."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+_LIST = re.compile(r"[1-9]\d?(, ?[1-9]\d?)*")
+_ENOUGH = 20
+
+
+def are_lists(cells: Iterable[str], *, loosely: bool) -> bool:
+    """Whether the cells, which have no gaps, list choices and are not numbers with decimal commas.
+
+    `loosely` is for a place where a decimal comma is unusual, so that a few cells are enough.
+    """
+    counts = Counter(cells)
+    if not all(map(_LIST.fullmatch, counts)):
+        return False
+    lists = {cell: [*map(int, cell.split(","))] for cell in counts if "," in cell}
+    if any(len(each) > 2 for each in lists.values()):
+        return True
+    # A choice is not listed twice, and "1,5" beside "2,5" are halves.
+    if any(a == b for a, b in lists.values()) or {b for _, b in lists.values()} <= {5, 25, 75}:
+        return False
+    many, alone = sum(map(counts.__getitem__, lists)) >= _ENOUGH, counts.keys() - lists.keys()
+    rising = all(a < b for a, b in lists.values())
+    # Each choice is also somebody's only one.
+    familiar = max(map(max, lists.values())) <= max(map(int, alone), default=0) + 1
+    if loosely:
+        return (rising and (many or bool(alone))) or (many and familiar)
+    return rising and familiar and len(lists) > 1
