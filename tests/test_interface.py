@@ -72,7 +72,8 @@ predict(idata, target, data, *, prob=0.95, interval='prediction', by_component=F
 profile(idata, outcomes=None, *, prob=0.95, n_occupied=None)
 predictive_check(idata, statistics=None, *, data=None, draws=1000, random_seed=None)
 quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
-read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None)
+read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None,
+    missing=None)
 regression(n_components, formula, *, family='normal', prior=None, df=None, covariates=None)
 relabel(idata, method=None, *, n_occupied=None, random_seed=None)
 report(idata, path, *, title=None, selection=None)

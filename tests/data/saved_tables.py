@@ -18,6 +18,7 @@ A, B = [3.6, 1.8, 3.333, 2, 4.533], [79, 54, 74, 62, 85]
 TABLE = {"a": A, "b": B}
 UNNAMED = {"V1": A, "V2": B}
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+JSON = '"{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"\n'
 SPACED = CLEAN.replace(",", " ")
 
 
@@ -72,6 +73,7 @@ SAME = {
     "comments": "# Exported 2024, by me\n#\n" + CLEAN.replace("54\n", "54\n# checked\n"),
     "savetxt": "# " + SPACED,
     "units": "a,b\nmin,(minutes)\n" + BODY,
+    "wording above the names": "Length of the eruption,Wait until the next\n" + CLEAN,
     "group names": "Geyser,\n" + CLEAN,
     "joined files": CLEAN.replace("54\n", "54\n\ufeffa,b\n"),
     "fence": f"```csv\n{CLEAN}```\n",
@@ -121,6 +123,10 @@ OTHER = {
         "site\tb\nPlot 1\t2.5\nPlot 2\t3\n",
         {"site": ["Plot 1", "Plot 2"], "b": [2.5, 3]},
     ),
+    "numbers in text, and commas": (
+        "site,b\nPlot 1,5\nPlot 2,3\n",
+        {"site": ["Plot 1", "Plot 2"], "b": [5, 3]},
+    ),
     "addresses": (
         "site,b\n12 34 Elm,2\n56 78 Oak,3\n",
         {"site": ["12 34 Elm", "56 78 Oak"], "b": [2, 3]},
@@ -149,7 +155,36 @@ OTHER = {
         "n,a\nAl,1\nBo,9\nCy,4\nMax,3\n",
         {"n": ["Al", "Bo", "Cy", "Max"], "a": [1, 9, 4, 3]},
     ),
-    "thousands told by another column": (
+    "quoted thousands": ('a,b\n"1,234",1\n"2,500",2\n', {"a": [1234, 2500], "b": [1, 2]}),
+    **{
+        f"choices beside money {sep!r} {sign}": (
+            f'a|b\n1|"{sign}12,500"\n2|"{sign}9,100"\n"1,2"|"{sign}1,000"\n"2,3"|\n'.replace(
+                "|", sep
+            ),
+            {"a": ["1", "2", "1,2", "2,3"], "b": [12500, 9100, 1000, NAN]},
+        )
+        for sep, sign in (",$", (",", ""), "\t$", ";$")
+    },
+    "three choices": (
+        'a,b\n"3,1",1\n"1,2,4",2\n4,3\n',
+        {"a": ["3,1", "1,2,4", "4"], "b": [1, 2, 3]},
+    ),
+    "halves": ('a,b\n"1,5",1\n"2,5",2\n4,3\n', {"a": [1.5, 2.5, 4], "b": [1, 2, 3]}),
+    "rows that begin like comments": (
+        "n,a\n# 1,1.5\nNo. 2,2\n# checked\n# 3,4\n",
+        {"n": ["# 1", "No. 2", "# 3"], "a": [1.5, 2, 4]},
+    ),
+    "every row like a comment": ("n;a\n# x;1,5\n# y;2\n", {"n": ["# x", "# y"], "a": [1.5, 2]}),
+    "a comment within a text": ('a,b\n1.5,"x\n# y"\n2,z\n', {"a": [1.5, 2], "b": ["x\n# y", "z"]}),
+    "a category called Total": (
+        "n,a\nx,1\ny,2\nTotal,3\nx,5\nTotal,4\ny,8\n",
+        {"n": ["x", "y", "Total", "x", "Total", "y"], "a": [1, 2, 3, 5, 4, 8]},
+    ),
+    "Python's None": ("a\n1.5\nNone\n2\n", {"a": [1.5, NAN, 2]}),
+    "none as the only answer": ("a,b\n1,none\n2,\n", {"a": [1, 2], "b": ["none", NAN]}),
+    "gaps among words": ("a,b\n1,x\n2,?\n3,-\n", {"a": [1, 2, 3], "b": ["x", NAN, NAN]}),
+    "signs": ("a,b\n1,+\n2,-\n", {"a": [1, 2], "b": ["+", "-"]}),
+    "thousands beside semicolons": (
         "a;b\n1.234;0,5\n2.000;1\n",
         {"a": [1234, 2000], "b": [0.5, 1]},
     ),
@@ -177,32 +212,38 @@ WARNED = {
     "note": (CLEAN + "\nMeasured by rangers, mostly in August, 1985\n", TABLE, "note"),
     "note under spaces": (SPACED + "Source: Azzalini 1990\n", TABLE, "note"),
     "total in one cell": ("b\n79\n54\nTotal: 133\n", {"b": B[:2]}, "total"),
-    "three decimals, no header": (
-        "3.600,79\n1.800,54\n",
-        {"V1": A[:2], "V2": B[:2]},
-        "two columns",
-    ),
     "count of rows": (CLEAN + "(5 rows)\n", TABLE, "note"),
     "workbook total": (workbook([*ROWS, ["Total", 354]]), TABLE, "row 7"),
     "two sheets": (workbook(ROWS, ROWS), TABLE, "sheet='Sheet 2'"),
-    "title as wide as the table": ("Old,Faithful\n" + CLEAN, TABLE, "line 2"),
-    "pandas' numbers as names": ("0,1\n" + BODY, {"0": A, "1": B}, "header=False"),
-    "R's header, padded": (
-        "a,b,\nx,1.5,3\ny,2,4\n",
-        {"a": ["x", "y"], "b": [1.5, 2], "V3": [3, 4]},
-        "further right",
+    "questions and JSON": ("a,b\nLength,Wait\n" + JSON + BODY, TABLE, "Left out line"),
+    "questions": ("a,b\nHow long did it last?,And the wait?\n" + BODY, TABLE, "line 2"),
+    "questions over words": (
+        "a,b\nColour,Size\n" + JSON + "red,S\nblue,S\n",
+        {"a": ["red", "blue"], "b": ["S", "S"]},
+        "Left out line",
     ),
+    "a word in the first row": (
+        "n,a\nx,absent\nx,1\ny,2\ny,3\n",
+        {"n": [*"xxyy"], "a": ["absent", 1.0, 2.0, 3.0]},
+        "'absent' in line 2",
+    ),
+    **{
+        f"subtotals {labels}": (
+            "n,year,a\nw,2020,1.5\nx,2020,2\n{},2020,3.5\ny,2021,4\nz,2021,9\n{},2021,13\n".format(
+                *labels
+            ),
+            {"n": [*"wxyz"], "year": [2020, 2020, 2021, 2021], "a": [1.5, 2, 4, 9]},
+            "Left out line",
+        )
+        for labels in (["Subtotal"] * 2, ["North Total", "South Total"], ["Total"] * 2)
+    },
+    "total at the top": ("n,a\nTotal,9\nx,2\ny,7\n", {"n": ["x", "y"], "a": [2, 7]}, "line 2"),
+    "pandas' numbers as names": ("0,1\n" + BODY, {"0": A, "1": B}, "header=False"),
     "short row": ("a,b\n1.5,2\n2.5\n3.5,4\n", {"a": [1.5, 2.5, 3.5], "b": [2, NAN, 4]}, "line 3"),
     "Windows": ("größe\n1.5\n".encode("cp1252"), {"größe": [1.5]}, "Windows-1252"),
     "stray byte": ("é,".encode() + b"\xe8\n1.5,2\n", {"é": [1.5], "è": [2]}, "Line 1"),
     "error cell": ("a\n1.5\n#DIV/0!\n2\n", {"a": [1.5, NAN, 2]}, "line 3"),
     "per cent": ("a\n50%\n12.5 %\n", {"a": [0.5, 0.125]}, "per cent"),
-    "code": ("a\n1.5\n-999\n", {"a": [1.5, -999]}, "means missing"),
-    "quoted thousands": (
-        'a,b\n"1,234",1\n"2,500",2\n',
-        {"a": [1234, 2500], "b": [1, 2]},
-        "as 1234",
-    ),
     "flaw": ("a\n1.5\n2.5\n3 or 4\n5\n", {"a": [1.5, 2.5, "3 or 4", 5.0]}, "line 4"),
     "flaw first": ("a\n~0.1\n2.5\n5\n", {"a": ["~0.1", 2.5, 5.0]}, "line 2"),
     "flaw last": ("a\n2.5\n5\nabout 6\n", {"a": [2.5, 5.0, "about 6"]}, "line 4"),
@@ -223,6 +264,9 @@ REFUSED = {
     "separators alone": (",,\n,,\n", "empty"),
     "header alone": ("a,b\n", "no rows"),
     "commas for both": ("a,b\n3,6,79\n1,8,54\n3,333,74\n", "2 names"),
+    "R's header, padded": ("a,b,\nx,1.5,3\ny,2,4\n", "further right"),
+    "wrong subtotal": ("n,a\nx,1\ny,2\nSubtotal,4\nz,7\nw,1\n", "subtotal in line 4"),
+    "marks at odds": ('a,b\n"3,65","12,500"\n"1,20","9,100"\n', "'b'.*thousands"),
     "long row": (CLEAN + "1,2,3\n4.5,6\n", "line 7"),
     "short row among spaces": (SPACED + "7\n4.5 6\n", "line 7.*NA"),
     "open quote": ('a,b\n1.5,"x\n2.5,y\n3.5,z\n', "line 2 is not closed"),

@@ -109,12 +109,4 @@ def test_a_fit_takes_what_is_read(read, model):
 
 
 def test_text_alone_may_repeat_its_header(read):
-    with pytest.warns(match="header is taken"):
-        assert read("a,b\nyes,no\na,b\nno,no\n")["a"].tolist() == ["yes", "no"]
-    with pytest.warns(match="header is taken"):
-        assert read("a,b\nb,b\na,b\na,a\n")["a"].tolist() == ["b", "a", "a"]
-
-
-def test_text_alone_may_lack_a_header(read):
-    with pytest.warns(match="header=False"):
-        read("yes,no\nno,no\nyes,yes\n")
+    assert read("a,b\nyes,no\na,b\nno,no\n")["a"].tolist() == ["yes", "no"]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pymcmix
 from tests.data.saved_tables import (
+    BODY,
     CLEAN,
     NAN,
     OTHER,
@@ -16,6 +17,7 @@ from tests.data.saved_tables import (
     ROWS,
     SAME,
     TABLE,
+    UNNAMED,
     WARNED,
     A,
     B,
@@ -93,7 +95,7 @@ def test_a_vector_with_row_numbers(read, content, name):
 @pytest.mark.parametrize(
     ("cell", "value"),
     [
-        *((gap, NAN) for gap in ("", "NA", "n/a", "NaN", "#N/A", "null", "None", ".", "-", "?")),
+        *((gap, NAN) for gap in ("", "NA", "n/a", "NaN", "#N/A", "null", ".", "-", "?")),
         ("1,234.5", 1234.5),
         ("1.234.567,5", 1234567.5),
         ("1\u202f234,5", 1234.5),
@@ -131,6 +133,13 @@ def test_a_guess_or_a_flaw_is_announced(read, case):
         ("0\n1.5\n2.5\n3.5\n", "header=True", {"header": True}, {"0": [1.5, 2.5, 3.5]}),
         ("0\n1.5\n2.5\n3.5\n", "header=True", {"header": False}, {"V1": [0, 1.5, 2.5, 3.5]}),
         ("масса\n1.5\n".encode("cp1251"), "encoding", {"encoding": "cp1251"}, {"масса": [1.5]}),
+        ("Old,Faithful\n" + CLEAN, "line 1 .* or in line 2", {"skip": 1}, TABLE),
+        ("a,b\nx,y\n" + BODY, "line 1 .* or in line 2", {"header": False, "skip": 2}, UNNAMED),
+        ("3.600,79\n1.800,54\n", "two columns", {"sep": ","}, {"V1": A[:2], "V2": B[:2]}),
+        ("y,n\nn,n\ny,y\n", "header=True", {"header": False}, {"V1": [*"yny"], "V2": [*"nny"]}),
+        ("a\tb\n0,5\t1,250\n", "line 2", {"decimal": ","}, {"a": [0.5], "b": [1.25]}),
+        ("a\n1\nnone\n3\n", "'none' in line 3", {"missing": ["none"]}, {"a": [1, NAN, 3]}),
+        ("a\n1.5\nNil\n3\n", "'Nil' in line 3", {"missing": "nil"}, {"a": [1.5, NAN, 3]}),
         ("x,y\n1.5,2\n2.5,3\n\n" + CLEAN, "second table", {"skip": 3}, TABLE),
         (
             workbook([["x"], ["=1+1"], [2], [3], [4], [5], [6]], ROWS),
@@ -139,7 +148,7 @@ def test_a_guess_or_a_flaw_is_announced(read, case):
             TABLE,
         ),
     ],
-    ids=range(9),
+    ids=range(16),
 )
 def test_an_option_settles_what_is_ambiguous(read, content, message, options, table):
     with pytest.raises(ValueError, match=message):
@@ -162,6 +171,8 @@ def test_a_refusal_names_the_file_and_the_cause(read, case):
         {"header": 0},
         {"skip": -1},
         {"sheet": 1},
+        {"missing": [None]},
+        {"missing": {"c": [1]}},
     ],
 )
 def test_bad_options_are_named(read, options):
@@ -185,6 +196,18 @@ def test_folders(tmp_path):
         pymcmix.read(tmp_path)
     (tmp_path / "part.parquet").write_bytes(SAME["parquet"])
     assert_table(pymcmix.read(tmp_path), TABLE)
+
+
+def test_a_folder_keeps_the_columns_of_all_its_files(tmp_path):
+    for year, part in enumerate([{"a": [1, 2]}, {"a": [3.5], "b": ["x"]}]):
+        (tmp_path / f"year={year}").mkdir()
+        pd.DataFrame(part).to_parquet(tmp_path / f"year={year}" / "part.parquet")
+    frame = pymcmix.read(tmp_path)
+    assert frame["a"].tolist() == [1, 2, 3.5] and frame["year"].tolist() == [0, 0, 1]
+    assert frame["b"].fillna("").tolist() == ["", "", "x"]
+    pd.DataFrame({"a": ["x"]}).to_parquet(tmp_path / "year=1" / "other.parquet")
+    with pytest.raises(ValueError, match="differ in a column's type"):
+        pymcmix.read(tmp_path)
 
 
 def seeded(examples):
@@ -246,4 +269,9 @@ def test_what_pandas_writes_is_read_back(read, seed, shape, digits, style, layou
     index, gap, title = layout
     text = frame.to_csv(sep=style[0], decimal=style[1], index=index, na_rep=gap)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        assert_table(read(title + text), frame)
+        try:
+            table = read(title + text)
+        except ValueError as error:  # Every value of some column is like "1,234".
+            assert digits == 3 and "thousands separator" in str(error)
+            table = read(title + text, decimal=style[1])
+    assert_table(table, frame)

@@ -140,6 +140,45 @@ def test_ods(read):
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"a": [*A, 1.5], "b": [*B, np.nan]}))
 
 
+def test_merged_cells_all_have_the_value(read):
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.merge_range("A1:C1", "Survey")
+        sheet.write_row("A2", ["site", "a", "b"])
+        sheet.merge_range("A3:A4", "north")
+        sheet.write_row("B3", [1.5, 2])
+        sheet.merge_range("B4:C4", 7)
+        sheet.write_row("A5", ["south", 3, 4])
+    expected = {"site": ["north", "north", "south"], "a": [1.5, 7, 3], "b": [2, 7, 4]}
+    assert read(content.getvalue()).to_dict("list") == expected
+
+
+def ods(*rows):
+    """Each row is the XML of its cells."""
+    spaces = (
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("table", "office")
+    )
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table {" ".join(spaces)} table:name="S">{table}</table:table>',
+    }
+    return zipped(**parts)
+
+
+def number(value, more=""):
+    return f'<table:table-cell office:value-type="float" office:value="{value}" {more}/>'
+
+
+def test_merged_cells_and_formulas_in_ods(read):
+    first = number(1.5, 'table:number-rows-spanned="2"') + number(2.5, 'table:formula="of:=2.5"')
+    second = "<table:covered-table-cell/>" + number(3.5)
+    assert read(ods(first, second)).to_numpy().tolist() == [[1.5, 2.5], [1.5, 3.5]]
+    with pytest.raises(ValueError, match="cell B3 has no stored value"):
+        read(ods(first, second, number(4) + '<table:table-cell table:formula="of:=1+1"/>'))
+
+
 def test_a_damaged_sheet_is_refused(read):
     with pytest.raises(ValueError, match="damaged"):
         read(edited(ZEROS, rb"</sheetData>", b""))

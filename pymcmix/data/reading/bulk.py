@@ -14,17 +14,19 @@ import pyarrow as pa
 from pyarrow import csv
 
 from pymcmix.data.reading.cells import MAY_BE_NUMBER, matches, readings, trimmed
-from pymcmix.data.reading.columns import CODES, TEXT_GAPS, marks_shown, other_values
-from pymcmix.data.reading.footers import TOTAL, may_be_statistic
+from pymcmix.data.reading.columns import TEXT_GAPS, other_values
+from pymcmix.data.reading.footers import may_be_statistic
 from pymcmix.data.reading.frames import ROW_NAMES, find_table, to_frame
 from pymcmix.data.reading.grid import Grid
+from pymcmix.data.reading.marks import marks_shown
 from pymcmix.data.reading.request import ReadError, Request
-from pymcmix.data.reading.separators import COMMENT, NOTHING, split_text
+from pymcmix.data.reading.separators import NOTHING, split_text
+from pymcmix.data.reading.subtotals import SUMMARY
 
 _SAMPLE_LINES = 400
 # A quote or a line end within a cell may be a stray quote's doing.
 _BROKEN = r'(?s:\s*".*|.*\n.*)'
-_UNUSUAL = f"{_BROKEN}|{MAY_BE_NUMBER}|{TOTAL}|[[:space:]].*|.*[[:space:]]"
+_UNUSUAL = f"{_BROKEN}|{MAY_BE_NUMBER}|{SUMMARY}|[[:space:]].*|.*[[:space:]]"
 
 
 def read_bulk(text: str, content: bytes, request: Request) -> pd.DataFrame | None:
@@ -42,6 +44,7 @@ def read_bulk(text: str, content: bytes, request: Request) -> pd.DataFrame | Non
         _expect(np.sum(body.lines <= _SAMPLE_LINES) > 0.75 * _SAMPLE_LINES)
         # Where a column has no name, only all its rows can tell whether it holds row names.
         _expect(len(names) == body.cells.shape[1] and all(names[1:]) if names else not body.quoted)
+        _expect(not any(isinstance(x, str) for name in sample for x in request.marks(name)))
         columns = _parse(text, content, body, request).columns
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
             frame = pd.DataFrame(dict(enumerate(pool.map(_values, columns))), copy=False)
@@ -73,7 +76,6 @@ def _parse(text: str, content: bytes, body: Grid, request: Request) -> pa.Table:
     for at, cells in enumerate(body.cells.T):
         fractional = (shown or separator == ",") and any(mark in cell for cell in cells.text)
         types[str(at)] = "large_string" if cells.word.any() else "double" if fractional else "int64"
-    text = COMMENT.sub("", text) if "#" in text or "`" in text else text
     # Arrow takes "0x1" and "1," for numbers.
     _expect("int64" not in types.values() or not any(x in text and f"0{x}" in text for x in "xX"))
     _expect(mark == "." or not re.search(r",(?<=\d,)(?!\d)", text))
@@ -92,11 +94,11 @@ def _values(column: pa.ChunkedArray) -> Any:
         text = column.combine_chunks()
         words = text.unique() if len(text[:_SAMPLE_LINES].unique()) < _SAMPLE_LINES / 2 else text
         unusual = words.filter(matches(words, _UNUSUAL))
-        _expect(not (matches(unusual, _BROKEN) | matches(trimmed(unusual), TOTAL)).any())
+        _expect(not (matches(unusual, _BROKEN) | matches(trimmed(unusual), SUMMARY)).any())
         _expect(np.isnan(readings(trimmed(unusual))).all())
         return other_values(trimmed(text) if len(unusual) else text)
     values = np.array(column)
-    _expect(np.isnan(values).sum() == column.null_count and not np.isin(values, CODES).any())
+    _expect(np.isnan(values).sum() == column.null_count)
     sizes = np.abs(values, dtype=float)
     largest = sizes[:-1].max(initial=0, where=np.isfinite(sizes[:-1]))
     _expect(not sizes[-1] > 1.5 * largest)  # as a sum would be

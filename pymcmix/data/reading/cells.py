@@ -65,6 +65,18 @@ def interpret(cells: list[str] | pa.Array) -> Cells:
     return np.rec.fromarrays(list(fields.values()), [(k, v.dtype) for k, v in fields.items()])
 
 
+def holds_numbers(cells: Cells) -> bool:
+    """Whether the column is one of numbers, perhaps with a few flaws, or has nothing in it."""
+    return bool(cells.number.sum() >= cells.word.sum())
+
+
+def as_words(cells: Cells) -> None:
+    """Make words of all the numbers among these cells."""
+    labels = cells.number.copy()
+    cells.point[labels] = cells.comma[labels] = np.nan
+    cells.word[labels], cells.number[labels], cells.limit[labels] = True, False, False
+
+
 def trimmed(text: pa.Array) -> pa.Array:
     return pc.utf8_trim(text, " \t\n\r\x0b\x0c\xa0\u2009\u200b\u202f\u3000")
 

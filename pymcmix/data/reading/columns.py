@@ -1,4 +1,4 @@
-"""From a column's cells to its values, under the file's decimal mark."""
+"""From a column's cells to its values, under its decimal mark."""
 
 import unicodedata
 from typing import Any
@@ -8,59 +8,30 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymcmix.data.reading.cells import SPREADSHEET_ERROR, Cells, matches
+from pymcmix.data.levels import gap_marks
+from pymcmix.data.reading.cells import SPREADSHEET_ERROR, Cells, holds_numbers, matches
 from pymcmix.data.reading.grid import Grid
 from pymcmix.data.reading.limits import as_intervals
-from pymcmix.data.reading.request import ReadError
+from pymcmix.data.reading.request import ReadError, Request
 
-# Among words, "none" and "-" may well mean something.
+# Among words, these are gaps beside the `gap_marks`. "None" is an answer there.
 TEXT_GAPS = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "<NA>")
-CODES = (-99999, -9999, -999)
+_LONGEST_GAP = len("missing")
+_NOTHING = "(?i:none|nil)"
 
 
-def holds_numbers(cells: Cells) -> bool:
-    """Whether the column is one of numbers, perhaps with a few flaws, or has nothing in it."""
-    return bool(cells.number.sum() >= cells.word.sum())
+def blank_marks(cells: Cells, marks: list[Any]) -> None:
+    """Empty the cells that hold a word which the caller calls missing."""
+    if words := {mark.strip().casefold() for mark in marks if isinstance(mark, str)}:
+        named = ~cells.number & np.array([text.casefold() in words for text in cells.text])
+        cells.text[named], cells.gap[named], cells.word[named] = "", True, False
 
 
-def marks_shown(cells: Cells) -> set[str]:
-    """The decimal marks that some number in the column can be read only with."""
-    point, comma = ~np.isnan(cells.point), ~np.isnan(cells.comma)
-    only = {".": point & ~comma & np.isfinite(cells.point), ",": comma & ~point}
-    return {mark for mark, rows in only.items() if rows.any() and holds_numbers(cells)}
-
-
-def decimal_mark(body: Grid, cells: Cells, name: str, shown: set[str], notes: list[str]) -> str:
-    """The mark of one column; `shown` are those that the whole table gives away."""
-    own = marks_shown(cells)
-    if len(own) > 1:
-        return "." if np.isnan(cells.point).sum() <= np.isnan(cells.comma).sum() else ","
-    if own or len(shown) == 1:
-        return min(own or shown)
-    doubtful = np.flatnonzero(cells.number & (cells.point != cells.comma))
-    if not len(doubtful) or not holds_numbers(cells):
-        return "."
-    value, where = cells.text[doubtful[0]], f"column {name!r}, {body.place(doubtful[0])}"
-    written = "," if "," in value else "."
-    # Among "987" and "1.234", the point is more likely to separate thousands than not.
-    beside_hundreds = matches(cells.text, r"-?\d{3}").any()
-    if written == "." and body.separator != ";" and not (beside_hundreds and body.separator != ","):
-        return "."
-    usual = {";": written, ",": "."}.get(body.separator or "")
-    if usual is None or (beside_hundreds and usual == written):
-        raise ReadError(
-            f"In {where}, {value!r} could have a decimal mark or a thousands separator. "
-            "Name the decimal mark: pass decimal='.' or decimal=','."
-        )
-    number = (cells.point if usual == "." else cells.comma)[doubtful[0]]
-    other = "," if usual == "." else "."
-    notes.append(f"In {where}, {value!r} was read as {number:g}. If wrong, pass decimal={other!r}.")
-    return usual
-
-
-def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) -> Any:
+def to_values(body: Grid, cells: Cells, name: str, mark: str, request: Request) -> Any:
     """Numbers, dates, flags or text. Among numbers, a limit is an interval and a flaw is text."""
-    if not holds_numbers(cells):
+    notes, nothing = request.notes, cells.gap & cells.filled
+    nothing[nothing] = matches(cells.text[nothing], _NOTHING)
+    if not holds_numbers(cells) or (nothing.any() and not cells.number.any()):
         return other_values(pa.array(cells.text, pa.large_string()), cells.stored & cells.word)
     values = (cells.point if mark == "." else cells.comma).copy()
     flawed = np.isnan(values) & ~cells.gap
@@ -77,8 +48,13 @@ def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) 
 
     if cells.gap.any() and (errors := matches(cells.text, SPREADSHEET_ERROR)).any():
         notes.append(f"{first(errors)}: a spreadsheet's error, which was read as missing.")
-    if (coded := np.isin(values, CODES)).any() and not (values[~coded] < -100).any():
-        notes.append(f"{first(coded)}, which was read as a number. If it means missing, write NA.")
+    if (values[np.isfinite(values)] % 1).any():
+        nothing &= cells.text != "None"  # As Python writes a gap among measurements.
+    if nothing.any():
+        raise ReadError(
+            f"{first(nothing)}, which could be zero or a missing value. Write 0 if it is zero, or "
+            f"pass missing={[*dict.fromkeys(cells.text[nothing])]}."
+        )
     if flawed.any():
         notes.append(f"{first(flawed)}, unlike its other numbers. Correct it, or write NA.")
     if (limits := cells.limit & ~flawed).any() or flawed.any():
@@ -91,7 +67,8 @@ def to_values(body: Grid, cells: Cells, name: str, mark: str, notes: list[str]) 
 
 def other_values(text: pa.Array, dated: np.ndarray | bool = False) -> Any:
     """Flags, text, or dates where a workbook has `dated` the cells."""
-    gap = np.array(pc.is_in(text, pa.array(TEXT_GAPS)))
+    short = text.filter(pc.less_equal(pc.binary_length(text), _LONGEST_GAP)).unique()
+    gap = np.array(pc.is_in(text, pa.array([*TEXT_GAPS, *gap_marks(short.to_pylist())])))
     if (np.array(pc.is_in(pc.ascii_lower(text), pa.array(["true", "false"]))) | gap).all():
         flags = matches(text, "(?i:true)")
         return pd.arrays.BooleanArray(flags, gap) if gap.any() else flags

@@ -7,15 +7,18 @@ import lzma
 import os
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from pymcmix.data.arguments import file_path, warn
 from pymcmix.data.reading.bulk import read_bulk
 from pymcmix.data.reading.decoding import decode
 from pymcmix.data.reading.frames import find_table, to_frame
+from pymcmix.data.reading.missing import without_codes
 from pymcmix.data.reading.request import ReadError, Request
 from pymcmix.data.reading.separators import split_text
 from pymcmix.data.reading.statistical import READERS
@@ -43,12 +46,13 @@ def read(
     header: bool | None = None,
     skip: int = 0,
     sheet: str | None = None,
+    missing: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
 ) -> pd.DataFrame:
     """Read a table from CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS.
 
     The layout is worked out from the file. Titles, empty rows and totals are not data, and row
-    names become the index. A guess comes with a warning. Where the file can be read in two
-    ways, the error says which option settles it.
+    names become the index. A warning names any row that is left out. Where the file can be read
+    in two ways, the error says which option settles it.
 
     Among numbers, ``<5`` and ``>200`` become intervals. In an SPSS or Stata file, declared missing
     codes become gaps, and a column whose values all have labels becomes categorical. Those files,
@@ -70,6 +74,11 @@ def read(
         How many lines, or rows of a sheet, to pass over first.
     sheet : str, optional
         The name of a workbook's sheet. The default is the first that holds a table.
+    missing : list or dict, optional
+        Numbers and words that stand for a missing value, such as ``[-99, "refused"]``, or such a
+        list for each of some columns. A number that looks like a code and is not listed is an
+        error. An empty list says that there are no codes, and a column's own list that it has no
+        others.
 
     Returns
     -------
@@ -87,9 +96,10 @@ def read(
     1        1.8      NaN
     """
     source = file_path(path)
-    request = Request(sep, decimal, encoding, header, skip, sheet)
+    request = Request(sep, decimal, encoding, header, skip, sheet, missing)
     try:
         frame = _read_parquet(source, request) if source.is_dir() else _read_file(source, request)
+        frame = without_codes(frame, request)
     except ReadError as error:
         raise ValueError(f"{source.name}: {error}") from error.__cause__
     for note in request.notes:
@@ -153,10 +163,12 @@ def _from_archive(content: bytes) -> bytes:
 def _read_parquet(source: Path | bytes, request: Request) -> pd.DataFrame:
     folder = isinstance(source, Path)
     try:
-        frame = pd.read_parquet(
-            source if isinstance(source, Path) else io.BytesIO(source), engine="pyarrow"
+        frame = (
+            _in_folder(source)
+            if isinstance(source, Path)
+            else pd.read_parquet(io.BytesIO(source), engine="pyarrow")
         )
-    except MemoryError:
+    except (ReadError, MemoryError):
         raise
     except Exception as error:  # Arrow's, or pandas' on the stored description
         reason = "The Parquet file is truncated or damaged. Copy or save it again."
@@ -164,3 +176,19 @@ def _read_parquet(source: Path | bytes, request: Request) -> pd.DataFrame:
     if frame.empty:
         raise ReadError(f"The {'folder' if folder else 'file'} holds no rows.")
     return frame
+
+
+def _in_folder(folder: Path) -> pd.DataFrame:
+    """With the columns of all the folder's files. Arrow would take those of the first alone."""
+    from pyarrow.dataset import dataset
+
+    files = dataset(folder, partitioning="hive")
+    schemas = [each.physical_schema for each in files.get_fragments()]
+    try:
+        schema = pa.unify_schemas([files.schema, *schemas], promote_options="permissive")
+    except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
+        message = f"The folder's files differ in a column's type ({error}). Save them alike."
+        raise ReadError(message) from None
+    frame = dataset(folder, schema, partitioning="hive").to_table().to_pandas()
+    in_paths = {*schema.names}.difference(*(each.names for each in schemas))
+    return pd.DataFrame(frame).astype(dict.fromkeys(in_paths & {*frame.columns}, "category"))

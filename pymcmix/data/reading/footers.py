@@ -15,9 +15,10 @@ TOTAL = (
     r"(?i:(grand |sub-? ?|column )?(totals?|sum)|total (général|general)|totale|totaal|totaux"
     r"|summe|gesamt(summe)?|somme|suma|soma|итого|всего|合计|总计|合計|합계) ?:?"
 )
+MEAN = r"mean|average|avg|mittelwert|moyenne|media"
 # Most of these can be the names of rows as well: Max, or SD for South Dakota.
 _STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
-    r"mean|average|avg|mittelwert|moyenne|media": np.mean,
+    MEAN: np.mean,
     r"median": np.median,
     r"sd|std|st\.? ?dev\.?|standard deviation": lambda values: float(np.std(values, ddof=1)),
     r"var|variance": lambda values: float(np.var(values, ddof=1)),
@@ -47,11 +48,6 @@ def without_footer(body: Grid, notes: list[str]) -> Grid:
     if end < len(body):
         more = f" and the {len(body) - end - 1} below it" if end + 1 < len(body) else ""
         notes.append(f"Left out {body.cite(end)}{more}, as a total or a note under the table.")
-    if totals[:end].any():
-        notes.append(
-            f"Kept {body.cite(np.argmax(totals))} as data, though it may be a subtotal. "
-            "If so, remove such rows."
-        )
     return body[:end]
 
 

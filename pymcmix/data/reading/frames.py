@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.reading.cells import Cells, matches
-from pymcmix.data.reading.columns import decimal_mark, marks_shown, tidy, to_values
+from pymcmix.data.reading.columns import blank_marks, tidy, to_values
 from pymcmix.data.reading.footers import without_footer
 from pymcmix.data.reading.grid import Grid
-from pymcmix.data.reading.headers import find_header, without_repeats
+from pymcmix.data.reading.headers import find_header, first_row_under, without_repeats
 from pymcmix.data.reading.limits import demote_labels
+from pymcmix.data.reading.marks import decimal_mark, demote_lists, marks_shown
 from pymcmix.data.reading.request import ReadError, Request
 from pymcmix.data.reading.separators import unwrapped
+from pymcmix.data.reading.subtotals import without_subtotals
 
 # What pandas, R and readr call a column of row names once it has been read and saved again.
 ROW_NAMES = re.compile(r"|Unnamed: 0|row\.?names|\.\.\.1", re.IGNORECASE)
@@ -21,9 +23,10 @@ ROW_NAMES = re.compile(r"|Unnamed: 0|row\.?names|\.\.\.1", re.IGNORECASE)
 def find_table(grid: Grid, request: Request) -> tuple[list[str], Grid, np.ndarray]:
     """The header's cells, if there is one; the rows of data; and the lines of both."""
     grid, header = unwrapped(grid, request), request.header
-    at, start = (
-        find_header(grid, request.notes) if header is None else (0 if header else None, int(header))
-    )
+    if header is None:
+        at, start = find_header(grid, request.notes)
+    else:
+        at, start = (0, first_row_under(grid, 0, request.notes)) if header else (None, 0)
     if start >= len(grid):
         raise ReadError("The table has a header, but no rows. Check the export that made it.")
     names, body = [], grid[start:]
@@ -32,6 +35,7 @@ def find_table(grid: Grid, request: Request) -> tuple[list[str], Grid, np.ndarra
     elif header is None and len(grid.comment) == np.median(body.widths):
         names = list(grid.comment)
     body = without_footer(without_repeats(names, body), request.notes)
+    body = without_subtotals(body, request.notes)
     return names, body, body.lines if at is None else np.r_[grid.lines[at], body.lines]
 
 
@@ -40,17 +44,20 @@ def to_frame(heading: list[str], body: Grid, request: Request) -> pd.DataFrame:
     names, has_row_names = _match_names(heading, body, request.notes)
     columns = zip(names, body.cells.T, strict=False)
     named = [(name, cells) for name, cells in columns if name or cells.filled.any()]
-    for _, cells in named:  # again, now that no title or total is among them
-        demote_labels(cells)
     _check_one_table(body)
     index = None
     if len(named) > 1 and (has_row_names or (any(names) and _is_index(*named[0]))):
         index = _row_names(named.pop(0)[1])
-    shown = set().union(*(marks_shown(cells) for _, cells in named))
+    table = dict(zip(_distinct([name for name, _ in named]), (c for _, c in named), strict=True))
+    for name, cells in table.items():
+        blank_marks(cells, request.marks(name))
+        demote_labels(cells)  # Again, now that no title or total is among them.
+        demote_lists(cells, body.separator, request.decimal)
+    shown = set().union(*map(marks_shown, table.values()))
     values = {}
-    for name, (_, cells) in zip(_distinct([name for name, _ in named]), named, strict=True):
-        mark = request.decimal or decimal_mark(body, cells, name, shown, request.notes)
-        values[name] = to_values(body, cells, name, mark, request.notes)
+    for name, cells in table.items():
+        mark = request.decimal or decimal_mark(body, cells, name, shown)
+        values[name] = to_values(body, cells, name, mark, request)
     return pd.DataFrame(values, index=index)
 
 
@@ -85,9 +92,9 @@ def _match_names(names: list[str], body: Grid, notes: list[str]) -> tuple[list[s
             "skip=N to pass over N lines."
         )
     elif given == width - 1 > 0 and body.cells.number[:, given].all() and _has_labels(body):
-        notes.append(
-            "The last column has no name. If the first holds row names, as R writes them, every "
-            "name belongs one column further right: add a name for the first."
+        raise ReadError(
+            "The last column has no name; or the first holds row names, as R writes them, and "
+            "every name belongs one column further right. Add the name that is lacking."
         )
     if not names:
         has_row_names = body.quoted and _counts_rows(body.cells[:, 0]) and width > 1

@@ -16,6 +16,10 @@ _UNIT = re.compile(
 )
 # A value with a qualifier is a flawed value, which must not pass for a name.
 _QUALIFIED = re.compile(r"(?i:[<>~≈≤≥]=?|about|approx\.?|ca?\.|circa) *-?[\d.,]+|-?\d+[.,]\d+\W+")
+# What a survey's export puts beside the names: the questions, and JSON.
+_JSON = r"\{.*:.*\}"
+_QUESTION = r"(?s:.*\?.*)"
+_WORDING = rf"{_QUESTION}|(?s:(\S+\s+){{3,}}\S.*)"
 
 
 def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
@@ -24,15 +28,17 @@ def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
     filled = top.cells.filled
     if not numeric.any():
         full = int(np.argmax(filled.sum(axis=1) >= np.median(filled.sum(axis=1))))
-        if all(column[full] in column[full + 1 :] for column in top.cells.text.T[used]):
-            notes.append(f"The header is taken to be {top.cite(full)}. If not, pass header=False.")
-        return full, full + 1
+        _refuse_values_as_names(top, full, used)
+        return full, first_row_under(grid, full, notes)
     worded = top.cells.word[:, numeric]
     valued = top.cells.number[:, numeric].any(axis=1)
     for row in np.flatnonzero(worded.any(axis=1) & ~valued):
         valued[row] = any(map(_QUALIFIED.fullmatch, top.cells.text[row, numeric]))
     begin = _after_details(top, numeric, used, valued, notes)
     first = begin + int(np.argmax(valued[begin:])) if valued[begin:].any() else len(top)
+    # A row with no number is still data if it has the words that the other rows have.
+    while first > begin + 1 and top.cells.word[first - 2].any() and _is_familiar(top, first - 1):
+        first -= 1
     at = _best_header(top, range(begin, first), numeric, used)
     lone = at is None or filled[at].sum() == 1 < used.sum()
     if lone and first < len(top) and _names_in_numbers(grid[first:][:_TOP], numeric, notes):
@@ -40,16 +46,48 @@ def find_header(grid: Grid, notes: list[str]) -> tuple[int | None, int]:
     if at is None:
         gaps = top.cells.gap[:first, numeric] & filled[:first, numeric]
         return None, int(np.argmax(np.r_[gaps.any(axis=1), True]))
-    if at > begin and not top.after_blank[at] and filled[at - 1, used].sum() >= used.sum():
-        notes.append(f"The header is taken to be {top.cite(at)}, and what is above it a title.")
-    start = at + 1
-    while start < first and (worded[start].any() or _is_units(top, start)):
-        if not _is_units(top, start):
-            notes.append(
-                f"Left out {top.cite(start)}, which lies under the header and has no number."
-            )
+    return at, first_row_under(grid, at, notes)
+
+
+def first_row_under(grid: Grid, header: int, notes: list[str]) -> int:
+    """The first row of data, below any units, questions or other second header."""
+    top, numeric, start = grid[:_TOP], grid.numeric, header + 1
+    while start < len(top) and not top.cells.number[start, numeric].any():
+        if numeric.any() and _is_units(top, start):
+            start += 1
+            continue
+        cells = top.cells[start, numeric]
+        flawed = any(map(_QUALIFIED.fullmatch, cells.text)) or _is_familiar(top, start)
+        wordy = cells.word.any() and not flawed
+        about = _share(top, start, f"{_JSON}|{_QUESTION}") >= 0.5 and not _is_familiar(top, start)
+        if not (wordy or about or (start + 1 < len(top) and _share(top, start + 1, _JSON) > 0.5)):
+            break
+        notes.append(f"Left out {top.cite(start)}, which lies under the header and has no number.")
         start += 1
-    return at, start
+    return start
+
+
+def _share(top: Grid, row: int, pattern: str) -> float:
+    """Of the row's cells that are not empty, the share that match."""
+    return float(matches(np.array(top.written(row), object), pattern).mean())
+
+
+def _is_familiar(top: Grid, row: int) -> bool:
+    """Whether one of the row's words, in a column of words, recurs in another kind of row below."""
+    text, below = top.cells.text[row], top.cells.text[row + 1 :]
+    others = below[(below != text).any(axis=1) & top.cells.number[row + 1 :].any(axis=1)]
+    return bool((others == text)[:, top.cells.word[row] & ~top.numeric].any())
+
+
+def _refuse_values_as_names(top: Grid, row: int, used: np.ndarray) -> None:
+    """In a table of words alone, a first row whose every cell recurs below may be data."""
+    same = top.cells.text[row + 1 :, used] == top.cells.text[row, used]
+    copies = same.all(axis=1) & (used.sum() > 1)  # Joined files repeat their header.
+    if same.any(axis=0).all() and same[~copies].any():
+        raise ReadError(
+            f"The words in {top.cite(row)} could be the columns' names or the first values. Pass "
+            "header=True or header=False."
+        )
 
 
 def _after_details(
@@ -84,7 +122,7 @@ def _after_details(
 
 
 def _best_header(top: Grid, rows: range, numeric: np.ndarray, used: np.ndarray) -> int | None:
-    """Of the rows above the data, the one that names most columns, and then the lowest."""
+    """Of the rows above the data, the one that names most columns."""
     word, written = top.cells.word, top.cells.filled
     gaps_only = written[:, numeric].any(axis=1) & ~word[:, numeric].any(axis=1)
     candidates = [row for row in rows if word[row].any() and not gaps_only[row]]
@@ -106,7 +144,29 @@ def _best_header(top: Grid, rows: range, numeric: np.ndarray, used: np.ndarray) 
         # A title splits into any number of words; a header has one for each column, or one less.
         fitting = [row for row in near if used.sum() - top.widths[row] in (0, 1)]
         return (fitting or near)[-1]
-    return max(near, key=lambda row: (distinct(row), row))
+    if described := [row for row in near if _share(top, row, _JSON) > 0.5]:
+        near = [row for row in near if row not in described] or near
+    most = max(map(distinct, near))
+    # A name that is merged over two rows is in both.
+    rivals = [*{tuple(top.cells.text[r]): r for r in near[::-1] if distinct(r) == most}.values()]
+    if most < max(used.sum() - 1, 2):
+        return max(rivals)  # Titles, over one column or over none.
+    return min(rivals) if described else _terse(top, sorted(rivals))
+
+
+def _terse(top: Grid, rivals: list[int]) -> int:
+    """Of several full rows, the only one that is names and not wording."""
+    for wording in (_WORDING, r"(?s:.*\s.*)"):
+        if len(names := [row for row in rivals if not _share(top, row, wording)]) == 1:
+            return names[0]
+    if len(rivals) == 1:
+        return rivals[0]
+    first, second = rivals[:2]
+    raise ReadError(
+        f"The columns' names could be those in {top.cite(first)} or in {top.cite(second)}. Pass "
+        f"header=True and skip=N, where N is {top.lines[first] - 1} for the first and "
+        f"{top.lines[second] - 1} for the second."
+    )
 
 
 def _is_units(top: Grid, row: int) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.reading.cells import BELOW, Cells, matches
+from pymcmix.data.reading.cells import BELOW, Cells, as_words, matches
 
 _BAND = r"\d[\d.,]* *(([-\x{2013}\x{2014}]|to) *<?\d[\d.,]*|\+)( ?\pL+)?"
 _MOST_LABELS = 10
@@ -15,9 +15,7 @@ def demote_labels(cells: Cells) -> None:
         return
     exact = set(cells.text[cells.number & ~cells.limit])
     if not exact or (len(exact) <= _MOST_LABELS and matches(cells.text[cells.word], _BAND).any()):
-        labels = cells.number.copy()
-        cells.point[labels] = cells.comma[labels] = np.nan
-        cells.word[labels], cells.number[labels], cells.limit[labels] = True, False, False
+        as_words(cells)
 
 
 def as_intervals(text: np.ndarray, ends: np.ndarray) -> list[pd.Interval]:

@@ -1,6 +1,11 @@
 """What the caller asked for, and what the caller is told. Every format's function takes this."""
 
+import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
 
 from pymcmix.data.arguments import flag, one_of, whole_number
 
@@ -19,6 +24,7 @@ class Request:
     header: bool | None
     skip: int
     sheet: str | None
+    missing: Any = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -36,3 +42,29 @@ class Request:
         except (LookupError, TypeError, ValueError):
             raise ValueError(f"{self.encoding!r} is no encoding's name. Try 'cp1252'.") from None
         whole_number("skip", self.skip, minimum=0)
+        if isinstance(self.missing, Mapping):
+            by_column = {name: _marks(each) for name, each in self.missing.items()}
+            object.__setattr__(self, "missing", by_column or [])
+        elif self.missing is not None:
+            object.__setattr__(self, "missing", _marks(self.missing))
+
+    def marks(self, name: Any) -> list[Any]:
+        """The numbers and words that stand for a gap in this column."""
+        given = self.missing.get(name) if isinstance(self.missing, dict) else self.missing
+        return list(given or ())
+
+    def settles(self, name: Any) -> bool:
+        """Whether the column's other values are known to be true ones."""
+        return bool(name in self.missing if isinstance(self.missing, dict) else self.missing == [])
+
+
+def _marks(given: Any) -> list[Any]:
+    """A list, in which text that spells a number is that number too."""
+    marks = list(given) if pd.api.types.is_list_like(given) else [given]
+    if not all(isinstance(x, str | numbers.Real) and not isinstance(x, bool) for x in marks):
+        raise TypeError(
+            "missing must be a list of numbers and words, such as [-99, 'refused'], or a dict of "
+            f"such lists by column, not {given!r}."
+        )
+    spelled = pd.to_numeric(pd.Series([x for x in marks if isinstance(x, str)]), errors="coerce")
+    return [*marks, *spelled.dropna().tolist()]

@@ -30,7 +30,8 @@ _DELIBERATE = ("\t", ";", "|")
 _BLANKS = (SPACES, WIDE_SPACES, " ")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 # "#1" and "#N/A" are values, and "# of eggs" is a name.
-COMMENT = re.compile(r"^(?:#+(?:[ ](?!of )|$)|```).*", re.MULTILINE)
+_COMMENT = re.compile(r"^(?:#+(?:[ ](?!of )|$)|```).*", re.MULTILINE)
+_NUMBERED = re.compile(r"# +\d+ *")
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,14 @@ def split_text(text: str, request: Request) -> Grid:
     first = next(_lines(text), "")
     if declared := _DECLARATION.fullmatch(first.strip(" ")):
         separator, text = separator or declared[1].replace('"', NOTHING), text.replace(first, "", 1)
-    above = [line for line in takewhile(COMMENT.match, _lines(text)) if line.startswith("#")]
+    leading = list(takewhile(_COMMENT.match, _lines(text)))
+    above = [line for line in leading if line.startswith("#")]
     comment = above[-1].lstrip("#")[1:] if above else ""
-    text = COMMENT.sub("", text)
+    text = _COMMENT.sub("", text, count=len(leading)) if leading else text
     sample = _sample(text)
+    # Below the first line, what looks like a comment may be a row, and most lines are rows.
+    plain = [line for line in sample if not _COMMENT.match(line)]
+    sample = plain if 2 * len(plain) > len(sample) else sample
     if separator is None:
         separator = _choose(sample, comment, request)
     elif separator == " ":
@@ -81,12 +86,25 @@ def split_text(text: str, request: Request) -> Grid:
     if separator == NOTHING:
         # Unlike an empty line, this is how a gap is written on purpose in a single column.
         text = re.sub('(?m)^""$', "NA", text)
+    width = mode(len(split_line(line, separator)) for line in sample)
     return replace(
-        build_grid(records(text.split("\n"), separator)),
+        build_grid(_without_comments(text.split("\n"), separator, width)),
         separator=" " if separator in _BLANKS else separator,
         quoted=2 * sum(line.startswith('"') for line in sample) > len(sample),
         comment=[cell.strip() for cell in split_line(comment, separator)],
     )
+
+
+def _without_comments(
+    lines: list[str], separator: str, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """The `records`, with no cells in a comment. A line that is as wide as the table is none."""
+    for line, cells in records(lines, separator):
+        if lines[line - 1].startswith(("#", "`")) and _COMMENT.match(lines[line - 1]):
+            # Spaces split a comment into any number of words.
+            full = len(cells) == width > 1 and (separator not in _BLANKS or cells[0].strip("#"))
+            cells = cells if full or _NUMBERED.fullmatch(cells[0]) else []
+        yield line, cells
 
 
 def unwrapped(grid: Grid, request: Request) -> Grid:
@@ -145,7 +163,9 @@ def _choose(sample: list[str], comment: str, request: Request) -> str:
 
 def _is_deliberate(trial: Trial) -> bool:
     if trial.separator == ",":
-        return all(" , " in line for line in trial.rows)
+        # "Plot 1,5" is two cells, under a header such as "site,count".
+        named = len(split_line(trial.heading, ",")) == trial.width and ", " not in trial.heading
+        return (named and trial.regular > 0.9) or all(" , " in line for line in trial.rows)
     return trial.separator in _DELIBERATE and (trial.regular > 0.9 or trial.separator != "\t")
 
 
@@ -203,11 +223,6 @@ def _commas_are_within_numbers(rows: list[str], heading: str, request: Request) 
     if len({*map(len, ends)}) > 1 and any(end.endswith("0") and end != "0" for end in ends):
         return False
     if len(pairs[0]) > 2:
-        return False
-    if all("." in part[0] for part in pairs):
-        request.notes.append(
-            f"{rows[0].strip()!r} was read as two columns. If it is one number, pass decimal=','."
-        )
         return False
     raise ReadError(
         f"{rows[0].strip()!r} could be two columns, or one number with a comma in it. Pass "

@@ -10,8 +10,12 @@ from typing import Any
 import pandas as pd
 
 from pymcmix.data.arguments import some_of
+from pymcmix.data.reading.calendars import as_dates
 from pymcmix.data.reading.columns import tidy
+from pymcmix.data.reading.missing import remedy
 from pymcmix.data.reading.request import ReadError, Request
+from pymcmix.data.reading.weighting import weight_variable
+from pymcmix.data.weights import OWN_WEIGHTS
 
 _NO_ANSWER = re.compile(
     r"missing|refus|unknown|(don.?t|not) know|no (answer|response|data)|declined|skipped|inapp"
@@ -36,7 +40,8 @@ def _read(program: str, kind: str, content: bytes, request: Request) -> pd.DataF
     options = {"encoding": request.encoding} if request.encoding and kind != "por" else {}
     try:
         reader = getattr(pyreadstat, f"read_{kind}")
-        frame, about = reader(io.BytesIO(content), dates_as_pandas_datetime=True, **options)
+        # pyreadstat knows only some formats of dates, and mistakes the units of others.
+        frame, about = reader(io.BytesIO(content), disable_datetime_conversion=True, **options)
     except MemoryError:
         raise
     except Exception as error:  # ReadStat's own, or Python's on a cell
@@ -45,9 +50,18 @@ def _read(program: str, kind: str, content: bytes, request: Request) -> pd.DataF
         raise ReadError(damaged) from error
     if frame.empty:
         raise ReadError("The file holds no rows.")
+    numeric = [name for name in frame if about.readstat_variable_types[name] != "string"]
+    weight = weight_variable(kind, content, numeric)
     for name in frame:
-        labels = about.variable_value_labels.get(name, {})
-        frame[name] = _labelled(_plain(frame[name]), labels, request.notes)
+        column = as_dates(_plain(frame[name]), program, about.original_variable_types.get(name))
+        if name == weight:  # SPSS leaves out a row whose weight is missing or negative.
+            frame[name] = _plain(column.fillna(0).clip(lower=0))
+        else:
+            labels = about.variable_value_labels.get(name, {})
+            frame[name] = _labelled(column, labels, frame, request)
+    if weight is not None:
+        frame.attrs[OWN_WEIGHTS] = weight
+        request.notes.append(f"The file is weighted by {weight!r}, which fits take as weights.")
     return frame
 
 
@@ -61,45 +75,54 @@ def _plain(column: pd.Series) -> pd.Series:
     return column
 
 
-def _labelled(column: pd.Series, labels: dict[Any, str], notes: list[str]) -> Any:
-    """Categories in the order of their codes, if every value has a label."""
-    found = column.dropna().unique().tolist() if labels else []
-    names = {code: tidy(labels[code]).strip() for code in sorted(set(found) & labels.keys())}
-    names = {code: name for code, name in names.items() if name}
-    if not names:
-        return column
-    if others := [value for value in found if value not in names]:
-        if column.dtype.kind in "iuf":
-            _question_codes(column, names, others, notes)
-        return column
+def _labelled(
+    column: pd.Series, labels: dict[Any, str], frame: pd.DataFrame, request: Request
+) -> Any:
+    """Categories in the order of their codes, if all but a few rare values have a label."""
+    if labels and (gaps := column.isin(request.marks(column.name))).any():
+        column = column.mask(gaps)
+    found = sorted(column.dropna().unique().tolist()) if labels else []
+    names = {code: name for code in found if (name := tidy(labels.get(code, "")).strip())}
+    others = [value for value in found if value not in names]
+    rare = len(others) < len(names) and column.isin(others).sum() < column.count() / 20
+    if not names or (others and not rare):
+        measured = names and column.dtype.kind in "iuf" and not request.settles(column.name)
+        return _without_codes(column, names, others, frame, request) if measured else column
+    names = {code: names.get(code, _shown(code)) for code in found}
     uses = Counter(names.values())
     levels = [name if uses[name] == 1 else f"{name} ({_shown(c)})" for c, name in names.items()]
     return pd.Categorical.from_codes(pd.Index(list(names)).get_indexer(column), pd.Index(levels))
 
 
-def _question_codes(
-    column: pd.Series, names: dict[Any, str], others: list[float], notes: list[str]
-) -> None:
-    """Note what makes numbers a doubtful reading of a column in which only some have `names`."""
+def _without_codes(
+    column: pd.Series,
+    names: dict[Any, str],
+    others: list[float],
+    frame: pd.DataFrame,
+    request: Request,
+) -> pd.Series:
+    """A measurement, with gaps where one of its few `names` says that there was no answer."""
+    unanswered = {code: name for code, name in names.items() if _NO_ANSWER.search(name)}
     # The ends of a scale have labels too, and lie next to its other values.
-    low, high = min(others) - 1, max(others) + 1
-    coded = [
-        f"{_shown(code)}, labelled {name!r}"
-        for code, name in names.items()
-        if _NO_ANSWER.search(name)
-        or (_MISSING_CODE.fullmatch(_shown(code)) and (code < min(low, 0) or code > high))
+    low, high = min(min(others) - 1, 0), max(others) + 1
+    doubtful = [
+        code
+        for code in names.keys() - unanswered.keys()
+        if _MISSING_CODE.fullmatch(_shown(code)) and not low <= code <= high
     ]
-    if len(others) < len(names) and column.isin(others).sum() < column.count() / 20:
-        notes.append(
-            f"Column {column.name!r} has labels for all its values but "
-            f"{some_of([*map(_shown, others)])}, so it was read as numbers. If it holds "
-            "categories, label or correct those values."
+    if doubtful:
+        raise ReadError(
+            f"Column {column.name!r} has {_cited({code: names[code] for code in doubtful})}, which "
+            f"may be a code for a missing value. {remedy({column.name: doubtful}, frame, request)}"
         )
-    elif coded:
-        notes.append(
-            f"Column {column.name!r} has {some_of(coded)}, which was read as a number. If it means "
-            "missing, declare that in the file, or set it to NaN."
-        )
+    if not unanswered:
+        return column
+    request.notes.append(f"Column {column.name!r} has {_cited(unanswered)}: read as missing.")
+    return column.mask(column.isin(list(unanswered)))
+
+
+def _cited(names: dict[Any, str]) -> str:
+    return some_of([f"{_shown(code)}, labelled {name!r}" for code, name in names.items()])
 
 
 def _shown(code: Any) -> str:

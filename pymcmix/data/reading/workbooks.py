@@ -13,6 +13,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pymcmix.data.reading.frames import find_table, to_frame
 from pymcmix.data.reading.grid import build_grid
+from pymcmix.data.reading.opendocument import Range, oddities
 from pymcmix.data.reading.request import ReadError, Request
 
 _PREVIEW_ROWS = 300
@@ -34,14 +35,20 @@ def read_workbook(content: bytes, request: Request) -> pd.DataFrame:
     """The table in the named sheet, or else in the first that holds one."""
     try:
         book = CalamineWorkbook.from_filelike(_marked(content))
-        rows = book.get_sheet_by_name(_choose(book, request)).to_python(skip_empty_area=False)
+        sheet = book.get_sheet_by_name(_choose(book, request))
+        rows = sheet.to_python(skip_empty_area=False)
+        merged, uncalculated = oddities(content, sheet.name)
+        merged += sheet.merged_cell_ranges or []
     except (ReadError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is no Exception
         message = "The workbook is damaged, or has a password. Open it and save it again as .xlsx."
         raise ReadError(message) from error
+    for row, column in uncalculated:
+        raise ReadError(_about(row + 1, column, _NO_VALUE))
     if doubt := _doubt(rows, range(1, len(rows) + 1), _NO_VALUE):
         raise ReadError(doubt)
+    _unmerge(rows, merged)
     kept = [_trimmed(row) for row in rows[request.skip :]]
     records = enumerate((list(map(_text, row)) for row in kept), request.skip + 1)
     stored = [isinstance(value, int | float | dt.date) for row in kept for value in row]
@@ -52,6 +59,19 @@ def read_workbook(content: bytes, request: Request) -> pd.DataFrame:
     if doubt := _doubt(rows, lines, _ZERO):
         request.notes.append(doubt)
     return to_frame(heading, body, request)
+
+
+def _unmerge(rows: list[list[Any]], merged: list[Range]) -> None:
+    """Give every cell of a merged range its value. A title or a note stays in its first column."""
+    for (top, left), (bottom, right) in merged:
+        value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        for row in rows[top : bottom + 1] if value != "" else ():
+            others = [*row[:left], *row[right + 1 :]]
+            among_data = any(isinstance(cell, int | float) for cell in others) or (
+                isinstance(value, int | float) and any(cell != "" for cell in others)
+            )
+            count = right - left + 1 if among_data else 1
+            row[left : left + count] = [value] * count
 
 
 def _trimmed(row: list[Any]) -> list[Any]:
@@ -138,12 +158,14 @@ def _marked_sheet(part: bytes, stale: bool) -> bytes:
 def _doubt(rows: list[list[Any]], lines: Iterable[int], mark: str) -> str | None:
     """A message on the first cell with this mark in these lines, if there is one."""
     line = next((line for line in lines if mark in rows[line - 1]), None)
-    if line is None:
-        return None
+    return None if line is None else _about(line, rows[line - 1].index(mark), mark)
+
+
+def _about(line: int, column: int, mark: str) -> str:
     return (
-        f"The formula in cell {_letters(rows[line - 1].index(mark))}{line} {_DOUBTS[mark]}. Open "
-        "the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, "
-        "Ctrl+Shift+F9 in LibreOffice) and save it again."
+        f"The formula in cell {_letters(column)}{line} {_DOUBTS[mark]}. Open the workbook in a "
+        "spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) "
+        "and save it again."
     )
 
 
