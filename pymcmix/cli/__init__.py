@@ -1,9 +1,12 @@
 """The command line: arguments in, files out."""
 
+import ast
 import io
 import os
 import re
+import shlex
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -36,6 +39,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _tell("error", "Interrupted.")
         return 130
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        _tell(
+            "error",
+            f"{type(error).__name__} in {os.path.basename(place.filename)}, line {place.lineno}: "
+            f"{error}. This is a fault in pymcmix or its installation: please report it.",
+        )
+        return 1
     return 0
 
 
@@ -53,12 +64,24 @@ def _reworded(warning: str) -> str:
     return warning
 
 
+def _as_missing_flags(found: re.Match[str]) -> str:
+    try:
+        given = ast.literal_eval(found[1])
+    except (SyntaxError, ValueError):  # The words were quoted from the user's file.
+        return found[0]
+    lists = given.items() if isinstance(given, dict) else [("", given)]
+    values = (f"{name}{'=' * bool(name)}{','.join(map(str, marks))}" for name, marks in lists)
+    return " ".join(f"--missing {shlex.quote(value)}" for value in values)
+
+
 def _tell(kind: str, message: str) -> None:
     """One line on standard error, with the library's options spelled as flags."""
     message = re.sub(
         r"\bheader=(True|False)", lambda m: "--header" if m[1] == "True" else "--no-header", message
     )
     message = re.sub(r"\b(sep|decimal|encoding|skip|sheet)=(?=['\"N])", r"--\1 ", message)
+    message = re.sub(r"\bmissing=(\[.*?\]|\{.*?\]\})", _as_missing_flags, message)
+    message = re.sub(r"as in families\.VonMises\((\d+)\)", r"as in von_mises:\1", message)
     message = re.sub(_WITHOUT, r"--ignore \1\2", message)
     message = re.sub(r"columns=\{(['\"])(.*?)\1: '(\w+)'\}", r"--family \1\2=\3\1", message)
     print(f"pymcmix: {kind}: {' '.join(message.split())}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -14,7 +15,6 @@ FACTORIES = (
     *TABLE_FACTORIES,
     "regression",
 )
-_BY_COLUMNS = "by the number of columns"
 
 
 class UsageError(ValueError):
@@ -33,7 +33,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     about = "Fit a mixture, and print its summary and diagnosis."
     fit = commands.add_parser("fit", help=about, description=about)
-    _add_fitting(fit, "result.nc, memberships.csv and the plots", _BY_COLUMNS)
+    _add_fitting(fit, "result.nc, memberships.csv and the plots")
 
     about = "Fit a mixture to any table, and write an HTML report and a table of memberships."
     report = commands.add_parser("report", help=about, description=about)
@@ -41,7 +41,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "report.html and memberships.csv (default: NAME-report.html and NAME-memberships.csv, in "
         "the current folder)"
     )
-    _add_fitting(report, written, "mixture")
+    _add_fitting(report, written)
 
     about = "Compare numbers of components, and print the table."
     select = commands.add_parser("select", help=about, description=about)
@@ -54,11 +54,21 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     select.add_argument(
         "--criterion", default="bic", help="bic (the default), icl, loo or evidence"
     )
-    _add_shared(select, "selection.csv and selection.png", _BY_COLUMNS)
-    return parser.parse_args(arguments)
+    _add_shared(select, "selection.csv and selection.png")
+    return parser.parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
 
 
-def _add_fitting(parser: argparse.ArgumentParser, written: str, usual_model: str) -> None:
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """With ``--missing=-9,-99`` as one word, since argparse takes "-9,-99" for an option."""
+    words: list[str] = []
+    for word in arguments:
+        if words[-1:] == ["--missing"] and not word.startswith("--"):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return words
+
+
+def _add_fitting(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument(
         "-k",
         type=_count,
@@ -68,7 +78,7 @@ def _add_fitting(parser: argparse.ArgumentParser, written: str, usual_model: str
     parser.add_argument(
         "--max-k", type=int, default=10, metavar="K", help="the most that 'auto' allows (10)"
     )
-    _add_shared(parser, written, usual_model)
+    _add_shared(parser, written)
     sampling = parser.add_argument_group("sampling")
     sampling.add_argument("--sampler", default="auto", help="gibbs, nuts, indicators or reference")
     sampling.add_argument("--draws", type=int, default=1000, metavar="N", help="in a chain (1000)")
@@ -78,15 +88,15 @@ def _add_fitting(parser: argparse.ArgumentParser, written: str, usual_model: str
     sampling.add_argument("--chains", type=int, default=4, metavar="N", help="(4)")
 
 
-def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str) -> None:
+def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument(
         "file", type=Path, help="CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS"
     )
     parser.add_argument(
         "--columns",
         metavar="A,B",
-        help="names in any letter case, or positions from 1 (default: all columns of numbers; for "
-        "mixture and latent_class, all but identifiers and dates)",
+        help="names in any letter case, or positions from 1 (default: all that the model can "
+        "take, but for identifiers, dates, free text and constants)",
     )
     parser.add_argument(
         "--ignore", action="append", default=[], metavar="A,B", help="columns to leave out"
@@ -101,7 +111,7 @@ def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str)
         type=lambda name: name.lower().replace("-", "_"),
         choices=FACTORIES,
         metavar="NAME",
-        help=f"{', '.join(FACTORIES)} (default: {usual_model})",
+        help=f"{', '.join(FACTORIES)} (default: mixture)",
     )
     model.add_argument(
         "--formula",
@@ -112,8 +122,7 @@ def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str)
     model.add_argument(
         "--covariates",
         metavar="A,B",
-        help="columns that move the weights, or a formula's right side. Unless there is a "
-        "--formula, it implies --model mixture",
+        help="columns that move the weights, or a formula's right side",
     )
     model.add_argument(
         "--family",
@@ -123,7 +132,7 @@ def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str)
         metavar="A,B=FAMILY",
         help="normal, lognormal, categorical, poisson[:EXPOSURE], negative_binomial[:EXPOSURE], "
         "binomial:TRIALS or von_mises[:PERIOD], where EXPOSURE and TRIALS are a number or a "
-        "column. It implies --model mixture, and can be repeated. With --formula, leave out A,B=",
+        "column. It can be repeated. With --formula, leave out A,B=",
     )
     model.add_argument("--prior", metavar="NAME", help="a preset, such as vague")
     model.add_argument(
@@ -147,6 +156,13 @@ def _add_shared(parser: argparse.ArgumentParser, written: str, usual_model: str)
     )
     reading.add_argument("--skip", type=int, default=0, metavar="N", help="lines to pass over")
     reading.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+    reading.add_argument(
+        "--missing",
+        action="append",
+        metavar="[COLUMN=]A,B",
+        help="numbers or words that stand for a missing value, such as -99, in every column or in "
+        "one. It can be repeated. An empty list, '', says that such numbers are true values",
+    )
 
 
 def _family(text: str) -> tuple[str, str, str | None]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 import pymcmix
 from pymcmix.cli.inputs import Inputs, factory, read_inputs, reading_code
+from pymcmix.data.labels import known_classes
 from pymcmix.model.table import TableModel
 from pymcmix.results.container import groups_of, import_arviz
 from pymcmix.results.diagonals import diagonals_of
@@ -143,7 +144,7 @@ def select(options: argparse.Namespace) -> str:
     files = ["selection.csv", "selection.png"]
     if options.out is not None:
         _prepare(options.out, files, options.file)
-    fewest = 1 if inputs.labels is None else inputs.labels.nunique()
+    fewest = 1 if inputs.labels is None else len(known_classes(inputs.labels)[1])
     counts = range(fewest, fewest + 9) if options.k is None else options.k
     chosen = pymcmix.select(
         make,

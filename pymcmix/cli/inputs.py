@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,13 +11,14 @@ from typing import Any
 import pandas as pd
 
 from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
-from pymcmix.cli.names import find, listed, named, respelled
-from pymcmix.cli.screening import holds_numbers, is_id, no_variable, not_worth_fitting
+from pymcmix.cli.names import find, folded, listed, named, respelled
+from pymcmix.cli.screening import holds_numbers, is_id, not_worth_fitting
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.reading import read
-from pymcmix.data.weights import split_weights
+from pymcmix.data.weights import OWN_WEIGHTS, split_weights
 from pymcmix.model import factories
 from pymcmix.model.mixture import MixtureModel
+from pymcmix.model.problem import MAX_FEATURES, check_width
 from pymcmix.model.table import NAMES, family_name
 
 _READING = ("sep", "decimal", "encoding", "header", "skip", "sheet")
@@ -74,14 +76,20 @@ class Inputs:
 
 def read_inputs(options: argparse.Namespace) -> Inputs:
     model = _model_name(options)
-    table = read(options.file, **{name: getattr(options, name) for name in _READING})
+    table = read(options.file, **_reading(options))
     label, weight = (
         None if text is None else find(text, table.columns)
         for text in (options.labels, options.weights)
     )
-    weights = split_weights(table, weight, indexed=True)[1]
     ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
+    if (own := table.attrs.pop(OWN_WEIGHTS, None)) is not None and own not in ignored:
+        weight, ignored = own if weight is None else weight, [*ignored, own]
+    weights = split_weights(table, weight, indexed=True)[1]
     free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
+    terms = f"{options.formula or ''} {options.covariates or ''}"
+    if re.search(r"(?<![\w.])\.(?![\w.])", terms):  # A dot stands for the columns worth fitting.
+        reasons = _screened(table, [n for n in free if folded(n) not in folded(terms)], weights)
+        free = [name for name in free if name not in reasons]
     families = {} if options.formula else _families(options.family, table.columns)
     settings, inputs = _conditions(options, table[free], table.columns)
     sources = [getattr(f, "exposed_by", None) for f in (*families.values(), settings.get("family"))]
@@ -93,18 +101,19 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     elif options.columns is not None:
         chosen = named(options.columns, table.columns, "--columns")
         chosen = [name for name in chosen if name not in (weight, *ignored)]
-    elif model in TABLE_FACTORIES:
+    else:
         doubted = [name for name in free if name not in needed and free[1:]]
-        screen = not_worth_fitting if options.command == "report" else no_variable
-        reasons = {name: why for name in doubted if (why := screen(table[name], weights))}
+        reasons |= _screened(table, doubted, weights)
         chosen = [name for name in free if name not in reasons]
-    elif chosen := [name for name in free if holds_numbers(table[name])]:
-        chosen = [name for name in chosen if not is_id(table[name], weights)] or chosen
-    elif free:
-        raise ValueError(
-            f"{options.file.name} has no column of numbers among {listed(free)}. Remove any units "
-            "or other text from the values; or, for categories, pass --model mixture."
-        )
+        if model not in TABLE_FACTORIES and chosen:
+            if not any(holds_numbers(table[name]) for name in chosen):
+                raise ValueError(
+                    f"{options.file.name} has no column of numbers among {listed(chosen)}. Remove "
+                    "any units or other text from the values; or, for categories, pass --model "
+                    "mixture."
+                )
+            reasons |= {name: "not numbers" for name in chosen if not holds_numbers(table[name])}
+            chosen = [name for name in chosen if name not in reasons]
     chosen += [name for name in dict.fromkeys(needed) if name not in chosen]
     if not chosen:
         raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
@@ -113,10 +122,40 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     return Inputs(table[chosen], next(known), next(known), left_out, families, reasons, settings)
 
 
+def _screened(table: pd.DataFrame, names: list[Any], weights: Any) -> dict[Any, str]:
+    """Why each of these columns that is not worth fitting is not."""
+    reasons: dict[Any, str] = {}
+    for seen, name in enumerate(names):
+        if seen - len(reasons) > MAX_FEATURES:  # The rest need not be looked at.
+            check_width(len(names) - len(reasons))
+        if why := not_worth_fitting(table[name], weights):
+            reasons[name] = why
+    return reasons
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `read`."""
+    lists: dict[str, list[Any]] = {}
+    for text in options.missing or ():
+        name, _, marks = text.rpartition("=")
+        lists.setdefault(name, []).extend(map(_mark, filter(None, marks.split(","))))
+    if "" in lists and len(lists) > 1:
+        raise UsageError("Give --missing for all columns, or for each of some, and not both.")
+    missing = lists.get("", lists or None)
+    return {name: getattr(options, name) for name in _READING} | {"missing": missing}
+
+
+def _mark(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def reading_code(options: argparse.Namespace, inputs: Inputs) -> str:
     """Python that reads the same ``data``, ``labels`` and ``weights`` from the file."""
     usual = inspect.signature(read).parameters
-    given = {name: getattr(options, name) for name in _READING}
+    given = _reading(options)
     settings = "".join(f", {n}={v!r}" for n, v in given.items() if v != usual[n].default)
     known = {"labels": inputs.labels, "weights": inputs.weights}
     return "\n".join(
@@ -128,16 +167,15 @@ def reading_code(options: argparse.Namespace, inputs: Inputs) -> str:
     )
 
 
-def _model_name(options: argparse.Namespace) -> str | None:
-    """The factory that the flags ask for, unless the number of columns is to choose it."""
+def _model_name(options: argparse.Namespace) -> str:
+    """The factory that the flags ask for."""
     allowed = {
         "formula": ["regression"],
         "family": ["mixture", "regression"],
         "covariates": [*TABLE_FACTORIES, "regression"],
     }
     given = [flag for flag in allowed if getattr(options, flag) not in (None, [])]
-    usual = "mixture" if options.command == "report" else None
-    name = options.model or next((allowed[flag][0] for flag in given), usual)
+    name = options.model or next((allowed[flag][0] for flag in given), "mixture")
     for flag in (flag for flag in given if name not in allowed[flag]):
         raise UsageError(f"--{flag} goes with --model {allowed[flag][0]}, not with --model {name}.")
     if name == "regression" and (not options.formula or options.columns or options.family[1:]):
@@ -217,8 +255,7 @@ def _setting(family: str, text: str, columns: pd.Index) -> Any:
 def factory(options: argparse.Namespace, inputs: Inputs) -> Callable[[Any], MixtureModel]:
     """The function from a number of components to the model that was asked for."""
     columns = inputs.data.columns
-    usual = "multivariate" if len(columns) > 1 or options.covariance else "univariate"
-    name = _model_name(options) or usual
+    name = _model_name(options)
     make, given = getattr(factories, name), vars(options)
     settings = {
         flag: given[flag] for flag in ("prior", "df", "covariance") if given[flag] is not None

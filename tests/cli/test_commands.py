@@ -43,7 +43,7 @@ def test_auto_infers_the_number_and_names_stay_text(run, tmp_path):
     table["=note"] = ["@x", "-", "plain"] * 30
     table.index = [f"={row}+1" for row in range(90)]
     table.to_csv(tmp_path / "odd.csv", sep=";", decimal=",")
-    status, out, _ = run("fit", "odd.csv", "-k", "auto", "--out", ".", *QUICK)
+    status, out, _ = run("fit", "odd.csv", "-k", "auto", "--ignore", "=note", "--out", ".", *QUICK)
     assert status == 0
     assert "K = 3." in out
     assert (tmp_path / "components.png").exists()
@@ -137,7 +137,7 @@ def test_columns_are_chosen(tmp_path, arguments, chosen):
         ("", [], 1, "empty"),
         ("3,6\n1,8\n", [], 1, "--decimal ','"),
         ("0\n1.5\n2.5\n3.5\n", [], 1, "--header or --no-header"),
-        ("a,b\nx,y\nz,w\n", [], 1, "no column of numbers"),
+        ("a,b\nx,y\nz,w\n", ["--model", "multivariate"], 1, "no column of numbers"),
         ("a,b\n1.5,2\n2.5,about 3\n4,7\n", [], 1, "'about 3'"),
         ("a,b\n1.5,2\n2.5,3\n", ["--columns", "c"], 1, "columns are 'a', 'b'"),
         ("a,b\n1.5,2\n2.5,3\n", ["--model", "location"], 1, "--columns"),

@@ -8,6 +8,7 @@ import pymcmix
 from pymcmix import families
 from pymcmix.cli.arguments import parse
 from pymcmix.cli.inputs import factory, read_inputs
+from pymcmix.model.problem import pose
 
 QUICK = ["--seed", "1", "--draws", "100", "--tune", "100", "--chains", "2"]
 N = 120
@@ -63,11 +64,51 @@ def test_a_family_is_passed_on(model_of, text, family):
         ("--model mixture --weights years --labels smokes", "age visits"),
         ("--columns age --family visits=poisson:years", "age visits years"),
         ("--family day=categorical", "day age smokes visits years"),
-        ("--ignore caseid --weights years", "age visits"),
+        ("--model multivariate --weights years", "age visits"),
     ],
 )
 def test_columns_are_chosen(model_of, arguments, chosen):
     assert model_of(*arguments.split())[1] == chosen.split()
+
+
+@pytest.mark.parametrize("command", ["fit", "select", "report"])
+def test_every_command_takes_the_same_columns_and_model(tmp_path, command):
+    days = pd.date_range("2023-01-15", periods=N)
+    table = survey().assign(seen=days.strftime("%Y%m%d"), admitted=44941 + 2 * np.arange(N), k=1)
+    table.to_csv(tmp_path / "t.csv", index=False)
+    inputs = read_inputs(options := parse([command, str(tmp_path / "t.csv")]))
+    assert inputs.data.columns.tolist() == ["age", "smokes", "visits", "years"]
+    assert factory(options, inputs)(2) == pymcmix.mixture(2)
+
+
+def test_a_dot_in_a_formula_stands_for_the_columns_worth_fitting(model_of):
+    assert model_of("--formula", "age ~ .")[1] == ["age", "smokes", "visits", "years"]
+
+
+def test_day_numbers_under_any_name_are_not_fitted_unasked(run):
+    survey().assign(x=44941 + 3 * np.arange(N)).to_csv("t.csv", index=False)
+    status, _, err = run("select", "t.csv")
+    assert status == 1 and "--ignore 'x' or --family 'x=normal'" in err
+
+
+@pytest.mark.parametrize(
+    ("flags", "gaps"),
+    [(["-99,-9"], 5), (["age=-99,-9"], 5), (["age=-99"], 3), ([""], 0)],
+)
+def test_missing_settles_a_code(run, flags, gaps):
+    table = survey()[["age", "smokes"]].copy()
+    table.loc[:4, "age"] = [-99, -99, -99, -9, -9]
+    table.to_csv("t.csv", index=False)
+    status, _, err = run("fit", "t.csv")
+    assert status == 1 and "--missing -99,-9" in err and "--missing ''" in err
+    inputs = read_inputs(parse(["fit", "t.csv", "--missing", *flags]))
+    assert np.isnan(pose(pymcmix.mixture(2), inputs.data).rows.values).sum() == gaps
+
+
+def test_even_a_fault_of_ours_is_one_line(run, monkeypatch):
+    monkeypatch.setattr("pymcmix.cli.inputs.read", lambda *_, **__: {}["x"])
+    status, out, err = run("fit", "t.csv")
+    assert (status, out, err.count("\n")) == (1, "", 1) and "KeyError" in err
 
 
 def test_released_abbreviations_still_parse():
@@ -161,7 +202,7 @@ def test_a_released_model_takes_a_histogram(run, tmp_path):
         ("--model latent_class --columns smokes,name", 1, "with --ignore 'name'"),
         ("--model latent_class --df 4", 1, "--df does not go with"),
         ("--model mixture --ignore age,smokes,visits,years", 1, "No column is left"),
-        ("--columns smokes", 1, "mixture"),
+        ("--model univariate --columns smokes", 1, "mixture"),
         ("--weights smokes", 1, "'smokes'"),
     ],
 )

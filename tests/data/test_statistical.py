@@ -9,6 +9,10 @@ import pandas as pd
 import pytest
 
 import pymcmix
+from pymcmix.cli.arguments import parse
+from pymcmix.cli.inputs import read_inputs
+from pymcmix.fitting.remote import pose_anywhere
+from pymcmix.model.problem import pose
 
 pyreadstat = pytest.importorskip("pyreadstat")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -99,17 +103,86 @@ def test_a_measurement_with_a_few_labels_stays_numbers(labelled, values, labels)
     assert labelled(values, labels).tolist() == values
 
 
+@pytest.mark.parametrize(("code", "label"), [(999, "keine Angabe"), (-1, "sans objet")])
+def test_a_labelled_code_that_is_not_declared_is_refused(labelled, path, code, label):
+    with pytest.raises(ValueError, match=f"'q' has {code}, labelled .{label}"):
+        labelled([20, code, 41], {code: label})
+    np.testing.assert_array_equal(pymcmix.read(path, missing=[code])["q"], [20, np.nan, 41])
+    assert pymcmix.read(path, missing=[])["q"].tolist() == [20, code, 41]
+
+
+def test_a_code_labelled_as_no_answer_is_a_gap(labelled):
+    with pytest.warns(match="read as missing"):
+        np.testing.assert_array_equal(labelled([20, 0, 41], {0: "Don't know"}), [20, np.nan, 41])
+
+
+def test_a_stray_code_among_categories_is_one_more(labelled):
+    column = labelled([1, 2] * 20 + [22], {1: "yes", 2: "no"})
+    assert column.cat.categories.tolist() == ["yes", "no", "22"]
+
+
+APRIL = pd.Timestamp("2023-04-01")
+DAYS = (APRIL - pd.Timestamp("1960")).days
+SECONDS = (DAYS + 137_775) * 86_400  # SPSS counts from the first day of the Gregorian calendar.
+
+
 @pytest.mark.parametrize(
-    ("code", "label"), [(999, "keine Angabe"), (-1, "sans objet"), (0, "Don't know")]
+    ("kind", "form", "number"),
+    [
+        ("dta", "%tdnn/dd/CCYY", DAYS),
+        ("dta", "%-tdMon_YY", DAYS),
+        ("dta", "%tcHH:MM", DAYS * 86_400_000),
+        ("dta", "%tm", 63 * 12 + 3),
+        ("dta", "%tq", 63 * 4 + 1),
+        ("xpt 8", "MONYY7.", DAYS),
+        ("xpt 8", "YYQ6.", DAYS),
+        ("xpt 8", "DTDATE9.", DAYS * 86_400),
+        ("sav", "MOYR8", SECONDS),
+        ("sav", "QYR8", SECONDS),
+    ],
 )
-def test_a_missing_code_that_is_not_declared_is_announced(labelled, code, label):
-    with pytest.warns(match=f"'q' has {code}, labelled .{label}"):
-        assert labelled([20, code, 41], {code: label}).tolist() == [20, code, 41]
+def test_any_format_of_a_date_gives_dates(path, kind, form, number):
+    table = pd.DataFrame({"T": [number, np.nan], "X": [float(number), 1.5]})
+    WRITERS[kind](table, path, variable_format={"T": form})
+    frame = pymcmix.read(path)
+    assert frame["T"][0] == APRIL and pd.isna(frame["T"][1]) and frame["X"][0] == number
 
 
-def test_a_stray_code_among_categories_is_announced(labelled):
-    with pytest.warns(match="labels for all its values but 22"):
-        labelled([1, 2] * 20 + [22], {1: "yes", 2: "no"})
+@pytest.fixture
+def weighted(path):
+    """A file in which "yes" has nine tenths of the weight. pyreadstat cannot write WEIGHT BY."""
+    table = pd.DataFrame({"vote": ["yes", "no, never, not at all"] * 10, "n": [1, 2, 4, 8] * 5})
+    table["wt"] = [9, 1] * 9 + [np.nan, -1]
+    labels = {"vote": "How they voted", "n": "Odd"}
+    pyreadstat.write_sav(table, path, column_labels=labels, missing_ranges={"n": [5]})
+    content = bytearray(path.read_bytes())
+    content[76] = 5  # The text takes three records.
+    path.write_bytes(content)
+    with pytest.warns(match="weighted by 'wt'"):
+        return pymcmix.read(path)
+
+
+def test_a_files_weights_are_applied(weighted):
+    rows = pose(pymcmix.mixture(1), weighted).rows
+    assert rows.columns.tolist() == ["vote", "n"]
+    assert np.average(rows.values[:, 0], weights=rows.weights) == pytest.approx(0.9)
+    with pytest.raises(ValueError, match="weighted by 'wt', and lack"):
+        pose(pymcmix.mixture(1), weighted[["vote"]])
+    assert pose(pymcmix.mixture(1), weighted[["vote"]], weights=weighted["wt"]).rows.total == 90
+
+
+def test_they_are_applied_on_dask(weighted):
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(weighted, npartitions=2)
+    model = pymcmix.regression(1, "n ~ vote")
+    assert pose_anywhere(model, lazy, None, 0, 1).spec.summary.n == 90
+
+
+@pytest.mark.parametrize(("flags", "total"), [([], 90), (["--ignore", "wt"], 20)])
+def test_they_are_applied_by_the_command_line(weighted, path, flags, total):
+    with pytest.warns(match="weighted by"):
+        inputs = read_inputs(parse(["fit", str(path), *flags]))
+    rows = pose(pymcmix.mixture(1), inputs.data, weights=inputs.weights).rows
+    assert (rows.total, rows.columns.tolist()) == (total, ["vote", "n"])
 
 
 def test_dates_are_dates(path):
