@@ -82,8 +82,10 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         for text in (options.labels, options.weights)
     )
     ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
-    if (own := table.attrs.pop(OWN_WEIGHTS, None)) is not None and own not in ignored:
-        weight, ignored = own if weight is None else weight, [*ignored, own]
+    if (own := table.attrs.get(OWN_WEIGHTS)) is not None:
+        table.attrs[OWN_WEIGHTS] = None  # From here on the weights are passed explicitly.
+        weight = own if weight is None and own not in ignored else weight
+        ignored.append(own)
     weights = split_weights(table, weight, indexed=True)[1]
     free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
     terms = f"{options.formula or ''} {options.covariates or ''}"
@@ -161,6 +163,7 @@ def reading_code(options: argparse.Namespace, inputs: Inputs) -> str:
     return "\n".join(
         [
             f"table = pymcmix.read({str(options.file)!r}{settings})",
+            *[f"table.attrs[{OWN_WEIGHTS!r}] = None"] * (OWN_WEIGHTS in inputs.data.attrs),
             f"data = table[{inputs.data.columns.tolist()!r}]",
             *(f"{name} = table[{c.name!r}]" for name, c in known.items() if c is not None),
         ]

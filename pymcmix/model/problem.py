@@ -158,6 +158,8 @@ class Reading:
     ) -> "Reading":
         model = model._resolved(frame, weights)
         formulas, response = model._formulas(frame.columns)
+        if formulas and len(formulas.inputs) > len(frame):  # Learning these would take minutes.
+            check_width(len(formulas.inputs))
         formulas = formulas and formulas.learned(frame, weights, namespace)
         frame = _with_response(frame, formulas, response, namespace)
         used, layout = layout_of(model, frame.columns, flat=flat)
