@@ -14,17 +14,13 @@ _DATE = re.compile(
 _NAME = re.compile(
     r"(?<!to )\b(date|datum|fecha)\b|\b((birth|start|end|visit)?dates?|dob|born|birth(day)?|dt"
     r"|(time ?)?stamp|datetime|created|updated|admi(tted|ssion)|discharged?|enrolled|visit|day|when"
-    r"|at|on|start|end|time|month)(?<!to date)$"
+    r"|at|on|start|end|time)(?<!to date)$"
 )
-_AMOUNT = re.compile(
-    r"paid|pay|price|salar|income|wage|cost|amount|sales|total|count|balance", re.I
-)
+_AMOUNT = re.compile(r"paid|pay|price|salar|income|wage|cost|amount|sales|total|\bper ", re.I)
 _NAMED_DAYS = 10_000, 60_000  # As a spreadsheet counts them, from 1927 to 2064.
 _RECENT_DAYS = 36_526, 49_310  # From 2000 to 2034.
 _UNIX_SECONDS = 1e9, 2.2e9
-# Digits that spell a date: how many, their format, and whether the name must agree.
-_SPELLED = {14: ("%Y%m%d%H%M%S", False), 12: ("%Y%m%d%H%M", False), 8: ("%Y%m%d", False)}
-_SPELLED |= {6: ("%Y%m", True)}
+_SPELLED = {14: "%Y%m%d%H%M%S", 12: "%Y%m%d%H%M", 8: "%Y%m%d", 6: "%Y%m"}  # By their digits.
 _LOOKED_AT, _FEWEST = 1000, 10
 
 
@@ -54,15 +50,17 @@ def _are_dates(values: pd.Series) -> bool:
     if values.empty or not _NAMED_DAYS[0] <= values.min() <= values.max() < 1e14:
         return False
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[._-]", " ", str(values.name)).lower().strip()
-    named, whole = bool(_NAME.search(words)), not (values % 1 != 0).any()
+    named = _NAME.search(words) and not _AMOUNT.search(words)
     # A time of 45,000 may well be a duration.
     days = _RECENT_DAYS if re.search(r"\b(time|start|end|visit|day)$", words) else _NAMED_DAYS
     spans = [days, _UNIX_SECONDS, [1000 * end for end in _UNIX_SECONDS]]
     if named and any(values.between(*span).all() for span in spans):
         return True
     digits = values.astype("int64").astype(str)
-    form, needs_name = _SPELLED.get(len(digits.iloc[0]), (None, False))
-    if not whole or form is None or (needs_name and not named) or digits.str.len().nunique() > 1:
+    form = _SPELLED.get(len(digits.iloc[0]))
+    if form == "%Y%m" and not (named or words.endswith("month")):  # Many numbers fit that.
+        return False
+    if form is None or (values % 1 != 0).any() or digits.str.len().nunique() > 1:
         return False
     years = pd.to_datetime(digits, format=form, errors="coerce").dt.year
     return bool(years.between(1800, 2200).all())

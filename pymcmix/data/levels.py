@@ -63,14 +63,14 @@ def find_levels(column: pd.Series, name: Any) -> tuple[Any, ...]:
     return tuple(levels)
 
 
-def gap_marks(found: Iterable[Any]) -> list[str]:
+def gap_marks(found: Iterable[Any], *, dashes: bool = True) -> list[str]:
     """Those of a column's distinct values that say "missing". Beside "+", a dash is an answer."""
     texts = [value for value in found if isinstance(value, str)]
-    signs = any(text.strip().startswith("+") for text in texts)
+    dashes = dashes and not any(text.strip().startswith("+") for text in texts)
     return [
         text
         for text in texts
-        if _GAP.fullmatch(text.strip()) or (_DASH.fullmatch(text.strip()) and not signs)
+        if _GAP.fullmatch(text.strip()) or (dashes and _DASH.fullmatch(text.strip()))
     ]
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-_LIST = re.compile(r"[1-9]\d?(, ?[1-9]\d?)*")
+_LIST = re.compile(r"[1-9]\d?([,;] ?[1-9]\d?)*")
 _ENOUGH = 20
 
 
@@ -16,8 +16,8 @@ def are_lists(cells: Iterable[str], *, loosely: bool) -> bool:
     counts = Counter(cells)
     if not all(map(_LIST.fullmatch, counts)):
         return False
-    lists = {cell: [*map(int, cell.split(","))] for cell in counts if "," in cell}
-    if any(len(each) > 2 for each in lists.values()):
+    lists = {cell: [*map(int, re.split("[,;]", cell))] for cell in counts if not cell.isdecimal()}
+    if any(len(each) > 2 or {*cell} & {*"; "} for cell, each in lists.items()):
         return True
     # A choice is not listed twice, and "1,5" beside "2,5" are halves.
     if any(a == b for a, b in lists.values()) or {b for _, b in lists.values()} <= {5, 25, 75}:

@@ -74,6 +74,7 @@ SAME = {
     "savetxt": "# " + SPACED,
     "units": "a,b\nmin,(minutes)\n" + BODY,
     "wording above the names": "Length of the eruption,Wait until the next\n" + CLEAN,
+    "title with one comma": "Geyser, Yellowstone\n" + CLEAN,
     "group names": "Geyser,\n" + CLEAN,
     "joined files": CLEAN.replace("54\n", "54\n\ufeffa,b\n"),
     "fence": f"```csv\n{CLEAN}```\n",
@@ -169,6 +170,12 @@ OTHER = {
         'a,b\n"3,1",1\n"1,2,4",2\n4,3\n',
         {"a": ["3,1", "1,2,4", "4"], "b": [1, 2, 3]},
     ),
+    "spaced choices": ('a,b\n"1, 2",1\n3,2\n1,4\n', {"a": ["1, 2", "3", "1"], "b": [1, 2, 4]}),
+    "a name in the upper row": (
+        "n,Fruit,,\n,a,b,c\n1,2,3,4\n",
+        {"n": [1], "a": [2], "b": [3], "c": [4]},
+    ),
+    "no header, like comments": ("# 1,2.5\n# 2,3.5\n", {"V1": ["# 1", "# 2"], "V2": [2.5, 3.5]}),
     "halves": ('a,b\n"1,5",1\n"2,5",2\n4,3\n', {"a": [1.5, 2.5, 4], "b": [1, 2, 3]}),
     "rows that begin like comments": (
         "n,a\n# 1,1.5\nNo. 2,2\n# checked\n# 3,4\n",
@@ -182,8 +189,7 @@ OTHER = {
     ),
     "Python's None": ("a\n1.5\nNone\n2\n", {"a": [1.5, NAN, 2]}),
     "none as the only answer": ("a,b\n1,none\n2,\n", {"a": [1, 2], "b": ["none", NAN]}),
-    "gaps among words": ("a,b\n1,x\n2,?\n3,-\n", {"a": [1, 2, 3], "b": ["x", NAN, NAN]}),
-    "signs": ("a,b\n1,+\n2,-\n", {"a": [1, 2], "b": ["+", "-"]}),
+    "gaps among words": ("a,b\n1,x\n2,?\n3,-\n", {"a": [1, 2, 3], "b": ["x", NAN, "-"]}),
     "thousands beside semicolons": (
         "a;b\n1.234;0,5\n2.000;1\n",
         {"a": [1234, 2000], "b": [0.5, 1]},
@@ -237,6 +243,16 @@ WARNED = {
         )
         for labels in (["Subtotal"] * 2, ["North Total", "South Total"], ["Total"] * 2)
     },
+    "means of groups": (
+        "n,a,b\nw,1,10\nx,2,30\nMean,1.5,20\ny,4,1\nz,8,2\nMean,6,1.5\n",
+        {"n": [*"wxyz"], "a": [1, 2, 4, 8], "b": [10, 30, 1, 2]},
+        "Left out line",
+    ),
+    "subtotals without labels": (
+        "n,a\nw,1\nx,2\n,3\ny,4\nz,9\n,13\n",
+        {"n": [*"wxyz"], "a": [1, 2, 4, 9]},
+        "line 4",
+    ),
     "total at the top": ("n,a\nTotal,9\nx,2\ny,7\n", {"n": ["x", "y"], "a": [2, 7]}, "line 2"),
     "pandas' numbers as names": ("0,1\n" + BODY, {"0": A, "1": B}, "header=False"),
     "short row": ("a,b\n1.5,2\n2.5\n3.5,4\n", {"a": [1.5, 2.5, 3.5], "b": [2, NAN, 4]}, "line 3"),

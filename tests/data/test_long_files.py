@@ -38,6 +38,7 @@ CLEAN = {
     "no header": FRAME.to_csv(index=False, header=False, sep="\t"),
     "title": f"Survey of 2024\n\n{PLAIN}",
     "flags": FRAME.assign(n=FRAME["n"] > 50).to_csv(index=False),
+    "ratings": PLAIN.replace("\nY,", "\nAverage,"),
     "gaps": with_line(PLAIN, "NA,1.5,"),
     "comment": with_line(PLAIN, "# checked,1.5,2"),
     "spaces around a word": with_line(PLAIN, "Y\xa0,1.5,2"),

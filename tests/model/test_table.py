@@ -98,7 +98,14 @@ def test_a_categorical_dtype_keeps_spellings_apart():
 
 @pytest.mark.parametrize(
     "levels",
-    [["AA", "Aa", "aa"], ["AaBb", "Aabb", "aaBb"], ["A/A", "A/a"], ["A", "a"], ["AB", "Ab", "aB"]],
+    [
+        ["AA", "Aa", "aa"],
+        ["AaBb", "Aabb", "aaBb"],
+        ["A/A", "A/a"],
+        ["A", "a"],
+        ["+", "-"],
+        ["AB", "Ab", "aB"],
+    ],
 )
 def test_case_tells_symbols_apart(levels):
     rows = pose(mixture(2), levels * 5).rows

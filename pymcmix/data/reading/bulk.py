@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
 from pymcmix.data.reading.cells import MAY_BE_NUMBER, matches, readings, trimmed
@@ -94,7 +95,11 @@ def _values(column: pa.ChunkedArray) -> Any:
         text = column.combine_chunks()
         words = text.unique() if len(text[:_SAMPLE_LINES].unique()) < _SAMPLE_LINES / 2 else text
         unusual = words.filter(matches(words, _UNUSUAL))
-        _expect(not (matches(unusual, _BROKEN) | matches(trimmed(unusual), SUMMARY)).any())
+        _expect(not matches(unusual, _BROKEN).any())
+        if len(labels := unusual.filter(matches(trimmed(unusual), SUMMARY))):
+            # A label such as "Average" is a category if two rows running have it.
+            repeated = text[1:].filter(pc.equal(text[1:], text[:-1]))
+            _expect(pc.all(pc.is_in(labels, repeated)).as_py())
         _expect(np.isnan(readings(trimmed(unusual))).all())
         return other_values(trimmed(text) if len(unusual) else text)
     values = np.array(column)

@@ -68,7 +68,9 @@ def to_values(body: Grid, cells: Cells, name: str, mark: str, request: Request) 
 def other_values(text: pa.Array, dated: np.ndarray | bool = False) -> Any:
     """Flags, text, or dates where a workbook has `dated` the cells."""
     short = text.filter(pc.less_equal(pc.binary_length(text), _LONGEST_GAP)).unique()
-    gap = np.array(pc.is_in(text, pa.array([*TEXT_GAPS, *gap_marks(short.to_pylist())])))
+    # A dash may be an answer, so it is kept until a fit says how it takes it.
+    marks = gap_marks(short.to_pylist(), dashes=False)
+    gap = np.array(pc.is_in(text, pa.array([*TEXT_GAPS, *marks])))
     if (np.array(pc.is_in(pc.ascii_lower(text), pa.array(["true", "false"]))) | gap).all():
         flags = matches(text, "(?i:true)")
         return pd.arrays.BooleanArray(flags, gap) if gap.any() else flags

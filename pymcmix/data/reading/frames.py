@@ -9,7 +9,7 @@ from pymcmix.data.reading.cells import Cells, matches
 from pymcmix.data.reading.columns import blank_marks, tidy, to_values
 from pymcmix.data.reading.footers import without_footer
 from pymcmix.data.reading.grid import Grid
-from pymcmix.data.reading.headers import find_header, first_row_under, without_repeats
+from pymcmix.data.reading.headers import find_header, first_row_under, names_in, without_repeats
 from pymcmix.data.reading.limits import demote_labels
 from pymcmix.data.reading.marks import decimal_mark, demote_lists, marks_shown
 from pymcmix.data.reading.request import ReadError, Request
@@ -31,7 +31,7 @@ def find_table(grid: Grid, request: Request) -> tuple[list[str], Grid, np.ndarra
         raise ReadError("The table has a header, but no rows. Check the export that made it.")
     names, body = [], grid[start:]
     if at is not None:
-        names = list(grid.cells.text[at, : grid.widths[at] if grid.separator else None])
+        names = names_in(grid, at)
     elif header is None and len(grid.comment) == np.median(body.widths):
         names = list(grid.comment)
     body = without_footer(without_repeats(names, body), request.notes)

@@ -30,6 +30,7 @@ class Grid:
     after_blank : whether a blank row came just before it.
     separator : None for a workbook; " " for runs of spaces.
     quoted : whether most lines begin with a quotation mark.
+    prose : the lines whose commas look like those of a sentence.
     comment : the cells of a comment just above the first row, which may be a header.
     """
 
@@ -39,6 +40,7 @@ class Grid:
     after_blank: np.ndarray
     separator: str | None = None
     quoted: bool = False
+    prose: Sequence[int] = ()
     comment: Sequence[str] = ()
 
     def __len__(self) -> int:

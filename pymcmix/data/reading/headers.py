@@ -156,6 +156,7 @@ def _best_header(top: Grid, rows: range, numeric: np.ndarray, used: np.ndarray) 
 
 def _terse(top: Grid, rivals: list[int]) -> int:
     """Of several full rows, the only one that is names and not wording."""
+    rivals = [row for row in rivals if top.lines[row] not in top.prose] or rivals
     for wording in (_WORDING, r"(?s:.*\s.*)"):
         if len(names := [row for row in rivals if not _share(top, row, wording)]) == 1:
             return names[0]
@@ -200,6 +201,16 @@ def _names_in_numbers(top: Grid, numeric: np.ndarray, notes: list[str]) -> bool:
             "values. Pass header=True or header=False."
         )
     return False
+
+
+def names_in(grid: Grid, at: int) -> list[str]:
+    """The header's cells. In a header of two rows, a column may be named in the upper alone."""
+    names = grid.cells.text[at]
+    if at and not grid.after_blank[at] and grid.separator != " ":
+        above = grid.cells[at - 1]
+        if above.word[grid.used].sum() > 1 and grid.lines[at - 1] not in grid.prose:
+            names = np.where(grid.cells.filled[at] | ~grid.used, names, above.text)
+    return list(names[: grid.widths[at] if grid.separator else None])
 
 
 def without_repeats(names: list[str], body: Grid) -> Grid:

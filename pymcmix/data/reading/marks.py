@@ -12,7 +12,7 @@ _FEWEST_TO_TELL = 3
 
 def demote_lists(cells: Cells, separator: str | None, decimal: str | None) -> None:
     """Make words of a column of answers such as "1,2" and "2,3"."""
-    if decimal == "," or not (cells.number & np.isnan(cells.point)).any():
+    if decimal == "," or not (holds_numbers(cells) and np.isnan(cells.point[~cells.gap]).any()):
         return
     if are_lists(cells.text[~cells.gap], loosely=separator == "," or decimal == "."):
         as_words(cells)

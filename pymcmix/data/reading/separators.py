@@ -29,8 +29,8 @@ _SAMPLE_CHARACTERS = 200_000
 _DELIBERATE = ("\t", ";", "|")
 _BLANKS = (SPACES, WIDE_SPACES, " ")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-# "#1" and "#N/A" are values, and "# of eggs" is a name.
-_COMMENT = re.compile(r"^(?:#+(?:[ ](?!of )|$)|```).*", re.MULTILINE)
+# "#1", "# 1," and "#N/A" are values, and "# of eggs" is a name.
+_COMMENT = re.compile(r"^(?:#+(?:[ ](?!of |\d+[,;\t|]\S)|$)|```).*", re.MULTILINE)
 _NUMBERED = re.compile(r"# +\d+ *")
 
 
@@ -91,8 +91,19 @@ def split_text(text: str, request: Request) -> Grid:
         build_grid(_without_comments(text.split("\n"), separator, width)),
         separator=" " if separator in _BLANKS else separator,
         quoted=2 * sum(line.startswith('"') for line in sample) > len(sample),
+        prose=_prose(text, sample) if separator == "," else (),
         comment=[cell.strip() for cell in split_line(comment, separator)],
     )
+
+
+def _prose(text: str, sample: list[str]) -> list[int]:
+    """Of the first lines, those whose every comma has a space after it, unlike the table's."""
+
+    def spaced(line: str) -> bool:
+        return 0 < line.count(", ") == line.count(",")
+
+    lines = [] if spaced(sample[-1]) else text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    return [number for number, line in enumerate(lines, 1) if spaced(line)]
 
 
 def _without_comments(

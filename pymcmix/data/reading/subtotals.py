@@ -1,8 +1,10 @@
 """Rows inside a table that sum up others, and so are no observations."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from pymcmix.data.reading.cells import matches
 from pymcmix.data.reading.footers import MEAN, TOTAL
@@ -10,74 +12,88 @@ from pymcmix.data.reading.grid import Grid
 from pymcmix.data.reading.request import ReadError
 
 # A spreadsheet writes "North Total", and a person "Subtotal: North".
-SUMMARY = rf"(.*[ :(-])?({TOTAL}|(?i:{MEAN}))([ :)-].*)?"
-_SUBTOTAL = r"(?i:.*(sub-? ?total|zwischensumme|sous-total).*)"
+SUMMARY = rf"(.*[ :(-])?({TOTAL}|(?i:zwischensumme|{MEAN}))([ :)-].*)?"
+_SUBTOTAL = re.compile(r"sub-? ?total|zwischensumme|sous-total", re.IGNORECASE)
 
 
 def without_subtotals(body: Grid, notes: list[str]) -> Grid:
-    """The rows, less those that are labelled as a total or a mean, and are one.
+    """The rows, less those that are labelled as a total or a mean, or not at all, and are one."""
+    word, valued = body.cells.word, body.cells.number[:, body.numeric].any(axis=1)
+    rows, columns = (word & valued[:, None]).nonzero()
+    labels = body.cells.text[rows, columns]
+    named = matches(labels, SUMMARY)
+    dropped = _summaries(body, rows[named], labels[named])
+    texts = body.used & ~body.numeric
+    bare = np.flatnonzero(valued & ~body.cells.filled[:, texts].any(axis=1) & texts.any())
+    dropped = dropped or _summaries(body, bare, np.full(len(bare), "Total", object))
+    if not dropped:
+        return body
+    more = f" and {len(dropped) - 1} more like it" * (len(dropped) > 1)
+    notes.append(f"Left out {body.cite(min(dropped))}{more}, as a total or a mean of other rows.")
+    return body[~np.isin(np.arange(len(body)), list(dropped))]
+
+
+def _summaries(body: Grid, rows: np.ndarray, labels: np.ndarray) -> set[int]:
+    """Those of the `rows` that are what their `labels` say.
 
     A label that recurs must be right every time, or it is a category like any other.
     """
-    rows, columns = body.cells.word.nonzero()
-    labels = body.cells.text[rows, columns]
-    named = matches(labels, SUMMARY) & body.cells.number[:, body.numeric].any(axis=1)[rows]
-    rows, labels = rows[named], labels[named]
-    plain = ~np.isin(np.arange(len(body)), rows)
-    dropped: list[int] = []
-    for label in dict.fromkeys(labels):
-        own = rows[labels == label]
-        statistic = np.nansum if matches(np.array([label]), f".*{TOTAL}.*")[0] else _mean
-        wrong = next((row for row in own if not _sums_up(body, row, own, plain, statistic)), None)
-        if wrong is None:
-            dropped += own.tolist()
-        elif matches(np.array([label]), _SUBTOTAL)[0]:
+    if not len(rows):
+        return set()
+    sums, edges, found = _Sums(body, rows), np.unique(rows), set[int]()
+    groups = pd.Series(labels).groupby(labels, sort=False).indices
+    right = 0
+    for label, places in groups.items():
+        own, total = np.unique(rows[places]), bool(re.search(TOTAL, str(label)))
+        if (np.diff(own) == 1).any():  # Two summaries of one kind never follow each other.
+            continue
+        faults = (r for r in own if not sums.agree(r, _blocks(r, edges, own, len(body)), total))
+        if (wrong := next(faults, None)) is None:
+            found, right = found | {*own.tolist()}, right + 1
+        elif _SUBTOTAL.search(str(label)):
             raise ReadError(
                 f"The subtotal in {body.cite(wrong)} is not the sum of the rows beside it. Remove "
                 "it, or rename it if it is an observation."
             )
-    if not dropped:
-        return body
-    more = f" and {len({*dropped}) - 1} more like it" * (len({*dropped}) > 1)
-    notes.append(f"Left out {body.cite(min(dropped))}{more}, as a total or a mean of other rows.")
-    return body[~np.isin(np.arange(len(body)), dropped)]
+    # Among many names with "total" in them, a few add up by chance.
+    return found if 4 * right >= len(groups) else set()
 
 
-def _mean(values: np.ndarray) -> float:
-    """Of enough values that a row is unlikely to equal it by chance."""
-    held = values[~np.isnan(values)]
-    return float(held.mean()) if len(held) > 2 and np.ptp(held) > 0 else np.nan
+class _Sums:
+    """Running sums and counts of the rows that are no `summaries`, under either decimal mark."""
 
+    def __init__(self, body: Grid, summaries: np.ndarray) -> None:
+        self.values = np.stack([body.cells.point, body.cells.comma], axis=1)[..., body.numeric]
+        held = np.isfinite(self.values)
+        held[summaries] = False
+        kept = np.where(held, self.values, 0)
+        running = np.stack([kept, held, kept % 1 > 0], axis=1).cumsum(axis=0)
+        self.running = np.concatenate([np.zeros_like(running[:1]), running])
 
-def _sums_up(
-    body: Grid,
-    row: int,
-    alike: np.ndarray,
-    plain: np.ndarray,
-    statistic: Callable[[np.ndarray], float],
-) -> bool:
-    """Whether the row has the `statistic` of some block of the `plain` rows, in a column.
+    @np.errstate(all="ignore")
+    def agree(self, row: int, blocks: Iterable[tuple[int, int]], total: bool) -> bool:
+        """Whether the row holds the `total`, or else the mean, of one of these blocks of rows.
 
-    Its other columns may hold a year or a rate. A block of one row must agree in most.
-    """
-    chosen = body.numeric & body.cells.number[row]
-    for block in _blocks(row, alike, plain):
-        for reading in (body.cells.point, body.cells.comma):
-            values, own = reading[block][:, chosen], reading[row, chosen]
-            with np.errstate(all="ignore"):
-                found = np.array([*map(statistic, values.T)])
-                # Decimals are rounded as they are shown, and whole numbers add up exactly.
-                exact = ~(values % 1 > 0).any(axis=0) & (own % 1 == 0)
-                agrees = np.abs(found - own) <= np.where(exact, 1e-4, 3e-3) * np.abs(own)
-            if (agrees & (own != 0)).sum() > (0 if len(block) > 1 else (len(own) - 1) // 2):
+        One column is enough for a total of several rows, since others may hold a year or a rate.
+        A row is more easily like a mean, or like one other row, by chance.
+        """
+        own = self.values[row]
+        written = np.isfinite(own).sum(axis=1)
+        for start, end in blocks:
+            sums, counts, fractions = self.running[end] - self.running[start]
+            # Decimals are rounded as they are shown, and whole numbers add up exactly.
+            tolerance = np.where((fractions > 0) | (own % 1 > 0), 3e-3, 1e-4) * np.abs(own)
+            close = np.abs((sums if total else sums / counts) - own) < tolerance
+            most = close.sum(axis=1) > (written - 1) // 2
+            several = (close & (counts > 1)).sum(axis=1)
+            if (most | (several > 0) if total else most & (several > 1)).any():
                 return True
-    return False
+        return False
 
 
-def _blocks(row: int, alike: np.ndarray, plain: np.ndarray) -> Iterator[np.ndarray]:
-    """The rows up or down to the next summary, to the next of these `alike`, or to the end."""
-    for edges in (np.flatnonzero(~plain), alike, alike[:0]):
-        start, end = edges[edges < row].max(initial=-1), edges[edges > row].min(initial=len(plain))
-        for block in (np.arange(start + 1, row), np.arange(row + 1, end)):
-            if plain[block].any():
-                yield block[plain[block]]
+def _blocks(row: int, every: np.ndarray, alike: np.ndarray, n: int) -> Iterator[tuple[int, int]]:
+    """The rows up or down to the next of `every` summary, to the next `alike`, or to the end."""
+    for edges in (every, alike, np.array([row])):
+        at = int(np.searchsorted(edges, row))
+        yield edges[at - 1] + 1 if at else 0, row
+        yield row + 1, edges[at + 1] if at + 1 < len(edges) else n
