@@ -1,10 +1,11 @@
 """Results as netCDF files."""
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,11 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
     path : str or Path
         The file, usually ending in ".nc". One that exists is replaced.
 
+    Raises
+    ------
+    OSError
+        If the file cannot be written, as when the disk is full. The result is unharmed.
+
     Examples
     --------
     >>> import pathlib, tempfile, pymcmix
@@ -58,11 +64,13 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
     plain["/"].attrs[_MARK] = str(FORMAT_VERSION)
     if lost:
         warn(f"Values of type {', '.join(sorted(lost))} are saved as text, and will load as text.")
+    # HDF5 crashes the process when a write fails, so it writes to memory, and Python to the disk.
+    image: Any = io.BytesIO()
+    plain.pop("/").to_netcdf(image, engine="h5netcdf")
+    for name, node in plain.items():
+        node.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
     with replacing(target) as partial:
-        plain["/"].to_netcdf(partial, engine="h5netcdf")
-        for name, node in plain.items():
-            if name != "/":
-                node.to_netcdf(partial, mode="a", group=name, engine="h5netcdf")
+        partial.write_bytes(image.getbuffer())
 
 
 def target_file(path: str | os.PathLike[str], example: str) -> Path:
@@ -82,17 +90,19 @@ def replacing(target: Path) -> Iterator[Path]:
     partial = target.with_name(f".pymcmix-{secrets.token_hex(8)}.partial")
     try:
         partial.touch()
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(target)) from None
-    try:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, partial)
         os.replace(partial, target)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(partial)):
+            raise
+        raise type(error)(error.errno, error.strerror, str(target)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # It has been renamed, or could not be made.
+            partial.unlink()
 
 
 def load(path: str | os.PathLike[str]) -> Any:

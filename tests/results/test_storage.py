@@ -2,6 +2,8 @@ import datetime
 import fractions
 import json
 import os
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -16,6 +18,7 @@ from pymcmix.results import names
 from pymcmix.results.container import assemble, from_nodes, groups_of, import_arviz, nodes_of
 from pymcmix.results.packing import unpack
 from tests.results.examples import INDEXES, KINDS, ROWS, assert_same_names, made_up, with_names
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
 
@@ -137,6 +140,25 @@ def test_an_interrupted_save_leaves_the_earlier_file(saved, monkeypatch):
     monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
     with pytest.raises(KeyboardInterrupt):
         pymcmix.save(with_names(list("abcd")), saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX limits")
+def test_a_write_that_fails_harms_neither_the_process_nor_the_earlier_file(saved):
+    code = """
+import os, resource, sys, pymcmix
+idata, hard = pymcmix.load(path := sys.argv[1]), resource.getrlimit(resource.RLIMIT_FSIZE)[1]
+for share in (0, 0.1, 0.5, 0.9):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * os.path.getsize(path)), hard))
+    try:
+        pymcmix.save(idata, path)
+    except OSError as error:
+        print(error.filename)
+"""
+    before, command = saved.read_bytes(), [sys.executable, "-c", code, saved]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == [str(saved.resolve())] * 4
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
 
