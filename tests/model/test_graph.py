@@ -25,6 +25,7 @@ from tests.model.graphs import (
     without_compilers,
 )
 from tests.proof.cases import ANCHOR, CASES
+from tests.regressions import LINES
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
 
@@ -254,3 +255,31 @@ def test_building_inside_another_model_leaves_that_alone():
 def test_unknown_is_refused():
     with pytest.raises(ValueError, match=r"Unknown.*Sparse"):
         location_scale(Unknown(5)).build(ROWS[:, 0])
+
+
+def table_of_every_family():
+    rng = np.random.default_rng(0)
+    columns = {"a": "categorical", "b": "poisson", "c": "negative_binomial", "d": "von_mises"}
+    columns |= {"e": pymcmix.families.Binomial(6), "f": "lognormal"}
+    table = pd.DataFrame(rng.integers(1, 7, (20, 7)), columns=[*"abcdefg"])
+    return pymcmix.mixture(2, columns, covariates="g").build(table.assign(d=rng.uniform(0, 6, 20)))
+
+
+BUILT = {
+    **{n: lambda make=make, p=p: make().build(ROWS[:, :p]) for n, (make, p) in TRANSFORMED.items()},
+    "table": table_of_every_family,
+    "factors": lambda: multivariate(2, covariance="factor(1)").build(ROWS[:, :3]),
+    "lines": lambda: pymcmix.regression(2, "y ~ x").build(LINES),
+}
+
+
+@pytest.mark.parametrize("name", BUILT)
+def test_transforms_take_the_arrays_that_pymc_6_hands_them_as_starts(name):
+    model = BUILT[name]()
+    point = random_point(model, np.random.default_rng(1))
+    values = constrained(model, point)
+    for variable in model.free_RVs:
+        if transform := model.rvs_to_transforms[variable]:
+            start = point[model.rvs_to_values[variable].name]
+            found = pt.as_tensor(transform.backward(start, *variable.owner.inputs))
+            np.testing.assert_allclose(found.eval(mode=INTERPRETED), values[variable.name])

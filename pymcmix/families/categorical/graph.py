@@ -34,7 +34,7 @@ class Simplexes(Transform):
         return pt.log(value) @ self.basis.T
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.exp(self.normalised(value @ self.basis))
+        return pt.exp(self.normalised(pt.as_tensor(value) @ self.basis))
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         volume = self.block.n_components * np.log(self.block.n_levels).sum() / 2
