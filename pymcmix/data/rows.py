@@ -16,7 +16,7 @@ UNLABELLED = -1
 SHOWN_ROWS = 5
 # The fields of `Rows` that have an entry for each cell, and for each row, unless they are None.
 _BY_CELL = ("values", "bounds", "exposure")
-_GIVEN = ("predictors", "covariates")
+_GIVEN = ("predictors", "covariates", "log_jacobian")
 _BY_ROW = (*_BY_CELL, *_GIVEN, "inputs", "index", "labels", "weights")
 
 
@@ -53,6 +53,7 @@ class Rows:
     formulas, inputs : what rows are conditioned on, and the (n, r) coded columns that those read.
     predictors : (n, d + 1) a regression's terms, and then its offset.
     covariates : (n, 1 + q) the terms that move the weights.
+    log_jacobian : (n,) log |f'(y)|, if a regression's response is an expression f(y).
     """
 
     values: np.ndarray
@@ -69,6 +70,7 @@ class Rows:
     inputs: np.ndarray | None = None
     predictors: np.ndarray | None = None
     covariates: np.ndarray | None = None
+    log_jacobian: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "codings", self.codings or (Coding(),) * len(self.columns))

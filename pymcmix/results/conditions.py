@@ -49,6 +49,8 @@ def constants(rows: Rows) -> dict[str, Any]:
     if rows.predictors is not None:
         found["predictors"] = (("obs", TERM), rows.predictors[:, :-1])
         found["offset"] = ("obs", rows.predictors[:, -1])
+    if rows.log_jacobian is not None:
+        found["log_jacobian"] = ("obs", rows.log_jacobian)
     if rows.covariates is not None:
         found["covariates"] = (("obs", COVARIATE), rows.covariates)
     if rows.inputs is not None and rows.inputs.size:
@@ -61,6 +63,7 @@ def with_constants(rows: Rows, group: xr.Dataset) -> Rows:
     formulas = rows.formulas or Formulas()
     needed = {"labels": rows.classes, "covariates": formulas.covariates, "inputs": formulas.inputs}
     needed |= dict.fromkeys(("predictors", "offset"), formulas.predictors)
+    needed["log_jacobian"] = formulas.measured is not None
     for name in (name for name, wanted in needed.items() if wanted and name not in group):
         raise ValueError(f"This result has lost its {name}. Keep the group 'constant_data'.")
     held = (name for name, wanted in needed.items() if wanted)

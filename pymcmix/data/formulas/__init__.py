@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.formulas import parsing
+from pymcmix.data.formulas import jacobian, parsing
 from pymcmix.data.formulas.design import Design, Namespace
 from pymcmix.data.rows import Coding, Rows
 
@@ -64,6 +64,11 @@ class Formulas:
     def structures(self) -> list[Any]:
         return [design and design.structure for design in vars(self).values()]
 
+    @property
+    def measured(self) -> Any:
+        """The column whose density `Rows.log_jacobian` makes of the response's, or None."""
+        return self.response and self.response.state.get(jacobian.MEASURED, [None])[0]
+
     def learned(
         self, frame: pd.DataFrame, weights: np.ndarray | None, namespace: Namespace
     ) -> "Formulas":
@@ -77,6 +82,9 @@ class Formulas:
                 raise ValueError(
                     f"The response {response.structure[0][0][0]!r} must be one number."
                 )
+            counted = frame[held if weights is None else held & (weights > 0)]
+            given = [name for name, _ in self.inputs]
+            response = jacobian.measured(response, response.coded(counted), given, namespace)
         others = (
             d and d.learned(frame, weights, namespace) for d in (self.predictors, self.covariates)
         )
@@ -91,17 +99,24 @@ class Formulas:
                     "cannot be estimated. Remove it."
                 )
 
+    def _responding(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """(n,) mask of the rows whose response can be worked out, if the table has its inputs."""
+        if self.response is None or not {*map(str, frame.columns)} >= {
+            *map(str, self.response.inputs)
+        }:
+            return None
+        return self.response.complete(frame)
+
     def with_response(
         self, frame: pd.DataFrame, name: Any, namespace: Namespace = None
     ) -> pd.DataFrame:
         """The table with a column for the response, which is NaN where it is not known."""
-        known, values = {*map(str, frame.columns)}, np.full(len(frame), np.nan)
-        if self.response is not None and known >= {*map(str, self.response.inputs)}:
-            if (held := self.response.complete(frame)).any():
-                coded = self.response.coded(frame[held])
-                values[held] = self.response.matrix(coded, frame.index[held], namespace)[:, 0]
-        elif str(name) in known:
+        held, values = self._responding(frame), np.full(len(frame), np.nan)
+        if held is None and str(name) in map(str, frame.columns):
             return frame
+        if self.response and held is not None and held.any():
+            coded = self.response.coded(frame[held])
+            values[held] = self.response.matrix(coded, frame.index[held], namespace)[:, 0]
         frame = frame.copy(deep=False)
         frame[name] = values
         return frame
@@ -115,6 +130,11 @@ class Formulas:
         if self.covariates:
             matrix = self.covariates.matrix(inputs[:, first:], rows.index, namespace)
             found["covariates"] = matrix[:, :-1]
+        if self.response and self.measured is not None:
+            found["log_jacobian"] = logs = np.zeros(len(frame))
+            if (held := self._responding(frame)) is not None and held.any():
+                coded = self.response.coded(frame[held])
+                logs[held] = jacobian.log_slopes(self.response, coded, namespace)
         return replace(rows, formulas=self, inputs=inputs, **found)
 
 

@@ -64,6 +64,11 @@ class Design:
         return {f: inner for f, inner in calls.items() if inner and (f,) in self.structure}
 
     @property
+    def expression(self) -> ast.expr:
+        """A response's one factor."""
+        return next(iter(self._trees.values()))
+
+    @property
     def varying(self) -> list[Any]:
         """The inputs that have a coefficient, in the formula's order."""
         factors = (factor for factor in self._trees if factor not in self._offsets)
@@ -146,9 +151,9 @@ class Design:
         return matrix
 
     @np.errstate(all="ignore")
-    def at(self, node: ast.expr, values: np.ndarray) -> Any:
+    def at(self, node: ast.expr, values: np.ndarray, namespace: Namespace = None) -> Any:
         """One expression, from coded `values`. Whatever `state` lacks is learned."""
-        return self._interpreter(values, None)(node)
+        return self._interpreter(values, namespace)(node)
 
     def _interpreter(self, values: np.ndarray, namespace: Namespace) -> expressions.Interpreter:
         cells = dict(zip(self.inputs, map(_column, values.T, self.inputs.values()), strict=True))

@@ -68,6 +68,7 @@ class Linear(Response, Family):
         data, name = data.through(Rows.without_blanks), data.sample.columns.tolist()[0]
         if not (span := np.ptp(data.extremes(_less_offset))):
             raise ValueError(f"The response {name!r} is constant. Choose one that varies.")
+        _check_one_to_one(data)
         pooled = Pooled.of(data, _less_offset)
         steps = partial(column_steps, widened=False)
         step = data.of_tally(lambda rows: rows.values[:, 0], steps)[1]
@@ -94,6 +95,26 @@ class Linear(Response, Family):
             least_sd=max(_LEAST_STEPS * step, _LEAST_SD * bulk),
             rounding=step**2 / 12 * (scale is None),
             df=self.df,
+        )
+
+
+def log_jacobian_of(rows: Rows) -> np.ndarray | float:
+    """What turns the log density of a response such as ``np.log(y)`` into that of y."""
+    return 0.0 if rows.log_jacobian is None else rows.log_jacobian
+
+
+def _check_one_to_one(data: Parts) -> None:
+    """Refuse a function of one column of numbers that gives no likelihood for that column."""
+    formulas = data.sample.formulas
+    if not formulas or not formulas.response:
+        return
+    (column, coding), *others = formulas.response.inputs.items()
+    lacking = formulas.measured is None and not others and coding.levels is None
+    if lacking or data.sum(lambda rows: np.isinf(log_jacobian_of(rows)).sum()):
+        raise ValueError(
+            f"The response {data.sample.columns.tolist()[0]!r} is not a one-to-one function of "
+            f"each row's {column!r}, so its likelihood could not be compared with that of another "
+            f"model of {column!r}. Add it to the data as a column of its own, and name that."
         )
 
 
@@ -182,7 +203,8 @@ class LinearBlock(Regression):
         height = -np.log(2 * np.pi) / 2
         if self.df is not None:
             height = -special.betaln(self.df / 2, 0.5) - np.log(self.df) / 2
-        return np.where(np.isnan(rows.values[:, 0]), 0, height - np.log(self.unit))
+        height = height - np.log(self.unit) + log_jacobian_of(rows)
+        return np.where(np.isnan(rows.values[:, 0]), 0, height)
 
     @property
     def log_height(self) -> float:

@@ -12,7 +12,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.families.graphs.coefficients import add_coefficients, linear_predictor
 from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
 from pymcmix.families.graphs.transforms import Cells, Tensor
-from pymcmix.families.linear import SCALE, SCALE_SHAPE, LinearBlock
+from pymcmix.families.linear import SCALE, SCALE_SHAPE, LinearBlock, log_jacobian_of
 
 
 class Graph:
@@ -22,6 +22,7 @@ class Graph:
 
     def __init__(self, block: LinearBlock, rows: Rows) -> None:
         self.block, self.rows, self.seen = block, rows, ~np.isnan(rows.values[:, 0])
+        self.log_jacobian = np.where(rows.informative, log_jacobian_of(rows), 0)
 
     def add(self, dims: Mapping[str, Any]) -> tuple[Tensor, ...]:
         block, a = self.block, self.block.a
@@ -68,6 +69,8 @@ class Graph:
         sigma, residual = sigma.ravel()[index], pt.switch(self.seen, y[:, 0], 0.0) - mean
         distance = (residual**2 + np.float64(self.block.rounding)) / sigma**2
         if df is None:
-            return self.seen * (-distance / 2 - pt.log(sigma * np.sqrt(2 * np.pi)))
-        height = -betaln(df / 2, 0.5) - np.log(df) / 2 - pt.log(sigma)
-        return self.seen * (height - np.float64(df + 1) / 2 * pt.log1p(distance / np.float64(df)))
+            shape = -distance / 2 - np.log(2 * np.pi) / 2
+        else:
+            height = -betaln(df / 2, 0.5) - np.log(df) / 2
+            shape = height - np.float64(df + 1) / 2 * pt.log1p(distance / np.float64(df))
+        return self.seen * (shape - pt.log(sigma) + self.log_jacobian)

@@ -5,7 +5,7 @@ from scipy import linalg, special
 
 from pymcmix.data.rows import Rows
 from pymcmix.families.factor import Parameters
-from pymcmix.families.linear import SCALE, SCALE_SHAPE, LinearBlock
+from pymcmix.families.linear import SCALE, SCALE_SHAPE, LinearBlock, log_jacobian_of
 from pymcmix.families.regressions import design_of
 from pymcmix.families.slices import log_coefficients_prior
 
@@ -16,6 +16,7 @@ class Twin:
     def __init__(self, block: LinearBlock, rows: Rows) -> None:
         (self.x, offset), self.seen = design_of(rows), ~np.isnan(rows.values[:, 0])
         self.block, self.y = block, np.nan_to_num(rows.values[:, 0]) - offset
+        self.log_jacobian = log_jacobian_of(rows)
 
     def _squares(self, coef: np.ndarray) -> np.ndarray:
         return np.asarray((self.y - coef @ self.x.T) ** 2 + self.block.rounding)
@@ -24,11 +25,11 @@ class Twin:
         sigma, df = state["sigma"][:, None], self.block.df
         distance = self._squares(state["coef"]) / sigma**2
         if df is None:
-            return np.asarray(self.seen * (-distance / 2 - np.log(sigma * np.sqrt(2 * np.pi))))
-        height = special.gammaln((df + 1) / 2) - special.gammaln(df / 2) - np.log(df * np.pi) / 2
-        return np.asarray(
-            self.seen * (height - np.log(sigma) - (df + 1) / 2 * np.log1p(distance / df))
-        )
+            shape = -distance / 2 - np.log(2 * np.pi) / 2
+        else:
+            height = special.gammaln((df + 1) / 2) - special.gammaln(df / 2)
+            shape = height - np.log(df * np.pi) / 2 - (df + 1) / 2 * np.log1p(distance / df)
+        return np.asarray(self.seen * (shape - np.log(sigma) + self.log_jacobian))
 
     def log_prior(self, state: Parameters, k: int) -> float:
         block, sigma = self.block, state["sigma"][:k]

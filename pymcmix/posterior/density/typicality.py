@@ -17,6 +17,8 @@ def least_typical(result: Result, count: int) -> pd.DataFrame:
     or fall against the others with the unit of the column that it lacks.
     """
     rows, logs = result.rows, log_density(result).to_numpy(copy=True)
+    if rows.log_jacobian is not None:  # A regression's rows are judged on its response's scale.
+        logs -= rows.log_jacobian
     exact = ~np.isnan(rows.values) & ~rows.bounded & rows.informative[:, None]
     for j, scale in enumerate(scales_of(result)):
         if scale.levels is None and not scale.discrete and (own := exact[:, j]).any():
