@@ -74,7 +74,7 @@ def as_codes(
     if unseen := [repr(found[at]) for at in np.flatnonzero(lost) if folded_level(found[at])]:
         warn(
             f"Column {name!r} has the level {some_of(unseen)}, which the fit never saw. It counts "
-            "as missing."
+            "as missing, except that its density is zero."
         )
     return np.array([*places, np.nan], dtype=float)[codes]
 

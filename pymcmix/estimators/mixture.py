@@ -236,7 +236,7 @@ class Mixture(DensityMixin, BaseEstimator):
         is_table = isinstance(X, pd.DataFrame)
         X = validate_data(self, X, reset=reset, skip_check_array=is_table, **checks)
         table = as_frame(X)[0]
-        if reset or {*table.columns} == {*self._columns}:
+        if reset or (is_table and {*table.columns} == {*self._columns}):
             return table
         return table.set_axis(self._columns, axis=1)
 

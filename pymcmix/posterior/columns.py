@@ -71,7 +71,12 @@ def _beside_conditions(
     fitted: Rows, formulas: Formulas, table: Any
 ) -> tuple[pd.DataFrame, list[int]]:
     """Rows that have predictors or covariates may lack all that is modelled, which is then NaN."""
-    frame, inputs = as_frame(table)[0], [name for name, _ in formulas.inputs]
+    (frame, named), inputs = as_frame(table), [name for name, _ in formulas.inputs]
+    if fitted.named and not named and np.ndim(table) == 2:
+        raise ValueError(
+            "An array has no names, so it does not say which of its columns are "
+            f"{_listed(inputs)} of the formula. Pass a DataFrame."
+        )
     if isinstance(table, pd.Series) and table.index.isin(inputs).any() and table.name not in inputs:
         frame = frame.T.infer_objects()
     check_length(len(frame))
@@ -163,6 +168,11 @@ def column_positions(result: Result, columns: Any) -> list[int]:
 
 def is_regression(result: Result) -> bool:
     return bool(result.rows.formulas and result.rows.formulas.predictors)
+
+
+def measured_column(result: Result) -> Any:
+    """The y of a response such as ``np.log(y)``, or None."""
+    return result.rows.formulas and result.rows.formulas.measured
 
 
 def refuse_regression(result: Result, remedy: str) -> None:

@@ -83,6 +83,11 @@ def blank_cells(frame: pd.DataFrame, rows: Rows) -> np.ndarray:
     return gaps
 
 
+def unseen_cells(frame: pd.DataFrame, rows: Rows) -> np.ndarray:
+    """(n, p) mask of the levels in `frame` that the fit never saw, which are gaps in `rows`."""
+    return np.asarray(np.isnan(rows.values) & ~blank_cells(frame, rows))
+
+
 def with_values(column: pd.Series, where: np.ndarray, values: np.ndarray, coding: Coding) -> Any:
     """The column with `values` in some cells, and its dtype if that can hold them."""
     dtype, new = column.dtype, _decoded(values, coding)

@@ -219,3 +219,18 @@ def test_only_the_class_needs_scikit_learn():
     command = [sys.executable, "-c", f"{code}; print(dir(e)); e.Mixture"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert "Mixture" in done.stdout and "pip install 'pymcmix[sklearn]'" in done.stderr
+
+
+def test_an_array_is_matched_by_position_whatever_the_labels():
+    frame = pd.DataFrame(X, columns=[2, 0, 1])
+    ours = quick(chains=1).fit(frame)
+    for rows in (frame.to_numpy(), frame.to_numpy().tolist(), frame[[0, 1, 2]]):
+        np.testing.assert_allclose(ours.score_samples(rows), ours.score_samples(frame))
+
+
+@pytest.mark.filterwarnings("ignore:.*which the fit never saw")
+def test_a_value_that_a_category_never_had_scores_below_every_other(mixed):
+    rows = TABLE.head(2).assign(dose=[1000, 5], smoker=["yes", "perhaps"])
+    assert mixed.score_samples(rows).max() < mixed.score_samples(TABLE).min() - 100
+    shares = pymcmix.density(mixed.idata_, ["yes", "perhaps", None], columns="smoker")["mean"]
+    assert shares["yes"] > 0 == shares["perhaps"] and np.isnan(shares.iloc[2])

@@ -13,9 +13,11 @@ from pymcmix.data.frames import as_pandas
 from pymcmix.data.rows import Rows
 from pymcmix.posterior.chunks import in_chunks, slices
 from pymcmix.posterior.columns import (
+    as_fitted,
     column_positions,
+    locate_columns,
     marginal,
-    match_columns,
+    measured_column,
     refuse_regression,
     rows_for,
 )
@@ -24,12 +26,14 @@ from pymcmix.posterior.density.bands import BAND, band, band_by_moments
 from pymcmix.posterior.density.marginals import ScalarMixtures, grid
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import scales_of
-from pymcmix.posterior.tables import column_of
+from pymcmix.posterior.tables import column_of, unseen_cells
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
 _GRID_SIZE = {1: 400, 2: 60}
 _SLIGHT = 0.005
+# It is finite, so that sums over held-out rows still tell models apart.
+_LOG_ZERO = np.log(1e-300)
 
 
 def density(
@@ -75,8 +79,21 @@ def density(
     [0.0, 0.6]
     """
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
-    result, points = _marginal_and_points(smoothed(unpack(idata)), columns, x)
-    return _table(density_at(result, result.spec.check(points), prob, simultaneous), points)
+    result, points, given = _marginal_and_points(smoothed(unpack(idata)), columns, x)
+    values = density_at(result, result.spec.check(points), prob, simultaneous)
+    table = _table(values, points)
+    if given is None:
+        return table
+    frame, positions = given
+    if (unseen := unseen_cells(frame.iloc[:, positions], points)).any():
+        table[unseen.any(axis=1)] = 0.0
+        cells = table.index.to_frame(index=False).astype(object)
+        cells = cells.mask(unseen, frame.iloc[:, positions].to_numpy(object))
+        index = pd.MultiIndex.from_frame(cells.infer_objects())
+        table.index = index if index.nlevels > 1 else index.get_level_values(0)
+    if (y := measured_column(result)) is not None and y in frame:
+        table.index = pd.Index(frame[y])  # The density is of that column, and not of its function.
+    return table
 
 
 def smoothed(result: Result) -> Result:
@@ -114,8 +131,10 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     """The log of each row's posterior predictive density, in the data's own units.
 
     Gaps are summed out, so an empty row has zero. A count, a category or an interval enters through
-    its probability. It is given any predictors and covariates; weights and known labels play no
-    part. Low values mark unusual rows, and the sum over held-out rows compares models.
+    its probability; for a level that the fit never saw that is 1e-300. It is given any predictors
+    and covariates; weights and known labels play no part. With a response such as ``np.log(y)`` it
+    is the density of y. Low values mark unusual rows, and the sum over held-out rows compares
+    models.
 
     Parameters
     ----------
@@ -138,7 +157,11 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     """
     result = smoothed(unpack(idata))
     rows = replace(rows_for(result, data, "log_density"), labels=None, weights=None)
-    if rows.formulas and not rows.informative.any():
+    unseen = np.zeros(len(rows))
+    if data is not None:
+        frame, positions = locate_columns(result.rows, data)
+        unseen = unseen_cells(frame.iloc[:, positions], rows).sum(axis=1)
+    if rows.formulas and not rows.informative.any() and not unseen.any():
         raise ValueError(
             f"log_density needs values of {rows.columns.tolist()[:8]}. Add them to data."
         )
@@ -154,7 +177,7 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
 
     few, grouped = Condensed.of(mixtures), rows[order]
     values = completed(few.log_densities(grouped, _log_mean) if few else None, grouped, exact)
-    values = np.where(rows.informative, values[np.argsort(order)], 0)
+    values = np.where(rows.informative, values[np.argsort(order)], 0) + _LOG_ZERO * unseen
     return pd.Series(values, rows.index, name="log_density")
 
 
@@ -198,7 +221,7 @@ def cdf(
     prob, simultaneous = probability("prob", prob), flag("simultaneous", simultaneous)
     result = unpack(idata)
     _one_position(result, columns)
-    result, points = _marginal_and_points(result, columns, x)
+    result, points, _ = _marginal_and_points(result, columns, x)
     if points.bounded.any():
         raise ValueError("cdf takes numbers. For the probability of an interval, call density.")
     values = np.full((len(points), len(BAND)), np.nan)
@@ -283,7 +306,10 @@ def _refuse_exposures(result: Result, remedy: str) -> None:
             )
 
 
-def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, Rows]:
+def _marginal_and_points(
+    result: Result, columns: Any, x: Any
+) -> tuple[Result, Rows, tuple[pd.DataFrame, list[int]] | None]:
+    """The last is `x` as a table, if it is given, and where the marginal's columns are in that."""
     result = marginal(result, column_positions(result, columns))
     p = result.spec.n_features
     if not isinstance(as_pandas(x), pd.DataFrame):
@@ -291,7 +317,8 @@ def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, 
     if p == 1 and isinstance(x, pd.Series):
         x = x.rename(None)  # A grid is often a Series under another name.
     if x is not None:
-        return result, match_columns(result.rows, x)
+        given = locate_columns(result.rows, x)
+        return result, as_fitted(result.rows, *given), given
     if p not in _GRID_SIZE:
         raise ValueError(
             f"There is no default grid in {p} dimensions. Pass the points as x, or choose one or "
@@ -299,7 +326,7 @@ def _marginal_and_points(result: Result, columns: Any, x: Any) -> tuple[Result, 
         )
     _refuse_exposures(result, "Pass the points as x, in a DataFrame that has both columns.")
     axes = np.meshgrid(*(grid(result, j, _GRID_SIZE[p]) for j in range(p)), indexing="ij")
-    return result, result.rows.like(np.column_stack([axis.ravel() for axis in axes]))
+    return result, result.rows.like(np.column_stack([axis.ravel() for axis in axes])), None
 
 
 def _table(values: np.ndarray, rows: Rows) -> pd.DataFrame:
