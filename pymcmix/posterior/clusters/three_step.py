@@ -4,10 +4,13 @@ If an outcome o is unrelated to a row's modelled values within a class, its expe
 is P mu, for the row's memberships P and the classes' means mu. So for any assignments W that depend
 on the values alone, W'o = W'P mu on average. This is the method of Bolck, Croon and Hagenaars, with
 proportional assignment: W'P is its table of classification errors, here one for each draw.
+
+Having an outcome is itself a sign of a row's class, if classes drop out at different rates. Those
+are found in the same way, as the means of a flag, and P is updated by them by Bayes' rule.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +21,10 @@ from pymcmix.data.labels import aligned
 from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.rows import Coding, Rows
 from pymcmix.posterior.chunks import evenly, in_chunks
+from pymcmix.posterior.clusters.dropout import strata_of
 from pymcmix.posterior.clusters.memberships import mean_membership
 from pymcmix.posterior.columns import marginal
+from pymcmix.posterior.information import SHRINKAGE, around_maximum
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import Scale
 from pymcmix.posterior.tables import table_of
@@ -27,6 +32,7 @@ from pymcmix.results.result import Result
 
 _DRAWS, _REPLICATES = 400, 4000
 _WORST_CONDITION = 1e10
+_LEAST_RATE = 1e-3
 
 
 def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
@@ -72,58 +78,102 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
     rows, found, rng, seen = result.rows, {}, np.random.default_rng(0), dict[bool, _Classified]()
     inputs = dict(rows.formulas.inputs if rows.formulas else ())
     weights = rows.informative * (1.0 if rows.weights is None else rows.weights)
+    shrinkage = SHRINKAGE if result.attrs.get("sampler") == "em" else 1.0
+    result = result if shrinkage == 1 else around_maximum(result, _DRAWS)
     for j, name in enumerate(outcomes.columns.tolist()):
         scale, given = Scale(name, outcomes.codings[j].levels), name in inputs
-        w = weights * ~np.isnan(outcomes.values[:, j])
+        w = weights * (held := ~np.isnan(outcomes.values[:, j]))
         if given not in seen:
             # An outcome may well depend on the covariates, so as far as can be memberships do not.
-            seen[given] = _Classified.of(
-                result if given else marginal(result, range(result.spec.n_features))
-            )
-        values = np.nan_to_num(scale.coordinates(outcomes.values[:, j]))
-        assigned = seen[given].assigned
-        sums = seen[given].sums(
-            w[:, None] * (np.c_[values, np.ones(len(w))] if given else assigned)
-        )
+            own = result if given else marginal(result, range(result.spec.n_features))
+            seen[given] = _Classified.of(own, shrinkage)
+        values, classified = np.nan_to_num(scale.coordinates(outcomes.values[:, j])), seen[given]
+        shares = weights @ classified.assigned / weights.sum()
+        if gaps := bool(w.any() and (w < weights).any() and not given):
+            classified = classified.among(held, weights, name)
+        assigned = classified.assigned
+        sums = classified.sums(w[:, None] * (np.c_[values, np.ones(len(w))] if given else assigned))
         if not w.any() or (not given and np.linalg.cond(sums.mean(axis=0)) > _WORST_CONDITION):
-            raise ValueError(
-                f"The rows that have the outcome {name!r} cannot tell all the components apart. "
-                "Give it for rows of each, or fit fewer components."
-            )
+            raise _too_few(name)
         for c, label in enumerate(scale.coordinate_names if scale.levels else [name]):
             o = values[:, c]
             if given:
                 means = _weighted(sums[..., c] / sums[..., -1], assigned, o, w, rng)
             else:
                 means = _corrected(sums.mT, assigned, o, w, rng)
-            found[label] = (
-                means.clip(0, 1) if np.isin(o, (0, 1)).all() else means,
-                float(np.average(o, weights=w)),
-            )
+            means = means.clip(0, 1) if np.isin(o, (0, 1)).all() else means
+            overall = shares @ means.mean(axis=0) if gaps else np.average(o, weights=w)
+            found[label] = means, float(overall)
     return found
+
+
+def _too_few(name: Any) -> ValueError:
+    return ValueError(
+        f"The rows that have the outcome {name!r} cannot tell all the components apart. "
+        "Give it for rows of each, or fit fewer components."
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class _Classified:
-    """The fitted rows, some draws, and the (n, K) memberships that those give on average."""
+    """The fitted rows, some draws, and the (n, K) memberships that those give on average.
+
+    Attributes
+    ----------
+    shrinkage : the share of the parameters' true spread that the draws have.
+    rates, strata : (D, K, G) chances of having an outcome, and which of G groups each row is in.
+    """
 
     rows: Rows
     mixtures: Mixtures
     assigned: np.ndarray
+    shrinkage: float
+    rates: np.ndarray | None = None
+    strata: Any = None
 
     @classmethod
-    def of(cls, result: Result) -> "_Classified":
+    def of(cls, result: Result, shrinkage: float) -> "_Classified":
         mixtures = Mixtures.of(result)
         mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
-        return cls(result.rows, mixtures, mean_membership(mixtures, result.rows))
+        return cls(result.rows, mixtures, mean_membership(mixtures, result.rows), shrinkage)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """(D, K, m) of (n, m) values, times each draw's memberships."""
 
         def part(some: slice) -> np.ndarray:
-            return np.asarray(self.mixtures.memberships(self.rows[some]) @ values[some])
+            shares = self.mixtures.memberships(self.rows[some])
+            if self.rates is not None:
+                shares = shares * self.rates[..., self.strata[some]]
+                shares /= shares.sum(axis=1, keepdims=True)
+            return np.asarray(shares @ values[some])
 
-        return np.sum(in_chunks(part, len(values), math.prod(self.mixtures.shape)), axis=0)
+        sums = np.sum(in_chunks(part, len(values), math.prod(self.mixtures.shape)), axis=0)
+        return _stretched(sums, 1 / self.shrinkage)
+
+    def among(self, held: np.ndarray, w: np.ndarray, name: Any) -> "_Classified":
+        """With the memberships that rows have, given that they are among those `held`."""
+        strata, rng = strata_of(self.rows, self.assigned, held, w), np.random.default_rng(1)
+        if strata is None:
+            return self
+
+        def rates_in(own: np.ndarray) -> np.ndarray:
+            tables = self.sums(own[:, None] * self.assigned).mT
+            return _corrected(tables, self.assigned, 1.0 * held, own, rng)[: len(tables)]
+
+        # A class that may well have no rows with the outcome, unlike the others, has no mean.
+        rate, usual = rates_in(w), np.average(held, weights=w)
+        error = 2 * rate.std(axis=0)
+        if (rate.mean(axis=0) < np.minimum(error + _LEAST_RATE * usual, usual - error)).any():
+            raise _too_few(name)
+        each = [rates_in(w * (strata == g)) for g in range(strata.max() + 1)]
+        rates = _stretched(np.stack(each, axis=-1), self.shrinkage).clip(_LEAST_RATE * usual)
+        assigned = self.assigned * rates.mean(axis=0).T[strata]
+        assigned /= assigned.sum(axis=1, keepdims=True)
+        return replace(self, assigned=assigned, rates=rates, strata=strata)
+
+
+def _stretched(draws: np.ndarray, factor: float) -> np.ndarray:
+    return np.asarray(draws + (factor - 1) * (draws - draws.mean(axis=0)))
 
 
 def _weighted(
@@ -149,7 +199,7 @@ def _corrected(
 
     That error is the sandwich estimate, from residuals that are inflated by their leverage.
     """
-    inverse, sums = np.linalg.inv(tables.mean(axis=0)), assigned.T @ (w * o)
+    inverse, sums = np.linalg.pinv(tables.mean(axis=0)), assigned.T @ (w * o)
     mean, influence = inverse @ sums, assigned @ inverse.T
     leverage = np.sum(influence * assigned, axis=1).clip(0, 0.5)
     scores = influence * (np.sqrt(w) * (o - assigned @ mean) / (1 - leverage))[:, None]

@@ -1,6 +1,7 @@
 """Components' means, of the model's columns and of outcomes outside it."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,75 @@ def test_intervals_cover_when_one_row_in_five_is_misclassified():
     assert (
         np.abs(covered.mean(axis=0) - 0.95) < 3.5 * stats.binom.std(trials, 0.95) / trials
     ).all()
+
+
+DROPOUT = {
+    "none": lambda z, items: 0,
+    "by class": lambda z, items: 0.7 * z,
+    "by an answer": lambda z, items: items[0],
+    "by both": lambda z, items: 0.4 * z + 0.4 * items[0],
+    "by the total": lambda z, items: items.sum(axis=1) / 8,
+}
+
+
+def followed_up(n, dropout, seed):
+    """Six items, and an outcome of mean 0 or 10 that some rows lack."""
+    rng = np.random.default_rng(seed)
+    z = rng.integers(2, size=n)
+    items = pd.DataFrame(rng.random((n, 6)) < (0.75 - z / 2)[:, None])
+    return items, pd.Series(rng.normal(10 * z, 1)).mask(rng.random(n) < dropout(z, items))
+
+
+def outcome_by(method, items, outcome, seed=0):
+    found = method(pymcmix.latent_class(2), items, random_seed=seed, progressbar=False)
+    return pymcmix.profile(found, outcome.rename("outcome")).xs("outcome", level="variable")
+
+
+@pytest.mark.parametrize("kind", DROPOUT)
+def test_dropout_biases_no_mean(kind):
+    table = outcome_by(partial(pymcmix.em, starts=4), *followed_up(20_000, DROPOUT[kind], 0))
+    errors = (table["upper"] - table["lower"]) / 4
+    assert (errors < 0.15).all() and (abs(table["mean"] - [0, 10]) < 4 * errors).all()
+    assert table["overall"].iloc[0] == pytest.approx(5, abs=4 * errors.max())
+
+
+def test_a_class_that_has_no_outcomes_is_refused():
+    with pytest.raises(ValueError, match="cannot tell all the components apart"):
+        outcome_by(partial(pymcmix.em, starts=4), *followed_up(5000, lambda z, items: z, 0))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(pymcmix.multivariate(2, covariance=n) for n in ("shared", "spherical", "factor(1)")),
+        pymcmix.mixture(2, covariates=[3]),
+    ],
+)
+def test_intervals_from_em_are_as_wide_as_those_from_fit(model):
+    """Full covariances are left out: the prior of `fit` pools them, which narrows its intervals."""
+    rng = np.random.default_rng(0)
+    z = rng.integers(2, size=2000)
+    data, outcome = pd.DataFrame(rng.normal(1.5 * z[:, None], 1, (2000, 4))), rng.normal(10 * z)
+    ours, theirs = (
+        pymcmix.profile(found, outcome).xs("outcome", level=1).eval("upper - lower")
+        for found in (pymcmix.em(model, data, 4, **SEEDED), quick_fit(model, data, thin=5))
+    )
+    # Four standard errors of the ratio of two spreads, each from about 200 independent draws.
+    np.testing.assert_allclose(ours, theirs, rtol=4 / 200**0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [(partial(pymcmix.em, starts=4), "none"), (partial(pymcmix.em, starts=4), "by class")]
+    + [(partial(quick_fit, thin=2), "by class")],
+)
+def test_intervals_cover_with_dropout_and_from_em(method, kind):
+    trials = 150
+    tables = [outcome_by(method, *followed_up(600, DROPOUT[kind], s), s) for s in range(trials)]
+    covered = np.mean([(t["lower"] <= [0, 10]) & (t["upper"] >= [0, 10]) for t in tables], axis=0)
+    print(f"means {np.mean([t['mean'] for t in tables], axis=0)}, coverage {covered}")
+    assert (np.abs(covered - 0.95) < 3.5 * stats.binom.std(trials, 0.95) / trials).all()
 
 
 def test_the_models_own_columns_are_its_parameters():

@@ -1,0 +1,36 @@
+"""The free parameters of ``theta``, as coordinates in which every step is allowed."""
+
+import numpy as np
+from scipy.special import log_softmax
+
+from pymcmix.kernels.layout import SHARED
+from pymcmix.model.specification import Specification
+
+
+class Coordinates:
+    """The log weights, and then each factor's `Cells`. Positive entries move as logarithms.
+
+    Attributes
+    ----------
+    count : how many there are. Shifting all the log weights or a gate's slopes changes nothing.
+    """
+
+    def __init__(self, spec: Specification) -> None:
+        self._k = self.count = spec.n_components
+        places = np.arange(spec.edges[0, -1])
+        self._sources = np.where(places < self._k, places, -1)
+        self._positive = np.zeros(len(places), dtype=bool)
+        for factor, part in spec.parts(places):
+            for cells in factor.cells:
+                own = part[:, list(cells.positions)]
+                free = own[:1] if cells.tie == SHARED else own
+                self._sources[own] = self.count + np.arange(free.size).reshape(free.shape)
+                self._positive[own] = np.not_equal(cells.powers, 0)
+                self.count += free.size
+
+    def moved(self, theta: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(..., T) ``theta``, after (..., count) `steps` from one."""
+        steps = np.where(self._sources < 0, 0, steps[..., self._sources])
+        moved = np.where(self._positive, theta * np.exp(steps), theta + steps)
+        moved[..., : self._k] = log_softmax(moved[..., : self._k], axis=-1)
+        return moved

@@ -1,0 +1,45 @@
+"""The sampling error of a maximum-likelihood estimate, as draws around it.
+
+The information is estimated by the outer products of the rows' scores (Berndt, Hall, Hall and
+Hausman, 1974), and those by differences of the rows' log densities.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pymcmix.data.parts import Parts
+from pymcmix.model.coordinates import Coordinates
+from pymcmix.posterior.chunks import slices
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
+
+# Draws have this share of the true spread, so that whatever they give is linear in them.
+SHRINKAGE = 0.01
+_STEP, _ROWS, _ROWS_FOR_EACH_PARAMETER = 1e-5, 5000, 10
+_RIDGE = 0.01  # It bounds the error in directions that change nothing, such as a rotation's.
+
+
+def around_maximum(result: Result, count: int) -> Result:
+    """A result of `em`, with `count` normal draws in place of its estimate. See `SHRINKAGE`."""
+    spec, rows, rng = result.spec, result.rows.without_blanks(), np.random.default_rng(0)
+    if spec.gate:
+        spec = replace(spec, gate=spec.gate.tabulated(Parts(rows)))
+    theta, coordinates = spec.pack(result.draws.w, result.draws.parameters)[0, 0], Coordinates(spec)
+    some = rows.sample(max(_ROWS, _ROWS_FOR_EACH_PARAMETER * (r := coordinates.count)), rng)
+
+    def moved(steps: np.ndarray) -> Result:
+        w, parameters = spec.unpack(coordinates.moved(theta, steps[None]))
+        return replace(result, draws=Draws(w, spec.without_hyperparameters(parameters)))
+
+    nudged, information = Mixtures.of(moved(_STEP * np.eye(r + 1, r))), _RIDGE * np.eye(r)
+    for part in slices(len(some), r):
+        logs = nudged.log_density(some[part])
+        scores = (logs[:-1] - logs[-1]) / _STEP
+        information += scores @ scores.T * (rows.total / len(some))
+    normals = rng.standard_normal((r, count // 2))
+    steps = solve_triangular(np.linalg.cholesky(information).T, normals).T
+    # Opposite pairs keep the estimate at the centre.
+    return moved(SHRINKAGE * np.r_[steps, -steps])
