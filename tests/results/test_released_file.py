@@ -20,6 +20,7 @@ import xarray as xr
 
 import pymcmix
 from pymcmix.results.container import import_arviz, nodes_of
+from pymcmix.results.description import FORMAT_VERSION
 from pymcmix.results.packing import unpack
 from tests.results.examples import INDEXES, assert_same_names, with_names
 from tests.support import ROOT
@@ -41,11 +42,20 @@ def test_it_gives_the_answers_of_its_data():
     np.testing.assert_array_equal(clusters, table["eruptions"] > 3)
 
 
+RELEASED = {
+    "c11c4cf": ["gaps", "labels", "nuts", "shared", "sparse", "student", "unknown"],
+    "dfea471": [
+        *("censored", "count_lines", "counted_classes", "every_family", "factor", "fractions"),
+        *("lines", "sparse_table", "wishart"),
+    ],
+}
+
+
 @pytest.mark.parametrize(
-    "name", ["gaps", "labels", "nuts", "shared", "sparse", "student", "unknown"]
+    ("release", "name"), [(release, name) for release, names in RELEASED.items() for name in names]
 )
-def test_each_kind_of_released_fit_gives_its_recorded_answers(name, tmp_path):
-    path = ROOT.parent / "shared" / "released" / "c11c4cf" / f"{name}.nc"
+def test_each_kind_of_released_fit_gives_its_recorded_answers(release, name, tmp_path):
+    path = ROOT.parent / "shared" / "released" / release / f"{name}.nc"
     if not path.exists():
         pytest.skip(f"{path.name} is not distributed with the project, and is not in {path.parent}")
     idata, recorded = pymcmix.load(path), json.loads(path.with_suffix(".json").read_text())
@@ -57,12 +67,15 @@ def test_each_kind_of_released_fit_gives_its_recorded_answers(name, tmp_path):
     renewed = pymcmix.relabel(idata)
     pymcmix.save(renewed, tmp_path / "renewed.nc")
     again = pymcmix.load(tmp_path / "renewed.nc")
-    assert [each["posterior"].attrs["format_version"] for each in (idata, again)] == ["1", "3"]
+    assert again["posterior"].attrs["format_version"] == str(FORMAT_VERSION)
     for group, node in nodes_of(renewed).items():
         xr.testing.assert_identical(nodes_of(again)[group], node)
 
-    points = recorded["points"]
-    np.testing.assert_allclose(pymcmix.density(idata, points)["mean"], recorded["density"], 1e-9)
+    if "points" in recorded:
+        found = pymcmix.density(idata, recorded["points"])["mean"]
+        np.testing.assert_allclose(found, recorded["density"], 1e-9)
+    else:
+        np.testing.assert_allclose(pymcmix.log_density(idata)[:5], recorded["log_density"], 1e-9)
     for each in (idata, again):
         np.testing.assert_allclose(pymcmix.membership(each)[:5], recorded["membership"], 1e-9)
 
