@@ -17,6 +17,7 @@ from pymcmix.families.hyperparameters import alike, each_cell, freeze
 # Beyond this, rounding costs a log density more than about a ten-thousandth.
 LARGEST_COUNT = 1e10
 # The mean and standard deviation of the log dispersion beforehand: 95% lies from 0.24 to 85.
+CEILINGS = {"dispersion": 1e6}  # EM stops just above this, on its way to a Poisson.
 LOG_DISPERSION = 1.5, 1.5
 
 

@@ -77,6 +77,8 @@ class Factor(ABC):
     # Whether rows pin down every entry of `cells`; and whether `kernels` serve split-merge moves.
     identified: ClassVar[bool] = True
     reallocates: ClassVar[bool] = True
+    # Variables whose maximum may be at infinity, and the value beyond which EM has reached it.
+    ceilings: ClassVar[dict[str, float]] = {}
 
     def module(self, name: str) -> Any:
         return import_module(f"pymcmix.families.{self.name}.{name}")

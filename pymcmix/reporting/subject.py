@@ -91,7 +91,9 @@ class Subject:
                 "A component has collapsed onto a few rows, so the likelihood means nothing. Use "
                 "fewer components, or pymcmix.fit, whose prior prevents this."
             )
-            return [late] * (not self.best.converged) + [collapsed] * self.best.collapsed
+            free = "The data do not determine every estimate. Use a simpler model, or pymcmix.fit."
+            found = [late] * (not self.best.converged) + [collapsed] * self.best.collapsed
+            return found + [free] * (not self.best.identified)
         if self.diagnosis is None:
             return [
                 "Rows were selected from this result after the fit, and the checks need them all. "

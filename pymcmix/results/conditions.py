@@ -61,7 +61,11 @@ def constants(rows: Rows) -> dict[str, Any]:
 def with_constants(rows: Rows, group: xr.Dataset) -> Rows:
     """The inverse of `constants`, for a group whose rows are these."""
     formulas = rows.formulas or Formulas()
-    needed = {"labels": rows.classes, "covariates": formulas.covariates, "inputs": formulas.inputs}
+    needed: dict[str, Any] = {
+        "labels": rows.classes,
+        "covariates": formulas.covariates,
+        "inputs": formulas.inputs,
+    }
     needed |= dict.fromkeys(("predictors", "offset"), formulas.predictors)
     needed["log_jacobian"] = formulas.measured is not None
     for name in (name for name, wanted in needed.items() if wanted and name not in group):

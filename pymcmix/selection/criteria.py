@@ -33,8 +33,9 @@ from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.sources import Source, threads
 from pymcmix.selection.findings import without_maximum
+from pymcmix.selection.identification import too_many_parameters
 from pymcmix.selection.marginal import estimate
-from pymcmix.selection.maximum import Effort, distinct_rows, maximise
+from pymcmix.selection.maximum import Effort, MaximumLikelihood, distinct_rows, maximise
 
 
 class Criterion(NamedTuple):
@@ -76,7 +77,8 @@ class Selection(Displayed):
     def _parts(self) -> list[Part]:
         edge = ", the most that was tried" if self.best == self.table.index.max() else ""
         head = f"Best by {CRITERIA[self.criterion].title}: K = {self.best}{edge}"
-        return [Heading(head), Table(self.table, "{:.3f}", self.best)]
+        rule = "the smallest within two standard errors of the highest" * (self.criterion == "loo")
+        return [Heading(head, rule), Table(self.table, "{:.3f}", self.best)]
 
 
 def select(
@@ -103,12 +105,13 @@ def select(
         The numbers to compare.
     criterion : {"bic", "icl", "loo", "evidence"}
         "bic" and "icl" run `em`, and lower is better. The table has ``bic``, ``icl``,
-        ``log_likelihood``, ``n_parameters``, ``converged`` and ``collapsed``. A fit that has
-        collapsed scores infinity.
+        ``log_likelihood``, ``n_parameters``, ``converged``, ``collapsed`` and ``identified``. A fit
+        that has collapsed, or has more parameters than degrees of freedom, scores infinity.
 
         "loo" runs `fit`, and higher is better. The table has ``elpd_loo``, its ``se``, its
-        ``difference`` from the best with ``difference_se``, ``p_loo``, ``max_pareto_k``,
+        ``difference`` from the highest with ``difference_se``, ``p_loo``, ``max_pareto_k``,
         ``high_pareto_k`` (how many rows' estimates cannot be trusted) and the label-free ``rhat``.
+        The best is the smallest K within two ``difference_se`` of the highest.
 
         "evidence" runs `evidence`, and higher is better. The table has ``log_evidence``, its
         ``se``, and each K's ``probability`` if all were equally likely beforehand.
@@ -153,6 +156,8 @@ def select(
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
     best = int(table[column].idxmin() if better == "lower" else table[column].idxmax())
+    if criterion == "loo":  # Spare components hardly harm it, so which is highest is down to luck.
+        best = int((table["difference"] >= -2 * table["difference_se"]).idxmax())
     return Selection(best, table, criterion, models[best])
 
 
@@ -184,24 +189,28 @@ def _by_likelihood(
     column: str, problems: list[Problem], seed: int, options: dict[str, Any]
 ) -> pd.DataFrame:
     _check_names("BIC and ICL take", [option.name for option in fields(Effort)], options)
-    effort, lines, remarks = Effort(**options), [], []
-    if all(reasons := [without_maximum(problem.spec) for problem in problems]):
+    effort, fits, lines, remarks = Effort(**options), list[MaximumLikelihood](), [], []
+    excesses = [too_many_parameters(problem.spec, problem.rows) for problem in problems]
+    reasons = [x or without_maximum(p.spec) for x, p in zip(excesses, problems, strict=True)]
+    if all(reasons):
         raise ValueError(reasons[0])
     with threads(usable_cores(effort.cores)) as mapper:
         source = Source.of(problems[0], rows := distinct_rows(problems[0]), seed, mapper)
-        for problem in problems:
-            best, remarked = maximise(problem, rows, source, effort)
+        for problem, excess in zip(problems, excesses, strict=True):
+            best, remarked = maximise(problem, rows, source, effort, None, fits)
+            fits.append(best)
             remarks.append(remarked)
             doubt = math.fsum(source.each(partial(_doubt, Mixtures.of(unpack(best)))))
-            shown = ("log_likelihood", "n_parameters", "converged", "collapsed")
-            line = {"bic": best.bic, "icl": best.bic + 2 * doubt}
+            shown = ("log_likelihood", "n_parameters", "converged", "collapsed", "identified")
+            bic = math.inf if excess else best.bic
+            line = {"bic": bic, "icl": bic + 2 * doubt}
             lines.append(line | {name: getattr(best, name) for name in shown})
     table = pd.DataFrame(lines)
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
     chosen = int(table[column].argmin())
     collapses, outliers = [r.collapse for r in remarks], [r.outliers for r in remarks[chosen:][:2]]
-    for texts in (collapses, [remarks[chosen].piles], outliers, [remarks[chosen].separation]):
+    for texts in (collapses, [remarks[chosen].piles], outliers, [remarks[chosen].unidentified]):
         if text := next(filter(None, texts), None):
             warn(text)
     if effort.tolerance and (late := _where(problems, ~table["converged"] & ~table["collapsed"])):

@@ -24,8 +24,9 @@ _RUNS, _TRIAL_RUNS, _PILOTS = 20, 10, 5
 # Particles in a run. A trial can be lucky, so it never argues the default below `_USUAL`.
 _FEWEST, _TRIAL, _USUAL, _MOST = 16, 100, 300, 1_000_000
 _AIM, _BUDGET = 0.02, 15e6
-# Beyond this spread between runs, their mean rests on the luckiest one or two.
-_RELIABLE_SPREAD = 1.5
+# Beyond this spread between runs, their mean rests on the luckiest one or two. The default then
+# starts again, with this many times the particles.
+_RELIABLE_SPREAD, _MORE = 1.5, 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +87,8 @@ def evidence(
         How many times each row counts, in whole numbers. Particles take in every copy.
     particles : int, optional
         How many each run has. Four times as many halve the error. The default aims at a standard
-        error of 0.02, within about a quarter of a minute's work for one core.
+        error of 0.02, within about a quarter of a minute's work for one core. If the runs then
+        disagree widely, it takes four times as many.
     cores : int, optional
         Threads. The default is all. It never changes the result.
     random_seed : int or Generator, optional
@@ -165,6 +167,8 @@ def estimate(
         wanted = np.clip(small * (spread / _AIM) ** 2 / _RUNS, min(_USUAL, affordable), affordable)
         count = int(particles or wanted)
         found = _combined(estimates(2, count, [plan] * _RUNS), count)
+        if particles is None and _spread(found.runs) > _RELIABLE_SPREAD:
+            found = _combined(estimates(3, _MORE * count, [plan] * _RUNS), _MORE * count)
     _check_agreement(found, spec)
     return found
 
@@ -178,6 +182,11 @@ def _best_plan(trial: np.ndarray) -> tuple[str, float]:
     return PLANS[best], float(spread[best])
 
 
+def _spread(runs: np.ndarray) -> float:
+    finite = runs[np.isfinite(runs)]
+    return float(finite.std(ddof=1)) if len(finite) > 1 else math.inf
+
+
 def _combined(runs: np.ndarray, particles: int) -> Evidence:
     """Average on the scale of p(y), where each run is unbiased, and jackknife the log of that."""
     mean = float(np.logaddexp.reduce(runs) - math.log(len(runs)))
@@ -185,8 +194,10 @@ def _combined(runs: np.ndarray, particles: int) -> Evidence:
         return Evidence(mean, math.inf, particles, runs)
     without = np.array([np.logaddexp.reduce(np.delete(runs, i)) for i in range(len(runs))])
     # Runs that spread widely are skewed, and a sample of them tends to lack the rare high ones.
-    spread = np.std(runs[np.isfinite(runs)], ddof=1) / math.sqrt(len(runs))
-    se = max(without.std() * math.sqrt(len(runs) - 1), spread)
+    # Once their mean rests on one of them, it is no surer than one is.
+    spread = _spread(runs)
+    least = spread if spread > _RELIABLE_SPREAD else spread / math.sqrt(len(runs))
+    se = max(without.std() * math.sqrt(len(runs) - 1), least)
     return Evidence(mean, float(se), particles, runs)
 
 
@@ -196,9 +207,9 @@ def _check_agreement(found: Evidence, spec: Specification) -> None:
             "In some runs no particle had its means in order, so the evidence is unreliable. "
             "The components' priors may contradict that order. If not, raise particles."
         )
-    elif (spread := found.runs.std(ddof=1)) > _RELIABLE_SPREAD:
+    elif (spread := _spread(found.runs)) > _RELIABLE_SPREAD:
         warn(
             f"With K = {spec.n_components}, runs differ by about {spread:.1f} in log evidence, so "
-            "the estimate is probably too low, by more than its standard error. Raise particles "
+            "the estimate is as uncertain as that, and probably too low. Raise particles "
             f"from {found.particles:,}."
         )

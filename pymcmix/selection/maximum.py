@@ -1,7 +1,8 @@
 """`em`: maximum likelihood, from many starts."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,14 +27,18 @@ from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
+from pymcmix.samplers.em.nesting import nests
 from pymcmix.samplers.em.runs import Rules, Run
-from pymcmix.samplers.em.search import default_starts, sample_size, search
+from pymcmix.samplers.em.search import SPARE, Search
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import MANY_ROWS, Source, threads
 from pymcmix.samplers.starts.given import parse_init
-from pymcmix.selection import findings
+from pymcmix.selection import findings, outliers
+from pymcmix.selection.identification import too_many_parameters, undetermined
 
 _WIDEST_TABLE = 8
+_SAME = 1e-3  # Log-likelihoods that are this close belong to one maximum.
+_MOST_COLLAPSED = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +65,10 @@ class MaximumLikelihood(Displayed):
         in every start.
     restarts : int
         How many times a component emptied, and was started again, on the way to this fit.
+    identified : bool
+        False if the data leave some estimate free, or send it to infinity. A warning names it.
+    reached : int
+        How many of the starts reached this maximum.
     starts : DataFrame
         A row for each start: its ``origin``, final ``log_likelihood``, ``iterations``,
         ``restarts``, and whether it ``converged``, ``collapsed`` and was ``chosen``.
@@ -75,7 +84,10 @@ class MaximumLikelihood(Displayed):
     converged: bool
     collapsed: bool
     restarts: int
+    identified: bool
+    reached: int
     starts: pd.DataFrame
+    _run: Run = field(repr=False)
     _result: Result = field(repr=False)
 
     def __getattr__(self, name: str) -> np.ndarray:
@@ -87,8 +99,8 @@ class MaximumLikelihood(Displayed):
         return [*{*super().__dir__(), *_estimates(self._result)}]
 
     def _parts(self) -> list[Part]:
-        reached = np.abs(self.starts["log_likelihood"] - self.log_likelihood) < 1e-3
-        notes = ["converged" if self.converged else "not converged"]
+        status = "converged" if self.converged else "not converged"
+        notes = [status if self.identified else "not identified"]
         notes += ["collapsed"] * self.collapsed
         notes += [f"empty components restarted: {self.restarts}"] * bool(self.restarts)
         table, spec = pd.DataFrame({"w": self.w}, self._result.components), self._result.spec
@@ -102,9 +114,9 @@ class MaximumLikelihood(Displayed):
                     table = table.join(pd.DataFrame(values, table.index, names))
         heading = Heading(
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}",
-            f"log-likelihood {self.log_likelihood:.3f}, reached by {reached.sum()} of "
-            f"{len(reached)} starts; BIC {self.bic:.3f} (lower is better)",
-            self.converged and not self.collapsed,
+            f"log-likelihood {self.log_likelihood:.3f}; BIC {self.bic:.3f} (lower is better). "
+            f"The best solution was reached by {self.reached} of {len(self.starts)} starts.",
+            self.converged and self.identified and not self.collapsed,
         )
         return [heading, Table(table.T if table.shape[1] > _WIDEST_TABLE else table)]
 
@@ -113,7 +125,7 @@ class Remarks(NamedTuple):
     collapse: str | None
     piles: str | None
     outliers: str | None
-    separation: str | None
+    unidentified: str | None
 
 
 @dataclass(frozen=True)
@@ -155,8 +167,9 @@ def em(
     The likelihood of a mixture is unbounded: a component can collapse onto one value. So none may
     be narrower than 0.6 of its column's rounding step, and the fit returned is the most likely of
     those in which none is that narrow on only a handful of rows. A true pile of tied values gets
-    its component, with a warning, if that gains more than log n. Outliers that are too few for one
-    are named in a warning.
+    its component, with a warning, if that gains more than log n. Outliers that are too few for a
+    covariance get a component with the others' average one, if that is more likely. A model with
+    more parameters than the data have degrees of freedom is refused.
 
     Parameters
     ----------
@@ -206,6 +219,8 @@ def em(
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
     problem = pose_anywhere(model, data, labels, seed, cores, weights)
+    if reason := too_many_parameters(problem.spec, problem.rows):
+        raise ValueError(reason)
     with threads(usable_cores(cores)) as mapper:
         rows = distinct_rows(problem)
         best, remarks = maximise(
@@ -229,21 +244,32 @@ def distinct_rows(problem: Problem) -> Rows:
 
 
 def maximise(
-    problem: Problem, rows: Rows, source: Source, effort: Effort, init: Any = None
+    problem: Problem,
+    rows: Rows,
+    source: Source,
+    effort: Effort,
+    init: Any = None,
+    smaller: Sequence[MaximumLikelihood] = (),
 ) -> tuple[MaximumLikelihood, Remarks]:
-    """The best fit, and what the user should be told of it."""
+    """The best fit, and what the user should be told of it. It is no worse than any `smaller`."""
     spec, seed = problem.spec.unrounded, source.seed
-    source = replace(source, spec=spec)
     given, rules = parse_init(init, spec), Rules(spec, effort.tolerance, effort.max_iterations)
-    whole = len(rows) <= sample_size(spec) and (
-        problem.pieces is None or math.isclose(rows.total, spec.summary.n)
-    )
-    sample = rows if whole else rows.sample(sample_size(spec), np.random.default_rng([seed, 0]))
-    total = effort.starts or len(given) or default_starts(spec, len(sample))
-    count, rng = max(total - len(given), 0), np.random.default_rng([seed, 1])
+    complete = problem.pieces is None or math.isclose(rows.total, spec.summary.n)
     with stopwatch() as seconds, Progress(effort.progressbar) as progress:
-        runs = search(sample, whole, source, rules, given, count, rng, progress)
-    chosen = max(range(len(runs)), key=lambda i: runs[i].merit)
+        search = Search.of(rows, complete, source, rules, progress)
+        runs = search.runs(given, effort.starts)
+        free = any(run.origin != "init" for run in runs)  # Else the user has chosen where to look.
+        in_hand = complete and len(rows) < MANY_ROWS
+        seen = (rows if in_hand else search.sample).without_blanks()
+        runs, far = outliers.with_outliers_apart(runs, search, seen, free and in_hand)
+        runs = _no_worse(runs, search, [fit._run for fit in smaller]) if free else runs
+        best = _best(runs)
+        remarks = Remarks(
+            findings.collapse(best, seen),
+            findings.piles(best, seen),
+            outliers.remark(best, seen, far),
+            _unidentified(best, search),
+        )
     starts = pd.DataFrame(
         {
             "origin": [run.origin for run in runs],
@@ -252,7 +278,7 @@ def maximise(
             "restarts": [run.restarts for run in runs],
             "converged": [run.converged for run in runs],
             "collapsed": [run.collapsed.any() for run in runs],
-            "chosen": np.arange(len(runs)) == chosen,
+            "chosen": [run is best for run in runs],
         }
     ).rename_axis("start")
     attrs = {
@@ -262,10 +288,44 @@ def maximise(
         "random_seed": str(seed),
         "sampling_time": seconds(),
     }
-    result = Result(spec, problem.kept_rows, _as_draw(runs[chosen], problem), attrs)
-    judges = findings.collapse, findings.piles, findings.outliers, findings.separation
-    seen = rows if problem.pieces is None and len(rows) < MANY_ROWS else sample
-    return _as_fit(result, starts), Remarks(*(judge(runs[chosen], seen) for judge in judges))
+    result = Result(spec, problem.kept_rows, _as_draw(best, problem), attrs)
+    return _as_fit(result, starts, best, not remarks.unidentified), remarks
+
+
+def _best(runs: Sequence[Run]) -> Run:
+    """The first of those that are equally good."""
+    return max(runs, key=lambda run: run.merit)
+
+
+def _no_worse(runs: list[Run], search: Search, smaller: Sequence[Run]) -> list[Run]:
+    """The runs, and if the best is below a fit with fewer components, two that build on that.
+
+    That happens where nearly all runs collapse, which is then reason to look for such a fit.
+    """
+    best, spec = _best(runs), search.spec
+    smaller = [run for run in smaller if nests(spec, run.spec)]
+    frail = np.mean([run.collapsed.any() for run in runs]) > _MOST_COLLAPSED
+    enough = spec.n_components > max(len(search.sample.classes), 1)
+    if frail and enough and not smaller and not best.collapsed.any():
+        fewer = search.with_fewer()
+        smaller = [_best(_no_worse(fewer.runs(), fewer, ()))]
+    rivals = [run for run in smaller if best.collapsed.any() or not run.collapsed.any()]
+    rival = max(rivals, key=lambda run: run.log_likelihood, default=best)
+    if rival.log_likelihood < best.log_likelihood + _SAME:
+        return runs
+    return runs + search.grown(rival)
+
+
+def _unidentified(best: Run, search: Search) -> str | None:
+    if best.origin == SPARE:
+        return (
+            f"With K = {best.spec.n_components}, no start beat a fit with fewer components without "
+            "collapsing. This is that fit, and its further components have no weight. Use fewer "
+            "components, a simpler covariance, or pymcmix.fit."
+        )
+    if best.origin == outliers.ORIGIN:
+        return None
+    return too_many_parameters(best.spec, search.sample) or undetermined(best, search)
 
 
 def _as_draw(run: Run, problem: Problem) -> Draws:
@@ -282,9 +342,10 @@ def _estimates(result: Result) -> dict[str, np.ndarray]:
     return {name: values[0, 0].copy() for name, values in variables.items()}
 
 
-def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
+def _as_fit(result: Result, starts: pd.DataFrame, run: Run, identified: bool) -> MaximumLikelihood:
     spec, start, estimates = result.spec, starts[starts["chosen"]].iloc[0], _estimates(result)
     bic = -2 * start["log_likelihood"] + spec.n_parameters * math.log(spec.summary.n)
+    reached = np.abs(starts["log_likelihood"] - start["log_likelihood"]) < _SAME
     return MaximumLikelihood(
         log_likelihood=float(start["log_likelihood"]),
         bic=math.inf if start["collapsed"] else float(bic),
@@ -296,6 +357,9 @@ def _as_fit(result: Result, starts: pd.DataFrame) -> MaximumLikelihood:
         converged=bool(start["converged"]),
         collapsed=bool(start["collapsed"]),
         restarts=int(start["restarts"]),
+        identified=identified,
+        reached=int(reached.sum()),
         starts=starts,
+        _run=run,
         _result=result,
     )

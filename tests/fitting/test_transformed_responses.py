@@ -30,6 +30,10 @@ def standardised(values):
     return (values - values.mean()) / values.std(ddof=0)
 
 
+def ranks(values):
+    return stats.rankdata(values)
+
+
 def likelihood(formula, table=TABLE, **options):
     return pymcmix.em(regression(1, formula), table, **options).log_likelihood
 
@@ -64,10 +68,10 @@ def test_the_jacobian_is_that_of_calculus(response, slope):
 
 
 @pytest.mark.parametrize(
-    "response", ["np.abs(y - 120)", "np.minimum(y, 140)", "np.round(y)", "stats.rankdata(y)"]
+    "response", ["np.abs(y - 120)", "np.minimum(y, 140)", "np.round(y)", "ranks(y)"]
 )
 def test_a_response_that_loses_its_column_is_refused(response):
-    with pytest.raises(ValueError, match="not a one-to-one function of each row's 'y'.*column"):
+    with pytest.raises(ValueError, match=r"not a one-to-one function of each row's 'y'.*column"):
         likelihood(f"{response} ~ x")
 
 
@@ -107,6 +111,7 @@ def test_a_fit_has_it_in_every_likelihood(fits, tmp_path):
     assert np.trapezoid(curve, curve.index) == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*Raise particles")
 def test_the_graph_the_reference_sampler_and_the_evidence_have_it():
     idata = quick_fit(LOGGED, TABLE, sampler="reference", draws=2, tune=2, chains=1)
     draw = {name: values.values[0, 0] for name, values in idata["posterior"].data_vars.items()}

@@ -1,6 +1,7 @@
 """`select` and its plot."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
@@ -95,6 +96,13 @@ def test_loo_is_exact_leave_one_out_for_one_component():
     assert chosen.table.loc[1, "elpd_loo"] == pytest.approx(exact, abs=5 * np.sqrt(2 / 4000))
     assert chosen.best == 2
     assert chosen.table.loc[2, "difference"] == 0 > chosen.table.loc[1, "difference"]
+
+
+def test_loo_takes_the_fewest_components_that_predict_as_well(monkeypatch):
+    table = pd.DataFrame({"difference": [-30, -0.5, 0, -0.1], "difference_se": [5, 0.4, 0, 0.3]})
+    monkeypatch.setattr(criteria, "_by_loo", lambda *_: table.eval("elpd_loo = difference - 200"))
+    chosen = pymcmix.select(pymcmix.location, GALAXIES, range(1, 5), "loo")
+    assert (chosen.best, chosen.model) == (2, pymcmix.location(2))
 
 
 def test_loo_reports_high_pareto_k():

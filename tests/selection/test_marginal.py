@@ -9,6 +9,7 @@ import pymcmix
 from pymcmix import Prior, datasets
 from pymcmix.model.problem import pose
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
+from pymcmix.selection import marginal
 from tests.families.normal.oracle import whole
 from tests.families.oracles import oracle
 from tests.proof.enumeration import enumerate_posterior
@@ -181,7 +182,17 @@ def test_a_seed_repeats_on_any_cores_and_units_only_shift_it():
 def test_runs_that_disagree_are_reported():
     with pytest.warns(UserWarning, match="Raise particles"):
         iris = datasets.iris().iloc[:, :4]
-        pymcmix.evidence(pymcmix.multivariate(3), iris, particles=2, random_seed=0)
+        found = pymcmix.evidence(pymcmix.multivariate(3), iris, particles=2, random_seed=0)
+    assert found.se >= found.runs.std()
+
+
+def test_the_default_takes_more_particles_if_its_runs_disagree(monkeypatch):
+    monkeypatch.setattr(marginal, "_BUDGET", 0)
+    model, y = pymcmix.univariate(2), EIGHT[:, 0]
+    usual = pymcmix.evidence(model, y, random_seed=0)
+    monkeypatch.setattr(marginal, "_RELIABLE_SPREAD", 0)
+    with pytest.warns(UserWarning, match="Raise particles"):
+        assert pymcmix.evidence(model, y, random_seed=0).particles == 4 * usual.particles
 
 
 def test_what_is_refused():

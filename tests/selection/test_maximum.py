@@ -11,6 +11,7 @@ from sklearn.mixture import GaussianMixture
 import pymcmix
 from pymcmix import datasets
 from pymcmix.families.normal.covariance import STRUCTURES
+from tests.support import shared_table
 
 GALAXIES = datasets.galaxies()
 ERUPTIONS = datasets.faithful()["eruptions"]
@@ -116,6 +117,10 @@ def test_everything_belongs_to_the_returned_parameters():
     fit = pymcmix.em(pymcmix.location_scale(4), GALAXIES, 40, random_seed=0)
     joint = log_joint(GALAXIES, *parameters(fit))
     assert len(fit.starts) == 40
+    assert (
+        fit.reached == np.isclose(fit.starts["log_likelihood"], fit.log_likelihood, 0, 1e-3).sum()
+    )
+    assert f"The best solution was reached by {fit.reached} of 40 starts" in repr(fit)
     assert fit.starts["log_likelihood"].round(2).nunique() > 1
     assert fit.log_likelihood == fit.starts.query("not collapsed")["log_likelihood"].max()
     assert fit.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum())
@@ -151,6 +156,38 @@ def test_outliers_too_few_for_a_covariance_are_named(p, count):
     y = np.r_[normal(size=(200, p)), normal(25, 1, (count, p))]
     with pytest.warns(UserWarning, match=r"\b200\b.*too few to estimate its"):
         pymcmix.em(pymcmix.multivariate(2), y, random_seed=0)
+
+
+@pytest.mark.parametrize(("n", "p", "count"), [(24, 2, 2), (15, 2, 2), (30, 3, 3), (6000, 2, 1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_outliers_get_a_component_and_leave_the_cluster_whole(n, p, count, seed):
+    y = np.random.default_rng(seed).normal(size=(n, p)) + 10 * (np.arange(n) < count)[:, None]
+    with pytest.warns(UserWarning, match="have a component of their own"):
+        best = pymcmix.em(pymcmix.multivariate(2), y, 20, random_seed=seed)
+    assert pymcmix.cluster(best).tolist() == [1] * count + [0] * (n - count)
+    np.testing.assert_allclose(best.mu, [y[count:].mean(axis=0), y[:count].mean(axis=0)])
+    np.testing.assert_allclose(best.cov[0], np.cov(y[count:].T, bias=True))
+    joint = log_joint(y, *parameters(best))
+    assert best.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum())
+
+
+@pytest.mark.filterwarnings("ignore:With K = ")
+def test_more_components_never_fit_worse_where_most_starts_collapse():
+    y = np.random.default_rng(0).standard_t(5, (40, 8))
+    table = pymcmix.select(pymcmix.multivariate, y, [2, 3, 4], starts=20, random_seed=0).table
+    assert (table["log_likelihood"].diff().dropna() > -1e-3).all()
+
+
+@pytest.mark.slow
+def test_the_chicks_fit_no_worse_with_a_fourth_component():
+    y = shared_table("subjects/chicks").pivot(index="Chick", columns="Time", values="weight")
+    table = pymcmix.select(pymcmix.multivariate, y, [3, 4], random_seed=1).table
+    assert table.loc[4, "log_likelihood"] > table.loc[3, "log_likelihood"] - 1e-3
+    with pytest.warns(UserWarning, match="no start beat a fit with fewer components"):
+        alone = pymcmix.em(pymcmix.multivariate(4), y, random_seed=1)
+    joint = log_joint(y, *parameters(alone))
+    assert alone.log_likelihood == pytest.approx(logsumexp(joint, axis=1).sum())
+    assert alone.log_likelihood == pytest.approx(table.loc[3, "log_likelihood"])
 
 
 def test_enough_outliers_get_their_component_without_a_word():

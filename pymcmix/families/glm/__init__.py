@@ -10,7 +10,7 @@ from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows, Support
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import TERM, Block, Family
-from pymcmix.families.counts import COUNTS, LOG_DISPERSION, SUCCESSES
+from pymcmix.families.counts import CEILINGS, COUNTS, LOG_DISPERSION, SUCCESSES
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.hyperparameters import alike
 from pymcmix.families.laws import BinomialLaw, CountLaw, NegativeBinomialLaw, PoissonLaw
@@ -125,7 +125,7 @@ class GeneralisedBlock(Regression):
     variance: float
     table: Distinct | None = field(default=None, repr=False)
 
-    name = "glm"
+    name, ceilings = "glm", CEILINGS
 
     @property
     def support(self) -> Support:  # type: ignore[override]

@@ -9,7 +9,7 @@ from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
 from pymcmix.families.base import Block, Family
-from pymcmix.families.counts import COUNTS, LOG_DISPERSION, Rates, check_exposure
+from pymcmix.families.counts import CEILINGS, COUNTS, LOG_DISPERSION, Rates, check_exposure
 from pymcmix.families.factor import Cells, Parameters, Sizes
 from pymcmix.families.laws import Law, NegativeBinomialLaw
 from pymcmix.kernels.layout import KEPT
@@ -68,7 +68,7 @@ class NegativeBinomialBlock(Rates):
 
     tables: tuple[np.ndarray, ...] = ()
 
-    name = "negative_binomial"
+    name, ceilings = "negative_binomial", CEILINGS
     keys: ClassVar[dict[str, str]] = {"rate": "overdispersed_rate"}
 
     def tabulated(self, data: Parts) -> Self:

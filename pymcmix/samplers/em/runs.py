@@ -105,7 +105,7 @@ class Run:
         narrow = spec.variances(spec.unpack(self.theta)[1]) < 1.01 * spec.least_variances[1]
         return np.asarray(narrow[:, : spec.n_joint])
 
-    @cached_property
+    @property
     def merit(self) -> tuple[bool, float]:
         """What ended runs are ranked by. Any that has not collapsed beats every one that has.
 

@@ -111,6 +111,22 @@ def restarted(spec: Specification, theta: np.ndarray) -> np.ndarray:
     return _replaced(spec, theta, moved, w, spec.from_moments(means, cov, cov[:1]))
 
 
+def placed(spec: Specification, theta: np.ndarray, points: np.ndarray, share: float) -> np.ndarray:
+    """Give the last component, of no weight, this `share` and a place at a few `points`.
+
+    Its covariance is the others' average, plus the points' own scatter.
+    """
+    w, means, cov = _moments(spec, theta)
+    seen = ~np.isnan(points)
+    means[-1] = np.sum(points, axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
+    gaps = np.where(seen, points - means[-1], 0)[:, : spec.n_joint]
+    scatter = gaps.T @ gaps if spec.n_correlated else np.square(gaps).sum(axis=0)
+    cov[-1] = np.tensordot(w, cov, 1) + scatter / len(points)
+    last = np.arange(len(w)) == len(w) - 1
+    new = spec.from_moments(means, cov, cov[:1])
+    return _replaced(spec, theta, last, np.where(last, share, (1 - share) * w), new)
+
+
 def _replaced(
     spec: Specification, theta: np.ndarray, moved: np.ndarray, w: np.ndarray, new: Parameters
 ) -> np.ndarray:

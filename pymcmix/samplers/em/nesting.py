@@ -1,0 +1,32 @@
+"""Fits that are built on one with fewer components, where EM's own runs fall short of that."""
+
+import numpy as np
+
+from pymcmix.model.specification import Specification
+
+_SPARE_SHARE = 1e-9
+
+
+def widened(
+    spec: Specification, fewer: Specification, theta: np.ndarray, share: float = _SPARE_SHARE
+) -> np.ndarray:
+    """The same density as `fewer` has at `theta`, as the ``theta`` of `spec`.
+
+    Each further component is a copy of the heaviest, and takes this `share` of its weight.
+    """
+    k, spare = fewer.n_components, spec.n_components - fewer.n_components
+    origins = np.r_[np.arange(k), np.full(spare, heaviest := theta[:k].argmax())]
+    log_w = theta[origins]
+    log_w[heaviest] += np.log1p(-spare * share)
+    with np.errstate(divide="ignore"):
+        log_w[k:] += np.log(share)
+    return np.concatenate([log_w, *(part[origins] for _, part in fewer.parts(theta))], axis=None)
+
+
+def nests(spec: Specification, fewer: Specification) -> bool:
+    """Whether `fewer` differs only in having fewer components."""
+    ours, theirs = (
+        [(type(each), each.sizes.theta, repr(each.cells)) for each in own.factors]
+        for own in (spec, fewer)
+    )
+    return ours == theirs and fewer.n_components < spec.n_components
