@@ -57,8 +57,8 @@ benchmarks: $(READY) ## Measure speed beside the peers
 calibration: $(READY) ## Run simulation-based calibration, and write its results into the docs
 	$(BIN)/python -m tests.calibration --write $(ARGS)
 
-check-install: $(READY) ## Install from a wheel and from git elsewhere, and run the README's example
-	sh .ci/check-install $(BIN)/python
+check-install: ## Install the wheel with the newest dependencies and no extras, and run every sampler
+	sh .ci/check-install "$$(sh .ci/find-python 12)"
 
 lock: ## Bring requirements.lock in line with pyproject.toml (needs uv); ARGS=--upgrade
 	UV_SYSTEM_CERTS=1 UV_NATIVE_TLS=1 uv pip compile pyproject.toml --all-extras --group dev --universal \
