@@ -205,7 +205,7 @@ def test_a_crosscheck(idata):
 def test_maximum_likelihood():
     best = pymcmix.em(pymcmix.location(2), ERUPTIONS, 5, random_seed=1)
     figures = {"log_likelihood", "bic", "n_parameters", "converged", "collapsed", "restarts"}
-    assert public(best) == {*figures, "w", "mu", "sigma", "cov", "starts"}
+    assert public(best) == {*figures, "w", "mu", "sigma", "cov", "starts", "reached", "identified"}
     assert best.w.shape == best.mu.shape == (2,) and isinstance(best.sigma, float)
     outcome = ["iterations", "restarts", "converged", "collapsed", "chosen"]
     assert [*best.starts] == ["origin", "log_likelihood", *outcome] and len(best.starts) == 5
@@ -216,7 +216,7 @@ def test_a_selection():
     assert public(chosen) == {"best", "table", "criterion", "model"}
     assert type(chosen.best) is int and chosen.table.index.name == "K"
     details = ["log_likelihood", "n_parameters", "converged", "collapsed"]
-    assert [*chosen.table] == ["bic", "icl", *details]
+    assert [*chosen.table] == ["bic", "icl", *details, "identified"]
 
 
 def test_an_evidence():

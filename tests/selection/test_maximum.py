@@ -172,10 +172,12 @@ def test_a_few_outliers_get_a_component_and_leave_the_cluster_whole(n, p, count,
 
 
 @pytest.mark.filterwarnings("ignore:With K = ")
-def test_more_components_never_fit_worse_where_most_starts_collapse():
-    y = np.random.default_rng(0).standard_t(5, (40, 8))
-    table = pymcmix.select(pymcmix.multivariate, y, [2, 3, 4], starts=20, random_seed=0).table
-    assert (table["log_likelihood"].diff().dropna() > -1e-3).all()
+@pytest.mark.parametrize("seed", range(5))
+def test_more_components_never_fit_worse_however_poor_the_search(seed):
+    chosen = pymcmix.select(
+        pymcmix.location_scale, GALAXIES, range(1, 13), starts=1, random_seed=seed
+    )
+    assert np.diff(chosen.table.query("not collapsed")["log_likelihood"]).min() > -1e-3
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import numpy as np
 
 from pymcmix.data.formulas.design import Design, Namespace
 
-# The entry of a response's state that has the column y, and the step between y's values.
+# The entry of a response's state that has the column y, and any step that `_with_secants` needs.
 MEASURED = "d/dy"
 # Differences narrow until two in turn agree. Their ratio is irrational, so rounding cannot agree.
 _WIDTHS = 1e-3 * np.exp(-2.5 * np.arange(9))
@@ -31,9 +31,9 @@ def measured(
         if name in given or response.inputs[name].levels is not None:
             continue
         y, curve = _curve(response, name, values, namespace)
-        gaps = np.diff(np.unique(y))
-        step = float(np.median(gaps)) if len(gaps) else 1.0
-        slopes = _slopes(curve, y, step)
+        slopes, gaps, step = _tangents(curve, y), np.diff(np.unique(y)), 1.0
+        if len(gaps) and not slopes.all():
+            slopes = _with_secants(curve, slopes, step := float(np.median(gaps)))
         # Other inputs may rightly turn the slope round, as b does in a * b.
         turns = len(response.inputs) == 1 and slopes.min() < 0 < slopes.max()
         by_row = np.abs(curve(0 * y)[1] - alone).max() <= 0.05 * np.ptp(alone)  # A rank is not.
@@ -42,12 +42,12 @@ def measured(
     return response
 
 
-@np.errstate(divide="ignore")
+@np.errstate(all="ignore")
 def log_slopes(response: Design, values: np.ndarray, namespace: Namespace) -> np.ndarray:
     """(n,) log |f'(y)|, from the coded inputs of a `measured` response."""
     name, step = response.state[MEASURED]
     y, curve = _curve(response, name, values, namespace)
-    return np.asarray(np.log(np.abs(_slopes(curve, y, step))))
+    return np.asarray(np.log(np.abs(_with_secants(curve, _tangents(curve, y), step))))
 
 
 def _curve(
@@ -70,8 +70,8 @@ def _curve(
 
 
 @np.errstate(all="ignore")
-def _slopes(curve: Curve, y: np.ndarray, step: float) -> np.ndarray:
-    """f'(y); or where that is zero or infinite, as for a root at 0, its mean over one `step`."""
+def _tangents(curve: Curve, y: np.ndarray) -> np.ndarray:
+    """f'(y), or zero where it has no finite value."""
     slopes, doubts = np.zeros(len(y)), np.full(len(y), _TOLERABLE)
     # Widths in proportion to y suit log(y), and are lost to rounding in log(y + 1).
     for unit in (np.abs(y), np.maximum(np.abs(y), 1)):
@@ -84,6 +84,14 @@ def _slopes(curve: Curve, y: np.ndarray, step: float) -> np.ndarray:
             slopes[better], doubts[better] = slope[better], doubt[better]
             if doubts.max() <= _SETTLED:
                 return slopes
-    rises = np.nan_to_num(np.diff(curve(np.full(len(y), step / 2)), axis=0), posinf=0, neginf=0)
+    return slopes
+
+
+def _with_secants(curve: Curve, slopes: np.ndarray, step: float) -> np.ndarray:
+    """In place of each zero, as for a root at 0, the mean slope over a `step` around it."""
+    if slopes.all():
+        return slopes
+    rises = np.diff(curve(np.full(len(slopes), step / 2)), axis=0)
+    rises = np.nan_to_num(rises, posinf=0, neginf=0)
     direction = -1 if slopes.min() < 0 else 1
     return np.where(slopes == 0, direction * np.abs(rises).sum(axis=0) / step, slopes)

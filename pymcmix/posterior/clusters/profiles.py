@@ -68,8 +68,8 @@ def profile(
     idata : result of `fit`, `load` or `em`
     outcomes : DataFrame, Series or array, optional
         Variables outside the model, for the fitted rows, to which they are matched by index. They
-        may have gaps, and more of them in some classes than in others.
-        A predictor or covariate may be given by its name, and needs no correction.
+        may have gaps, and more of them in some classes than in others. A predictor or covariate may
+        be given by its name, and needs no correction.
     prob : float
         The intervals' probability.
     n_occupied : int, optional

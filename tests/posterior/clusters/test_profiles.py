@@ -121,8 +121,11 @@ def test_intervals_from_em_are_as_wide_as_those_from_fit(model):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "kind"),
-    [(partial(pymcmix.em, starts=4), "none"), (partial(pymcmix.em, starts=4), "by class")]
-    + [(partial(quick_fit, thin=2), "by class")],
+    [
+        (partial(pymcmix.em, starts=4), "none"),
+        (partial(pymcmix.em, starts=4), "by class"),
+        (partial(quick_fit, thin=2), "by class"),
+    ],
 )
 def test_intervals_cover_with_dropout_and_from_em(method, kind):
     trials = 150

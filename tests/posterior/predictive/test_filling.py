@@ -99,7 +99,7 @@ def test_a_dtype_gives_way_only_if_it_must():
     assert filled["grade"].dtype == "category"
 
 
-def test_an_unseen_level_is_a_gap_that_stays_as_it_is():
+def test_an_unseen_level_stays_as_it_is_and_has_no_probability():
     idata, new = result_of("mixed"), GAPS.head(3).assign(colour=["mauve", " ", "red"])
     with pytest.warns(UserWarning, match="'mauve', which the fit never saw") as caught:
         filled = pymcmix.fill(idata, new)
@@ -108,7 +108,8 @@ def test_an_unseen_level_is_a_gap_that_stays_as_it_is():
     assert filled["colour"].iloc[1] in LEVELS["colour"]
     with pytest.warns(UserWarning, match="never saw"):
         found = pymcmix.log_density(idata, new)
-    assert_allclose(found, pymcmix.log_density(idata, new.assign(colour=[None, None, "red"])))
+    as_gap = pymcmix.log_density(idata, new.assign(colour=[None, None, "red"]))
+    assert_allclose(found, as_gap + np.log([1e-300, 1, 1]))
 
 
 def test_a_count_without_its_exposure_stays_missing():
