@@ -19,12 +19,18 @@ from pymcmix.results.result import Result
 # Draws have this share of the true spread, so that whatever they give is linear in them.
 SHRINKAGE = 0.01
 _STEP, _ROWS, _ROWS_FOR_EACH_PARAMETER = 1e-5, 5000, 10
+_MOST_PARAMETERS = 5000  # The information takes 200 MB.
 _RIDGE = 0.01  # It bounds the error in directions that change nothing, such as a rotation's.
 
 
 def around_maximum(result: Result, count: int) -> Result:
     """A result of `em`, with `count` normal draws in place of its estimate. See `SHRINKAGE`."""
     spec, rows, rng = result.spec, result.rows.without_blanks(), np.random.default_rng(0)
+    if spec.n_parameters > _MOST_PARAMETERS:
+        raise ValueError(
+            f"The sampling error of em's estimates is worked out for at most {_MOST_PARAMETERS:,} "
+            f"parameters, and this model has {spec.n_parameters:,}. Use pymcmix.fit."
+        )
     if spec.gate:
         spec = replace(spec, gate=spec.gate.tabulated(Parts(rows)))
     theta, coordinates = spec.pack(result.draws.w, result.draws.parameters)[0, 0], Coordinates(spec)

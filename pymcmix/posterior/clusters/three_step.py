@@ -32,7 +32,7 @@ from pymcmix.results.result import Result
 
 _DRAWS, _REPLICATES = 400, 4000
 _WORST_CONDITION = 1e10
-_LEAST_RATE = 1e-3
+_LEAST_RATE, _NO_DOUBT = 1e-3, 0.1
 
 
 def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
@@ -78,8 +78,7 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
     rows, found, rng, seen = result.rows, {}, np.random.default_rng(0), dict[bool, _Classified]()
     inputs = dict(rows.formulas.inputs if rows.formulas else ())
     weights = rows.informative * (1.0 if rows.weights is None else rows.weights)
-    shrinkage = SHRINKAGE if result.attrs.get("sampler") == "em" else 1.0
-    result = result if shrinkage == 1 else around_maximum(result, _DRAWS)
+    result, shrinkage = _with_error(result, weights)
     for j, name in enumerate(outcomes.columns.tolist()):
         scale, given = Scale(name, outcomes.codings[j].levels), name in inputs
         w = weights * (held := ~np.isnan(outcomes.values[:, j]))
@@ -105,6 +104,16 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
             overall = shares @ means.mean(axis=0) if gaps else np.average(o, weights=w)
             found[label] = means, float(overall)
     return found
+
+
+def _with_error(result: Result, weights: np.ndarray) -> tuple[Result, float]:
+    """Draws that have the parameters' uncertainty, and the share of it that they have."""
+    if result.attrs.get("sampler") != "em":
+        return result, 1.0
+    doubt = weights @ (1 - mean_membership(Mixtures.of(result), result.rows).max(axis=1))
+    if doubt < _NO_DOUBT and not result.spec.gate:  # Small changes would then move no row.
+        return result, 1.0
+    return around_maximum(result, _DRAWS), SHRINKAGE
 
 
 def _too_few(name: Any) -> ValueError:
@@ -158,14 +167,14 @@ class _Classified:
 
         def rates_in(own: np.ndarray) -> np.ndarray:
             tables = self.sums(own[:, None] * self.assigned).mT
-            return _corrected(tables, self.assigned, 1.0 * held, own, rng)[: len(tables)]
+            return _corrected(tables, self.assigned, 1.0 * held, own, rng)
 
         # A class that may well have no rows with the outcome, unlike the others, has no mean.
         rate, usual = rates_in(w), np.average(held, weights=w)
         error = 2 * rate.std(axis=0)
         if (rate.mean(axis=0) < np.minimum(error + _LEAST_RATE * usual, usual - error)).any():
             raise _too_few(name)
-        each = [rates_in(w * (strata == g)) for g in range(strata.max() + 1)]
+        each = [rates_in(w * (strata == g))[: len(self.mixtures)] for g in range(strata.max() + 1)]
         rates = _stretched(np.stack(each, axis=-1), self.shrinkage).clip(_LEAST_RATE * usual)
         assigned = self.assigned * rates.mean(axis=0).T[strata]
         assigned /= assigned.sum(axis=1, keepdims=True)
