@@ -70,7 +70,8 @@ def save(idata: Any, path: str | os.PathLike[str]) -> None:
     for name, node in plain.items():
         node.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
     with replacing(target) as partial:
-        partial.write_bytes(image.getbuffer())
+        # Not getbuffer: Python 3.12 can crash when it collects a traceback that holds that view.
+        partial.write_bytes(image.getvalue())
 
 
 def target_file(path: str | os.PathLike[str], example: str) -> Path:
