@@ -17,7 +17,7 @@ from benchmarks.settings import Settings
 from benchmarks.timing import attempt
 from pymcmix.kernels.split_merge.sequential_allocation import Workspace, empty_workspace
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT, MIN_ESS
-from pymcmix.samplers.gibbs import chain, curvature, proposals, racing, warmup
+from pymcmix.samplers.gibbs import adaptation, proposals, schedule, starting, threaded
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 
 PEERS = ()
@@ -52,38 +52,32 @@ _CASES: dict[str, tuple[pymcmix.MixtureModel, Callable[[Settings], Any]]] = {
         lambda settings: cases.maize(settings)["phi"],
     ),
     "iris, K = 3": (pymcmix.multivariate(3), lambda _: cases.iris()),
-    "3,000 rows by 2, K = 12": (
-        pymcmix.multivariate(12),
-        lambda _: 1.5 * cases.simulated(3000, 2, 12),
-    ),
     "Student-t with four outliers, K = 3": (pymcmix.univariate(3, df=4), _with_outliers),
     "20 clusters of 15 or 300 rows": (pymcmix.multivariate(20), _unequal),
     "40,000 rows that overlap, K = 2": (pymcmix.univariate(2), _overlapping),
 }
-_MAIZE, _IRIS, _MANY, _OUTLIERS, _UNEQUAL, _OVERLAPPING = _CASES
+_MAIZE, _IRIS, _OUTLIERS, _UNEQUAL, _OVERLAPPING = _CASES
 
 # Each move, a case of the kind that it is for, and how to switch it off.
 _MOVES: dict[str, tuple[str, Switch]] = {
-    "jumps": (_MAIZE, partial(patch.object, warmup, "fit_proposal", lambda *_: None)),
+    "jumps": (_MAIZE, partial(patch.object, adaptation, "fit_proposal", lambda *_: None)),
     "a jump's regions": (_MAIZE, partial(patch.object, proposals, "_WHOLE", 1 - 1e-12)),
     "jumps by the curvature": (
         _OVERLAPPING,
-        partial(patch.object, curvature, "has_curvature", lambda _: False),
+        partial(patch.object, adaptation, "laplace", lambda *_: None),
     ),
-    "split-merge": (_IRIS, partial(patch.object, warmup, "_split_merge_rates", lambda _: (0, 0))),
+    "split-merge": (
+        _IRIS,
+        partial(patch.object, threaded.Threaded, "split_merges", lambda *_: 0.0),
+    ),
     "pooling neighbours": (
         _UNEQUAL,
-        partial(patch.object, chain, "empty_workspace", _without_scales),
+        partial(patch.object, threaded, "empty_workspace", _without_scales),
     ),
-    "extra sweeps for minor modes": (_IRIS, partial(patch.object, warmup, "_INSURANCE", 0)),
-    "over-relaxation": (
-        _MANY,
-        partial(patch.multiple, warmup, _RELAXATION=0.0, _RELAXATION_IF_SLOW=0.0),
-    ),
-    "the race": (_UNEQUAL, partial(patch.object, racing, "race", lambda *_, **__: None)),
+    "annealing": (_UNEQUAL, partial(patch.object, schedule, "TEMPERATURES", (1.0,) * 5)),
     "trimmed starts": (
         _OUTLIERS,
-        partial(patch, "pymcmix.fitting.running.first_starts", dispersed_starts),
+        partial(patch.object, starting, "varied_starts", dispersed_starts),
     ),
 }
 

@@ -81,11 +81,9 @@ def _add_fitting(parser: argparse.ArgumentParser, written: str) -> None:
     _add_shared(parser, written)
     sampling = parser.add_argument_group("sampling")
     sampling.add_argument("--sampler", default="auto", help="gibbs, nuts, indicators or reference")
-    sampling.add_argument("--draws", type=int, default=1000, metavar="N", help="in a chain (1000)")
-    sampling.add_argument(
-        "--tune", type=int, default=1000, metavar="N", help="warm-up sweeps (1000)"
-    )
-    sampling.add_argument("--chains", type=int, default=4, metavar="N", help="(4)")
+    sampling.add_argument("--draws", type=int, metavar="N", help="in a chain (up to 1000)")
+    sampling.add_argument("--tune", type=int, metavar="N", help="warm-up sweeps (as needed)")
+    sampling.add_argument("--chains", type=int, metavar="N", help="(4, or more if pooled)")
 
 
 def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:

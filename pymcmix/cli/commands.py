@@ -18,13 +18,15 @@ from pymcmix.data.labels import known_classes
 from pymcmix.model.table import TableModel
 from pymcmix.results.container import groups_of, import_arviz
 from pymcmix.results.diagonals import diagonals_of
+from pymcmix.results.draws import CONSENSUS
 from pymcmix.results.packing import unpack
+from pymcmix.results.storage import replacing
 
 # A spreadsheet runs a cell that begins with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _REMEDIES = (
-    "From the shell, --draws and --tune lengthen the run, -k sets the number of components, and "
-    "--max-k raises its limit."
+    "From the shell, --draws lengthens the run, --chains sets how many are averaged, -k sets the "
+    "number of components, and --max-k raises its limit."
 )
 
 
@@ -49,7 +51,9 @@ def fit(options: argparse.Namespace) -> str:
             f"Probability of each number of occupied components: {listed}\n"
             f"What follows is for the most probable, K = {count}."
         )
-    report += [_summary(aligned, pooled=inferred), repr(pymcmix.diagnose(idata))]
+    elif CONSENSUS in groups_of(idata)["sample_stats"]:
+        aligned = pymcmix.relabel(idata, random_seed=options.seed)
+    report += [_summary(aligned), repr(pymcmix.diagnose(idata))]
     if options.out is None:
         return "\n\n".join([*report, "Pass --out DIR to save the result, memberships and plots."])
     pymcmix.save(idata, options.out / "result.nc")
@@ -68,7 +72,7 @@ def fit(options: argparse.Namespace) -> str:
 
 def report(options: argparse.Namespace) -> str:
     from pymcmix.reporting import write
-    from pymcmix.reporting.opening import WARNING, headline
+    from pymcmix.reporting.opening import WARNING, firmness, headline
     from pymcmix.reporting.subject import Origin, Subject
 
     prefix, folder = f"{options.file.stem}-" * (options.out is None), options.out or Path()
@@ -86,11 +90,14 @@ def report(options: argparse.Namespace) -> str:
     subject = Subject(result, origin=origin)
     write(subject, folder / page, f"A mixture model of {options.file.name}")
     _write_table(_memberships(subject.membership, inputs, subject.groups), folder / table)
+    names = subject.membership.columns
+    firm = [f"Component {names[k]}. {said}" for k, said in firmness(subject).items()]
     lines = [f"Left out {name!r}: {why}." for name, why in left_out.items()]
     return "\n\n".join(
         [
             "\n".join([inputs.fitted, *(lines or ["No column was left out."])]),
             textwrap.fill(" ".join(headline(subject)), 88),
+            *["\n".join(firm)] * bool(firm),
             repr(subject.diagnosis),
             *[textwrap.fill(f"{WARNING} {_REMEDIES}", 88, break_on_hyphens=False)]
             * bool(subject.problems),
@@ -111,7 +118,7 @@ def _fitted(model: Any, inputs: Inputs, options: argparse.Namespace) -> Any:
     )
 
 
-def _summary(idata: Any, pooled: bool) -> str:
+def _summary(idata: Any) -> str:
     posterior, spec = groups_of(idata)["posterior"], unpack(idata).spec
     shown = posterior[["w"]]
     for name, dims in spec.dims.items():
@@ -120,7 +127,7 @@ def _summary(idata: Any, pooled: bool) -> str:
         elif name not in (*spec.hyperparameters, "loadings"):  # Each draw has its own rotation.
             shown[name] = posterior[name]
     # Draws picked from several chains are no chain, and have no R-hat of their own.
-    kind = "stats" if pooled or posterior.sizes["chain"] == 1 else "all"
+    kind = "stats" if posterior.sizes["chain"] == 1 else "all"
     with np.errstate(invalid="ignore", divide="ignore"):  # the only weight of K = 1 is constant
         table = pd.DataFrame(import_arviz().summary(shown, kind=kind, round_to="none"))
     table = table.drop(columns=["mcse_mean", "mcse_sd", "ess_tail"], errors="ignore")
@@ -190,7 +197,8 @@ def _write_table(table: pd.DataFrame, path: Path) -> None:
     words = np.append(safe.select_dtypes(exclude="number").to_numpy().ravel(), names)
     # Excel takes a file without a byte-order mark to be in the local code page.
     encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
-    safe.to_csv(path, index=False, header=names, encoding=encoding)
+    with replacing(path) as unfinished:
+        safe.to_csv(unfinished, index=False, header=names, encoding=encoding)
 
 
 def _as_text(cell: Any) -> Any:
@@ -207,5 +215,6 @@ def _write_plot(draw: Callable[[], Any], path: Path) -> None:
 
     plt.switch_backend("agg")
     figure = np.ravel(draw())[0].figure
-    figure.savefig(path, dpi=150)
+    with replacing(path) as unfinished:
+        figure.savefig(unfinished, format="png", dpi=150)
     plt.close(figure)

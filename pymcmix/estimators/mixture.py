@@ -19,10 +19,11 @@ from pymcmix.posterior.clusters.memberships import identified, membership
 from pymcmix.posterior.density.curves import log_density
 from pymcmix.posterior.diagnosis.convergence import passes
 from pymcmix.posterior.diagnosis.diagnose import diagnose
-from pymcmix.posterior.labels.occupancy import most_probable, occupied_counts
+from pymcmix.posterior.labels.occupancy import usual_count
 from pymcmix.posterior.moments import moments
 from pymcmix.posterior.predictive.replicates import new_rows
 from pymcmix.posterior.tables import table_of
+from pymcmix.results.draws import CONSENSUS
 from pymcmix.results.packing import pack, unpack
 from pymcmix.results.result import Result
 
@@ -99,9 +100,9 @@ class Mixture(DensityMixin, BaseEstimator):
         columns: Mapping[Any, Any] | None = None,
         prior: Any = None,
         df: float | None = None,
-        draws: int = 1000,
-        tune: int = 1000,
-        chains: int = 4,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
         thin: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -149,14 +150,12 @@ class Mixture(DensityMixin, BaseEstimator):
         )
         result, attrs = unpack(idata), idata["posterior"].attrs
         self._given_count = idata
-        if result.spec.count != "fixed":
-            result = identified(result, most_probable(occupied_counts(result)))
+        if result.spec.count != "fixed" or CONSENSUS in result.draws.stats:
+            result = identified(result, usual_count(result))
             self._given_count = pack(result)
         self._columns = table.columns
         self._describe(result, structure)
-        warmup = attrs.get("warmup_sweeps", self.tune)
-        kept = math.ceil(idata["posterior"].sizes["draw"] / (1 + attrs.get("redraws", 0)))
-        self.n_iter_ = int(warmup + attrs["thin"] * kept)
+        self.n_iter_ = int(attrs["tuning_steps"] + attrs["thin"] * idata["posterior"].sizes["draw"])
         self.idata_ = idata
         if "interrupted" in attrs:
             raise KeyboardInterrupt  # `fit` has caught it, and a search should not go on.

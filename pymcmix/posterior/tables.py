@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymcmix.data.levels import gap_marks
 from pymcmix.data.rows import Coding, Rows
 
 
@@ -79,7 +80,8 @@ def blank_cells(frame: pd.DataFrame, rows: Rows) -> np.ndarray:
         if coding.levels is not None:
             cells = frame.iloc[gaps[:, j], j]
             empty = np.array([not str(cell).strip() for cell in cells], dtype=bool)
-            gaps[gaps[:, j], j] = cells.isna().to_numpy() | empty
+            marked = cells.isin(gap_marks(frame.iloc[:, j].unique())).to_numpy()
+            gaps[gaps[:, j], j] = cells.isna().to_numpy() | empty | marked
     return gaps
 
 

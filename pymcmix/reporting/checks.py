@@ -32,9 +32,11 @@ def diagnosis(subject: Subject) -> list[Any]:
         m.paragraph(
             m.tag("strong", f"{m.counted(len(subject.problems), 'problem')} found.")
             if subject.problems
+            else m.tag("strong", "The answers would repeat under another seed.")
+            if subject.reservations
             else m.tag("strong", "No problems found.")
         ),
-        m.bullets(subject.problems),
+        m.bullets(subject.problems or subject.reservations),
     )
     if best := subject.best:
         about = (
@@ -57,7 +59,10 @@ def diagnosis(subject: Subject) -> list[Any]:
             f"{m.counted(chains, 'run')}, called chains. These checks say whether the draws are "
             "enough, and not whether the model suits the data."
         ),
-        m.table(["Check", "Found", "Wanted"], lines) if len(found.table) else None,
+        m.paragraph(found.evidence) if found.evidence else None,
+        m.table(["Check", "Found", "Wanted for the exact posterior"], lines)
+        if len(found.table)
+        else None,
         [m.tag("h3", "Worth knowing"), m.bullets(found.notes)] if found.notes else None,
     ]
 

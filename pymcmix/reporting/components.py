@@ -95,7 +95,7 @@ def clusters(subject: Subject) -> list[Any]:
         return [m.paragraph(subject.without_rows)]
     if len(subject.given.components) == 1:
         return [m.paragraph("With one component, every row is in it."), _picture(subject)]
-    found, names = pymcmix.classification(subject.given), subject.components(short=True)
+    found, names = subject.classification, subject.components(short=True)
     lines = [
         [name, f"{size:,.0f}", *(m.percent(x) if size else "\N{EN DASH}" for x in shares)]
         for name, size, shares in zip(
@@ -163,7 +163,7 @@ def number(subject: Subject) -> list[Any]:
             figure(drawn, "The probability of each number of components"),
         ]
         notes = subject.diagnosis.notes if subject.diagnosis else []
-        if subject.problems or any("count_components" in note for note in notes):
+        if subject.problems or subject.pooled or any("count_components" in note for note in notes):
             found.append(m.paragraph("These probabilities are rough: the diagnosis says why."))
     elif chance := subject.result.attrs.get("n_occupied_probability"):
         text = f"This result holds only the draws that have {m.counted(k, 'component')}, which"
@@ -190,8 +190,11 @@ def _selection(subject: Subject) -> list[Any]:
     lines = [[*map(m.cell, line)] for line in chosen.table.round(2).itertuples()]
     return [
         m.paragraph(
-            f"Numbers of components were compared by {title}, in which "
-            f"{better} is better. The best is {chosen.best}{edge}."
+            f"Numbers of components were compared by {title}, in which {better} is better. ",
+            "The fewest that do about as well as the highest count as best. "
+            if chosen.criterion == "loo"
+            else None,
+            f"The best is {chosen.best}{edge}.",
         ),
         figure(
             pymcmix.plot_selection(chosen, ax=new_axes()), f"{title} for each number of components"

@@ -13,6 +13,13 @@ from pymcmix.reporting.subject import PROB, Subject
 WARNING = "Do not rely on these results yet."
 _MARKS, _CLEAR_SHARE = 3, 0.05
 _SURE = 0.8
+# Hennig's readings of the mean Jaccard index.
+_FIRMNESS = (
+    (0.85, "Firm"),
+    (0.75, "Fairly firm"),
+    (0.6, "Doubtful at its edges"),
+    (0.0, "Not firm"),
+)
 
 
 def verdict(subject: Subject) -> m.Html | None:
@@ -50,6 +57,10 @@ def headline(subject: Subject) -> list[str]:
             f"The {rows} are best described as {kinds}.",
             f"The fit gives that number a probability of {said}{doubt}.",
         ]
+        if subject.pooled:
+            found[1] = (
+                f"That number was found in {m.percent(chance)} of the independent runs{doubt}."
+            )
         if subject.counts is not None and k == len(subject.counts):
             found[1] = "That is the most that the model was allowed, so there may be more."
     if groups := len(subject.grouped):
@@ -63,6 +74,17 @@ def headline(subject: Subject) -> list[str]:
                 "Some components shade into one another, or are too small to stand alone. That "
                 f"leaves {groups} groups with a clear gap between them."
             )
+    return found
+
+
+def firmness(subject: Subject) -> dict[int, str]:
+    """How well other runs reproduce each component, where that can be told."""
+    if subject.without_rows or len(subject.given.components) == 1:
+        return {}
+    found = {}
+    for k, index in enumerate(subject.classification.stability):
+        if word := next((word for least, word in _FIRMNESS if index >= least), None):
+            found[k] = f"{word}: across runs it keeps a {m.percent(index)} overlap in its rows."
     return found
 
 
@@ -94,6 +116,7 @@ def _card(subject: Subject, k: int, share: float, lower: float, upper: float) ->
         m.tag("h3", subject.component(k), m.tag("span", m.percent(share))),
         m.tag("div.bar", bar),
         m.note(" ".join(notes)) if notes else None,
+        m.note(said) if (said := firmness(subject).get(k)) else None,
         m.bullets(marks[:_MARKS] or ["No average clearly differs from that of all the rows."]),
     )
 
@@ -137,7 +160,15 @@ def _slopes(subject: Subject, k: int) -> list[Any]:
 
 def _caveats(subject: Subject) -> list[Any]:
     found: list[Any] = []
-    if not subject.problems:
+    if subject.pooled and not subject.problems:
+        text = (
+            "Independent runs sorted the rows in somewhat different ways. This page shows the most "
+            "typical of them, so lean on the components that are firm."
+        )
+        found.append(_linked(text, "diagnosis"))
+    elif subject.reservations:
+        found += [_linked(text, "diagnosis") for text in subject.reservations]
+    elif not subject.problems:
         notes = len(subject.diagnosis.notes) if subject.diagnosis else 0
         remarks = f", with {m.counted(notes, 'remark')}" * bool(notes)
         found.append(_linked(f"The computation passed its checks{remarks}.", "diagnosis"))

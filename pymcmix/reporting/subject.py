@@ -10,6 +10,7 @@ import pandas as pd
 import pymcmix
 from pymcmix.families.base import LEVEL
 from pymcmix.plots.style import colour, glyph
+from pymcmix.posterior.clusters.classification import Classification
 from pymcmix.posterior.clusters.memberships import identified
 from pymcmix.posterior.clusters.profiles import Variable, variables_of
 from pymcmix.posterior.columns import is_regression
@@ -18,6 +19,7 @@ from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.scales import Scale, scales_of
 from pymcmix.reporting.markup import Html, tag
 from pymcmix.results.diagonals import diagonals_of
+from pymcmix.results.draws import CONSENSUS
 from pymcmix.results.packing import posterior_variables
 from pymcmix.results.result import Result
 from pymcmix.selection.criteria import Selection
@@ -99,7 +101,21 @@ class Subject:
                 "Rows were selected from this result after the fit, and the checks need them all. "
                 "Report on the result as it was before."
             ]
-        return self.diagnosis.problems
+        return [] if self.diagnosis.stable else self.diagnosis.problems
+
+    @property
+    def reservations(self) -> list[str]:
+        """The problems of a fit that is stable in spite of them."""
+        return self.diagnosis.problems if self.diagnosis and self.diagnosis.stable else []
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the chains hold different solutions, of which `given` is one."""
+        return not np.all(self.result.draws.stats.get(CONSENSUS, 1))
+
+    @cached_property
+    def classification(self) -> Classification:
+        return pymcmix.classification(self.result, n_occupied=self.occupied)
 
     @cached_property
     def counts(self) -> pd.Series | None:

@@ -245,7 +245,7 @@ def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.D
             # Spare components are expected here. What matters to LOO is that the chains agree.
             warnings.filterwarnings("ignore", message="The fit needs attention")
             idata = run_fit(problem, checked)
-        if unpack(idata).draws.w[..., 0].size < kept or "interrupted" in idata["posterior"].attrs:
+        if "interrupted" in idata["posterior"].attrs:
             raise KeyboardInterrupt  # fit has caught it, and the other numbers should not start.
         loos.append(leave_one_out(idata))
         rhats.append(diagnose(idata).table.query("label_free")["rhat"].max())
@@ -265,8 +265,8 @@ def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.D
     )
     if unsettled := _where(problems, ~(table["rhat"] <= MAX_RHAT)):
         warn(
-            f"For K = {unsettled}, the chains do not agree, so LOO is in doubt. Raise tune and "
-            "draws, or fit that model and ask pymcmix.diagnose."
+            f"For K = {unsettled}, the chains do not agree, so LOO is in doubt. Fit that model "
+            "and ask pymcmix.diagnose, or use criterion='bic'."
         )
     if doubtful := _where(problems, table["high_pareto_k"] > 0):
         warn(

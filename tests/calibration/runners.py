@@ -11,7 +11,6 @@ import numpy as np
 from tests.proof.internals import (
     Draws,
     Options,
-    first_starts,
     sample_gibbs,
     sample_reference,
     settled_starts,
@@ -27,7 +26,7 @@ def gibbs(first):
 
     def run(problem, rng):
         options = Options(draws=4 * KEPT, tune=500, chains=1, seed=_seed(rng))
-        return sample_gibbs(problem, first_starts(problem, 1, rng), options).draws.take(_every(4))
+        return sample_gibbs(problem, None, options).draws.take(_every(4))
 
     return run
 

@@ -51,7 +51,7 @@ def test_the_product_of_sequential_predictives_is_the_marginal(example):
     assert found == pytest.approx(log_marginal(example, z), abs=1e-8)
 
 
-@pytest.mark.parametrize("how", ["afresh", "relaxed", "twin"])
+@pytest.mark.parametrize("how", ["afresh", "twin"])
 def test_draws_have_the_posteriors_moments(example, how):
     (w, parameters), spec, block = example.point, example.spec, example.block
     rows, rng = rows_of(example, example.allocation()), np.random.default_rng(0)
@@ -60,7 +60,7 @@ def test_draws_have_the_posteriors_moments(example, how):
         draws = join([reference_sweeps(spec, rows, start, 1, rng) for _ in range(400)])
     else:
         chain = Compiled(spec, rows, start, rng).advance(20, Moves())
-        draws = chain.draws(20_000, Moves(relaxation=-0.7 * (how == "relaxed")))
+        draws = chain.draws(20_000, Moves())
     posterior = oracle(block).posterior(block, rows.values, rows.labels, rows.exposures)
     exact, scores = oracle(block).draw_prior(posterior, 20_000, rng), {}
     for name, theirs in exact.items():

@@ -72,22 +72,12 @@ MISTAKES = {
     ),
     "a shape is too large by a half": (
         "poisson.draw",
-        "relaxed_gamma(rng, a,",
-        "relaxed_gamma(rng, a + 0.5,",
+        "gamma(rng, a)",
+        "gamma(rng, a + 0.5)",
         [
             geweke("gibbs"),
             enumeration("gibbs"),
             partial(conjugacy.test_draws_have_the_posteriors_moments, EXAMPLE, "afresh"),
-        ],
-    ),
-    "relaxation starts from an unscaled rate": (
-        "poisson.draw",
-        "b * part.theta[k, j]",
-        "part.theta[k, j]",
-        [
-            geweke("relaxation"),
-            enumeration("relaxation"),
-            partial(conjugacy.test_draws_have_the_posteriors_moments, EXAMPLE, "relaxed"),
         ],
     ),
     "the prior's power is too large by one": (

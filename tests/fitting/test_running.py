@@ -16,7 +16,7 @@ import pymcmix
 from pymcmix.fitting import running
 from pymcmix.posterior import chunks, mixtures
 from pymcmix.samplers import progress, sources
-from pymcmix.samplers.gibbs import sampling, subsample
+from pymcmix.samplers.gibbs import keeping, starting
 from tests.support import ROOT, mean_and_error, quick_fit
 
 ERUPTIONS = pymcmix.datasets.faithful()["eruptions"]
@@ -125,7 +125,7 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch):
 
 @pytest.mark.parametrize(
     ("module", "step", "thin"),
-    [(sampling, "_as_draws", 2), (running, "align", 2), (running, "assess", "auto")],
+    [(keeping, "_as_draws", 2), (running, "align", 2), (running, "assess", "auto")],
 )
 def test_ctrl_c_after_the_last_sweep_keeps_every_draw(module, step, thin, monkeypatch):
     model, original = pymcmix.location_scale(2), getattr(module, step)
@@ -150,7 +150,7 @@ def test_ctrl_c_after_the_last_sweep_keeps_every_draw(module, step, thin, monkey
 def test_large_draws_are_relabelled_in_place_to_the_same_result(monkeypatch):
     model, y = pymcmix.multivariate(3), pymcmix.datasets.iris().iloc[:, :4]
     whole = quick_fit(model, y, thin=1)
-    monkeypatch.setattr(sampling, "_PIECE", 20_000)
+    monkeypatch.setattr(keeping, "_PIECE", 20_000)
     monkeypatch.setattr(running, "_MOST_COPIED", 0)
     in_place = quick_fit(model, y, thin=1)
     for group in ("posterior", "sample_stats"):
@@ -162,7 +162,7 @@ def test_large_draws_are_relabelled_in_place_to_the_same_result(monkeypatch):
 def test_draws_that_come_in_pieces_are_the_same(monkeypatch):
     model, y = pymcmix.multivariate(2), pymcmix.datasets.faithful()
     whole = quick_fit(model, y, thin=2)
-    monkeypatch.setattr(sampling, "_PIECE", 3000)
+    monkeypatch.setattr(keeping, "_PIECE", 3000)
     monkeypatch.setattr(mixtures, "_MOST_HELD", 1000)
     monkeypatch.setattr(chunks, "CHUNK_CELLS", 2000)
     pieced = quick_fit(model, y, thin=2)
@@ -177,7 +177,7 @@ def test_draws_that_come_in_pieces_are_the_same(monkeypatch):
 def test_the_bar_gives_a_time_only_for_what_has_a_known_length(monkeypatch):
     shown = []
     monkeypatch.setattr(progress.Progress, "update", lambda self, *state: shown.append(state))
-    monkeypatch.setattr(sampling, "_PIECE", 600)
+    monkeypatch.setattr(keeping, "_PIECE", 600)
     quick_fit(pymcmix.location_scale(2), ERUPTIONS, thin=3)
     assert {done for phase, done in shown if phase == "Warming up"} == {None}
     fractions = [done for phase, done in shown if phase == "Sampling"]
@@ -239,9 +239,9 @@ def test_partitioned_rows_give_the_same_posterior(model, monkeypatch):
     y = np.random.default_rng(0).normal(np.repeat([0, 2.5], [1300, 700]))
     options = {"draws": 500, "tune": 400, "thin": "auto" if model.n_components == 2 else 2}
     whole = quick_fit(model, y, **options)["posterior"]
-    for module in (sources, subsample):
+    for module in (sources, starting):
         monkeypatch.setattr(module, "MANY_ROWS", 1000)
-    monkeypatch.setattr(subsample, "SAMPLE_ROWS", 900)
+    monkeypatch.setattr(starting, "SAMPLE_ROWS", 900)
     monkeypatch.setattr(sources, "_PARTITION_ROWS", 500)
     parted = quick_fit(model, y, cores=1, **options)["posterior"]
     for name in ("w", "mu", "sigma"):

@@ -9,8 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 import pymcmix
 from pymcmix import Sparse, families, latent_class, mixture
 from pymcmix.model.problem import pose
-from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.starts.dispersed import dispersed_starts
+from pymcmix.samplers.gibbs.threaded import Threaded
 from tests.support import mean_and_error, quick_fit
 
 EM = {"random_seed": 0, "progressbar": False}
@@ -126,10 +125,10 @@ def test_fractions_are_handed_to_nuts():
 
 
 def test_a_million_rows_are_swept_as_their_patterns():
-    table, rng = survey(10**6), np.random.default_rng(0)
+    table = survey(10**6)
     problem = pose(latent_class(2), table)
-    ensemble = Ensemble(problem.spec, problem.rows, dispersed_starts(problem, 1, rng), [rng])
-    assert (ensemble.rows.n, ensemble.rows.total) == (32, 10**6)
+    rows = Threaded.on(problem.spec, problem.rows).rows
+    assert (rows.n, rows.total) == (32, 10**6)
     idata = pymcmix.fit(latent_class(2), table, **EM)
     assert (idata["sample_stats"]["component_size"].sum("component") == 10**6).all()
     heavier = idata["posterior"]["w"].max("component")

@@ -15,7 +15,7 @@ from tests.proof.simulation import join, log_terms, take
 from tests.proof.verdict import Verdict
 
 CHAINS = 100
-STEPS = {"reference": 12, "gibbs": 6, "relaxation": 4, "split_merge": 4, "jump": 2}
+STEPS = {"reference": 12, "gibbs": 6, "split_merge": 4, "jump": 2}
 
 
 def geweke(case, sampler, chains, steps, seed=0):

@@ -14,16 +14,17 @@ from pymcmix.model.problem import pose
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
-from pymcmix.samplers.gibbs.chain import Chain
+from pymcmix.samplers.gibbs.ensemble import Ensemble, theta_of
 from pymcmix.samplers.gibbs.lockstep import Lockstep
 from pymcmix.samplers.gibbs.proposals import can_jump, coordinates, fit_proposal
 from pymcmix.samplers.gibbs.sampling import sample_gibbs
+from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.options import Options
 from pymcmix.samplers.reference import sample_reference
 from pymcmix.samplers.reference.sweep import Gibbs, State
 from pymcmix.samplers.sources import Source
 from pymcmix.samplers.starts.dispersed import dispersed_starts, given_starts
-from pymcmix.samplers.starts.pilots import first_starts, settled_starts
+from pymcmix.samplers.starts.pilots import settled_starts
 
 __all__ = [
     "Draws",
@@ -31,7 +32,6 @@ __all__ = [
     "Options",
     "can_jump",
     "dispersed_starts",
-    "first_starts",
     "given_starts",
     "pose",
     "sample_gibbs",
@@ -80,33 +80,31 @@ class Compiled:
     def __init__(self, spec, rows, start, rng, written_out=False):
         self.spec, self.rows = fitted_to(spec, rows), rows
         copies = self.spec.pack_rows(rows.repeated()) if written_out else None
-        self.chain = Chain(self.spec, self.spec.pack_rows(rows), start, rng, copies)
+        engine = Threaded(self.spec, self.spec.pack_rows(rows), copies)
+        self.chain = Ensemble(engine, theta_of(self.spec, start), [rng])
 
     def advance(self, sweeps, moves):
-        self.chain.advance(sweeps, moves)
+        self.chain.run(sweeps, moves)
         return self
 
     def state(self):
-        return Draws.of(self.spec, self.chain.theta[None, None])
+        return self.chain.state()
 
     def draws(self, length, moves, thin=1, partitioned=False):
         """A sweep keeps its draw after the jumps, and before it updates the parameters."""
-        record = self.chain.record(1, length)
         if partitioned:
             parts = [self.spec.pack_rows(self.rows[first::2]) for first in range(2)]
-            seed = self.chain.rng.integers(2**32)
+            seed = self.chain.streams[0].integers(2**32)
             source = Source(self.spec, seed, lambda function: map(function, parts, range(2)))
-            Lockstep([self.chain], source).advance(length * thin, moves, record, thin, 0)
-        else:
-            self.chain.advance(length * thin, moves, record.of(0), thin)
+            self.chain.engine = Lockstep(self.chain.engine.model, source)
+        record = self.chain.run(length * thin, moves, thin)
         return replace(Draws.of(self.spec, record.theta), size=record.size)
 
     def proposal(self, sweeps):
         """For jumps, fitted to that many more plain sweeps."""
-        record = self.chain.record(sweeps)
-        self.chain.advance(sweeps, Moves(), record)
-        return fit_proposal(*coordinates(self.spec, record.theta[sweeps // 5 :]))
+        theta = self.chain.run(sweeps, Moves(), 1).theta[0]
+        return fit_proposal(*coordinates(self.spec, theta[sweeps // 5 :]))
 
     @property
     def acceptance(self):
-        return self.chain.taken / self.chain.tried
+        return self.chain.acceptance

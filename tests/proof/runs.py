@@ -16,7 +16,7 @@ from tests.proof.internals import (
 from tests.proof.simulation import join
 
 # Sweeps for each draw. Split-merge moves and jumps are many to a sweep, and do most of the mixing.
-_THIN = {"gibbs": 10, "relaxation": 9, "split_merge": 1, "jump": 1, "partitioned": 1}
+_THIN = {"gibbs": 10, "split_merge": 1, "jump": 1, "partitioned": 1}
 
 
 def long_run(problem, sampler, length, seed=0, weighted=None):
@@ -53,10 +53,7 @@ def compiled_run(problem, sampler, start, length, rng):
     spec, rows = problem.spec, problem.rows.without_blanks()
     written_out = sampler == "split_merge" and rows.weights is not None
     chain = Compiled(spec, rows, start, rng, written_out).advance(500, Moves())
-    moves = {
-        "split_merges": 6 * (sampler == "split_merge"),
-        "relaxation": -0.7 * (sampler in ("relaxation", "partitioned")),
-    }
+    moves = {"split_merges": 6 * (sampler == "split_merge")}
     if sampler in ("jump", "partitioned") and spec.count == "fixed":
         moves |= {"jumps": 15 if sampler == "jump" else 1, "proposal": chain.proposal(3000)}
     draws = chain.draws(length, Moves(**moves), _THIN[sampler], sampler == "partitioned")

@@ -13,7 +13,6 @@ from tests.proof.transitions import applies
 
 MOVES = {
     "gibbs": Moves(),
-    "relaxation": Moves(relaxation=-0.7),
     "split_merge": Moves(split_merges=6),  # So many that they decide the partition.
 }
 
@@ -27,8 +26,6 @@ def chain(case, move, length, spec=None):
         return compiled.draws(length, Moves(jumps=10, proposal=compiled.proposal(2000)))
     if move == "partitioned":
         return compiled.draws(length // 8, Moves(), partitioned=True)
-    if move == "redraw":
-        return compiled.draws(3 * length, Moves(redraws=2), thin=3).take(np.s_[:, 2::3])
     return compiled.draws(length, MOVES[move], thin=3)
 
 
@@ -42,14 +39,11 @@ RUNS = [
     run(name, move)
     for name, case in CASES.items()
     for move in (*MOVES, "jump")
-    if (move != "relaxation" or "linear" in name)
-    and (move != "jump" or isinstance(case.model.n_components, int))
+    if move != "jump" or isinstance(case.model.n_components, int)
 ]
 
 
-@pytest.mark.parametrize(
-    ("name", "move"), [*RUNS, run("covariates", "partitioned"), run("covariates", "redraw")]
-)
+@pytest.mark.parametrize(("name", "move"), [*RUNS, run("covariates", "partitioned")])
 def test_the_compiled_sampler(name, move):
     case = CASES[name]
     assert applies(move, case.spec) and (move != "jump" or can_jump(case.spec))

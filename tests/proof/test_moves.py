@@ -14,7 +14,7 @@ from tests.proof.paths import long_runs, usual_runs
 from tests.proof.runs import long_run
 
 LENGTH = 3000
-MOVES = ("relaxation", "split_merge", "jump")
+MOVES = ("split_merge", "jump")
 # Forty rows fill several vectors, and are dealt in larger batches.
 RUNS = [
     *usual_runs(CASES | COUNT_CASES, MOVES, 9, LENGTH),

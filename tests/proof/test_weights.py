@@ -44,7 +44,6 @@ def merged(problem):
     [
         *((name, move) for name in SMALL for move in ("gibbs", "split_merge")),
         ("normal", "jump"),
-        ("normal", "relaxation"),
     ],
 )
 def test_a_sampler_finds_the_exact_posterior(name, sampler):

@@ -3,8 +3,6 @@
 Every move that the compiled sampler can add to its sweeps is a sampler of its own here.
 """
 
-import numpy as np
-
 from tests.proof.internals import Compiled, Moves, can_jump, reference_sweeps
 from tests.proof.simulation import draw_prior
 
@@ -16,10 +14,6 @@ def reference(spec, rng):
 def gibbs(spec, rng):
     """Plain compiled sweeps. Several cost no more than one does here, and let an error build up."""
     return _sweeps(spec, rng, 5, Moves())
-
-
-def relaxation(spec, rng):
-    return _sweeps(spec, rng, 5, Moves(relaxation=-0.7))
 
 
 def split_merge(spec, rng):
@@ -38,24 +32,12 @@ def jump(spec, rng):
     return transition
 
 
-def redraw(spec, rng, partitioned=False):
-    """The last of a sweep's redraws, which the chain itself never goes on from."""
-
-    def transition(rows, start):
-        kept = Compiled(spec, rows, start, rng).draws(3, Moves(redraws=2), partitioned=partitioned)
-        return kept.take(np.s_[:, -1:])
-
-    return transition
-
-
 def applies(move, spec):
     """Whether the compiled sampler ever makes the named move for this model."""
     if move == "split_merge":
         return (
             spec.n_components > 1 and spec.reallocates and (spec.exchangeable or not spec.ordered)
         )
-    if move == "relaxation":  # Factors take no notice of it.
-        return spec.identified
     return move != "jump" or can_jump(spec)
 
 
@@ -66,6 +48,4 @@ def _sweeps(spec, rng, sweeps, moves):
     return transition
 
 
-SAMPLERS = {
-    sampler.__name__: sampler for sampler in (reference, gibbs, relaxation, split_merge, jump)
-}
+SAMPLERS = {sampler.__name__: sampler for sampler in (reference, gibbs, split_merge, jump)}

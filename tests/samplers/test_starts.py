@@ -3,24 +3,26 @@
 import numpy as np
 
 import pymcmix
-from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.problem import pose
-from pymcmix.results.draws import Draws
-from pymcmix.samplers.gibbs.ensemble import Ensemble
-from pymcmix.samplers.starts import pilots
+from pymcmix.samplers.starts.pilots import searched_starts
 
 FLOWERS = pymcmix.datasets.iris().select_dtypes("number")
 
 
-def test_a_pilot_that_stops_in_a_minor_mode_does_not_hand_that_on():
+def test_a_pilot_that_visits_a_minor_mode_does_not_hand_that_on():
     """In that mode the ten largest flowers are a component, and two species are another."""
-    z = np.where(FLOWERS.iloc[:, 2] < 2.5, 0, 1 + (FLOWERS.iloc[:, 0] > 7.25))
-    problem, rng = pose(pymcmix.multivariate(3), FLOWERS), np.random.default_rng(0)
-    known = pose(problem.model, FLOWERS, z)
-    labelled = Ensemble(known.spec, known.rows, pilots.first_starts(known, 12, rng), rng.spawn(12))
-    labelled.run(30, Moves())
-    starts = Draws.of(problem.spec, np.stack([c.theta for c in labelled.chains])[:, None])
-    assert starts.w.min(axis=-1).max() < 0.15
-    ensemble = Ensemble(problem.spec, problem.rows, starts, rng.spawn(12))
-    pilots._leave_minor_modes(ensemble, Moves(split_merges=0.5))
-    assert (ensemble.state().w.min(axis=-1) > 0.15).sum() >= 10
+    problem = pose(pymcmix.multivariate(3), FLOWERS)
+    starts, attrs = searched_starts(problem, 12, np.random.default_rng(0))
+    assert attrs["starts"] == 32 and (starts.w.min(axis=-1) > 0.15).sum() >= 10
+
+
+def test_solutions_of_like_mass_each_get_a_chain():
+    """Two components take three mirrored clusters, so the middle one can go either way."""
+    half = np.random.default_rng(0).normal(size=1000)
+    y = np.r_[half, -half] + np.array([[-30], [0], [30]])
+    for seed in range(4):
+        starts, _ = searched_starts(
+            pose(pymcmix.univariate(2), y.ravel()), 2, np.random.default_rng(seed)
+        )
+        lowest = starts.parameters["mu"].min(axis=(1, 2, 3))
+        np.testing.assert_allclose(np.sort(lowest), [-30, -15], atol=2)

@@ -10,6 +10,7 @@ from scipy.special import entr
 
 from pymcmix.display import Displayed, Heading, Part, Table
 from pymcmix.posterior.clusters.memberships import identified, mean_membership
+from pymcmix.posterior.clusters.stability import stability
 from pymcmix.posterior.columns import fitted_rows
 from pymcmix.posterior.density.bands import BAND, bands_of
 from pymcmix.posterior.mixtures import Mixtures
@@ -34,11 +35,16 @@ class Classification(Displayed):
     average_membership : DataFrame
         For the rows ``assigned`` to each class, their mean probability of each ``component``.
         NaN for a class that gets none.
+    stability : Series
+        For each component, how well all the chains reproduce the rows assigned to it: the mean
+        Jaccard index of its closest match in their draws. From 0.85 it is firm, and below 0.6 it
+        is not to be relied on (Hennig 2007). NaN for a class that gets no rows, and after `em`.
     """
 
     entropy: float
     sizes: pd.DataFrame
     average_membership: pd.DataFrame
+    stability: pd.Series
 
     def _parts(self) -> list[Part]:
         k, rows, given = len(self.sizes), self.sizes["rows"], self.sizes.attrs
@@ -48,7 +54,9 @@ class Classification(Displayed):
         return [
             Heading(f"{head}. Relative entropy {self.entropy:.3f}."),
             Heading("", f"Sizes, with {_PROB:.0%} intervals, and the rows assigned:"),
-            Table(self.sizes, "{:.3f}"),
+            Table(
+                self.sizes.join(self.stability) if self.stability.any() else self.sizes, "{:.3f}"
+            ),
             Heading("", "Average membership, by assigned class:"),
             Table(self.average_membership, "{:.3f}"),
         ]
@@ -71,7 +79,7 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     Returns
     -------
     Classification
-        With ``entropy``, ``sizes`` and ``average_membership``.
+        With ``entropy``, ``sizes``, ``average_membership`` and ``stability``.
 
     Examples
     --------
@@ -82,11 +90,11 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     >>> found.entropy > 0.95, found.sizes["mean"].round(2).tolist()
     (True, [0.35, 0.65])
     """
-    result = unpack(idata)
-    rows = fitted_rows(result, "Call membership on the data, and profile for the sizes.")
+    whole = unpack(idata)
+    rows = fitted_rows(whole, "Call membership on the data, and profile for the sizes.")
     if not len(rows := rows.without_blanks()):
         raise ValueError("No row of this selection has a value. Use the whole result.")
-    result = identified(result, n_occupied)
+    result = identified(whole, n_occupied)
     shares, names = mean_membership(Mixtures.of(result), rows), result.components
     k, assigned = len(names), shares.argmax(axis=1)
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
@@ -97,7 +105,8 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     sizes = sizes_of(result, _PROB).assign(rows=counts if rows.fractional else counts.astype(int))
     sizes.attrs = result.conditioning
     table = pd.DataFrame(average, names.rename("assigned"), sizes.index)
-    return Classification(float(np.clip(1 - doubt, 0, 1)), sizes, table)
+    firmness = pd.Series(stability(whole, rows, assigned, k), sizes.index, name="stability")
+    return Classification(float(np.clip(1 - doubt, 0, 1)), sizes, table, firmness)
 
 
 def sizes_of(result: Result, prob: float) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     A row with gaps is judged on its other columns, and an empty one gets the mean weights. A fitted
     row with a known label has probability 1 for it. Raw draws (``relabel=False``) are aligned
     first. New rows need any predictors and covariates, and without the response get the weights
-    that those give them.
+    that those give them. Of a pooled result, it uses the solution nearest the chains' consensus.
 
     Parameters
     ----------

@@ -95,7 +95,9 @@ class Diagnosis(Displayed):
     def __bool__(self) -> bool:
         return self.ok
 
-    def _evidence(self) -> list[str]:
+    @property
+    def evidence(self) -> str:
+        """What `starts`, `reached` and `error` say, in words."""
         found = []
         if self.starts:
             found.append(
@@ -106,17 +108,18 @@ class Diagnosis(Displayed):
                 "Under another seed, the probability that two rows share a component would differ "
                 f"by about {max(self.error, 0.001):.3f}."
             )
-        return found
+        return " ".join(found)
 
     def _parts(self) -> list[Part]:
         count = len(self.problems)
         verdict = "No problems" if self.ok else f"{count} problem{'s' * (count > 1)}"
         figures = f"Largest R-hat {self.rhat:.3f}, smallest ESS {np.floor(self.ess):.0f}."
         worst = self.table.sort_values("ess", na_position="first").round({"rhat": 3, "ess": 1})
-        stable = "Stable, though " if self.stable and not self.ok else ""
+        reserved = f"Stable, with {count} reservation{'s' * (count > 1)}"
+        verdict = reserved if self.stable and not self.ok else f"{verdict} found"
         return [
-            Heading(f"{stable}{verdict} found. {figures}", ok=self.ok or self.stable),
-            *([Heading("", " ".join(self._evidence()))] if self._evidence() else []),
+            Heading(f"{verdict}. {figures}", ok=self.ok or self.stable),
+            *([Heading("", self.evidence)] if self.evidence else []),
             Bullets([*self.problems, *(f"Note: {text}" for text in self.notes)]),
             *[Table(worst, folded="Each quantity, the slowest first")] * bool(len(worst)),
         ]

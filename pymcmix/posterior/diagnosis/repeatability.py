@@ -6,6 +6,7 @@ import numpy as np
 
 from pymcmix.posterior.chunks import spread_over
 from pymcmix.posterior.diagnosis.label_free import probe_points
+from pymcmix.posterior.labels.occupancy import most_probable, occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.agreement import SAME, Spread, coclustering_by_chain, distances
 from pymcmix.results.draws import CONSENSUS
@@ -43,7 +44,11 @@ def with_consensus(result: Result) -> Result:
         return result
     halves = _answers(result, 2)
     answers, noise = (halves[::2] + halves[1::2]) / 2, distances(halves[::2], halves[1::2])
-    nearest = answers[distances(answers, answers.mean(axis=0)).argmin()]
+    # Answers that need labels are given the most probable count, so that solution must have it.
+    counts = occupied_counts(result)
+    usual = np.count_nonzero(counts == most_probable(counts), axis=1)
+    gaps = np.where(usual >= usual.mean(), distances(answers, answers.mean(axis=0)), np.inf)
+    nearest = answers[gaps.argmin()]
     marks = np.zeros(result.draws.w.shape[:2], dtype=np.int64)
     marks[distances(answers, nearest) <= max(SAME, np.median(noise))] = 1
     return replace(

@@ -29,7 +29,8 @@ def count_components(idata: Any) -> pd.DataFrame:
     DataFrame
         Indexed by k, from 1 to the most that the model allows. ``occupied`` is the probability
         that exactly k components hold rows. ``total`` is the probability that there are k, empty
-        ones included, which only `Unknown` leaves open.
+        ones included, which only `Unknown` leaves open. In a pooled result every chain counts
+        equally, so these are the shares of the independent chains that hold each number.
 
     Examples
     --------
@@ -94,7 +95,7 @@ def condition(result: Result, n_occupied: int | None = None) -> Conditioned:
 
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     counts = occupied_counts(result)
-    count = n_occupied or most_probable(counts if chosen is None else counts[chosen])
+    count = n_occupied or most_probable(counts)
     kept = counts == count
     attrs = {**result.attrs, "n_occupied": count, "n_occupied_probability": float(kept.mean())}
     if not kept.any():

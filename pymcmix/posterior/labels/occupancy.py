@@ -55,6 +55,11 @@ def occupied_counts(result: Result) -> np.ndarray:
     return np.asarray(classes + (component_sizes(result)[..., classes:] > 0).sum(axis=-1))
 
 
+def usual_count(result: Result) -> int | None:
+    """The most probable number of occupied components, unless their number is fixed."""
+    return None if result.spec.count == "fixed" else most_probable(occupied_counts(result))
+
+
 def most_probable(counts: np.ndarray) -> int:
     """The commonest of `counts`; the smaller in a tie."""
     return int(np.bincount(counts.ravel()).argmax())

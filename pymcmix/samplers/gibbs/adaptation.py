@@ -68,7 +68,7 @@ def adapt(found: Found, options: Options) -> Tuning:
             moves, curving = _with_jumps(chains, tuning, proposal), False
         if moves.jumps > tuning.moves.jumps:
             # Their time is not known yet. A fitted proposal also needs many draws of the tails.
-            length *= schedule.MOST_GROWTH if fitting else 1
+            length *= schedule.MOST_GROWTH if fitting and tuning.time > schedule.SLOW else 1
             continue
         if resolved or (
             not tuning.within_reach and chains.cost(8 * length, moves) > schedule.CHEAP

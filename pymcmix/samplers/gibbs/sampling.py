@@ -115,7 +115,8 @@ def pool(search: Search, options: Options, clock: Clock) -> Run:
     draws = options.draws if "draws" in options.given else None
     search.settle((draws or 0) * (options.thin or 1))
     chains = search.chains.take(search.contenders)
-    draws = draws or max(schedule.POOLED_DRAWS // len(chains), schedule.FEWEST_POOLED)
+    usual = max(schedule.POOLED_DRAWS // len(chains), schedule.FEWEST_POOLED)
+    draws = draws or min(usual, options.chains * options.draws // len(chains))
     what = f"{draws:,} draws from each of {len(chains)} pooled chains"
     refuse_beyond_memory(3 * draws * chains.theta.nbytes, what, "Lower draws, or pass chains.")
     moves = Moves(chains.engine.split_merges(schedule.WATCHING))

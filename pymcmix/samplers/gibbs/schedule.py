@@ -20,10 +20,8 @@ WITNESSES = 4  # So many chains must reach the best solution for the others to b
 AIM = 0.06  # The pool grows until another seed is unlikely to differ by more than this.
 
 # Adapt.
-QUICK, SLOW = (
-    3.0,
-    10.0,
-)  # Below the first time jumps gain nothing; above the second, chains are slow.
+QUICK = 5.0  # Below this time, jumps gain nothing.
+SLOW = 10.0  # Above it, chains keep their split-merge moves at a high share.
 RECORDS, RESOLVED = 256, 12  # A round's draws, and how many times long it must be to measure one.
 TRIAL = 10  # Sweeps that try a proposal for jumps.
 

@@ -42,8 +42,8 @@ class Probes:
         _evaluate(chains, record, self.few, density, _NO_MEMBERSHIP)
         k = chains.spec.n_components if chains.spec.count == "fixed" else 0
         weights = np.sort(np.exp(record.theta[..., :k]))
-        density = density.reshape(len(chains), -1, self.few.n)
-        return np.dstack([record.log_likelihood, density, weights])
+        by_chain = density.reshape(len(chains), -1, self.few.n)
+        return np.dstack([record.log_likelihood, by_chain, weights])
 
     def coclustering(self, chains: Ensemble, record: Record) -> np.ndarray:
         """(C, pairs) each chain's probability that two of the rows share a component."""

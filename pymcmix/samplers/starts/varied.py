@@ -1,5 +1,7 @@
 """Starts of several kinds, dealt out among the chains. Their masses later judge between them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymcmix.model.problem import Problem
@@ -17,7 +19,7 @@ def varied_starts(problem: Problem, chains: int, rng: np.random.Generator) -> Dr
     its starts ignore remote rows. Some of a regression's are lines through random rows. A model
     without split-merge moves has `principal_starts`.
     """
-    spec, kinds = problem.spec, [dispersed_starts]
+    spec, kinds = problem.spec, list[Callable[..., Draws]]([dispersed_starts])
     if not spec.reallocates and spec.exchangeable and spec.n_components > 1:
         kinds.insert(0, principal_starts)
     if spec.tails and spec.n_joint:

@@ -10,7 +10,6 @@ from pymcmix.kernels.runtime.variates import (
     gamma_above,
     log_gamma,
     normal_between,
-    relaxed_gamma,
 )
 
 N = 20_000
@@ -25,11 +24,6 @@ def sample(which, rng, a, b):
         else:
             out[i] = gamma_above(rng, a, b) if which == 1 else normal_between(rng, a, b)
     return out
-
-
-@numba.njit
-def relax(rng, shape, old, relaxation):
-    return np.array([relaxed_gamma(rng, shape, value, relaxation) for value in old])
 
 
 @numba.njit
@@ -68,14 +62,3 @@ def test_binomial(n, p):
     assert (law.pmf(values) > 0).all()
     # A point at random within each value's step of the distribution function is uniform.
     assert_follows(law.cdf(values) - rng.random(N) * law.pmf(values), stats.uniform.cdf)
-
-
-@pytest.mark.parametrize("shape", [3.0, 40.0])
-def test_a_relaxed_gamma_keeps_its_distribution_and_changes_side(shape):
-    rng = np.random.default_rng(4)
-    old = rng.gamma(shape, size=5 * N)
-    new = relax(rng.bit_generator, shape, old, -0.6)
-    assert np.corrcoef(old, new)[0, 1] < -0.4
-    for _ in range(5):
-        new = relax(rng.bit_generator, shape, new, -0.6)
-    assert_follows(new, stats.gamma(shape).cdf)

@@ -9,7 +9,7 @@ from tests.support import quick_fit
 
 
 @pytest.fixture(scope="module")
-def over_relaxed():
+def alternating():
     """A fit in which one mean leaps across its centre at each draw, and barely changes distance."""
     eruptions = pymcmix.datasets.faithful()["eruptions"]
     idata = quick_fit(pymcmix.location_scale(2), eruptions, draws=1000, chains=4)
@@ -19,17 +19,17 @@ def over_relaxed():
     return idata
 
 
-def test_diagnose_reports_the_tail(over_relaxed):
+def test_diagnose_reports_the_tail(alternating):
     import arviz as az
 
-    mu = over_relaxed["posterior"]["mu"].to_numpy()[..., 0]
+    mu = alternating["posterior"]["mu"].to_numpy()[..., 0]
     tail = float(az.ess(mu, method="tail", prob=(0.05, 0.95)))
     assert 5 * tail < az.ess(mu)
-    assert pymcmix.diagnose(over_relaxed).table.loc["mu[0]", "ess"] == pytest.approx(tail)
+    assert pymcmix.diagnose(alternating).table.loc["mu[0]", "ess"] == pytest.approx(tail)
 
 
-def test_crosscheck_reports_the_same(over_relaxed):
-    details = pymcmix.crosscheck({"a": over_relaxed, "b": over_relaxed}, random_seed=1).details
-    right = pymcmix.diagnose(over_relaxed).table.loc["mu[0]", "ess"]
+def test_crosscheck_reports_the_same(alternating):
+    details = pymcmix.crosscheck({"a": alternating, "b": alternating}, random_seed=1).details
+    right = pymcmix.diagnose(alternating).table.loc["mu[0]", "ess"]
     assert right < 2000
     np.testing.assert_allclose(details.loc["mu[0]", "ess"], right)

@@ -1,4 +1,4 @@
-"""The search on a sample, rare clusters, the order of the rows, and jumps by the curvature."""
+"""Starts on samples, rare clusters, the order of the rows, and jumps by the curvature."""
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.model.problem import pose
 from pymcmix.samplers import sources
 from pymcmix.samplers.arranging import arranged
-from pymcmix.samplers.gibbs import curvature, subsample
-from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs import adaptation, curvature, starting
+from pymcmix.samplers.gibbs.ensemble import Ensemble, theta_of
+from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 from tests.support import mean_and_error, quick_fit
 
@@ -21,15 +22,16 @@ QUIET = {"random_seed": 1, "progressbar": False}
 
 def settled(model, data, **known):
     problem, rng = pose(model, data, **known), np.random.default_rng(0)
-    ensemble = Ensemble(problem.spec, problem.rows, dispersed_starts(problem, 1, rng), [rng])
+    theta = theta_of(problem.spec, dispersed_starts(problem, 1, rng))
+    ensemble = Ensemble(Threaded.on(problem.spec, problem.rows), theta, [rng])
     ensemble.run(100, Moves())
     return problem, ensemble
 
 
 def share_rows(monkeypatch, rows, sample):
-    for module in (sources, subsample):
+    for module in (sources, starting):
         monkeypatch.setattr(module, "MANY_ROWS", rows)
-    monkeypatch.setattr(subsample, "SAMPLE_ROWS", sample)
+    monkeypatch.setattr(starting, "SAMPLE_ROWS", sample)
 
 
 def awkward_table(n):
@@ -43,7 +45,7 @@ def test_arranged_rows_are_the_same_rows():
     y, labels, weights = awkward_table(3000)
     problem, ensemble = settled(pymcmix.multivariate(3), y, labels=labels, weights=weights)
     rows = problem.spec.pack_rows(problem.rows)
-    moved = arranged(problem.spec, rows, ensemble.chains[0].theta)
+    moved = arranged(problem.spec, rows, ensemble.theta[0])
     assert (moved.order != rows.order).mean() > 0.5
     np.testing.assert_array_equal(moved.segments, rows.segments)
     np.testing.assert_array_equal(*(each.restore(each.x[:, :3000]) for each in (moved, rows)))
@@ -55,7 +57,7 @@ def test_the_least_likely_rows_are_found_in_every_partition(monkeypatch):
     problem, ensemble = settled(pymcmix.multivariate(1), y, weights=weights)
     share_rows(monkeypatch, 1000, 500)
     source, copies = sources.Source.of(problem, problem.rows, 0), weights[[5, 1700, 2999]]
-    worst = source.least_likely(ensemble.chains[0].theta, copies.sum())
+    worst = source.least_likely(ensemble.theta[0], copies.sum())
     found = problem.spec.summary.unscale(worst.x[:3, : worst.n].T)[:, 0]
     np.testing.assert_allclose(np.sort(found), np.repeat([40, 50, 60], copies))
 
@@ -63,8 +65,8 @@ def test_the_least_likely_rows_are_found_in_every_partition(monkeypatch):
 @pytest.mark.parametrize("shared", [False, True], ids=["a thread a chain", "partitioned"])
 @pytest.mark.parametrize("k", [4, pymcmix.Sparse(8)], ids=["fixed", "sparse"])
 def test_a_cluster_too_rare_for_the_sample_is_found(k, shared, monkeypatch):
-    monkeypatch.setattr(subsample, "_FEWEST_ROWS", 1000)
-    monkeypatch.setattr(subsample, "_SHARE", 40)
+    monkeypatch.setattr(starting, "_FEWEST_ROWS", 1000)
+    monkeypatch.setattr(starting, "_SHARE", 40)
     if shared:
         share_rows(monkeypatch, 10_000, 1000)
     centres = np.repeat([[0, 0], [9, 0], [0, 9], [-6, -6]], [15_000, 15_000, 9985, 15], axis=0)
@@ -91,7 +93,7 @@ def test_the_curvature_is_that_of_an_optimiser():
     prior = pymcmix.priors.Gamma(2, 0.5)
     _, ensemble = settled(pymcmix.poisson(2, rate=prior), y)
     draws = ensemble.run(60, Moves(), 1).theta[0]
-    proposal, _ = curvature.laplace(ensemble.chains[0].model, ensemble.engine.source, draws)
+    proposal = curvature.laplace(ensemble.engine.model, ensemble.engine.source, draws)
     values, counts = np.unique(y, return_counts=True)
 
     def depth(point):
@@ -119,7 +121,7 @@ def test_jumps_by_the_curvature_find_the_posterior_of_overlapping_components(sha
         share_rows(monkeypatch, 10_000, 4000)
     fitted = []
     original = curvature.laplace
-    monkeypatch.setattr(curvature, "laplace", lambda *a: fitted.append(1) or original(*a))
+    monkeypatch.setattr(adaptation, "laplace", lambda *a: fitted.append(1) or original(*a))
     idata = quick_fit(
         pymcmix.poisson(2, rate=pymcmix.priors.Gamma(2, 0.5)), y, tune=1000, draws=500, chains=2
     )
@@ -147,7 +149,7 @@ def test_the_bent_proposal_follows_the_ridge_that_a_straight_one_leaves():
     y = rng.poisson(np.where(rng.random(20_000) < 0.3, 4, 6))
     _, ensemble = settled(pymcmix.poisson(2), y)
     draws = ensemble.run(60, Moves(), 1).theta[0]
-    proposal, _ = curvature.laplace(ensemble.chains[0].model, ensemble.engine.source, draws)
+    proposal = curvature.laplace(ensemble.engine.model, ensemble.engine.source, draws)
     root, centre, bends = proposal.parts[0, :3], proposal.parts[0, CENTRE], proposal.bends
 
     def stray(point):

@@ -1,4 +1,4 @@
-"""What the compiled sampler's warm-up decides."""
+"""What the compiled sampler's adaptation decides."""
 
 import numpy as np
 import pytest

@@ -1,13 +1,16 @@
-"""The search for modes, and sampling that goes on until it has converged."""
+"""Independent chains, and sampling that goes on until it has converged."""
 
 import numpy as np
 import pytest
 
 import pymcmix
+from pymcmix.fitting import running
 from pymcmix.kernels.gibbs.sweep import Moves
-from pymcmix.samplers.gibbs import racing, sampling, warmup
-from pymcmix.samplers.gibbs.ensemble import Ensemble
+from pymcmix.samplers.gibbs import sampling
+from pymcmix.samplers.gibbs.ensemble import Ensemble, theta_of
 from pymcmix.samplers.gibbs.masses import log_masses
+from pymcmix.samplers.gibbs.threaded import Threaded
+from pymcmix.samplers.progress import Progress
 from tests.proof.internals import given_starts, pose
 from tests.support import quick_fit
 
@@ -18,7 +21,8 @@ QUIET = {"random_seed": 0, "progressbar": False}
 def chains_at(model, y, *means):
     problem, rng = pose(model, y), np.random.default_rng(0)
     starts = given_starts(problem, [{"mu": np.array(m, float)} for m in means], len(means), rng)
-    ensemble = Ensemble(problem.spec, problem.rows, starts, rng.spawn(len(means)))
+    engine, theta = Threaded.on(problem.spec, problem.rows), theta_of(problem.spec, starts)
+    ensemble = Ensemble(engine, theta, rng.spawn(len(means)))
     ensemble.run(50, Moves())
     return ensemble, ensemble.run(400, Moves(), 1)
 
@@ -29,13 +33,51 @@ def three_clusters(last):
     return np.r_[half - 30, half, half + last]
 
 
-@pytest.mark.parametrize(("last", "moved"), [(30, False), (35, True)])
-def test_a_chain_is_moved_only_from_a_mode_without_mass(last, moved):
-    model, means = pymcmix.univariate(2), ([[-15], [last]], [[-30], [last / 2]])
-    ensemble, record = chains_at(model, three_clusters(last), *means)
-    assert racing.prune(ensemble, record) == moved
-    lowest = ensemble.state().parameters["mu"].min(axis=(1, 2, 3))
-    np.testing.assert_allclose(lowest, [-15, -15 if moved else -30], atol=5)
+@pytest.mark.parametrize("seed", range(3))
+def test_chains_in_a_solution_without_mass_are_dropped(seed):
+    idata = pymcmix.fit(pymcmix.univariate(2), three_clusters(35), **QUIET | {"random_seed": seed})
+    found, lowest = pymcmix.diagnose(idata), idata["posterior"]["mu"].min("component")
+    assert found.ok and found.starts == 32 and found.reached >= 4
+    assert f"reached by {found.reached} of 32 starts" in repr(found)
+    np.testing.assert_allclose(lowest.mean("draw"), [-15] * 4, atol=1)
+
+
+@pytest.mark.parametrize("chains", [1, 2, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_chains_cannot_agree_by_chance_on_one_of_two_solutions(chains, seed):
+    y = np.tile(three_clusters(30), 20)
+    with pytest.warns(UserWarning, match="needs attention"):
+        idata = pymcmix.fit(
+            pymcmix.univariate(2),
+            y,
+            chains=chains,
+            draws=500,
+            thin=1,
+            **QUIET | {"random_seed": seed},
+        )
+    assert idata["posterior"].sizes["chain"] == chains and not pymcmix.diagnose(idata).stable
+
+
+def test_a_chain_is_the_same_whatever_the_other_chains_are():
+    problem = pose(pymcmix.univariate(pymcmix.Sparse(4)), three_clusters(30))
+
+    def first_chain(other):
+        means = [{"mu": np.array(m, float)[:, None]} for m in ([-9, 0, 1, 2], other)]
+        theta = theta_of(problem.spec, given_starts(problem, means, 2, np.random.default_rng(0)))
+        streams = [np.random.default_rng(c) for c in range(2)]
+        chains = Ensemble(Threaded.on(problem.spec, problem.rows), theta, streams)
+        chains.anneal()
+        return chains.run(20, Moves(1.0), 1).theta[0]
+
+    np.testing.assert_array_equal(first_chain([-30, 0, 30, 31]), first_chain([1, 2, 3, 4]))
+
+
+def test_dear_sweeps_give_fewer_draws_and_every_one_is_a_sweep(monkeypatch):
+    monkeypatch.setattr(sampling.schedule, "CHEAP", 1e5)
+    model, y = pymcmix.univariate(3), three_clusters(30)
+    idata = pymcmix.fit(model, y, **QUIET)
+    assert pymcmix.diagnose(idata).ok and idata["posterior"].sizes["draw"] < 1000
+    assert pymcmix.fit(model, y, draws=700, **QUIET)["posterior"].sizes["draw"] == 700
 
 
 @pytest.mark.parametrize("covariance", ["full", "diagonal", "shared"])
@@ -47,9 +89,9 @@ def test_masses_are_in_the_ratio_of_the_evidences(covariance):
     for start in ([[5, 0], means[2]], means):
         model = pymcmix.multivariate(len(start), covariance=covariance)
         ensemble, record = chains_at(model, y, start)
-        masses.append(log_masses(ensemble.spec, ensemble.chains[0].model, record).mean())
+        masses.append(log_masses(ensemble, record).mean())
         evidences.append(pymcmix.evidence(model, y, particles=100, **QUIET).log_evidence)
-    # It is an approximation, which must be well within what the race calls negligible.
+    # It is an approximation, which must be well within what the search calls negligible.
     assert np.diff(masses) == pytest.approx(np.diff(evidences), abs=2.5)
 
 
@@ -63,7 +105,7 @@ def test_many_clusters_are_all_found_by_every_chain():
 
 
 def test_a_run_that_falls_short_goes_on_and_keeps_its_number_of_draws(monkeypatch):
-    monkeypatch.setattr(warmup, "choose_thin", lambda time, cap: 1)
+    monkeypatch.setattr(sampling, "_length", lambda chains, tuning, options: (1000, 1))
     model, y = pymcmix.univariate(pymcmix.Sparse(6)), np.random.default_rng(0).gamma(2, size=500)
     assert not pymcmix.diagnose(quick_fit(model, y, thin=1, draws=1000, chains=4)).ok
     one, two = (pymcmix.fit(model, y, cores=cores, **QUIET)["posterior"] for cores in (1, 2))
@@ -72,11 +114,13 @@ def test_a_run_that_falls_short_goes_on_and_keeps_its_number_of_draws(monkeypatc
 
 
 def test_ctrl_c_in_a_longer_run_returns_the_shorter_one(monkeypatch):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
+    def update(self, phase, fraction):
+        if phase == "Sampling longer":
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(sampling, "_times_longer", lambda *arguments: 2)
-    monkeypatch.setattr(sampling, "_lengthened", interrupt)
+    monkeypatch.setattr(Progress, "update", update)
+    monkeypatch.setattr(running._Reviewer, "review", lambda self, run: (2.0, False))
+    monkeypatch.setattr("pymcmix.samplers.gibbs.ensemble._BETWEEN_PAUSES", 1e5)
     with pytest.warns(UserWarning, match="interrupted"):
         assert (
             quick_fit(pymcmix.univariate(2), three_clusters(60))["posterior"].sizes["draw"] == 200
