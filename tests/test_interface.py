@@ -36,7 +36,7 @@ em(model, data, starts=None, init=None, *, labels=None, weights=None, tolerance=
 evidence(model, data, *, labels=None, weights=None, particles=None, cores=None, random_seed=None,
     progressbar=True)
 fill(idata, data=None, *, draws=None, random_seed=None)
-fit(model, data=None, *, sampler='auto', draws=1000, tune=1000, chains=4, thin='auto',
+fit(model, data=None, *, sampler='auto', draws=None, tune=None, chains=None, thin='auto',
     cores=None, random_seed=None, init=None, labels=None, weights=None, relabel=True,
     keep_indicators=False, progressbar=True, **pymc_options)
 groups(idata, data=None)
@@ -97,7 +97,7 @@ families.Normal()
 families.Poisson(rate=None, exposure=None)
 families.VonMises(period=6.283185307179586)
 estimators.Mixture(n_components=1, *, covariance_type='full', columns=None, prior=None, df=None,
-    draws=1000, tune=1000, chains=4, thin='auto', n_jobs=None, random_state=None, verbose=0)
+    draws=None, tune=None, chains=None, thin='auto', n_jobs=None, random_state=None, verbose=0)
 datasets.faithful()
 datasets.galaxies()
 datasets.iris()
@@ -191,7 +191,18 @@ def test_a_model():
 
 def test_a_diagnosis(idata):
     report = pymcmix.diagnose(idata)
-    assert public(report) == {"ok", "rhat", "ess", "problems", "notes", "table"}
+    assert public(report) == {
+        "ok",
+        "rhat",
+        "ess",
+        "problems",
+        "notes",
+        "table",
+        "stable",
+        "error",
+        "starts",
+        "reached",
+    }
     assert report.table.columns.tolist() == ["rhat", "ess", "label_free"]
     assert report and not pymcmix.diagnose(idata.isel(draw=slice(20)))
 

@@ -15,9 +15,11 @@ from pymcmix.fitting.finishing import packed_with_log_likelihood, with_indicator
 from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
-from pymcmix.posterior.diagnosis.convergence import shortfall
-from pymcmix.posterior.diagnosis.diagnose import UNREPEATABLE, Diagnosis, assess
-from pymcmix.posterior.diagnosis.repeatability import with_consensus
+from pymcmix.posterior.diagnosis.convergence import measure, shortfall
+from pymcmix.posterior.diagnosis.diagnose import UNREPEATABLE, Diagnosis, assess, unusable
+from pymcmix.posterior.diagnosis.label_free import density_series
+from pymcmix.posterior.diagnosis.repeatability import MIN_POOLED_CHAINS, compared_rows
+from pymcmix.posterior.labels.consensus import with_consensus
 from pymcmix.posterior.labels.relabel import align
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
@@ -112,7 +114,7 @@ class _Reviewer:
         result = Result(spec, self.problem.kept_rows, run.draws, attrs)
         result = with_indicators(result, options.keep_indicators, rng)
         with stopwatch() as elapsed:
-            result = with_consensus(result)
+            result = _marked(result)
             # For ordered means, sorting is part of the model and not a choice of labels.
             if options.relabel or spec.ordered:
                 result = align(
@@ -120,6 +122,14 @@ class _Reviewer:
                 )
             seconds = self.starting_seconds + run.seconds + elapsed()
         return replace(result, attrs={**result.attrs, "sampling_time": seconds})
+
+
+def _marked(result: Result) -> Result:
+    """With the consensus among many chains that have not converged."""
+    if len(result.draws.w) < MIN_POOLED_CHAINS or unusable(result):
+        return result
+    pooled = not measure(density_series(result)).passed
+    return with_consensus(result, compared_rows(result)) if pooled else result
 
 
 def _permuted(draws: Draws, order: np.ndarray) -> Draws:

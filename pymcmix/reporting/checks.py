@@ -59,7 +59,7 @@ def diagnosis(subject: Subject) -> list[Any]:
             f"{m.counted(chains, 'run')}, called chains. These checks say whether the draws are "
             "enough, and not whether the model suits the data."
         ),
-        m.paragraph(found.evidence) if found.evidence else None,
+        m.paragraph(found._evidence) if found._evidence else None,
         m.table(["Check", "Found", "Wanted for the exact posterior"], lines)
         if len(found.table)
         else None,

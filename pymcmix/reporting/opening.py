@@ -84,7 +84,7 @@ def firmness(subject: Subject) -> dict[int, str]:
     found = {}
     for k, index in enumerate(subject.classification.stability):
         if word := next((word for least, word in _FIRMNESS if index >= least), None):
-            found[k] = f"{word}: across runs it keeps a {m.percent(index)} overlap in its rows."
+            found[k] = f"{word}: from run to run, its rows overlap by {m.percent(index)}."
     return found
 
 

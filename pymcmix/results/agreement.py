@@ -14,11 +14,15 @@ SAME = 0.05  # Answers this close are one solution.
 _UNLIKELY = 0.01
 
 
+def without_tiny(shares: np.ndarray) -> np.ndarray:
+    """In single precision. Adding one clears tiny shares, whose subnormal products are slow."""
+    return np.asarray(shares.astype(np.float32) + 1 - 1)
+
+
 def coclustering_by_chain(shares: np.ndarray) -> np.ndarray:
     """(C, pairs) answers, from (C, D, K, m) memberships."""
     chains, draws, _, m = shares.shape
-    # Adding one and taking it away clears tiny shares, whose subnormal products would be slow.
-    lines = shares.reshape(chains, -1, m).astype(np.float32) + 1 - 1
+    lines = without_tiny(shares).reshape(chains, -1, m)
     pairs = np.flatnonzero(np.tri(m, k=-1 if m > 1 else 0, dtype=bool))
     return np.asarray((lines.mT @ lines).reshape(chains, -1).take(pairs, axis=1) / draws)
 

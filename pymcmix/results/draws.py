@@ -26,7 +26,7 @@ class Draws:
     z : (C, D, n), those indicators, if they were kept.
     stats : (C, D) arrays for ``sample_stats``: ``lp``, ``n_components`` where K is unknown, and
         whatever else the sampler has to tell. If the chains hold different solutions, `CONSENSUS`
-        is 1 in those that hold the one nearest their average.
+        is 1 for the draws that hold the one nearest their average.
     """
 
     w: np.ndarray

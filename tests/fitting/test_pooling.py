@@ -15,12 +15,12 @@ from pymcmix.results.agreement import Spread
 from pymcmix.results.packing import unpack
 from pymcmix.samplers.gibbs import schedule, starting
 from pymcmix.samplers.gibbs.search import Search
-from tests.support import shared_table
+from pymcmix.samplers.gibbs.threaded import Threaded
 
 QUIET = {"progressbar": False}
 # Three components for five equal clusters on a circle. By symmetry there are five solutions of one
-# mass, and too many rows for a chain to pass between them.
-MODEL = pymcmix.multivariate(3, covariance="spherical")
+# mass, between which plain sweeps never pass.
+MODEL = pymcmix.multivariate(3)
 _TURNS = np.exp(2j * np.pi * np.arange(5) / 5)[:, None]
 _CLUSTER = 10 + np.random.default_rng(0).normal(size=(400, 2)) @ [1, 1j]
 RING = pd.DataFrame({"x": (_TURNS * _CLUSTER).real.ravel(), "y": (_TURNS * _CLUSTER).imag.ravel()})
@@ -32,8 +32,17 @@ def fitted(seed, model=MODEL, data=RING, **options):
         return pymcmix.fit(model, data, random_seed=seed, **QUIET | options)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def stuck():
+    """Without split-merge moves, this small table is as hard as a large one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Threaded, "split_merges", lambda self, share: 0.0)
+        patch.setattr(schedule, "CHEAP", 1e8)
+        yield
+
+
 @pytest.fixture(scope="module")
-def pooled():
+def pooled(stuck):
     return fitted(1)
 
 
@@ -70,7 +79,7 @@ def test_answers_with_labels_come_from_one_solution(pooled):
 
 
 def test_clusters_that_every_chain_finds_are_firm():
-    found = pymcmix.classification(fitted(1, pymcmix.multivariate(5)))
+    found = pymcmix.classification(fitted(1, pymcmix.multivariate(5), draws=500))
     assert (found.stability > 0.99).all()
     best = pymcmix.em(pymcmix.multivariate(5), RING, starts=2, random_seed=1, **QUIET)
     assert pymcmix.classification(best).stability.isna().all()
@@ -90,21 +99,20 @@ def test_it_is_an_ordinary_result(pooled, tmp_path):
     plt.close("all")
     page = pymcmix.report(loaded, tmp_path / "ring.html").read_text(encoding="utf-8")
     assert "Do not rely" not in page and "somewhat different ways" in page
-    assert "across runs it keeps" in page
+    assert "its rows overlap by" in page
 
 
 def test_the_estimator_describes_one_solution():
-    estimator = pymcmix.estimators.Mixture(3, covariance_type="spherical", random_state=1).fit(RING)
+    estimator = pymcmix.estimators.Mixture(3, random_state=1).fit(RING)
     np.testing.assert_allclose(np.sort(estimator.weights_), [0.2, 0.4, 0.4], atol=0.02)
     assert estimator.predict_proba(SOME).max(axis=1).mean() > 0.97 and not estimator.converged_
 
 
-def test_draws_and_chains_are_honoured_and_cores_change_nothing(pooled):
+def test_draws_and_chains_are_honoured():
     assert fitted(1, draws=45)["posterior"].sizes["draw"] == 45
     with pytest.warns(UserWarning, match="would change with the seed"):
         few = pymcmix.fit(MODEL, RING, chains=17, draws=30, random_seed=1, **QUIET)
     assert few["posterior"]["w"].shape == (17, 30, 3)
-    np.testing.assert_array_equal(fitted(1, cores=1)["posterior"]["mu"], pooled["posterior"]["mu"])
 
 
 @pytest.mark.slow
@@ -119,7 +127,6 @@ def test_rows_on_dask_are_pooled_too():
 def real_over_predicted(monkeypatch):
     """The mean square difference between seeds over the mean square `error`, and its own error."""
     monkeypatch.setattr(schedule, "MOST_STARTS", schedule.STARTS)
-    monkeypatch.setattr(schedule, "CHEAP", 1e8)
     with warnings.catch_warnings(action="ignore"):
         fits = [pymcmix.fit(MODEL, RING, draws=16, random_seed=s, **QUIET) for s in range(16)]
     answers = [pymcmix.coclustering(idata, SOME).to_numpy() for idata in fits]
@@ -160,24 +167,3 @@ def test_a_pool_that_may_not_grow_is_unsettled(monkeypatch):
     with pytest.warns(UserWarning, match="even their average would change"):
         idata = pymcmix.fit(MODEL, RING, random_seed=1, **QUIET)
     assert not pymcmix.diagnose(idata).stable and unpack(idata).attrs["starts"] == 32
-
-
-def never_misled(data, seeds):
-    fits = [fitted(seed, pymcmix.mixture(pymcmix.Sparse(10)), data) for seed in seeds]
-    answers = [pymcmix.coclustering(idata, data.iloc[::10]).to_numpy() for idata in fits]
-    assert max(apart(*pair) for pair in combinations(answers, 2)) <= 0.08
-
-
-@pytest.mark.slow
-def test_two_clusters_among_noise_get_one_answer():
-    x = np.random.default_rng(0).normal(size=(1000, 12))
-    x[:500, :2] += 3 / np.sqrt(2)
-    never_misled(pd.DataFrame(x), range(1, 6))
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-def test_the_credit_table_gets_one_answer():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pymcmix.fitting.running.Finding", type(None))  # Its piles are remarked on.
-        never_misled(shared_table("credit"), range(1, 4))

@@ -66,7 +66,7 @@ def test_bad_data_and_priors(model, data, words):
         ({"init": {"sd": 1}}, "parameters are"),
         ({"init": {"sigma": -1}}, "above zero"),
         ({"init": {"w": [0.2, 0.2]}}, "sum to one"),
-        ({"init": [{"mu": [1, 2]}] * 3}, "3 starts for 4 chains"),
+        ({"init": [{"mu": [1, 2]}] * 3, "chains": 4}, "3 starts for 4 chains"),
         ({"labels": [0, 1]}, "2 labels for 10 rows"),
         ({"labels": np.arange(10) % 3}, "3 classes"),
         ({"draws": 10**9}, "GB of memory.*fewer draws"),

@@ -4,6 +4,7 @@ import numpy as np
 
 import pymcmix
 from pymcmix.model.problem import pose
+from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.starts.pilots import searched_starts
 
 FLOWERS = pymcmix.datasets.iris().select_dtypes("number")
@@ -16,9 +17,10 @@ def test_a_pilot_that_visits_a_minor_mode_does_not_hand_that_on():
     assert attrs["starts"] == 32 and (starts.w.min(axis=-1) > 0.15).sum() >= 10
 
 
-def test_solutions_of_like_mass_each_get_a_chain():
+def test_solutions_of_like_mass_each_get_a_chain(monkeypatch):
     """Two components take three mirrored clusters, so the middle one can go either way."""
-    half = np.random.default_rng(0).normal(size=1000)
+    monkeypatch.setattr(Threaded, "split_merges", lambda self, share: 0.0)
+    half = np.random.default_rng(0).normal(size=100)
     y = np.r_[half, -half] + np.array([[-30], [0], [30]])
     for seed in range(4):
         starts, _ = searched_starts(

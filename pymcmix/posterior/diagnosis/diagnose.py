@@ -96,7 +96,7 @@ class Diagnosis(Displayed):
         return self.ok
 
     @property
-    def evidence(self) -> str:
+    def _evidence(self) -> str:
         """What `starts`, `reached` and `error` say, in words."""
         found = []
         if self.starts:
@@ -119,7 +119,7 @@ class Diagnosis(Displayed):
         verdict = reserved if self.stable and not self.ok else f"{verdict} found"
         return [
             Heading(f"{verdict}. {figures}", ok=self.ok or self.stable),
-            *([Heading("", self.evidence)] if self.evidence else []),
+            *([Heading("", self._evidence)] if self._evidence else []),
             Bullets([*self.problems, *(f"Note: {text}" for text in self.notes)]),
             *[Table(worst, folded="Each quantity, the slowest first")] * bool(len(worst)),
         ]

@@ -100,7 +100,8 @@ class Threaded:
 
         def work(worker: int) -> None:
             model, stats, space = self._scratch[worker]
-            space = space._replace(x=self._dealt.x)
+            # The scales come from some of the rows, so they must not be found again in a new order.
+            space = space._replace(x=self._dealt.x, scales=self._scratch[0][2].scales)
             for c in range(worker, len(theta), workers):
                 state = (model, rows.x, rows.segments, theta[c], stats, streams[c])
                 jumps[c] = run(*state, moves, *span, record.of(c), space)

@@ -208,12 +208,18 @@ def test_spare_components_may_trade_places_if_the_density_has_converged():
     """In half of the chains, one component's weight is shared with an exact copy of it."""
     result = unpack(quiet_fit(pymcmix.location_scale(2), ERUPTIONS))
     draws = result.draws.by_component(lambda array: array[:, :, [0, 1, 1, 1]])
-    share = np.array([[1, 1, 0, 0], [1, 0.5, 0.5, 0]] * 2)[:, None]
-    draws = replace(draws, w=draws.w * share, size=(draws.size * share).astype(int))
-    spec = pose(pymcmix.location_scale(pymcmix.Sparse(4)), ERUPTIONS).spec
+    spec, whole = pose(pymcmix.location_scale(pymcmix.Sparse(4)), ERUPTIONS).spec, draws
+
+    def shared(part):
+        share = np.array([[1, 1, 0, 0], [1, 1 - part, part, 0]] * 2)[:, None]
+        return share, replace(whole, w=whole.w * share, size=(whole.size * share).astype(int))
+
+    halved = assess(replace(result, spec=spec, draws=shared(0.5)[1]))
+    assert not halved.stable and "which rows share a component" in halved.problems[0]
+    share, draws = shared(0.02)
     report = assess(replace(result, spec=spec, draws=draws))
     assert report.ok and "number of components" in report.notes[0]
-    mu = draws.parameters["mu"] + 0.05 * (share == 0.5)[..., None]
+    mu = draws.parameters["mu"] + 0.05 * (share == 0.98)[..., None]
     moved = replace(draws, parameters=draws.parameters | {"mu": mu})
     assert not assess(replace(result, spec=spec, draws=moved)).ok
 

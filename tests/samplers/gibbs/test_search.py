@@ -1,6 +1,9 @@
 """Independent chains, and sampling that goes on until it has converged."""
 
+from itertools import combinations
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymcmix
@@ -12,7 +15,7 @@ from pymcmix.samplers.gibbs.masses import log_masses
 from pymcmix.samplers.gibbs.threaded import Threaded
 from pymcmix.samplers.progress import Progress
 from tests.proof.internals import given_starts, pose
-from tests.support import quick_fit
+from tests.support import quick_fit, shared_table
 
 NOISE = np.random.default_rng(0).normal(size=(100, 2))
 QUIET = {"random_seed": 0, "progressbar": False}
@@ -44,8 +47,9 @@ def test_chains_in_a_solution_without_mass_are_dropped(seed):
 
 @pytest.mark.parametrize("chains", [1, 2, 4])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_few_chains_cannot_agree_by_chance_on_one_of_two_solutions(chains, seed):
-    y = np.tile(three_clusters(30), 20)
+def test_a_few_chains_cannot_agree_by_chance_on_one_of_two_solutions(chains, seed, monkeypatch):
+    monkeypatch.setattr(Threaded, "split_merges", lambda self, share: 0.0)
+    y = three_clusters(30)
     with pytest.warns(UserWarning, match="needs attention"):
         idata = pymcmix.fit(
             pymcmix.univariate(2),
@@ -134,3 +138,29 @@ def test_a_known_class_keeps_its_place_while_it_has_no_rows():
     with pytest.warns(UserWarning, match="missing"):
         idata = quick_fit(pymcmix.univariate(pymcmix.Sparse(6)), y, labels=labels)
     np.testing.assert_allclose(idata["posterior"]["mu"][..., 1:3] - [-30, 30], 0, atol=3)
+
+
+def test_a_seed_repeats_on_any_number_of_cores_once_the_rows_are_sorted():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(3000, 2)) + 2 * rng.integers(3, size=(3000, 2))
+    model = pymcmix.multivariate(pymcmix.Sparse(8))
+    one, two = (quick_fit(model, y, thin=1, cores=cores)["posterior"]["mu"] for cores in (1, 2))
+    np.testing.assert_array_equal(one, two)
+
+
+def two_clusters_among_noise():
+    x = np.random.default_rng(0).normal(size=(1000, 12))
+    x[:500, :2] += 3 / np.sqrt(2)
+    return pd.DataFrame(x)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A component sits")
+@pytest.mark.parametrize("name", ["noise", "credit"])
+def test_a_table_of_many_modes_gets_one_answer(name):
+    data = shared_table(name) if name == "credit" else two_clusters_among_noise()
+    model = pymcmix.mixture(pymcmix.Sparse(10))
+    fits = [pymcmix.fit(model, data, **QUIET | {"random_seed": seed}) for seed in range(1, 5)]
+    assert all(pymcmix.diagnose(idata).stable for idata in fits)
+    answers = [pymcmix.coclustering(idata, data.iloc[::10]).to_numpy() for idata in fits]
+    assert all(np.sqrt(np.mean((a - b) ** 2)) <= 0.08 for a, b in combinations(answers, 2))
