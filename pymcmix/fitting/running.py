@@ -18,9 +18,10 @@ from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import measure, shortfall
 from pymcmix.posterior.diagnosis.diagnose import UNREPEATABLE, Diagnosis, assess, unusable
 from pymcmix.posterior.diagnosis.label_free import density_series
-from pymcmix.posterior.diagnosis.repeatability import MIN_POOLED_CHAINS, compared_rows
+from pymcmix.posterior.diagnosis.repeatability import MAX_DIFFERENCE, compared_rows, seed_spread
 from pymcmix.posterior.labels.consensus import with_consensus
 from pymcmix.posterior.labels.relabel import align
+from pymcmix.results.agreement import POOLED
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
@@ -125,11 +126,12 @@ class _Reviewer:
 
 
 def _marked(result: Result) -> Result:
-    """With the consensus among many chains that have not converged."""
-    if len(result.draws.w) < MIN_POOLED_CHAINS or unusable(result):
+    """With the consensus of a pool. Chains that have converged after all are no pool."""
+    if POOLED not in result.attrs or unusable(result):
         return result
-    pooled = not measure(density_series(result)).passed
-    return with_consensus(result, compared_rows(result)) if pooled else result
+    if measure(density_series(result)).passed and seed_spread(result).bound <= MAX_DIFFERENCE:
+        return replace(result, attrs={n: v for n, v in result.attrs.items() if n != POOLED})
+    return with_consensus(result, compared_rows(result))
 
 
 def _permuted(draws: Draws, order: np.ndarray) -> Draws:

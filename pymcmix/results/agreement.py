@@ -11,6 +11,9 @@ import numpy as np
 from scipy.special import chdtri
 
 SAME = 0.05  # Answers this close are one solution.
+# Fewer chains cannot show that their solutions are a fair sample of those that there are.
+MIN_POOLED_CHAINS = 16
+POOLED = "pooled"  # The attribute of a result whose chains were seen to hold different solutions.
 _UNLIKELY = 0.01
 
 

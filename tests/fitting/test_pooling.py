@@ -76,6 +76,23 @@ def test_answers_with_labels_come_from_one_solution(pooled):
     assert (abs(found.stability - expected) < 4 * error).all()
     one = pymcmix.relabel(pooled)["posterior"]
     assert one.sizes["chain"] == 1 and one["mu"].std("draw").max() < 0.5
+    assert "part of a result" in pymcmix.diagnose(pymcmix.relabel(pooled)).problems[0]
+
+
+@pytest.mark.parametrize("options", [{"tune": 0}, {"init": {"w": [0.2, 0.4, 0.4]}}])
+def test_many_chains_are_no_pool_unless_they_come_from_a_search(options):
+    with pytest.warns(UserWarning, match="needs attention"):
+        idata = pymcmix.fit(
+            MODEL,
+            RING,
+            chains=300,
+            draws=8,
+            thin=1,
+            **QUIET,
+            **{"tune": 80} | options,
+            random_seed=1,
+        )
+    assert not pymcmix.diagnose(idata).stable
 
 
 def test_clusters_that_every_chain_finds_are_firm():
@@ -163,7 +180,7 @@ def test_the_bound_is_exceeded_once_in_a_hundred():
 
 
 def test_a_pool_that_may_not_grow_is_unsettled(monkeypatch):
-    monkeypatch.setattr(Search, "settle", lambda self, sampling: None)
+    monkeypatch.setattr(Search, "settling", lambda self, sampling: [])
     with pytest.warns(UserWarning, match="even their average would change"):
         idata = pymcmix.fit(MODEL, RING, random_seed=1, **QUIET)
     assert not pymcmix.diagnose(idata).stable and unpack(idata).attrs["starts"] == 32

@@ -32,19 +32,19 @@ from pymcmix.posterior.diagnosis.label_free import (
 )
 from pymcmix.posterior.diagnosis.repeatability import (
     MAX_DIFFERENCE,
-    MIN_POOLED_CHAINS,
     seed_spread,
 )
 from pymcmix.posterior.labels.occupancy import component_sizes
 from pymcmix.posterior.labels.orders import aligned_order
+from pymcmix.results.agreement import MIN_POOLED_CHAINS, POOLED
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
 _SWITCHED_SHARE = 0.02
 _SETTLED_COUNT = 0.95
 UNREPEATABLE = (
-    "The density has converged, but which rows share a component would change with the seed. Leave "
-    "out chains, so that fit can pool many independent chains, or raise thin."
+    "The density has converged, but which rows share a component would change with the seed. Raise "
+    "thin, or let sampler='gibbs' pool many chains, which it does if chains is left out."
 )
 
 
@@ -173,8 +173,8 @@ def assess(result: Result) -> Diagnosis:
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
     everything = free = measure(density_series(result))
     spread, chains = seed_spread(result), len(result.draws.w)
-    repeats = spread.bound <= MAX_DIFFERENCE
-    pooled = chains >= MIN_POOLED_CHAINS and not (free.passed and repeats)
+    pooled = POOLED in result.attrs
+    repeats = spread.bound <= MAX_DIFFERENCE and not (pooled and chains < MIN_POOLED_CHAINS)
     switching: list[str] = []
     overlap: list[str] = []
     if result.spec.count == "fixed" and not pooled:
@@ -207,6 +207,11 @@ def assess(result: Result) -> Diagnosis:
 
 
 def _pooled(chains: int, repeats: bool) -> str:
+    if chains < MIN_POOLED_CHAINS:
+        return (
+            "These draws are part of a result whose chains hold different solutions, so they are "
+            "not the posterior. Diagnose the result as fit returned it."
+        )
     if repeats:
         return (
             f"The {chains} independent chains hold different solutions, so this result is their "
@@ -214,8 +219,8 @@ def _pooled(chains: int, repeats: bool) -> str:
         )
     return (
         f"The {chains} independent chains hold different solutions, and even their average would "
-        f"change with the seed. Pass chains={4 * chains} to average more of them, or fit fewer "
-        "components or columns."
+        "change with the seed. Try fewer components or columns, or average more chains, with "
+        f"chains={4 * chains} and draws=32."
     )
 
 
@@ -306,8 +311,8 @@ def _mixing_problems(everything: Convergence, free: Convergence) -> list[str]:
         return [
             f"The chains are in different modes, which relabelling cannot mend: R-hat is "
             f"{table['rhat'][name]:.2f} for {name}, and their mean log-likelihoods are {heights}. "
-            "Leave out chains and init, so that fit can pool many independent chains, or try "
-            "another number of components."
+            "Try another number of components, or let sampler='gibbs' pool many independent "
+            "chains, which it does if chains and init are left out."
         ]
     figures = []
     if everything.rhat > MAX_RHAT:

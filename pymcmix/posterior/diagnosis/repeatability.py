@@ -9,9 +9,7 @@ from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.agreement import Spread, coclustering_by_chain
 from pymcmix.results.result import Result
 
-# Another seed must be unlikely to differ by more than this. Fewer chains cannot show that their
-# solutions are a fair sample of those that there are.
-MAX_DIFFERENCE, MIN_POOLED_CHAINS = 0.08, 16
+MAX_DIFFERENCE = 0.08  # Another seed must be unlikely to differ by more than this.
 
 _ROWS, _VALUES, _FEWEST_DRAWS, _PARTS_OF_ONE = 100, 2**21, 16, 4
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.results.agreement import SAME, distances
 from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.curvature import has_curvature, laplace
 from pymcmix.samplers.gibbs.ensemble import Ensemble
@@ -18,7 +19,7 @@ from pymcmix.samplers.gibbs.proposals import can_jump, coordinates, fit_proposal
 from pymcmix.samplers.gibbs.search import Found
 from pymcmix.samplers.gibbs.tracing import flat_draws, nuisances
 from pymcmix.samplers.options import Options
-from pymcmix.samplers.thinning import autocorrelation_time
+from pymcmix.samplers.thinning import autocorrelation_time, variance_ratio
 
 _JUMPS_IN_LOCKSTEP = 4  # There each pass is a sweep, and a jump goes further than a Gibbs step.
 # Sorted parameters need this share of components to hold rows, and the curvature so many in each.
@@ -56,15 +57,17 @@ def adapt(found: Found, options: Options) -> Tuning:
     dear = chains.cost(2 * schedule.LEAST_SWEEPS, Moves()) > schedule.CHEAP
     length = 3 * schedule.FIRST_ROUND if dear else schedule.RECORDS // 2
     curving = dear and has_curvature(chains.spec)
-    fitting = found.one_solution and not curving
+    fitting = not curving
     seen = list[np.ndarray]()
     chains.engine.arrange(chains.theta[0])
     while limit >= schedule.SHORTEST_TUNE and limit - chains.sweeps >= schedule.FIRST_ROUND:
         tuning = _measured(found, moves, int(min(length, limit - chains.sweeps)))
         resolved = schedule.RESOLVED * tuning.time <= length
         if tuning.time > schedule.QUICK and chains.sweeps + schedule.TRIAL <= limit:
-            proposal = _curved(chains, tuning) if curving else None
-            proposal = _fitted(chains, tuning, seen) if fitting else proposal
+            # A shared proposal would carry a chain out of another solution before that was seen.
+            alike = found.one_solution or _alike(found, tuning)
+            proposal = _curved(chains, tuning) if curving and (alike or found.won) else None
+            proposal = _fitted(chains, tuning, seen) if fitting and alike else proposal
             moves, curving = _with_jumps(chains, tuning, proposal), False
         if moves.jumps > tuning.moves.jumps:
             # Their time is not known yet. A fitted proposal also needs many draws of the tails.
@@ -92,13 +95,23 @@ def _measured(found: Found, moves: Moves, length: int) -> Tuning:
     return Tuning(moves, record, time, slowest, within_reach)
 
 
+def _alike(found: Found, tuning: Tuning) -> bool:
+    """Whether the chains give the same answers, or differ no more than each one's draws do."""
+    if (record := tuning.record) is None or len(found.chains) == 1:
+        return True
+    step = record.size.shape[1] // schedule.FIRST_ROUND
+    together = found.probes.coclustering(found.chains, record.of(np.s_[:, ::step]))
+    near = distances(together, together[0]).max() <= SAME
+    return bool(near or variance_ratio(found.probes.trace(found.chains, record)) <= 1)
+
+
 def _sortable(chains: Ensemble, record: Record) -> bool:
     """Whether the sorted components' parameters are few, and mostly tied down by rows."""
     return can_jump(chains.spec) and bool((record.size > 0).mean() > _MOSTLY_OCCUPIED)
 
 
 def _fitted(chains: Ensemble, tuning: Tuning, seen: list[np.ndarray]) -> Proposal | None:
-    """From all the draws `seen` so far, so only for chains that are known to be in one solution."""
+    """From all the draws `seen` so far."""
     if tuning.record is None or not _sortable(chains, tuning.record):
         return None
     seen.append(flat_draws(tuning.record))

@@ -6,7 +6,7 @@ average would repeat under another seed.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +16,14 @@ from pymcmix.data.machine import refuse_beyond_memory
 from pymcmix.kernels.gibbs.sweep import Moves
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
+from pymcmix.results.agreement import POOLED, SAME
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.adaptation import Tuning, adapt, affordable
 from pymcmix.samplers.gibbs.ensemble import Ensemble
 from pymcmix.samplers.gibbs.interrupts import deferring_interrupts
 from pymcmix.samplers.gibbs.keeping import keep_draws
-from pymcmix.samplers.gibbs.search import Search, start
+from pymcmix.samplers.gibbs.search import Found, Search, start
 from pymcmix.samplers.gibbs.starting import Starter
 from pymcmix.samplers.options import Options, Run
 from pymcmix.samplers.progress import Progress
@@ -39,18 +40,40 @@ def sample_gibbs(problem: Problem, starts: Draws | None, options: Options) -> Ru
         Progress(options.progressbar) as progress,
     ):
         found = start(Starter(problem, options, mapper, progress), starts)
-        # If the user chose the number of chains, these are the result whatever becomes of them.
-        fallback = None if "chains" in options.given else found.search
-        if fallback and not found.promising:
-            return pool(fallback, options, clock)
-        tuning = adapt(found, options)
-        if fallback and not tuning.within_reach:
-            return pool(fallback, options, clock)
-        with deferring_interrupts() as pressed:
-            draws, thin = _length(found.chains, tuning, options)
-            run = sample(found.chains, tuning.moves, draws, thin, found.attrs, clock)
-            run, settled = extend(run, found.chains, tuning.moves, options, clock, pressed)
-        return pool(fallback, options, clock) if fallback and not settled else run
+        search, failed = found.search, None
+        if search is None or "chains" in options.given:  # These are the result, come what may.
+            return converge(found, adapt(found, options), options, clock)[0]
+        try:
+            for leaders in _hopes(found, search, options):
+                if not failed and (tuning := adapt(leaders, options)).within_reach:
+                    run, settled = converge(leaders, tuning, options, clock)
+                    if settled:
+                        return run
+                    failed = run
+            return pool(search, options, clock)
+        except KeyboardInterrupt:
+            if failed is None:
+                raise
+            return _interrupted(failed)
+
+
+def _hopes(found: Found, search: Search, options: Options) -> Iterator[Found]:
+    """Leaders that have won: at once, and again if they come to agree while the pool settles."""
+    yield from [found] * found.won
+    again = not (found.won and found.one_solution)
+    sampling = options.draws * (options.thin or 1) if "draws" in options.given else 0
+    for _ in search.settling(sampling):
+        if again and (found := search.found(options.chains)).won and found.one_solution:
+            again = False
+            yield found
+
+
+def converge(found: Found, tuning: Tuning, options: Options, clock: Clock) -> tuple[Run, bool]:
+    """Sample and extend. Say whether the draws are stable, or as good as the options allow."""
+    with deferring_interrupts() as pressed:
+        draws, thin = _length(found.chains, tuning, options)
+        run = sample(found.chains, tuning.moves, draws, thin, found.attrs, clock)
+        return extend(run, found.chains, tuning.moves, options, clock, pressed)
 
 
 def _length(chains: Ensemble, tuning: Tuning, options: Options) -> tuple[int, int]:
@@ -85,10 +108,7 @@ def extend(
     clock: Clock,
     pressed: Callable[[], bool],
 ) -> tuple[Run, bool]:
-    """Run on until the draws pass, or seem to need more than twice the budget.
-
-    Also say whether they are settled: stable, or as good as the user's options let them be.
-    """
+    """Run on until the draws pass, or seem to need more than twice the budget."""
     while "interrupted" not in run.attrs and not pressed():
         chains.progress.update("Checking", None)
         shortfall, stable = options.review(run)
@@ -113,7 +133,6 @@ def extend(
 def pool(search: Search, options: Options, clock: Clock) -> Run:
     """A few draws from each of many chains that hold different solutions."""
     draws = options.draws if "draws" in options.given else None
-    search.settle((draws or 0) * (options.thin or 1))
     chains = search.chains.take(search.contenders)
     usual = max(schedule.POOLED_DRAWS // len(chains), schedule.FEWEST_POOLED)
     draws = draws or min(usual, options.chains * options.draws // len(chains))
@@ -121,10 +140,13 @@ def pool(search: Search, options: Options, clock: Clock) -> Run:
     refuse_beyond_memory(3 * draws * chains.theta.nbytes, what, "Lower draws, or pass chains.")
     moves = Moves(chains.engine.split_merges(schedule.WATCHING))
     chains.run(max(options.least_tune - chains.sweeps, 0), moves)
+    moving = SAME < search.moved < math.inf
     attrs = {
         "starts": len(search.chains),
-        "reached": len(np.intersect1d(search.leaders, search.near_best)),
-        "start_error": search.spread().error,
+        "reached": search.reached,
+        POOLED: 1,
+        # An average that the budget stopped on the move is no surer than its last step.
+        "start_error": math.hypot(search.spread().error, search.moved if moving else 0),
     }
     return sample(
         chains, moves, draws, options.thin or max(search.length // draws, 1), attrs, clock

@@ -16,7 +16,8 @@ FIRST_ROUND = 16  # Sweeps in the first round, and the draws kept from any round
 SHORTEST_TUNE = 80  # A shorter `tune` leaves no room for annealing and rounds.
 PROBES = 100  # Rows at which the chains' answers are compared.
 NEGLIGIBLE = 5.0  # A solution this far below the best in log mass holds under 1% as much.
-WITNESSES = 4  # So many chains must reach the best solution for the others to be dropped.
+WITNESSES = 4  # So many chains must reach the best solution for the others to be dropped,
+STARTS_FOR_EACH_WITNESS = 16  # or one in so many, lest a seed find by luck what others miss.
 AIM = 0.06  # The pool grows until another seed is unlikely to differ by more than this.
 
 # Adapt.

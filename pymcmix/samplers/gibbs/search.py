@@ -6,13 +6,15 @@ average chains that do not mix.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from pymcmix.kernels.gibbs.sweep import Moves
-from pymcmix.results.agreement import SAME, Spread, distances
+from pymcmix.results.agreement import MIN_POOLED_CHAINS, POOLED, SAME, Spread, distances
 from pymcmix.results.draws import Draws
 from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.curvature import has_curvature
@@ -31,16 +33,16 @@ class Found:
 
     Attributes
     ----------
-    promising : whether enough chains lead, and might be in one solution.
-    one_solution, time : whether they were seen to be, and their autocorrelation time so far.
+    won : whether enough chains reached the best solution for the others to be dropped.
+    one_solution, time : whether those were seen to mix, and their autocorrelation time so far.
     attrs : what the result says of the search.
     """
 
     chains: Ensemble
     probes: Probes
     search: "Search | None" = None
-    promising: bool = True
-    one_solution: bool = True
+    won: bool = False
+    one_solution: bool = False
     time: float = math.inf
     attrs: dict[str, Any] = field(default_factory=dict)
 
@@ -54,19 +56,7 @@ def start(starter: Starter, starts: Draws | None) -> Found:
     search = Search(starter, probes, max(schedule.STARTS, 2 * count))
     while not search.agreed and search.affords_round(schedule.CHEAP):
         search.lengthen()
-    leaders, one_solution = search.leaders, search.time <= search.length
-    if has_curvature(
-        spec
-    ):  # On many rows, chains on one long ridge differ in mass until they jump.
-        leaders = np.union1d(leaders, search.near_best[: schedule.WITNESSES])
-    enough = len(leaders) >= max(count, schedule.WITNESSES)
-    attrs: dict[str, Any] = {"starts": len(search.chains), "reached": len(leaders)}
-    if not one_solution and count == 1:  # One chain cannot show how it differs from the others.
-        spread = Spread.of(search.last.together[search.contenders])
-        attrs["start_error"] = spread.error * math.sqrt(len(search.contenders))
-    chains = search.chains.take(search.unlike(leaders if enough else search.contenders, count))
-    likely = one_solution or has_curvature(spec) or 2 * len(leaders) > len(search.chains)
-    return Found(chains, probes, search, enough and likely, one_solution, search.time, attrs)
+    return search.found(count)
 
 
 class Round(NamedTuple):
@@ -101,7 +91,8 @@ class Search:
         record = chains.run(self.length, self.moves, self.length // schedule.FIRST_ROUND)
         masses, probes = log_masses(chains, record), self.probes
         answers = probes.trace(chains, record), probes.coclustering(chains, record)
-        return Round(masses.mean(axis=1), masses.std(axis=1), *answers)
+        mass = np.nan_to_num(masses.mean(axis=1), nan=-np.inf, neginf=-np.inf)
+        return Round(mass, np.nan_to_num(masses.std(axis=1)), *answers)
 
     def affords_round(self, budget: float) -> bool:
         """Whether the search so far and a round twice as long would be within `budget`."""
@@ -125,17 +116,19 @@ class Search:
         rounds = zip(self.last, self._round(new), strict=True)
         self.chains, self.last = self.chains.joined(new), Round(*map(np.concatenate, rounds))
 
-    def settle(self, sampling: int) -> None:
-        """Lengthen until the average stops moving, and widen until it would repeat.
+    def settling(self, sampling: int) -> Iterator[None]:
+        """Lengthen until the average stops moving, and widen until it would repeat, step by step.
 
         The budget counts `sampling` further sweeps of each chain.
         """
         while self.affords_round(schedule.POOLING / 2 if self.moved > SAME else schedule.CHEAP):
             self.lengthen()
+            yield
         each = self.chains.cost(self.chains.sweeps + sampling, self.moves) / len(self.chains)
         most = min(schedule.POOLING / each, schedule.MOST_STARTS)
         while len(self.chains) + schedule.STARTS <= most and self.spread().bound > schedule.AIM:
             self.widen()
+            yield
 
     # The verdicts. Those that take `mass` serve for resampled chains too, along its last axis.
 
@@ -178,13 +171,53 @@ class Search:
         """Whether most chains lead, and those differ no more than each one's own draws do."""
         return 2 * len(self.leaders) >= len(self.chains) and self.time <= self.length
 
+    @property
+    def reached(self) -> int:
+        """How many chains hold the best solution."""
+        if self.time <= self.length:
+            return len(self.leaders)
+        return len(np.intersect1d(self.leaders, self.near_best))
+
+    def found(self, count: int) -> Found:
+        """The `count` chains that go on: leaders if they have won, or else contenders."""
+        leaders, one_solution, reached = self.leaders, self.time <= self.length, self.reached
+        if on_ridge := has_curvature(self.chains.spec):
+            # With many rows, chains on one long ridge differ in mass until they can jump along it.
+            leaders = np.union1d(leaders, self.near_best[: schedule.WITNESSES])
+        won = len(leaders) >= max(count, _witnesses(len(self.chains)))
+        won &= one_solution or on_ridge or 2 * len(leaders) > len(self.chains)
+        attrs: dict[str, Any] = {"starts": len(self.chains), "reached": reached}
+        if won and "chains" not in self.starter.options.given:
+            attrs["reached"] = len(leaders)  # They stay only if the least alike of them converge.
+        elif not one_solution and count == 1:  # One chain cannot show how the others differ.
+            spread = Spread.of(self.last.together[self.contenders])
+            attrs["start_error"] = spread.error * math.sqrt(len(self.contenders))
+        elif not one_solution and count >= MIN_POOLED_CHAINS:
+            attrs[POOLED] = 1
+        chains = self.chains.take(self.unlike(leaders if won else self.contenders, count))
+        return Found(chains, self.probes, self, won, one_solution, self.time, attrs)
+
     def spread(self) -> Spread:
         """Of the pooled answer between seeds, by resampling the starts and pooling again."""
         count, rng = len(self.chains), np.random.default_rng(0)
         drawn = rng.integers(count, size=(_RESAMPLES, count))
         kept, weights = self._contending(self.last.mass[drawn]), np.zeros(drawn.shape)
         np.add.at(weights, (np.arange(_RESAMPLES)[:, None], drawn), kept / kept.sum(1)[:, None])
-        return Spread.of(self.last.together, np.cov(weights.T))
+        covariance = np.cov(weights.T)
+        # Under another seed the leaders might win, and all the weight would then move to them.
+        chance, shift = self._chance_of_winning(), -weights.mean(axis=0)
+        shift[self.leaders] += 1 / len(self.leaders)
+        covariance += chance * (1 - chance) * np.outer(shift, shift)
+        return Spread.of(self.last.together, covariance)
+
+    def _chance_of_winning(self) -> float:
+        """That as many starts, or the first batch of them, would have enough leaders to win."""
+        count, reached = len(self.chains), self.reached
+        if reached < len(self.leaders) or reached >= _witnesses(count):
+            return 0.0  # Numbers are not what they lack.
+        # With K open, some chain nearly always leads alone, in a solution that no other will reach.
+        share = (reached - (self.chains.spec.count != "fixed")) / count
+        return max(float(bdtrc(_witnesses(n) - 1, n, share)) for n in (count, schedule.STARTS))
 
     def unlike(self, among: np.ndarray, count: int) -> np.ndarray:
         """`count` of those chains, led by the best one and then the least like those before.
@@ -202,3 +235,7 @@ class Search:
             gaps[new] = -1
             chosen.append(int(gaps.argmax()))
         return np.r_[among[chosen], np.delete(among, chosen)][:count]
+
+
+def _witnesses(starts: int) -> int:
+    return max(schedule.WITNESSES, starts // schedule.STARTS_FOR_EACH_WITNESS)

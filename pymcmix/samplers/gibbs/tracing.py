@@ -59,7 +59,7 @@ def _evaluate(chains: Ensemble, record: Record, rows: Packed, *outputs: np.ndarr
 
 def flat_draws(record: Record) -> np.ndarray:
     """The (C * D, T) parameters, chain after chain."""
-    return record.theta.reshape(-1, record.theta.shape[2])
+    return np.ascontiguousarray(record.theta).reshape(-1, record.theta.shape[2])
 
 
 def nuisances(spec: Specification, record: Record) -> np.ndarray:
