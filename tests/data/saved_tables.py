@@ -187,6 +187,43 @@ OTHER = {
         "n,a\nx,1\ny,2\nTotal,3\nx,5\nTotal,4\ny,8\n",
         {"n": ["x", "y", "Total", "x", "Total", "y"], "a": [1, 2, 3, 5, 4, 8]},
     ),
+    "a brand called Total": (
+        "n,a\nBran,90.5\nOats,110.5\nWheat Total,100.5\nRice,86.7\n",
+        {"n": ["Bran", "Oats", "Wheat Total", "Rice"], "a": [90.5, 110.5, 100.5, 86.7]},
+    ),
+    "a remark about a total": (
+        "n,a\nx,1\ny,2\nI had a total raise of ten,3\nz,7\n",
+        {"n": ["x", "y", "I had a total raise of ten", "z"], "a": [1, 2, 3, 7]},
+    ),
+    "a missing category that adds up": (
+        "n,a\nx,1\ny,2\n,3\nx,5\ny,1\n",
+        {"n": ["x", "y", NAN, "x", "y"], "a": [1, 2, 3, 5, 1]},
+    ),
+    "missing categories beside decimals": (
+        "n,a\nx,1.1\n,2.5\ny,3.2\nx,5.3\n,1.5\ny,2.1\n",
+        {"n": ["x", NAN, "y", "x", NAN, "y"], "a": [1.1, 2.5, 3.2, 5.3, 1.5, 2.1]},
+    ),
+    "a long answer in the last row": (
+        "n\nI do not really know\nyes\nI do not really know\n",
+        {"n": ["I do not really know", "yes", "I do not really know"]},
+    ),
+    "numbers within texts": (
+        "n,a\nx,age in 1971\ny,had 2 or more a day\nz,under 12\n",
+        {"n": [*"xyz"], "a": ["age in 1971", "had 2 or more a day", "under 12"]},
+    ),
+    "questions as values": (
+        "n,q\nx,Who?\ny,Why?\nz,When?\n",
+        {"n": [*"xyz"], "q": ["Who?", "Why?", "When?"]},
+    ),
+    "gaps in the first row": (
+        "a,b\nx,?\ny,n\nx,y\n",
+        {"a": [*"xyx"], "b": [NAN, "n", "y"]},
+    ),
+    "a rating called Average": (
+        "n,a,b,c,d\nx,1,1,0,3\ny,3,3,1,3\nAverage,2,2,3,0\nx,0,1,1,1\n",
+        {"n": ["x", "y", "Average", "x"], "a": [1, 3, 2, 0], "b": [1, 3, 2, 1]}
+        | {"c": [0, 1, 3, 1], "d": [3, 3, 0, 1]},
+    ),
     "Python's None": ("a\n1.5\nNone\n2\n", {"a": [1.5, NAN, 2]}),
     "none as the only answer": ("a,b\n1,none\n2,\n", {"a": [1, 2], "b": ["none", NAN]}),
     "gaps among words": ("a,b\n1,x\n2,?\n3,-\n", {"a": [1, 2, 3], "b": ["x", NAN, "-"]}),
@@ -252,6 +289,11 @@ WARNED = {
         "n,a\nw,1\nx,2\n,3\ny,4\nz,9\n,13\n",
         {"n": [*"wxyz"], "a": [1, 2, 4, 9]},
         "line 4",
+    ),
+    "a flaw in the last row": (
+        "n,sex,a\nA Lee,f,61\nB Ray,m,69\nC Day,f,64\nD Fox,m,5'6\n",
+        {"n": ["A Lee", "B Ray", "C Day", "D Fox"], "sex": [*"fmfm"], "a": [61, 69, 64, "5'6"]},
+        "in line 5",
     ),
     "total at the top": ("n,a\nTotal,9\nx,2\ny,7\n", {"n": ["x", "y"], "a": [2, 7]}, "line 2"),
     "pandas' numbers as names": ("0,1\n" + BODY, {"0": A, "1": B}, "header=False"),

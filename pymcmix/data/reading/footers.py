@@ -69,6 +69,9 @@ def _is_note(body: Grid, row: int) -> bool:
         return bool(worded and misplaced and (labelled or (words.any() and _apart(body, row))))
     if labelled or (_apart(body, row) and (words.any() or len(cells) == 1)):
         return True
+    above = body.cells[:row]
+    if ((above.text == body.cells.text[row]) & above.word)[:, ~body.numeric].any():
+        return False  # It has an answer that other rows have.
     sentence = len(" ".join(cells).split()) > 3
     return bool(
         (sentence and (len(cells) == 1 or words.any())) or (len(cells) == 1 < width and words.any())

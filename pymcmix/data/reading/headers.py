@@ -18,7 +18,7 @@ _UNIT = re.compile(
 _QUALIFIED = re.compile(r"(?i:[<>~≈≤≥]=?|about|approx\.?|ca?\.|circa) *-?[\d.,]+|-?\d+[.,]\d+\W+")
 # What a survey's export puts beside the names: the questions, and JSON.
 _JSON = r"\{.*:.*\}"
-_QUESTION = r"(?s:.*\?.*)"
+_QUESTION = r"(?s:.*[^?].*\?.*)"
 _WORDING = rf"{_QUESTION}|(?s:(\S+\s+){{3,}}\S.*)"
 
 
@@ -59,12 +59,22 @@ def first_row_under(grid: Grid, header: int, notes: list[str]) -> int:
         cells = top.cells[start, numeric]
         flawed = any(map(_QUALIFIED.fullmatch, cells.text)) or _is_familiar(top, start)
         wordy = cells.word.any() and not flawed
-        about = _share(top, start, f"{_JSON}|{_QUESTION}") >= 0.5 and not _is_familiar(top, start)
+        about = _is_about(top, start) and not _is_familiar(top, start)
         if not (wordy or about or (start + 1 < len(top) and _share(top, start + 1, _JSON) > 0.5)):
             break
         notes.append(f"Left out {top.cite(start)}, which lies under the header and has no number.")
         start += 1
     return start
+
+
+def _is_about(top: Grid, row: int) -> bool:
+    """Whether the row is of questions or JSON, in columns where those are not the values."""
+    pattern = f"{_JSON}|{_QUESTION}"
+    if _share(top, row, pattern) < 0.5:
+        return False
+    # The next row may describe the columns too.
+    below = top.cells.text[row + 2 :, matches(top.cells.text[row], pattern)].ravel()
+    return bool(matches(below, pattern).sum() <= 0.1 * len(below))
 
 
 def _share(top: Grid, row: int, pattern: str) -> float:

@@ -26,6 +26,7 @@ _TOKENS = {
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 200_000
+_REGULAR = 0.9
 _DELIBERATE = ("\t", ";", "|")
 _BLANKS = (SPACES, WIDE_SPACES, " ")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
@@ -157,6 +158,10 @@ def _choose(sample: list[str], comment: str, request: Request) -> str:
     if any(_is_deliberate(trial) and 2 * len(trial.rows) > most for trial in trials):
         trials = [trial for trial in trials if trial.separator not in _BLANKS]
     best = _best(trials)
+    if best.separator in _BLANKS and not _is_even(sample, best.separator, best.width):
+        for mark in present:  # The only numbers may lie within texts.
+            if _is_even(sample, mark, len(split_line(sample[0], mark))):
+                return mark
     unworded = [line for line in best.rows if not re.search(r"[^\W\deE]", line)]
     if (
         best is not whole
@@ -172,12 +177,18 @@ def _choose(sample: list[str], comment: str, request: Request) -> str:
     return best.separator
 
 
+def _is_even(sample: list[str], separator: str, width: int) -> bool:
+    """Whether nearly every line has that many cells, which are several."""
+    fitting = sum(len(split_line(line, separator)) == width for line in sample)
+    return width > 1 and fitting > _REGULAR * len(sample)
+
+
 def _is_deliberate(trial: Trial) -> bool:
     if trial.separator == ",":
         # "Plot 1,5" is two cells, under a header such as "site,count".
         named = len(split_line(trial.heading, ",")) == trial.width and ", " not in trial.heading
-        return (named and trial.regular > 0.9) or all(" , " in line for line in trial.rows)
-    return trial.separator in _DELIBERATE and (trial.regular > 0.9 or trial.separator != "\t")
+        return (named and trial.regular > _REGULAR) or all(" , " in line for line in trial.rows)
+    return trial.separator in _DELIBERATE and (trial.regular > _REGULAR or trial.separator != "\t")
 
 
 def _best(trials: list[Trial]) -> Trial:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from pymcmix.data.reading.request import ReadError
 # A spreadsheet writes "North Total", and a person "Subtotal: North".
 SUMMARY = rf"(.*[ :(-])?({TOTAL}|(?i:zwischensumme|{MEAN}))([ :)-].*)?"
 _SUBTOTAL = re.compile(r"sub-? ?total|zwischensumme|sous-total", re.IGNORECASE)
+_MOST_WORDS = 5  # A longer text is a remark, and no label.
 
 
 def without_subtotals(body: Grid, notes: list[str]) -> Grid:
@@ -22,10 +24,12 @@ def without_subtotals(body: Grid, notes: list[str]) -> Grid:
     rows, columns = (word & valued[:, None]).nonzero()
     labels = body.cells.text[rows, columns]
     named = matches(labels, SUMMARY)
+    named[named] = [len(label.split()) <= _MOST_WORDS for label in labels[named]]
     dropped = _summaries(body, rows[named], labels[named])
     texts = body.used & ~body.numeric
     bare = np.flatnonzero(valued & ~body.cells.filled[:, texts].any(axis=1) & texts.any())
-    dropped = dropped or _summaries(body, bare, np.full(len(bare), "Total", object))
+    if not dropped and len(bare) > 1:  # One row without a label may well add up by chance.
+        dropped = _summaries(body, bare, np.full(len(bare), "", object))
     if not dropped:
         return body
     more = f" and {len(dropped) - 1} more like it" * (len(dropped) > 1)
@@ -44,10 +48,10 @@ def _summaries(body: Grid, rows: np.ndarray, labels: np.ndarray) -> set[int]:
     groups = pd.Series(labels).groupby(labels, sort=False).indices
     right = 0
     for label, places in groups.items():
-        own, total = np.unique(rows[places]), bool(re.search(TOTAL, str(label)))
+        own = np.unique(rows[places])
         if (np.diff(own) == 1).any():  # Two summaries of one kind never follow each other.
             continue
-        faults = (r for r in own if not sums.agree(r, _blocks(r, edges, own, len(body)), total))
+        faults = (r for r in own if not sums.agree(r, _blocks(r, edges, own, len(body)), label))
         if (wrong := next(faults, None)) is None:
             found, right = found | {*own.tolist()}, right + 1
         elif _SUBTOTAL.search(str(label)):
@@ -71,22 +75,22 @@ class _Sums:
         self.running = np.concatenate([np.zeros_like(running[:1]), running])
 
     @np.errstate(all="ignore")
-    def agree(self, row: int, blocks: Iterable[tuple[int, int]], total: bool) -> bool:
-        """Whether the row holds the `total`, or else the mean, of one of these blocks of rows.
+    def agree(self, row: int, blocks: Iterable[tuple[int, int]], label: Any) -> bool:
+        """Whether the row is what its `label` says, or else the total, of one of these blocks.
 
-        One column is enough for a total of several rows, since others may hold a year or a rate.
-        A row is more easily like a mean, or like one other row, by chance.
+        One column is enough for a labelled total of several rows, since others may hold a year or
+        a rate. A row is more easily like a mean, or like one other row, by chance.
         """
-        own = self.values[row]
-        written = np.isfinite(own).sum(axis=1)
+        own, named = self.values[row], bool(re.search(rf"\b{TOTAL}", label))
+        total, written = named or not label, np.isfinite(own).sum(axis=1).max()
         for start, end in blocks:
             sums, counts, fractions = self.running[end] - self.running[start]
             # Decimals are rounded as they are shown, and whole numbers add up exactly.
             tolerance = np.where((fractions > 0) | (own % 1 > 0), 3e-3, 1e-4) * np.abs(own)
             close = np.abs((sums if total else sums / counts) - own) < tolerance
-            most = close.sum(axis=1) > (written - 1) // 2
+            most = 2 * close.sum(axis=1) > written
             several = (close & (counts > 1)).sum(axis=1)
-            if (most | (several > 0) if total else most & (several > 1)).any():
+            if (most | (several > 0) if named else most & (several > (0 if total else 1))).any():
                 return True
         return False
 
