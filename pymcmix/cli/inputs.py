@@ -205,6 +205,8 @@ def _conditions(
         settings["formula"] = respelled(options.formula, table.columns)
         for _, spelled, setting in options.family:
             response = options.formula.partition("~")[0].strip()
+            if setting is None and family_name(response, spelled) == "binomial":
+                setting = "1"  # As in `regression`.
             settings["family"] = _family(response, spelled, setting, every)
     if not settings:
         return settings, []

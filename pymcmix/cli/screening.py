@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymcmix.cli.names import folded
 from pymcmix.data.dates import holds_dates, may_be_days
-from pymcmix.data.inference import FEWEST_FOR_NAMES, is_identifier, is_named_id
+from pymcmix.data.inference import FEWEST_FOR_NAMES, is_identifier, is_named_id, is_named_key
 from pymcmix.data.intervals import interval_cells
 from pymcmix.data.levels import MAX_LEVELS, factorized, gap_marks, spellings
 
@@ -35,7 +35,7 @@ def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | No
     distinct = count == len(values) >= _FEWEST_TO_TELL and weights is None
     name = folded(column.name)
     # A person may have several rows. But "party_id" with a few values is a variable.
-    repeats = name in _PERSONS or (is_named_id(column.name) and name != "index")
+    repeats = name in _PERSONS or is_named_key(column.name)
     named = (repeats and count >= FEWEST_FOR_NAMES) or (distinct and name in _ROW_NAMES)
     if column.dtype.kind in "iuf":
         if (values % 1 != 0).any():
@@ -47,7 +47,7 @@ def not_worth_fitting(column: pd.Series, weights: np.ndarray | None) -> str | No
             )
         return IDENTIFIER if why or named else None
     if holds_numbers(column):
-        return why
+        return IDENTIFIER if named else why
     scattered = weights is None and count >= max(FEWEST_FOR_NAMES, len(values) / 2)
     if not (why or distinct or named or scattered or count > MAX_LEVELS):
         return None

@@ -104,8 +104,9 @@ def _is_apart(tally: Tally, size: int) -> bool:
     usual = np.isin(np.abs(codes), [*_NINES, *_DECIMAL]).any()
     if usual and distance > 2 and (not small or codes[0] < 0):
         return True
-    # Each honest outlier lands exactly on a code about once in `gap / step` times.
-    log_odds = count * np.log10(gap / steps.min())
+    # Each honest outlier lands exactly on a code about once in `gap / step` times. Where whole
+    # numbers are commoner than the step suggests, so are the codes.
+    log_odds = count * np.log10(gap / max(steps.min(), np.mean(rest[:_NEIGHBOURS] % 1 == 0)))
     return bool(log_odds > 6 or (distance > 0.25 and log_odds > (2 if usual else 4)))
 
 

@@ -45,7 +45,7 @@ def is_categorical(column: pd.Series, name: Any, weights: np.ndarray | None) -> 
     if len(found) <= 2:
         return True, "two values" if len(found) == 2 else "one value"
     _refuse_numbering(column, name, weights, without)
-    coded = is_named_id(name) and name != "index" and not (column.dropna() % 1 != 0).any()
+    coded = is_named_key(name) and not (column.dropna() % 1 != 0).any()
     return (True, "codes") if coded else (False, "numbers")
 
 
@@ -76,6 +76,11 @@ def is_identifier(column: pd.Series, name: Any, weights: np.ndarray | None) -> b
 
 def is_named_id(name: Any) -> bool:
     return bool(_IDENTIFIER.fullmatch(str(name)))
+
+
+def is_named_key(name: Any) -> bool:
+    """Whether the name is an identifier's even if values repeat. An "index" may be measured."""
+    return is_named_id(name) and str(name).casefold() != "index"
 
 
 def _are_counts(weights: np.ndarray | None) -> bool:
@@ -139,7 +144,7 @@ def _refuse_numbering(
     remedy = f"Leave it out with {without}, or model it with columns={{{name!r}: 'normal'}}."
     if is_named_id(name) and is_identifier(column, name, weights):
         raise ValueError(f"Column {name!r} is an identifier, with a number for each row. {remedy}")
-    if is_named_id(name) and name != "index" and len(np.unique(values)) >= FEWEST_FOR_NAMES:
+    if is_named_key(name) and len(np.unique(values)) >= FEWEST_FOR_NAMES:
         raise ValueError(f"Column {name!r} is named like an identifier. {remedy}")
     if not _are_counts(weights) and (np.diff(values[:_COUNTED]) == 1).all():
         raise ValueError(f"Column {name!r} counts the rows, like an identifier. {remedy}")

@@ -44,6 +44,11 @@ def path(tmp_path):
             "k x",
         ),
         (
+            ["--formula", "k ~ x", "--family", "binomial"],
+            pymcmix.regression(2, "k ~ x", family="binomial"),
+            "k x",
+        ),
+        (
             ["--columns", "y", "--covariates", "log(age) + x"],
             pymcmix.mixture(2, covariates="log(age) + x"),
             "y x age",

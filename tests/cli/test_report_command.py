@@ -122,3 +122,8 @@ def test_the_census_loses_only_its_one_identifier():
         left_out = read_inputs(parse(["report", str(path)])).why_left_out
         found |= {(name, column): why for column, why in left_out.items()}
     assert found == {("Gcsemv", "student"): "an identifier"}
+
+
+def test_a_subject_is_an_identifier_though_some_have_a_letter():
+    column = pd.Series([*range(100, 120), "120a"] * 4, name="subject")
+    assert not_worth_fitting(column, None) == "an identifier"

@@ -40,6 +40,7 @@ def test_codes_are_found(values, codes):
         np.r_[RNG.integers(0, 100, 400), [99] * 50],
         np.r_[RNG.poisson(1, 400), 9],
         np.r_[INCOMES, 999, 9999],
+        np.r_[np.arange(18, 81), 79.95, 99],
         np.repeat([1, 2, 3, 8, 9], 50),
         np.repeat([1, 3, 9], 50),
         np.repeat([-1, 0, 1], 50),

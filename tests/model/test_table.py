@@ -165,6 +165,11 @@ def test_a_name_that_only_ends_like_an_identifier_is_a_variable(name):
     assert family_of(np.arange(N) ** 2, name) is families.Normal
 
 
+@pytest.mark.parametrize("name", ["index", "Index"])
+def test_an_index_whose_values_repeat_is_a_measurement(name):
+    assert family_of(np.arange(N) * 7 % 18, name) is families.Normal
+
+
 @pytest.mark.parametrize(
     ("name", "column", "message"),
     [
