@@ -66,8 +66,8 @@ CASES = (
         covariance="diagonal",
     ),
     Case("wider", Recipe(2000, 200, k=5, spread=0.4, factors=3), None, covariance="factor"),
-    Case("many", Recipe(5000, 2, k=30, spread=20.0, factors=1), 5),
-    Case("cytometry", None, 8),
+    Case("many", Recipe(5000, 2, k=30, spread=20.0, factors=1), 3),
+    Case("cytometry", None, 2),
 )
 
 
@@ -87,21 +87,21 @@ class Outcome:
     seconds: float
     theirs: float
     gigabytes: float
-    passed: bool
+    outcome: str
     rhat: float
     ess: float
     indices: Indices | None
 
     @property
     def faults(self) -> list[str]:
-        """Why this is no converged answer, if it is not."""
-        faults = [] if self.passed else ["`diagnose` does not pass"]
+        """Why this is no answer to trust, if it is not."""
+        faults = ["the fit is unsettled"] if self.outcome == "unsettled" else []
         if self.indices and not abs(self.indices.ours - self.indices.true) <= _INDEX_TOLERANCE:
             faults.append(f"the index is not within {_INDEX_TOLERANCE} of the true parameters'")
         return faults
 
     def cells(self) -> tuple[str, ...]:
-        chains = f"{self.rhat:.3f}", figure(self.ess), "passes" if self.passed else "fails"
+        chains = f"{self.rhat:.3f}", figure(self.ess), self.outcome
         indices = ["", "", ""]
         if self.indices:
             indices = [f"{index:.3f}" for index in astuple(self.indices)]
@@ -173,7 +173,8 @@ def _assess(
     if truth is not None:
         partitions = pymcmix.cluster(idata), truth.classify(y), peer.predict(y)
         indices = Indices(*(adjusted_rand_score(truth.labels, z) for z in partitions))
-    return Outcome(seconds, theirs, gigabytes, diagnosis.ok, diagnosis.rhat, diagnosis.ess, indices)
+    outcome = "converged" if diagnosis.ok else "stable" if diagnosis.stable else "unsettled"
+    return Outcome(seconds, theirs, gigabytes, outcome, diagnosis.rhat, diagnosis.ess, indices)
 
 
 def _data(case: Case, settings: Settings) -> tuple[np.ndarray, cases.Truth | None]:

@@ -10,7 +10,7 @@ from benchmarks.sections import converged, scaling
 from benchmarks.settings import Settings
 
 CASES = {case.name: case for case in converged.CASES}
-GOOD = converged.Outcome(4.0, 1.0, 0.5, True, 1.0, 900.0, converged.Indices(0.89, 0.9, 0.5))
+GOOD = converged.Outcome(4.0, 1.0, 0.5, "converged", 1.0, 900.0, converged.Indices(0.89, 0.9, 0.5))
 
 
 def test_the_converged_answer_comes_first():
@@ -25,7 +25,7 @@ def test_the_converged_answer_comes_first():
         ({"indices": None}, [True, True]),
         ({"seconds": 6.0}, [False, True]),
         ({"gigabytes": 1.1}, [True, False]),
-        ({"passed": False}, [False, False]),
+        ({"outcome": "unsettled"}, [False, False]),
         ({"indices": converged.Indices(0.87, 0.9, 0.9)}, [False, False]),
         ({"indices": converged.Indices(np.nan, 0.9, 0.9)}, [False, False]),
     ],
