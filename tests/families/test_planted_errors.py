@@ -26,8 +26,8 @@ EVIDENCE = partial(exact.test_the_evidence_is_the_enumerated_one, "poisson, gaps
 MARGINAL = partial(conjugacy.test_the_marginal_is_prior_times_likelihood_over_posterior, EXAMPLE)
 
 
-def geweke(sampler, name="poisson, gaps"):
-    return partial(joint.test_the_joint_distribution_is_kept, name, sampler, 1)
+def geweke(sampler, name="poisson, gaps", effort=1):
+    return partial(joint.test_the_joint_distribution_is_kept, name, sampler, effort)
 
 
 def enumeration(sampler, name="poisson, gaps"):
@@ -127,7 +127,7 @@ MISTAKES = {
         "negative_binomial.draw",
         "value - laplace.log_proposal(log_size, fit.log_size, fit.size_scale)",
         "value",
-        [geweke("gibbs", "overdispersed, angle"), enumeration("gibbs", "negative binomial")],
+        [geweke("gibbs", "overdispersed, angle", 4), enumeration("gibbs", "negative binomial")],
     ),
     "a direction's concentration counts the rows": (
         "von_mises.draw",

@@ -14,6 +14,7 @@ RUNS = [
     *slow(usual_runs(SLOW_CASES, ["gibbs", "split_merge"], 1)),
     *long_runs(LONG_CASES, {"gibbs": 2}, 10),
     *long_runs(LONG_CASES, OTHERS, 4),
+    *slow([("overdispersed, angle", "gibbs", 4)]),  # A dispersion's errors are faint in few rows.
 ]
 
 

@@ -50,7 +50,7 @@ def affordable(chains: Ensemble, moves: Moves) -> float:
 
 def adapt(found: Found, options: Options) -> Tuning:
     """Run rounds that double, until one resolves the time or shows it to be out of reach."""
-    chains, limit = found.chains, options.most_tune
+    chains, limit = found.chains, options.most_tune - schedule.TRIAL
     share = schedule.SEARCHING if chains.spec.count == "fixed" else schedule.STIRRING
     share = share if found.time > schedule.SLOW else schedule.WATCHING
     tuning = Tuning(moves := Moves(chains.engine.split_merges(share)))
@@ -58,12 +58,12 @@ def adapt(found: Found, options: Options) -> Tuning:
     length = 3 * schedule.FIRST_ROUND if dear else schedule.RECORDS // 2
     curving = dear and has_curvature(chains.spec)
     fitting = not curving
-    seen = list[np.ndarray]()
+    measures, seen = options.most_tune >= schedule.SHORTEST_TUNE, list[np.ndarray]()
     chains.engine.arrange(chains.theta[0])
-    while limit >= schedule.SHORTEST_TUNE and limit - chains.sweeps >= schedule.FIRST_ROUND:
+    while measures and limit - chains.sweeps >= schedule.FIRST_ROUND:
         tuning = _measured(found, moves, int(min(length, limit - chains.sweeps)))
         resolved = schedule.RESOLVED * tuning.time <= length
-        if tuning.time > schedule.QUICK and chains.sweeps + schedule.TRIAL <= limit:
+        if tuning.time > schedule.QUICK:
             # A shared proposal would carry a chain out of another solution before that was seen.
             alike = found.one_solution or _alike(found, tuning)
             proposal = _curved(chains, tuning) if curving and (alike or found.won) else None
@@ -96,13 +96,14 @@ def _measured(found: Found, moves: Moves, length: int) -> Tuning:
 
 
 def _alike(found: Found, tuning: Tuning) -> bool:
-    """Whether the chains give the same answers, or differ no more than each one's draws do."""
+    """Whether the chains give the same answers, or their draws overlap, as along one ridge."""
     if (record := tuning.record) is None or len(found.chains) == 1:
         return True
     step = record.size.shape[1] // schedule.FIRST_ROUND
     together = found.probes.coclustering(found.chains, record.of(np.s_[:, ::step]))
     near = distances(together, together[0]).max() <= SAME
-    return bool(near or variance_ratio(found.probes.trace(found.chains, record)) <= 1)
+    ratio = variance_ratio(found.probes.trace(found.chains, record))
+    return bool(near or ratio <= schedule.OVERLAP**2)
 
 
 def _sortable(chains: Ensemble, record: Record) -> bool:

@@ -59,7 +59,8 @@ def sample_gibbs(problem: Problem, starts: Draws | None, options: Options) -> Ru
 
 def _hopes(found: Found, search: Search, options: Options) -> Iterator[Found]:
     """Leaders that have won: at once, and again if they come to agree while the pool settles."""
-    yield from [found] * found.won
+    if found.won:
+        yield found
     again = not (found.won and found.one_solution)
     sampling = options.draws * (options.thin or 1) if "draws" in options.given else 0
     for _ in search.settling(sampling):

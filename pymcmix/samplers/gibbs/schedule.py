@@ -24,6 +24,7 @@ AIM = 0.06  # The pool grows until another seed is unlikely to differ by more th
 QUICK = 5.0  # Below this time, jumps gain nothing.
 SLOW = 10.0  # Above it, chains keep their split-merge moves at a high share.
 RECORDS, RESOLVED = 256, 12  # A round's draws, and how many times long it must be to measure one.
+OVERLAP = 3.0  # Chains within so many of their own standard deviations may share a proposal.
 TRIAL = 10  # Sweeps that try a proposal for jumps.
 
 # Sample and extend.
