@@ -120,7 +120,7 @@ def _fit(case: Case, data: Any, optima: list[Any], seed: int, options: dict[str,
     idata = pymcmix.fit(case.model, data, init=init, random_seed=seed, progressbar=False, **options)
     diagnosis = pymcmix.diagnose(idata)
     rhat = diagnosis.table.loc[diagnosis.table["label_free"], "rhat"].max(skipna=False)
-    reported = any("R-hat" in problem for problem in diagnosis.problems)
+    reported = any("R-hat" in text or "different solutions" in text for text in diagnosis.problems)
     return Outcome(float(rhat), reported, idata["posterior"].attrs["sampling_time"])
 
 

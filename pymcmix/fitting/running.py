@@ -15,7 +15,7 @@ from pymcmix.fitting.finishing import packed_with_log_likelihood, with_indicator
 from pymcmix.fitting.first_use import compiling_ahead
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
-from pymcmix.posterior.diagnosis.convergence import measure, shortfall
+from pymcmix.posterior.diagnosis.convergence import measure, passes, shortfall
 from pymcmix.posterior.diagnosis.diagnose import UNREPEATABLE, Diagnosis, assess, unusable
 from pymcmix.posterior.diagnosis.label_free import density_series
 from pymcmix.posterior.diagnosis.repeatability import MAX_DIFFERENCE, compared_rows, seed_spread
@@ -76,9 +76,14 @@ class _Reviewer:
         self.last = None  # Its memory is free for the next.
         result = self._aligned(run)
         self.last = run, result, (diagnosis := assess(result))
-        if UNREPEATABLE in diagnosis.problems:
-            return 2.0, False
-        return shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2]), diagnosis.stable
+        times = shortfall(diagnosis.rhat, diagnosis.ess, *run.draws.w.shape[:2])
+        # Draws that are far enough apart may still be too few, if the sampler chose to keep few.
+        few = run.draws.w.shape[1] < self.options.draws
+        if UNREPEATABLE in diagnosis.problems or (
+            few and not passes(diagnosis.rhat, diagnosis.ess)
+        ):
+            times = max(times, 2)
+        return times, diagnosis.stable
 
     def finish(self, run: Run) -> Any:
         options, seen = self.options, self.last if self.last and self.last[0] is run else None

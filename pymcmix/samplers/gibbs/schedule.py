@@ -36,5 +36,6 @@ POOLED_DRAWS, FEWEST_POOLED = 1024, 32  # In a pooled result, and in each of its
 # Budgets, for all chains together.
 CHEAP = 1e9  # What nobody minds waiting for: longer rounds, or more draws than are needed.
 POOLING = 1e10  # For more starts, and for rounds that still move the chains' average.
+LEAST_STARTS = 96  # A pool that would not repeat may grow to this many, however dear they are.
 CONVERGING = 1.5e10  # For convergence,
 LEAST_SWEEPS = 3000  # which may take this many sweeps of each chain, however dear they are.

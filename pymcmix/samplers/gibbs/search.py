@@ -125,7 +125,7 @@ class Search:
             self.lengthen()
             yield
         each = self.chains.cost(self.chains.sweeps + sampling, self.moves) / len(self.chains)
-        most = min(schedule.POOLING / each, schedule.MOST_STARTS)
+        most = np.clip(schedule.POOLING / each, schedule.LEAST_STARTS, schedule.MOST_STARTS)
         while len(self.chains) + schedule.STARTS <= most and self.spread().bound > schedule.AIM:
             self.widen()
             yield

@@ -184,3 +184,9 @@ def test_jumps_do_not_carry_a_chain_out_of_the_solution_that_it_was_given(monkey
     init = [{"mu": [-15, 40]}, {"mu": [-30, 20]}] * 2
     idata = quick_fit(pymcmix.univariate(2), np.tile(three_clusters(40), 5), init=init, chains=4)
     assert "different modes" in pymcmix.diagnose(idata).problems[0]
+
+
+def test_a_short_run_of_independent_draws_that_fails_gets_more_of_them(monkeypatch):
+    monkeypatch.setattr(sampling, "_length", lambda chains, tuning, options: (50, 5))
+    idata = pymcmix.fit(pymcmix.univariate(3), three_clusters(30), **QUIET)
+    assert pymcmix.diagnose(idata).ok and idata["posterior"].sizes["draw"] > 50
