@@ -53,7 +53,7 @@ def adapt(found: Found, options: Options) -> Tuning:
     chains, limit = found.chains, options.most_tune - schedule.TRIAL
     share = schedule.SEARCHING if chains.spec.count == "fixed" else schedule.STIRRING
     share = share if found.time > schedule.SLOW else schedule.WATCHING
-    tuning = Tuning(moves := Moves(chains.engine.split_merges(share)))
+    plain = tuning = Tuning(moves := Moves(chains.engine.split_merges(share)))
     dear = chains.cost(2 * schedule.LEAST_SWEEPS, Moves()) > schedule.CHEAP
     length = 3 * schedule.FIRST_ROUND if dear else schedule.RECORDS // 2
     curving = dear and has_curvature(chains.spec)
@@ -62,6 +62,9 @@ def adapt(found: Found, options: Options) -> Tuning:
     chains.engine.arrange(chains.theta[0])
     while measures and limit - chains.sweeps >= schedule.FIRST_ROUND:
         tuning = _measured(found, moves, int(min(length, limit - chains.sweeps)))
+        plain = plain if moves.jumps else tuning
+        if plain.within_reach and not tuning.within_reach:  # The jumps stick where sweeps did not.
+            tuning, moves, fitting = plain, plain.moves, False
         resolved = schedule.RESOLVED * tuning.time <= length
         if tuning.time > schedule.QUICK:
             # A shared proposal would carry a chain out of another solution before that was seen.

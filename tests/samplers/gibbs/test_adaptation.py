@@ -1,11 +1,14 @@
 """What the compiled sampler's adaptation decides."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import pymcmix
 from pymcmix.model.problem import pose
+from pymcmix.samplers.gibbs import adaptation
 from pymcmix.samplers.starts.dispersed import dispersed_starts
 from pymcmix.samplers.thinning import autocorrelation_time
 from tests.support import quick_fit
@@ -55,3 +58,16 @@ def test_the_starts_of_a_wide_table_keep_its_clusters_apart():
     found = dispersed_starts(problem, 20, rng).parameters["mu"][:, 0]
     misses = np.linalg.norm(found[:, :, None] - means, axis=-1).min(axis=1).max(axis=1)
     assert (misses < 2).sum() >= 17  # The means are 7 apart, and the least sure is off by 1.3.
+
+
+def test_jumps_that_prove_slower_than_plain_sweeps_are_given_up(monkeypatch):
+    measured, tried = adaptation._measured, []
+
+    def sticking(found, moves, length):
+        tuning = measured(found, moves, length)
+        tried.append(moves.jumps)
+        return replace(tuning, time=1e9, within_reach=False) if moves.jumps else tuning
+
+    monkeypatch.setattr(adaptation, "_measured", sticking)
+    idata = pymcmix.fit(pymcmix.univariate(2), clusters(0, 2.5), random_seed=1, progressbar=False)
+    assert any(tried) and idata["posterior"].attrs["jumps"] == 0 and pymcmix.diagnose(idata).ok
