@@ -189,18 +189,21 @@ def assess(result: Result) -> Diagnosis:
         *switching,
         *mixing,
         *faults,
-        *occupancy_problems(result),
+        *(occupancy := occupancy_problems(result)),
         *overlap,
         *(_count_notes(result) if result.spec.count != "fixed" and free.passed else []),
     ]
     sound = not switching and all(isinstance(text, Note) for text in faults)
+    sound = sound and not (overlap and result.spec.ordered)  # There the ordering makes the muddle.
+    # Components that are empty or overlap have no parameters of their own to converge.
+    mixed = everything.passed or (free.passed and bool(overlap or occupancy))
     return Diagnosis(
         everything.rhat,
         everything.ess,
         problems=[text for text in found if not isinstance(text, Note)],
         table=everything.table.assign(label_free=everything.table.index.isin(free.table.index)),
         notes=[text for text in found if isinstance(text, Note)],
-        stable=bool(sound and repeats and (pooled or free.passed)),
+        stable=bool(sound and repeats and (pooled or mixed)),
         error=spread.error,
         **{name: int(result.attrs[name]) for name in ("starts", "reached") if name in result.attrs},
     )

@@ -299,3 +299,10 @@ def test_extreme_draws_raise_no_numerical_warning(count, prior, data):
         for method in ("parameters", "stephens", "ecr", "scale"):
             assert np.isfinite(pymcmix.diagnose(pymcmix.relabel(idata, method)).rhat)
         assert np.isfinite(pymcmix.coclustering(idata)).all(axis=None)
+
+
+def test_an_ordering_that_muddles_components_is_warned_of():
+    rng = np.random.default_rng(0)
+    y = np.concatenate([e - e.mean() for e in (rng.normal(0, 1, 300), rng.normal(0, 6, 200))])
+    with pytest.warns(UserWarning, match="drop the ordering"):
+        pymcmix.fit(pymcmix.ordered_means(2), y, random_seed=1, progressbar=False)
