@@ -43,7 +43,10 @@ from .posterior.density.curves import density as density
 from .posterior.density.curves import log_density as log_density
 from .posterior.density.curves import quantile as quantile
 from .posterior.density.modes import modes as modes
+from .posterior.dependence.residuals import residuals as residuals
 from .posterior.diagnosis.diagnose import diagnose as diagnose
+from .posterior.effects.contrasts import contrasts as contrasts
+from .posterior.effects.odds import odds_ratios as odds_ratios
 from .posterior.labels.counting import count_components as count_components
 from .posterior.labels.relabel import relabel as relabel
 from .posterior.predictive.checks import posterior_predictive as posterior_predictive
