@@ -41,9 +41,10 @@ _LEAST_RATE = 1e-3  # A class's chance of having an outcome, as a share of the o
 _NO_DOUBT = 0.1  # If fewer rows than this are expected to be misclassified, none is in doubt.
 
 
-def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
-    """The user's outcomes, as a row for each that was fitted."""
-    refuse_dask(outcomes, "profile")
+def read_outcomes(fitted: Rows, outcomes: Any, argument: str = "outcomes") -> Rows:
+    """The user's outcomes or covariates, as a row for each that was fitted."""
+    refuse_dask(outcomes, f"The argument {argument}")
+    noun = argument.removesuffix("s")
     names = [outcomes] if isinstance(outcomes, str) else outcomes
     if (
         isinstance(names, list | tuple)
@@ -54,26 +55,30 @@ def read_outcomes(fitted: Rows, outcomes: Any) -> Rows:
         if absent := [name for name in names if name not in held]:
             raise ValueError(
                 f"The result does not hold the column {absent[0]!r}, which is outside the model. "
-                f"Pass its values, as in outcomes=data[[{absent[0]!r}]]."
+                f"Pass its values, as in {argument}=data[[{absent[0]!r}]]."
             )
         outcomes = held[[*names]]
     given = as_pandas(outcomes)
     frame, named = as_frame(given)
     check_columns(frame.columns)
+    if named and (modelled := [name for name in frame.columns if name in fitted.columns.tolist()]):
+        raise ValueError(
+            f"{modelled[0]!r} is in the model, so it is no {noun}. Leave it out, or rename it."
+        )
     if named and fitted.named and frame.index.is_unique and fitted.index.isin(frame.index).all():
         frame = frame.reindex(fitted.index)  # It may have rows that were left out of the fit.
     columns = {}
     for name, column in frame.items():
-        label = name if named or frame.shape[1] > 1 else "outcome"
+        label = name if named or frame.shape[1] > 1 else noun
         values = column if named or isinstance(given, pd.Series) else column.to_numpy()
-        columns[label] = aligned("outcomes", values, fitted.index, True).set_axis(fitted.index)
+        columns[label] = aligned(argument, values, fitted.index, True).set_axis(fitted.index)
     codings = [
         Coding(c.dtype, find_levels(c, n) if holds_text(c) else None) for n, c in columns.items()
     ]
     rows = as_rows(pd.DataFrame(columns), codings)
     if len(censored := rows.columns[rows.bounded.any(axis=0)]):
         raise ValueError(
-            f"The outcome {censored.tolist()[0]!r} has intervals. Give numbers, or NaN."
+            f"The {noun} {censored.tolist()[0]!r} has intervals. Give numbers, or NaN."
         )
     return rows
 
@@ -82,14 +87,14 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
     """For each variable, (S, K) replicates of its classes' means, and its mean over all rows."""
     rows, rng = result.rows, np.random.default_rng(0)
     inputs = dict(rows.formulas.inputs if rows.formulas else ())
-    weights = rows.informative * (1.0 if rows.weights is None else rows.weights)
-    result, shrinkage = _with_error(result, weights)
+    weights = weights_of(rows)
+    result, shrinkage = with_error(result)
 
     @cache
-    def classify(is_input: bool) -> _Classified:
+    def classify(is_input: bool) -> Classified:
         # An outcome may depend on the covariates, so its memberships average over them if they can.
         own = result if is_input else marginal(result, range(result.spec.n_features))
-        return _Classified.of(own, shrinkage)
+        return Classified.of(own, shrinkage)
 
     found = {}
     for j, name in enumerate(outcomes.columns.tolist()):
@@ -123,11 +128,17 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
     return found
 
 
-def _with_error(result: Result, weights: np.ndarray) -> tuple[Result, float]:
+def weights_of(rows: Rows) -> np.ndarray:
+    """(n,) what each row counts for, which is nothing if it has no modelled value."""
+    return np.asarray(rows.informative * (1.0 if rows.weights is None else rows.weights))
+
+
+def with_error(result: Result) -> tuple[Result, float]:
     """Draws that carry the parameters' uncertainty, and the share of it that they carry."""
     if result.attrs.get("sampler") != "em":
         return result, 1.0
-    doubt = weights @ (1 - mean_membership(Mixtures.of(result), result.rows).max(axis=1))
+    shares = mean_membership(Mixtures.of(result), result.rows)
+    doubt = weights_of(result.rows) @ (1 - shares.max(axis=1))
     if doubt < _NO_DOUBT and not result.spec.mixing.by_row:  # Small changes would then move no row.
         return result, 1.0
     return around_maximum(result, _DRAWS), SHRINKAGE
@@ -141,7 +152,7 @@ def _too_few(name: Any) -> ValueError:
 
 
 @dataclass(frozen=True, eq=False)
-class _Classified:
+class Classified:
     """The fitted rows, some draws, and the (n, K) memberships that those give on average.
 
     Attributes
@@ -158,7 +169,7 @@ class _Classified:
     strata: Any = None
 
     @classmethod
-    def of(cls, result: Result, shrinkage: float) -> "_Classified":
+    def of(cls, result: Result, shrinkage: float) -> "Classified":
         mixtures = Mixtures.of(result)
         mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
         return cls(result.rows, mixtures, mean_membership(mixtures, result.rows), shrinkage)
@@ -174,9 +185,9 @@ class _Classified:
             return np.asarray(shares @ values[some])
 
         sums = np.sum(in_chunks(part, len(values), math.prod(self.mixtures.shape)), axis=0)
-        return _stretched(sums, 1 / self.shrinkage)
+        return stretched(sums, 1 / self.shrinkage)
 
-    def among(self, held: np.ndarray, w: np.ndarray, name: Any) -> "_Classified":
+    def among(self, held: np.ndarray, w: np.ndarray, name: Any) -> "Classified":
         """The same, with memberships given that a row is among those `held`: it has the outcome."""
         strata = strata_of(self.rows, self.assigned, held, w)
         if strata is None:
@@ -193,13 +204,13 @@ class _Classified:
         if (rate.mean(axis=0) < np.minimum(error + _LEAST_RATE * usual, usual - error)).any():
             raise _too_few(name)
         each = [rates_in(w * (strata == g))[: len(self.mixtures)] for g in range(strata.max() + 1)]
-        rates = _stretched(np.stack(each, axis=-1), self.shrinkage).clip(_LEAST_RATE * usual)
+        rates = stretched(np.stack(each, axis=-1), self.shrinkage).clip(_LEAST_RATE * usual)
         assigned = self.assigned * rates.mean(axis=0).T[strata]
         assigned /= assigned.sum(axis=1, keepdims=True)
         return replace(self, assigned=assigned, rates=rates, strata=strata)
 
 
-def _stretched(draws: np.ndarray, ratio: float) -> np.ndarray:
+def stretched(draws: np.ndarray, ratio: float) -> np.ndarray:
     """The draws, with their spread about their mean multiplied by `ratio`."""
     return np.asarray(draws + (ratio - 1) * (draws - draws.mean(axis=0)))
 
@@ -209,10 +220,10 @@ def _weighted(
 ) -> np.ndarray:
     """(S, K) means of a predictor or covariate. Memberships are given it, so none is corrected."""
     scores = assigned * (o[:, None] - draws.mean(axis=0)) * np.sqrt(w)[:, None] / (w @ assigned)
-    return _with_noise(draws, scores, rng)
+    return with_noise(draws, scores, rng)
 
 
-def _with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(S, K) replicates of (D, K) draws, with the sampling error of rows' (n, K) `scores`."""
     zero, cov = np.zeros(draws.shape[1]), scores.T @ scores
     noise = rng.multivariate_normal(zero, cov, _REPLICATES, check_valid="ignore")
@@ -232,4 +243,4 @@ def _corrected(
     leverage = np.sum(influence * assigned, axis=1).clip(0, 0.5)
     scores = influence * (np.sqrt(w) * (o - assigned @ mean) / (1 - leverage))[:, None]
     # To first order in a table's error, so that one that is nearly singular does not dominate.
-    return _with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)
+    return with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)

@@ -1,0 +1,1 @@
+"""How the classes relate to covariates and outcomes."""
