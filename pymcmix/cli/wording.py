@@ -12,6 +12,7 @@ from pymcmix.data.remedies import (
     Option,
     Period,
     ReadOption,
+    WeightsKind,
     message_of,
 )
 
@@ -44,6 +45,8 @@ def _flag(option: Option) -> str:
             return f"--family {_quoted(f'{column}={family}')}"
         case Period(length):
             return f"von_mises:{length}"
+        case WeightsKind(survey):
+            return "--survey" if survey else "--counts"
     assert_never(option)
 
 

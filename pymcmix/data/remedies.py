@@ -57,7 +57,17 @@ class Period:
         return f"families.VonMises({self.length})"
 
 
-Option = ReadOption | LeaveOut | ColumnFamily | Period
+@dataclass(frozen=True)
+class WeightsKind:
+    """Read the weights as a survey's, or else as counts."""
+
+    survey: bool
+
+    def __str__(self) -> str:
+        return f"survey={self.survey}"
+
+
+Option = ReadOption | LeaveOut | ColumnFamily | Period | WeightsKind
 
 
 class Advice(str):

@@ -49,6 +49,7 @@ class Rows:
         is its middle, or its finite end, and only stands in for it in summaries and starts.
     exposure : (n, p) each count's exposure or trials, and 1 in a column that has none.
     weights : (n,) how many times each row counts.
+    survey : whether those are survey weights. Over a fit's `informative` rows their mean is one.
     formulas, inputs : what rows are conditioned on, and the (n, r) coded columns that those read.
     predictors : (n, d + 1) a regression's terms, and then its offset.
     covariates : (n, 1 + q) the terms that move the weights.
@@ -70,8 +71,10 @@ class Rows:
     predictors: np.ndarray | None = None
     covariates: np.ndarray | None = None
     log_jacobian: np.ndarray | None = None
+    survey: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "survey", self.survey and self.weights is not None)
         object.__setattr__(self, "codings", self.codings or (Coding(),) * len(self.columns))
 
     def __len__(self) -> int:
@@ -115,8 +118,26 @@ class Rows:
 
     @property
     def fractional(self) -> bool:
-        """Whether some weight is not a whole number."""
-        return self.weights is not None and bool((self.weights % 1).any())
+        """Whether the weights are anything but whole counts, so that rows cannot be `repeated`."""
+        return self.survey or (self.weights is not None and bool((self.weights % 1).any()))
+
+    @property
+    def variance_weights(self) -> np.ndarray:
+        """(n,) the v for which a weighted sum of centred values x has the variance sum v x^2.
+
+        Copies of a row are independent draws, but a survey's row is one draw, however heavy.
+        """
+        if self.weights is None:
+            return np.ones(len(self))
+        return self.weights**2 if self.survey else self.weights
+
+    def in_survey(self, unit: float | None = None) -> "Rows":
+        """With survey weights: these, in that `unit`, or else in units of their mean."""
+        assert self.weights is not None
+        if unit is None:
+            held = self.weights[self.informative]
+            unit = held.mean() if len(held) else 1.0
+        return replace(self, weights=self.weights / unit, survey=True)
 
     @property
     def exposures(self) -> np.ndarray:
@@ -206,7 +227,8 @@ class Rows:
         if kinds.max() >= most:
             return self
         first = np.unique(kinds, return_index=True)[1]
-        return replace(self[first], weights=np.bincount(kinds, self.weights).astype(float))
+        totals = np.bincount(kinds, self.weights).astype(float)
+        return replace(self[first], weights=totals, survey=False)
 
     @property
     def contents(self) -> list[np.ndarray]:

@@ -82,6 +82,8 @@ def data_names(result: Result) -> str:
     }
     if rows.formulas:
         names["formulas"] = encode_formulas(rows.formulas)
+    if rows.survey:
+        names["survey"] = True
     names["n_classes"] = len(rows.classes)
     if rows.classes:
         names["components"] = spelled(result.components).tolist()
@@ -123,6 +125,7 @@ def read_rows(groups: dict[str, xr.Dataset]) -> Rows:
         bounds=bounds,
         exposure=as_table(y["exposure"]) if "exposure" in y.coords else None,
         weights=y["weight"].to_numpy() if "weight" in y.coords else None,
+        survey=names.get("survey", False),
     )
     return with_constants(rows, _matched_constants(groups)) if classes or rows.formulas else rows
 
