@@ -43,7 +43,6 @@ from .posterior.density.curves import density as density
 from .posterior.density.curves import log_density as log_density
 from .posterior.density.curves import quantile as quantile
 from .posterior.density.modes import modes as modes
-from .posterior.dependence.residuals import residuals as residuals
 from .posterior.diagnosis.diagnose import diagnose as diagnose
 from .posterior.effects.contrasts import contrasts as contrasts
 from .posterior.effects.odds import odds_ratios as odds_ratios
@@ -59,6 +58,7 @@ from .results.storage import load as load
 from .results.storage import save as save
 from .samplers.steps import IndicatorStep as IndicatorStep
 from .selection.criteria import select as select
+from .selection.dependence import residuals as residuals
 from .selection.marginal import evidence as evidence
 from .selection.maximum import em as em
 

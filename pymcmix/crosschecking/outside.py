@@ -12,6 +12,7 @@ import xarray as xr
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
+from pymcmix.posterior.recorded import as_recorded
 from pymcmix.results.container import groups_of
 from pymcmix.results.draws import Draws
 from pymcmix.results.packing import unpack
@@ -38,14 +39,15 @@ def read_run(name: str, run: Any, about: Problem | Result) -> Result:
             f"The draws of {name!r} need the rows, which a fit on Dask does not keep. Call "
             "crosscheck(model, data, samplers=[...]) with the data in memory."
         )
+    spec = as_recorded(about.spec, about.rows)
     try:
-        variables = about.spec.variables
+        variables = spec.variables
         arrays, attrs = _arrays(run, ["w", *variables.dims, *variables.synonyms])
-        draws = _as_draws(arrays, about.spec)
+        draws = _as_draws(arrays, spec)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"Cannot read the run {name!r}: {error}") from None
-    return Result(about.spec, about.rows, draws, attrs)
+    return Result(spec, about.rows, draws, attrs)
 
 
 def _posterior(run: Any) -> xr.Dataset:

@@ -138,11 +138,38 @@ class Student:
 
 
 class Rounded(ABC):
-    """Its likelihood allows for the rounding of the values."""
+    """Its values were rounded: see `pymcmix.families.sheppard`.
+
+    Samplers take each value as spread evenly over its step. A result holds the block `as_recorded`,
+    whose parameters are those of the recorded values, and its variables those before rounding.
+    """
 
     @abstractmethod
     def unrounded(self) -> Self:
         """The block with a likelihood that takes values as exact, and so is a density."""
+
+    @abstractmethod
+    def as_recorded(self, rows: Rows) -> Self:
+        """An `unrounded` block that `is_recorded`; or this one, if no correction is called for."""
+
+    @property
+    @abstractmethod
+    def is_recorded(self) -> bool: ...
+
+    @abstractmethod
+    def corrected(self, drawn: Parameters) -> Parameters:
+        """Its spreads, from those that a sampler drew."""
+
+    @abstractmethod
+    def with_errors(self, parameters: Parameters, times: int) -> Parameters:
+        """Its spreads, with the rounding errors' variances added so many `times`."""
+
+
+def with_rounding(owner: Any, parameters: Parameters, times: int) -> Parameters:
+    """The parameters after rounding if `times` is 1, or before it if -1."""
+    if isinstance(owner, Rounded) and owner.is_recorded:
+        return parameters | owner.with_errors(parameters, times)
+    return parameters
 
 
 class Approximate(ABC):

@@ -1,6 +1,7 @@
 """Between `Parameters`, on which the package works, and the variables that users see.
 
-As a rule they are the same arrays, except that a shared variable has no axis for the component.
+As a rule they are the same arrays, except that a shared variable has no axis for the component,
+and that the variables of a `Rounded` block are those before rounding.
 """
 
 from abc import ABC, abstractmethod
@@ -10,6 +11,7 @@ import numpy as np
 
 from pymcmix.families.hyperparameters import shaped
 from pymcmix.families.parametric import Parameters, Parametric
+from pymcmix.families.protocols import with_rounding
 
 Variables = Mapping[str, np.ndarray]
 
@@ -52,6 +54,7 @@ class Compact(ABC):
 
 def to_variables(owner: Parametric, parameters: Parameters) -> Parameters:
     """The owner's variables, as far as the parameters are there."""
+    parameters = with_rounding(owner, parameters, -1)
     if isinstance(owner, Translating):
         return owner.to_variables(parameters)
     return _to_variables(owner, parameters)
@@ -68,15 +71,15 @@ def to_whole_variables(owner: Parametric, parameters: Parameters) -> Parameters:
 def to_parameters(owner: Parametric, variables: Variables) -> Parameters:
     """The inverse of both `to_variables` and `to_whole_variables`."""
     if isinstance(owner, Translating):
-        return owner.to_parameters(variables)
-    return _to_parameters(owner, variables)
+        return with_rounding(owner, owner.to_parameters(variables), 1)
+    return with_rounding(owner, _to_parameters(owner, variables), 1)
 
 
 def validated(owner: Parametric, given: Variables, lead: tuple[int, ...]) -> Parameters:
     """`to_parameters` for values from outside: a start, or another program's `lead` draws."""
     if isinstance(owner, Translating):
-        return owner.validated(given, lead)
-    return _validated(owner, given, lead)
+        return with_rounding(owner, owner.validated(given, lead), 1)
+    return with_rounding(owner, _validated(owner, given, lead), 1)
 
 
 def _to_variables(owner: Parametric, parameters: Parameters) -> Parameters:
@@ -105,4 +108,6 @@ def _validated(owner: Parametric, given: Variables, lead: tuple[int, ...]) -> Pa
         for name, variable in owner.variables.items()
         if name in given
     }
-    return to_parameters(owner, found)
+    if isinstance(owner, Translating):
+        return owner.to_parameters(found)
+    return _to_parameters(owner, found)

@@ -88,14 +88,8 @@ def with_total(result: Result, total: np.ndarray) -> Result:
 
 
 def total_log_likelihood(result: Result) -> np.ndarray:
-    """(C, D) each draw's log-likelihood, summed over a part of the rows at a time."""
-    rows, mixtures = result.rows.without_blanks(), Mixtures.of(result)
-    total = np.zeros(len(mixtures))
-    for some in slices(len(rows), len(mixtures), _VALUES_AT_ONCE):
-        part = rows[some]
-        values = mixtures.log_density(part)
-        total += values.sum(axis=1) if part.weights is None else values @ part.weights
-    return total.reshape(result.draws.w.shape[:2])
+    """(C, D) each draw's log-likelihood, summed over the rows."""
+    return Mixtures.of(result).log_likelihood(result.rows).reshape(result.draws.w.shape[:2])
 
 
 def _pointwise_log_likelihood(result: Result) -> np.ndarray:

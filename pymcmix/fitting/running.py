@@ -22,6 +22,7 @@ from pymcmix.posterior.diagnosis.label_free import density_series
 from pymcmix.posterior.diagnosis.repeatability import MAX_DIFFERENCE, compared_rows, seed_spread
 from pymcmix.posterior.labels.consensus import with_consensus
 from pymcmix.posterior.labels.relabel import align
+from pymcmix.posterior.recorded import with_recorded_values
 from pymcmix.results.agreement import POOLED
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
@@ -135,6 +136,7 @@ class _Reviewer:
             **run.attrs,
         }
         result = Result(spec, self.problem.kept_rows, run.draws, attrs)
+        result = with_recorded_values(result, self.problem.rows)
         result = with_indicators(result, options.keep_indicators, rng)
         with stopwatch() as elapsed:
             result = _resolve_pooling(result)

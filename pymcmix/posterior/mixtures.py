@@ -20,6 +20,7 @@ _NO_DENSITY, _NO_MEMBERSHIP = np.empty((0, 0)), np.empty((0, 0, 0))
 _NO_INDICATORS = np.empty((0, 0), dtype=np.int16)
 _NEVER_DRAWN_FROM = np.random.default_rng(0)
 _MOST_HELD = 2**23  # Values of ``theta``. Any more are packed a chunk at a time, when needed.
+_VALUES_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,15 @@ class Mixtures:
         out = self._run(self.spec.layout.pack_rows(rows), log_density=out).restore(out)
         out += self.spec.layout.log_constant(rows)
         return out
+
+    def log_likelihood(self, rows: Rows) -> np.ndarray:
+        """(S,) weighted sums of `log_density`, over a part of the rows at a time."""
+        rows, total = rows.without_blanks(), np.zeros(len(self))
+        for some in slices(len(rows), len(self), _VALUES_AT_ONCE):
+            part = rows[some]
+            values = self.log_density(part)
+            total += values.sum(axis=1) if part.weights is None else values @ part.weights
+        return total
 
     def memberships(self, rows: Rows) -> np.ndarray:
         """(S, K, n) probabilities of each component, draw by draw."""

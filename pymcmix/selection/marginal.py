@@ -2,7 +2,9 @@
 
     p(y | K) = integral of p(y | w, theta) p(w, theta) over w and theta
 
-Each run of the particle filter (Chopin, 2002) is an unbiased estimate of it.
+Each run of the particle filter (Chopin, 2002) is an unbiased estimate of it. Particles follow
+rounded values as if spread over their steps. Adding the posterior mean of what they lose by that
+gives a lower bound for the values as recorded, which is tight because the loss hardly varies.
 """
 
 import math
@@ -19,6 +21,7 @@ from pymcmix.fitting.checks import check_written_out
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem, pose
 from pymcmix.model.specification import Specification
+from pymcmix.posterior.recorded import mean_gain
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.smc.particle_filter import ParticleFilter
 from pymcmix.samplers.smc.row_order import ORDERINGS, Classification
@@ -147,7 +150,9 @@ def estimate(
         def estimates(stage: int, count: int, orderings: list[str]) -> np.ndarray:
             def one(run: int) -> float:
                 rng = np.random.default_rng([seed, stage, run])
-                return smc.run(count, classified[run % _PILOTS].order(orderings[run], rng), rng)
+                order = classified[run % _PILOTS].order(orderings[run], rng)
+                value, theta = smc.run(count, order, rng)
+                return value + mean_gain(spec, rows, theta)
 
             runs = []
             for value in mapper(one, range(len(orderings))):

@@ -19,6 +19,7 @@ from scipy import special
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.data.summary import Summary
+from pymcmix.families import sheppard
 from pymcmix.families.base import Block, Family
 from pymcmix.families.hyperparameters import alike, as_text, each_component
 from pymcmix.families.laws import NormalLaw
@@ -40,6 +41,7 @@ from pymcmix.families.protocols import (
     Rounded,
     Student,
     normal_entropy,
+    with_rounding,
 )
 from pymcmix.families.regressions import (
     Given,
@@ -177,6 +179,7 @@ class LinearBlock(Regression, Student, Rounded, Bounded, Differentiable, HasEntr
     least_sd : the narrowest that EM allows, on the rows of the finest step.
     rounding : the most that a squared residual gains from the response's having been rounded.
     ladder : the response's steps, if they differ by value: see `pymcmix.families.steps`.
+    recorded : what `rounding` was, if the block `is_recorded`.
     """
 
     a: np.ndarray
@@ -187,6 +190,7 @@ class LinearBlock(Regression, Student, Rounded, Bounded, Differentiable, HasEntr
     rounding: float
     df: float | None
     ladder: np.ndarray | None = None
+    recorded: float = 0.0
 
     name = "linear"
     by_component = ("loc", "root", "a", "b")
@@ -244,9 +248,12 @@ class LinearBlock(Regression, Student, Rounded, Bounded, Differentiable, HasEntr
 
     def coarseness(self, rows: Rows) -> np.ndarray:
         """(n,) each row's share of `rounding`."""
+        return self._coarseness_at(rows.values[:, 0])
+
+    def _coarseness_at(self, responses: np.ndarray) -> np.ndarray:
         if self.ladder is None:
-            return np.ones(len(rows))
-        return np.asarray((steps_at(self.ladder, rows.values[:, 0]) / self.ladder[1].max()) ** 2)
+            return np.ones(responses.shape)
+        return np.asarray((steps_at(self.ladder, responses) / self.ladder[1].max()) ** 2)
 
     def encode(self, rows: Rows) -> np.ndarray:
         coarseness = [] if self.ladder is None else [self.coarseness(rows)]
@@ -318,6 +325,35 @@ class LinearBlock(Regression, Student, Rounded, Bounded, Differentiable, HasEntr
 
     def unrounded(self) -> Self:
         return replace(self, rounding=0.0)
+
+    def as_recorded(self, rows: Rows) -> Self:
+        step, sd = np.sqrt(12 * self.rounding), self.unit
+        if sheppard.is_negligible(step, sd) or sheppard.is_too_uneven(self.ladder, sd):
+            return self
+        return replace(self, rounding=0.0, recorded=self.rounding)
+
+    @property
+    def is_recorded(self) -> bool:
+        return self.recorded > 0
+
+    def _errors(self, coef: np.ndarray) -> np.ndarray:
+        """(..., K) the variances of the rounding errors, at the predictors' means."""
+        return self.recorded * self._coarseness_at(coef @ self._inverse[:, 0])
+
+    def corrected(self, drawn: Parameters) -> Parameters:
+        errors = self._errors(drawn["coef"])
+        return {"sigma": np.sqrt(sheppard.recorded_variance(drawn["sigma"] ** 2, errors))}
+
+    def with_errors(self, parameters: Parameters, times: int) -> Parameters:
+        if not {"coef", "sigma"} <= parameters.keys():
+            return {}
+        errors = self._errors(parameters["coef"])
+        return {"sigma": np.sqrt(parameters["sigma"] ** 2 + times * errors)}
+
+    def simulate(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        return super().simulate(with_rounding(self, parameters, -1), z, rng, rows)
 
     def law_at(self, parameters: Parameters, eta: np.ndarray, exposure: Any) -> NormalLaw:
         return NormalLaw(eta, parameters["sigma"][..., None], self.df)

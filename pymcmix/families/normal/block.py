@@ -174,9 +174,9 @@ class NormalBlock(Elliptical, Differentiable, HasEntropy, Hierarchical):
 
     def averaged(self, parameters: Parameters, empty: np.ndarray) -> tuple[Self, Parameters]:
         """Over ``mu ~ Normal(loc, D)``, Normal(mu, cov) averages to Normal(loc, cov + D)."""
-        if not self.rounded or self.df or self.ordered or self.mean is None or self.mean.conjugate:
+        if not self.allows_for_rounding or self.df or self.ordered or self.mean is None:
             return self, {}
-        if self.covariance.spherical:  # The sum would not be spherical.
+        if self.mean.conjugate or self.covariance.spherical:  # The sum would have another form.
             return self, {}
         scale = parameters.get("mu_scale") if self.learns_means else self.mean.scale
         if scale is None:

@@ -48,7 +48,7 @@ class Elliptical(
 
     @property
     def approximate(self) -> bool:
-        return self.rounded
+        return self.allows_for_rounding
 
     def check(self, rows: Rows) -> None:
         check_cells(rows, self.logs.tolist(), self.df, self.covariance)

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from pymcmix.data.rows import Rows
+from pymcmix.families import sheppard
 from pymcmix.families.normal.covariance import STRUCTURES, Covariance, structure
 from pymcmix.families.normal.priors.calibration import BetaPrior, MeanPrior, VariancePrior
 from pymcmix.families.normal.priors.pymc_distributions import distribution_text, is_distribution
@@ -32,7 +34,8 @@ class NormalFields(Joint, Subsetting, Saving, Ordered, Student, Rounded):
     step : (p,) to which each column is typically rounded. Results of format 1 have none.
     ladders : (2, m, p) if some columns' steps differ by value, and zero in the other columns. See
         `pymcmix.families.steps`.
-    rounded : whether the likelihood allows for rounding.
+    rounded : whether the likelihood spreads each value over its step.
+    recorded : if the block `is_recorded`, (p,) the share of the values that are not intervals.
     dependent : (p,) nonzero in the columns that follow from earlier ones, if there are any.
     """
 
@@ -51,6 +54,7 @@ class NormalFields(Joint, Subsetting, Saving, Ordered, Student, Rounded):
     step: np.ndarray | None = None
     ladders: np.ndarray | None = None
     rounded: bool = False
+    recorded: np.ndarray | None = None
     dependent: np.ndarray | None = None
 
     name = "normal"
@@ -168,11 +172,63 @@ class NormalFields(Joint, Subsetting, Saving, Ordered, Student, Rounded):
 
         They are zero in a gap, and wherever the likelihood takes values as exact.
         """
-        variances = np.tile(self.even_rounding, (len(values), 1))
-        if self.rounded and self.ladders is not None:
+        if not self.rounded:
+            return np.zeros(values.shape)
+        return np.where(np.isnan(values), 0, self.steps_at(values) ** 2 / 12)
+
+    def steps_at(self, values: np.ndarray) -> np.ndarray:
+        """The steps of (..., p) values on the block's own scale."""
+        steps = np.zeros(values.shape) + (0 if self.step is None else self.step)
+        if self.ladders is not None:
             for j in self.laddered:
-                variances[:, j] = steps_at(self.ladders[..., j], values[:, j]) ** 2 / 12
-        return np.where(np.isnan(values), 0, variances)
+                steps[..., j] = steps_at(self.ladders[..., j], values[..., j])
+        return steps
+
+    @property
+    def allows_for_rounding(self) -> bool:
+        return self.rounded or self.is_recorded
+
+    @property
+    def is_recorded(self) -> bool:
+        return self.recorded is not None
+
+    def as_recorded(self, rows: Rows) -> Self:
+        if not self.rounded or sheppard.is_too_uneven(self.ladders, self.summary.sd):
+            return self
+        if not self.laddered and sheppard.is_negligible(self.step, self.summary.sd):
+            return self
+        weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+        held = np.maximum(weights @ ~np.isnan(rows.values), 1e-300)
+        return replace(self, rounded=False, recorded=1 - weights @ rows.bounded / held)
+
+    def _errors(self, mu: np.ndarray) -> np.ndarray:
+        """(..., G, p) the variances of the rounding errors at these means."""
+        assert self.step is not None
+        if self.covariance.shared:
+            steps = np.broadcast_to(self.step, mu[..., :1, :].shape)
+        else:
+            steps = self.steps_at(mu)
+        errors = self.recorded * steps**2 / 12
+        return errors.mean(axis=-1, keepdims=True) if self.covariance.spherical else errors
+
+    @property
+    def _takes_errors(self) -> tuple[str, bool]:
+        """The parameter to which rounding adds, and whether that holds matrices."""
+        return (name := self.spreads[-1]), name == "cov"
+
+    def corrected(self, drawn: Parameters) -> Parameters:
+        name, whole = self._takes_errors
+        correct = sheppard.recorded_covariance if whole else sheppard.recorded_variance
+        return {name: correct(drawn[name], self._errors(drawn["mu"]))}
+
+    def with_errors(self, parameters: Parameters, times: int) -> Parameters:
+        name, whole = self._takes_errors
+        if not {"mu", name} <= parameters.keys():
+            return {}
+        spread = parameters[name].copy()
+        variances = np.einsum("...jj->...j", spread) if whole else spread
+        variances += times * self._errors(parameters["mu"])
+        return {name: spread}
 
     @property
     def independent(self) -> np.ndarray:

@@ -85,8 +85,13 @@ class ParticleFilter:
         sweeping = sum(edges) * (0.05 + 0.002 * k * products)
         return absorbing + sweeping + len(edges) * (4 + k * (1.2 + (update - 100) / 48))
 
-    def run(self, count: int, order: np.ndarray, rng: np.random.Generator) -> float:
-        """The log of the estimate from `count` particles, which meet the rows in this `order`."""
+    def run(
+        self, count: int, order: np.ndarray, rng: np.random.Generator
+    ) -> tuple[float, np.ndarray]:
+        """The log of the estimate, and the last ``theta``, which are draws from the posterior.
+
+        There are `count` particles, which meet the rows in this `order`.
+        """
         layout = self.spec.layout
         population = _Population(self.priors[0], count, rng, bool(self.rows.bounded.any()))
         if self.rows.labels is not None:
@@ -109,7 +114,8 @@ class ParticleFilter:
             from_prior = _Population(self.priors[-1], count * _PRIOR_DRAWS_FOR_EACH_PARTICLE, rng)
             log_weights[~population.in_order()] = -math.inf
             log_weights -= np.log(from_prior.in_order().mean() or math.inf)
-        return float(np.logaddexp.reduce(log_weights) - math.log(count) + so_far.log_constant)
+        mean = np.logaddexp.reduce(log_weights) - math.log(count)
+        return float(mean + so_far.log_constant), population.theta
 
 
 class _Population:

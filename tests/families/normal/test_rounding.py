@@ -9,8 +9,11 @@ from scipy import integrate, stats
 
 import pymcmix
 from pymcmix.families.steps import steps_at
+from pymcmix.fitting import finishing
 from pymcmix.model.problem import pose
+from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.packing import unpack
+from pymcmix.selection import marginal
 from tests.selection.test_marginal import log_mean_likelihood
 from tests.support import mean_and_error, quick_fit
 
@@ -89,6 +92,7 @@ def ladder_of(y, family="normal", weights=None, prior=None):
 
 DIGITS = written(three_sizes())
 COUNTS = np.random.default_rng(0).poisson(np.exp(0.3 + NORMAL[:500] / 2))
+AMOUNTS = np.exp(3 + NORMAL[:500] / 2).round()
 
 
 @pytest.mark.parametrize(
@@ -200,7 +204,8 @@ def test_coarse_ties_are_no_components_under_em():
 
 
 @pytest.mark.parametrize("df", [None, 4])
-def test_the_evidence_has_each_values_step(df):
+def test_the_particles_have_each_values_step(df, monkeypatch):
+    monkeypatch.setattr(marginal, "mean_gain", lambda *_: 0.0)
     y = np.array([7.0, 20, 7, 30, 7, 10, 4, 40, 60])
     model = pymcmix.univariate(2, prior=pymcmix.Prior(2), df=df)
     assert pose(model, y).spec.blocks[0].laddered
@@ -209,11 +214,88 @@ def test_the_evidence_has_each_values_step(df):
     assert abs(found.log_evidence - exact) < 5 * np.hypot(error, found.se)
 
 
-def test_the_likelihood_is_the_mean_log_density_over_the_rounding_error():
+def test_samplers_follow_the_mean_log_density_over_the_rounding_error():
+    problem = pose(pymcmix.univariate(1), ROUNDED)
+    drawn = {"mu": np.full((1, 1, 1), 9.7), "cov": np.full((1, 1, 1, 1), 1.21)}
+    mixtures = Mixtures(problem.spec, problem.spec.layout.pack(np.ones((1, 1)), drawn))
+    expected = integrate.quad(stats.norm(9.7, 1.1).logpdf, ROUNDED[0] - 0.5, ROUNDED[0] + 0.5)[0]
+    assert mixtures.log_density(problem.rows)[0, 0] == pytest.approx(expected)
+
+
+def test_the_likelihood_of_a_result_is_that_of_the_recorded_values():
     idata = quick_fit(pymcmix.univariate(1), ROUNDED, draws=1, chains=1)
-    law = stats.norm(*(idata["posterior"][name].item() for name in ("mu", "sigma")))
-    expected = integrate.quad(law.logpdf, ROUNDED[0] - 0.5, ROUNDED[0] + 0.5)[0]
-    assert idata["log_likelihood"]["y"][0, 0, 0].item() == pytest.approx(expected)
+    mu, sigma = (idata["posterior"][name].item() for name in ("mu", "sigma"))
+    expected = stats.norm(mu, np.sqrt(sigma**2 + 1 / 12)).logpdf(ROUNDED)
+    np.testing.assert_allclose(idata["log_likelihood"]["y"][0, 0], expected)
+
+
+def test_sigma_is_that_of_the_fit_to_intervals():
+    y = NORMAL.round()
+    exact = quick_fit(pymcmix.univariate(1), pd.IntervalIndex.from_arrays(y - 0.5, y + 0.5))
+    ours = quick_fit(pymcmix.univariate(1), y)
+    (a, error_a), (b, error_b) = (mean_and_error(f["posterior"]["sigma"]) for f in (ours, exact))
+    assert abs(a - b) < 0.002 + 5 * np.hypot(error_a, error_b)  # The correction leaves 0.15%.
+
+
+@pytest.mark.parametrize("covariance", ["full", "shared", "diagonal", "spherical", "factor(1)"])
+def test_rounding_leaves_covariances_as_they_were(covariance):
+    rng = np.random.default_rng(1)
+    shared = 0.7 * rng.normal(size=(4000, 1)) * (covariance not in ("diagonal", "spherical"))
+    exact = shared + rng.normal(size=(4000, 3))
+    model = pymcmix.multivariate(1, covariance=covariance)
+    a, b = (
+        quick_fit(model, y)["posterior"]["cov"].mean(["chain", "draw"])
+        for y in (exact, exact.round())
+    )
+    # Rounding errors move a variance v by about sqrt(v / 3n), and uncorrected it would gain 1 / 6.
+    np.testing.assert_allclose(b, a, atol=5 * np.sqrt(1.5 / 3 / 4000))
+
+
+def test_rounding_leaves_a_regressions_errors_and_its_replicates_as_they_were():
+    x = np.random.default_rng(1).normal(size=2000)
+    table, model = pd.DataFrame({"x": x, "y": x + NORMAL}), pymcmix.regression(1, "y ~ x")
+    exact, ours = (quick_fit(model, each) for each in (table, table.round({"y": 0})))
+    a, b = (f["posterior"]["sigma"].mean().item() for f in (exact, ours))
+    assert abs(a - b) < 5 * np.sqrt(1 / 12 / 2000)
+    again = pymcmix.posterior_predictive(ours, random_seed=0)["posterior_predictive"]["y"]
+    assert abs((again - x).std().item() - (table["y"].round() - x).std()) < 5 * 0.003
+
+
+def test_rounded_and_unrounded_models_of_one_normal_tie():
+    y, models = NORMAL.round(), [pymcmix.univariate(1, prior=p) for p in (None, "unrounded")]
+    (a, error_a), (b, error_b) = (
+        mean_and_error(quick_fit(model, y)["sample_stats"]["total_log_likelihood"])
+        for model in models
+    )
+    assert abs(a - b) < 0.2 + 5 * np.hypot(error_a, error_b)
+    a, b = (pymcmix.evidence(m, y, particles=50, random_seed=0, progressbar=False) for m in models)
+    assert abs(a.log_evidence - b.log_evidence) < 2  # Their priors differ. Uncorrected, it is 74.
+
+
+@pytest.mark.parametrize(
+    ("model", "table"),
+    [
+        (pymcmix.multivariate(2), np.where(np.eye(200, 2), np.nan, X.round())),
+        (pymcmix.multivariate(2, df=5), X.round(1)),
+        (pymcmix.univariate(3), DIGITS),
+        (pymcmix.mixture(2, {"y": "lognormal"}), pd.DataFrame({"y": AMOUNTS})),
+        (pymcmix.regression(2, "np.log1p(y) ~ 1"), pd.DataFrame({"y": AMOUNTS})),
+    ],
+    ids=["gaps", "student", "digits", "log-normal", "regression"],
+)
+def test_log_likelihood_and_log_density_agree(model, table, tmp_path):
+    idata = quick_fit(model, table, draws=20)
+    pymcmix.save(idata, tmp_path / "fit.nc")
+    expected = np.log(np.exp(idata["log_likelihood"]["y"]).mean(["chain", "draw"]))
+    for each in (idata, pymcmix.load(tmp_path / "fit.nc")):
+        np.testing.assert_allclose(pymcmix.log_density(each), expected, atol=1e-9)
+
+
+def test_totals_that_are_not_worked_out_again_are_on_the_same_footing(monkeypatch):
+    exact = quick_fit(pymcmix.univariate(1), ROUNDED)["sample_stats"]["total_log_likelihood"]
+    monkeypatch.setattr(finishing, "MOST_LOG_LIKELIHOOD_ROWS", 0)
+    moved = quick_fit(pymcmix.univariate(1), ROUNDED)["sample_stats"]["total_log_likelihood"]
+    assert 0 < np.sqrt(np.mean((moved - exact) ** 2)) < exact.std() / 4
 
 
 def test_densities_still_integrate_to_one():

@@ -53,9 +53,9 @@ def find_ties(
 
 def _resolution(block: NormalFields, mu: np.ndarray) -> np.ndarray:
     """(p,) how finely the columns are recorded near a component's mean."""
-    if not block.rounded:
+    if not block.allows_for_rounding:
         return np.asarray(np.maximum(block.summary.gap, 1e-6 * block.summary.range))
-    return np.asarray(2 * np.sqrt(12 * block.rounding_at(mu[None])[0]))
+    return np.asarray(2 * block.steps_at(mu))
 
 
 def _shared_values(values: np.ndarray, gap: np.ndarray) -> set[Tie]:
@@ -87,7 +87,7 @@ def collapse_problems(block: NormalFields, names: Sequence[Any], ties: list[Tie]
     if not ties:
         return []
     places = [f"{value:z.10g} in column {names[j]!r}" for j, value in ties]
-    if block.rounded:
+    if block.allows_for_rounding:
         return [Finding(describe_piles(places))]
     return [
         f"A component has collapsed on the tied value {some_of(places)}, so its spread comes from "

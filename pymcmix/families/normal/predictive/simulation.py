@@ -11,6 +11,7 @@ from pymcmix.families.normal.fields import NormalFields
 from pymcmix.families.normal.predictive.conditional import Conditional
 from pymcmix.families.normal.predictive.laws import exponentiated
 from pymcmix.families.parametric import Parameters
+from pymcmix.families.protocols import with_rounding
 from pymcmix.kernels.runtime.matrices import whitening
 
 # A chi-squared variate with a fraction of a degree of freedom can round to zero.
@@ -44,7 +45,8 @@ def simulate_gaps(
 def simulate(
     block: NormalFields, parameters: Parameters, z: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """See `Block.simulate`."""
+    """See `Block.simulate`. The values are those before rounding."""
+    parameters = with_rounding(block, parameters, -1)
     values = np.zeros((block.n_features, *z.shape))
     if block.covariance.factored:
         sd = block.summary.sd
