@@ -167,7 +167,6 @@ BAD = LINES.assign(
         (regression(2, "y ~ x", covariates="only"), "'only' is constant"),
         (regression(2, "y ~ x", covariates=["x", "twice"]), "'twice' is collinear"),
         (regression(2, "y ~ log(holed)"), "'log(holed)'.*'holed' is missing in row 'r4'.*dropna"),
-        (mixture(2, covariates="holed"), "'holed' is missing in row 'r4'"),
         (regression(2, "y ~ log(k - 1)"), "'log(k - 1)' is infinite or undefined"),
         (regression(2, "y ~ day"), "'day' holds datetime.*Convert it"),
         (regression(2, "y ~ I(x^2)"), "Write a power with"),

@@ -97,10 +97,11 @@ class Formulas:
             counted = frame[held if weights is None else held & (weights > 0)]
             given = [name for name, _ in self.inputs]
             response = jacobian.measured(response, response.coded(counted), given, namespace)
-        others = (
-            d and d.learned(frame, weights, namespace) for d in (self.predictors, self.covariates)
+        return Formulas(
+            response,
+            self.predictors and self.predictors.learned(frame, weights, namespace),
+            self.covariates and self.covariates.learned_despite_gaps(frame, weights, namespace),
         )
-        return Formulas(response, *others)
 
     def check_varied(self) -> None:
         """Refuse a factor of one level, once all the rows have been seen."""

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,16 @@ from pymcmix.data.faults import BadRows
 from pymcmix.data.formulas import expressions
 from pymcmix.data.formulas.factors import check_levels, encoded, value_of
 from pymcmix.data.formulas.parsing import INTERCEPT, Factor, Structure
-from pymcmix.data.levels import as_codes, find_levels, holds_text
+from pymcmix.data.levels import as_codes, find_levels, gap_marks, holds_text
 from pymcmix.data.numeric import as_numbers
 
 # Transforms such as `bs` take no weights, so they see weighted rows written out. A million copies
 # settle a mean or a knot, and still fit in memory.
 _MOST_COPIES = 1_000_000
 Namespace = Mapping[str, Any] | None
+# The key in `Design.state` of the terms that stand in for those of a row with a gap, and the name
+# of a last term that marks such rows. See `covariate_gaps`.
+STAND_IN, MISSING = "terms of a row with a gap", "(missing)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +122,30 @@ class Design:
             values, index = values.repeat(copies, axis=0), index.repeat(copies)
         return replace(design, terms=design._expanded(values, index, namespace)[1])
 
+    def learned_despite_gaps(
+        self, frame: pd.DataFrame, weights: np.ndarray | None, namespace: Namespace
+    ) -> "Design":
+        """`learned` from the complete rows, whose mean terms then stand in for any other's."""
+        if weights is not None:
+            frame, weights = frame[weights > 0], weights[weights > 0]
+        inputs = {name: _coding(frame[name], name) for name in self.inputs}
+        values = replace(self, inputs=inputs, state={STAND_IN: []}).coded(frame)
+        if not (held := ~np.isnan(values).any(axis=1)).any():
+            raise ValueError(
+                f"No row has all of the covariates {[*inputs]}. Leave out those that most lack."
+            )
+        values, index = values[held], frame.index[held]
+        weights = None if weights is None else weights[held]
+        complete = pd.DataFrame(_cells(values, inputs)).set_axis(index)
+        design = replace(self.learned(complete, weights, namespace), inputs=inputs)
+        mean = np.average(design.matrix(values, index, namespace)[:, :-1], 0, weights)
+        return replace(design, state=design.state | {STAND_IN: mean.tolist()})
+
     def coded(self, frame: pd.DataFrame) -> np.ndarray:
-        """(n, inputs) numbers, or positions among levels. Gaps and new levels are refused."""
+        """(n, inputs) numbers, or positions among levels.
+
+        New levels are refused, and so are gaps unless some terms can stand in for them.
+        """
         values, known = np.empty((len(frame), len(self.inputs))), {str(n): n for n in frame.columns}
         for j, (name, coding) in enumerate(self.inputs.items()):
             if str(name) not in known:
@@ -131,24 +156,33 @@ class Design:
             else:
                 values[:, j] = as_codes(column, coding.levels, name, np.zeros(len(column)))
             if (lost := np.isnan(values[:, j])).any():
-                self._refuse(name, column[lost])
+                self._check_gaps(name, column, lost)
         return values
 
-    def _refuse(self, name: Any, cells: pd.Series) -> NoReturn:
-        term, levels = self._term_with(name), self.inputs[name].levels or ()
-        check_levels(term, cells[cells.notna() & (cells.astype(str).str.strip() != "")], levels)
-        raise BadRows(
-            f"The term {term!r} cannot be worked out: column {name!r} is missing in ",
-            cells.index,
-            ". Predictors and covariates are not modelled, so they can have no gaps. Fill them, or "
-            f"use data.dropna(subset=[{name!r}]).",
-        )
+    def _check_gaps(self, name: Any, column: pd.Series, lost: np.ndarray) -> None:
+        term, levels, cells = self._term_with(name), self.inputs[name].levels or (), column[lost]
+        blank = cells.isna() | (cells.astype(str).str.strip() == "")
+        check_levels(term, cells[~(blank | cells.isin(gap_marks(column.unique())))], levels)
+        if STAND_IN not in self.state:
+            raise BadRows(
+                f"The term {term!r} cannot be worked out: column {name!r} is missing in ",
+                cells.index,
+                ". Predictors can have no gaps, nor can the covariates of a fit on Dask. Fill "
+                f"them, or use data.dropna(subset=[{name!r}]).",
+            )
 
     def matrix(
         self, values: np.ndarray, index: pd.Index, namespace: Namespace = None
     ) -> np.ndarray:
         """(n, terms + 1), from coded `values`."""
+        if (lacking := np.isnan(values).any(axis=1)).any():
+            matrix = np.tile([*self.state[STAND_IN], 0.0], (len(values), 1))
+            if not lacking.all():
+                matrix[~lacking] = self.matrix(values[~lacking], index[~lacking], namespace)
+            return matrix
         matrix, terms = copy.deepcopy(self)._expanded(values, index, namespace)
+        if (*terms, MISSING) == self.terms:
+            return np.insert(matrix, len(terms), 0, axis=1)
         if terms != self.terms:
             raise ValueError(f"The formula now gives the terms {terms}, and not those of the fit.")
         return matrix
@@ -159,7 +193,7 @@ class Design:
         return self._interpreter(values, namespace)(node)
 
     def _interpreter(self, values: np.ndarray, namespace: Namespace) -> expressions.Interpreter:
-        cells = dict(zip(self.inputs, map(_column, values.T, self.inputs.values()), strict=True))
+        cells = _cells(values, self.inputs)
         columns = {text: cells[name] for text, name in _spellings(cells).items()}
         return expressions.Interpreter(columns, self.state, namespace, INTERCEPT in self.structure)
 
@@ -199,6 +233,10 @@ def _spellings(names: Iterable[Any]) -> dict[str, Any]:
 
 def _coding(column: pd.Series, name: Any) -> Coding:
     return Coding(column.dtype, find_levels(column, name) if holds_text(column) else None)
+
+
+def _cells(values: np.ndarray, inputs: dict[Any, Coding]) -> dict[Any, pd.Series]:
+    return dict(zip(inputs, map(_column, values.T, inputs.values()), strict=True))
 
 
 def _column(values: np.ndarray, coding: Coding) -> pd.Series:

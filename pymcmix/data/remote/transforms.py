@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.formulas import Formulas
-from pymcmix.data.formulas.design import Design, copies_of
+from pymcmix.data.formulas.design import STAND_IN, Design, copies_of
 from pymcmix.data.remote.checking import Partitions
 from pymcmix.data.remote.pieces import Pieces
 from pymcmix.data.weights import read_weights
@@ -24,6 +24,8 @@ def relearned(formulas: Formulas, partitions: Partitions, weights: Any, total: f
     """From those of an excerpt. `weights` may name a column, whose sum is `total`."""
     found = {}
     for role, design in vars(formulas).items():
+        if design is not None:  # An excerpt's mean cannot stand in for the gaps of all the rows.
+            design = replace(design, state={k: v for k, v in design.state.items() if k != STAND_IN})
         if design is not None and design.learners:
             coded = partitions.read(partial(_coded, design, weights, total, role == "response"))
             # Sums must not depend on how the partitions fell, even in their last digit.

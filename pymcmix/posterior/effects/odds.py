@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymcmix.data.arguments import probability, warn
 from pymcmix.data.formulas import Formulas
+from pymcmix.data.formulas.design import MISSING
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import describe_rows
 from pymcmix.families.predictors import orthonormal_basis
@@ -109,7 +110,8 @@ def _one_step(result: Result) -> tuple[np.ndarray, list[str]]:
         )
     result, shrinkage = with_error(result)
     effects = stretched(np.concatenate(result.draws.parameters["effect"]), 1 / shrinkage)
-    return effects[..., 1:], [*design.terms[1:]]
+    slopes = [j for j, term in enumerate(design.terms) if j and term != MISSING]
+    return effects[..., slopes], [design.terms[j] for j in slopes]
 
 
 def _three_step(result: Result, covariates: Any) -> tuple[np.ndarray, list[str]]:

@@ -29,7 +29,8 @@ _POINTS, _DRAWS, _ROWS = 100, 1000, 20_000
 class Transect:
     """Blank `rows` at increasing `points` of one input, with the other inputs at values `held`.
 
-    `observed` is that input in the fitted rows. Categories are the positions of their levels.
+    `observed` is that input in the fitted rows, or NaN in those that lack any. Categories are the
+    positions of their levels.
     """
 
     scale: Scale
@@ -58,12 +59,13 @@ class Transect:
             raise ValueError(f"The curves run along {along!r}, so at cannot fix it. Leave it out.")
         some = table_of(sample_rows(result, _ROWS, np.random.default_rng(0)))
         held = {
-            name: _typical(some[name], coding.levels) for name, coding in fitted.formulas.inputs
+            name: _typical(some[name].dropna(), coding.levels) for name, coding in fitted.formulas.inputs
         }
         held |= at
         levels = design.inputs[along].levels
-        observed = design.coded(table_of(fitted))[:, inputs.index(along)]
-        points = np.unique(observed[fitted.informative])
+        coded = design.coded(table_of(fitted))
+        observed = np.where(np.isnan(coded).any(axis=1), np.nan, coded[:, inputs.index(along)])
+        points = np.unique(observed[fitted.informative & ~np.isnan(observed)])
         if design.is_categorical(along):
             points = points if levels else points[evenly(len(points), _POINTS)]
         elif len(points) > 2:
