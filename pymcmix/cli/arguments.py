@@ -99,7 +99,13 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument(
         "--ignore", action="append", default=[], metavar="A,B", help="columns to leave out"
     )
-    parser.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
+    parser.add_argument("--weights", metavar="COLUMN", help="counts of rows, or survey weights")
+    kind = parser.add_mutually_exclusive_group()
+    for flag, survey, about in [
+        ("--survey", True, "the weights are a survey's (default for fractions and a file's own)"),
+        ("--counts", False, "the weights count repeated rows (default for whole numbers)"),
+    ]:
+        kind.add_argument(flag, dest="survey", action="store_const", const=survey, help=about)
     parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"a folder for {written}")
 

@@ -42,7 +42,7 @@ def fit(options: argparse.Namespace) -> str:
     if options.out is not None:
         prepare(options.out, files, options.file)
     if isinstance(model, TableModel):
-        model = model.infer(inputs.data, weights=inputs.weights)
+        model = model.infer(inputs.data, weights=inputs.weights, survey=inputs.survey)
     idata = _fitted(model, inputs, options)
     report, aligned, count = [str(inputs), repr(model)], idata, None
     if inferred:
@@ -117,6 +117,7 @@ def _fitted(model: Any, inputs: Inputs, options: argparse.Namespace) -> Any:
         inputs.data,
         labels=inputs.labels,
         weights=inputs.weights,
+        survey=inputs.survey,
         random_seed=options.seed,
         progressbar=sys.stderr.isatty(),
         **{name: getattr(options, name) for name in ("sampler", "draws", "tune", "chains")},
@@ -168,12 +169,13 @@ def select(options: argparse.Namespace) -> str:
         options.criterion,
         labels=inputs.labels,
         weights=inputs.weights,
+        survey=inputs.survey,
         random_seed=options.seed,
         progressbar=sys.stderr.isatty(),
     )
     report = [str(inputs), repr(chosen)]
     if isinstance(model := make(fewest), TableModel):
-        settled = model.infer(inputs.data, weights=inputs.weights)
+        settled = model.infer(inputs.data, weights=inputs.weights, survey=inputs.survey)
         report.insert(1, "\n".join(settled._columns_notation()))
     if options.out is not None:
         write_table(chosen.table.reset_index(), options.out / files[0])

@@ -15,7 +15,7 @@ from pymcmix.cli.model_flags import column_families, conditions, model_name
 from pymcmix.cli.names import find, listed, named
 from pymcmix.data.reading import read
 from pymcmix.data.screening import folded_name, holds_numbers, not_worth_fitting, numbers_the_rows
-from pymcmix.data.weights import OWN_WEIGHTS, split_weights
+from pymcmix.data.weights import OWN_WEIGHTS, read_weights, separate_weights
 from pymcmix.model import factories
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import MAX_FEATURES, check_width
@@ -29,6 +29,7 @@ class Inputs:
 
     `families` are those that were asked for, and `reasons` say why a column was not chosen.
     `settings` are the factory's formula, family and covariates, as far as there are any.
+    `survey` is the kind of the weights, or None for whole numbers that the fit is left to judge.
     """
 
     data: pd.DataFrame
@@ -38,6 +39,7 @@ class Inputs:
     families: dict[Any, Any]
     reasons: dict[Any, str]
     settings: dict[str, Any]
+    survey: bool | None = None
 
     def __str__(self) -> str:
         if not self.left_out.size:
@@ -47,7 +49,9 @@ class Inputs:
     @property
     def fitted(self) -> str:
         text = f"{len(self.data)} rows of {listed(self.data.columns)}"
-        if self.weights is not None:
+        if self.weights is not None and self.survey:
+            text += f", with survey weights {self.weights.name!r}"
+        elif self.weights is not None:
             text += f", with weights {self.weights.name!r} that add up to {self.weights.sum():.10g}"
         return f"{text}."
 
@@ -82,7 +86,12 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         table.attrs[OWN_WEIGHTS] = None  # From here on the weights are passed explicitly.
         weight = own if weight is None and own not in ignored else weight
         ignored.append(own)
-    weights = split_weights(table, weight, indexed=True)[1]
+    if weight is None and options.survey is not None:
+        raise UsageError("--survey and --counts say what the weights are. Name those by --weights.")
+    survey = options.survey
+    if survey is None and weight is not None:
+        survey = bool(weight == own or (read_weights(table[weight], weight) % 1).any()) or None
+    weights = separate_weights(table, weight, bool(survey), indexed=True)[1]
     free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
     terms = f"{options.formula or ''} {options.covariates or ''}"
     if re.search(r"(?<![\w.])\.(?![\w.])", terms):  # A dot stands for the columns worth fitting.
@@ -119,7 +128,7 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
     labels, counts = (None if name is None else table[name] for name in (label, weight))
     left_out = table.drop(columns=chosen if weight is None else [*chosen, weight])
-    return Inputs(table[chosen], labels, counts, left_out, families, reasons, settings)
+    return Inputs(table[chosen], labels, counts, left_out, families, reasons, settings, survey)
 
 
 def _screened(table: pd.DataFrame, names: list[Any], weights: Any) -> dict[Any, str]:

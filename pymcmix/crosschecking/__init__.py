@@ -25,6 +25,7 @@ def crosscheck(
     *,
     labels: Any = None,
     weights: Any = None,
+    survey: bool | None = None,
     random_seed: Seed = None,
     **options: Any,
 ) -> Crosscheck:
@@ -54,7 +55,9 @@ def crosscheck(
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     weights : list, array, Series or a column's name, optional
-        How many times each row counts, as in `fit`.
+        Counts or survey weights, as in `fit`.
+    survey : bool, optional
+        As in `fit`.
     random_seed : int or Generator, optional
         Each fit gets a stream of its own from it.
     **options
@@ -82,7 +85,7 @@ def crosscheck(
         data = samplers = None
     if isinstance(model, dict | list | tuple):
         options.pop("progressbar", None)  # Nothing is fitted, so there is none either way.
-        if options or any(argument is not None for argument in (data, samplers, labels, weights)):
+        if options or any(each is not None for each in (data, samplers, labels, weights, survey)):
             raise TypeError(
                 "Finished runs are compared as they are, with no data, samplers or options. To "
                 "fit as well, call crosscheck(model, data, samplers=['gibbs', finished])."
@@ -92,7 +95,7 @@ def crosscheck(
     if data is None:
         raise TypeError("crosscheck needs data for this model, as in crosscheck(model, data).")
     refuse_dask(data, "crosscheck")
-    problem = pose(model, data, labels, weights)
+    problem = pose(model, data, labels, weights, survey)
     entries = _named(_default_samplers(problem) if samplers is None else samplers)
 
     # Whatever can be refused is refused before the first fit.

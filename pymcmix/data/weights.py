@@ -80,23 +80,6 @@ def _possible_values(column: pd.Series) -> float:
     return 1 + float(np.ptp(values)) / (smallest_gap(values) or 1) if len(values) else 1
 
 
-def split_weights(
-    frame: pd.DataFrame, weights: Any, *, indexed: bool
-) -> tuple[pd.DataFrame, np.ndarray | None]:
-    """The table without any column that `weights` names, and the checked weights."""
-    if weights is None and (weights := own_weights(frame)) is None:
-        return frame, None
-    if names_column(weights, frame.columns):
-        name, column, frame = weights, frame[weights], frame.drop(columns=[weights])
-    else:
-        name, column = "weights", aligned("weights", weights, frame.index, indexed)
-    if (own := frame.attrs.get(OWN_WEIGHTS)) is not None:
-        frame = frame.drop(columns=[own], errors="ignore")
-    values = read_weights(column.set_axis(frame.index), name)
-    check_total(values.sum(), name)
-    return frame, values
-
-
 def own_weights(frame: pd.DataFrame) -> Any:
     """The name of the column by which the table's file is weighted, if it is."""
     name = frame.attrs.get(OWN_WEIGHTS)

@@ -4,6 +4,7 @@ from typing import Any
 
 from pymcmix.data.arguments import Seed
 from pymcmix.data.frames import is_dask
+from pymcmix.data.weights import check_survey
 from pymcmix.fitting import checks
 from pymcmix.fitting.recording import record_call
 from pymcmix.fitting.remote import check_fit_on_dask, check_whole_weights, pose_anywhere
@@ -26,6 +27,7 @@ def fit(
     init: Any = None,
     labels: Any = None,
     weights: Any = None,
+    survey: bool | None = None,
     relabel: bool = True,
     keep_indicators: bool = False,
     progressbar: bool = True,
@@ -48,8 +50,7 @@ def fit(
         stays on the workers, is fitted by "gibbs", and gives a result that holds no rows.
     sampler : {"auto", "gibbs", "nuts", "indicators", "reference"}
         Compiled Gibbs; NUTS with the indicators summed out; `IndicatorStep` beside NUTS; or
-        textbook Gibbs in NumPy. "auto" is "gibbs", or "nuts" for LKJ and PyMC priors and for
-        weights that are fractions.
+        textbook Gibbs in NumPy. "auto" is "gibbs", or "nuts" for LKJ and PyMC priors.
     draws : int, optional
         Kept draws in each chain. The default is 1,000; "gibbs" keeps fewer where sweeps are dear,
         and in a pooled result.
@@ -70,9 +71,12 @@ def fit(
         A known class for each row, None or NaN where unknown. Components take the classes' names.
         A Series is matched to the data's index.
     weights : array or column name, optional
-        How many times each row counts. Whole numbers give the posterior of the repeated rows.
-        Fractions scale each row's log-likelihood, and are fitted by "nuts". On Dask they must
-        be a column's name, and whole.
+        Counts, which give the posterior of the repeated rows, or survey weights. On Dask they must
+        be a column's name.
+    survey : bool, optional
+        Whether those are survey weights. Their scale then means nothing, and the draws' spread
+        allows for the design. By default fractions and a file's own weights are survey weights,
+        and whole numbers are counts, or an error if they look like expansion weights.
     relabel : bool
         Give all draws one labelling, with components numbered by increasing mean.
     keep_indicators : bool
@@ -110,14 +114,20 @@ def fit(
         cores=cores, random_seed=random_seed, progressbar=progressbar, **settings
     )
     if is_pymc_model(model):
+        check_survey(survey, weights)
         return _fit_own_model(model, data, labels, weights, options)
     check_model(model)
     if data is None:
         raise TypeError("fit needs data for this model, as in pymcmix.fit(model, data).")
     if is_dask(data):
         check_fit_on_dask(model, options)
-    problem = pose_anywhere(model, data, labels, options.seed, cores, weights)
-    settings |= {"labels": labels, "weights": weights, "random_seed": options.seed}
+    problem = pose_anywhere(model, data, labels, options.seed, cores, weights, survey)
+    settings |= {
+        "labels": labels,
+        "weights": weights,
+        "survey": survey,
+        "random_seed": options.seed,
+    }
     call = record_call(fit, model, problem.spec, settings)
     if weights is not None:
         check_whole_weights(problem)

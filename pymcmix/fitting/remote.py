@@ -22,10 +22,16 @@ _IN_MEMORY = "or pass data.compute() if the rows fit in memory."
 
 
 def pose_anywhere(
-    model: MixtureModel, data: Any, labels: Any, seed: int, cores: int | None, weights: Any = None
+    model: MixtureModel,
+    data: Any,
+    labels: Any,
+    seed: int,
+    cores: int | None,
+    weights: Any = None,
+    survey: bool | None = None,
 ) -> Problem:
     """`pose`, for rows in memory or on Dask."""
-    return pose_each([model], data, labels, seed, cores, weights)[0]
+    return pose_each([model], data, labels, seed, cores, weights, survey)[0]
 
 
 def pose_each(
@@ -35,11 +41,12 @@ def pose_each(
     seed: int,
     cores: int | None,
     weights: Any = None,
+    survey: bool | None = None,
 ) -> list[Problem]:
     """`pose_anywhere` for several models, which share the rows."""
     model, *others = models
     if not is_dask(data):
-        problem = pose(model, data, labels, weights)
+        problem = pose(model, data, labels, weights, survey)
         return [problem, *map(problem.with_model, others)]
     if labels is not None:
         raise ValueError(f"labels is not supported on Dask. Leave it out, {_IN_MEMORY}")
@@ -63,16 +70,18 @@ def pose_each(
     # Workers may be sent these, so they get no more of the user's program than the formulas name.
     names = {n: value for n, value in callers_names().items() if formulas and n in formulas.names}
     settle = partial(Reading.of, model, named=table.named, flat=table.flat, namespace=names)
-    remote = load(table, weights, settle, SAMPLE_ROWS, np.random.default_rng([seed, 2]), cores)
+    rng = np.random.default_rng([seed, 2])
+    remote = load(table, weights, survey, settle, SAMPLE_ROWS, rng, cores)
     problem = remote.reading.problem(remote.parts, *remote.excerpt)
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))
     problems = [problem.with_remarks(), *(problem.with_model(m, remote.parts) for m in others)]
-    pieces = remote.parts.pieces.given(problem.spec).converted(_packed)
-    return [replace(each, pieces=pieces) for each in problems]
+    pieces = remote.parts.pieces.given(problem.spec).converted(packed)
+    kept = remote.parts if remote.parts.any(lambda rows: np.array(rows.fractional)) else None
+    return [replace(each, pieces=pieces, remote=kept) for each in problems]
 
 
-def _packed(spec: Specification, rows: Rows) -> Packed:
+def packed(spec: Specification, rows: Rows) -> Packed:
     return spec.layout.pack_rows(rows)
 
 

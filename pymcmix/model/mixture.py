@@ -103,7 +103,13 @@ class MixtureModel(Displayed, ABC):
         return [Heading(f"MixtureModel: {kind}, K = {count}{preset}"), Notation(lines)]
 
     def build(
-        self, data: Any, marginalize: bool = True, *, labels: Any = None, weights: Any = None
+        self,
+        data: Any,
+        marginalize: bool = True,
+        *,
+        labels: Any = None,
+        weights: Any = None,
+        survey: bool | None = None,
     ) -> Any:
         """Make the PyMC model, which is the definition that every sampler is tested against.
 
@@ -116,6 +122,9 @@ class MixtureModel(Displayed, ABC):
             Known classes, as in `fit`.
         weights : array or column name, optional
             As in `fit`. With ``z`` they must be whole, and each row is repeated.
+        survey : bool, optional
+            As in `fit`. Survey weights multiply the rows' log-likelihoods, with a mean of one.
+            The draws of this model do not allow for the design, as those of `fit` do.
 
         Returns
         -------
@@ -131,7 +140,7 @@ class MixtureModel(Displayed, ABC):
         """
         marginalize = flag("marginalize", marginalize)
         refuse_dask(data, "build")
-        problem = pose(self, data, labels, weights)
+        problem = pose(self, data, labels, weights, survey)
         from pymcmix.model.graph import build_graph
 
         return build_graph(problem, marginalize)

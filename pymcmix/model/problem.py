@@ -28,7 +28,7 @@ from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows, describe_rows
 from pymcmix.data.summary import Summary
-from pymcmix.data.weights import split_weights
+from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
 from pymcmix.families.counts import SUCCESSES
 from pymcmix.families.protocols import Advising, Levelling
@@ -70,7 +70,8 @@ class Problem:
 
     If Dask holds the rows, as packed `pieces`, then `rows` is only a sample of them.
     `families` are those of the columns in `rows`. The `table` and `table_weights` are what the
-    model was settled on: the user's, or from Dask an excerpt.
+    model was settled on: the user's, or from Dask an excerpt. Where weights on Dask are not whole
+    counts, the rows are also kept unpacked, as `remote`.
     """
 
     model: Model
@@ -80,6 +81,7 @@ class Problem:
     table: pd.DataFrame
     pieces: "Pieces | None" = None
     table_weights: np.ndarray | None = None
+    remote: Parts | None = None
 
     @classmethod
     def of(
@@ -103,6 +105,19 @@ class Problem:
     def kept_rows(self) -> Rows:
         """What a result holds: every row or, from Dask, the columns' names alone."""
         return self.rows if self.pieces is None else self.rows.emptied()
+
+    @property
+    def design_effect(self) -> float:
+        """The factor by which survey weights raise a mean's variance (Kish, 1965); else one."""
+        if not self.rows.survey:
+            return 1.0
+        parts = self.remote or Parts(self.rows.without_blanks())
+        return float(parts.sum(lambda rows: rows.variance_weights.sum()) / self.spec.summary.n)
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The attribute by which a result shows that it has survey weights, if it has."""
+        return {"design_effect": self.design_effect} if self.rows.survey else {}
 
     def with_remarks(self) -> "Problem":
         """Tell the user what the families have noticed in the rows."""
@@ -218,7 +233,9 @@ def _with_response(
     return formulas.with_response(frame, name, namespace)
 
 
-def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Problem:
+def pose(
+    model: Model, data: Any, labels: Any = None, weights: Any = None, survey: bool | None = None
+) -> Problem:
     """Check data held in memory, and calibrate the model's prior to them."""
     refuse_dask(data, "This")
     table = as_pandas(data)
@@ -226,12 +243,13 @@ def pose(model: Model, data: Any, labels: Any = None, weights: Any = None) -> Pr
     check_length(len(frame))
     indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(frame.index)
     check_columns(frame.columns)
-    frame, weights = split_weights(frame, weights, indexed=indexed)
+    frame, weights, survey = separate_weights(frame, weights, survey, indexed=indexed)
     check_columns(frame.columns)
     check_not_one_row(len(frame) if weights is None else 2, frame.shape[1])
     names, flat = callers_names(), np.ndim(table) == 1
     reading = Reading.of(model, frame, weights, named=named, flat=flat, namespace=names)
     rows = attach_labels(reading.rows(frame, weights, names), labels, indexed=indexed)
+    rows = rows.in_survey() if survey else rows
     problem = reading.problem(Parts(rows), frame, weights)
     if (blank := rows.blank).any():
         warn_of_blank_rows(describe_rows(rows.index[blank]))

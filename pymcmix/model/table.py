@@ -12,7 +12,7 @@ from pymcmix.data.frames import as_frame, check_columns, check_length, refuse_da
 from pymcmix.data.inference import infer_family
 from pymcmix.data.levels import holds_text
 from pymcmix.data.screening import refuse_identifier
-from pymcmix.data.weights import split_weights
+from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
 from pymcmix.families.binomial import Binomial
 from pymcmix.families.categorical import Categorical
@@ -101,7 +101,7 @@ class TableModel(ConcomitantModel):
             self._refuse_normal_prior()
         super().__post_init__()
 
-    def infer(self, data: Any, *, weights: Any = None) -> "TableModel":
+    def infer(self, data: Any, *, weights: Any = None, survey: bool | None = None) -> "TableModel":
         """The model with a family for each column of `data`. It prints those, and why.
 
         Examples
@@ -120,7 +120,7 @@ class TableModel(ConcomitantModel):
         frame = as_frame(data)[0]
         check_length(len(frame))
         check_columns(frame.columns)
-        return self._resolved(*split_weights(frame, weights, indexed=True))
+        return self._resolved(*separate_weights(frame, weights, survey, indexed=True)[:2])
 
     def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
         self._given(columns)

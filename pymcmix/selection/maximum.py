@@ -54,6 +54,8 @@ class MaximumLikelihood(Displayed):
     log_likelihood : float
     bic : float
         ``-2 log_likelihood + n_parameters log n``; lower is better. Infinite if `collapsed`.
+        Survey weights inflate differences in log-likelihood by their design effect, so they
+        multiply the penalty by it too (after Lumley and Scott, 2015, with Kish's effect).
     n_parameters : int
     w, mu : ndarray
         (K,) weights, and (K,) or (K, p) means of normal components. Any other family's parameters
@@ -154,6 +156,7 @@ def em(
     *,
     labels: Any = None,
     weights: Any = None,
+    survey: bool | None = None,
     tolerance: float = EMOptions.tolerance,
     max_iterations: int = EMOptions.max_iterations,
     cores: int | None = None,
@@ -184,7 +187,9 @@ def em(
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     weights : array or column name, optional
-        How many times each row counts, as in `fit`. BIC's n is their sum.
+        Counts or survey weights, as in `fit`. BIC's n is the sum of counts.
+    survey : bool, optional
+        As in `fit`. Survey weights are given a mean of one, so n is the number of rows.
     tolerance : float
         A run has converged when a cycle of two or three iterations gains less log-likelihood
         than this for each row. With 0 it goes on to `max_iterations`.
@@ -216,7 +221,7 @@ def em(
             "em needs a whole number of components, as Sparse and Unknown are priors. "
             "Use pymcmix.select to compare numbers by BIC, or pymcmix.fit to use this model."
         )
-    problem = pose_anywhere(model, data, labels, seed, cores, weights)
+    problem = pose_anywhere(model, data, labels, seed, cores, weights, survey)
     if reason := too_many_parameters(problem.spec, problem.rows):
         raise ValueError(reason)
     with threads(usable_cores(cores)) as mapper:
@@ -224,7 +229,8 @@ def em(
         source = Source.of(problem, rows, seed, mapper)
         best, remarks = maximise(problem, rows, source, options, init)
     settings = {"starts": starts, "tolerance": tolerance, "max_iterations": max_iterations}
-    settings |= {"init": init, "labels": labels, "weights": weights, "random_seed": seed}
+    settings |= {"init": init, "labels": labels, "weights": weights, "survey": survey}
+    settings["random_seed"] = seed
     best._result.attrs["call"] = record_call(em, model, problem.spec, settings)
     for remark in filter(None, remarks):
         warn(remark)
@@ -272,12 +278,13 @@ def maximise(
             "chosen": [run is best for run in runs],
         }
     ).rename_axis("start")
-    attrs = {
+    attrs: dict[str, Any] = {
         "model": repr(problem.model),
         "sampler": "em",
         "relabelled": "mean",
         "random_seed": str(source.seed),
         "sampling_time": seconds(),
+        **problem.design,
     }
     result = Result(spec, problem.kept_rows, _as_draw(best, problem), attrs)
     return _as_fit(result, starts, best, not remarks.unidentified), remarks
@@ -304,7 +311,8 @@ def _as_fit(
 ) -> MaximumLikelihood:
     spec, estimates = result.spec, _estimates(result)
     start = starts[starts["chosen"]].iloc[0]
-    bic = -2 * start["log_likelihood"] + spec.n_parameters * math.log(spec.summary.n)
+    penalty = result.attrs.get("design_effect", 1) * spec.n_parameters * math.log(spec.summary.n)
+    bic = -2 * start["log_likelihood"] + penalty
     reached = np.abs(starts["log_likelihood"] - start["log_likelihood"]) < SAME_MAXIMUM
     return MaximumLikelihood(
         log_likelihood=float(start["log_likelihood"]),

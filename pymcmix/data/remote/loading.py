@@ -27,7 +27,14 @@ from pymcmix.data.remote.reductions import RemoteParts
 from pymcmix.data.remote.tables import Table
 from pymcmix.data.remote.transforms import relearned
 from pymcmix.data.rows import Rows
-from pymcmix.data.weights import check_total, own_weights, read_weights
+from pymcmix.data.weights import (
+    OWN_WEIGHTS,
+    check_survey,
+    check_total,
+    own_weights,
+    read_weights,
+    refuse_expansion,
+)
 
 sizeof.register(Rows)(lambda rows: sum(map(sizeof, rows.contents)))
 
@@ -60,6 +67,7 @@ class Remote(Generic[R]):
 def load(
     table: Table,
     weights: Any,
+    survey: bool | None,
     settle: Callable[[pd.DataFrame, np.ndarray | None], R],
     sample_size: int,
     rng: np.random.Generator,
@@ -67,32 +75,47 @@ def load(
 ) -> Remote[R]:
     """Read and check the rows, and fetch a random sample of them. `weights` may name a column."""
     weights = own_weights(table.empty) if weights is None else weights
+    check_survey(survey, weights)
     read = Pieces(scheduler(cores)).keep([(lambda x: x, [part]) for part in table.partitions()])
     sizes = np.array(read.map(lambda frame, number: len(frame)))
     check_length(n := int(sizes.sum()))
     check_not_one_row(n if weights is None else 2, len(table.empty.columns))
     starts = (sizes.cumsum() - sizes)[sizes > 0].tolist()
     partitions = Partitions(replace(read, boxes=[*compress(read.boxes, sizes)]), starts)
-    reading, excerpt, rows = _settled(partitions, weights, settle)
+    total, in_doubt = 0.0, False
+    if weights is not None:
+        total, counted, fractions = _weight_sums(partitions, weights)
+        if in_doubt := survey is None:
+            survey = fractions > 0 or weights == table.empty.attrs.get(OWN_WEIGHTS)
+        check_total(total, weights, bool(survey))
+        if survey:
+            scaled = partitions.pieces.converted(partial(_in_unit, weights, total / counted))
+            partitions, total = Partitions(scaled, starts), counted
+            del scaled
+    reading, excerpt, rows = _settled(partitions, weights, total, settle)
+    if in_doubt and not survey and excerpt[1] is not None:
+        refuse_expansion(excerpt[0], excerpt[1], weights)
     excerpt[0].attrs = table.empty.attrs
     del read, partitions  # The workers can then drop the user's partitions.
     held, blanks = zip(*rows.map(lambda both, number: (len(both[0]), both[1])), strict=True)
     count = max(piece_count(sum(held)), 1)
     pieces = rows.recut(held, count, lambda which, both: both[0][which], Rows.joined)
     del rows
+    if survey:  # Blank rows have gone, so the mean weight is no longer quite one.
+        mean = math.fsum(pieces.map(lambda rows, number: rows.total)) / max(sum(held), 1)
+        pieces = pieces.converted(partial(Rows.in_survey, unit=mean))
     parts = RemoteParts(_sample(pieces, sample_size, rng), pieces)
     return Remote(reading, excerpt, parts, Marked.joined(blanks))
 
 
 def _settled(
-    partitions: Partitions, weights: Any, settle: Callable[..., R]
+    partitions: Partitions, weights: Any, total: float, settle: Callable[..., R]
 ) -> tuple[R, Weighted, Pieces]:
     """The reading, its excerpt, and each partition as `_converted` gives it.
 
     Rows that a reading refuses join the excerpt. They then either show what it lacked, such as a
     level of an expression, or raise the error that comes first in memory.
     """
-    total = 0.0 if weights is None else _total(partitions, weights)
     excerpt = partitions.pieces.reduce(
         partial(_telling, partitions.starts, weights),
         lambda parts: Excerpt.joined(parts).telling(weights),
@@ -123,22 +146,28 @@ def _telling(starts: list[int], weights: Any, frame: pd.DataFrame, number: int) 
     return Excerpt(frame, starts[number] + np.arange(len(frame))).telling(weights)
 
 
-def _total(partitions: Partitions, name: Any) -> float:
-    """The sum of the weights, once they are checked."""
+def _weight_sums(partitions: Partitions, name: Any) -> list[float]:
+    """The sum of the checked weights, how many are above zero, and how many are fractions."""
 
-    def reader(frame: pd.DataFrame) -> float:
-        return float(read_weights(frame[name], name).sum())
+    def reader(frame: pd.DataFrame) -> tuple[float, int, int]:
+        values = read_weights(frame[name], name)
+        return values.sum(), np.count_nonzero(values), np.count_nonzero(values % 1)
 
     try:
-        total = math.fsum(partitions.read(reader).map(lambda own, number: own))
+        found = partitions.read(reader).map(lambda own, number: own)
     except Refused as refused:
         try:
             reader(Excerpt.joined(refused.examples).frame)
         except BadRows as error:
             raise partitions.recounted(error, reader) from None
         raise
-    check_total(total, name)
-    return total
+    return [*map(math.fsum, zip(*found, strict=True))]
+
+
+def _in_unit(name: Any, unit: float, frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    frame[name] = read_weights(frame[name], name) / unit
+    return frame
 
 
 def _split(frame: pd.DataFrame, name: Any) -> Weighted:
