@@ -118,9 +118,9 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
         for c, label in enumerate(scale.coordinate_names if scale.levels else [name]):
             o = values[:, c]
             if is_input:
-                means = _weighted(sums[..., c] / sums[..., -1], assigned, o, w, rng)
+                means = classified.weighted(sums[..., c] / sums[..., -1], o, w, rng)
             else:
-                means = _corrected(sums.mT, assigned, o, w, rng)
+                means = classified.corrected(sums.mT, o, w, rng)
             if np.isin(o, (0, 1)).all():
                 means = means.clip(0, 1)
             overall = shares @ means.mean(axis=0) if has_dropout else np.average(o, weights=w)
@@ -131,6 +131,11 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
 def weights_of(rows: Rows) -> np.ndarray:
     """(n,) what each row counts for, which is nothing if it has no modelled value."""
     return np.asarray(rows.informative * (1.0 if rows.weights is None else rows.weights))
+
+
+def unit_weights(rows: Rows) -> np.ndarray:
+    """(n,) what one independent draw of each row weighs: 1 for a copy, or its survey weight."""
+    return np.asarray(rows.weights) if rows.survey else np.ones(len(rows))
 
 
 def with_error(result: Result) -> tuple[Result, float]:
@@ -189,14 +194,15 @@ class Classified:
 
     def among(self, held: np.ndarray, w: np.ndarray, name: Any) -> "Classified":
         """The same, with memberships given that a row is among those `held`: it has the outcome."""
-        strata = strata_of(self.rows, self.assigned, held, w)
+        design_effect = np.average(unit_weights(self.rows), weights=w)  # Kish's
+        strata = strata_of(self.rows, self.assigned, held, w / design_effect)
         if strata is None:
             return self
         rng = np.random.default_rng(1)
 
         def rates_in(own: np.ndarray) -> np.ndarray:
             tables = self.sums(own[:, None] * self.assigned).mT
-            return _corrected(tables, self.assigned, held.astype(float), own, rng)
+            return self.corrected(tables, held.astype(float), own, rng)
 
         # A class that may well have no rows with the outcome, unlike the others, has no mean.
         rate, usual = rates_in(w), np.average(held, weights=w)
@@ -209,18 +215,33 @@ class Classified:
         assigned /= assigned.sum(axis=1, keepdims=True)
         return replace(self, assigned=assigned, rates=rates, strata=strata)
 
+    def weighted(
+        self, draws: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(S, K) means of a predictor or covariate. Memberships are given it: none is corrected."""
+        scores = self.assigned * (o[:, None] - draws.mean(axis=0)) / (w @ self.assigned)
+        return with_noise(draws, np.sqrt(w * unit_weights(self.rows))[:, None] * scores, rng)
+
+    def corrected(
+        self, tables: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(S, K) means that vary with the draws' (D, K, K) `tables`, and by their sampling error.
+
+        That error is the sandwich estimate, from residuals that are inflated by their leverage.
+        """
+        assigned, unit = self.assigned, unit_weights(self.rows)
+        inverse = np.linalg.pinv(tables.mean(axis=0))
+        mean = inverse @ (assigned.T @ (w * o))
+        influence = assigned @ inverse.T
+        leverage = (unit * np.sum(influence * assigned, axis=1)).clip(0, 0.5)
+        scores = influence * (np.sqrt(w * unit) * (o - assigned @ mean) / (1 - leverage))[:, None]
+        # To first order in a table's error, so that one that is nearly singular does not dominate.
+        return with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)
+
 
 def stretched(draws: np.ndarray, ratio: float) -> np.ndarray:
     """The draws, with their spread about their mean multiplied by `ratio`."""
     return np.asarray(draws + (ratio - 1) * (draws - draws.mean(axis=0)))
-
-
-def _weighted(
-    draws: np.ndarray, assigned: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """(S, K) means of a predictor or covariate. Memberships are given it, so none is corrected."""
-    scores = assigned * (o[:, None] - draws.mean(axis=0)) * np.sqrt(w)[:, None] / (w @ assigned)
-    return with_noise(draws, scores, rng)
 
 
 def with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -228,19 +249,3 @@ def with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) 
     zero, cov = np.zeros(draws.shape[1]), scores.T @ scores
     noise = rng.multivariate_normal(zero, cov, _REPLICATES, check_valid="ignore")
     return np.asarray(np.resize(draws, noise.shape) + noise - noise.mean(axis=0))
-
-
-def _corrected(
-    tables: np.ndarray, assigned: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """(S, K) means that vary with the draws' (D, K, K) `tables`, and by their own sampling error.
-
-    That error is the sandwich estimate, from residuals that are inflated by their leverage.
-    """
-    inverse = np.linalg.pinv(tables.mean(axis=0))
-    mean = inverse @ (assigned.T @ (w * o))
-    influence = assigned @ inverse.T
-    leverage = np.sum(influence * assigned, axis=1).clip(0, 0.5)
-    scores = influence * (np.sqrt(w) * (o - assigned @ mean) / (1 - leverage))[:, None]
-    # To first order in a table's error, so that one that is nearly singular does not dominate.
-    return with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)

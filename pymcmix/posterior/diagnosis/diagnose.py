@@ -30,6 +30,7 @@ from pymcmix.posterior.diagnosis.label_free import (
     count_series,
     density_series,
 )
+from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
 from pymcmix.posterior.diagnosis.repeatability import MAX_DIFFERENCE, seed_spread
 from pymcmix.posterior.labels.occupancy import component_sizes
 from pymcmix.posterior.labels.orders import aligned_order
@@ -137,7 +138,7 @@ def diagnose(idata: Any) -> Diagnosis:
     fixed number of components, their aligned parameters. Under `Sparse` or `Unknown`, spare
     components may trade places freely. It also looks for label switching, chains in different
     modes, components that are empty, overlapping or collapsed on tied values, divergences, and a
-    prior that fights the data's scale.
+    prior that fights the data's scale. A note says if the classes may be only slices of one trait.
 
     Chains that hold different solutions are not ``ok``. They are ``stable`` if they are many, and
     their average would repeat under another seed.
@@ -167,11 +168,14 @@ def diagnose(idata: Any) -> Diagnosis:
         )
     result = unpack(idata)
     result.require_all_rows("diagnose")
-    return assess(result)
+    found = assess(result)
+    if unusable(result):
+        return found
+    return replace(found, notes=[*found.notes, *one_trait_notes(result)])
 
 
 def assess(result: Result) -> Diagnosis:
-    """`diagnose`, for a `Result`. One result always gets one answer."""
+    """`diagnose`, for a `Result`, but for `one_trait_notes`. One result always gets one answer."""
     if reason := unusable(result):
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))

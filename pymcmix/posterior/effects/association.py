@@ -17,18 +17,22 @@ from scipy.stats import chi2
 _NEGLIGIBLE = 1e-7  # A direction with less than this share of the largest spread has none.
 
 
-def p_value(shares: np.ndarray, values: np.ndarray, w: np.ndarray) -> float:
-    """From (n, K) memberships, (n, m) numbers or indicators of levels, and the rows' weights."""
+def p_value(shares: np.ndarray, values: np.ndarray, w: np.ndarray, v: np.ndarray) -> float:
+    """From (n, K) memberships and (n, m) numbers or indicators of levels.
+
+    `w` are the rows' weights, and `v` their `Rows.variance_weights`.
+    """
     classes, outcome = _whitened(shares, w), _whitened(values, w)
     score = ((w[:, None] * classes).T @ outcome).ravel()
     if not score.size:
         return 1.0
-    if values.shape[1] > 1 or len(np.unique(values)) == 2:
-        # Equal shares make equal variances, and those are known even for a rare level.
+    if len(np.unique(values)) == 2 and np.array_equal(w, v):
+        # Equal shares make equal variances, which are then known even for a rare level. That fails
+        # under survey weights, which may follow both the class and the outcome.
         variance = w.sum() * np.eye(score.size)
     else:
         each = (classes[:, :, None] * outcome[:, None]).reshape(len(w), -1)
-        variance = each.T @ (w[:, None] * each)
+        variance = each.T @ (v[:, None] * each)
     return float(chi2.sf(score @ np.linalg.pinv(variance, hermitian=True) @ score, score.size))
 
 

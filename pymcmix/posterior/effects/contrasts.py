@@ -84,6 +84,6 @@ def _tests(result: Result, outcomes: Rows) -> dict[Any, dict[Any, Any]]:
     for j, name in enumerate(outcomes.columns.tolist()):
         held = (w > 0) & ~np.isnan(outcomes.values[:, j])
         values = Scale(name, outcomes.codings[j].levels).coordinates(outcomes.values[held, j])
-        p_values[name] = p_value(shares[held], values, w[held])
+        p_values[name] = p_value(shares[held], values, w[held], result.rows.variance_weights[held])
         counts[name] = int(held.sum())
     return {"p_value": p_values, "rows": counts}

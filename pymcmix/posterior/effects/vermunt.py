@@ -40,7 +40,8 @@ def three_step_effects(classified: Classified, x: np.ndarray, held: np.ndarray) 
     by_table = np.einsum("dks,ksb->db", _deviations(tables, errors), step.by_errors(best))
     # The prior adds to the error as rows would. Without that, a slope that the rows send to
     # infinity would get a narrow interval.
-    scores = np.r_[np.sqrt(step.w)[:, None] * step.scores(best), np.diag(step.precision**0.5)]
+    spread = np.sqrt(classified.rows.variance_weights[held])[:, None]
+    scores = np.r_[spread * step.scores(best), np.diag(step.precision**0.5)]
     replicates = with_noise(best + by_table @ inverse, scores @ inverse, np.random.default_rng(0))
     return replicates.reshape(-1, *step.shape)
 

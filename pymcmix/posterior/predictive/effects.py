@@ -59,7 +59,8 @@ class Transect:
             raise ValueError(f"The curves run along {along!r}, so at cannot fix it. Leave it out.")
         some = table_of(sample_rows(result, _ROWS, np.random.default_rng(0)))
         held = {
-            name: _typical(some[name].dropna(), coding.levels) for name, coding in fitted.formulas.inputs
+            name: _typical(some[name].dropna(), coding.levels)
+            for name, coding in fitted.formulas.inputs
         }
         held |= at
         levels = design.inputs[along].levels
