@@ -15,5 +15,6 @@ def describe_piles(places: list[str]) -> str:
     return (
         f"A component sits on the tied value {some_of(places)}. It is modelled as a pile, about as "
         "wide as the column's rounding. If that value is a code, make it NaN; if it is a limit, "
-        "use pymcmix.censor."
+        "use pymcmix.censor; if it is a value in its own right, use pymcmix.mixture with "
+        "families.Normal(pile=...)."
     )

@@ -5,10 +5,12 @@ from dataclasses import replace
 from pymcmix.data.parts import Parts
 from pymcmix.data.summary import Summary
 from pymcmix.families import REGISTRY, subsets
-from pymcmix.families.base import Family
+from pymcmix.families.base import Block, Family
+from pymcmix.families.piles import Piles, Piling
 from pymcmix.families.protocols import Ordered
 from pymcmix.mixings.base import Concentration, Count
 from pymcmix.mixings.concomitant import Concomitant
+from pymcmix.model.piles import check_piles
 from pymcmix.model.specification import Specification
 
 # Each family, with the positions of its columns.
@@ -21,8 +23,11 @@ def calibrate(
     """Work out every hyperparameter, in the user's units. A family's columns form one block."""
     mixing = count.calibrate(concentration, summary.n)
     parts = [
-        (family.calibrate(summary.take(own), data.in_columns(own), mixing.n_components), own)
+        (block, [own[j] for j in some])
         for family, own in families
+        for block, some in _blocks(
+            family, summary.take(own), data.in_columns(own), mixing.n_components
+        )
     ]
     # The registry's order, so that the order of the columns changes nothing.
     names = dict.fromkeys([*REGISTRY, *sorted(block.name for block, _ in parts)])
@@ -41,3 +46,18 @@ def calibrate(
     if data.sample.covariates is not None:
         mixing = Concomitant.of(mixing, data)
     return Specification(summary, tuple(blocks), columns, mixing)
+
+
+def _blocks(family: Family, summary: Summary, data: Parts, k: int) -> list[tuple[Block, list[int]]]:
+    """The family's block, and that of any piles, each with its positions among the columns."""
+    every = [*range(len(summary.mean))]
+    if not (isinstance(family, Piling) and (piles := family.piles)):
+        return [(family.calibrate(summary, data, k), every)]
+    piled = [j for j in every if piles.at[j]]
+    check_piles([Piles(piles.at[j]) for j in piled], data.in_columns(piled))
+    measured = data.through(piles.off)
+    rest = replace(measured.summary(), n=summary.n)
+    return [
+        (family.calibrate(rest, measured, k), every),
+        (piles.calibrate(rest.take(piled), data.in_columns(piled), k), piled),
+    ]

@@ -35,13 +35,14 @@ class Geometry:
 
     def __init__(self, spec: "Specification") -> None:
         self.blocks, self._joint, self._mixing = spec.joint_first, spec.joint, spec.mixing
+        self._read_by = spec.read_by
         self._widths = [block.sizes.coordinates for block, _ in self.blocks]
         self.n_coordinates, self.n_joint = sum(self._widths), len(spec.joint_columns)
         self.n_correlated = self.n_joint if self._joint and self._joint.correlated else 0
 
     def points(self, rows: Rows) -> np.ndarray:
         """(n, q), with NaN in the gaps."""
-        return side_by_side([block.points(rows.in_columns(own)) for block, own in self.blocks])
+        return side_by_side([b.points(self._read_by(b, own, rows)) for b, own in self.blocks])
 
     def means(self, parameters: Parameters) -> np.ndarray:
         """(..., K, q)."""

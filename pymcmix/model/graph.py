@@ -18,6 +18,7 @@ from pymcmix.families.companions import BlockGraph, MixingGraph, companion
 from pymcmix.families.graphs.laws import custom
 from pymcmix.families.graphs.transforms import Tensor, Weights, log_sum_exp
 from pymcmix.families.parametric import Parametric
+from pymcmix.families.piles import Piled
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
 
@@ -69,8 +70,9 @@ class _Likelihood:
             spec.mixing, rows, transform
         )
         self.w = self.mixing.add()
+        self.parts = spec.split(rows)
         self.graphs: list[BlockGraph] = [
-            companion(block, "graph").Graph(block, own) for block, own in spec.split(rows)
+            companion(block, "graph").Graph(block, own) for block, own in self.parts
         ]
         self.variables = [*map(self._add, spec.blocks, self.graphs)]
 
@@ -95,12 +97,7 @@ class _Likelihood:
         (*own, z), labels = self._divided(parents), self.rows.labels
         index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
         y = y.reshape(self.rows.values.shape)
-        parts = zip(
-            self.graphs,
-            [y[:, j] for j in self.spec.columns] if len(own) > 1 else [y],
-            own,
-            strict=True,
-        )
+        parts = zip(self.graphs, self._values(y) if len(own) > 1 else [y], own, strict=True)
         within = pt.add(*(graph.log_density(values, index, *its) for graph, values, its in parts))
         log_w = self.mixing.log_weights(w)
         if z and labels is not None:
@@ -115,13 +112,29 @@ class _Likelihood:
         weights = self.rows.weights
         return log_sum_exp(joint, 0) if weights is None else weights * log_sum_exp(joint, 0)
 
+    def _values(self, y: Tensor) -> Iterator[Tensor]:
+        """What each block reads. Which cells are at a pile is fixed, as is which are gaps."""
+        for (block, rows), own in zip(self.parts, self.spec.columns, strict=True):
+            yield pt.constant(rows.values) if isinstance(block, Piled) else y[:, own]
+
     def draw(self, w: Tensor, *parents: Tensor) -> Tensor:
         """A whole table, without gaps, in which each row comes from one component."""
         *own, z = self._divided(parents)
         prior = pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
         drawn = z[0] if z else prior
         parts = [graph.draw(drawn, *its) for graph, its in zip(self.graphs, own, strict=True)]
-        y = pt.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.spec.columns))]
+        drawn_by = dict(zip(self.spec.blocks, parts, strict=True))
+        blocks, columns = zip(*self.spec, strict=True)
+        y = pt.concatenate([*map(drawn_by.get, blocks)], axis=1)
+        y = y[:, np.argsort(np.concatenate(columns))]
+        for block, piled in self.spec.parts:
+            if isinstance(block, Piled):
+                for place, j in enumerate(piled):
+                    for level, value in enumerate(block.piles[place].at):
+                        at_pile = pt.eq(drawn_by[block][:, place], level)
+                        y = pt.set_subtensor(
+                            y[:, j], pt.switch(at_pile, np.float64(value), y[:, j])
+                        )
         return y.reshape(self.shape)
 
     def _divided(self, parents: Sequence[Tensor]) -> Iterator[Sequence[Tensor]]:

@@ -29,7 +29,7 @@ class Layout:
 
     def __init__(self, spec: "Specification") -> None:
         self._mixing, self._k, self._blocks = spec.mixing, spec.n_components, spec.joint_first
-        self._n_joint = len(spec.joint_columns)
+        self._n_joint, self._read_by = len(spec.joint_columns), spec.read_by
         self.owners: list[Parametric] = [block for block, _ in self._blocks]
         if isinstance(spec.mixing, Parametric):
             self.owners.append(spec.mixing)
@@ -101,7 +101,8 @@ class Layout:
 
     def log_constant(self, rows: Rows) -> np.ndarray:
         """(n,) what the kernels leave out of the log density of one copy of each row."""
-        return np.asarray(sum(block.log_constant(rows.in_columns(j)) for block, j in self._blocks))
+        terms = (block.log_constant(self._read_by(block, own, rows)) for block, own in self._blocks)
+        return np.asarray(sum(terms))
 
     def has_latents(self, rows: Packed) -> bool:
         """Whether Gibbs sampling draws more for these rows than their indicators."""
@@ -111,7 +112,7 @@ class Layout:
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
         lines, bounds = [], None
         for block, columns in self._blocks:
-            lines.append(block.encode(own := rows.in_columns(columns)))
+            lines.append(block.encode(own := self._read_by(block, columns, rows)))
             if isinstance(block, Joint):
                 bounds = block.bounds(own)
         if isinstance(self._mixing, Parametric):

@@ -10,6 +10,7 @@ import pandas as pd
 from pymcmix.data.arguments import flag
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.frames import refuse_dask
+from pymcmix.data.parts import Parts
 from pymcmix.display import Displayed, Heading, Notation, Part
 from pymcmix.families.base import Family
 from pymcmix.families.normal import NormalFamily
@@ -73,6 +74,9 @@ class MixtureModel(Displayed, ABC):
         return columns.tolist()
 
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "MixtureModel":
+        return self
+
+    def _with_piles(self, data: Parts) -> "MixtureModel":
         return self
 
     def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:

@@ -31,6 +31,7 @@ from pymcmix.data.summary import Summary
 from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
 from pymcmix.families.counts import SUCCESSES
+from pymcmix.families.piles import PileFamily, Piling
 from pymcmix.families.protocols import Advising, Levelling
 from pymcmix.mixings.base import Concentration, Count
 from pymcmix.model.calibration import Families, calibrate
@@ -56,6 +57,9 @@ class Model(Protocol):
 
     def _resolved(self, frame: pd.DataFrame, weights: np.ndarray | None) -> "Model":
         """The model, with whatever it leaves to the table settled."""
+
+    def _with_piles(self, data: Parts) -> "Model":
+        """The resolved model, with the piles that it leaves to be found in all of the rows."""
 
     def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
         """What rows are conditioned on, if anything, and the name of a regression's response."""
@@ -136,9 +140,11 @@ class Problem:
 
     def with_model(self, model: Model, data: Parts | None = None) -> "Problem":
         """Another model of the same rows, which on Dask must be given as `data`."""
-        model = model._resolved(self.table, self.table_weights)
+        model, data = model._resolved(self.table, self.table_weights), data or Parts(self.rows)
         used, families = families_of(model, self.table.columns, flat=False)
-        same = self.table.columns[used].equals(self.rows.columns)
+        if same := self.table.columns[used].equals(self.rows.columns):
+            model = model._with_piles(data)
+            families = families_of(model, self.table.columns, flat=False)[1]
         if not same or _outline(families) != _outline(self.families):
             raise TypeError("Models that are compared must give each column the same family.")
         formulas = (model._formulas(self.table.columns)[0], self.rows.formulas)
@@ -148,12 +154,19 @@ class Problem:
                 "Models that are compared must have the same formula and covariates. To choose "
                 "between those, compare the bic of pymcmix.em."
             )
-        problem = Problem.of(model, families, self.spec.summary, data or self.rows, self.table)
+        problem = Problem.of(model, families, self.spec.summary, data, self.table)
         return replace(problem, pieces=self.pieces, table_weights=self.table_weights)
 
 
 def _outline(families: Families) -> list[Any]:
-    return [(type(family), family.exposed_by, own) for family, own in families]
+    return [
+        (type(family), family.exposed_by, isinstance(family, Piling) and _at(family.piles), own)
+        for family, own in families
+    ]
+
+
+def _at(piles: PileFamily | None) -> Any:
+    return piles and piles.at
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +234,10 @@ class Reading:
                     refuse_in_memory({name: codes_in(as_numbers(counted[name], name))})
             frame = frame.copy(deep=False)
             frame[self.response] = np.nan  # Only its name is needed from here on.
-        problem = Problem.of(self.model, self.families, data.summary(), data, frame)
+        summary, model, families = data.summary(), self.model._with_piles(data), self.families
+        if model is not self.model:
+            families = families_of(model, frame.columns, flat=False)[1]
+        problem = Problem.of(model, families, summary, data, frame)
         return replace(problem, table_weights=weights)
 
 

@@ -17,7 +17,8 @@ from pymcmix.data.summary import Summary
 from pymcmix.families import subsets
 from pymcmix.families.base import Block, check_exact_values
 from pymcmix.families.parametric import Parameters, Parametric
-from pymcmix.families.protocols import Joint, Ordered, Rounded, Student, count_parameters
+from pymcmix.families.piles import Piled, PiledLaw, Piles, as_levels, check_intervals, off_piles
+from pymcmix.families.protocols import Joint, Numeric, Ordered, Rounded, Student, count_parameters
 from pymcmix.mixings.base import Mixing
 from pymcmix.model.geometry import Geometry, side_by_side
 from pymcmix.model.layout import Layout
@@ -26,7 +27,7 @@ from pymcmix.model.variables import Variables
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A mixture model calibrated to data. Iterating gives each block with its columns.
+    """A mixture model calibrated to data. Iterating gives each block with its own columns.
 
     It has three views: its `variables` for users, its `layout` for kernels, and its `geometry` for
     whatever needs only to know where the components lie.
@@ -34,6 +35,7 @@ class Specification:
     Attributes
     ----------
     blocks, columns : the blocks in any order, and the positions of each one's columns in the table.
+        A `Piled` block has columns that are another's own, so iterating leaves it out.
     """
 
     summary: Summary
@@ -42,7 +44,35 @@ class Specification:
     mixing: Mixing
 
     def __iter__(self) -> Iterator[tuple[Block, list[int]]]:
-        return zip(self.blocks, self.columns, strict=True)
+        return (part for part in self.parts if not isinstance(part[0], Piled))
+
+    @property
+    def parts(self) -> list[tuple[Block, list[int]]]:
+        """Every factor of a component's density, with the columns that it reads."""
+        return [*zip(self.blocks, self.columns, strict=True)]
+
+    @cached_property
+    def piles(self) -> list[Piles]:
+        """Each column's, which is false if it has none."""
+        found = {j: block.piles[place] for j, (block, place) in self._piled.items()}
+        return [found.get(j, Piles()) for j in range(self.n_features)]
+
+    @cached_property
+    def _piled(self) -> dict[int, tuple[Piled, int]]:
+        piled = ((block, own) for block, own in self.parts if isinstance(block, Piled))
+        return {j: (block, place) for block, own in piled for place, j in enumerate(own)}
+
+    def pile_shares(self, j: int, parameters: Parameters) -> np.ndarray:
+        """(..., K, L) probabilities of each of column j's piles, and then of any other value."""
+        block, place = self._piled[j]
+        return block.probabilities(parameters)[place]
+
+    def piled_law(self, j: int, parameters: Parameters) -> PiledLaw:
+        """The (..., K) distributions of a column that has piles."""
+        block, own = next(part for part in self if j in part[1])
+        assert isinstance(block, Numeric)
+        rest = block.law(parameters).map(lambda array: array[..., own.index(j)])
+        return self.piles[j].law(rest, self.pile_shares(j, parameters))
 
     @cached_property
     def variables(self) -> Variables:
@@ -87,7 +117,7 @@ class Specification:
     @property
     def joint_first(self) -> list[tuple[Block, list[int]]]:
         """The blocks as `layout` and `geometry` order them, so that joint columns are a slice."""
-        return sorted(self, key=lambda each: not isinstance(each[0], Joint))
+        return sorted(self.parts, key=lambda each: not isinstance(each[0], Joint))
 
     @property
     def exchangeable(self) -> bool:
@@ -118,17 +148,23 @@ class Specification:
         return min((b.df for b in self.blocks if isinstance(b, Student) and b.df), default=None)
 
     def split(self, rows: Rows) -> list[tuple[Block, Rows]]:
-        """Each block, with its columns of the rows."""
-        return [(block, rows.in_columns(own)) for block, own in self]
+        """Each of the `parts`, with its columns of the rows as it reads them."""
+        return [(block, self.read_by(block, own, rows)) for block, own in self.parts]
+
+    def read_by(self, block: Block, columns: list[int], rows: Rows) -> Rows:
+        """A value at a pile is a level to the `Piled` block, and a gap to its column's own."""
+        read = as_levels if isinstance(block, Piled) else off_piles
+        return read(rows.in_columns(columns), [self.piles[j] for j in columns])
 
     def by_column(self, parts: list[np.ndarray]) -> np.ndarray:
-        """One array in the table's order, from each block's, whose last axis is the column."""
+        """One (..., p) array in the table's order, from one for each block that iterating gives."""
         if len(parts) == 1:
             return parts[0]
-        return side_by_side(parts)[..., np.argsort(np.concatenate(self.columns))]
+        return side_by_side(parts)[..., np.argsort(np.concatenate([own for _, own in self]))]
 
     def check(self, rows: Rows) -> Rows:
         """The rows, if each column holds only values that its family can give."""
+        check_intervals(rows, self.piles)
         for block, own in self.split(rows):
             if isinstance(block, Joint):
                 block.check(own)
@@ -154,7 +190,7 @@ class Specification:
     ) -> tuple["Specification", Parameters]:
         """Some columns alone, whatever the covariates, and their parameters, for evaluating."""
         blocks, columns, kept = list[Block](), list[list[int]](), Parameters()
-        for block, own in self:
+        for block, own in self.parts:
             if places := [place for place, j in enumerate(keep) if j in own]:
                 within = [own.index(keep[place]) for place in places]
                 narrowed, its_parameters = subsets.marginal(block, within, parameters)
@@ -167,6 +203,6 @@ class Specification:
 
 def only_block(spec: Specification, kind: Any) -> Any:
     """The block of a model that has one, such as a regression or a marginal of one column."""
-    (block,) = spec.blocks
+    ((block, _),) = spec
     assert isinstance(block, kind)
     return block

@@ -8,24 +8,28 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import one_of
-from pymcmix.data.frames import as_frame, check_columns, check_length, refuse_dask
+from pymcmix.data.frames import as_frame, as_rows, check_columns, check_length, refuse_dask
 from pymcmix.data.inference import infer_family
 from pymcmix.data.levels import holds_text
+from pymcmix.data.parts import Parts
 from pymcmix.data.screening import refuse_identifier
 from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
 from pymcmix.families.binomial import Binomial
 from pymcmix.families.categorical import Categorical
+from pymcmix.families.categorical.piles import PileCategory
 from pymcmix.families.negative_binomial import NegativeBinomial
 from pymcmix.families.normal import NormalFamily
-from pymcmix.families.normal.columns import LogNormal, Normal
+from pymcmix.families.normal.columns import LogNormal, Measurement, Normal
 from pymcmix.families.normal.priors import LKJ, InverseWishart
 from pymcmix.families.normal.priors.presets import MULTIVARIATE, UNIVARIATE
 from pymcmix.families.ordinal import Ordinal
+from pymcmix.families.piles import Piles
 from pymcmix.families.poisson import Poisson
 from pymcmix.families.von_mises import VonMises
 from pymcmix.model.calibration import Families
 from pymcmix.model.mixture import ConcomitantModel
+from pymcmix.model.piles import infer_piles
 from pymcmix.model.problem import check_width
 
 NAMES: dict[str, Any] = {
@@ -41,11 +45,15 @@ NAMES: dict[str, Any] = {
 
 
 class Choice(NamedTuple):
-    """A column's family, or None if it is not modelled; and why, unless the user said so."""
+    """A column's family, or None if it is not modelled; and why, unless the user said so.
+
+    Whether it `may_pile` is settled last, since on Dask an excerpt cannot tell.
+    """
 
     column: Any
-    family: Family | Normal | LogNormal | None
+    family: Family | Measurement | None
     reason: str = ""
+    may_pile: bool = False
 
 
 def parse_columns(columns: Any) -> tuple[Choice, ...]:
@@ -70,7 +78,7 @@ def _family(column: Any, given: Any) -> Any:
         if (name := family_name(column, given)) == "binomial":
             raise ValueError(f"Column {column!r} needs its trials: give families.Binomial(trials).")
         return NAMES[name]()
-    if not isinstance(given, Family | Normal | LogNormal | None):
+    if not isinstance(given, Family | Measurement | None):
         raise TypeError(
             f"The family of column {column!r} must be a name such as 'poisson', a value such as "
             f"pymcmix.families.Poisson(), or None to leave it out, not {given!r}."
@@ -120,7 +128,12 @@ class TableModel(ConcomitantModel):
         frame = as_frame(data)[0]
         check_length(len(frame))
         check_columns(frame.columns)
-        return self._resolved(*separate_weights(frame, weights, survey, indexed=True)[:2])
+        frame, weights, survey = separate_weights(frame, weights, survey, indexed=True)
+        model = self._resolved(frame, weights)
+        if not any(unsure := [choice.may_pile for choice in model.choices]):
+            return model
+        rows = replace(as_rows(frame.loc[:, unsure], weights=weights), survey=survey)
+        return model._with_piles(Parts(rows))
 
     def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
         self._given(columns)
@@ -176,7 +189,19 @@ class TableModel(ConcomitantModel):
             return Choice(name, Normal(), "numbers, which the prior is for")
         if family == "categorical":
             return Choice(name, self._inferred_category, reason)
-        return Choice(name, NAMES[family](), reason)
+        may_pile = family == "normal" and not self._has_normal_prior
+        return Choice(name, NAMES[family](), reason, may_pile)
+
+    def _with_piles(self, data: Parts) -> "TableModel":
+        if not (unsure := [choice.column for choice in self.choices if choice.may_pile]):
+            return self
+        positions = [*map(data.sample.columns.tolist().index, unsure)]
+        found = iter(infer_piles(data.in_columns(positions)))
+        choices = (
+            Choice(c.column, Normal(next(found) or None), c.reason) if c.may_pile else c
+            for c in self.choices
+        )
+        return replace(self, choices=tuple(choices))
 
     @property
     def _of_every_column(self) -> Family:
@@ -195,7 +220,7 @@ class TableModel(ConcomitantModel):
 
     @property
     def _normal(self) -> list[Choice]:
-        return [c for c in self.choices if isinstance(c.family, Normal | LogNormal)]
+        return [c for c in self.choices if isinstance(c.family, Measurement)]
 
     @property
     def _family(self) -> Family:
@@ -208,7 +233,14 @@ class TableModel(ConcomitantModel):
         else:
             matrices = isinstance(variance, InverseWishart | LKJ)
             multivariate = matrices or not self.settled or len(logged) != 1
-        return NormalFamily(self.prior, multivariate, self.covariance, False, self.df, logged)
+        return NormalFamily(
+            self.prior, multivariate, self.covariance, False, self.df, logged, self._piles
+        )
+
+    @property
+    def _piles(self) -> PileCategory | None:
+        at = tuple(c.family.piles for c in self.choices if isinstance(c.family, Measurement))
+        return PileCategory(at, self._inferred_category) if any(at) else None
 
     @property
     def _logged(self) -> tuple[bool, ...]:
@@ -217,7 +249,7 @@ class TableModel(ConcomitantModel):
     def _families(self, columns: pd.Index, flat: bool) -> Families:
         places = [*enumerate(self.choices)]
         families: Families = [(c.family, [j]) for j, c in places if isinstance(c.family, Family)]
-        if normal := [j for j, c in places if isinstance(c.family, Normal | LogNormal)]:
+        if normal := [j for j, c in places if isinstance(c.family, Measurement)]:
             self._family.check_shape(len(normal), flat=False)
             families.insert(0, (self._family, normal))
         return families
@@ -228,10 +260,17 @@ class TableModel(ConcomitantModel):
 
     def _columns_notation(self) -> list[str]:
         groups: dict[Any, list[str]] = {}
-        for column, family, reason in self.choices:
+        piled = []
+        for column, family, reason, _ in self.choices:
             name = f"log {column}" if isinstance(family, LogNormal) else str(column)
-            key = self._family if isinstance(family, Normal | LogNormal) else family
+            key = self._family if isinstance(family, Measurement) else family
+            if isinstance(family, Measurement) and family.piles:
+                piles = " or ".join(Piles(family.piles).labels[:-1])
+                piled.append(f"whether {column} is {piles}")
+                reason = f"{reason} other than {piles}".lstrip()
             groups.setdefault(key, []).append(f"{name} ({reason})" if reason else name)
+        if piled:
+            groups[self._piles] = piled
         if not self.settled and self.categorical:
             groups[self._of_every_column] = ["every column"]
         elif not self.settled:

@@ -10,6 +10,7 @@ from pymcmix.data.rows import Rows
 from pymcmix.families import variables as translation
 from pymcmix.families.base import Block
 from pymcmix.families.parametric import COMPONENT, COVARIATE, LEVEL, TERM, Parameters, Parametric
+from pymcmix.families.piles import PILE_LEVEL
 from pymcmix.families.protocols import ORDINAL_LEVEL, Ranked
 from pymcmix.families.variables import Compact, Translating
 from pymcmix.model.geometry import side_by_side
@@ -30,6 +31,7 @@ class Variables:
 
     def __init__(self, spec: "Specification") -> None:
         self._blocks, self._owners, self._n_features = list(spec), spec.owners, spec.n_features
+        self._parts, self._piles = spec.parts, spec.piles
         every = {name: each for owner in self._owners for name, each in owner.variables.items()}
         self.dims = {name: each.dims for name, each in every.items()}
         self.hyperparameters = [name for name, each in every.items() if each.hyperparameter]
@@ -53,8 +55,9 @@ class Variables:
         spanned = self._columns_of_dims()
         found = {dim: rows.columns[own] for dim, own in spanned.items()}
         found |= {dim: pd.RangeIndex(length) for dim, length in self._numbered.items()}
-        for dim in found.keys() & {LEVEL, ORDINAL_LEVEL}:
-            named, levels = zip(found[dim].tolist(), spanned[dim], strict=True), self.levels(rows)
+        for dim in found.keys() & {LEVEL, ORDINAL_LEVEL, PILE_LEVEL}:
+            named = zip(found[dim].tolist(), spanned[dim], strict=True)
+            levels = [own.labels for own in self._piles] if dim == PILE_LEVEL else self.levels(rows)
             found[dim] = pd.Index([f"{name}={x}" for name, j in named for x in levels[j]])
         if rows.formulas is not None:
             designs = {TERM: rows.formulas.predictors, COVARIATE: rows.formulas.covariates}
@@ -73,7 +76,7 @@ class Variables:
 
     def _columns_of_dims(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
-        for block, own in self._blocks:
+        for block, own in self._parts:
             spans = {dim: each.columns for each in block.variables.values() for dim in each.dims}
             for dim, some in spans.items():
                 if dim not in (COMPONENT, TERM, *self._numbered):

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from pymcmix.data.arguments import flag, probability
 from pymcmix.data.rows import Rows
+from pymcmix.families.piles import off_piles
 from pymcmix.plots import style
 from pymcmix.plots.framing import (
     as_dots,
@@ -62,7 +63,8 @@ def plot_density(
 
     Categories, and counts with a column of exposures, always get a panel of their own; the latter's
     curve is averaged over the rows' exposures. The histogram counts weights, and spreads each
-    interval as the fit does.
+    interval as the fit does. A column with a pile has its own panel too, in which the pile is a
+    stem that is labelled with its probability.
 
     Parameters
     ----------
@@ -100,7 +102,7 @@ def plot_density(
     refuse_regression(result, "Call plot_regression, or plot_predictive.")
     scales = scales_of(result)
     result = marginal(result, range(result.spec.n_features))
-    has_contours = [scale.levels is None and scale.exposed_by is None for scale in scales]
+    has_contours = [s.levels is None and s.exposed_by is None and not s.piles for s in scales]
     on_one_axes = 2 if all(has_contours[:2]) else 1
     positions = shown_columns(result, columns, ax, on_one_axes, _MOST_PANELS)
     if x is not None and len(positions) > 1:
@@ -125,6 +127,8 @@ def plot_density(
     for panel, j, (points, values, exposures) in zip(axes, positions, curves, strict=True):
         own = replace(rows, values=tables[0]).in_columns([j])
         entries = _panel(panel, scales[j], points, values, own, tables[..., j], band, kde)
+        if scales[j].piles:
+            entries += _piles(panel, marginal(result, [j]))
         if parts is not None and parts.spec.n_components > 1:
             entries += _components(panel, marginal(parts, [j]), points, exposures)
         keys |= {label: artist for artist, label in entries}
@@ -150,6 +154,7 @@ def _curve(
     else:
         given = match_columns(fitted, x.rename(None) if isinstance(x, pd.Series) else x)
         points = np.sort(result.spec.check(given).without_blanks().values[:, 0])
+        points = points[~scale.piles.hold(points)]
     if scale.exposed_by is not None:
         return points, averaged_density(result, points, exposures, prob, simultaneous), exposures
     return points, density_at(result, fitted.like(points[:, None]), prob, simultaneous), exposures
@@ -180,9 +185,16 @@ def _panel(
             entries.append((ax.bar(x, upper - lower, 0.2, lower, **look), band))
         else:
             entries.append((ax.fill_between(x, lower, upper, **look), band))
+    # Like the curve, the bars leave out any piles, and add up to the share of the other values.
+    share = 1.0
+    if scale.piles and not np.isnan(values).all():
+        weights = np.broadcast_to(1.0 if rows.weights is None else rows.weights, values.shape)
+        piled = scale.piles.hold(values)
+        share -= weights.sum(where=piled) / weights.sum(where=~np.isnan(values))
+        values, rows = np.where(piled, np.nan, values), off_piles(rows, [scale.piles])
     if not np.isnan(values).all():
         edges = edges_of(values[0], scale)
-        bars = histogram(values, edges, rows.weights)
+        bars = share * histogram(values, edges, rows.weights)
         if scale.ranked is not None:  # Levels may be less than one apart.
             bars = bars * np.diff(edges)
         drawn = ax.bar(edges[:-1], bars, np.diff(edges), align="edge", color=style.SAND, zorder=1)
@@ -191,7 +203,7 @@ def _panel(
         entries.append((drawn, "data" if len(values) == 1 else "data, intervals spread"))
         heights.append(np.r_[0, bars, 0][edges.searchsorted(x)])
     if kde and not unordered:
-        heights.append(kernel_estimate(rows, x, scale.period))
+        heights.append(share * kernel_estimate(rows, x, scale.period))
         line = ax.plot(x, heights[-1], color=style.INK, linewidth=1.2, linestyle=":", zorder=4)[0]
         entries.append((line, "kernel estimate"))
     limit_height(ax, x, mean, *heights, spikes=not unordered)
@@ -201,6 +213,29 @@ def _panel(
     style.name_axis(ax.xaxis, scale)
     ax.set_ylabel(height)
     return entries
+
+
+def _piles(ax: Axes, result: Result) -> style.Entries:
+    """Draw a stem at each pile of one column, and write its probability beside it."""
+    (piles,), (left, right) = result.spec.piles, ax.get_xlim()
+    shares = result.spec.pile_shares(0, result.draws.parameters)
+    overall = np.sum(result.draws.w[..., None] * shares, axis=2).mean(axis=(0, 1))
+    for value, share in zip(piles.at, overall[:-1], strict=True):
+        stem = ax.axvline(value, 0, 0.92, color=style.INK, linewidth=2.4, zorder=5)
+        side = 1 if value < (left + right) / 2 else -1
+        ax.annotate(
+            f"{share:.0%} at {value:zg}",
+            (value, 0.92),
+            xycoords=ax.get_xaxis_transform(),
+            xytext=(4 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            fontsize="small",
+            color=style.INK,
+        )
+    margin = 0.02 * (right - left)
+    ax.set_xlim(min(left, piles.at[0] - margin), max(right, piles.at[-1] + margin))
+    return [(stem, "pile")]
 
 
 def _components(ax: Axes, result: Result, x: np.ndarray, exposures: np.ndarray) -> style.Entries:

@@ -22,7 +22,8 @@ class Moments(NamedTuple):
     """Moments in the user's units. They are NaN for angles, and for levels that are not numbers.
 
     For a Student-t they are the location and scale, and for a log-normal column they are those of
-    the logarithm. A count with a column of exposures or trials is taken at one exposure or trial.
+    the logarithm, without any piles. A count with a column of exposures or trials is taken at one
+    exposure or trial.
 
     Attributes
     ----------
@@ -48,10 +49,18 @@ def moments(result: Result) -> Moments:
     every = Draws(result.draws.w, result.draws.parameters)
     count = every.w[..., 0].size
     sums = np.zeros((2, spec.n_components, spec.n_features))
+    piled = [j for j, scale in enumerate(scales) if scale.piles and not scale.positive]
+    measured = np.zeros(sums.shape[1:])  # A covariance shrinks by the share of rows at no pile.
     for some in slices(count, spec.layout.theta_size):
         drawn = every.pooled(np.arange(count)[some]).parameters
-        for block, own in spec:
-            sums[..., own] += np.sum(_by_column(block, drawn, [scales[j] for j in own]), axis=1)
+        parts = [_by_column(block, drawn, [scales[j] for j in own]) for block, own in spec]
+        both = spec.by_column(parts)
+        off_piles = np.ones(both.shape[1:])
+        for j in piled:
+            law = spec.piled_law(j, drawn)
+            both[..., j], off_piles[..., j] = (law.loc, law.scale**2), law.shares[-1]
+        sums += both.sum(axis=1)
+        measured += off_piles.sum(axis=0)
     means, variances = sums / count
 
     d = spec.geometry.n_correlated
@@ -60,7 +69,11 @@ def moments(result: Result) -> Moments:
     chunks = (every.pooled(used[some]).parameters for some in slices(len(used), size))
     matrices = sum(spec.geometry.covariances(drawn).sum(axis=0) for drawn in chunks) / len(used)
     units = spec.joint.summary.sd[:d] if spec.joint else np.empty(0)
-    return Moments(means, variances, spec.joint_columns[:d], matrices * np.outer(units, units))
+    units = units * measured[:, spec.joint_columns[:d]] / count
+    matrices = matrices * units[:, None] * units[..., None]
+    if piled:
+        matrices[:, range(d), range(d)] = variances[:, spec.joint_columns[:d]]
+    return Moments(means, variances, spec.joint_columns[:d], matrices)
 
 
 def _by_column(block: Block, drawn: Parameters, scales: list[Scale]) -> np.ndarray:

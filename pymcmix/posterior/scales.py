@@ -1,12 +1,13 @@
 """What kind of values each column holds, as far as an answer must know."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pymcmix.data.summary import Seen, seen_in
 from pymcmix.families.laws import Circular, CountLaw, Law
+from pymcmix.families.piles import Piles
 from pymcmix.families.protocols import Approximate, Numeric, Ranked
 from pymcmix.results.result import Result
 
@@ -54,6 +55,11 @@ class Domain:
         if seen.greatest <= 0:
             return cls(-np.inf, max(greatest, -clearance), whole)
         return cls(whole=whole)
+
+    def within(self, piles: Piles) -> "Domain":
+        """A pile at an end of a column is a floor or a ceiling."""
+        floor, ceiling = piles.ends
+        return replace(self, low=max(self.low, floor), high=min(self.high, ceiling))
 
     def clipped(self, means: np.ndarray) -> np.ndarray:
         """Averages, brought within the range."""
@@ -104,6 +110,7 @@ class Scale:
     exposure, exposed_by : the exposure or trials that all counts share, or the column of them.
     domain : the numbers that an answer may hand back as values of the column.
     ranked : the values of an ordinal column. It is `discrete`, but they need not be counts.
+    piles : the values of a measurement that have a probability of their own.
     """
 
     name: Any
@@ -116,6 +123,7 @@ class Scale:
     exposed_by: str | None = None
     domain: Domain = Domain()
     ranked: tuple[float, ...] | None = None
+    piles: Piles = field(default_factory=Piles)
 
     @property
     def linear(self) -> bool:
@@ -167,7 +175,8 @@ def scales_of(result: Result) -> list[Scale]:
                 origin=-period / 2 if period and result.spec.summary.low[j] < 0 else 0.0,
                 exposure=1.0 if source is None or isinstance(source, str) else source,
                 exposed_by=source if isinstance(source, str) else None,
-                domain=_domain(block, law, seen[j], sd[j]),
+                domain=_domain(block, law, seen[j], sd[j]).within(result.spec.piles[j]),
+                piles=result.spec.piles[j],
             )
     return scales
 
@@ -194,13 +203,16 @@ def _domain(block: Numeric, law: Law, seen: Seen, sd: float) -> Domain:
     return Domain()
 
 
-def possible(values: np.ndarray, scales: list[Scale]) -> np.ndarray:
+def possible(values: np.ndarray, scales: list[Scale], *, drawn: bool = True) -> np.ndarray:
     """Move (..., p) values to the nearest that their columns can hold, in place.
 
     Clipping and rounding bias multiple imputation less than drawing again does, as the study in
-    docs/validation.md shows.
+    docs/validation.md shows. Measurements that were `drawn`, unlike means, are kept off the piles,
+    which would otherwise get more than their share.
     """
     for j, scale in enumerate(scales):
+        if drawn and scale.piles:
+            values[..., j] = scale.piles.kept_off(values[..., j])
         if scale.domain != Domain():
             values[..., j] = scale.domain.nearest(values[..., j])
     return values

@@ -104,6 +104,9 @@ def _kind(scale: Scale, tails: bool) -> str:
     shape = "bell-shaped with heavy tails" if tails else "bell-shaped"
     if scale.positive:
         shape += " on a log scale"
+    if scale.piles:
+        piles = " and ".join(f"a pile at {label}" for label in scale.piles.labels[:-1])
+        return f"measurements with {piles}, and otherwise {shape} in each component"
     return f"measurements, {shape} in each component"
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 import pymcmix
 from pymcmix.families.parametric import LEVEL
+from pymcmix.families.piles import PILE_LEVEL
 from pymcmix.families.protocols import ORDINAL_LEVEL
 from pymcmix.plots.style import colour, glyph
 from pymcmix.posterior.clusters.classification import Classification
@@ -172,7 +173,7 @@ class Subject:
             dims = [str(dim) for dim in variable.dims[2:] if dim != "component"]
             if name in ("z", *conditioned.spec.variables.hyperparameters):
                 continue
-            if LEVEL in dims or ORDINAL_LEVEL in dims:
+            if {LEVEL, ORDINAL_LEVEL, PILE_LEVEL} & {*dims}:
                 continue
             if len(dims) > 1:
                 if not labels[dims[0]].equals(labels[dims[1]]):

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from pymcmix.data.rows import Rows, describe_rows
+from pymcmix.families.piles import off_piles
 from pymcmix.kernels.layout import OWN
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.em.multistart import Multistart
@@ -159,5 +160,6 @@ def _still_far(run: EMRun, rows: Rows, suspects: np.ndarray) -> np.ndarray:
 def _distances(run: EMRun, rows: Rows) -> np.ndarray:
     """(K, n) squared Mahalanobis distances, in the joint columns."""
     assert run.spec.joint is not None
+    rows = off_piles(rows, run.spec.piles)
     spec = replace(run.spec, blocks=(run.spec.joint,), columns=(run.spec.joint_columns,))
     return spec.geometry.distances(run.parameters, spec.geometry.points(rows))

@@ -14,7 +14,7 @@ advises for a spread between groups.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import digamma, gammaln
@@ -44,7 +44,7 @@ _SMALLEST = 1e-300
 # A start keeps this much of each column's probability spread evenly, as EM can never leave a zero.
 _SPREAD = 0.2
 _LEAST_VARIANCE = 0.02  # Added to a level's variance, so that distances stay finite.
-LEARNED, CONCENTRATION = "learned", "concentration"
+LEARNED = "learned"
 # A concentration of this many times the rows makes the components alike beyond what those can tell.
 _MOST_FOR_EACH_ROW = 10
 
@@ -100,6 +100,15 @@ class Categorical(Family):
         return replace(block, shares=block.normalised(rows + block.shares))
 
 
+class Names(NamedTuple):
+    """What a block calls its probabilities and its learned concentrations, and their dimensions."""
+
+    p: str
+    level: str
+    concentration: str
+    learned: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CategoricalBlock(
     Levels, Subsetting, Translating, Nominal, Bounded, Differentiable, HasEntropy
@@ -119,6 +128,12 @@ class CategoricalBlock(
     shares: np.ndarray | None = None
 
     name = "categorical"
+    names: ClassVar[Names] = Names("p", LEVEL, "concentration", "category")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(K, L), that of the probabilities."""
+        return self.n_components, len(self.column)
 
     @cached_property
     def learned(self) -> np.ndarray:
@@ -143,15 +158,15 @@ class CategoricalBlock(
     def marginal(self, keep: list[int], parameters: Parameters) -> tuple[Self, Parameters]:
         parts = self.probabilities(parameters)
         flat = replace(self, concentration=np.ones(self.n_features), shares=None)
-        return in_columns(flat, keep), {"p": np.concatenate([parts[j] for j in keep], -1)}
+        return in_columns(flat, keep), {self.names.p: np.concatenate([parts[j] for j in keep], -1)}
 
     @property
     def variables(self) -> dict[str, Variable]:
-        lengths = {COMPONENT: self.n_components, LEVEL: len(self.column)}
-        found = {"p": Variable(lengths, positive=True)}
+        lengths = {COMPONENT: self.n_components, self.names.level: len(self.column)}
+        found = {self.names.p: Variable(lengths, positive=True)}
         if len(self.learned):
-            found[CONCENTRATION] = Variable(
-                {"category": len(self.learned)},
+            found[self.names.concentration] = Variable(
+                {self.names.learned: len(self.learned)},
                 positive=True,
                 hyperparameter=True,
                 columns=self.learned.tolist(),
@@ -160,34 +175,40 @@ class CategoricalBlock(
 
     def validated(self, given: Variables, lead: tuple[int, ...]) -> Parameters:
         found = super().validated(given, lead)
-        if "p" not in found:
+        if (name := self.names.p) not in found:
             return found
-        if np.abs(self.normalised(found["p"]) - found["p"]).max() > 0.02:
-            raise ValueError("p must have each column's levels in turn, adding up to one in each.")
-        return found | {"p": self.normalised(found["p"])}
+        if np.abs(self.normalised(found[name]) - found[name]).max() > 0.02:
+            raise ValueError(
+                f"{name} must have each column's levels in turn, adding up to one in each."
+            )
+        return found | {name: self.normalised(found[name])}
 
     def points(self, rows: Rows) -> np.ndarray:
         gaps = np.isnan(rows.values)[:, self.column]
         return np.where(gaps, np.nan, self.encode(rows) - 1 / self.n_levels[self.column])
 
     def means(self, parameters: Parameters) -> np.ndarray:
-        return np.asarray(parameters["p"] - 1 / self.n_levels[self.column])
+        return np.asarray(parameters[self.names.p] - 1 / self.n_levels[self.column])
 
     def variances(self, parameters: Parameters) -> np.ndarray:
-        return parameters["p"] * (1 - parameters["p"]) + _LEAST_VARIANCE
+        return parameters[self.names.p] * (1 - parameters[self.names.p]) + _LEAST_VARIANCE
 
     def from_means(self, means: np.ndarray) -> Parameters:
         even = 1 / self.n_levels[self.column]
-        found = {"p": self.normalised(np.maximum((1 - _SPREAD) * means + even, _SPREAD * even))}
+        found = {
+            self.names.p: self.normalised(np.maximum((1 - _SPREAD) * means + even, _SPREAD * even))
+        }
         if len(self.learned):  # As in the flat prior.
-            found[CONCENTRATION] = np.ones((*means.shape[:-2], 1, 1)) * self.n_levels[self.learned]
+            found[self.names.concentration] = (
+                np.ones((*means.shape[:-2], 1, 1)) * self.n_levels[self.learned]
+            )
         return found
 
     def inside(self, parameters: Parameters) -> Parameters:
-        if CONCENTRATION not in parameters:
+        if self.names.concentration not in parameters:
             return parameters
-        within = parameters[CONCENTRATION].clip(1.001, 0.999 * self.most_concentration)
-        return parameters | {CONCENTRATION: within}
+        within = parameters[self.names.concentration].clip(1.001, 0.999 * self.most_concentration)
+        return parameters | {self.names.concentration: within}
 
     @property
     def sizes(self) -> Sizes:
@@ -214,7 +235,7 @@ class CategoricalBlock(
 
     def score(self, theta: Theta, stats: np.ndarray) -> Theta:
         seen = np.add.reduceat(stats[..., :-1], self.edges[:-1], axis=-1)[..., self.column]
-        return Theta(stats[..., :-1] - seen * self.unpack(theta)["p"], 0 * theta.shared)
+        return Theta(stats[..., :-1] - seen * self.unpack(theta)[self.names.p], 0 * theta.shared)
 
     def pack_prior(self) -> np.ndarray:
         places = np.full(self.n_features, -1)
@@ -229,21 +250,21 @@ class CategoricalBlock(
         return np.concatenate([head, self.edges, places, self.base])
 
     def pack(self, parameters: Parameters) -> Theta:
-        logs = np.log(np.maximum(parameters["p"], _SMALLEST))
+        logs = np.log(np.maximum(parameters[self.names.p], _SMALLEST))
         logits = logs - logs[..., self.edges[self.column + 1] - 1]
-        if CONCENTRATION not in parameters:  # The likelihood does not read it.
+        if self.names.concentration not in parameters:  # The likelihood does not read it.
             return Theta(logits, np.ones(len(self.learned)))
-        return Theta(logits, parameters[CONCENTRATION][..., 0, :])
+        return Theta(logits, parameters[self.names.concentration][..., 0, :])
 
     def unpack(self, theta: Theta) -> Parameters:
         top = np.maximum.reduceat(theta.own, self.edges[:-1], axis=-1)[..., self.column]
-        found = {"p": self.normalised(np.exp(theta.own - top))}
+        found = {self.names.p: self.normalised(np.exp(theta.own - top))}
         if len(self.learned):
-            found[CONCENTRATION] = theta.shared[..., None, :].copy()
+            found[self.names.concentration] = theta.shared[..., None, :].copy()
         return found
 
     def log_jacobian(self, parameters: Parameters, present: np.ndarray) -> np.ndarray:
-        return over_present(-np.log(parameters["p"]), present)
+        return over_present(-np.log(parameters[self.names.p]), present)
 
     def entropy(self, theta: Theta, sizes: np.ndarray) -> np.ndarray:
         """That of the logits, under the Dirichlet whose mean is the draw."""
@@ -251,7 +272,7 @@ class CategoricalBlock(
         factors[:, 0, self.learned] = theta.shared
         a = self.base * factors[..., self.column]
         rows = sizes[..., None] + np.add.reduceat(a, self.edges[:-1], axis=-1)[..., self.column]
-        shapes = np.maximum(a, rows * self.unpack(theta)["p"])
+        shapes = np.maximum(a, rows * self.unpack(theta)[self.names.p])
         totals = np.add.reduceat(shapes, self.edges[:-1], axis=-1)
         parts = [np.sum(gammaln(x) - x * digamma(x), axis=-1) for x in (shapes, totals)]
         # A concentration is known to within about a factor of e, whatever its size.
@@ -259,7 +280,7 @@ class CategoricalBlock(
         return np.asarray(np.sum(parts[0] - parts[1], axis=1, where=sizes > 0) + of_concentrations)
 
     def probabilities(self, parameters: Parameters) -> list[np.ndarray]:
-        return np.split(parameters["p"], self.edges[1:-1], axis=-1)
+        return np.split(parameters[self.names.p], self.edges[1:-1], axis=-1)
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.categorical import CONCENTRATION, CategoricalBlock
+from pymcmix.families.categorical import CategoricalBlock
 from pymcmix.families.graphs.laws import custom, draw_log_gamma, register
 from pymcmix.families.graphs.transforms import Elementwise, Tensor, log_sum_exp, unconstrained
 
@@ -41,7 +41,7 @@ class Simplexes(Transform):
 
     def log(self, p: Tensor) -> Tensor:
         if (source := unconstrained(p, self)) is None:
-            return pt.log(p.reshape(self.block.variables["p"].shape))
+            return pt.log(p.reshape(self.block.shape))
         return self.normalised(source @ self.basis)
 
     def normalised(self, logits: Tensor) -> Tensor:
@@ -68,8 +68,9 @@ class Graph:
         self.seen = ~np.isnan(rows.values)
 
     def add(self, dims: Mapping[str, Any]) -> tuple[Tensor, ...]:
-        block, shape = self.block, self.block.variables["p"].shape
-        parents = [self._add_concentration(dims[CONCENTRATION])] if len(block.learned) else []
+        block, shape = self.block, self.block.shape
+        names = block.names
+        parents = [self._add_concentration(dims[names.concentration])] if len(block.learned) else []
         # (L, p) ones where a level is a column's.
         members = 1.0 * (block.column[:, None] == np.arange(block.n_features))
 
@@ -90,7 +91,7 @@ class Graph:
 
         start = pt.as_tensor(np.ones(shape) / block.n_levels[block.column])
         distribution = custom("Dirichlet", parents, shape, draw, log_density, start)
-        return (register("p", distribution, self.simplexes, dims["p"]),)
+        return (register(names.p, distribution, self.simplexes, dims[names.p]),)
 
     def _add_concentration(self, dims: Any) -> Tensor:
         """A Pareto of shape 1/2 from one, cut off above."""
@@ -104,13 +105,12 @@ class Graph:
             return pt.switch((value >= 1) & (value <= most), within, -np.inf).sum()
 
         distribution = custom("Pareto", [], ones.shape, draw, log_density, pt.as_tensor(2 * ones))
-        return register(
-            CONCENTRATION, distribution, Elementwise(ones, ones, ones, most * ones), dims
-        )
+        transform = Elementwise(ones, ones, ones, most * ones)
+        return register(self.block.names.concentration, distribution, transform, dims)
 
     def draw(self, z: Tensor, p: Tensor) -> Tensor:
         places, held = padded(self.block)
-        by_column = p.reshape(self.block.variables["p"].shape)[:, places] * held
+        by_column = p.reshape(self.block.shape)[:, places] * held
         return pm.Categorical.dist(by_column[z]).astype("float64")
 
     def log_density(self, y: Tensor, index: Any, p: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from pymcmix.data.rows import Rows
-from pymcmix.families.categorical import CONCENTRATION, CategoricalBlock
+from pymcmix.families.categorical import CategoricalBlock
 from pymcmix.families.parametric import Parameters
 from pymcmix.families.slices import slice_step
 
@@ -17,7 +17,7 @@ class Twin:
     """The block's part of the reference sampler, for these rows of its columns."""
 
     def __init__(self, block: CategoricalBlock, rows: Rows) -> None:
-        self.block, self.seen = block, ~np.isnan(rows.values)
+        self.block, self.names, self.seen = block, block.names, ~np.isnan(rows.values)
         self.codes = np.nan_to_num(rows.values).astype(int)
 
     def log_density(self, state: Parameters) -> np.ndarray:
@@ -27,7 +27,7 @@ class Twin:
         )
 
     def log_prior(self, state: Parameters, k: int) -> float:
-        learned = state.get(CONCENTRATION, np.empty((1, 0)))[0]
+        learned = state.get(self.names.concentration, np.empty((1, 0)))[0]
         total = sum(self._log_hyperprior(value) for value in learned)
         for a, p in zip(self._shapes(learned), self.block.probabilities(state), strict=True):
             total += k * (gammaln(a.sum()) - gammaln(a).sum()) + np.sum((a - 1) * np.log(p[:k]))
@@ -41,7 +41,7 @@ class Twin:
         counts = [np.zeros(p.shape) for p in self.block.probabilities(state)]
         for j, own in enumerate(counts):
             np.add.at(own, (z, self.codes[:, j]), self.seen[:, j])
-        learned = state.get(CONCENTRATION, np.empty((1, 0)))[0].copy()
+        learned = state.get(self.names.concentration, np.empty((1, 0)))[0].copy()
         for place, j in enumerate(self.block.learned):
             shares = self.block.base[self.block.column == j]
             target = partial(self._log_collapsed, shares, counts[j])
@@ -51,8 +51,8 @@ class Twin:
             shape = a + own
             log_gamma = np.log(rng.gamma(shape + 1)) - rng.standard_exponential(own.shape) / shape
             columns.append(softmax(log_gamma, axis=1))
-        drawn = {"p": np.maximum(np.hstack(columns), _SMALLEST)}
-        return drawn | {CONCENTRATION: learned[None]} if len(learned) else drawn
+        drawn = {self.names.p: np.maximum(np.hstack(columns), _SMALLEST)}
+        return drawn | {self.names.concentration: learned[None]} if len(learned) else drawn
 
     def _shapes(self, learned: np.ndarray) -> list[np.ndarray]:
         """Each column's Dirichlet parameters, given the concentrations that are learned."""

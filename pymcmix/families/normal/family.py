@@ -33,14 +33,15 @@ from pymcmix.families.normal.priors.presets import (
 )
 from pymcmix.families.normal.priors.pymc_distributions import is_distribution
 from pymcmix.families.normal.rounding import ladders_of, resolution
+from pymcmix.families.piles import PileFamily, Piling
 
 # Beyond this, a Student-t density loses more to rounding than it differs from the normal one.
 _NORMAL_DF = 1e10
 
 
 @dataclass(frozen=True)
-class NormalFamily(Family):
-    """The fields are those of `MixtureModel`, and which columns are `logged`, if any is."""
+class NormalFamily(Family, Piling):
+    """The fields are those of `MixtureModel`, and any columns' being `logged` or having `piles`."""
 
     prior: Prior | str | None
     multivariate: bool
@@ -48,6 +49,7 @@ class NormalFamily(Family):
     ordered: bool
     df: float | None
     logged: tuple[bool, ...] = ()
+    piles: PileFamily | None = None
 
     def __post_init__(self) -> None:
         structure(self.covariance)
@@ -133,6 +135,9 @@ class NormalFamily(Family):
             )
 
     def check(self, rows: Rows) -> None:
+        if self.piles:
+            self.piles.check(rows)
+            rows = self.piles.off(rows)
         check_cells(rows, self.logged, self.df, self.structure)
 
     def notation(self) -> list[str]:

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import erf
 
 from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.families.piles import Piled
 from pymcmix.families.protocols import Nominal
 from pymcmix.posterior.chunks import evenly
 from pymcmix.posterior.clusters.separation import level_shares, weighted_mean
@@ -233,7 +234,12 @@ def _leaders(result: Result, points: np.ndarray, scores: np.ndarray) -> list[tup
     correlations = (scores @ points / (norms + _NEGLIGIBLE)).round(6)
     scales = scales_of(result)
     coordinates: list[tuple[int, str]] = []
-    for _, own in result.spec.geometry.blocks:
+    for block, own in result.spec.geometry.blocks:
+        if isinstance(block, Piled):
+            for j in own:
+                *piles, _ = Scale(scales[j].name, scales[j].piles.labels).coordinate_names
+                coordinates += [(j, name) for name in (*piles, f"{scales[j].name} off its pile")]
+            continue
         named = [[(j, name) for name in _coordinate_names(scales[j])] for j in own]
         # A block of angles has all its cosines first, and then all its sines.
         by_kind = named if scales[own[0]].period is None else zip(*named, strict=True)

@@ -50,7 +50,8 @@ def density(
 
     For counts and categories it is the probability of each, and the default points are whole
     numbers, or all the levels. Counts with a column of exposures or trials need that column in `x`,
-    as a regression needs its predictors. Other models' covariates are averaged over.
+    as a regression needs its predictors. Other models' covariates are averaged over. At a pile it
+    is the pile's probability, and the default points leave that out.
 
     Parameters
     ----------

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pymcmix.families.base import Block
 from pymcmix.families.laws import Circular, Law
+from pymcmix.families.piles import PiledLaw
 from pymcmix.families.protocols import Finite, Numeric
 from pymcmix.model.specification import only_block
 from pymcmix.posterior.chunks import evenly
@@ -41,6 +43,7 @@ class ScalarMixtures:
         k = one.spec.n_components
         exposure = scale.exposure if exposure is None else exposure
         law = only_block(one.spec, Numeric).law(one.draws.parameters, exposure)
+        law = one.spec.piled_law(0, one.draws.parameters) if scale.piles else law
         law = rotated(law, scale.origin)
         return cls(one.draws.w, law, scale.origin).map(lambda array: array.reshape(-1, k))
 
@@ -83,10 +86,14 @@ class ScalarMixtures:
 
         every = np.arange(len(self))
         if not law.discrete:
-            tolerances = {"fatol": 1e-10 * q}
-            return np.asarray(
-                find_root(excess, (low, high), args=(every,), tolerances=tolerances).x
-            )
+            found = np.full(len(self), np.nan)
+            for jump in law.jumps if isinstance(law, PiledLaw) else ():
+                before, after = excess(np.array([[np.nextafter(jump, -np.inf)], [jump]]), every)
+                found[(before < 0) & (after >= 0)] = jump
+            if len(rest := every[np.isnan(found)]):
+                span, tolerances = (low[rest], high[rest]), {"fatol": 1e-10 * q}
+                found[rest] = find_root(excess, span, args=(rest,), tolerances=tolerances).x
+            return found
         low, high = np.maximum(np.floor(low) - 1, -1), np.ceil(high)
         # Bisect on whole numbers. Beyond 2 ** 53, neighbouring floats are more than one apart.
         while ((low < (middle := (low + high) // 2)) & (middle < high)).any():
@@ -103,11 +110,12 @@ def rotated(law: Law, origin: Any) -> Law:
 def grid(result: Result, column: int, size: int, exposure: float | None = None) -> np.ndarray:
     """`size` even steps over a column, and more points across any peak that they would miss.
 
-    They are values that the column can hold: counts are rounded, and levels are all there.
+    They are values that the column can hold: counts are rounded, and levels are all there. A pile
+    is left out, as it has a probability and not a density.
     """
     one = marginal(result, [column])
     (scale,) = scales_of(one)
-    (block,) = one.spec.blocks
+    block = only_block(one.spec, Block)
     if scale.levels is not None:
         return np.arange(len(scale.levels), dtype=float)
     if scale.ranked is not None:
@@ -125,13 +133,18 @@ def grid(result: Result, column: int, size: int, exposure: float | None = None) 
             start = min(start, mixtures.pooled().quantile(_CENSORED_TAIL)[0])
         if above:
             stop = max(stop, mixtures.pooled().quantile(1 - _CENSORED_TAIL)[0])
+    if isinstance(mixtures.law, PiledLaw):
+        w = mixtures.w * mixtures.law.shares[-1]
+        mixtures = ScalarMixtures(w / w.sum(axis=1, keepdims=True), mixtures.law.rest)
+        start, stop = np.clip([start, stop], *scale.piles.ends)
     if scale.positive:
         start = max(start, float(mixtures.pooled().quantile(_TAIL / 10)[0]))
-        start = min(start, low)
+        start = min(start, low) if low > 0 else start
     points, step = np.linspace(start, stop, size, retstep=True)
     extra = _across_peaks(mixtures, float(step), size // 3) + scale.origin
     points = np.r_[points, extra[(start < extra) & (extra < stop)]]
     points = np.unique(points.round() if scale.discrete else points)
+    points = points[~scale.piles.hold(points)]
     return points[~block.support.outside(points, exposure or scale.exposure)]
 
 

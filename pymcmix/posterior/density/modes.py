@@ -54,7 +54,7 @@ def modes(idata: Any, columns: Any = None) -> Modes:
     Two components can make one peak, so this may be fewer than `count_components` finds. Empty
     components are left out. Among measurements, so is a peak that is too slight for its rows to
     show: one whose log height above the valley is under 1 / sqrt(its rows). Their peaks are found
-    by modal EM (Li, Ray and Lindsay, 2007).
+    by modal EM (Li, Ray and Lindsay, 2007). A pile has no density, and is not counted.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def modes(idata: Any, columns: Any = None) -> Modes:
             "A log-normal column with Student-t tails has an infinite density at zero. Name other "
             "columns with columns=, or call pymcmix.groups."
         )
-    found = modal_em(result, scales) if joint else _on_grid(result)
+    found = modal_em(_off_piles(result), scales) if joint else _on_grid(result)
     counts = pd.Series([len(points) for points in found]).value_counts(normalize=True)
     count = counts.reindex(pd.RangeIndex(1, counts.index.max() + 1, name="modes"), fill_value=0.0)
     usual = np.array([points for points in found if len(points) == count.idxmax()])
@@ -110,6 +110,15 @@ def _occupied(result: Result) -> Result:
     w = draws.w * (np.asarray(draws.size) > 0)
     pooled = Draws(w / w.sum(axis=1, keepdims=True), draws.parameters)
     return replace(result, draws=pooled.take(None))
+
+
+def _off_piles(result: Result) -> Result:
+    """With each component's weight among the rows that are at no pile."""
+    w = result.draws.w
+    for j, piles in enumerate(result.spec.piles):
+        if piles:
+            w = w * result.spec.pile_shares(j, result.draws.parameters)[..., -1]
+    return replace(result, draws=replace(result.draws, w=w))
 
 
 def _on_grid(result: Result) -> list[np.ndarray]:

@@ -70,7 +70,7 @@ def component_curves(result: Result, points: np.ndarray, exposures: np.ndarray) 
 
 def has_ellipse(scale: Scale) -> bool:
     """Whether a mean and a spread describe a component in this column."""
-    return scale.linear and not scale.positive and scale.exposed_by is None
+    return scale.linear and not (scale.positive or scale.piles) and scale.exposed_by is None
 
 
 def ellipse(result: Result, component: int, pair: list[int], prob: float) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.rows import kinds_of
+from pymcmix.families.piles import off_piles
 from pymcmix.posterior.density.curves import log_density
 from pymcmix.posterior.scales import scales_of
 from pymcmix.results.result import Result
@@ -20,7 +21,8 @@ def least_typical(result: Result, count: int) -> pd.DataFrame:
     logs = log_density(result).to_numpy(copy=True)
     if rows.log_jacobian is not None:  # A regression's rows are judged on its response's scale.
         logs -= rows.log_jacobian
-    exact = ~np.isnan(rows.values) & ~rows.bounded & rows.informative[:, None]
+    measured = off_piles(rows, result.spec.piles).values
+    exact = ~np.isnan(measured) & ~rows.bounded & rows.informative[:, None]
     for j, scale in enumerate(scales_of(result)):
         if scale.levels is None and not scale.discrete and (own := exact[:, j]).any():
             # An angle is given the standard deviation of a uniform one.

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.families.parametric import COVARIATE, LEVEL, TERM, Variable
+from pymcmix.families.piles import PILE_LEVEL
 from pymcmix.families.protocols import ORDINAL_LEVEL
 from pymcmix.families.variables import to_variables
 from pymcmix.posterior.chunks import slices
@@ -29,7 +30,7 @@ MIN_DRAWS = 8
 Series = dict[str, np.ndarray]
 
 _MOST_QUANTITIES = 64
-_LABELLED = LEVEL, ORDINAL_LEVEL, TERM, COVARIATE  # The dimensions that are not columns.
+_LABELLED = LEVEL, ORDINAL_LEVEL, PILE_LEVEL, TERM, COVARIATE  # Dimensions that are not columns.
 _BATCHES, _CELLS = 8, 2**16
 _SUSPECTS = 5  # This many quantities, those of largest R-hat, are examined for separate modes.
 _INDEPENDENT = 0.6  # Thinning gains little once the ESS is this share of the draws.
@@ -130,7 +131,7 @@ def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series
     """
     spec, series = result.spec, Series()
     diagonals, named = spec.variables.diagonals, spec.variables.labels(result.rows)
-    columns_of = {block: [str(result.rows.columns[j]) for j in own] for block, own in spec}
+    columns_of = {block: [str(result.rows.columns[j]) for j in own] for block, own in spec.parts}
     values_of = {owner: to_variables(owner, result.draws.parameters) for owner in spec.owners}
     for k, component in enumerate(result.components):
         if not hyperparameters:

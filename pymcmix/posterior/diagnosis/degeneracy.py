@@ -113,15 +113,15 @@ def family_problems(result: Result) -> list[str]:
     for block, own in result.spec:
         if not isinstance(block, Advising):
             continue
-        members = _members(rows, own, z) if has_rows else None
+        members = _members(result.spec.read_by(block, own, rows), z) if has_rows else None
         names = result.rows.columns[own].tolist()
         problems += block.problems(names, draws.parameters, np.asarray(draws.size), members)
     return problems
 
 
-def _members(rows: Rows, columns: list[int], z: np.ndarray) -> Iterator[list[np.ndarray]]:
+def _members(rows: Rows, z: np.ndarray) -> Iterator[list[np.ndarray]]:
     """For each draw of the indicators `z`, the exact values in each occupied component."""
-    values = np.where(rows.bounded, np.nan, rows.values)[:, columns]
+    values = np.where(rows.bounded, np.nan, rows.values)
     return ([values[draw == k] for k in np.flatnonzero(np.bincount(draw))] for draw in z)
 
 

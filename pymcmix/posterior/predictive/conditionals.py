@@ -14,6 +14,7 @@ from pymcmix.data.levels import nearest_level
 from pymcmix.data.rows import Rows
 from pymcmix.families.laws import Circular
 from pymcmix.families.parametric import Parameters
+from pymcmix.families.piles import off_piles
 from pymcmix.families.protocols import Joint, Nominal, Numeric, Ranked
 from pymcmix.posterior.chunks import CHUNK_VALUES, evenly, in_chunks, slices, spaced
 from pymcmix.posterior.condensing import FEWEST_ROWS, Condensed
@@ -122,7 +123,7 @@ def _distinct_rows(rows: Rows, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _jobs(mixtures: Mixtures, rows: Rows) -> list[np.ndarray]:
     """Chunks of rows that have the same gaps in the joint columns."""
     spec = mixtures.spec
-    lacking = np.isnan(rows.values[:, spec.joint_columns])
+    lacking = np.isnan(off_piles(rows, spec.piles).values[:, spec.joint_columns])
     pattern = np.unique(lacking, axis=0, return_inverse=True)[1].ravel()
     alike = (np.flatnonzero(pattern == number) for number in np.unique(pattern))
     size = math.prod(mixtures.shape) * max(map(len, spec.columns))
@@ -156,8 +157,8 @@ class _Summariser:
         shares = self.mixtures.memberships(rows)
         w = shares.reshape(-1, len(rows)) / len(shares)
         kept = np.flatnonzero((w > _NEGLIGIBLE * w.max(axis=0)).any(axis=1))
-        found = {}
-        for block, own in self.mixtures.spec:
+        found, spec = {}, self.mixtures.spec
+        for block, own in spec:
             if not (asked := wanted[:, own].any(axis=0)).any():
                 continue
             if isinstance(block, Nominal | Ranked):
@@ -170,15 +171,19 @@ class _Summariser:
                         found[j] = self._of_levels(shares[..., wanted[:, j]], p)
                 continue
             assert isinstance(block, Numeric)
-            joint = isinstance(block, Joint)
-            missing = np.isnan(rows.values[0, own]) if joint else np.asarray(asked)
+            given = spec.read_by(block, own, rows)
+            missing = np.isnan(given.values[0]) if isinstance(block, Joint) else np.asarray(asked)
             components = {name: array[kept] for name, array in self.components.items()}
-            law = block.law_of_gaps(components, missing)(rows.in_columns(own))
+            law = block.law_of_gaps(components, missing)(given)
             shape = len(kept), missing.sum(), len(rows)
             gaps = _by_row(ScalarMixtures(w[kept, None], law), shape)
             for place, j in enumerate(np.compress(missing, own).tolist()):
                 if wanted[:, j].any():
                     some = gaps[np.flatnonzero(wanted[:, j]), place]
+                    if piles := spec.piles[j]:
+                        some = replace(
+                            some, law=piles.law(some.law, spec.pile_shares(j, components))
+                        )
                     found[j] = self._of_numbers(some, kept, self.scales[j])[:, None]
         return found
 

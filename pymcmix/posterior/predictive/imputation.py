@@ -89,6 +89,8 @@ def fill(
     Each mean or draw is then moved to the nearest possible value. Given 20 fitted values, a column
     keeps its sign, its wholeness and its few levels, a share stays within 1, and a percentage that
     reached 100 stays within that. A preset, or your own prior on the variances, turns this off.
+    In a column with a pile, a draw is at the pile with its probability, and a mean may lie between
+    the pile and the other values.
 
     Parameters
     ----------
@@ -136,7 +138,7 @@ def fill(
     scales = scales_of(result)
 
     def filled(values: np.ndarray) -> pd.DataFrame:
-        table, values = frame.copy(), possible(values, scales)
+        table, values = frame.copy(), possible(values, scales, drawn=count is not None)
         for j in np.flatnonzero(gaps.any(axis=0)):
             column, own = frame.iloc[:, positions[j]], gaps[:, j]
             table.isetitem(positions[j], with_values(column, own, values[own, j], rows.codings[j]))

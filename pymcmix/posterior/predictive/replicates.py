@@ -7,6 +7,7 @@ import numpy as np
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.rows import Rows
+from pymcmix.families.piles import Piled
 from pymcmix.families.predictors import typical_design
 from pymcmix.families.protocols import Joint
 from pymcmix.families.regressions import Regression
@@ -118,13 +119,21 @@ def _simulate(
     If `given_rest`, joint columns are drawn given what is observed of the `rows`.
     """
     components = draws.by_component(np.concatenate).parameters
-    parts = []
-    for block, own in spec.split(rows):
+    parts, levels = [], dict[int, np.ndarray]()
+    for (block, own), columns in zip(spec.split(rows), spec.columns, strict=True):
         if given_rest and isinstance(block, Joint):
             parts.append(block.simulate_gaps(components, z, rng, own))
+        elif isinstance(block, Piled):
+            drawn = block.simulate(components, z, rng, own)
+            if given_rest:
+                drawn = np.where(np.isnan(own.values), drawn, own.values)
+            levels.update(zip(columns, np.moveaxis(drawn, -1, 0), strict=True))
         else:
             parts.append(block.simulate(components, z, rng, own))
-    return spec.by_column(parts)
+    values = spec.by_column(parts)
+    for j, level in levels.items():
+        values[..., j] = spec.piles[j].joined(level, values[..., j])
+    return values
 
 
 def _indicators(w: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
