@@ -25,12 +25,12 @@ def is_negligible(step: Any, sd: Any) -> bool:
     return bool(np.all(step < 1e-4 * sd))
 
 
-def is_too_uneven(ladders: np.ndarray | None, sd: Any) -> bool:
-    """Whether steps that differ by value reach half of `sd`, as those of log(1), log(2), ... do.
+def is_too_coarse(steps: np.ndarray, weights: np.ndarray | None, sd: Any) -> bool:
+    """Whether uneven (n, ...) `steps` are typically half of `sd`, as those of log(1), log(2), ...
 
     A density may then sum to more than one over the values, so the samplers' lower bound is safer.
     """
-    return ladders is not None and bool(np.any(ladders[1] > sd / 2))
+    return bool(np.any(np.average(steps**2, axis=0, weights=weights) > (sd / 2) ** 2))
 
 
 def recorded_variance(spread: np.ndarray, error: np.ndarray) -> np.ndarray:

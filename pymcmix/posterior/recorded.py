@@ -19,8 +19,8 @@ _COMPARED_DRAWS = 8
 def as_recorded(spec: Specification, rows: Rows) -> Specification:
     """The model of these rows as they were recorded. It is `spec` itself if none is rounded."""
     blocks = tuple(
-        block.as_recorded(rows.in_columns(own)) if isinstance(block, Rounded) else block
-        for block, own in zip(spec.blocks, spec.columns, strict=True)
+        block.as_recorded(own) if isinstance(block, Rounded) else block
+        for block, own in spec.split(rows)
     )
     return spec if blocks == spec.blocks else replace(spec, blocks=blocks)
 

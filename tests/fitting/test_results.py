@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import pymcmix
-from pymcmix.fitting import finishing
+from pymcmix.fitting import finishing, running
 from pymcmix.model.problem import pose
 from pymcmix.priors import ConjugateNormal, InverseGamma, InverseWishart, Normal
 from pymcmix.results.packing import unpack
@@ -51,16 +51,17 @@ def test_shapes_and_names():
 def test_the_log_likelihood_has_the_indicators_summed_out():
     idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
     w, mu, sigma = (idata["posterior"][name].to_numpy()[..., None] for name in ("w", "mu", "sigma"))
-    rounding = unpack(idata).spec.blocks[0].step ** 2 / 24 / sigma**2
-    expected = special.logsumexp(stats.norm.logpdf(ERUPTIONS, mu, sigma) - rounding, b=w, axis=2)
+    recorded = np.sqrt(sigma**2 + unpack(idata).spec.blocks[0].step ** 2 / 12)
+    expected = special.logsumexp(stats.norm.logpdf(ERUPTIONS, mu, recorded), b=w, axis=2)
     np.testing.assert_allclose(idata["log_likelihood"]["y"], expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("limit", ["MOST_LOG_LIKELIHOODS", "MOST_LOG_LIKELIHOOD_ROWS"])
 def test_a_large_log_likelihood_is_left_out(limit, monkeypatch):
-    whole = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
+    model = pymcmix.location_scale(2, prior="unrounded")
+    whole = quick_fit(model, ERUPTIONS)
     monkeypatch.setattr(finishing, limit, 200)
-    idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS)
+    idata = quick_fit(model, ERUPTIONS)
     assert not hasattr(idata, "log_likelihood")
     total = idata["sample_stats"]["total_log_likelihood"]
     np.testing.assert_allclose(total, whole["log_likelihood"]["y"].sum("obs"), rtol=1e-10)
@@ -86,7 +87,8 @@ def test_a_large_log_likelihood_is_left_out(limit, monkeypatch):
         ),
     ],
 )
-def test_lp_is_the_reference_samplers(model):
+def test_lp_is_the_reference_samplers(model, monkeypatch):
+    monkeypatch.setattr(running, "with_recorded_values", lambda result, rows: result)
     data = FAITHFUL.mask(np.eye(272, 2, dtype=bool)) if model.multivariate else ERUPTIONS
     problem, draws = pose(model, data), unpack(quick_fit(model, data, draws=5)).draws
     reference = Gibbs(problem.spec, problem.rows)

@@ -52,8 +52,9 @@ def test_the_data_are_not_changed():
 
 
 def test_a_chain_begins_where_init_says():
+    model = pymcmix.location_scale(2, prior="unrounded")
     init = [{"mu": [2, 4]}, {"mu": [4, 2], "w": [0.6, 0.4], "sigma": 0.3}]
-    idata = quick_fit(pymcmix.location_scale(2), ERUPTIONS, init=init, relabel=False, tune=0)
+    idata = quick_fit(model, ERUPTIONS, init=init, relabel=False, tune=0)
     np.testing.assert_allclose(idata["posterior"]["mu"][:, 0], [[2, 4], [4, 2]])
     np.testing.assert_allclose(idata["posterior"]["sigma"][1, 0], 0.3)
 

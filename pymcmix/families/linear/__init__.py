@@ -327,8 +327,11 @@ class LinearBlock(Regression, Student, Rounded, Bounded, Differentiable, HasEntr
         return replace(self, rounding=0.0)
 
     def as_recorded(self, rows: Rows) -> Self:
-        step, sd = np.sqrt(12 * self.rounding), self.unit
-        if sheppard.is_negligible(step, sd) or sheppard.is_too_uneven(self.ladder, sd):
+        rows = rows.without_blanks()
+        steps = np.sqrt(12 * self.rounding * self.coarseness(rows))
+        if sheppard.is_negligible(steps, self.unit):
+            return self
+        if self.ladder is not None and sheppard.is_too_coarse(steps, rows.weights, self.unit):
             return self
         return replace(self, rounding=0.0, recorded=self.rounding)
 

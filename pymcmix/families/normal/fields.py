@@ -7,6 +7,7 @@ import numpy as np
 
 from pymcmix.data.rows import Rows
 from pymcmix.families import sheppard
+from pymcmix.families.normal.columns import on_own_scale
 from pymcmix.families.normal.covariance import STRUCTURES, Covariance, structure
 from pymcmix.families.normal.priors.calibration import BetaPrior, MeanPrior, VariancePrior
 from pymcmix.families.normal.priors.pymc_distributions import distribution_text, is_distribution
@@ -193,10 +194,13 @@ class NormalFields(Joint, Subsetting, Saving, Ordered, Student, Rounded):
         return self.recorded is not None
 
     def as_recorded(self, rows: Rows) -> Self:
-        if not self.rounded or sheppard.is_too_uneven(self.ladders, self.summary.sd):
+        sd, uneven = self.summary.sd, self.laddered
+        if not self.rounded or (not uneven and sheppard.is_negligible(self.step, sd)):
             return self
-        if not self.laddered and sheppard.is_negligible(self.step, self.summary.sd):
-            return self
+        if uneven:
+            variances = self.rounding_at(on_own_scale(rows, self.logs.tolist()).values)
+            if sheppard.is_too_coarse(np.sqrt(12 * variances[:, uneven]), rows.weights, sd[uneven]):
+                return self
         weights = np.ones(len(rows)) if rows.weights is None else rows.weights
         held = np.maximum(weights @ ~np.isnan(rows.values), 1e-300)
         return replace(self, rounded=False, recorded=1 - weights @ rows.bounded / held)
