@@ -11,6 +11,7 @@ from pymcmix.data.arguments import Seed, seed_number
 from pymcmix.data.frames import refuse_dask
 from pymcmix.fitting.checks import PYMC_SAMPLERS, checked_options, choose_sampler
 from pymcmix.fitting.running import run_fit
+from pymcmix.fitting.weighting import as_sampled
 from pymcmix.model.mixture import check_model
 from pymcmix.model.problem import Problem, pose
 from pymcmix.results.packing import unpack
@@ -57,7 +58,8 @@ def crosscheck(
     weights : list, array, Series or a column's name, optional
         Counts or survey weights, as in `fit`.
     survey : bool, optional
-        As in `fit`.
+        As in `fit`. Unless the weights are whole counts, the samplers are compared on the whole
+        copies that stand for them, before any correction. Beside finished runs they are corrected.
     random_seed : int or Generator, optional
         Each fit gets a stream of its own from it.
     **options
@@ -105,6 +107,8 @@ def crosscheck(
         if isinstance(entry, str)
     }
     runs = {name: read_run(name, entries[name], problem) for name in entries if name not in chosen}
+    if not runs:  # A correction for the weights has a Monte Carlo error of its own.
+        problem = as_sampled(problem, "gibbs")
     common = {key: options.pop(key) for key in _FOR_EVERY_SAMPLER if key in options}
     common.setdefault("progressbar", True)
     if options and not {*chosen.values()} & {*PYMC_SAMPLERS}:
@@ -131,11 +135,6 @@ def _check_finished(entries: dict[str, Any], rng: np.random.Generator) -> Crossc
 
 
 def _default_samplers(problem: Problem) -> list[str]:
-    if problem.rows.fractional:
-        raise ValueError(
-            "Only NUTS can fit weights that are not whole numbers, so there is no second sampler. "
-            "Round the weights, or pass samplers=['nuts', finished] with a run from elsewhere."
-        )
     if problem.without_gibbs:
         return list(PYMC_SAMPLERS)
     if problem.spec.mixing.variable_count:

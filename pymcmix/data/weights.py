@@ -45,7 +45,7 @@ def separate_weights(
     is_own = own is not None and own in (name, column.name)
     if survey is None and not (survey := is_own or bool((values % 1).any())):
         refuse_expansion(frame, values, name)
-    check_total(total := values.sum(), name, survey)
+    check_total(total := values.sum(), name, bool(survey))
     return frame, values / (total / np.count_nonzero(values)) if survey else values, bool(survey)
 
 

@@ -7,7 +7,7 @@ from pymcmix.data.frames import is_dask
 from pymcmix.data.weights import check_survey
 from pymcmix.fitting import checks
 from pymcmix.fitting.recording import record_call
-from pymcmix.fitting.remote import check_fit_on_dask, check_whole_weights, pose_anywhere
+from pymcmix.fitting.remote import check_fit_on_dask, pose_anywhere
 from pymcmix.fitting.running import is_pymc_model, run_fit
 from pymcmix.model.mixture import check_model
 from pymcmix.samplers.options import Options
@@ -129,8 +129,6 @@ def fit(
         "random_seed": options.seed,
     }
     call = record_call(fit, model, problem.spec, settings)
-    if weights is not None:
-        check_whole_weights(problem)
     idata = run_fit(problem, options)
     idata["posterior"].attrs["call"] = call
     return idata

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, warn, whole_number
+from pymcmix.data.arguments import MOST_JOBS, Seed, flag, one_of, seed_number, whole_number
 from pymcmix.data.machine import refuse_beyond_memory, usable_cores
 from pymcmix.model.problem import Problem
 from pymcmix.model.specification import Specification
@@ -57,15 +57,6 @@ def choose_sampler(problem: Problem, options: Options) -> str:
     """Resolve "auto", and refuse a sampler that the model or the options do not allow."""
     sampler, spec = options.sampler, problem.spec
     conjugate = not problem.without_gibbs
-    if problem.rows.fractional and spec.mixing.variable_count:
-        raise ValueError(
-            "Weights that are not whole numbers need NUTS, which cannot fit Unknown. Use Sparse, "
-            "or round the weights."
-        )
-    if problem.rows.fractional and sampler != "nuts":
-        if sampler != "auto":
-            warn(f"sampler={sampler!r} needs weights that are whole numbers, so 'nuts' is used.")
-        sampler = "nuts"
     if sampler == "auto":
         sampler = "gibbs" if conjugate else "nuts"
     if sampler in ("indicators", "reference"):

@@ -85,19 +85,6 @@ def packed(spec: Specification, rows: Rows) -> Packed:
     return spec.layout.pack_rows(rows)
 
 
-def check_whole_weights(problem: Problem) -> None:
-    """Refuse fractional weights on Dask, where there is only the Gibbs sampler."""
-    if problem.pieces is not None and any(problem.pieces.map(_is_fractional)):
-        raise ValueError(
-            "Weights that are not whole numbers need sampler='nuts', which is not supported on "
-            f"Dask. Round them, use pymcmix.em, {_IN_MEMORY}"
-        )
-
-
-def _is_fractional(rows: Packed, number: int) -> bool:
-    return rows.weights is not None and bool((rows.weights % 1).any())
-
-
 def check_fit_on_dask(model: MixtureModel, options: Options) -> None:
     """Refuse what `fit` cannot do on Dask, before a row is read."""
     if (sampler := options.sampler) not in ("auto", "gibbs"):

@@ -14,6 +14,7 @@ from pymcmix.families.parametric import Parameters
 from pymcmix.fitting.checks import check_memory, choose_sampler, with_starts
 from pymcmix.fitting.finishing import packed_with_log_likelihood, with_indicators
 from pymcmix.fitting.first_use import compiling_ahead
+from pymcmix.fitting.weighting import as_sampled, for_the_weights
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import measure, passes, shortfall
@@ -46,11 +47,12 @@ def run_fit(problem: Problem, options: Options) -> Any:
     sample = getattr(import_module(f"pymcmix.samplers.{_HOMES[sampler]}"), f"sample_{sampler}")
     with compiling_ahead(options.cores):
         with stopwatch() as elapsed:
-            starts, attrs = _starts(problem, sampler, given, options)
+            sampled = as_sampled(problem, sampler)
+            starts, attrs = _starts(sampled, sampler, given, options)
             seconds = elapsed()
-        reviewer = _Reviewer(problem, sampler, options, seconds, attrs)
-        run: Run = sample(problem, starts, replace(options, review=reviewer.review))
-        return reviewer.finish(run)
+        reviewer = _Reviewer(problem, sampler, options, seconds, attrs | problem.design)
+        run: Run = sample(sampled, starts, replace(options, review=reviewer.review))
+        return reviewer.finish(run, sampled)
 
 
 def _starts(
@@ -96,8 +98,8 @@ class _Reviewer:
             times = max(times, 2)
         return times, diagnosis.stable
 
-    def finish(self, run: Run) -> Any:
-        """The ArviZ container of the final run, after any warnings about it."""
+    def finish(self, run: Run, sampled: Problem) -> Any:
+        """The ArviZ container of the final run on the `sampled` rows, after any warnings."""
         reviewed = self.last if self.last and self.last.run is run else None
         chains, length = run.draws.w.shape[:2]
         # The Gibbs sampler may keep fewer draws by choice. Any other does so only if interrupted.
@@ -106,7 +108,9 @@ class _Reviewer:
         diagnosis = None
         with deferring_interrupts() as pressed:
             result = reviewed.result if reviewed else self._aligned(run)
-            result, packed = packed_with_log_likelihood(result)
+            result, packed = packed_with_log_likelihood(
+                for_the_weights(result, self.problem, sampled)
+            )
             if not interrupted and not pressed():
                 diagnosis = reviewed.diagnosis if reviewed else assess(result)
         if diagnosis is None or pressed():

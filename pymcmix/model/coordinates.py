@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax
 
+from pymcmix.kernels.layout import SHARED
 from pymcmix.model.specification import Specification
 
 
@@ -12,21 +13,28 @@ class Coordinates:
     Attributes
     ----------
     count : how many there are. Some are redundant, as is a shift of all the log weights.
+    entries : (count,) the place of each in ``theta``.
+    components : (count,) the component that each belongs to, or -1 if they share it.
     """
 
     def __init__(self, spec: Specification) -> None:
-        self._k = self.count = spec.n_components
-        places = np.arange(spec.layout.theta_size)
-        self._sources = np.where(places < self._k, places, -1)
-        self._positive = np.zeros(len(places), dtype=bool)
+        self._k = k = spec.n_components
+        found = [np.stack([np.arange(k), np.arange(k), np.zeros(k, dtype=int)])]
         for group, own in spec.layout.free:
-            self._sources[own] = self.count + np.arange(own.size).reshape(own.shape)
-            self._positive[own] = np.not_equal(group.powers, 0)
-            self.count += own.size
+            component = -1 if group.tie == SHARED else np.arange(k)[:, None]
+            found.append(np.reshape(np.broadcast_arrays(own, component, group.powers), (3, -1)))
+        self.entries, self.components, powers = np.hstack(found).astype(int)
+        self.count, self._positive = len(self.entries), powers != 0
+
+    def of(self, theta: np.ndarray) -> np.ndarray:
+        """The (..., count) coordinates of (..., T) ``theta``."""
+        points = theta[..., self.entries]
+        return np.asarray(np.log(points, out=points, where=self._positive))
 
     def moved(self, theta: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """(..., T) ``theta``, after (..., count) `steps` from one."""
-        steps = np.where(self._sources < 0, 0, steps[..., self._sources])
-        moved = np.where(self._positive, theta * np.exp(steps), theta + steps)
+        """(..., T) ``theta``, after (..., count) `steps` from one, or from one for each."""
+        moved = np.array(np.broadcast_to(theta, (*steps.shape[:-1], theta.shape[-1])), order="C")
+        values, factors = moved[..., self.entries], np.exp(steps * self._positive)
+        moved[..., self.entries] = np.where(self._positive, values * factors, values + steps)
         moved[..., : self._k] = log_softmax(moved[..., : self._k], axis=-1)
         return moved

@@ -22,13 +22,16 @@ class Result:
     ----------
     rows : the fitted rows. After a fit on Dask it has the columns but no rows.
     attrs : text and numbers that describe the run, such as ``model``, ``sampler``,
-        ``random_seed``, ``thin`` and ``sampling_time``.
+        ``random_seed``, ``thin`` and ``sampling_time``. With survey weights they have
+        the ``design_effect``.
+    sample : after `em` on Dask, some of the rows, from which to work out its sampling error.
     """
 
     spec: Specification
     rows: Rows
     draws: Draws
     attrs: dict[str, Any] = field(default_factory=dict)
+    sample: Rows | None = None
 
     @property
     def components(self) -> pd.Index:

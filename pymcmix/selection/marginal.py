@@ -75,6 +75,7 @@ def evidence(
     *,
     labels: Any = None,
     weights: Any = None,
+    survey: bool | None = None,
     particles: int | None = None,
     cores: int | None = None,
     random_seed: Seed = None,
@@ -98,6 +99,8 @@ def evidence(
         Known classes, as in `fit`. The result is then log p(y, labels).
     weights : array or column name, optional
         How many times each row counts, in whole numbers. Particles take in every copy.
+    survey : bool, optional
+        As in `fit`. Survey weights are refused.
     particles : int, optional
         How many each run has. Four times as many halve the error. The default aims at a standard
         error of 0.02, within about a quarter of a minute's work for one core. If the runs then
@@ -124,7 +127,7 @@ def evidence(
     True
     """
     refuse_dask(data, "evidence")
-    problem = pose(check_model(model), data, labels, weights)
+    problem = pose(check_model(model), data, labels, weights, survey)
     return estimate(problem, seed_number(random_seed), particles, cores, progressbar)
 
 
@@ -189,8 +192,8 @@ def _check_estimable(problem: Problem) -> None:
         )
     if problem.rows.fractional:
         raise ValueError(
-            "The evidence is of whole rows, and some weights are fractions. Round them, or compare "
-            "models with criterion='bic'."
+            "The evidence is of whole rows, so it takes neither survey weights nor fractions of "
+            "rows. Compare models with criterion='bic', which allows for the design."
         )
     check_written_out(problem, "the evidence", "Compare models with criterion='bic'.")
 

@@ -286,7 +286,8 @@ def maximise(
         "sampling_time": seconds(),
         **problem.design,
     }
-    result = Result(spec, problem.kept_rows, _as_draw(best, problem), attrs)
+    sample = None if problem.pieces is None else problem.rows
+    result = Result(spec, problem.kept_rows, _as_draw(best, problem), attrs, sample)
     return _as_fit(result, starts, best, not remarks.unidentified), remarks
 
 

@@ -104,7 +104,7 @@ def load(
     if survey:  # Blank rows have gone, so the mean weight is no longer quite one.
         mean = math.fsum(pieces.map(lambda rows, number: rows.total)) / max(sum(held), 1)
         pieces = pieces.converted(partial(Rows.in_survey, unit=mean))
-    parts = RemoteParts(_sample(pieces, sample_size, rng), pieces)
+    parts = with_sample(pieces, sample_size, rng)
     return Remote(reading, excerpt, parts, Marked.joined(blanks))
 
 
@@ -149,7 +149,7 @@ def _telling(starts: list[int], weights: Any, frame: pd.DataFrame, number: int) 
 def _weight_sums(partitions: Partitions, name: Any) -> list[float]:
     """The sum of the checked weights, how many are above zero, and how many are fractions."""
 
-    def reader(frame: pd.DataFrame) -> tuple[float, int, int]:
+    def reader(frame: pd.DataFrame) -> tuple[Any, ...]:
         values = read_weights(frame[name], name)
         return values.sum(), np.count_nonzero(values), np.count_nonzero(values % 1)
 
@@ -207,8 +207,8 @@ def piece_count(n: int) -> int:
     return math.ceil(count) if count <= 2 else 4 * math.ceil(count / 4)
 
 
-def _sample(pieces: Pieces, size: int, rng: np.random.Generator) -> Rows:
-    """All the rows, or `size` random ones. Whole weights are sampled as if written out."""
+def with_sample(pieces: Pieces, size: int, rng: np.random.Generator) -> RemoteParts:
+    """With all the rows, or `size` random ones. Whole weights are sampled as if written out."""
     found = np.array(pieces.map(lambda rows, number: (len(rows), rows.total, rows.fractional)))
     written_out = found[:, 0].sum() > size and not found[:, 2].any()
     sizes = found[:, 1] if written_out else found[:, 0]
@@ -216,7 +216,8 @@ def _sample(pieces: Pieces, size: int, rng: np.random.Generator) -> Rows:
     chosen = np.sort(rng.choice(edges[-1], min(size, edges[-1]), replace=False))
     shares = np.split(chosen, np.searchsorted(chosen, edges[1:-1]))
     takes = (partial(_taken, places - edges[i], written_out) for i, places in enumerate(shares))
-    return Rows.joined(pieces.compute(*(pieces.lazy(i, take) for i, take in enumerate(takes))))
+    taken = pieces.compute(*(pieces.lazy(i, take) for i, take in enumerate(takes)))
+    return RemoteParts(Rows.joined(taken), pieces)
 
 
 def _taken(places: np.ndarray, written_out: bool, rows: Rows) -> Rows:
