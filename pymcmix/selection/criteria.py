@@ -1,7 +1,6 @@
 """`select`: fit each number of components, and compare them by one criterion.
 
-BIC      = -2 log L + d log n, with d parameters     Schwarz (1978)
-ICL      = BIC - 2 sum_i log max_k P(z_i = k | y_i)  Biernacki, Celeux and Govaert (2000)
+BIC, ICL                                             see `pymcmix.selection.fit_table`
 LOO elpd = sum_i log p(y_i | the other rows)         Vehtari, Gelman and Gabry (2017)
 evidence = p(y | K)                                  see `pymcmix.selection.marginal`
 """
@@ -16,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import Seed, one_of, seed_number, warn
+from pymcmix.data.arguments import MOST_JOBS, Seed, one_of, seed_number, warn, whole_number
 from pymcmix.data.frames import refuse_dask
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.remedies import FitWarning
-from pymcmix.display import Displayed, Heading, Part, Table
+from pymcmix.display import Bullets, Displayed, Heading, Part, Table
 from pymcmix.fitting.checks import checked_options
 from pymcmix.fitting.finishing import (
     MOST_LOG_LIKELIHOOD_ROWS,
@@ -30,19 +29,19 @@ from pymcmix.fitting.finishing import (
 )
 from pymcmix.fitting.remote import pose_each
 from pymcmix.fitting.running import run_fit
-from pymcmix.kernels.rows import Packed
 from pymcmix.mixings.base import check_count
 from pymcmix.model.mixture import MixtureModel
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT
 from pymcmix.posterior.diagnosis.diagnose import diagnose
-from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
 from pymcmix.results.crossvalidation import leave_one_out
-from pymcmix.results.packing import unpack
 from pymcmix.samplers.sources import Source, threads
 from pymcmix.selection.best_run import Remarks
 from pymcmix.selection.findings import without_maximum
+from pymcmix.selection.fit_table import fit_table
 from pymcmix.selection.identification import too_many_parameters
+from pymcmix.selection.likelihood_ratio import bootstrap_p_values, check_testable
 from pymcmix.selection.marginal import estimate
 from pymcmix.selection.maximum import EMOptions, MaximumLikelihood, distinct_rows, maximise
 
@@ -83,6 +82,11 @@ class Selection(Displayed):
     criterion: str
     model: MixtureModel
 
+    @property
+    def notes(self) -> list[str]:
+        """Under BIC or ICL, remarks on the best fit, such as that it may slice up one trait."""
+        return list(self.table.attrs.get("notes", []))
+
     def _parts(self) -> list[Part]:
         head = f"Best by {CRITERIA[self.criterion].title}: K = {self.best}"
         if self.best == self.table.index.max():
@@ -90,7 +94,8 @@ class Selection(Displayed):
         rule = ""
         if self.criterion == "loo":
             rule = "the smallest within two standard errors of the highest"
-        return [Heading(head, rule), Table(self.table, "{:.3f}", self.best)]
+        notes = Bullets([f"Note: {text}" for text in self.notes])
+        return [Heading(head, rule), Table(self.table, "{:.3f}", self.best), notes]
 
 
 def select(
@@ -99,8 +104,10 @@ def select(
     n_components: Iterable[int] = range(1, 10),
     criterion: str = "bic",
     *,
+    bootstrap: int = 0,
     labels: Any = None,
     weights: Any = None,
+    survey: bool | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
     **options: Any,
@@ -116,9 +123,12 @@ def select(
     n_components : iterable of int
         The numbers to compare.
     criterion : {"bic", "icl", "loo", "evidence"}
-        "bic" and "icl" run `em`, and lower is better. The table has ``bic``, ``icl``,
-        ``log_likelihood``, ``n_parameters``, ``converged``, ``collapsed`` and ``identified``. A fit
-        that has collapsed, or has more parameters than degrees of freedom, scores infinity.
+        "bic" and "icl" run `em`, and lower is better. The table has ``log_likelihood``,
+        ``n_parameters``, ``aic``, ``bic``, ``adjusted_bic``, ``caic``, ``icl``, the relative
+        ``entropy``, the share of the ``smallest_class``, how many starts ``reached`` the maximum,
+        ``converged``, ``collapsed`` and ``identified``. If all columns are categories, it also has
+        the deviance ``g2`` and its ``df``. A fit that has collapsed, or has more parameters than
+        degrees of freedom, scores infinity.
 
         "loo" runs `fit`, and higher is better. The table has ``elpd_loo``, its ``se``, its
         ``difference`` from the highest with ``difference_se``, ``p_loo``, ``max_pareto_k``,
@@ -127,10 +137,17 @@ def select(
 
         "evidence" runs `evidence`, and higher is better. The table has ``log_evidence``, its
         ``se``, and each K's ``probability`` if all were equally likely beforehand.
+    bootstrap : int
+        With "bic" or "icl", how many tables to simulate for the likelihood-ratio test of each K
+        against K - 1. The table gains ``bootstrap_p``, which is small if K - 1 are too few, and at
+        least ``1 / (bootstrap + 1)``. It does not change which K is ``best``.
     labels : list, array or Series, optional
         Known classes, as in `fit`.
     weights : array or column name, optional
-        How many times each row counts, as in `fit`.
+        Counts or survey weights, as in `fit`.
+    survey : bool, optional
+        As in `fit`. With survey weights n is the number of rows, and the penalties are multiplied
+        by the design effect. `bootstrap` is then refused.
     random_seed : int or Generator, optional
     progressbar : bool
     **options
@@ -161,10 +178,19 @@ def select(
         )
     options["progressbar"] = progressbar
     bayesian = {"loo": _by_loo, "evidence": _by_evidence}
-    compare = bayesian.get(criterion, partial(_by_likelihood, column))
+    bootstrap = whole_number("bootstrap", bootstrap, minimum=0, maximum=MOST_JOBS)
+    compare = bayesian.get(criterion, partial(_by_likelihood, column, bootstrap))
+    if bootstrap:
+        if criterion in bayesian:
+            raise ValueError(
+                f"bootstrap tests the maxima of the likelihood, which criterion={criterion!r} "
+                "does not find. Use criterion='bic' or 'icl', or leave bootstrap out."
+            )
+        refuse_dask(data, "bootstrap")
     if criterion in bayesian:
         refuse_dask(data, f"criterion={criterion!r}, unlike 'bic' and 'icl',")
-    problems = pose_each([*models.values()], data, labels, seed, options.get("cores"), weights)
+    cores = options.get("cores")
+    problems = pose_each([*models.values()], data, labels, seed, cores, weights, survey)
     table = compare(problems, seed, options)
     table.index = pd.Index(list(models), name="K")
     table.columns.name = f"{title}: {better} is better"
@@ -200,37 +226,37 @@ def _models(factory: Any, n_components: Any) -> dict[int, MixtureModel]:
 
 
 def _by_likelihood(
-    column: str, problems: list[Problem], seed: int, options: dict[str, Any]
+    column: str, bootstrap: int, problems: list[Problem], seed: int, options: dict[str, Any]
 ) -> pd.DataFrame:
     _check_names("BIC and ICL take", [option.name for option in fields(EMOptions)], options)
     settings = EMOptions(**options)
-    excesses = [too_many_parameters(problem.spec, problem.rows) for problem in problems]
     refusals = [
-        excess or without_maximum(problem.spec)
-        for problem, excess in zip(problems, excesses, strict=True)
+        too_many_parameters(problem.spec, problem.rows) or without_maximum(problem.spec)
+        for problem in problems
     ]
     if all(refusals):
         raise ValueError(refusals[0])
-    fits, remarks, lines = list[MaximumLikelihood](), list[Remarks](), []
+    if bootstrap:
+        check_testable(problems[0])
+    fits, remarks = list[MaximumLikelihood](), list[Remarks]()
     with threads(usable_cores(settings.cores)) as mapper:
         rows = distinct_rows(problems[0])
         source = Source.of(problems[0], rows, seed, mapper)
-        for problem, excess in zip(problems, excesses, strict=True):
+        for problem in problems:
             best, remarked = maximise(problem, rows, source, settings, None, fits)
             fits.append(best)
             remarks.append(remarked)
-            penalty = math.fsum(source.each(partial(_icl_penalty, Mixtures.of(unpack(best)))))
-            shown = ("log_likelihood", "n_parameters", "converged", "collapsed", "identified")
-            bic = math.inf if excess else best.bic
-            line = {"bic": bic, "icl": bic + 2 * penalty}
-            lines.append(line | {name: getattr(best, name) for name in shown})
-    table = pd.DataFrame(lines)
+        table = fit_table(problems, fits, source)
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
-    _warn_of_remarks(remarks, chosen=int(table[column].argmin()))
+    _warn_of_remarks(remarks, chosen := int(table[column].argmin()))
+    table.attrs["notes"] = one_trait_notes(fits[chosen]._result)
     unfinished = _counts_where(problems, ~table["converged"] & ~table["collapsed"])
     if unfinished and settings.tolerance > 0:
         warn(f"EM has not converged for K = {unfinished}. Raise max_iterations.")
+    if bootstrap:
+        scored = np.isfinite(table["bic"]).tolist()
+        table["bootstrap_p"] = bootstrap_p_values(fits, scored, bootstrap, seed, settings)
     return table
 
 
@@ -249,12 +275,6 @@ def _warn_of_remarks(remarks: list[Remarks], chosen: int) -> None:
 def _check_names(who: str, names: list[str], options: dict[str, Any]) -> None:
     if unknown := [name for name in options if name not in names]:
         raise TypeError(f"{who} the options {names}, not {unknown[0]!r}.")
-
-
-def _icl_penalty(mixtures: Mixtures, rows: Packed, partition: int) -> float:
-    """Minus the log probability that every row belongs to its most probable component."""
-    logs = np.log(np.minimum(mixtures.mean_membership(rows).max(axis=0), 1))
-    return -float(logs.sum() if rows.weights is None else logs @ rows.weights)
 
 
 def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.DataFrame:

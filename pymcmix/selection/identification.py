@@ -33,19 +33,28 @@ _LEAST_SHIFT, _MOST_SHIFTS = 0.05, 30
 _FLAT = 5e-11
 
 
+def possible_values(spec: Specification, rows: Rows) -> list[int]:
+    """How many values each column can take. Zero stands for infinitely many, or for not known."""
+    counts = [len(levels) for levels in spec.variables.levels(rows)]
+    if rows.predictors is None and rows.exposure is None:
+        parameters = neutral(spec)
+        for block, own in spec:
+            if isinstance(block, Numeric) and isinstance(block.law(parameters), BinomialLaw):
+                for j in own:
+                    counts[j] = int(rows.exposures[0, j]) + 1
+    return counts
+
+
+def degrees_of_freedom(spec: Specification, rows: Rows) -> float:
+    """One fewer than the possible rows. It is infinite where a count sets no limit."""
+    if rows.formulas or rows.classes or 0 in (counts := possible_values(spec, rows)):
+        return math.inf
+    return math.prod(counts) - 1
+
+
 def too_many_parameters(spec: Specification, rows: Rows) -> str | None:
     """Why a table of few possible rows cannot determine the model, if a count shows that."""
-    if rows.formulas or rows.classes or rows.exposure is not None:
-        return None
-    # How many values each column can take. Zero stands for infinitely many.
-    counts = [len(levels) for levels in spec.variables.levels(rows)]
-    parameters = _neutral(spec)
-    for block, own in spec:
-        if isinstance(block, Numeric) and isinstance(block.law(parameters), BinomialLaw):
-            for j in own:
-                counts[j] = int(rows.exposures[0, j]) + 1
-    freedom = math.prod(counts) - 1
-    if 0 in counts or spec.n_parameters <= freedom:
+    if spec.n_parameters <= (freedom := degrees_of_freedom(spec, rows)):
         return None
     return (
         f"With K = {spec.n_components}, the model's {spec.n_parameters} parameters exceed the "
@@ -109,7 +118,7 @@ def _on_a_ridge(best: EMRun, finish: Callable[[list[EMRun]], None], rows: Rows) 
     # A perturbation hardly moves a probability near zero, so no estimate is measured on a finer
     # scale than it would have at neutral values.
     at_centre = typical_shifts(centre.theta)
-    at_neutral = typical_shifts(spec.layout.pack(np.full(k, 1 / k), _neutral(spec)))
+    at_neutral = typical_shifts(spec.layout.pack(np.full(k, 1 / k), neutral(spec)))
     found: list[str] = []
     for run in restarts:
         loss = abs(run.log_likelihood - centre.log_likelihood) / spec.summary.n
@@ -121,7 +130,7 @@ def _on_a_ridge(best: EMRun, finish: Callable[[list[EMRun]], None], rows: Rows) 
     return list(dict.fromkeys(found))
 
 
-def _neutral(spec: Specification) -> Parameters:
+def neutral(spec: Specification) -> Parameters:
     """Parameters that give every component the means and variances of the whole table."""
     means = np.zeros((spec.n_components, spec.geometry.n_coordinates))
     spreads = spec.geometry.as_spreads(means + 1)

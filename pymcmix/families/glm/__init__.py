@@ -5,7 +5,7 @@ y_i | z_i = k ~ Binomial(trials_i, logistic(x_i coef_k + offset_i))
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -35,6 +35,7 @@ from pymcmix.families.regressions import (
     design_of,
     packed_priors,
 )
+from pymcmix.families.tabulating import Tabulating
 from pymcmix.kernels.layout import KEPT
 from pymcmix.kernels.regression import newton
 from pymcmix.kernels.runtime.lanes import LANES
@@ -131,7 +132,7 @@ def _working(kind: str, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GeneralisedBlock(Regression):
+class GeneralisedBlock(Regression, Tabulating):
     """No short list of sums is sufficient, so a component counts its rows in a `table` of them.
 
     `variance` is that of a typical row on the link's scale.
@@ -142,6 +143,9 @@ class GeneralisedBlock(Regression):
     table: Distinct | None = field(default=None, repr=False)
 
     name = "glm"
+
+    def tabulated(self, data: Parts) -> Self:
+        return replace(self, table=_table(data))
 
     @property
     def support(self) -> Support:  # type: ignore[override]

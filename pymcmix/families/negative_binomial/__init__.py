@@ -27,6 +27,7 @@ from pymcmix.families.parametric import (
     over_present,
 )
 from pymcmix.families.subsets import Subsetting
+from pymcmix.families.tabulating import Tabulating
 from pymcmix.families.variables import to_parameters
 from pymcmix.kernels.layout import KEPT
 
@@ -75,7 +76,7 @@ class NegativeBinomial(Family):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NegativeBinomialBlock(Rates, Subsetting):
+class NegativeBinomialBlock(Rates, Subsetting, Tabulating):
     """Kernels have the logs of the rates, and then of the dispersions.
 
     No short list of sums is sufficient. So a component's statistics are how often it holds each
@@ -88,7 +89,6 @@ class NegativeBinomialBlock(Rates, Subsetting):
     name = "negative_binomial"
 
     def tabulated(self, data: Parts) -> Self:
-        """With the tables that fitting these rows needs."""
         pairs = (
             data.in_columns([j]).tally(self._entries, f"The counts and exposures of {name!r}")[0]
             for j, name in enumerate(data.sample.columns.tolist())

@@ -101,7 +101,7 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     shares = mean_membership(Mixtures.of(result), rows)
     assigned = shares.argmax(axis=1)
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    doubt = np.average(entr(shares).sum(axis=1), weights=weights) / math.log(max(k, 2))
+    entropy = relative_entropy(np.average(entr(shares).sum(axis=1), weights=weights), k)
     counts = np.bincount(assigned, weights, k)
     sums = np.column_stack([np.bincount(assigned, weights * each, k) for each in shares.T])
     average = sums / np.where(counts > 0, counts, np.nan)[:, None]
@@ -109,7 +109,12 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     sizes.attrs = result.conditioning
     table = pd.DataFrame(average, names.rename("assigned"), sizes.index)
     jaccard = pd.Series(stability(whole, rows, assigned, k), sizes.index, name="stability")
-    return Classification(float(np.clip(1 - doubt, 0, 1)), sizes, table, jaccard)
+    return Classification(entropy, sizes, table, jaccard)
+
+
+def relative_entropy(mean_entropy: float, k: int) -> float:
+    """From the entropy of a row's k memberships, averaged over the rows."""
+    return float(np.clip(1 - mean_entropy / math.log(max(k, 2)), 0, 1))
 
 
 def sizes_of(result: Result, prob: float) -> pd.DataFrame:

@@ -73,15 +73,22 @@ class Multistart:
         sample = rows if is_all else rows.sample(size, np.random.default_rng([source.seed, 0]))
         return cls(sample, is_all, replace(source, spec=stopping.spec), stopping, progress)
 
+    @classmethod
+    def in_memory(
+        cls, rows: Rows, seed: int, stopping: StoppingRule, progress: Progress
+    ) -> "Multistart":
+        """For rows that one thread passes over."""
+        packed = stopping.spec.layout.pack_rows(rows.without_blanks())
+        source = Source(stopping.spec, seed, lambda function: [function(packed, 0)])
+        return cls.of(rows, True, source, stopping, progress)
+
     @property
     def spec(self) -> Specification:
         return self.stopping.spec
 
     def on(self, rows: Rows) -> "Multistart":
         """The same model, on other rows."""
-        packed = self.spec.layout.pack_rows(rows.without_blanks())
-        source = Source(self.spec, self.source.seed, lambda function: [function(packed, 0)])
-        return Multistart.of(rows, True, source, self.stopping, self.progress)
+        return self.in_memory(rows, self.source.seed, self.stopping, self.progress)
 
     def with_one_fewer(self) -> "Multistart":
         """The same rows, with one component fewer."""
