@@ -61,7 +61,12 @@ def profiles(subject: Subject) -> h.Node:
             else None,
         ],
         _no_part(subject) if several and len(names) > 1 else None,
-        figure(pymcmix.plot_profile(subject.conditioned), "The profiles", caption, _key(subject))
+        figure(
+            pymcmix.plot_profile(subject.conditioned, kind="rulers"),
+            "The profiles",
+            caption,
+            _key(subject),
+        )
         if several
         else None,
         means if len(lines) <= _OPEN_LINES else folded("The profiles as a table", means),

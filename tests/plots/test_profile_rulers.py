@@ -1,6 +1,7 @@
-"""`plot_profile`, read back as a person would read it."""
+"""The rulers of `plot_profile`, read back as a person would read it."""
 
 import io
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,6 +16,7 @@ from tests.posterior.invented import on_the_line, scattered, table, with_draws, 
 from tests.regressions import LINES, SEEDED
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Every value is missing")
+rulers = partial(pymcmix.plot_profile, kind="rulers")
 
 
 def names(ax):
@@ -39,7 +41,7 @@ def read(ax, name):
 
 def test_the_plot_shows_the_table():
     idata = tables.result_of("mixed")
-    ax, expected = pymcmix.plot_profile(idata, prob=0.8), pymcmix.profile(idata, prob=0.8)
+    ax, expected = rulers(idata, prob=0.8), pymcmix.profile(idata, prob=0.8)
     lines = {name: name for name in ("height", "income", "visits", "right")}
     lines |= {"claims / years": "claims", "green": "colour=green", "smokes = True": "smokes=True"}
     for name, variable in lines.items():
@@ -51,7 +53,7 @@ def test_the_plot_shows_the_table():
 
 @pytest.mark.parametrize("kind", tables.KINDS)
 def test_every_mark_is_within_the_axes(kind):
-    ax = pymcmix.plot_profile(without_rows(tables.result_of(kind)))
+    ax = rulers(without_rows(tables.result_of(kind)))
     dots = np.vstack([c.get_offsets() for c in ax.collections if isinstance(c, PathCollection)])
     assert len(dots) >= 4
     assert ((dots >= 0) & (dots <= [1, ax.get_ylim()[0]])).all()
@@ -76,19 +78,19 @@ def test_of_many_columns_and_levels_the_most_telling_are_shown_and_the_plot_says
     data = pd.DataFrame(rng.normal(size=(400, 100)) + 2 * np.outer(z, np.arange(100) >= 81))
     data["town"] = np.where(z, "zz", rng.choice([*"abcdefghijk"], 400))
     best = pymcmix.em(pymcmix.mixture(2, covariance="diagonal"), data, 3, **SEEDED)
-    ax = pymcmix.plot_profile(best)
+    ax = rulers(best)
     assert (names(ax)[1], names(ax)[9]) == ("town (8 of 12 levels)", "zz")
     assert {*names(ax)[10:]} == {*map(str, range(81, 100))}
     assert "20 of 101" in ax.get_xlabel()
-    assert len(names(pymcmix.plot_profile(best, ax=plt.subplots()[1]))) < len(names(ax))
-    chosen = pymcmix.plot_profile(best, columns=[3, "town"])
+    assert len(names(rulers(best, ax=plt.subplots()[1]))) < len(names(ax))
+    chosen = rulers(best, columns=[3, "town"])
     assert names(chosen) == ["share of rows", "3", "town", *"abcdefghijk", "zz"]
 
 
 def test_names_stay_text_and_long_ones_keep_their_ends():
     hostile = [r"$\x$", "<script>", "_hidden", "How\noften " * 30 + "no. 1"]
     data = table(4, n=6).set_axis(hostile, axis=1)
-    ax = pymcmix.plot_profile(scattered(data, k=2, labels=["_a", "$b$" * 99] + [None] * 4))
+    ax = rulers(scattered(data, k=2, labels=["_a", "$b$" * 99] + [None] * 4))
     ax.figure.savefig(io.BytesIO(), dpi=30)
     assert {r"\$\x\$", "<script>", "_hidden"} < {*names(ax)}
     assert any(name.startswith("How often") and name.endswith("no. 1") for name in names(ax))
