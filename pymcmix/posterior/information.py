@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pymcmix.data.arguments import warn
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.families.laws import BinomialLaw
@@ -32,9 +33,11 @@ from pymcmix.results.result import Result
 SHRINKAGE = 0.01
 _DRAWS, _MOST_VALUES = 4000, 2**23  # There are fewer draws if they would hold more values.
 _MOST_PARAMETERS = 5000  # The information takes 200 MB.
+_MOST_ROWS = 100_000  # A random sample of so many stands for a larger table.
 _RIDGE = 0.01  # The least information in a direction. It bounds what the data leave free.
 _MOST_WORK = 2e10  # For H, in operations. It limits the rows, down to so many for each parameter:
 _ROWS_FOR_EACH_PARAMETER = 10
+_NEAR = 1e-6  # This share of a step shows its direction in the user's units.
 _LEAST = 1e-13  # A probability's least distance from zero and one, and a rate's from zero.
 
 
@@ -48,8 +51,9 @@ class _Error(NamedTuple):
     def steps(self, count: int) -> np.ndarray:
         """Normal steps in opposite pairs, whose covariance is exactly V if they are enough."""
         normals = np.random.default_rng(0).standard_normal((count // 2, len(self.root)))
-        left, _, right = np.linalg.svd(normals, full_matrices=False)
-        steps = left @ right @ self.root * np.sqrt(max(normals.shape))
+        if len(normals) >= 2 * len(self.root):
+            normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))
+        steps = normals @ self.root
         return np.r_[steps, -steps]
 
     def moved(self, steps: np.ndarray) -> Draws:
@@ -70,13 +74,15 @@ def with_uncertainty(result: Result) -> Result:
         return result
     if not len(result.sample or result.rows):  # It was fitted on Dask, and has been saved.
         return result
+    if reason := _too_large(result.spec):
+        warn(f"{reason} Its intervals have no width.")
+        return result
     error = _error_of(result)
     steps = error.steps(int(np.clip(_MOST_VALUES // len(error.theta), _DRAWS // 10, _DRAWS)))
     draws = error.moved(steps)
-    near, centre = (error.moved(share * steps).parameters for share in (1e-6, 0))
-    straight = {name: centre[name] + (near[name] - centre[name]) / 1e-6 for name in centre}
+    near, centre = (error.moved(share * steps).parameters for share in (_NEAR, 0))
     sizes = result.draws.w[..., None] * result.spec.summary.n / result.attrs.get("design_effect", 1)
-    parameters = draws.parameters | _bounded(error.spec, straight, sizes)
+    parameters = draws.parameters | _bounded(error.spec, centre, near, sizes)
     return replace(result, draws=Draws(draws.w, parameters))
 
 
@@ -86,27 +92,28 @@ def around_maximum(result: Result, count: int) -> Result:
     return replace(result, draws=error.moved(SHRINKAGE * error.steps(count)))
 
 
-def _bounded(spec: Specification, straight: Parameters, sizes: np.ndarray) -> Parameters:
+def _bounded(spec: Specification, centre: Parameters, near: Parameters, sizes: np.ndarray) -> Parameters:
     """The components' probabilities, rates and other positive parameters, by the delta method.
 
     Near zero a logarithm's error is huge, and normal draws of it would reach absurd values. So
-    these move along `straight` lines, and stop at their bounds. A level whose probability is
-    estimated as zero would not move at all. It is given the spread of Jeffreys's half a row among
-    its component's `sizes`, which is too little to matter elsewhere.
+    these move along the straight lines from the `centre` through `near`, and stop at their bounds.
+    A level whose probability is estimated as zero would not move at all. It is given the spread of
+    Jeffreys's half a row among its component's `sizes`, which is too little to matter elsewhere.
     """
     found, rng = Parameters(), np.random.default_rng(1)
     for block in spec.blocks:
         for name, variable in block.variables.items():
-            values = straight.get(key := variable.key or name)
-            if values is None or variable.shared or not variable.positive:
+            key = variable.key or name
+            if key not in centre or variable.shared or not variable.positive:
                 continue
+            values = centre[key] + (near[key] - centre[key]) / _NEAR
             if isinstance(block, Nominal):
                 values = values + (rng.gamma(0.5, size=values.shape) - 0.5) / np.maximum(sizes, 1)
                 columns = block.probabilities({key: values.clip(_LEAST)})
                 found[key] = np.concatenate([p / p.sum(-1, keepdims=True) for p in columns], -1)
             else:
                 found[key] = values.clip(_LEAST * np.abs(values).max(axis=1, keepdims=True))
-            if isinstance(block, Numeric) and isinstance(block.law(straight | found), BinomialLaw):
+            if isinstance(block, Numeric) and isinstance(block.law(centre), BinomialLaw):
                 found[key] = found[key].clip(max=1 - _LEAST)
     return found
 
@@ -119,14 +126,22 @@ def _error_of(result: Result) -> _Error:
     return error
 
 
+def _too_large(spec: Specification) -> str | None:
+    if spec.n_parameters <= _MOST_PARAMETERS:
+        return None
+    return (
+        f"The sampling error of em's estimates is worked out for at most {_MOST_PARAMETERS:,} "
+        f"parameters, and this model has {spec.n_parameters:,}. Use pymcmix.fit."
+    )
+
+
 def _sampling_error(result: Result) -> _Error:
     spec, rows = result.spec, (result.sample or result.rows).without_blanks()
-    if spec.n_parameters > _MOST_PARAMETERS:
-        raise ValueError(
-            f"The sampling error of em's estimates is worked out for at most {_MOST_PARAMETERS:,} "
-            f"parameters, and this model has {spec.n_parameters:,}. Use pymcmix.fit."
-        )
+    if reason := _too_large(spec):
+        raise ValueError(reason)
     spec = replace(spec, mixing=spec.mixing.for_rows(Parts(rows)))
+    if len(rows) > _MOST_ROWS:
+        rows = rows[np.random.default_rng(0).choice(len(rows), _MOST_ROWS, replace=False)]
     theta = spec.layout.pack(result.draws.w, result.draws.parameters)[0, 0]
     tangent = Tangent(spec, theta, np.eye(Coordinates(spec).count), step=1e-7)
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights

@@ -24,12 +24,13 @@ from pymcmix.data.arguments import (
 )
 from pymcmix.data.machine import usable_cores
 from pymcmix.data.rows import Rows
-from pymcmix.display import Displayed, Heading, Part, Table
+from pymcmix.display import Bullets, Displayed, Heading, Part, Table
 from pymcmix.fitting.recording import record_call
 from pymcmix.fitting.remote import pose_anywhere
 from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
+from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.em.multistart import FROM_INIT, Multistart
@@ -47,7 +48,9 @@ _WIDEST_TABLE = 8  # A table of estimates with more columns than this is shown t
 class MaximumLikelihood(Displayed):
     """What `em` returns. `density`, `membership`, `cluster` and the plots take it as a result.
 
-    Components are in order of their (first) mean, after any known classes.
+    Components are in order of their (first) mean, after any known classes. `profile`,
+    `classification`, `odds_ratios` and `contrasts` give intervals, from the estimates' sampling
+    error, which is worked out when it is first needed.
 
     Attributes
     ----------
@@ -76,6 +79,8 @@ class MaximumLikelihood(Displayed):
     starts : DataFrame
         A row for each start: its ``origin``, final ``log_likelihood``, ``iterations``,
         ``restarts``, and whether it ``converged``, ``collapsed`` and was ``chosen``.
+    notes : list of str
+        What is worth knowing, such as that the classes may be slices of one trait.
     """
 
     log_likelihood: float
@@ -102,6 +107,10 @@ class MaximumLikelihood(Displayed):
     def __dir__(self) -> list[str]:
         return [*{*super().__dir__(), *_estimates(self._result)}]
 
+    @property
+    def notes(self) -> list[str]:
+        return one_trait_notes(self._result)
+
     def _parts(self) -> list[Part]:
         status = "converged" if self.converged else "not converged"
         notes = [status if self.identified else "not identified"]
@@ -125,7 +134,8 @@ class MaximumLikelihood(Displayed):
             f"The best solution was reached by {self.reached} of {len(self.starts)} starts.",
             self.converged and self.identified and not self.collapsed,
         )
-        return [heading, Table(table.T if table.shape[1] > _WIDEST_TABLE else table)]
+        shown = Table(table.T if table.shape[1] > _WIDEST_TABLE else table)
+        return [heading, shown, Bullets([f"Note: {text}" for text in self.notes])]
 
 
 @dataclass(frozen=True)
