@@ -73,7 +73,7 @@ def test_new_rows_with_gaps_are_read_as_fitted_ones_after_saving(count, tmp_path
     unknown = pd.DataFrame({"age": [np.nan, 3, 3], "sex": ["m", "n/a", "m"]})
     first, second, known = pymcmix.membership(idata, unknown)[0]
     assert first == pytest.approx(second) and first != pytest.approx(known)
-    with pytest.raises(ValueError, match="the level 'other'.*never saw"):
+    with pytest.raises(ValueError, match=r"the level 'other'.*never saw"):
         pymcmix.membership(idata, unknown.assign(sex="other"))
     for name in COVARIATES:
         assert np.isfinite(pymcmix.plot_covariates(idata, name).lines[0].get_ydata()).all()

@@ -1,6 +1,7 @@
 """The lines of `plot_profile`, read back as a person would read them."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def test_many_items_are_all_drawn_on_a_page():
     assert (ax.figure.get_size_inches() <= [10, 5]).all()
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
-    assert not any(a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False))
+    assert not any(a.overlaps(b) for a, b in pairwise(boxes))
 
 
 def test_outcomes_come_first_and_no_line_joins_them_to_the_items():
