@@ -81,12 +81,13 @@ def test_new_rows_with_gaps_are_read_as_fitted_ones_after_saving(count, tmp_path
     pd.testing.assert_series_equal(pymcmix.fill(idata)["age"], data["age"])
 
 
-@pytest.mark.filterwarnings("ignore:Every value is missing")
-def test_empty_rows_and_a_level_that_only_rows_with_gaps_have_add_no_term():
+@pytest.mark.filterwarnings("error:Constructing a Categorical", "ignore:Every value is missing")
+@pytest.mark.parametrize("model", [MODEL, pymcmix.latent_class(2, covariates=COVARIATES)])
+def test_empty_rows_and_a_level_that_only_rows_with_gaps_have_add_no_term(model):
     empty = DATA.reindex(range(500))
     rare = without_age(3).assign(sex=DATA["sex"].mask(DATA.index < 3, "a third"))
     for data in (empty, rare):
-        assert pymcmix.em(MODEL, data, 2, **SEEDED).effect.shape == (2, 3)
+        assert pymcmix.em(model, data, 2, **SEEDED).effect.shape == (2, 3)
 
 
 def test_a_covariate_that_every_row_lacks_is_refused():

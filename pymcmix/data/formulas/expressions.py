@@ -64,11 +64,17 @@ def known_names() -> dict[str, Any]:
 
     def categorical(values: Any, *arguments: Any, **keywords: Any) -> Any:
         """``C``, whose levels are 2 and not 2.0."""
-        values = pd.Series(values)
+        values = occurring(pd.Series(values))
         whole = values.dtype.kind == "f" and (values % 1 == 0).all()
         return PROVIDED["C"](values.astype(int) if whole else values, *arguments, **keywords)
 
     return maths | contrasts | transforms | dict.fromkeys(("C", "factor"), categorical)
+
+
+def occurring(values: Any) -> Any:
+    """Categories without those that do not occur, such as one that only rows with gaps have."""
+    is_categorical = type(values) is pd.Series and isinstance(values.dtype, pd.CategoricalDtype)
+    return values.cat.remove_unused_categories() if is_categorical else values
 
 
 def parse(text: str) -> ast.expr:

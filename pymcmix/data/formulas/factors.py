@@ -47,7 +47,7 @@ def value_of(interpret: expressions.Interpreter, text: str, tree: ast.expr, n: i
         raise ValueError(f"The term {text!r} must have a value for each row. Make it a column.")
     if type(value) is np.ndarray and value.dtype.kind in "OU":
         return pd.Series(value, dtype="category")
-    return value
+    return expressions.occurring(value)
 
 
 def encoded(

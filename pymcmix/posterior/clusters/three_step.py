@@ -246,6 +246,8 @@ def stretched(draws: np.ndarray, ratio: float) -> np.ndarray:
 
 def with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(S, K) replicates of (D, K) draws, with the sampling error of rows' (n, K) `scores`."""
-    zero, cov = np.zeros(draws.shape[1]), scores.T @ scores
-    noise = rng.multivariate_normal(zero, cov, _REPLICATES, check_valid="ignore")
+    values, vectors = np.linalg.eigh(scores.T @ scores)
+    # The symmetric root, unlike others, does not jump when rounding flips an eigenvector.
+    root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    noise = rng.standard_normal((_REPLICATES, len(root))) @ root
     return np.asarray(np.resize(draws, noise.shape) + noise - noise.mean(axis=0))
