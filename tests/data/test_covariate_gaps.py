@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
+
+import pymcmix
 from tests.posterior.effects.simulated import (
     COVARIATES,
     ITEMS,
@@ -14,8 +16,6 @@ from tests.posterior.effects.simulated import (
     people,
     within_error,
 )
-
-import pymcmix
 from tests.regressions import SEEDED
 from tests.support import quick_fit
 
