@@ -25,6 +25,7 @@ from pymcmix.posterior.labels.counting import condition
 from pymcmix.posterior.labels.occupancy import occupied_counts
 from pymcmix.posterior.labels.orders import aligned_order, then
 from pymcmix.posterior.scores import Tangent
+from pymcmix.posterior.survey import in_population, small_sample_factor
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -83,9 +84,11 @@ def _moved(
     tangent = Tangent(spec, coordinates.moved(thetas[0], -deviations[0]), (axes * sd).T)
     of_weights, of_variances = weighted.sum(partial(_moments, tangent, unit))
     pull = of_weights[-1] - copies.sum(partial(_moments, tangent, 1.0))[0, -1]
-    shift, stretch = _affine(pull, of_weights[:-1], of_variances[:-1])
+    middle = small_sample_factor(weighted) * of_variances[:-1]
+    shift, stretch = _affine(pull, of_weights[:-1], middle)
     steps = (shift + deviations @ (axes / sd) @ (stretch - np.eye(len(sd)))) @ tangent.directions
     w, parameters = spec.layout.unpack(coordinates.moved(thetas, steps)[None])
+    w = in_population(w, spec, tangent.theta, weighted)
     return Draws(w, spec.variables.without_hyperparameters(parameters))
 
 

@@ -25,6 +25,7 @@ from pymcmix.families.protocols import Nominal, Numeric
 from pymcmix.model.coordinates import Coordinates
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.scores import Tangent
+from pymcmix.posterior.survey import in_population, small_sample_factor
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -72,7 +73,7 @@ def with_uncertainty(result: Result) -> Result:
     """
     if result.attrs.get("sampler") != "em" or result.draws.w[..., 0].size > 1:
         return result
-    if not len(result.sample or result.rows):  # It was fitted on Dask, and has been saved.
+    if not len(rows := (result.sample or result.rows).without_blanks()):  # Saved, after Dask.
         return result
     if reason := _too_large(result.spec):
         warn(f"{reason} Its intervals have no width.")
@@ -83,7 +84,8 @@ def with_uncertainty(result: Result) -> Result:
     near, centre = (error.moved(share * steps).parameters for share in (_NEAR, 0))
     sizes = result.draws.w[..., None] * result.spec.summary.n / result.attrs.get("design_effect", 1)
     parameters = draws.parameters | _bounded(error.spec, centre, near, sizes)
-    return replace(result, draws=Draws(draws.w, parameters))
+    w = in_population(draws.w, error.spec, error.theta, Parts(rows))
+    return replace(result, draws=Draws(w, parameters))
 
 
 def around_maximum(result: Result, count: int) -> Result:
@@ -160,6 +162,7 @@ def _sampling_error(result: Result) -> _Error:
     # An estimate that is held at a bound may curve the wrong way.
     values, vectors = np.linalg.eigh(information)
     bread = np.linalg.inv(vectors * np.abs(values) @ vectors.T + ridge)
+    middle *= small_sample_factor(Parts(rows))
     cov = bread @ (basis @ middle @ basis.T + ridge) @ bread if rows.survey else bread
     values, vectors = np.linalg.eigh(cov)
     return _Error(spec, theta, vectors * np.sqrt(values.clip(0)) @ vectors.T @ basis)

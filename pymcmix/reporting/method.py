@@ -66,7 +66,12 @@ def _description(subject: Subject) -> h.Node:
         found += ["Which component a row is likely to come from depends on ", inputs, ". "]
     if rows.classes:
         found.append("Rows whose class was known were kept in it. ")
-    if rows.weights is not None:
+    if effect := subject.result.attrs.get("design_effect"):
+        found.append(
+            f"The rows have survey weights, with a design effect of {effect:.2f}. The intervals "
+            "allow for those weights, but not for any strata or clusters of the survey. "
+        )
+    elif rows.weights is not None:
         found.append(f"The table's {len(rows):,} lines have weights, and count as that many rows. ")
     if np.isnan(rows.values).any():
         found.append("A row with gaps is judged on the values that it has. ")

@@ -67,8 +67,8 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
     rows = fitted_rows(result, remedy)
     if rows.fractional:
         raise ValueError(
-            "A row with a fractional weight cannot be replicated. Call predictive_check or "
-            "plot_predictive, which round the weights at random."
+            "A row with a survey weight or a fractional count cannot be replicated. Call "
+            "predictive_check or plot_predictive, which round the weights at random."
         )
     chains, length = result.draws.w.shape[:2]
     groups = ordered_groups(idata)
