@@ -26,11 +26,13 @@ TABLE = pd.DataFrame(
         "width": rng.normal(x),
         "x": x,
         "rating": 1 + rng.binomial(4, 0.3 + 0.4 * z),
+        "debt": rng.lognormal(z) * (rng.random(N) < 0.6),
     }
 )
 COLUMNS = {
     "height": families.Normal(),
     "income": families.LogNormal(),
+    "debt": families.LogNormal(pile=0),
     "answer": families.Categorical(),
     "rating": families.Ordinal(),
     "visits": families.Poisson(),
@@ -63,4 +65,5 @@ for name, (model, data) in CASES.items():
         assert np.isfinite(idata["sample_stats"]["lp"]).all()
         covered |= {block.name for block in unpack(idata).spec.blocks}
         print(f"{name} by {sampler}: {time.process_time() - began:.0f} s", flush=True)
-assert covered == {*families.REGISTRY}, f"Add a case for { ({*families.REGISTRY} - covered) }."
+wanted = {*families.REGISTRY, "categorical.piles"}
+assert covered == wanted, f"Add a case for {wanted - covered}."

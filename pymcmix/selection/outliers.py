@@ -5,14 +5,12 @@ which they inflate, and spends the spare component on splitting a true cluster. 
 such rows, and makes a rival fit in which they have a component with a borrowed covariance.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import chdtri
 
-from pymcmix.data.rows import Rows, describe_rows
-from pymcmix.families.piles import off_piles
+from pymcmix.data.rows import Rows, describe_rows, kinds_of
 from pymcmix.kernels.layout import OWN
+from pymcmix.kernels.runtime.matrices import whitening
 from pymcmix.model.specification import Specification
 from pymcmix.samplers.em.multistart import Multistart
 from pymcmix.samplers.em.nesting import widened
@@ -158,8 +156,18 @@ def _still_far(run: EMRun, rows: Rows, suspects: np.ndarray) -> np.ndarray:
 
 
 def _distances(run: EMRun, rows: Rows) -> np.ndarray:
-    """(K, n) squared Mahalanobis distances, in the joint columns."""
-    assert run.spec.joint is not None
-    rows = off_piles(rows, run.spec.piles)
-    spec = replace(run.spec, blocks=(run.spec.joint,), columns=(run.spec.joint_columns,))
-    return spec.geometry.distances(run.parameters, spec.geometry.points(rows))
+    """(K, n) squared Mahalanobis distances, in those of the joint columns that each row has."""
+    geometry, parameters = run.spec.geometry, run.parameters
+    d, spreads = geometry.n_joint, geometry.spreads(parameters)
+    points, means = geometry.points(rows)[:, :d], geometry.means(parameters)[:, :d]
+    found, patterns = np.zeros((len(means), len(rows))), kinds_of([np.isnan(points)])
+    for alike in np.split(patterns.argsort(), np.bincount(patterns).cumsum()[:-1]):
+        seen = np.flatnonzero(~np.isnan(points[alike[0]]))
+        for k, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
+            deviations = (points[alike] - mean)[:, seen]
+            if geometry.n_correlated:
+                white = deviations @ whitening(spread[np.ix_(seen, seen)]).T
+            else:
+                white = deviations / np.sqrt(spread[0, seen])
+            found[k, alike] = np.square(white).sum(axis=1)
+    return found

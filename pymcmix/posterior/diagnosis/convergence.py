@@ -19,6 +19,7 @@ from pymcmix.families.parametric import COVARIATE, LEVEL, TERM, Variable
 from pymcmix.families.piles import PILE_LEVEL
 from pymcmix.families.protocols import ORDINAL_LEVEL
 from pymcmix.families.variables import to_variables
+from pymcmix.model.unmeasured import unmeasured
 from pymcmix.posterior.chunks import slices
 from pymcmix.results.estimators import ess, least_ess, rank_rhat
 from pymcmix.results.result import Result
@@ -127,12 +128,14 @@ def _slowness(values: np.ndarray) -> np.ndarray:
 def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series:
     """The draws of the weights and parameters, or else of the `hyperparameters`.
 
-    They are named as in ``az.summary``, such as "mu[0, waiting]".
+    They are named as in ``az.summary``, such as "mu[0, waiting]". Those of a column in which their
+    component is `unmeasured` are left out.
     """
     spec, series = result.spec, Series()
     diagonals, named = spec.variables.diagonals, spec.variables.labels(result.rows)
     columns_of = {block: [str(result.rows.columns[j]) for j in own] for block, own in spec.parts}
     values_of = {owner: to_variables(owner, result.draws.parameters) for owner in spec.owners}
+    skipped = unmeasured_columns(result)
     for k, component in enumerate(result.components):
         if not hyperparameters:
             series[f"w[{component}]"] = result.draws.w[:, :, k]
@@ -147,11 +150,20 @@ def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series
                     names = [names[j] for j in variable.columns]
                 own = values[held] if variable.shared else values[held][:, :, k]
                 for entry in _watched(variable):
+                    its_own = owner is spec.joint and not variable.shared
+                    if its_own and skipped[k, [*entry] or 0].any():
+                        continue
                     labels = [names[j] for j in entry]
                     text = ", ".join(labels if variable.shared else [str(component), *labels])
                     at: Any = (..., *(entry[1:] if name in diagonals else entry))
                     series[f"{name}[{text}]" if text else name] = own[at]
     return series
+
+
+def unmeasured_columns(result: Result) -> np.ndarray:
+    """(K, d) mask of the joint columns in which a component is `unmeasured` in most draws."""
+    found = unmeasured(result.spec, result.draws.w, result.draws.parameters)
+    return np.asarray(found.mean(axis=(0, 1)) > 0.5)
 
 
 def _watched(variable: Variable) -> Iterable[tuple[int, ...]]:

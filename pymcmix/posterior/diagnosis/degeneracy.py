@@ -11,6 +11,7 @@ from pymcmix.families.notes import Note
 from pymcmix.families.parametric import in_components
 from pymcmix.families.protocols import Advising
 from pymcmix.posterior.clusters.groups import count_groups
+from pymcmix.posterior.diagnosis.convergence import unmeasured_columns
 from pymcmix.posterior.labels.occupancy import component_sizes, occupied_counts, some_draws
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.predictive.replicates import sample_rows
@@ -116,7 +117,23 @@ def family_problems(result: Result) -> list[str]:
         members = _members(result.spec.read_by(block, own, rows), z) if has_rows else None
         names = result.rows.columns[own].tolist()
         problems += block.problems(names, draws.parameters, np.asarray(draws.size), members)
-    return problems
+    return [*problems, *_unmeasured_notes(result)]
+
+
+def _unmeasured_notes(result: Result) -> list[str]:
+    """Where the number of components is open, their parameters are not checked in any case."""
+    if result.spec.mixing.overfitted:
+        return []
+    names = result.rows.columns[result.spec.joint_columns].tolist()
+    cells = np.argwhere(unmeasured_columns(result))
+    if not (places := [f"{names[j]!r} in component {result.components[k]}" for k, j in cells]):
+        return []
+    return [
+        Note(
+            f"Nearly all values of {some_of(places)} are at the pile. The mu and spread "
+            "there describe hardly any values, so they rest on the prior and are not checked."
+        )
+    ]
 
 
 def _members(rows: Rows, z: np.ndarray) -> Iterator[list[np.ndarray]]:

@@ -20,6 +20,7 @@ from pymcmix.kernels.family import MAXIMISING
 from pymcmix.kernels.rows import Packed
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
+from pymcmix.model.unmeasured import measured_sizes
 from pymcmix.samplers.em.starts import restarted
 from pymcmix.samplers.progress import Progress
 from pymcmix.samplers.sources import Source
@@ -125,6 +126,8 @@ class EMRun:
         """(K,) mask of the components that have ended with next to no spread in some block."""
         w = np.exp(self.theta[: self.spec.n_components])
         sizes, mask = self.sizes, np.zeros(len(w), dtype=bool)
+        if any(self.spec.piles):
+            sizes = measured_sizes(self.spec, sizes, self.parameters)
         for owner, part in self._degenerate_parts():
             mask |= owner.collapsed(w, part, sizes)
         return mask

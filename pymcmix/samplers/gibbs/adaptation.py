@@ -10,6 +10,7 @@ import numpy as np
 
 from pymcmix.kernels.gibbs.independence import Proposal
 from pymcmix.kernels.gibbs.sweep import Moves, Record
+from pymcmix.model.unmeasured import unmeasured
 from pymcmix.results.agreement import SAME, distances
 from pymcmix.samplers.gibbs import schedule
 from pymcmix.samplers.gibbs.ensemble import Ensemble
@@ -132,7 +133,10 @@ def _alike(found: Found, tuning: Tuning) -> bool:
 
 def _sortable(chains: Ensemble, record: Record) -> bool:
     """Whether the sorted components' parameters are few, and mostly tied down by rows."""
-    return can_fit_proposal(chains.spec) and bool((record.size > 0).mean() > _MOSTLY_OCCUPIED)
+    spec = chains.spec
+    if any(spec.piles) and unmeasured(spec, *spec.layout.unpack(record.theta[:, -1])).any():
+        return False
+    return can_fit_proposal(spec) and bool((record.size > 0).mean() > _MOSTLY_OCCUPIED)
 
 
 def _fitted(chains: Ensemble, tuning: Tuning, seen: list[np.ndarray]) -> Proposal | None:
