@@ -90,9 +90,12 @@ def _columns(subject: Subject) -> list[list[str]]:
     ]
     if rows.formulas:
         designs = {"a predictor": rows.formulas.predictors, "a covariate": rows.formulas.covariates}
+        names = [name for name, _ in rows.formulas.inputs]
+        lacking = np.isnan(np.asarray(rows.inputs)).sum(0) if len(rows) else [0] * len(names)
+        counts = dict(zip(names, lacking, strict=True))
         for role, design in designs.items():
             if design:
-                lines += [[str(name), role, "0"] for name in design.inputs]
+                lines += [[str(name), role, f"{counts[name]:,}"] for name in design.inputs]
     return lines
 
 
