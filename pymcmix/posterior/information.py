@@ -94,7 +94,9 @@ def around_maximum(result: Result, count: int) -> Result:
     return replace(result, draws=error.moved(SHRINKAGE * error.steps(count)))
 
 
-def _bounded(spec: Specification, centre: Parameters, near: Parameters, sizes: np.ndarray) -> Parameters:
+def _bounded(
+    spec: Specification, centre: Parameters, near: Parameters, sizes: np.ndarray
+) -> Parameters:
     """The components' probabilities, rates and other positive parameters, by the delta method.
 
     Near zero a logarithm's error is huge, and normal draws of it would reach absurd values. So

@@ -68,7 +68,9 @@ def _read(program: str, kind: str, content: bytes, request: Request) -> pd.DataF
             frame[name] = _as_declared(frame[name], about.variable_measure.get(name), request)
     if weight is not None:
         frame.attrs[OWN_WEIGHTS] = weight
-        request.notes.append(f"The file is weighted by {weight!r}, which fits take as survey weights.")
+        request.notes.append(
+            f"The file is weighted by {weight!r}, which fits take as survey weights."
+        )
     return frame
 
 

@@ -28,14 +28,17 @@ from pymcmix.posterior.labels.occupancy import most_probable, occupied_counts
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.result import Result
 
-# The share of the classes' differences that may lie off the line. Noise, and response curves of
-# another shape, put a few hundredths there. Three classes in two blocks of items put a quarter.
-_OFF_THE_LINE = 0.1
+# The shares of the classes' differences that may lie off the line. In the items' mean scores, one
+# trait leaves a few hundredths, and three classes in two blocks of items a quarter. In the use of
+# all the levels, real scales leave up to a fifth, as people differ in their taste for extreme
+# answers, and three classes that each favour a level of their own leave more.
+_OFF_IN_SCORES, _OFF_IN_ALL = 0.1, 0.25
 # Neighbouring slices of a flat distribution are this many of their standard deviations apart, and
 # those of a peaked one fewer. Classes that are further apart have a dip between them.
 _FLAT = math.sqrt(12)
 _CLEAR = 3.0  # Standard errors. Two real classes exceed it in about one sample of a thousand.
 _FEWEST_ITEMS = 3  # One factor reproduces any correlation of two.
+_TINY = 1e-12
 _NODES = np.linspace(-5, 5, 101)  # The places that a row may have on the trait.
 _MOST_ROWS, _MOST_CELLS, _DRAWS, _EM_STEPS = 5000, 500_000, 16, 20  # These bound the time.
 
@@ -54,9 +57,12 @@ def one_trait_notes(result: Result) -> list[str]:
     if k < (3 if result.spec.geometry.n_correlated > 1 else 2):
         return []
     items = _Items.of(result)
-    if (line := _Line.through(items)) is None:
+    if len(items.starts) < _FEWEST_ITEMS:
         return []
-    if _has_gap(items, line) or _dependence_within(items, line, _two_classes(items, line)) < _CLEAR:
+    line = _Line.through(items)
+    if _differ_in_shape(items, line) or _has_gap(items, line):
+        return []
+    if _dependence_within(items, line, _two_classes(items, line)) < _CLEAR:
         return []
     order = np.argsort(line.places)
     order = order if order[0] < order[-1] else order[::-1]
@@ -123,10 +129,32 @@ class _Items:
             rows.variance_weights,
         )
 
-    def log_totals(self, eta: np.ndarray) -> np.ndarray:
-        """(m, q) what to take from (m, q) log odds, for each item's probabilities to sum to one."""
-        widths = np.diff(self.starts, append=len(self.is_level))
-        return np.asarray(np.logaddexp.reduceat(eta, self.starts, axis=1).repeat(widths, axis=1))
+    @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.starts, append=len(self.is_level))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.asarray(self.w @ self.shares / self.w.sum() + _TINY)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """(m, items) from (m, q)."""
+        return np.asarray(np.add.reduceat(values, self.starts, axis=1))
+
+    def natural(self, means: np.ndarray) -> np.ndarray:
+        """The natural parameters of (..., q) means: for a level, the log of its probability."""
+        return np.asarray(np.log(means, out=means.copy(), where=self.is_level))
+
+    def normalised(self, eta: np.ndarray) -> np.ndarray:
+        """(m, q) natural parameters, with log odds made log probabilities."""
+        totals = np.logaddexp.reduceat(eta, self.starts, axis=1).repeat(self.widths, axis=1)
+        return np.where(self.is_level, eta - totals, eta)
+
+    def divergences(self, means: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(K, items) from (K, q) means to natural parameters, and the means that those give."""
+        eta = self.normalised(eta)
+        each = np.where(self.is_level, means * (self.natural(means) - eta), (means - eta) ** 2 / 2)
+        return self.sums(each), np.exp(eta, out=eta, where=self.is_level)
 
     def means(self, values: np.ndarray, seen: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """(K, m) each class's means of (n, m) values. One average row keeps shares above zero."""
@@ -150,7 +178,8 @@ def _indicators(values: np.ndarray) -> np.ndarray:
 class _Line:
     """The classes' (K,) places on a trait, and (q,) lines for the items' natural parameters.
 
-    The places have mean 0 and variance 1. `unit` is a number's standard deviation within classes.
+    The places have mean 0 and variance 1. The lines are for numbers in their `unit`, which is
+    their standard deviation within classes.
     """
 
     places: np.ndarray
@@ -159,29 +188,15 @@ class _Line:
     unit: np.ndarray
 
     @classmethod
-    def through(cls, items: _Items) -> "_Line | None":
-        """The line of least Kullback-Leibler divergence from the classes, if they lie on it."""
-        if len(items.starts) < _FEWEST_ITEMS:
-            return None
-        sizes = items.w @ items.shares / items.w.sum()
-        level, k = items.is_level, len(sizes)
+    def through(cls, items: _Items) -> "_Line":
+        """The line of least Kullback-Leibler divergence from the classes."""
+        sizes, level, k = items.sizes, items.is_level, items.shares.shape[1]
         means, variances = items.moments(items.shares)
         unit = np.where(level, 1, np.sqrt(sizes @ variances))
         means = means / unit
         overall = sizes @ means
-
-        def natural(values: np.ndarray) -> np.ndarray:
-            return np.log(values, out=values.copy(), where=level)
-
-        def divergences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """(K,) from each class to these natural parameters, and the (K, q) derivatives."""
-            logs = eta - items.log_totals(eta)
-            misses = np.where(level, np.exp(logs), eta) - means
-            each = np.where(level, means * (natural(means) - logs), misses**2 / 2)
-            return each.sum(axis=1), misses
-
         # In these units the loss curves about equally in every direction.
-        by_class, by_number = np.sqrt(sizes + 1e-12), np.where(level, np.sqrt(abs(overall)), 1)
+        by_class, by_number = np.sqrt(sizes), np.where(level, np.sqrt(abs(overall)), 1)
 
         def unpacked(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """(K, 2) ones beside the places, and (2, q) intercepts above the slopes."""
@@ -189,27 +204,44 @@ class _Line:
 
         def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
             places, lines = unpacked(flat)
-            each, misses = divergences(places @ lines)
-            misses = sizes[:, None] * misses
+            each, fitted = items.divergences(means, places @ lines)
+            misses = sizes[:, None] * (fitted - means)
             slope = np.r_[misses @ lines[1] / by_class, (places.T @ misses / by_number).ravel()]
-            return sizes @ each, slope
+            return sizes @ each.sum(axis=1), slope
 
         u, s, vt = np.linalg.svd(by_class[:, None] * (means - overall) / by_number, False)
-        start = np.r_[u[:, 0], natural(overall) * by_number, s[0] * vt[0]]
+        start = np.r_[u[:, 0], items.natural(overall) * by_number, s[0] * vt[0]]
         places, lines = unpacked(minimize(loss, start, jac=True, method="L-BFGS-B").x)
-        off = divergences(places @ lines)[0]
-        allowed = _OFF_THE_LINE * sizes @ divergences(np.tile(natural(overall), (k, 1)))[0]
-        # A small class of another shape adds little to the whole, so each is also judged alone. It
-        # is allowed what BIC would charge for its own parameters.
-        n = items.w.sum() ** 2 / items.v.sum()
-        free = len(level) - level[items.starts].sum()
-        noise = free * math.log(n) / (2 * n * by_class**2)
-        if sizes @ off > allowed or (off > allowed + noise).any():
-            return None
         centre = sizes @ places[:, 1]
         sd = np.sqrt(sizes @ (places[:, 1] - centre) ** 2)
-        intercepts, slopes = (lines[0] + centre * lines[1]) / unit, sd * lines[1] / unit
-        return cls((places[:, 1] - centre) / sd, intercepts, slopes, unit)
+        return cls((places[:, 1] - centre) / sd, lines[0] + centre * lines[1], sd * lines[1], unit)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """(m, q) natural parameters."""
+        return np.asarray(self.intercepts + np.outer(places, self.slopes))
+
+
+def _differ_in_shape(items: _Items, line: _Line) -> bool:
+    """Whether the classes lie off the line: in their items' mean scores, or far off in any way."""
+    sizes, means = items.sizes, items.moments(items.shares)[0] / line.unit
+    between = sizes @ items.divergences(means, items.natural(sizes @ means)[None])[0].sum(axis=1)
+    whole, fitted = items.divergences(means, line.at(line.places))
+    # The part of an item's divergence that is in its mean score, to second order.
+    score, miss = items.sums(fitted * line.slopes), items.sums((fitted - means) * line.slopes)
+    variance = np.maximum(items.sums(fitted * line.slopes**2) - score**2, _TINY)
+    in_score = np.where(items.widths > 2, np.minimum(miss**2 / (2 * variance), whole), whole)
+    # A small class of another shape adds little to the total, so each is also judged alone. It is
+    # allowed what BIC would charge for its own parameters.
+    n = items.w.sum() ** 2 / items.v.sum()
+    charge = math.log(n) / (2 * n * sizes)
+    for each, share, free in [
+        (in_score, _OFF_IN_SCORES, len(items.starts)),
+        (whole, _OFF_IN_ALL, np.maximum(items.widths - 1, 1).sum()),
+    ]:
+        off = each.sum(axis=1)
+        if sizes @ off > share * between or (off > share * between + free * charge).any():
+            return True
+    return False
 
 
 def _has_gap(items: _Items, line: _Line) -> bool:
@@ -218,12 +250,10 @@ def _has_gap(items: _Items, line: _Line) -> bool:
     Those are posterior means under a normal trait. A sum of answers would not do: it piles up at
     both ends of a sharp test.
     """
-    eta = line.intercepts + np.outer(_NODES, line.slopes)
-    logs = np.where(items.is_level, eta - items.log_totals(eta), eta)
-    squares = np.where(items.is_level, 0, (eta * line.unit) ** 2 / 2)
-    posterior = softmax(items.x @ logs.T - items.seen @ squares.T - _NODES**2 / 2, axis=1)
-    places = posterior @ _NODES
-    weights = items.w[:, None] * items.shares[:, np.argsort(line.places)] + 1e-300
+    eta = items.normalised(line.at(_NODES))
+    logs = items.x / line.unit @ eta.T - items.seen @ np.where(items.is_level, 0, eta**2 / 2).T
+    places = softmax(logs - _NODES**2 / 2, axis=1) @ _NODES
+    weights = items.w[:, None] * items.shares[:, np.argsort(line.places)] + _TINY
     sizes = weights.sum(axis=0)
     means = places @ weights / sizes
     variances = np.sum(weights * (places[:, None] - means) ** 2, axis=0) / sizes
@@ -253,7 +283,7 @@ def _dependence_within(items: _Items, line: _Line, sides: np.ndarray) -> float:
     that a pair of like items is not taken for a trait.
     """
     seen, root = items.seen[:, items.starts], np.sqrt(items.w)[:, None]
-    scores = np.add.reduceat(items.x * line.slopes, items.starts, axis=1)
+    scores = items.sums(items.x / line.unit * line.slopes)
     residuals = seen[:, None] * (scores[:, None] - items.means(scores, seen, sides))
     weighted = sides[..., None] * residuals
     with_rest = np.sum(weighted * (residuals.sum(axis=2, keepdims=True) - residuals), axis=1)
@@ -261,4 +291,4 @@ def _dependence_within(items: _Items, line: _Line, sides: np.ndarray) -> float:
     fitted = np.c_[weighted.reshape(len(sides), -1), sides[:, 0]]
     fitted -= np.average(fitted, axis=0, weights=items.w)
     left = products - fitted @ np.linalg.lstsq(root * fitted, root * products)[0]
-    return float(np.min(items.w @ left / np.sqrt(items.v @ left**2 + 1e-300)))
+    return float(np.min(items.w @ left / np.sqrt(items.v @ left**2 + _TINY)))

@@ -1,6 +1,7 @@
 """The note that classes may be slices of one trait."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from pymcmix.results.packing import unpack
 from tests.regressions import SEEDED
 from tests.support import quick_fit
 
+PERSONALITY = Path(__file__).parents[4] / "shared" / "data" / "personality.csv"
 HIGH, LOW = [0.8] * 4, [0.2] * 4
 
 
@@ -34,8 +36,8 @@ def classes(yes, sizes=None, n=1000):
 
 
 def notes(k, data, **options):
-    best = pymcmix.em(pymcmix.mixture(k, covariance="diagonal"), data, 4, **SEEDED, **options)
-    return one_trait_notes(unpack(best))
+    model = pymcmix.mixture(k, covariance="diagonal")
+    return pymcmix.em(model, data, 4, **SEEDED, **options).notes
 
 
 @pytest.mark.parametrize("k", [2, 3])
@@ -51,6 +53,7 @@ def test_it_is_noticed_in_a_sharp_test_a_mixed_table_and_with_gaps():
     assert notes(3, mixed.mask(np.random.default_rng(1).random(mixed.shape) < 0.15))
 
 
+@pytest.mark.slow
 def test_diagnose_names_the_order_in_a_note_that_is_no_problem():
     idata = quick_fit(pymcmix.latent_class(4, ordinal=True), data := one_trait("rating"))
     order = data[1].groupby(pymcmix.cluster(idata)).mean().sort_values().index.astype(str)
@@ -81,6 +84,7 @@ def test_real_classes_get_no_note(yes, sizes):
     assert not notes(len(yes), classes(yes, sizes))
 
 
+@pytest.mark.slow
 def test_a_spare_class_a_pair_of_like_items_and_survey_weights_make_no_trait():
     data, rng = classes([[0.7] * 6, [0.3] * 6], n=3000), np.random.default_rng(1)
     assert not one_trait_notes(unpack(quick_fit(pymcmix.latent_class(3), data)))
@@ -91,3 +95,24 @@ def test_a_spare_class_a_pair_of_like_items_and_survey_weights_make_no_trait():
 def test_clusters_on_a_line_with_gaps_between_them_get_no_note():
     rng = np.random.default_rng(0)
     assert not notes(3, pd.DataFrame(rng.normal(3 * rng.integers(3, size=(600, 1)), 1, (600, 4))))
+
+
+def test_classes_that_each_favour_a_level_get_no_note():
+    rng = np.random.default_rng(0)
+    own, other = rng.integers(3, size=(1000, 1)), rng.integers(3, size=(1000, 6))
+    data = pd.DataFrame(np.where(rng.random((1000, 6)) < 0.4, own, other))
+    assert not pymcmix.em(pymcmix.latent_class(3), data, 4, **SEEDED).notes
+
+
+def test_em_and_select_show_it():
+    data = one_trait("yes")
+    chosen = pymcmix.select(pymcmix.latent_class, data, [1, 2, 3], starts=4, **SEEDED)
+    for found in (chosen, pymcmix.em(chosen.model, data, 4, **SEEDED)):
+        assert "one continuous trait" in " ".join(repr(found).split())
+
+
+@pytest.mark.skipif(not PERSONALITY.exists(), reason="The personality items are not distributed.")
+@pytest.mark.parametrize(("scales", "count"), [("^A", 1), ("^N", 1), ("^[AN]", 0)])
+def test_one_real_scale_gets_the_note_and_two_do_not(scales, count):
+    items = pd.read_csv(PERSONALITY).filter(regex=scales)
+    assert len(pymcmix.em(pymcmix.latent_class(4), items, 5, **SEEDED).notes) == count
