@@ -92,15 +92,16 @@ def residuals(
     count = _tables(bootstrap, len(pairs.first))
     usable_cores(cores)
     with Progress(flag("progressbar", progressbar)) as progress:
-        best = _nearest_maximum(result, distinct := rows.distinct(2))
+        best = _nearest_maximum(result, rows.distinct(2))
 
         def measures(table: Rows, seed: int) -> np.ndarray:
-            return pairs.measures(refitted(refitting(best.spec, table, seed), best.theta), table)
+            again = refitted(refitting(best.spec, table, seed), best.theta)
+            return pairs.measures(again, table, seed)
 
         report = partial(progress.update, "Residuals")
         simulated = Simulator.of(best, rows).each(measures, count, [seed], cores, report)
     found = np.full((len(pairs.first), 2), np.nan)
-    found[pairs.testable] = _calibrated(pairs.measures(best, distinct), np.array(simulated))
+    found[pairs.testable] = _calibrated(pairs.measures(best, rows, seed), np.array(simulated))
     names = [rows.columns[pairs.first], rows.columns[pairs.second]]
     index = pd.MultiIndex.from_arrays(names, names=["first", "second"])
     table = pd.DataFrame(found, index, ["statistic", "p_value"])

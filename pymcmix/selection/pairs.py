@@ -21,7 +21,9 @@ from scipy import sparse, special
 from pymcmix.data.rows import Rows
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.posterior.predictive.replicates import completions
 from pymcmix.samplers.em.runs import EMRun
+from pymcmix.selection.simulation import as_result
 
 _NEGLIGIBLE = 1e-6  # Rows with a smaller membership are left out of a component's sums.
 _TINY = 1e-12
@@ -48,9 +50,9 @@ class Pairs:
         seen = (~np.isnan(rows.values) & (spec.summary.gap > 0)).astype(float)
         return cls(first, second, (seen.T @ seen)[first, second] > 0, _owners(spec, rows))
 
-    def measures(self, run: EMRun, rows: Rows) -> np.ndarray:
+    def measures(self, run: EMRun, rows: Rows, seed: int) -> np.ndarray:
         """Of the `testable` pairs, relative to their columns' own sums of squares."""
-        squares, own = _squared_scores(run, rows)
+        squares, own = _squared_scores(run, _completed(run, rows, seed))
         scale = 1 + self.owners @ own
         by_column = self.owners @ (self.owners @ squares).T / np.outer(scale, scale)
         return np.asarray(by_column[self.first, self.second][self.testable])
@@ -65,6 +67,21 @@ def _owners(spec: Specification, rows: Rows) -> sparse.csr_array:
         alone = replace(some, values=np.where(np.eye(p), some.values, np.nan), bounds=None)
         filled |= ~np.isnan(spec.geometry.points(alone))
     return sparse.csr_array(filled.astype(float))
+
+
+def _completed(run: EMRun, rows: Rows, seed: int) -> Rows:
+    """With values drawn for the gaps and intervals of correlated columns.
+
+    Which of those are seen may depend on the others, and so would bias their products.
+    """
+    spec = run.spec
+    correlated = np.isin(range(spec.n_features), spec.joint_columns[: spec.geometry.n_correlated])
+    if not (np.isnan(rows.values) | rows.bounded)[:, correlated].any():
+        return rows
+    rows = rows if rows.fractional else rows.repeated()
+    cells, rng = (np.isnan(rows.values) | rows.bounded) & correlated, np.random.default_rng(seed)
+    (values,) = completions(as_result(run, rows), np.zeros(1, int), rows, cells, rng)
+    return replace(rows, values=values, bounds=None)
 
 
 def _squared_scores(run: EMRun, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

@@ -53,6 +53,10 @@ def refitted(multistart: Multistart, theta: np.ndarray) -> EMRun:
     return run
 
 
+def as_result(run: EMRun, rows: Rows) -> Result:
+    return Result(run.spec, rows, Draws.of(run.spec, run.theta[None, None]))
+
+
 def check_simulable(rows: Rows, who: str) -> None:
     """Refuse rows whose like cannot be simulated. `who` opens the message."""
     for j in np.flatnonzero(rows.bounded.any(axis=0)).tolist():
@@ -80,7 +84,7 @@ class Simulator:
     def of(cls, run: EMRun, rows: Rows) -> "Simulator":
         """Rows with whole weights are written out. With survey weights, each is one row."""
         rows = rows if rows.fractional else rows.repeated()
-        result = Result(run.spec, rows, Draws.of(run.spec, run.theta[None, None]))
+        result = as_result(run, rows)
         return cls(result, rounding_of(rows, scales_of(result)))
 
     def table(self, rng: np.random.Generator) -> Rows:
