@@ -1,7 +1,6 @@
 """The note that classes may be slices of one trait."""
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,8 @@ import pymcmix
 from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
 from pymcmix.results.packing import unpack
 from tests.regressions import SEEDED
-from tests.support import quick_fit
+from tests.support import quick_fit, shared_table
 
-PERSONALITY = Path(__file__).parents[4] / "shared" / "data" / "personality.csv"
 HIGH, LOW = [0.8] * 4, [0.2] * 4
 
 
@@ -111,8 +109,7 @@ def test_em_and_select_show_it():
         assert "one continuous trait" in " ".join(repr(found).split())
 
 
-@pytest.mark.skipif(not PERSONALITY.exists(), reason="The personality items are not distributed.")
 @pytest.mark.parametrize(("scales", "count"), [("^A", 1), ("^N", 1), ("^[AN]", 0)])
 def test_one_real_scale_gets_the_note_and_two_do_not(scales, count):
-    items = pd.read_csv(PERSONALITY).filter(regex=scales)
+    items = shared_table("personality").filter(regex=scales)
     assert len(pymcmix.em(pymcmix.latent_class(4), items, 5, **SEEDED).notes) == count
