@@ -24,18 +24,19 @@ censor(values, lower=None, upper=None)
 classification(idata, *, n_occupied=None)
 cluster(idata, data=None, *, n_occupied=None)
 coclustering(idata, data=None)
+contrasts(idata, outcomes, *, prob=0.95, n_occupied=None)
 count_components(idata)
-crosscheck(model, data=None, samplers=None, *, labels=None, weights=None, random_seed=None,
-    **options)
+crosscheck(model, data=None, samplers=None, *, labels=None, weights=None, survey=None,
+    random_seed=None, **options)
 density(idata, x=None, prob=0.95, *, columns=None, simultaneous=False)
 diagnose(idata)
-em(model, data, starts=None, init=None, *, labels=None, weights=None, tolerance=1e-12,
+em(model, data, starts=None, init=None, *, labels=None, weights=None, survey=None, tolerance=1e-12,
     max_iterations=10000, cores=None, random_seed=None, progressbar=True)
-evidence(model, data, *, labels=None, weights=None, particles=None, cores=None, random_seed=None,
-    progressbar=True)
+evidence(model, data, *, labels=None, weights=None, survey=None, particles=None, cores=None,
+    random_seed=None, progressbar=True)
 fill(idata, data=None, *, draws=None, random_seed=None)
 fit(model, data=None, *, sampler='auto', draws=None, tune=None, chains=None, thin='auto',
-    cores=None, random_seed=None, init=None, labels=None, weights=None, relabel=True,
+    cores=None, random_seed=None, init=None, labels=None, weights=None, survey=None, relabel=True,
     keep_indicators=False, progressbar=True, **pymc_options)
 groups(idata, data=None)
 impute(idata, data=None, prob=0.95, *, draws=500)
@@ -48,6 +49,7 @@ log_density(idata, data=None)
 mixture(n_components, columns=None, *, prior=None, covariance='full', df=None, covariates=None)
 modes(idata, columns=None)
 multivariate(n_components, *, prior=None, covariance='full', df=None)
+odds_ratios(idata, reference=0, *, covariates=None, prob=0.95, n_occupied=None)
 ordered_means(n_components, *, prior=None, df=None)
 partition(idata, loss='binder', threshold=0.5, *, data=None, starts=12, random_seed=None)
 plot_clusters(idata, data=None, prob=0.95, *, columns=None, projection=False, n_occupied=None,
@@ -57,9 +59,9 @@ plot_components(idata, *, ax=None)
 plot_crosscheck(check, quantities=None, *, ax=None)
 plot_density(idata, x=None, prob=0.95, *, columns=None, data=None, components=True, kde=False,
     simultaneous=False, n_occupied=None, ax=None)
-plot_predictive(idata, data=None, prob=0.95, *, columns=None, draws=400, random_seed=None,
-    ax=None)
-plot_profile(idata, outcomes=None, *, prob=0.95, columns=None, n_occupied=None, ax=None)
+plot_predictive(idata, data=None, prob=0.95, *, columns=None, draws=400, random_seed=None, ax=None)
+plot_profile(idata, outcomes=None, *, prob=0.95, columns=None, kind=None, levels=False,
+    n_occupied=None, ax=None)
 plot_covariates(idata, x=None, prob=0.95, *, at=None, n_occupied=None, ax=None)
 plot_regression(idata, x=None, prob=0.95, *, at=None, n_occupied=None, ax=None)
 plot_selection(selection, *, ax=None)
@@ -70,16 +72,17 @@ predict(idata, target, data, *, prob=0.95, interval='prediction', by_component=F
 profile(idata, outcomes=None, *, prob=0.95, n_occupied=None, levels=False)
 predictive_check(idata, statistics=None, *, data=None, draws=1000, random_seed=None)
 quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
-read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None,
-    missing=None)
+read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None, missing=None)
 regression(n_components, formula, *, family='normal', prior=None, df=None, covariates=None)
 relabel(idata, method=None, *, n_occupied=None, random_seed=None)
 report(idata, path, *, title=None, selection=None)
+residuals(idata, *, bootstrap=None, n_occupied=None, cores=None, random_seed=None,
+    progressbar=True)
 save(idata, path)
-select(factory, data, n_components=range(1, 10), criterion='bic', *, labels=None, weights=None,
-    random_seed=None, progressbar=True, **options)
+select(factory, data, n_components=range(1, 10), criterion='bic', *, bootstrap=0, labels=None,
+    weights=None, survey=None, random_seed=None, progressbar=True, **options)
 univariate(n_components, *, prior=None, shared_variance=False, ordered=False, df=None)
-MixtureModel.build(self, data, marginalize=True, *, labels=None, weights=None)
+MixtureModel.build(self, data, marginalize=True, *, labels=None, weights=None, survey=None)
 priors.LKJ(eta=2, sd=None)
 priors.ConjugateNormal(loc, v)
 priors.Gamma(shape, rate)
@@ -89,9 +92,9 @@ priors.Normal(loc, scale)
 priors.Prior(concentration=None, mean=None, variance=None, sd=None)
 families.Binomial(trials)
 families.Categorical(concentration=1)
-families.LogNormal()
+families.LogNormal(pile=None)
 families.NegativeBinomial(exposure=None)
-families.Normal()
+families.Normal(pile=None)
 families.Ordinal()
 families.Poisson(rate=None, exposure=None)
 families.VonMises(period=6.283185307179586)
@@ -215,7 +218,7 @@ def test_a_crosscheck(idata):
 
 def test_maximum_likelihood():
     best = pymcmix.em(pymcmix.location(2), ERUPTIONS, 5, random_seed=1)
-    figures = {"log_likelihood", "bic", "n_parameters", "converged", "collapsed", "restarts"}
+    figures = {"log_likelihood", "bic", "n_parameters", "converged", "collapsed", "restarts", "notes"}
     assert public(best) == {*figures, "w", "mu", "sigma", "cov", "starts", "reached", "identified"}
     assert best.w.shape == best.mu.shape == (2,) and isinstance(best.sigma, float)
     outcome = ["iterations", "restarts", "converged", "collapsed", "chosen"]
@@ -224,10 +227,12 @@ def test_maximum_likelihood():
 
 def test_a_selection():
     chosen = pymcmix.select(pymcmix.location, ERUPTIONS, [1, 2], "bic", starts=5, random_seed=1)
-    assert public(chosen) == {"best", "table", "criterion", "model"}
+    assert public(chosen) == {"best", "table", "criterion", "model", "notes"}
     assert type(chosen.best) is int and chosen.table.index.name == "K"
     details = ["log_likelihood", "n_parameters", "converged", "collapsed"]
-    assert [*chosen.table] == ["bic", "icl", *details, "identified"]
+    assert [*chosen.table][:2] == ["bic", "icl"]
+    others = {"aic", "adjusted_bic", "caic", "entropy", "smallest_class", "reached", "identified"}
+    assert {*chosen.table} == {"bic", "icl", *details, *others}
 
 
 def test_an_evidence():
