@@ -75,18 +75,19 @@ def _moved(
     points = coordinates.of(thetas)
     free = (coordinates.components < occupied) & ~_rotating(spec)[coordinates.entries]
     free &= np.isfinite(points).all(axis=0)
-    points = np.where(free, points, 0)
-    deviations = points - points.mean(axis=0)
+    deviations, chosen = points[:, free] - points[:, free].mean(axis=0), np.eye(len(free))[free]
     variances, axes = np.linalg.eigh(deviations.T @ deviations / len(points))
-    varied = variances > 1e-14 * variances[-1]
+    varied = variances > 1e-14 * variances.max(initial=0)
     sd, axes = np.sqrt(variances[varied]), axes[:, varied]
-    # In these directions S is the identity.
-    tangent = Tangent(spec, coordinates.moved(thetas[0], -deviations[0]), (axes * sd).T)
+    # Of all directions in which S is the identity, these are nearest the coordinates themselves.
+    centre = coordinates.moved(thetas[0], -deviations[0] @ chosen)
+    tangent = Tangent(spec, centre, axes * sd @ axes.T @ chosen)
     of_weights, of_variances = weighted.sum(partial(_moments, tangent, unit))
-    pull = of_weights[-1] - copies.sum(partial(_moments, tangent, 1.0))[0, -1]
+    pull = of_weights[-1] - copies.sum(partial(_pull, tangent))
     middle = small_sample_factor(weighted) * of_variances[:-1]
     shift, stretch = _affine(pull, of_weights[:-1], middle)
-    steps = (shift + deviations @ (axes / sd) @ (stretch - np.eye(len(sd)))) @ tangent.directions
+    change = axes / sd @ axes.T @ (stretch - np.eye(len(stretch))) @ tangent.directions
+    steps = shift @ tangent.directions + deviations @ change
     w, parameters = spec.layout.unpack(coordinates.moved(thetas, steps)[None])
     w = in_population(w, spec, tangent.theta, weighted)
     return Draws(w, spec.variables.without_hyperparameters(parameters))
@@ -98,16 +99,23 @@ def _moments(tangent: Tangent, unit: float, rows: Rows) -> np.ndarray:
     return tangent.moments(rows, np.stack([weights, rows.variance_weights]))
 
 
+def _pull(tangent: Tangent, rows: Rows) -> np.ndarray:
+    return np.asarray(tangent.moments(rows, rows.variance_weights[None])[0, -1])
+
+
 def _affine(pull: np.ndarray, outer: np.ndarray, middle: np.ndarray) -> tuple[np.ndarray, ...]:
     """The shift and the stretch, from the sums of (w - c) s, w s s' and v s s' where S is I.
 
-    The rows cannot hold more information than the posterior. Where their scores seem to, because
-    the model is wrong or S is noisy, they are scaled down. That keeps the covariance positive.
+    The rows cannot hold more information than the posterior. Where their scores seem to, as heavy
+    tails make a variance's do, they are scaled down: first by coordinate, which leaves the others
+    as they are, and then in any direction that is to narrow, which keeps the covariance positive.
     """
-    values, vectors = np.linalg.eigh(outer)
-    scaling = vectors / np.sqrt(np.maximum(values, 1)) @ vectors.T
-    values, vectors = np.linalg.eigh(np.eye(len(pull)) + scaling @ (middle - outer) @ scaling)
-    return scaling @ scaling @ pull, vectors * np.sqrt(values.clip(0)) @ vectors.T
+    scale = 1 / np.sqrt(np.maximum(outer.diagonal(), 1))
+    outer, middle = (scale[:, None] * each * scale for each in (outer, middle))
+    excess, vectors = np.linalg.eigh(middle - outer)
+    along = np.sum(vectors * (outer @ vectors), axis=0)
+    variances = 1 + excess / np.where(excess < 0, np.maximum(along, 1), 1)
+    return scale**2 * pull, vectors * np.sqrt(variances.clip(0)) @ vectors.T
 
 
 def _rotating(spec: Specification) -> np.ndarray:
