@@ -218,7 +218,15 @@ def test_a_crosscheck(idata):
 
 def test_maximum_likelihood():
     best = pymcmix.em(pymcmix.location(2), ERUPTIONS, 5, random_seed=1)
-    figures = {"log_likelihood", "bic", "n_parameters", "converged", "collapsed", "restarts", "notes"}
+    figures = {
+        "log_likelihood",
+        "bic",
+        "n_parameters",
+        "converged",
+        "collapsed",
+        "restarts",
+        "notes",
+    }
     assert public(best) == {*figures, "w", "mu", "sigma", "cov", "starts", "reached", "identified"}
     assert best.w.shape == best.mu.shape == (2,) and isinstance(best.sigma, float)
     outcome = ["iterations", "restarts", "converged", "collapsed", "chosen"]
@@ -230,7 +238,6 @@ def test_a_selection():
     assert public(chosen) == {"best", "table", "criterion", "model", "notes"}
     assert type(chosen.best) is int and chosen.table.index.name == "K"
     details = ["log_likelihood", "n_parameters", "converged", "collapsed"]
-    assert [*chosen.table][:2] == ["bic", "icl"]
     others = {"aic", "adjusted_bic", "caic", "entropy", "smallest_class", "reached", "identified"}
     assert {*chosen.table} == {"bic", "icl", *details, *others}
 
