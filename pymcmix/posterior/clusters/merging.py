@@ -2,58 +2,68 @@
 
 With r_ia the posterior mean membership of row i in group a, and n_a = sum_i r_ia, two groups have
 
-    overlap = sum_i r_ia r_ib / min(n_a, n_b).
+    overlap = sum_i r_ia r_ib (1 / n_a + 1 / n_b).
 
-The pair that overlaps most is joined, again and again. A pair with a slight overlap is never
-joined, and one with a large overlap always is. In between the rows decide: the pair stays apart if
-they thin out between the two centres, along Fisher's discriminant. Memberships are averaged over
-the draws first, so components whose border moves from draw to draw overlap more.
+It is the share of the variance of "a or b?" that the rows' values leave unexplained: 1 if the two
+coincide, and 0.2 for equal normals 3 standard deviations apart. A pair of n rows and m components
+stays apart if
 
-The overlap is a soft form of the directly estimated misclassification of Hennig (2010, "Methods for
-merging Gaussian mixture components"), who also looks for a dip along the discriminant. That one
-cluster is log-concave is the premise of Chang and Walther (2007, "Clustering with mixtures of
-log-concave distributions").
+    overlap < 3 / sqrt(n),   or   (1 - overlap) z^2 > 2 log(m + 1),
+
+where the rows between the two centres fall z standard errors short of those of any one cluster.
+The first is for samples too small to show a valley, and for clusters that differ in spread alone.
+In the second, 2 log(m + 1) is about the largest z^2 that chance gives among as many places, since
+each component offers another border. All other pairs are joined, the most overlapping first.
+
+Hennig (2010, "Methods for merging Gaussian mixture components") merges by misclassification, or by
+a dip along Fisher's discriminant. Here one cluster is a density f with a convex 1 / f. That is the
+widest of Borell's (1975) classes that projection keeps, and has the gamma, Student's t, the uniform
+and all but the wildest lognormals.
 """
 
 import numpy as np
 
-# Two equal normals overlap by 0.05 at 3.6 standard deviations apart, and by 0.5 if they coincide.
-_SLIGHT, _LARGE = 0.05, 0.5
-# Where no valley can be looked for, the one limit is that of normals 2.5 apart.
-_MIDDLING = 0.15
-_ERRORS = 2.0  # A valley lacks this many Poisson standard errors of rows.
+_FEW = 3.0  # Normals 3 apart need 230 rows to be joined, and with as many their valley shows.
+_SLIGHT = 0.05  # No number of rows makes a smaller overlap, or a smaller error of density, matter.
 _WINDOW = 1 / 6  # Of the pair's standard deviation: a tenth of the way between normals 3 apart.
-_HIGHEST = 2.0  # No valley lies above this many times the density at the lower centre.
-_MOST_ROWS = 2500  # Weights count as no more rows than this, or any ripple would be a valley.
-_ALONG = np.linspace(0, 1, 17)
+_BLIND = 0.15  # Where no valley can be sought, the share of the smaller's rows at 2.5 sd apart.
+_STEPS = 16
 
 
-def merge(shares: np.ndarray, weights: np.ndarray, points: np.ndarray | None) -> np.ndarray:
-    """(G, m) whether each of m components, of all draws, belongs to each group.
+def merge(memberships: np.ndarray, weights: np.ndarray, points: np.ndarray | None) -> np.ndarray:
+    """(G, S, K) whether each component of each draw belongs to each group. An empty one has none.
 
-    `shares` (m, n) are the rows' memberships, divided by the number of draws, and every component
-    has some. `points` (n, q) are the rows' places, with NaN in the gaps. Without them the
-    overlap alone decides.
+    `memberships` are (S, K, n). `points` (n, q) are the rows' places, with NaN in the gaps. Without
+    them the overlap alone decides.
     """
+    held = occupied(memberships @ weights)
+    shares = memberships[held] / len(held)
     members = _matched(shares, weights)
     r = members @ shares
     shared = (r * weights) @ r.T
     settled = np.eye(len(r), dtype=bool)
     while not settled.all():
         sizes = r @ weights
-        overlap = np.where(settled, -1, shared / np.minimum.outer(sizes, sizes))
-        a, b = np.unravel_index(overlap.argmax(), overlap.shape)
-        if _are_one(r[[a, b]], weights, points):
-            members[a] |= members[b]
-            r[a] += r[b]
-            shared[a] = shared[:, a] = r @ (r[a] * weights)
-            settled[a] = settled[:, a] = np.arange(len(r)) == a
-            kept = np.arange(len(r)) != b
-            members, r = members[kept], r[kept]
-            shared, settled = shared[np.ix_(kept, kept)], settled[np.ix_(kept, kept)]
-        else:
+        closeness = np.where(settled, -1, shared / np.minimum.outer(sizes, sizes))
+        a, b = np.unravel_index(closeness.argmax(), closeness.shape)
+        if _are_apart(r[[a, b]], members[[a, b]].sum() / len(held), weights, points):
             settled[a, b] = settled[b, a] = True
-    return members
+            continue
+        members[a] |= members[b]
+        r[a] += r[b]
+        shared[a] = shared[:, a] = r @ (r[a] * weights)
+        settled[a] = settled[:, a] = np.arange(len(r)) == a
+        kept = np.arange(len(r)) != b
+        members, r = members[kept], r[kept]
+        shared, settled = shared[np.ix_(kept, kept)], settled[np.ix_(kept, kept)]
+    found = np.zeros((len(members), *held.shape), dtype=bool)
+    found[:, held] = members
+    return found
+
+
+def occupied(sizes: np.ndarray) -> np.ndarray:
+    """Whether components of these expected (S, K) sizes hold a row. Each draw's largest does."""
+    return np.asarray(sizes >= np.minimum(0.5, sizes.max(axis=1, keepdims=True)))
 
 
 def _matched(shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -73,23 +83,22 @@ def _matched(shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.asarray(labels == np.unique(labels)[:, None])
 
 
-def _are_one(pair: np.ndarray, weights: np.ndarray, points: np.ndarray | None) -> bool:
-    """Whether two groups, with the (2, n) memberships `pair`, are one cluster."""
+def _are_apart(
+    pair: np.ndarray, components: float, weights: np.ndarray, points: np.ndarray | None
+) -> bool:
+    """Whether two groups, with the (2, n) memberships `pair`, are two clusters."""
     sizes = pair @ weights
-    # The smaller group is taken to share up to one row more, so that stray rows are no cluster.
-    overlap = (pair.prod(axis=0) @ weights + sizes.max() / sizes.sum()) / sizes.min()
+    # The smaller group is taken to share up to one row more, so that a stray row is no cluster.
+    shared = pair.prod(axis=0) @ weights + sizes.max() / sizes.sum()
     if points is None:
-        return bool(overlap > _MIDDLING)
-    if overlap >= _LARGE:
-        return True
-    # Few rows cannot show a valley, so they need more overlap, by about its sampling error.
-    if overlap < _SLIGHT + 1 / np.sqrt(sizes.sum()):
+        return bool(shared / sizes.min() < _BLIND)
+    overlap = shared * (1 / sizes).sum()
+    if overlap >= 1:
         return False
-    # Squares put each centre among the rows that are surely the group's own.
-    cores = pair**2 * weights
-    cores /= cores.sum(axis=1, keepdims=True)
-    counts = pair.sum(axis=0) * weights * min(1, _MOST_ROWS / weights.sum())
-    return not _has_valley(_projected(points, pair, weights), cores, counts)
+    if overlap < max(_FEW / np.sqrt(sizes.sum()), _SLIGHT):
+        return True
+    z = _valley(_counts_along(_projected(points, pair, weights), pair, weights))
+    return bool((1 - overlap) * z**2 > 2 * np.log(max(components, 2) + 1))
 
 
 def _projected(points: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -103,22 +112,29 @@ def _projected(points: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> np.
     return np.asarray(points @ np.linalg.solve(cov, means[1] - means[0]))
 
 
-def _has_valley(places: np.ndarray, cores: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether there are too few rows for one cluster, somewhere between the two `cores`.
-
-    One cluster has a concave log density, which lies above the chord between any two places. So a
-    small group at the foot of a large one is found even if it has no peak of its own. A long tail
-    sags under its chord too, but high on the slope, so the chord is cut off there.
-    """
+def _counts_along(places: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The pair's rows in a normal window, at even steps from one centre to the other."""
+    # Squares put each centre among the rows that are surely the group's own.
+    cores = pair**2 * weights
+    cores /= cores.sum(axis=1, keepdims=True)
     start, end = cores @ places
     spread = np.sqrt(cores.mean(axis=0) @ (places - (start + end) / 2) ** 2)
-    if not abs(end - start) > 1e-6 * spread:
-        return False
     # The window is wide enough to hide the steps between counts or rounded values.
     steps = np.diff(np.unique(places.astype(np.float32)))
     window = max(_WINDOW * spread, np.median(steps) / 2 if len(steps) else 1)
-    offsets = (start + (end - start) * _ALONG[:, None] - places) / window
-    seen = np.exp(-(offsets**2) / 2) @ counts + 1e-300
-    chord = seen[0] ** (1 - _ALONG) * seen[-1] ** _ALONG
-    expected = np.minimum(chord, _HIGHEST * min(seen[0], seen[-1]))
-    return bool((seen < expected - _ERRORS * np.sqrt(expected)).any())
+    offsets = (np.linspace(start, end, _STEPS + 1)[:, None] - places) / window
+    return np.asarray(np.exp(-(offsets**2) / 2) @ (pair.sum(axis=0) * weights) + 1e-100)
+
+
+def _valley(counts: np.ndarray) -> float:
+    """The most standard errors by which a count falls short of what a convex 1 / f allows.
+
+    That is the harmonic mean of a count to each side, weighted by nearness. One of those is at the
+    lower centre, so a small group at the foot of a large one is found even if it has no peak.
+    """
+    if counts[0] > counts[-1]:
+        counts = counts[::-1]
+    middle, far = np.add(np.triu_indices(_STEPS, 1), 1)
+    least = far / ((far - middle) / counts[0] + middle / counts[far])
+    error = np.maximum(1 / np.sqrt(least), _SLIGHT)
+    return float(np.max((1 - counts[middle] / least) / error, initial=0))

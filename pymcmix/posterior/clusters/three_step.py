@@ -83,8 +83,13 @@ def read_outcomes(fitted: Rows, outcomes: Any, argument: str = "outcomes") -> Ro
     return rows
 
 
-def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarray, float]]:
-    """For each variable, (S, K) replicates of its classes' means, and its mean over all rows."""
+def corrected_means(
+    result: Result, outcomes: Rows, votes: np.ndarray | None = None
+) -> dict[Any, tuple[np.ndarray, float]]:
+    """For each variable, (S, K) replicates of its classes' means, and its mean over all rows.
+
+    The classes are the components, or the groups into which (S, G, K) `votes` put them.
+    """
     rows, rng = result.rows, np.random.default_rng(0)
     inputs = dict(rows.formulas.inputs if rows.formulas else ())
     weights = weights_of(rows)
@@ -94,7 +99,7 @@ def corrected_means(result: Result, outcomes: Rows) -> dict[Any, tuple[np.ndarra
     def classify(is_input: bool) -> Classified:
         # An outcome may depend on the covariates, so its memberships average over them if they can.
         own = result if is_input else marginal(result, range(result.spec.n_features))
-        return Classified.of(own, shrinkage)
+        return Classified.of(own, shrinkage, votes)
 
     found = {}
     for j, name in enumerate(outcomes.columns.tolist()):
@@ -164,6 +169,7 @@ class Classified:
     ----------
     shrinkage : the share of the parameters' true spread that the draws have.
     rates, strata : (D, K, G) chances of having an outcome, and which of G strata each row is in.
+    votes : (D, classes, components), if each class is a group of components.
     """
 
     rows: Rows
@@ -172,18 +178,30 @@ class Classified:
     shrinkage: float
     rates: np.ndarray | None = None
     strata: Any = None
+    votes: np.ndarray | None = None
 
     @classmethod
-    def of(cls, result: Result, shrinkage: float) -> "Classified":
+    def of(cls, result: Result, shrinkage: float, votes: np.ndarray | None = None) -> "Classified":
         mixtures = Mixtures.of(result)
         mixtures = mixtures[evenly(len(mixtures), _DRAWS)]
-        return cls(result.rows, mixtures, mean_membership(mixtures, result.rows), shrinkage)
+        rows = result.rows
+        if votes is None:
+            return cls(rows, mixtures, mean_membership(mixtures, rows), shrinkage)
+        kept = votes[evenly(len(votes), _DRAWS)]
+
+        def part(some: slice) -> np.ndarray:
+            return np.asarray((kept @ mixtures.memberships(rows[some])).mean(axis=0).T)
+
+        assigned = np.concatenate(in_chunks(part, len(rows), math.prod(mixtures.shape)))
+        return cls(rows, mixtures, assigned, shrinkage, votes=kept)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """(D, K, m) sums over the rows of (n, m) values, weighted by each draw's memberships."""
 
         def part(some: slice) -> np.ndarray:
             shares = self.mixtures.memberships(self.rows[some])
+            if self.votes is not None:
+                shares = self.votes @ shares
             if self.rates is not None:
                 shares = shares * self.rates[..., self.strata[some]]
                 shares /= shares.sum(axis=1, keepdims=True)

@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import pymcmix
-from pymcmix.posterior.clusters.merging import merge
+from pymcmix.posterior.clusters.merging import _valley, merge
 from tests.posterior.invented import without_rows
 from tests.support import quick_fit
 
@@ -59,6 +59,8 @@ KINDS = {
     "three rates": (lambda rng: rng.poisson(np.repeat([2, 12, 30], 200)), pymcmix.poisson, 3),
     "crossing lines": (crossing_lines, lines, 2),
     "lognormal": (lambda rng: rng.lognormal(0, 0.7, 2000), ONE, 1),
+    "lognormal in five columns": (lambda rng: rng.lognormal(0, 0.6, (300, 5)), MANY, 1),
+    "uniform in two columns": (lambda rng: rng.random((400, 2)), MANY, 1),
     "gamma": (lambda rng: rng.gamma(2, size=(400, 3)), MANY, 1),
     "student": (lambda rng: rng.standard_t(3, (400, 2)), MANY, 1),
     "uniform": (lambda rng: rng.random(1000), ONE, 1),
@@ -82,7 +84,7 @@ def test_samples_of_a_kind_have_its_number_of_groups(kind):
 def merged(y, means, sd, w=1.0, weight=1.0):
     """The number of groups among normal components of one draw, at the values `y`."""
     shares = np.reshape(w, (-1, 1)) * stats.norm.pdf(y, np.reshape(means, (-1, 1)), sd)
-    return len(merge(shares / shares.sum(axis=0), np.full(len(y), weight), y[:, None]))
+    return len(merge((shares / shares.sum(axis=0))[None], np.full(len(y), weight), y[:, None]))
 
 
 def quantiles(n):
@@ -109,6 +111,29 @@ def test_ideal_samples_of_normals(sizes, gap, expected):
 
 def test_the_same_components_are_one_group_on_a_flat_ridge():
     assert merged(9 * quantiles(900) - 1.5, [0, 3, 6], 1) == 1
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.lognorm(1), stats.gamma(1.5), stats.t(1), stats.t(3), stats.uniform(), stats.pareto(2)],
+    ids=lambda law: law.dist.name,
+)
+def test_one_cluster_has_no_valley_however_many_rows(law):
+    for low, high in [(0.3, 0.7), (0.5, 0.99)]:
+        assert _valley(1e6 * law.pdf(np.linspace(*law.ppf([low, high]), 17))) < 1e-6
+
+
+def test_a_shoulder_is_a_valley_from_either_side():
+    along = np.linspace(0, 4, 17)
+    counts = 9500 * stats.norm.pdf(along) + 500 * stats.norm.pdf(along, 4)
+    assert _valley(counts) == _valley(counts[::-1]) > 5
+
+
+def test_a_valley_among_more_components_must_be_deeper():
+    y = ideal_normals([300, 300], 2.8)
+    shares = stats.norm.pdf(y, [[0], [2.8]])
+    copies = [np.repeat(shares / shares.sum(axis=0) / k, k, axis=0)[None] for k in (1, 10)]
+    assert [len(merge(each, np.ones(600), y[:, None])) for each in copies] == [2, 1]
 
 
 def test_the_steps_between_whole_numbers_are_no_valley():
