@@ -29,6 +29,17 @@ class Parts:
         """The same rows, with each part changed by `step`."""
         return replace(self, sample=step(self.sample))
 
+    @property
+    def flat(self) -> Self:
+        """The table's own rows, whether or not they are grouped by subject."""
+        return self if self.sample.subject is None else self.through(lambda rows: rows.flat)
+
+    @property
+    def total(self) -> float:
+        """How many observations the informative ones stand for."""
+        total = self.sum(lambda rows: rows.without_blanks().total)
+        return int(total) if total % 1 == 0 else float(total)
+
     def reduce(self, figure: Callable[[Rows], T], combine: Callable[[Sequence[T]], T]) -> T:
         """The `figure` of all the rows. On Dask, `combine` joins the figures of the parts."""
         return figure(self.sample)

@@ -30,7 +30,7 @@ _EXAMPLES_OF_A_CLASS = 20
 # The fields of `Rows` that have an entry for each cell, and for each row, unless they are None.
 _BY_CELL = ("values", "bounds", "exposure")
 _GIVEN = ("predictors", "covariates", "log_jacobian")
-_BY_ROW = (*_BY_CELL, *_GIVEN, "inputs", "index", "labels", "weights")
+BY_ROW = (*_BY_CELL, *_GIVEN, "inputs", "index", "labels", "weights", "subjects")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class Rows:
     predictors : (n, d + 1) a regression's terms, and then its offset.
     covariates : (n, 1 + q) the terms that move the weights.
     log_jacobian : (n,) log |f'(y)|, if a regression's response is an expression f(y).
+    subjects : (n,) a number for each row's subject, if there are any: see `pymcmix.data.subjects`.
     """
 
     values: np.ndarray
@@ -72,6 +73,7 @@ class Rows:
     covariates: np.ndarray | None = None
     log_jacobian: np.ndarray | None = None
     survey: bool = False
+    subjects: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "survey", self.survey and self.weights is not None)
@@ -81,7 +83,7 @@ class Rows:
         return len(self.values)
 
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
-        return replace(self, **self._taken(_BY_ROW, which))
+        return replace(self, **self._taken(BY_ROW, which))
 
     @staticmethod
     def joined(parts: Sequence["Rows"]) -> "Rows":
@@ -92,7 +94,7 @@ class Rows:
             exact = [np.broadcast_to(np.nan, (*part.values.shape, 2)) for part in parts]
             ends = zip(exact, (part.bounds for part in parts), strict=True)
             found["bounds"] = np.concatenate([a if b is None else b for a, b in ends])
-        for name in parts[0]._taken(_BY_ROW, ...).keys() - {"index", "bounds"}:
+        for name in parts[0]._taken(BY_ROW, ...).keys() - {"index", "bounds"}:
             found[name] = np.asfortranarray(np.concatenate([getattr(p, name) for p in parts]))
         return replace(parts[0], **found)
 
@@ -100,16 +102,41 @@ class Rows:
         return {name: a[index] for name in names if (a := getattr(self, name)) is not None}
 
     @property
+    def subject(self) -> Any:
+        """The column by which rows are grouped. This and the next four differ in `Subjects`."""
+        return None
+
+    @property
+    def flat(self) -> "Rows":
+        """The table's own rows."""
+        return self
+
+    def spread(self, values: Any) -> Any:
+        """(..., n) values for the observations, as values for their `flat` rows."""
+        return values
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """(..., n) each observation's sum of the values of its `flat` rows."""
+        return values
+
+    def averaged(self, values: np.ndarray) -> np.ndarray:
+        """(n, q) each observation's mean of the values of its `flat` rows, but for any NaN."""
+        return values
+
+    @property
+    def empty(self) -> np.ndarray:
+        """(n,) mask of the rows that hold no value."""
+        return np.asarray(np.isnan(self.values).all(axis=1))
+
+    @property
     def informative(self) -> np.ndarray:
         """(n,) mask of the rows that hold at least one value, and have any weight."""
-        held = ~np.isnan(self.values).all(axis=1)
-        return np.asarray(held if self.weights is None else held & (self.weights > 0))
+        return ~self.empty if self.weights is None else ~self.empty & (self.weights > 0)
 
     @property
     def blank(self) -> np.ndarray:
         """(n,) mask of the rows that have some weight, and hold no value."""
-        empty = np.isnan(self.values).all(axis=1)
-        return np.asarray(empty if self.weights is None else empty & (self.weights > 0))
+        return self.empty if self.weights is None else self.empty & (self.weights > 0)
 
     @property
     def total(self) -> float:

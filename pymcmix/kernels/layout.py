@@ -11,14 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymcmix.kernels.rows import SPAN as SPAN
 from pymcmix.kernels.rows import WEIGHTED
 from pymcmix.kernels.runtime.compiling import inlined, inner
 from pymcmix.kernels.runtime.lanes import LANES, if_equal, if_less, load, ramp, store
 from pymcmix.kernels.runtime.pointers import view
-
-# The rows that a pass takes at once. It is not a power of two, so that lines of this length fall in
-# different sets of the processor's cache.
-SPAN = 18 * LANES
 
 # Entries of a line of `Model.blocks`. Each is where a stretch starts, and the next is its width.
 THETA, STATS, PRIOR, SPARE, COLUMN, LATENT = range(0, 12, 2)
@@ -52,10 +49,13 @@ class Model(NamedTuple):
     blocks : for each block, where its parts are, and the addresses of its family's functions.
     mixing : a line of the same kind for the weights: see `pymcmix.kernels.mixing`.
     prior, spare : every block's and then the mixing's, end to end.
-    work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight.
+    work : (TERM + K, SPAN + LANES). The lanes past a span hold the component's log weight. With
+        subjects it has as many lines again, for their members: see `members_work`.
     variable_count : whether components may be absent. Those come last.
     skips_dormant : whether to keep `DORMANT` components last, where the pass leaves them out.
     by_row : whether the weights differ by row. The last of `blocks` then holds their parameters.
+    nested : with subjects, how many leading blocks read their members' rows; otherwise zero. The
+        last block reads the subjects themselves, and counts them.
     """
 
     blocks: np.ndarray
@@ -68,6 +68,7 @@ class Model(NamedTuple):
     variable_count: bool
     skips_dormant: bool
     by_row: bool
+    nested: int
 
 
 class Part(NamedTuple):
@@ -140,6 +141,19 @@ def latent_span(block: np.ndarray, latent: np.ndarray, segment: np.ndarray, size
     return Span(lines, view(segment, 0, segment.shape), zero, size, no, no, view(lines, 0, (0, 0)))
 
 
+class Lines(NamedTuple):
+    """A kernel can return a view only within a tuple."""
+
+    work: np.ndarray
+
+
+@inlined
+def members_work(model: Model) -> Lines:
+    """The second half of `Model.work`, in which every log weight is zero."""
+    shape = (TERM + model.n_components, SPAN + LANES)
+    return Lines(view(model.work, shape[0] * shape[1], shape))
+
+
 @inlined
 def add_terms(work: np.ndarray, span: Span, k: int, i: int, lanes: Any) -> None:
     """Add to component k's log terms for the lanes from row i. They start as its log weight."""
@@ -169,8 +183,8 @@ def count_present(model: Model, theta: np.ndarray, least: float) -> int:
 
 @inlined
 def size_of(model: Model, stats: np.ndarray, k: int) -> float:
-    """The number of rows in component k."""
-    return stats[(k + 1) * model.blocks[0, STATS + 1] - 1]
+    """The number of rows in component k, or of subjects."""
+    return stats[model.mixing[STATS] + (k + 1) * model.mixing[STATS + 1] - 1]
 
 
 @inlined

@@ -4,6 +4,9 @@
 
 Gibbs sampling, EM, threads, Dask and the answers all use it. It holds the terms w_k f_k(y_i) of one
 span of rows at a time.
+
+With subjects, i is a subject, and f_k(y_i) the product over its members, the rows that share z_i.
+The families are handed those as they would be any rows, each with its subject's shares.
 """
 
 import math
@@ -22,12 +25,14 @@ from pymcmix.kernels.layout import (
     TERM,
     TOTAL,
     Model,
+    Span,
     count_present,
     latent_span,
+    members_work,
     part_of,
     span_of,
 )
-from pymcmix.kernels.rows import LABEL, START, STOP, WEIGHT, WEIGHTED
+from pymcmix.kernels.rows import LABEL, MEMBERS, OWNER, START, STOP, WEIGHT, WEIGHTED
 from pymcmix.kernels.runtime import lanes
 from pymcmix.kernels.runtime.compiling import inlined, inner, kernel
 from pymcmix.kernels.runtime.lanes import LANES, any_less, if_less, load, ramp, splat, store
@@ -63,10 +68,14 @@ def gather(
     work = model.work
     log_likelihood = 0.0
     least = UNDERFLOW if expected else NEVER_DRAWN
+    done = 0
     for s in range(len(segments)):
+        if segments[s, LABEL] == MEMBERS:
+            continue
+        members, done = segments[done:s], s + 1
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
-            of_span = _weigh(model, x, segments[s], start, size, theta, present, least)
+            of_span = _weigh(model, x, segments[s], members, start, size, theta, present, least)
             if segments[s, WEIGHTED]:
                 weights = view(x, (model.blocks[0, EXTRA] + WEIGHT) * x.shape[1] + start, (size,))
                 of_span = _share_out(weights, present, expected, rng, work)
@@ -75,16 +84,15 @@ def gather(
             log_likelihood += of_span
             for b in range(len(model.blocks)):
                 block = model.blocks[b]
-                span = span_of(block, x, segments[s], start, size, b == 0)
+                span = span_of(block, x, segments[s], start, size, b == model.nested)
                 kept = latent_span(block, latent, segments[s], size).x
                 if len(latent):
-                    # What spills past the span's end is overwritten by the next span.
-                    for i in range(0, size, LANES):
-                        store(latent, (INDICATOR, start + i), load(work, (PICK, i)))
-                        for j in range(len(span.x)):
-                            store(kept, (j, start + i), load(span.x, (j, start + i)))
-                part = part_of(model, block, theta, stats)
-                family.accumulate(block, part, span, present, expected, rng, work, kept)
+                    _keep(span, work, latent, kept)
+                if b >= model.nested:
+                    part = part_of(model, block, theta, stats)
+                    family.accumulate(block, part, span, present, expected, rng, work, kept)
+            if len(members):
+                _add_members(model, x, members, start, theta, present, expected, rng, stats, latent)
     return log_likelihood
 
 
@@ -106,13 +114,17 @@ def evaluate(
     """
     work = model.work
     least = UNDERFLOW if len(membership) else NEVER_DRAWN
+    done = 0
     for s in range(len(segments)):
+        if segments[s, LABEL] == MEMBERS:
+            continue
+        members, done = segments[done:s], s + 1
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
             whole = size - size % LANES  # The outputs have no padding, so the rest go one by one.
             for d in range(len(thetas)):
                 present = count_present(model, thetas[d], -math.inf)
-                _weigh(model, x, segments[s], start, size, thetas[d], present, least)
+                _weigh(model, x, segments[s], members, start, size, thetas[d], present, least)
                 if len(log_density):
                     _store_densities(size, work)
                     for i in range(0, whole, LANES):
@@ -140,6 +152,7 @@ def _weigh(
     model: Model,
     x: np.ndarray,
     segment: np.ndarray,
+    members: np.ndarray,
     start: int,
     size: int,
     theta: np.ndarray,
@@ -150,12 +163,110 @@ def _weigh(
     for k in range(present):
         allowed = segment[LABEL] < 0 or segment[LABEL] == k
         store(model.work, (TERM + k, SPAN), splat(theta[k] if allowed else -math.inf))
-    for b in range(len(model.blocks)):
+    for b in range(model.nested, len(model.blocks)):
+        block = model.blocks[b]
+        part = part_of(model, block, theta, theta[:0])
+        span = span_of(block, x, segment, start, size, b == model.nested)
+        family.add_log_density(block, part, span, present, model.work)
+    if len(members):
+        _weigh_members(model, x, members, start, theta, present)
+    return normalise(size, present, least, model.work)
+
+
+@inlined
+def _keep(span: Span, work: np.ndarray, latent: np.ndarray, kept: np.ndarray) -> None:
+    """Store the indicators and the rows. What spills past a span is overwritten by the next."""
+    for i in range(0, span.size, LANES):
+        store(latent, (INDICATOR, span.start + i), load(work, (PICK, i)))
+        for j in range(len(span.x)):
+            store(kept, (j, span.start + i), load(span.x, (j, span.start + i)))
+
+
+@inner
+def _members_terms(
+    model: Model,
+    x: np.ndarray,
+    segment: np.ndarray,
+    start: int,
+    size: int,
+    theta: np.ndarray,
+    present: int,
+) -> None:
+    """Put the log densities of a span of members into `members_work`."""
+    for b in range(model.nested):
         block = model.blocks[b]
         part = part_of(model, block, theta, theta[:0])
         span = span_of(block, x, segment, start, size, b == 0)
-        family.add_log_density(block, part, span, present, model.work)
-    return normalise(size, present, least, model.work)
+        family.add_log_density(block, part, span, present, members_work(model).work)
+
+
+@inner
+def _weigh_members(
+    model: Model, x: np.ndarray, members: np.ndarray, first: int, theta: np.ndarray, present: int
+) -> None:
+    """Add their members' log densities to the terms of the span of subjects from `first`."""
+    for s in range(len(members)):
+        for start in range(members[s, START], members[s, STOP], SPAN):
+            size = min(SPAN, members[s, STOP] - start)
+            _members_terms(model, x, members[s], start, size, theta, present)
+            add_to_owners(model, x[OWNER, start : start + size], first, present)
+
+
+@inlined
+def add_to_owners(model: Model, owners: np.ndarray, first: int, present: int) -> None:
+    """Add the terms in `members_work` to those of the `owners`, who are numbered from `first`."""
+    work, own = model.work, members_work(model).work
+    for i in range(len(owners)):
+        lane = np.uintp(int(owners[i]) - first)
+        for k in range(TERM, TERM + present):
+            work[k, lane] += own[k, i]
+
+
+@inlined
+def hand_down(model: Model, owners: np.ndarray, first: int, line: int) -> None:
+    """Give each member its owner's entry in a line of `Model.work`. Lanes past the end get -1."""
+    theirs, own = model.work[line], members_work(model).work[line]
+    if len(owners) % LANES:
+        store(own, (len(owners) - len(owners) % LANES,), splat(-1.0))
+    for i in range(len(owners)):
+        own[i] = theirs[np.uintp(int(owners[i]) - first)]
+
+
+@inner
+def _add_members(
+    model: Model,
+    x: np.ndarray,
+    members: np.ndarray,
+    first: int,
+    theta: np.ndarray,
+    present: int,
+    expected: bool,
+    rng: np.random.Generator,
+    stats: np.ndarray,
+    latent: np.ndarray,
+) -> None:
+    """Add to `stats` the members of the span of subjects from `first`, with their shares."""
+    own = members_work(model).work
+    for s in range(len(members)):
+        for start in range(members[s, START], members[s, STOP], SPAN):
+            size = min(SPAN, members[s, STOP] - start)
+            # A family's `accumulate` may read what its densities of that span left in its scratch.
+            _members_terms(model, x, members[s], start, size, theta, present)
+            owners = x[OWNER, start : start + size]
+            if expected or members[s, WEIGHTED]:
+                hand_down(model, owners, first, TOTAL)
+                for k in range(present):
+                    hand_down(model, owners, first, TERM + k)
+            else:
+                hand_down(model, owners, first, PICK)
+            for b in range(model.nested):
+                block = model.blocks[b]
+                span = span_of(block, x, members[s], start, size, b == 0)
+                kept = latent_span(block, latent, members[s], size).x
+                if len(latent):
+                    _keep(span, own, latent, kept)
+                part = part_of(model, block, theta, stats)
+                family.accumulate(block, part, span, present, expected, rng, own, kept)
 
 
 @inner

@@ -1,22 +1,31 @@
 """Rows as kernels read them: a line for each column, and runs of rows that are alike."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pymcmix.kernels.runtime.lanes import LANES
 
+# The rows that a pass takes at once. It is not a power of two, so that lines of this length fall in
+# different sets of the processor's cache.
+SPAN = 18 * LANES
+
 # Columns of `Packed.segments`.
 START, STOP, LABEL, WEIGHTED, OBSERVED, BOUNDED, COLUMNS = range(7)
 # The lines after the blocks', which exist only if some row has a weight or an interval.
 WEIGHT, ENDS = range(2)
+# With subjects: the `LABEL` of a segment of members, and the last two lines. See `nested`.
+MEMBERS = -2
+OWNER, NEXT = -2, -1
 
 
 class Packed(NamedTuple):
     """Encoded rows, in which those with the same label and the same joint gaps are adjacent.
 
-    The leading lines may be *joint*: their density depends on which of them a row has.
+    The leading lines may be *joint*: their density depends on which of them a row has. With
+    subjects the n rows are those, and their members are `nested` in them.
 
     Attributes
     ----------
@@ -45,6 +54,20 @@ class Packed(NamedTuple):
         """How many rows these stand for."""
         return self.n if self.weights is None else float(self.weights.sum())
 
+    @property
+    def n_members(self) -> int:
+        members = self.segments[self.segments[:, LABEL] == MEMBERS]
+        return int(np.sum(members[:, STOP] - members[:, START]))
+
+    def apart(self) -> tuple["Packed", "Packed", np.ndarray]:
+        """The inverse of `nested`."""
+        first, of_members = self.n + LANES, self.segments[:, LABEL] == MEMBERS
+        segments = self.segments[of_members]
+        segments[:, [START, STOP]] -= first
+        members = Packed(self.x[:OWNER, first:], segments, None, None, 0.0)
+        subjects = self._replace(x=self.x[:OWNER], segments=self.segments[~of_members])
+        return subjects, members, self.x[OWNER, first : first + self.n_members].astype(int)
+
     def singly(self, drawn: bool) -> bool:
         """Whether the kernels must take some rows one at a time: see `pymcmix.kernels.family`.
 
@@ -54,6 +77,14 @@ class Packed(NamedTuple):
 
     def take(self, positions: np.ndarray) -> "Packed":
         """The rows at these packed `positions`, with no memory of their places or weights."""
+        if self.n_members:
+            subjects, members, owners = self.apart()
+            chosen, owners = members_of(grouping(owners, self.n), positions)
+            order = np.argsort(chosen, kind="stable")
+            return nested(subjects.take(positions), members._take(chosen[order]), owners[order])
+        return self._take(positions)
+
+    def _take(self, positions: np.ndarray) -> "Packed":
         own = np.searchsorted(self.segments[:, STOP], positions, side="right")
         starts = np.flatnonzero(np.diff(own, prepend=-1))
         segments = self.segments[own[starts]]
@@ -114,8 +145,63 @@ def _segments(labels: np.ndarray, states: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.column_stack([*runs, *counts, columns]), dtype=np.int64)
 
 
+def grouping(owners: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The members' positions in the order of their n `owners`, and where each owner's start."""
+    return np.argsort(owners, kind="stable"), np.r_[0, np.bincount(owners, minlength=n).cumsum()]
+
+
+def members_of(
+    groups: tuple[np.ndarray, np.ndarray], chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a `grouping`, the members of the `chosen` owners, and each one's place in `chosen`."""
+    order, edges = groups
+    sizes = edges[chosen + 1] - edges[chosen]
+    places = np.arange(len(chosen)).repeat(sizes)
+    return order[np.arange(len(places)) + (edges[chosen + 1] - sizes.cumsum())[places]], places
+
+
+def nested(subjects: Packed, members: Packed, owners: np.ndarray) -> Packed:
+    """Subjects, each with the rows that share its component. `owners` has each row's subject.
+
+    In ``x`` the members come a vector after the last subject, and have its position as their
+    `OWNER`. `NEXT` leads from a subject through its members, and then is zero. A segment of
+    subjects is at most a span long, and the segments of their `MEMBERS` come just before it.
+    """
+    n, first, m = subjects.n, subjects.n + LANES, len(owners)
+    starts = np.union1d(subjects.segments[:, START], np.arange(0, n, SPAN))
+    spans = subjects.segments[np.searchsorted(subjects.segments[:, START], starts, "right") - 1]
+    spans[:, START], spans[:, STOP] = starts, np.r_[starts[1:], n]
+    span = np.searchsorted(starts, owners, "right") - 1
+    kind = np.searchsorted(members.segments[:, STOP], np.arange(m), "right")
+    order = np.lexsort([owners, kind, span])
+    span, kind, owners = span[order], kind[order], owners[order]
+    edges = np.flatnonzero(np.diff(span * len(members.segments) + kind, prepend=-1, append=-1))
+    runs = members.segments[kind[edges[:-1]]]
+    runs[:, START], runs[:, STOP], runs[:, LABEL] = first + edges[:-1], first + edges[1:], MEMBERS
+    turns = np.argsort(np.r_[span[edges[:-1]], np.arange(len(spans))], kind="stable")
+
+    x = _room(max(len(subjects.x), len(members.x)) + 2, first + m)
+    x[: len(subjects.x), :n] = subjects.x[:, :n]
+    for line, old in zip(x, members.x, strict=False):
+        line[first : first + m] = old[order]
+    x[OWNER, first : first + m] = owners
+    chain = np.argsort(np.r_[np.arange(n), owners], kind="stable")
+    chain[chain >= n] += LANES
+    x[NEXT, chain[:-1]] = np.where(chain[1:] < n, 0, chain[1:])
+    return subjects._replace(x=x, segments=np.vstack([runs, spans])[turns])
+
+
 def unweighted(parts: list[Packed]) -> Packed:
     """All the parts' rows, each counting once."""
+    edges = np.cumsum([0, *(part.n for part in parts)])
+    if parts[0].n_members:
+        subjects, members, owners = zip(*(part.apart() for part in parts), strict=True)
+        owners_in_all = np.concatenate([own + at for own, at in zip(owners, edges, strict=False)])
+        return nested(_unweighted(subjects), _unweighted(members), owners_in_all)
+    return _unweighted(parts)
+
+
+def _unweighted(parts: Sequence[Packed]) -> Packed:
     edges = np.cumsum([0, *(part.n for part in parts)])
     x = _room(max(len(part.x) for part in parts), edges[-1])
     segments = []

@@ -173,6 +173,7 @@ def latent_class(
     prior: Prior | None = None,
     covariates: Any = None,
     ordinal: bool = False,
+    subject: Any = None,
 ) -> TableModel:
     """A mixture in which every column is categorical, whatever its dtype.
 
@@ -188,6 +189,8 @@ def latent_class(
     ordinal : bool
         Give every column the family `pymcmix.families.Ordinal`, in which a class has one parameter
         for each column, however many levels that has.
+    subject : name, optional
+        As for `mixture`.
 
     Returns
     -------
@@ -209,6 +212,7 @@ def latent_class(
         categorical=True,
         ordinal=flag("ordinal", ordinal),
         covariates=covariates,
+        subject=subject,
     )
 
 
@@ -220,6 +224,7 @@ def mixture(
     covariance: str = "full",
     df: float | None = None,
     covariates: Any = None,
+    subject: Any = None,
 ) -> TableModel:
     """A mixture for any table: measurements, categories, counts, proportions and angles.
 
@@ -243,6 +248,10 @@ def mixture(
         Columns that move the weights, by a multinomial logit, and are not modelled. The posterior
         gains ``effect``, which sums to zero over components, and ``w`` is the weights' average over
         the rows. Not with `Unknown`.
+    subject : name, optional
+        A column that says whose each row is. All of a subject's rows then share one component,
+        within which they are independent. The subject is the unit of memberships,
+        ``log_likelihood``, weights, labels, covariates and BIC's n.
 
     Returns
     -------
@@ -265,6 +274,7 @@ def mixture(
         covariance=covariance,
         df=_degrees_of_freedom(df),
         covariates=covariates,
+        subject=subject,
     )
 
 
@@ -276,6 +286,7 @@ def regression(
     prior: Prior | None = None,
     df: float | None = None,
     covariates: Any = None,
+    subject: Any = None,
 ) -> MixtureModel:
     """A mixture with a regression in each component.
 
@@ -298,6 +309,8 @@ def regression(
         Make normal errors Student-t with this many degrees of freedom.
     covariates : name, list of names, or a formula's right side, optional
         As for `mixture`. They may be predictors too.
+    subject : name, optional
+        As for `mixture`. With time among the predictors, the components are trajectory classes.
 
     Returns
     -------
@@ -324,6 +337,7 @@ def regression(
         exposure=exposure,
         df=_degrees_of_freedom(df),
         covariates=covariates,
+        subject=subject,
     )
 
 

@@ -41,8 +41,9 @@ class Geometry:
         self.n_correlated = self.n_joint if self._joint and self._joint.correlated else 0
 
     def points(self, rows: Rows) -> np.ndarray:
-        """(n, q), with NaN in the gaps."""
-        return side_by_side([b.points(self._read_by(b, own, rows)) for b, own in self.blocks])
+        """(n, q), with NaN in the gaps. A subject lies at the mean of its rows."""
+        points = side_by_side([b.points(self._read_by(b, own, rows)) for b, own in self.blocks])
+        return rows.averaged(points)
 
     def means(self, parameters: Parameters) -> np.ndarray:
         """(..., K, q)."""

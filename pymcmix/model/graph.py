@@ -33,13 +33,13 @@ def build_graph(problem: Problem, marginalize: bool) -> pm.Model:
         )
     if not marginalize and rows.fractional:
         raise ValueError("A fraction of a row has no indicator. Pass marginalize=True.")
-    rows = rows if marginalize else rows.repeated()
+    rows, unit = rows if marginalize else rows.repeated(), spec.unit
     # model=None keeps this from becoming part of a model that the caller has open.
     with pm.Model(coords=_coordinates(spec, rows), model=None) as model:
         data = _Likelihood(spec, rows)
         parents = [data.w, *(variable for own in data.variables for variable in own)]
         if not marginalize:
-            z = pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims="obs")
+            z = pm.Categorical("z", data.probabilities(data.w), shape=len(rows), dims=unit)
             parents.append(z)
         law = "".join(graph.law for graph in data.graphs) + "Mixture"
         y = custom(law, parents, data.shape, data.draw, data.log_density)
@@ -95,10 +95,14 @@ class _Likelihood:
     def log_density(self, y: Tensor, w: Tensor, *parents: Tensor) -> Tensor:
         """(n,) log densities: given ``z``, or without it summed over the components."""
         (*own, z), labels = self._divided(parents), self.rows.labels
-        index = z[0] if z else np.s_[:, None]  # Each row's own component, or all against all rows.
+        # Each row's own component, or all against all rows.
+        index = self.rows.spread(z[0]) if z else np.s_[:, None]
         y = y.reshape(self.rows.values.shape)
         parts = zip(self.graphs, self._values(y) if len(own) > 1 else [y], own, strict=True)
         within = pt.add(*(graph.log_density(values, index, *its) for graph, values, its in parts))
+        if (subjects := self.rows.subjects) is not None:
+            zeros = pt.zeros((len(self.rows),) if z else (len(self.rows), self.spec.n_components))
+            within = pt.inc_subtensor(zeros[subjects], within.T).T
         log_w = self.mixing.log_weights(w)
         if z and labels is not None:
             own_row = np.arange(len(labels)) if self.spec.mixing.by_row else 0
@@ -121,7 +125,7 @@ class _Likelihood:
         """A whole table, without gaps, in which each row comes from one component."""
         *own, z = self._divided(parents)
         prior = pm.Categorical.dist(self.probabilities(w.ravel()), size=len(self.rows))
-        drawn = z[0] if z else prior
+        drawn = self.rows.spread(z[0] if z else prior)
         parts = [graph.draw(drawn, *its) for graph, its in zip(self.graphs, own, strict=True)]
         drawn_by = dict(zip(self.spec.blocks, parts, strict=True))
         blocks, columns = zip(*self.spec, strict=True)
@@ -145,7 +149,8 @@ class _Likelihood:
 
 
 def _coordinates(spec: Specification, rows: Rows) -> dict[str, pd.Index]:
-    coords = {"obs": rows.index, "component": component_names(rows.classes, spec.n_components)}
+    coords = {"obs": rows.flat.index, spec.unit: rows.index}
+    coords["component"] = component_names(rows.classes, spec.n_components)
     coords |= spec.variables.labels(rows)
     # PyMC would turn tuples into a second axis.
     return {

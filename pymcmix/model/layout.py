@@ -1,7 +1,7 @@
 """A model's parameters, statistics and rows as flat arrays: see `pymcmix.kernels.layout`."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ from pymcmix.families.companions import companion
 from pymcmix.families.parametric import Free, Parameters, Parametric, Theta
 from pymcmix.families.protocols import Joint, Redundant
 from pymcmix.kernels.layout import SHARED
-from pymcmix.kernels.rows import OBSERVED, Packed, pack_rows
+from pymcmix.kernels.rows import OBSERVED, Packed, nested, pack_rows
 from pymcmix.model.geometry import side_by_side
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ class Layout:
     ----------
     owners : the blocks, and then the mixing if it has parameters besides the weights.
     theta_edges, stats_edges : where each owner's part starts, and the last one's ends.
+    nested : whether the blocks read the rows of subjects, and not the observations themselves.
+    counting : whether the statistics end with those of `pymcmix.kernels.counting`.
+    sizes_at : the start and the width of the statistics whose last counts the observations.
     """
 
     def __init__(self, spec: "Specification") -> None:
@@ -38,6 +41,14 @@ class Layout:
         self.stats_edges = k * np.cumsum([0, *(each.stats for each in self.sizes)])
         self.theta_size, self.stats_size = int(self.theta_edges[-1]), int(self.stats_edges[-1])
         self.n_lines = sum(each.lines for each in self.sizes)
+        by_subject = all(getattr(block, "by_subject", False) for block in spec.blocks)
+        self.nested = spec.has_subjects and not by_subject
+        self.counting = self.nested and not spec.mixing.by_row
+        self.sizes_at = 0, self.sizes[0].stats
+        if self.counting:
+            self.sizes_at, self.stats_size = (self.stats_size, 1), self.stats_size + k
+        elif self.nested:
+            self.sizes_at = self.stats_edges[-2], self.sizes[-1].stats
 
     @cached_property
     def priors(self) -> list[np.ndarray]:
@@ -95,14 +106,14 @@ class Layout:
         return found
 
     def counts(self, stats: np.ndarray) -> np.ndarray:
-        """The (..., K) numbers of rows in (..., S) statistics. Every block counts them alike."""
-        width = self.sizes[0].stats
-        return stats[..., width - 1 : self.stats_edges[1] : width]
+        """The (..., K) numbers of rows, or of subjects, in (..., S) statistics."""
+        start, width = self.sizes_at
+        return stats[..., start + width - 1 : start + self._k * width : width]
 
     def log_constant(self, rows: Rows) -> np.ndarray:
         """(n,) what the kernels leave out of the log density of one copy of each row."""
         terms = (block.log_constant(self._read_by(block, own, rows)) for block, own in self._blocks)
-        return np.asarray(sum(terms))
+        return rows.summed(np.asarray(sum(terms)))
 
     def has_latents(self, rows: Packed) -> bool:
         """Whether Gibbs sampling draws more for these rows than their indicators."""
@@ -110,15 +121,30 @@ class Layout:
         return bool(gaps or any(each.augmented for each in self.sizes))
 
     def pack_rows(self, rows: Rows, sort: bool = True) -> Packed:
+        """Under a model of subjects, each of some plain `rows` is a subject of its own."""
+        grouped = rows.subject is not None
+        members = rows.flat[~rows.flat.empty] if grouped else rows
         lines, bounds = [], None
         for block, columns in self._blocks:
-            lines.append(block.encode(own := self._read_by(block, columns, rows)))
+            lines.append(block.encode(own := self._read_by(block, columns, members)))
             if isinstance(block, Joint):
                 bounds = block.bounds(own)
-        if isinstance(self._mixing, Parametric):
-            lines.append(self._mixing.encode(rows))
         constant = np.sum(self.log_constant(rows) * (1 if rows.weights is None else rows.weights))
-        values = side_by_side(lines)
-        return pack_rows(
-            values, rows.labels, self._n_joint, float(constant), sort, rows.weights, bounds
-        )
+        pack = partial(pack_rows, joint=self._n_joint, log_constant=float(constant), sort=sort)
+        of_mixing = [self._mixing.encode(rows)] if isinstance(self._mixing, Parametric) else []
+        if not (grouped or self.nested):
+            values = side_by_side(lines + of_mixing)
+            return pack(values, rows.labels, weights=rows.weights, ends=bounds)
+
+        values, n = side_by_side(lines), len(rows)
+        owners = np.asarray(members.subjects) if grouped else np.arange(n)
+        totals = np.column_stack([np.bincount(owners, a, n) for a in np.nan_to_num(values).T])
+        if self.nested:  # A subject's own lines then serve only to show which components are near.
+            totals = totals / np.bincount(owners, minlength=n).clip(1)[:, None]
+        subjects = pack(side_by_side([totals, *of_mixing]), rows.labels, weights=rows.weights)
+        if not self.nested:
+            return subjects
+        values = np.pad(values, [(0, 0), (0, self.n_lines - values.shape[1])])
+        packed = pack(values, None, weights=members.weights, ends=bounds)
+        places = subjects.restore(np.arange(n))[owners]
+        return nested(subjects, packed, places if packed.order is None else places[packed.order])

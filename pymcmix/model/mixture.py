@@ -69,6 +69,10 @@ class MixtureModel(Displayed, ABC):
         given = self.prior.concentration if isinstance(self.prior, Prior) else None
         return Concentration(given, self._family.one_over_k)
 
+    @property
+    def _subject(self) -> Any:
+        return None
+
     def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
         self._families(columns, flat)
         return columns.tolist()
@@ -181,11 +185,20 @@ class FamilyModel(MixtureModel):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ConcomitantModel(MixtureModel):
-    """A mixture whose weights may depend on `covariates`: a name, a tuple of them, or a formula."""
+    """A mixture whose weights may depend on `covariates`: a name, a tuple of them, or a formula.
+
+    Rows that have the same value in the column `subject` share a component.
+    """
 
     covariates: Any = None
+    subject: Any = None
 
     def __post_init__(self) -> None:
+        if not pd.api.types.is_scalar(self.subject):
+            raise TypeError(
+                f"subject must be one column's name, not {type(self.subject).__name__}. Put the "
+                "subjects in the table, and if several columns name them, join those into one."
+            )
         given = self.covariates
         if isinstance(given, list | tuple | pd.Index):
             object.__setattr__(self, "covariates", given := tuple(given) or None)
@@ -201,16 +214,22 @@ class ConcomitantModel(MixtureModel):
             )
         super().__post_init__()
 
+    @property
+    def _subject(self) -> Any:
+        return self.subject
+
     def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
-        return (
-            (None, None) if self.covariates is None else Formulas.of(None, self.covariates, columns)
-        )
+        if self.covariates is None:
+            return None, None
+        return Formulas.of(None, self.covariates, columns, [self.subject])
 
     def _weights_notation(self, law: str) -> list[str]:
+        unit = [] if self.subject is None else [f"all rows of one {self.subject} share their z_i"]
         if (given := self.covariates) is None:
-            return super()._weights_notation(law)
+            return [*unit, *super()._weights_notation(law)]
         terms = " + ".join(map(str, given)) if isinstance(given, tuple) else given
         return [
+            *unit,
             f"z_i ~ Categorical(softmax(effect c_i)), for the covariates c of {terms}",
             f"weights at the mean of c ~ {law}",
             f"slopes in effect_k ~ Normal(0, {SCALE:g}^2 Cov(c)^-1), summing to zero over k",

@@ -27,6 +27,7 @@ from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows, describe_rows
+from pymcmix.data.subjects import for_each_row, grouped, subjects_in, with_common_covariates
 from pymcmix.data.summary import Summary
 from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
@@ -34,6 +35,7 @@ from pymcmix.families.counts import SUCCESSES
 from pymcmix.families.piles import PileFamily, Piling
 from pymcmix.families.protocols import Advising, Levelling
 from pymcmix.mixings.base import Concentration, Count
+from pymcmix.mixings.concomitant import Concomitant
 from pymcmix.model.calibration import Families, calibrate
 from pymcmix.model.specification import Specification
 
@@ -51,6 +53,10 @@ class Model(Protocol):
 
     @property
     def _concentration(self) -> Concentration: ...
+
+    @property
+    def _subject(self) -> Any:
+        """The name of the column of subjects, or None."""
 
     def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
         """The columns that must be read, unless their names alone are refused."""
@@ -97,8 +103,14 @@ class Problem:
         table: pd.DataFrame,
     ) -> "Problem":
         data = Parts(data) if isinstance(data, Rows) else data
-        spec = calibrate(model._count, model._concentration, families, summary, data)
-        rows = data.sample
+        rows, flat = data.sample, data.flat
+        of_rows = summary if flat is data else replace(summary, n=flat.total)
+        spec = calibrate(model._count, model._concentration, families, of_rows, flat)
+        if flat is not data:  # The families count rows, and the weights count subjects.
+            summary = replace(summary, n=data.total)
+            mixing = model._count.calibrate(model._concentration, summary.n)
+            mixing = Concomitant.of(mixing, data) if spec.mixing.by_row else mixing
+            spec = replace(spec, summary=summary, mixing=mixing, has_subjects=True)
         if rows.classes:
             _check_classes(spec, rows.classes)
         if spec.n_parameters == spec.n_components - 1:
@@ -143,10 +155,12 @@ class Problem:
         model, data = model._resolved(self.table, self.table_weights), data or Parts(self.rows)
         used, families = families_of(model, self.table.columns, flat=False)
         if same := self.table.columns[used].equals(self.rows.columns):
-            model = model._with_piles(data)
+            model = model._with_piles(data.flat)
             families = families_of(model, self.table.columns, flat=False)[1]
         if not same or _outline(families) != _outline(self.families):
             raise TypeError("Models that are compared must give each column the same family.")
+        if model._subject != self.model._subject:
+            raise TypeError("Models that are compared must have the same subject.")
         formulas = (model._formulas(self.table.columns)[0], self.rows.formulas)
         ours, theirs = (each and each.structures for each in formulas)
         if ours != theirs:
@@ -195,8 +209,11 @@ class Reading:
         flat: bool,
         namespace: Namespace,
     ) -> "Reading":
+        if model._subject is not None:
+            subjects_in(frame, model._subject)
         model = model._resolved(frame, weights)
         formulas, response = model._formulas(frame.columns)
+        frame = with_common_covariates(frame, model._subject, formulas)
         if formulas and len(formulas.inputs) > len(frame):  # Learning these would take minutes.
             check_width(len(formulas.inputs))
         formulas = formulas and formulas.learned(frame, weights, namespace)
@@ -213,7 +230,8 @@ class Reading:
     def rows(
         self, frame: pd.DataFrame, weights: np.ndarray | None, namespace: Namespace = None
     ) -> Rows:
-        """The checked rows of the table, or of any part of it."""
+        """The checked rows of the table, or of any part of it, not yet `grouped` by subject."""
+        frame = with_common_covariates(frame, self.model._subject, self.formulas)
         frame = _with_response(frame, self.formulas, self.response, namespace)
         rows = as_rows(frame.iloc[:, self.used], self.codings, frame, weights)
         rows = rows if self.formulas is None else rows.conditioned(self.formulas, frame, namespace)
@@ -226,7 +244,7 @@ class Reading:
         if self.formulas:
             self.formulas.check_varied()
         robust = all(getattr(family, "df", None) for family, _ in self.families)
-        check_rows(data, vouched := frame.attrs.get(NO_CODES), robust=robust)
+        check_rows(data.flat, vouched := frame.attrs.get(NO_CODES), robust=robust)
         if self.formulas and self.formulas.response:
             counted = frame if weights is None else frame[weights > 0]
             for name, coding in self.formulas.response.inputs.items():
@@ -234,7 +252,11 @@ class Reading:
                     refuse_in_memory({name: codes_in(as_numbers(counted[name], name))})
             frame = frame.copy(deep=False)
             frame[self.response] = np.nan  # Only its name is needed from here on.
-        summary, model, families = data.summary(), self.model._with_piles(data), self.families
+        summary, model, families = (
+            data.flat.summary(),
+            self.model._with_piles(data.flat),
+            self.families,
+        )
         if model is not self.model:
             families = families_of(model, frame.columns, flat=False)[1]
         problem = Problem.of(model, families, summary, data, frame)
@@ -259,12 +281,14 @@ def pose(
     check_length(len(frame))
     indexed = isinstance(data, pd.DataFrame | pd.Series) or not is_numbered(frame.index)
     check_columns(frame.columns)
+    labels, weights = (for_each_row(each, frame, model._subject) for each in (labels, weights))
     frame, weights, survey = separate_weights(frame, weights, survey, indexed=indexed)
     check_columns(frame.columns)
     check_not_one_row(len(frame) if weights is None else 2, frame.shape[1])
     names, flat = callers_names(), np.ndim(table) == 1
     reading = Reading.of(model, frame, weights, named=named, flat=flat, namespace=names)
     rows = attach_labels(reading.rows(frame, weights, names), labels, indexed=indexed)
+    rows = grouped(rows, frame, model._subject)
     rows = rows.in_survey() if survey else rows
     problem = reading.problem(Parts(rows), frame, weights)
     if (blank := rows.blank).any():

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymcmix.data.arguments import one_of
 from pymcmix.data.formulas import Formulas
+from pymcmix.data.formulas.parsing import grouped_call
 from pymcmix.data.levels import holds_text
 from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.families.base import Family
@@ -59,6 +60,11 @@ class RegressionModel(ConcomitantModel):
             raise ValueError(
                 f"The formula {self.formula!r} has no response. Write it as in 'y ~ x'."
             )
+        if call := grouped_call(self.formula):
+            raise ValueError(
+                f"The formula {self.formula!r} has a bar, but subjects are named apart. Write "
+                f"pymcmix.regression({self.n_components}, {call})."
+            )
         if self.df is not None and self.kind != "normal":
             raise ValueError(
                 f"df is for normal errors, and not for {self.kind} counts. Leave it out."
@@ -99,12 +105,13 @@ class RegressionModel(ConcomitantModel):
         return [self.exposure] if isinstance(self.exposure, str) else []
 
     def _formulas(self, columns: pd.Index) -> tuple[Formulas | None, Any]:
-        return Formulas.of(self.formula, self.covariates, columns, self._exposure_columns)
+        spoken_for = [*self._exposure_columns, self.subject]
+        return Formulas.of(self.formula, self.covariates, columns, spoken_for)
 
     def _needed(self, columns: pd.Index, flat: bool) -> list[Any]:
         formulas, response = self._formulas(columns)
         read = [name for design in vars(formulas).values() if design for name in design.inputs]
-        return [response, *read, *self._exposure_columns]
+        return [response, *read, *self._exposure_columns, self.subject]
 
     def _families(self, columns: pd.Index, flat: bool) -> Families:
         return [(self._family, [columns.tolist().index(self._formulas(columns)[1])])]

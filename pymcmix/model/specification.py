@@ -36,12 +36,15 @@ class Specification:
     ----------
     blocks, columns : the blocks in any order, and the positions of each one's columns in the table.
         A `Piled` block has columns that are another's own, so iterating leaves it out.
+    has_subjects : whether y_i is all the rows of a subject. The `summary` then counts subjects, and
+        those of the blocks count rows.
     """
 
     summary: Summary
     blocks: tuple[Block, ...]
     columns: tuple[list[int], ...]
     mixing: Mixing
+    has_subjects: bool = False
 
     def __iter__(self) -> Iterator[tuple[Block, list[int]]]:
         return (part for part in self.parts if not isinstance(part[0], Piled))
@@ -90,6 +93,11 @@ class Specification:
     def n_components(self) -> int:
         """K or, if the data choose how many, the most that there can be."""
         return self.mixing.n_components
+
+    @property
+    def unit(self) -> str:
+        """The dimension along which indicators and pointwise log-likelihoods run."""
+        return "subject" if self.has_subjects else "obs"
 
     @property
     def n_features(self) -> int:
@@ -154,7 +162,7 @@ class Specification:
     def read_by(self, block: Block, columns: list[int], rows: Rows) -> Rows:
         """A value at a pile is a level to the `Piled` block, and a gap to its column's own."""
         read = as_levels if isinstance(block, Piled) else off_piles
-        return read(rows.in_columns(columns), [self.piles[j] for j in columns])
+        return read(rows.flat.in_columns(columns), [self.piles[j] for j in columns])
 
     def by_column(self, parts: list[np.ndarray]) -> np.ndarray:
         """One (..., p) array in the table's order, from one for each block that iterating gives."""
@@ -164,7 +172,7 @@ class Specification:
 
     def check(self, rows: Rows) -> Rows:
         """The rows, if each column holds only values that its family can give."""
-        check_intervals(rows, self.piles)
+        check_intervals(rows.flat, self.piles)
         for block, own in self.split(rows):
             if isinstance(block, Joint):
                 block.check(own)

@@ -157,6 +157,13 @@ class TableModel(ConcomitantModel):
             )
         for name, owner in sources.items():
             given.setdefault(name, Choice(name, None, f"the exposure or trials of {owner}"))
+        if (name := self.subject) is not None:
+            given.setdefault(name, Choice(name, None, "the subject"))
+            if given[name].family is not None:
+                raise ValueError(
+                    f"Column {name!r} names the subjects, so it is not modelled and can have no "
+                    "family. Remove it from columns."
+                )
         formulas = self._formulas(columns)[0]
         for name, _ in formulas.inputs if formulas else ():
             if given.setdefault(name, Choice(name, None, "a covariate")).family is not None:

@@ -53,7 +53,8 @@ def specification_from(attrs: Mapping[str, Any]) -> Specification:
     for block in entries["blocks"]:
         own = Summary(**block["summary"]) if "summary" in block else summary
         blocks.append(from_entries(block_class(block.pop("family")), block | {"summary": own}))
-    return Specification(summary, tuple(blocks), columns, _mixing(entries["mixing"]))
+    mixing, has_subjects = _mixing(entries["mixing"]), entries.get("has_subjects", False)
+    return Specification(summary, tuple(blocks), columns, mixing, has_subjects)
 
 
 def _mixing(entries: dict[str, Any]) -> Any:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from pymcmix.data.rows import Rows
+from pymcmix.data.subjects import Subjects
 from pymcmix.families.parametric import COVARIATE, TERM
 from pymcmix.results.conditions import (
     constants,
@@ -28,7 +29,7 @@ from pymcmix.results.result import Result
 
 def row_groups(result: Result) -> dict[str, xr.Dataset]:
     """The groups that hold all that is known of the rows. An interval has ends, and no value."""
-    rows, groups = result.rows, {}
+    rows, groups = result.rows.flat, {}
     if len(rows.index):
         values = rows.values if rows.bounds is None else np.where(rows.bounded, np.nan, rows.values)
         groups["observed_data"] = rows_dataset(result, values).assign_coords(_annotations(result))
@@ -45,7 +46,7 @@ def row_groups(result: Result) -> dict[str, xr.Dataset]:
 
 def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
     """``y`` with the user's index and columns, from (n, p) or (C, D, n, p) values."""
-    rows, dims = result.rows, result.spec.variables.row_dims
+    rows, dims = result.rows.flat, result.spec.variables.row_dims
     sample = SAMPLE if values.ndim == 4 else ()
     coords = {"obs": coordinate(rows.index, "obs")}
     if len(dims) == 1:
@@ -56,8 +57,8 @@ def rows_dataset(result: Result, values: np.ndarray) -> xr.Dataset:
 
 
 def _annotations(result: Result) -> dict[str, Any]:
-    """The bounds, exposures and weights. They are coordinates, so that they follow a selection."""
-    rows, dims = result.rows, result.spec.variables.row_dims
+    """Bounds, exposures, weights and subjects. As coordinates, they follow a selection."""
+    rows, dims = result.rows.flat, result.spec.variables.row_dims
     arrays: dict[str, np.ndarray] = {}
     if rows.bounds is not None:
         arrays |= {"lower": rows.bounds[..., 0], "upper": rows.bounds[..., 1]}
@@ -66,12 +67,15 @@ def _annotations(result: Result) -> dict[str, Any]:
     found = {name: (dims, a[:, 0] if len(dims) == 1 else a) for name, a in arrays.items()}
     if rows.weights is not None:
         found["weight"] = (("obs",), rows.weights)
+    if rows.subjects is not None:  # The copies of a weighted subject differ only in their numbers.
+        found["subject_name"] = (("obs",), result.rows.index[rows.subjects].rename(None))
+        found["subject_number"] = (("obs",), rows.subjects)
     return found
 
 
 def data_names(result: Result) -> str:
     """As JSON, what the coordinates cannot hold, or would forget in a selection."""
-    rows = result.rows
+    rows = result.rows.flat
     # The rows' names are in the coordinates; an empty index gives their levels' names and types.
     empty = rows.index[:0] if isinstance(rows.index, pd.MultiIndex) else pd.Index([])
     names: dict[str, Any] = {
@@ -84,6 +88,8 @@ def data_names(result: Result) -> str:
         names["formulas"] = encode_formulas(rows.formulas)
     if rows.survey:
         names["survey"] = True
+    if result.rows.subject is not None:
+        names["subject"] = encode_index(result.rows.index[:0])
     names["n_classes"] = len(rows.classes)
     if rows.classes:
         names["components"] = spelled(result.components).tolist()
@@ -105,8 +111,9 @@ def read_rows(groups: dict[str, xr.Dataset]) -> Rows:
     names = json.loads(posterior.attrs["data_names"])
     classes = tuple(posterior.get_index("component")[: names["n_classes"]].tolist())
     rows = replace(columns_alone(names), classes=classes)
+    subjects = decode_index(names["subject"]) if "subject" in names else None
     if "observed_data" not in groups:
-        return rows
+        return rows if subjects is None else Subjects.of(rows, pd.Series(subjects))
     y = groups["observed_data"]["y"].transpose("obs", ...)
 
     def as_table(values: xr.DataArray) -> np.ndarray:
@@ -127,7 +134,12 @@ def read_rows(groups: dict[str, xr.Dataset]) -> Rows:
         weights=y["weight"].to_numpy() if "weight" in y.coords else None,
         survey=names.get("survey", False),
     )
-    return with_constants(rows, _matched_constants(groups)) if classes or rows.formulas else rows
+    rows = with_constants(rows, _matched_constants(groups)) if classes or rows.formulas else rows
+    if subjects is None:
+        return rows
+    numbers = y["subject_number"].to_numpy()
+    index = y["subject_name"].to_index()[np.unique(numbers, return_index=True)[1]]
+    return replace(Subjects.of(rows, pd.Series(numbers)), index=index.rename(subjects.name))
 
 
 def _matched_constants(groups: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -49,8 +49,8 @@ def pack(result: Result, log_likelihood: Any = None) -> Any:
     if log_likelihood is not None:
         counted = result.rows.without_blanks()
         index = counted.index if result.rows.fractional else counted.repeated().index
-        y = variable((*SAMPLE, "obs"), log_likelihood)
-        groups["log_likelihood"] = xr.Dataset({"y": y}, {**sample, "obs": coordinate(index, "obs")})
+        y = variable((*SAMPLE, unit := result.spec.unit), log_likelihood)
+        groups["log_likelihood"] = xr.Dataset({"y": y}, {**sample, unit: coordinate(index, unit)})
     return assemble(groups | row_groups(result))
 
 
@@ -82,7 +82,7 @@ def posterior_variables(result: Result) -> dict[str, xr.Variable]:
         else:
             found[name] = xr.Variable(dims, values)
     if draws.z is not None:
-        found["z"] = xr.Variable((*SAMPLE, "obs"), draws.z)
+        found["z"] = xr.Variable((*SAMPLE, result.spec.unit), draws.z)
     return found
 
 
@@ -92,7 +92,7 @@ def _posterior(result: Result) -> xr.Dataset:
     coords = {dim: coords[dim] for dim in _dims_in_posterior(spec)}
     if draws.z is not None:
         index = rows.index if can_be_summarised(rows.index) else pd.RangeIndex(len(rows.index))
-        coords["obs"] = coordinate(index, "obs")
+        coords[spec.unit] = coordinate(index, spec.unit)
     return xr.Dataset(posterior_variables(result), coords, attributes(result))
 
 
@@ -157,7 +157,7 @@ def _needed_dims(
     """For each group that `unpack` will read, the dimensions that it must have."""
     needed = {"posterior": (*SAMPLE, *_dims_in_posterior(spec))}
     if "z" in groups["posterior"]:
-        needed["posterior"] += ("obs",)
+        needed["posterior"] += (spec.unit,)
     if "sample_stats" in groups:
         has_sizes = "component_size" in groups["sample_stats"]
         needed["sample_stats"] = _COMPONENT if has_sizes else SAMPLE

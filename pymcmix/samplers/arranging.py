@@ -20,7 +20,7 @@ def arranged(spec: Specification, rows: Packed, theta: np.ndarray) -> Packed:
     A pass can then skip most components in most spans. Any fixed order gives the same posterior.
     """
     k, n = spec.n_components, rows.n
-    if n * (1 + spec.layout.n_lines // _WIDE) < _FEWEST_ROWS or k == 1:
+    if n * (1 + spec.layout.n_lines // _WIDE) < _FEWEST_ROWS or k == 1 or spec.layout.nested:
         return rows
     shares = np.zeros((1, k, n))
     _evaluate(spec, rows, theta, _NONE, shares)

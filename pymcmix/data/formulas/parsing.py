@@ -32,6 +32,20 @@ def sides(formula: str, columns: Sequence[Any]) -> tuple[Structure, Structure]:
     return left, tuple(term for term in right if method == "lookup" or term != ((text, "lookup"),))
 
 
+def grouped_call(formula: str) -> str | None:
+    """For ``y ~ x | id`` or ``y ~ x + (1 + x | id)``, the arguments that say so without a bar."""
+    name = r"\s*(`[^`]+`|[\w.]+)\s*"
+    if found := re.search(rf"([~+])\s*\(((?:[^()|]|\([^()]*\))+)\|\|?{name}\)", formula):
+        rest = (
+            formula[: found.start()] + ("~ 1" if found[1] == "~" else "") + formula[found.end() :]
+        )
+        random = f", random={found[2].strip()!r}"
+        return f"{' '.join(rest.split())!r}, subject={found[3].strip('`')!r}{random}"
+    if found := re.fullmatch(rf"(.*~.*?)\s*\|{name}", formula):
+        return f"{found[1]!r}, subject={found[2].strip('`')!r}"
+    return None
+
+
 def right_side(covariates: Any, columns: Sequence[Any]) -> Structure:
     """Covariates, from a tuple of names, one name, or a formula's right side."""
     if isinstance(covariates, tuple) or not isinstance(covariates, str) or covariates in columns:
@@ -62,7 +76,7 @@ def _structure(text: str, side: Any) -> Structure:
     from formulaic import SimpleFormula
 
     if not isinstance(side, SimpleFormula):
-        raise _unreadable(text, "it has several parts, and random effects are not supported")
+        raise _unreadable(text, "it has several parts. Name any subjects with subject=")
     return tuple(tuple((f.expr, f.eval_method.value) for f in term.factors) for term in side)
 
 

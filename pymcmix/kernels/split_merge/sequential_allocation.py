@@ -4,7 +4,8 @@
 
 Rows come in random order, and the first few are the anchors, one for each group. The papers then
 take one row at a time. Here they come in batches that grow with the rows already allocated, so that
-the arithmetic is vectorised and the predictive densities are seldom worked out afresh.
+the arithmetic is vectorised and the predictive densities are seldom worked out afresh. A subject is
+allocated as a row is, by the product of its members' predictive densities.
 """
 
 import math
@@ -14,8 +15,8 @@ import numpy as np
 
 from pymcmix.kernels import family, layout, mixing
 from pymcmix.kernels.layout import PICK, SPAN, TERM, TOTAL, Model, latent_span, part_of
-from pymcmix.kernels.passes import UNDERFLOW, normalise, pick
-from pymcmix.kernels.rows import COLUMNS, Packed, aligned_zeros, complete_segment
+from pymcmix.kernels.passes import UNDERFLOW, add_to_owners, hand_down, normalise, pick
+from pymcmix.kernels.rows import COLUMNS, NEXT, Packed, aligned_zeros, complete_segment
 from pymcmix.kernels.runtime.compiling import inner
 from pymcmix.kernels.runtime.lanes import LANES, splat, store
 from pymcmix.kernels.runtime.variates import uniform
@@ -64,7 +65,7 @@ def empty_workspace(model: Model, rows: Packed, theta_size: int, stats_size: int
         rows.segments,
         np.zeros((2, theta_size)),
         np.zeros((2, stats_size)),
-        aligned_zeros(lines, rows.n + LANES),
+        aligned_zeros(lines, rows.x.shape[1]),
         np.zeros((3, rows.n + 1), dtype=np.int64),
         np.zeros(model.n_components, dtype=np.int64),
         np.zeros((2, model.n_components, lines + 1)),
@@ -107,7 +108,9 @@ def allocate(
         scored = groups > 1 and not anchoring
         if scored:
             start_terms(model, theta, stats, slots, model.n_components, size)
-            for b in range(len(model.blocks)):
+            if model.nested:
+                _take_members(model, space, rows[POSITION, done : done + size], side, groups)
+            for b in range(model.nested, len(model.blocks)):
                 block = model.blocks[b]
                 span = latent_span(block, space.batch, space.segment, size)
                 part = part_of(model, block, theta, stats)
@@ -128,13 +131,50 @@ def allocate(
                 if product < 1e-100:
                     log_probability += np.log(product)
                     product = 1.0
-        for b in range(len(model.blocks)):
+        if model.nested:
+            _take_members(model, space, rows[POSITION, done : done + size], side, np.intp(0))
+        for b in range(model.nested, len(model.blocks)):
             block = model.blocks[b]
             span = latent_span(block, space.batch, space.segment, size)
             family.add_rows(block, part_of(model, block, theta, stats), span, work)
         log_probability += math.log(product)
         done += size
     return log_probability
+
+
+@inner
+def _take_members(
+    model: Model, space: Workspace, subjects: np.ndarray, side: int, groups: int
+) -> None:
+    """Add a batch's members to its terms for some `groups` or, with none, to the groups picked."""
+    batch, own, zero = space.batch, layout.members_work(model).work, np.intp(0)
+    i, at = -1, 0
+    while at or i + 1 < len(subjects):
+        size = 0
+        while size < SPAN and (at or i + 1 < len(subjects)):
+            if at:
+                batch[layout.INDICATOR, size] = i
+                for j in range(1, model.blocks[model.nested, layout.LATENT]):
+                    batch[j, size] = space.latent[j, at]
+                size += 1
+            else:
+                i += 1
+                at = subjects[i]
+            at = int(space.x[NEXT, at])
+        owners = batch[layout.INDICATOR, :size]
+        hand_down(model, owners, zero, PICK)
+        for group in range(groups):
+            for lane in range(0, size, LANES):
+                store(own, (TERM + group, lane), splat(0.0))
+        for b in range(model.nested):
+            block = model.blocks[b]
+            span = latent_span(block, batch, space.segment, size)
+            part = part_of(model, block, space.theta[side], space.stats[side])
+            if groups:
+                family.add_log_predictive(block, part, span, space.slots[:groups], own)
+            else:
+                family.add_rows(block, part, span, own)
+        add_to_owners(model, owners, zero, groups)
 
 
 @inner

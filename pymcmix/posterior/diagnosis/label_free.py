@@ -63,8 +63,9 @@ def probe_points(result: Result, count: int = _POINTS, *, distinct: bool = True)
     points simulated from its own draws.
     """
     rows = replace(probing_rows(result, _ROWS, np.random.default_rng(0)), labels=None)
-    rows = rows[np.lexsort(rows.values.T[::-1])[spread_over(len(rows), count)]]
-    return rows[np.unique(rows.values, axis=0, return_index=True)[1]] if distinct else rows
+    values = rows.averaged(rows.values)
+    some = np.lexsort(values.T[::-1])[spread_over(len(rows), count)]
+    return rows[some[np.unique(values[some], axis=0, return_index=True)[1]] if distinct else some]
 
 
 def _log_likelihood(result: Result, mixtures: Mixtures) -> np.ndarray:

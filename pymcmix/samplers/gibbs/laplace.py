@@ -175,7 +175,7 @@ class _Surface:
         self.tick()
         sizes = layout.counts(stats)
         of_weights = sizes - sizes.sum(axis=1, keepdims=True) * np.exp(thetas[:, : self.k])
-        by_block = np.split(stats, layout.stats_edges[1:-1], axis=1)
+        by_block = np.split(stats, layout.stats_edges[1:], axis=1)[:-1]
         scores = []
         for (block, part), sums in zip(layout.parts(thetas), by_block, strict=True):
             assert isinstance(block, Differentiable)

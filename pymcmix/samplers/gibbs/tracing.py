@@ -30,7 +30,7 @@ class Probes:
     def of(cls, spec: Specification, rows: Rows) -> "Probes":
         rows = rows.without_blanks().sample(schedule.PROBES**2, np.random.default_rng(0))
         rows = replace(rows, labels=None, bounds=None)
-        order = np.argsort(rows.values[:, 0])
+        order = np.argsort(rows.averaged(rows.values)[:, 0])
 
         def spread(count: int) -> Packed:
             places = (np.linspace(0.02, 0.98, count) * len(rows)).astype(int)

@@ -41,7 +41,7 @@ class Gibbs:
     """The sampler of one model on some rows."""
 
     def __init__(self, spec: Specification, rows: Rows) -> None:
-        self.spec, self.labels = spec, rows.labels
+        self.spec, self.rows, self.labels = spec, rows, rows.labels
         self.twins: list[BlockTwin] = [
             companion(block, "reference").Twin(block, own) for block, own in spec.split(rows)
         ]
@@ -56,13 +56,14 @@ class Gibbs:
             order = np.argsort(np.bincount(z, minlength=len(state.log_w)) == 0, kind="stable")
             z = np.argsort(order)[z]
             old = in_components(old, order)
-        new = {name: value for twin in self.twins for name, value in twin.draw(old, z, rng).items()}
+        by_row = self.rows.spread(z)
+        new = {n: value for twin in self.twins for n, value in twin.draw(old, by_row, rng).items()}
         log_w, of_mixing = self.mixing.draw(old, z, rng)
         return State(log_w, new | of_mixing), z
 
     def log_allocation(self, state: State) -> np.ndarray:
         """(K, n) logs of w_k f_k(y_i), to which P(z_i = k) is proportional unless it is known."""
-        log_density = sum(twin.log_density(state.parameters) for twin in self.twins)
+        log_density = sum(self.rows.summed(t.log_density(state.parameters)) for t in self.twins)
         log_mass = self.mixing.log_weights(state.log_w, state.parameters) + log_density
         if self.labels is not None:
             other = self.labels != np.arange(len(log_mass))[:, None]

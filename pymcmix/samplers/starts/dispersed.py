@@ -84,7 +84,7 @@ def scattered(
     """The parameters, with a regression's lines fitted to a few random rows each."""
     for block in spec.blocks:
         if isinstance(block, Regression):
-            parameters = parameters | block.scattered(parameters, rows, rng)
+            parameters = parameters | block.scattered(parameters, rows.flat.without_blanks(), rng)
     return parameters
 
 
@@ -97,7 +97,7 @@ def _sample(problem: Problem, rng: np.random.Generator) -> tuple[np.ndarray, np.
     rows = problem.rows.without_blanks().sample(_ROWS, rng)
     x, known = points_and_classes(problem.spec, rows)
     # Filled gaps would form clusters of their own, so they are a last resort.
-    complete = ~np.isnan(rows.values).any(axis=1)
+    complete = ~np.isnan(rows.averaged(rows.values)).any(axis=1)
     enough = complete.sum() >= min(len(x), 10 * problem.spec.n_components)
     return x[complete] if enough else x, known
 
