@@ -209,27 +209,44 @@ def _weigh_members(
         for start in range(members[s, START], members[s, STOP], SPAN):
             size = min(SPAN, members[s, STOP] - start)
             _members_terms(model, x, members[s], start, size, theta, present)
-            add_to_owners(model, x[OWNER, start : start + size], first, present)
+            add_to_owners(model, x[OWNER][start : start + size], first, present)
+
+
+@inlined
+def _in_step(owners: np.ndarray, i: int) -> bool:
+    """Whether a whole vector of members from i belong to consecutive subjects."""
+    if i + LANES > len(owners):
+        return False
+    gaps = load(owners, (i,)) - ramp() - owners[i]
+    return not any_less(0.0, gaps * gaps)
 
 
 @inlined
 def add_to_owners(model: Model, owners: np.ndarray, first: int, present: int) -> None:
     """Add the terms in `members_work` to those of the `owners`, who are numbered from `first`."""
     work, own = model.work, members_work(model).work
-    for i in range(len(owners)):
-        lane = np.uintp(int(owners[i]) - first)
-        for k in range(TERM, TERM + present):
-            work[k, lane] += own[k, i]
+    for i in range(0, len(owners), LANES):
+        if _in_step(owners, i):
+            lane = int(owners[i]) - first
+            for k in range(TERM, TERM + present):
+                store(work, (k, lane), load(work, (k, lane)) + load(own, (k, i)))
+            continue
+        for j in range(i, min(i + LANES, len(owners))):
+            for k in range(TERM, TERM + present):
+                work[k, int(owners[j]) - first] += own[k, j]
 
 
 @inlined
 def hand_down(model: Model, owners: np.ndarray, first: int, line: int) -> None:
     """Give each member its owner's entry in a line of `Model.work`. Lanes past the end get -1."""
-    theirs, own = model.work[line], members_work(model).work[line]
-    if len(owners) % LANES:
-        store(own, (len(owners) - len(owners) % LANES,), splat(-1.0))
-    for i in range(len(owners)):
-        own[i] = theirs[np.uintp(int(owners[i]) - first)]
+    work, own = model.work, members_work(model).work
+    for i in range(0, len(owners), LANES):
+        if _in_step(owners, i):
+            store(own, (line, i), load(work, (line, int(owners[i]) - first)))
+            continue
+        store(own, (line, i), splat(-1.0))
+        for j in range(i, min(i + LANES, len(owners))):
+            own[line, j] = work[line, int(owners[j]) - first]
 
 
 @inner
@@ -252,7 +269,7 @@ def _add_members(
             size = min(SPAN, members[s, STOP] - start)
             # A family's `accumulate` may read what its densities of that span left in its scratch.
             _members_terms(model, x, members[s], start, size, theta, present)
-            owners = x[OWNER, start : start + size]
+            owners = x[OWNER][start : start + size]
             if expected or members[s, WEIGHTED]:
                 hand_down(model, owners, first, TOTAL)
                 for k in range(present):

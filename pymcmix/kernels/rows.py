@@ -168,16 +168,20 @@ def nested(subjects: Packed, members: Packed, owners: np.ndarray) -> Packed:
     subjects is at most a span long, and the segments of their `MEMBERS` come just before it.
     """
     n, first, m = subjects.n, subjects.n + LANES, len(owners)
-    starts = np.union1d(subjects.segments[:, START], np.arange(0, n, SPAN))
-    spans = subjects.segments[np.searchsorted(subjects.segments[:, START], starts, "right") - 1]
+    alike = subjects.segments[np.diff(subjects.segments[:, LABEL], prepend=MEMBERS) != 0]
+    starts = np.union1d(alike[:, START], np.arange(0, n, SPAN))
+    spans = alike[np.searchsorted(alike[:, START], starts, "right") - 1]
     spans[:, START], spans[:, STOP] = starts, np.r_[starts[1:], n]
     span = np.searchsorted(starts, owners, "right") - 1
-    kind = np.searchsorted(members.segments[:, STOP], np.arange(m), "right")
-    order = np.lexsort([owners, kind, span])
+    kinds, kind = np.unique(members.segments[:, WEIGHTED:], axis=0, return_inverse=True)
+    kind = kind.ravel().repeat(members.segments[:, STOP] - members.segments[:, START])
+    # Subjects take turns, so that a vector of members often belongs to a vector of subjects.
+    by_owner, firsts = grouping(owners, n)
+    order = np.lexsort([owners, np.argsort(by_owner) - firsts[owners], kind, span])
     span, kind, owners = span[order], kind[order], owners[order]
-    edges = np.flatnonzero(np.diff(span * len(members.segments) + kind, prepend=-1, append=-1))
-    runs = members.segments[kind[edges[:-1]]]
-    runs[:, START], runs[:, STOP], runs[:, LABEL] = first + edges[:-1], first + edges[1:], MEMBERS
+    edges = np.flatnonzero(np.diff(span * len(kinds) + kind, prepend=-1, append=-1))
+    ends = [first + edges[:-1], first + edges[1:], np.full(len(edges[1:]), MEMBERS)]
+    runs = np.column_stack([*ends, kinds[kind[edges[:-1]]]])
     turns = np.argsort(np.r_[span[edges[:-1]], np.arange(len(spans))], kind="stable")
 
     x = _room(max(len(subjects.x), len(members.x)) + 2, first + m)

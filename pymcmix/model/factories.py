@@ -239,8 +239,8 @@ def mixture(
         `pymcmix.families`, or one of "normal", "lognormal", "categorical", "ordinal", "poisson",
         "negative_binomial" and "von_mises". The other columns are inferred: ordinal if they hold
         ordered categories, or 3 to 11 whole numbers that repeat; categorical if they hold text,
-        flags, other categories or at most two values; and otherwise normal. Dates and identifiers
-        are refused.
+        flags, other categories or at most two values; and otherwise normal, with a part of its own
+        for any pile of tied values at an end. Dates and identifiers are refused.
     prior, covariance, df
         As for `multivariate`, or with one such column `univariate`. They apply to the normal block.
         With a preset, or a prior on the means or variances, whole numbers are inferred as normal.

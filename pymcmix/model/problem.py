@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymcmix.data.arguments import callers_names, warn
 from pymcmix.data.codes import NO_CODES, check_rows, codes_in, refuse_in_memory
+from pymcmix.data.covariate_gaps import allow_for_gaps
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.formulas.design import Namespace
 from pymcmix.data.frames import (
@@ -288,8 +289,9 @@ def pose(
     names, flat = callers_names(), np.ndim(table) == 1
     reading = Reading.of(model, frame, weights, named=named, flat=flat, namespace=names)
     rows = attach_labels(reading.rows(frame, weights, names), labels, indexed=indexed)
+    rows = allow_for_gaps(rows.in_survey() if survey else rows)
     rows = grouped(rows, frame, model._subject)
-    rows = rows.in_survey() if survey else rows
+    rows = rows.in_survey() if survey and rows.subject is not None else rows
     problem = reading.problem(Parts(rows), frame, weights)
     if (blank := rows.blank).any():
         warn_of_blank_rows(describe_rows(rows.index[blank]))

@@ -5,7 +5,7 @@ import numpy as np
 from pymcmix.kernels.family import EVALUATING
 from pymcmix.kernels.layout import SPAN
 from pymcmix.kernels.passes import evaluate
-from pymcmix.kernels.rows import START, STOP, WEIGHT, Packed
+from pymcmix.kernels.rows import LABEL, MEMBERS, START, STOP, WEIGHT, Packed
 from pymcmix.model.compiled import compile_model
 from pymcmix.model.specification import Specification
 
@@ -20,18 +20,23 @@ def arranged(spec: Specification, rows: Packed, theta: np.ndarray) -> Packed:
     A pass can then skip most components in most spans. Any fixed order gives the same posterior.
     """
     k, n = spec.n_components, rows.n
-    if n * (1 + spec.layout.n_lines // _WIDE) < _FEWEST_ROWS or k == 1 or spec.layout.nested:
+    if n * (1 + spec.layout.n_lines // _WIDE) < _FEWEST_ROWS or k == 1:
         return rows
     shares = np.zeros((1, k, n))
     _evaluate(spec, rows, theta, _NONE, shares)
     best = shares[0].argmax(axis=0)
     shares[0, best, np.arange(n)] = -1
     doubt = 1 / (1 - np.log(shares[0].max(axis=0) + 1e-300))  # Between 0 and 1, to break ties.
-    lengths = rows.segments[:, STOP] - rows.segments[:, START]
-    segment = np.repeat(np.arange(len(lengths)), lengths)
+    runs = rows.segments[rows.segments[:, LABEL] != MEMBERS]
+    lengths = runs[:, STOP] - runs[:, START]
+    segment = np.repeat(np.arange(len(runs)), lengths)
+    if rows.n_members:  # Subjects with as many rows go together, so that their rows keep in step.
+        sizes = np.bincount(rows.apart()[2], minlength=n)
+        segment = np.repeat(runs[:, LABEL], lengths) * (sizes.max() + 1) + sizes
     order = np.argsort((segment * k + best) * k + shares[0].argmax(axis=0) + doubt, kind="stable")
     places = order if rows.order is None else rows.order[order]
-    return rows._replace(x=rows.take(order).x, order=places)
+    moved = rows.take(order)
+    return rows._replace(x=moved.x, segments=moved.segments, order=places)
 
 
 def least_likely(

@@ -46,10 +46,8 @@ class Costs:
         k, free = spec.n_components, spec.n_parameters
         n, total = (spec.summary.n, spec.summary.n) if rows is None else (rows.n, rows.total)
         weighted = n < total
-        if (
-            spec.layout.nested
-        ):  # The work is in the subjects' rows, whose densities are taken twice.
-            each = 2 * spec.blocks[0].summary.n / spec.summary.n
+        if spec.layout.nested:  # The work is in the subjects' rows.
+            each = spec.blocks[0].summary.n / spec.summary.n
             n, total = each * n, each * total
         products, matrix = component_costs(spec)
 

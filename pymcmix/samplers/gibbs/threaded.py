@@ -109,7 +109,8 @@ class Threaded:
         def work(worker: int) -> None:
             model, stats, space = self._scratch[worker]
             # The scales come from some of the rows, so they must not be found again in a new order.
-            space = space._replace(x=self._single_rows.x, scales=self._scratch[0][2].scales)
+            x, segments = self._single_rows[:2]
+            space = space._replace(x=x, segments=segments, scales=self._scratch[0][2].scales)
             for c in range(worker, len(theta), workers):
                 state = (model, self.rows.x, self.rows.segments, theta[c], stats, streams[c])
                 counts[c] = run(*state, moves, *stretch, record.of(c), space)
