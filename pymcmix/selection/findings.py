@@ -6,6 +6,7 @@ from pymcmix.data.rows import Rows, describe_rows
 from pymcmix.families.notes import describe_piles
 from pymcmix.families.protocols import Degenerate
 from pymcmix.model.specification import Specification
+from pymcmix.model.unmeasured import measured_sizes
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.samplers.em.runs import EMRun
 
@@ -22,8 +23,11 @@ def collapse(best: EMRun, rows: Rows) -> str | None:
         return None
     assigned = Mixtures(best.spec, best.theta[None]).mean_membership(rows).argmax(axis=0)
     members = rows.index[best.collapsed[assigned]]
+    measured = measured_sizes(best.spec, best.sizes, best.parameters) / best.sizes
     if ties := _ties(best, best.collapsed, rows):
         place = f"the tied value {ties[0]}"
+    elif (measured[best.collapsed] < 0.5).all():
+        place = "its few values that are off a column's pile"
     elif len(members):
         place = f"{describe_rows(members)}, too few to estimate its spread"
     else:

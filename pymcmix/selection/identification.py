@@ -19,6 +19,7 @@ from pymcmix.families.parametric import Parameters, in_components
 from pymcmix.families.protocols import Numeric, Redundant
 from pymcmix.model.coordinates import Coordinates
 from pymcmix.model.specification import Specification
+from pymcmix.model.unmeasured import unmeasured_entries
 from pymcmix.samplers.em.multistart import Multistart
 from pymcmix.samplers.em.runs import EMRun, StoppingRule
 
@@ -120,12 +121,14 @@ def _on_a_ridge(best: EMRun, finish: Callable[[list[EMRun]], None], rows: Rows) 
     at_centre = typical_shifts(centre.theta)
     at_neutral = typical_shifts(spec.layout.pack(np.full(k, 1 / k), neutral(spec)))
     found: list[str] = []
+    idle = unmeasured_entries(spec, centre.theta)
     for run in restarts:
         loss = abs(run.log_likelihood - centre.log_likelihood) / spec.summary.n
         for name, difference in _differences(spec, centre.theta, run.theta, matched=True).items():
             with np.errstate(all="ignore"):
                 shift = difference / np.maximum(at_centre[name], at_neutral[name]) / _LEAST_SHIFT
             flat = loss < _FLAT * shift.clip(max=_MOST_SHIFTS) ** 2
+            flat &= np.logical_not(idle.get(name, False))
             found += _named(spec, rows, name, np.isfinite(shift) & (shift > 1) & flat)
     return list(dict.fromkeys(found))
 

@@ -95,8 +95,10 @@ def test_samples_of_the_estimator(data):
 
 def test_the_check_still_sees_mass_beyond_a_bound(idata):
     p_values = pymcmix.predictive_check(idata, ["min", "max"], draws=200, random_seed=0)["p_value"]
-    assert p_values[["min[ozone]", "min[debt]"]].max() < 0.01
-    assert p_values["max[percent]"] > 0.99
+    assert p_values["min[ozone]"] < 0.01
+    assert p_values["max[depth]"] > 0.99
+    # With a pile, only the other values can stray. Replicates held at the bound would tie, at 1/2.
+    assert max(p_values["min[debt]"], 1 - p_values["max[percent]"]) < 0.25
 
 
 def test_a_report_keeps_ranges_within_the_column():
