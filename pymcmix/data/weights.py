@@ -74,10 +74,13 @@ def _is_tally(frame: pd.DataFrame) -> bool:
 
 
 def _possible_values(column: pd.Series) -> float:
-    if column.dtype.kind != "f" or not (column.dropna() % 1).any():
-        return column.astype(str).nunique()
-    values = np.unique(column[np.isfinite(column)].to_numpy(float))
-    return 1 + float(np.ptp(values)) / (smallest_gap(values) or 1) if len(values) else 1
+    """How many there are. Measurements could have any on the lattice that they span."""
+    distinct = column.astype(str).nunique()
+    if column.dtype.kind not in "iuf" or distinct < _FEWEST_ROWS:
+        return distinct
+    values = column.to_numpy(float, na_value=np.nan)
+    values = np.unique(values[np.isfinite(values)])
+    return 1 + float(np.ptp(values)) / (smallest_gap(values) or 1)
 
 
 def own_weights(frame: pd.DataFrame) -> Any:

@@ -29,5 +29,5 @@ def test_samplers_agree_on_weighted_rows():
     held = data.dropna(subset="height")
     mu = check.details.loc["mu[0]"].loc["gibbs"]
     assert abs(mu["mean"] - np.average(held["height"], weights=held["n"])) < mu["sd"] / 4
-    with pytest.raises(ValueError, match="no second sampler"):
-        pymcmix.crosscheck(model, data.drop(columns="n"), weights=data["n"] / 3)
+    samplers = ["gibbs", "reference"]
+    assert pymcmix.crosscheck(model, data, samplers, weights="n", survey=True, **options).ok

@@ -168,21 +168,26 @@ def test_a_files_weights_are_applied(weighted):
     assert np.average(rows.values[:, 0], weights=rows.weights) == pytest.approx(0.9)
     with pytest.raises(ValueError, match="weighted by 'wt', and lack"):
         pose(pymcmix.mixture(1), weighted[["vote"]])
-    assert pose(pymcmix.mixture(1), weighted[["vote"]], weights=weighted["wt"]).rows.total == 90
+    assert rows.survey and rows.total == pytest.approx(18)
+    assert (
+        pose(pymcmix.mixture(1), weighted[["vote"]], None, weighted["wt"], False).rows.total == 90
+    )
 
 
 def test_they_are_applied_on_dask(weighted):
     lazy = pytest.importorskip("dask.dataframe").from_pandas(weighted, npartitions=2)
     model = pymcmix.regression(1, "n ~ vote")
-    assert pose_anywhere(model, lazy, None, 0, 1).spec.summary.n == 90
+    assert pose_anywhere(model, lazy, None, 0, 1).spec.summary.n == pytest.approx(18)
 
 
-@pytest.mark.parametrize(("flags", "total"), [([], 90), (["--ignore", "wt"], 20)])
+@pytest.mark.parametrize(
+    ("flags", "total"), [([], 18), (["--counts"], 90), (["--ignore", "wt"], 20)]
+)
 def test_they_are_applied_by_the_command_line(weighted, path, flags, total):
     with pytest.warns(match="weighted by"):
         inputs = read_inputs(parse(["fit", str(path), *flags]))
-    rows = pose(pymcmix.mixture(1), inputs.data, weights=inputs.weights).rows
-    assert (rows.total, rows.columns.tolist()) == (total, ["vote", "n"])
+    rows = pose(pymcmix.mixture(1), inputs.data, None, inputs.weights, inputs.survey).rows
+    assert (round(rows.total), rows.columns.tolist()) == (total, ["vote", "n"])
 
 
 def test_dates_are_dates(path):

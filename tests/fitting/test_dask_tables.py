@@ -90,11 +90,9 @@ def test_intervals():
     pd.testing.assert_frame_equal(lazy.compute(), pymcmix.membership(far, frame.iloc[:40]))
 
 
-def test_one_fractional_weight_leaves_only_em():
+def test_one_fractional_weight_makes_them_a_surveys():
     frame, model = TABLE[["height"]].dropna().assign(w=1.0), pymcmix.location(2)
     frame.iloc[-1, 1] = 0.5
-    with pytest.raises(ValueError, match=r"not whole numbers.*Dask.*pymcmix\.em"):
-        pymcmix.fit(model, unevenly(frame), weights="w")
     far, near = (pymcmix.em(model, d, 2, weights="w", **SEEDED) for d in (unevenly(frame), frame))
     assert far.bic == pytest.approx(near.bic, abs=1e-3)
 

@@ -107,23 +107,21 @@ def test_fractions_scale_the_log_likelihood():
     table = counted(survey(400))
     whole = pymcmix.em(latent_class(2), table, weights="count", **EM)
     shares = table.pop("count") / 400
-    scaled = pymcmix.em(latent_class(2), table, weights=shares, **EM)
+    scaled = pymcmix.em(latent_class(2), table, weights=shares, survey=False, **EM)
     assert 400 * scaled.log_likelihood == pytest.approx(whole.log_likelihood)
     with pytest.raises(ValueError, match="fractions"):
         pymcmix.evidence(latent_class(2), table, weights=shares)
-    with pytest.raises(ValueError, match="NUTS, which cannot fit Unknown"):
-        pymcmix.fit(latent_class(pymcmix.Unknown(3)), table, weights=shares)
 
 
-@pytest.mark.slow
-def test_fractions_are_handed_to_nuts():
+@pytest.mark.parametrize("sampler", ["auto", pytest.param("nuts", marks=pytest.mark.slow)])
+def test_fractional_counts_add_up(sampler):
     """Each row twice at half its weight is the same likelihood."""
     table = counted(survey(200))
     halves = pd.concat([table, table]).assign(count=lambda both: both["count"] / 2)
-    with pytest.warns(UserWarning, match="'nuts' is used"):
-        nuts = quick_fit(latent_class(2), halves, weights="count", sampler="gibbs", draws=1000)
-    assert nuts["posterior"].attrs["sampler"] == "nuts"
-    assert_same_posterior(nuts, quick_fit(latent_class(2), table, weights="count", draws=1000))
+    options = {"weights": "count", "survey": False, "draws": 1000}
+    found = quick_fit(latent_class(2), halves, sampler=sampler, **options)
+    assert found["posterior"].attrs["sampler"] == sampler.replace("auto", "gibbs")
+    assert_same_posterior(found, quick_fit(latent_class(2), table, **options))
 
 
 def test_a_million_rows_are_swept_as_their_patterns():

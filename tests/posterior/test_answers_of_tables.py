@@ -37,7 +37,9 @@ def test_every_answer_on_every_kind_of_model(kind, tmp_path):
         assert logs.index.equals(data.index)
     assert_frame_equal(pymcmix.fill(loaded), pymcmix.fill(idata, data))
     assert_frame_equal(pymcmix.impute(loaded), pymcmix.impute(idata, data))
-    assert unpack(loaded).rows.total == (len(data) if weights is None else weights.sum())
+    total = len(data) if weights is None else weights.sum()
+    total = np.count_nonzero(weights) if kind == "fractional weights" else total
+    assert unpack(loaded).rows.total == pytest.approx(total)
 
     held = data[tables.modelled(data)].notna().any(axis=1)
     assert_allclose(pymcmix.density(idata, data)["mean"][held.array], np.exp(logs[held]))

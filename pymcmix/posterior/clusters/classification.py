@@ -13,6 +13,7 @@ from pymcmix.posterior.clusters.memberships import identified, mean_membership
 from pymcmix.posterior.clusters.stability import stability
 from pymcmix.posterior.columns import fitted_rows
 from pymcmix.posterior.density.bands import BAND, bands_of
+from pymcmix.posterior.information import with_uncertainty
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
@@ -119,5 +120,6 @@ def relative_entropy(mean_entropy: float, k: int) -> float:
 
 def sizes_of(result: Result, prob: float) -> pd.DataFrame:
     """The mean and limits of each weight."""
-    limits = bands_of(np.concatenate(result.draws.w), prob)
+    limits = bands_of(np.concatenate(with_uncertainty(result).draws.w), prob)
+    limits[:, 0] = result.draws.w.mean(axis=(0, 1))
     return pd.DataFrame(limits, result.components, BAND)

@@ -22,7 +22,8 @@ def test_the_figures_are_those_of_the_rows_written_out(kind):
     by_class = shares.groupby(shares.idxmax(axis=1))
     assert found.entropy == pytest.approx(1 - stats.entropy(shares, base=2, axis=1).mean())
     assert_allclose(found.average_membership, by_class.mean())
-    assert_allclose(found.sizes["rows"], by_class.size() * (0.37 if "frac" in kind else 1))
+    unit = copies[copies > 0].mean() if "frac" in kind else 1
+    assert_allclose(found.sizes["rows"], by_class.size() / unit)
     w = np.concatenate(tables.W)
     assert_allclose(found.sizes["mean"], w.mean(axis=0))
     assert_allclose(found.sizes[["lower", "upper"]].T, np.quantile(w, [0.025, 0.975], axis=0))
@@ -58,11 +59,12 @@ def test_classes_keep_their_names():
     assert found.average_membership.loc["y"].to_dict() == {"x": 0, "y": 1}
 
 
-def test_em_has_no_intervals():
+def test_em_has_intervals_around_its_maximum():
     waiting = pymcmix.datasets.faithful()["waiting"]
     best = pymcmix.em(pymcmix.univariate(2), waiting, 2, random_seed=0)
     sizes = pymcmix.classification(best).sizes
-    assert_allclose(sizes[["mean", "lower", "upper"]].T, [best.w] * 3)
+    assert_allclose(sizes["mean"], best.w)
+    assert (sizes["lower"] < best.w - 0.05).all() and (sizes["upper"] > best.w + 0.05).all()
 
 
 def test_it_needs_the_rows():
