@@ -93,3 +93,9 @@ def test_the_table_goes_to_csv_and_latex():
     again = pd.read_csv(io.StringIO(table.to_csv()), index_col="K")
     pd.testing.assert_frame_equal(again, table.rename_axis(columns=None))
     assert r"adjusted\_bic" in table.to_latex(escape=True)
+
+
+def test_starts_that_agree_on_a_sample_of_many_rows_have_reached_the_maximum():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=20_000) + 5 * (rng.random(20_000) < 0.3)
+    assert (table_of(y, [1, 2], pymcmix.location)["reached"] > 15).all()

@@ -117,12 +117,20 @@ class Multistart:
             run_on_rows(from_init, rows, stopping, ended)
             return from_init + _explore(initialiser, rows, stopping, count, rng, ended)
         short = replace(stopping, tolerance=max(stopping.tolerance, _SHORT_RUN_TOLERANCE))
-        found = [run.continued() for run in _explore(initialiser, rows, short, count, rng, ended)]
+        tried = _explore(initialiser, rows, short, count, rng, ended)
+        found = [run.continued() for run in tried]
         self._evaluate(found)
         leaders = _distinct_leaders(found, spec.summary.n)
         for i in leaders:
             found[i] = found[i].continued()
         self.finish(from_init + [found[i] for i in leaders])
+        others = set(range(count)) - set(leaders)
+        for j in leaders:  # A start that met a leader on the sample would end where that has.
+            met = {i for i in others if _same_optimum(tried[i], tried[j], rows.total)}
+            others -= met
+            leader, group = found[j], sorted({j, *met})
+            for i in group:  # Of equal runs the first is chosen, so it has the iterations.
+                found[i] = _ended_as(leader, tried[i].origin, counted=i == group[0])
         return from_init + found
 
     def finish(self, runs: Sequence[EMRun]) -> None:
@@ -188,11 +196,24 @@ def _explore(
     return runs
 
 
+def _ended_as(leader: EMRun, origin: str, counted: bool) -> EMRun:
+    """A run with the `leader`'s end, and its iterations if they are `counted` here."""
+    run = EMRun(leader.spec, origin, leader.theta)
+    run.stats[:], run.state[:] = leader.stats, leader.state
+    if not counted:
+        run.state[squarem.ITERATIONS] = 0
+    return run
+
+
+def _same_optimum(one: EMRun, other: EMRun, n: float) -> bool:
+    """As far as short runs on n rows can tell."""
+    return abs(one.log_likelihood - other.log_likelihood) <= 100 * _SHORT_RUN_TOLERANCE * n
+
+
 def _distinct_leaders(runs: Sequence[EMRun], n: float) -> list[int]:
     """The positions of the best few runs, passing over repeats of one optimum."""
     leaders: list[int] = []
     for i in sorted(range(len(runs)), key=lambda i: runs[i].score, reverse=True):
-        gaps = (abs(runs[i].log_likelihood - runs[j].log_likelihood) for j in leaders)
-        if all(gap > 100 * _SHORT_RUN_TOLERANCE * n for gap in gaps):
+        if not any(_same_optimum(runs[i], runs[j], n) for j in leaders):
             leaders.append(i)
     return leaders[:_LONG_RUNS]
