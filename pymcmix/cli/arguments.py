@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pymcmix import __version__
 
@@ -29,6 +29,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="pymcmix", description="Bayesian mixture models for a table in a file.")
     parser.add_argument("--version", action="version", version=f"pymcmix {__version__}")
+    parser.set_defaults(three_step=None, outcomes=None, categories=None)
     commands = parser.add_subparsers(dest="command", required=True)
 
     about = "Fit a mixture, and print its summary and diagnosis."
@@ -38,10 +39,11 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     about = "Fit a mixture to any table, and write an HTML report and a table of memberships."
     report = commands.add_parser("report", help=about, description=about)
     written = (
-        "report.html and memberships.csv (default: NAME-report.html and NAME-memberships.csv, in "
-        "the current folder)"
+        "report.html, memberships.csv and tables/ (default: NAME-report.html, NAME-memberships.csv "
+        "and NAME-tables/, in the current folder)"
     )
     _add_fitting(report, written)
+    _add_analyses(report)
 
     about = "Compare numbers of components, and print the table."
     select = commands.add_parser("select", help=about, description=about)
@@ -54,6 +56,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     select.add_argument(
         "--criterion", default="bic", help="bic (the default), icl, loo or evidence"
     )
+    _add_bootstrap(select)
     _add_shared(select, "selection.csv and selection.png")
     return parser.parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
 
@@ -84,6 +87,49 @@ def _add_fitting(parser: argparse.ArgumentParser, written: str) -> None:
     sampling.add_argument("--draws", type=int, metavar="N", help="in a chain (up to 1000)")
     sampling.add_argument("--tune", type=int, metavar="N", help="warm-up sweeps (as needed)")
     sampling.add_argument("--chains", type=int, metavar="N", help="(4, or more if pooled)")
+
+
+def _add_analyses(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for a paper")
+    group.add_argument(
+        "--compare",
+        type=_counts,
+        metavar="RANGE",
+        help="numbers of components for the fit table, as 2-6 or 2,3,5; a single 6 means 1-6. "
+        "Without -k, the best by BIC is fitted",
+    )
+    _add_bootstrap(group)
+    group.add_argument(
+        "--three-step",
+        metavar="A,B",
+        help="covariates that get odds ratios but, unlike --covariates, do not shape the classes",
+    )
+    group.add_argument(
+        "--reference", metavar="CLASS", help="the class that the odds ratios are against (0)"
+    )
+    group.add_argument(
+        "--outcomes", metavar="A,B", help="columns to keep out of the model, and compare classes in"
+    )
+    group.add_argument(
+        "--categories",
+        metavar="A,B",
+        help="columns of --three-step or --outcomes whose numbers are codes, and not amounts",
+    )
+    group.add_argument(
+        "--residuals",
+        action=argparse.BooleanOptionalAction,
+        help="whether to test each pair of columns (default: briefly, if the table is small)",
+    )
+
+
+def _add_bootstrap(parser: Any) -> None:
+    parser.add_argument(
+        "--bootstrap",
+        type=int,
+        default=0,
+        metavar="N",
+        help="test each number of components against one fewer, on N simulated tables, such as 99",
+    )
 
 
 def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 import pymcmix
+from pymcmix.cli.arguments import UsageError
 from pymcmix.cli.inputs import Inputs, factory, read_inputs, reading_code
+from pymcmix.cli.names import listed
 from pymcmix.cli.outputs import prepare, write_plot, write_table
 from pymcmix.data.labels import known_classes
 from pymcmix.data.remedies import FitWarning
@@ -24,6 +26,7 @@ from pymcmix.results.packing import unpack
 
 # Prose is wrapped to fit a terminal of ordinary width.
 _WIDTH = 88
+_PRINT_DPI = 300
 _REMEDIES = (
     "From the shell, --draws lengthens the run, --chains sets how many are averaged, -k sets the "
     "number of components, and --max-k raises its limit."
@@ -74,28 +77,57 @@ def fit(options: argparse.Namespace) -> str:
 
 
 def report(options: argparse.Namespace) -> str:
-    from pymcmix.reporting import write
+    from pymcmix.reporting import tables, write
     from pymcmix.reporting.opening import WARNING, firmness, headline
     from pymcmix.reporting.subject import Origin, Subject
 
     prefix = f"{options.file.stem}-" if options.out is None else ""
     folder = options.out or Path()
-    page, table = files = [f"{prefix}report.html", f"{prefix}memberships.csv"]
+    page, table, shelf = f"{prefix}report.html", f"{prefix}memberships.csv", f"{prefix}tables"
+    shelved = [*(f"{shelf}/{name}.csv" for name in tables.NAMES), f"{shelf}/profile.png"]
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         inputs = read_inputs(options)
-        model = factory(options, inputs)(options.k or pymcmix.Sparse(options.max_k))
-        prepare(folder, files, options.file)
-        result = unpack(_fitted(model, inputs, options))
+        make, reference = factory(options, inputs), _reference(options, inputs)
+        prepare(folder, [page, table, *shelved], options.file)
+        selection, count = None, options.k or pymcmix.Sparse(options.max_k)
+        if options.compare is not None or options.bootstrap:
+            counts = options.compare
+            if counts is None and options.k:
+                counts = range(_fewest(inputs), options.k + 2)
+            selection = _selected(make, inputs, options, counts, "bic")
+            count = options.k or selection.best
+        result = unpack(_fitted(make(count), inputs, options))
     for warning in caught or []:
         warnings.warn(warning.message, stacklevel=1)
     said = [
         str(each.message) for each in caught or [] if each.category in (UserWarning, FitWarning)
     ]
     left_out, code = inputs.why_left_out, reading_code(options, inputs)
-    origin = Origin(left_out, inputs.identifiers, (*dict.fromkeys(said),), code, _REMEDIES)
-    subject = Subject(result, origin=origin)
+    subject = Subject(
+        result,
+        selection=selection,
+        origin=Origin(left_out, inputs.identifiers, (*dict.fromkeys(said),), code, _REMEDIES),
+        covariates=inputs.outside.get("covariates"),
+        outcomes=inputs.outside.get("outcomes"),
+        reference=reference,
+        residuals=options.residuals,
+    )
     write(subject, folder / page, f"A mixture model of {options.file.name}")
     write_table(_memberships(subject.membership, inputs, subject.groups), folder / table)
+    (folder / shelf).mkdir(exist_ok=True)
+    written = []
+    for name, frame in tables.tables(subject).items():
+        written.append(f"{name}.csv")
+        write_table(frame.reset_index(allow_duplicates=True), folder / shelf / written[-1])
+    if options.out is not None and not subject.without_answers:
+        written.append("profile.png")
+        draw = partial(pymcmix.plot_profile, subject.conditioned)
+        write_plot(draw, folder / shelf / written[-1], _PRINT_DPI)
+    stale = [
+        name for name in shelved if Path(name).name not in written and (folder / name).exists()
+    ]
+    if stale:
+        warnings.warn(f"Left from an earlier run: {', '.join(stale)}.", stacklevel=1)
     names = subject.membership.columns
     firm = [f"Component {names[k]}. {said}" for k, said in firmness(subject).items()]
     lines = [f"Left out {name!r}: {why}." for name, why in left_out.items()]
@@ -105,10 +137,49 @@ def report(options: argparse.Namespace) -> str:
     ]
     if firm:
         paragraphs.append("\n".join(firm))
+    paragraphs += [textwrap.fill(text, _WIDTH) for text in subject.one_trait]
     paragraphs.append(repr(subject.diagnosis))
     if subject.problems:
         paragraphs.append(textwrap.fill(f"{WARNING} {_REMEDIES}", _WIDTH, break_on_hyphens=False))
-    return "\n\n".join([*paragraphs, f"Wrote {folder / page} and {folder / table}"])
+    wrote = f"Wrote {folder / page} and {folder / table}\nIn {folder / shelf}: {', '.join(written)}"
+    return "\n\n".join([*paragraphs, wrote])
+
+
+def _reference(options: argparse.Namespace, inputs: Inputs) -> Any:
+    """The class that --reference names, checked as far as it can be before the fit."""
+    if (text := options.reference) is None:
+        return 0
+    if options.covariates is None and options.three_step is None:
+        raise UsageError("--reference is for odds ratios. Pass --covariates or --three-step too.")
+    known = [] if inputs.labels is None else known_classes(inputs.labels)[1]
+    if found := [name for name in known if str(name) == text]:
+        return found[0]
+    most = options.k or max(options.compare or [options.max_k])
+    if not text.isdecimal() or int(text) >= most:
+        names = f", or one of {listed(known)}" if len(known) else ""
+        raise UsageError(f"--reference must be from 0 to {most - 1}{names}, not {text!r}.")
+    return int(text)
+
+
+def _fewest(inputs: Inputs) -> int:
+    return 1 if inputs.labels is None else len(known_classes(inputs.labels)[1])
+
+
+def _selected(
+    make: Any, inputs: Inputs, options: argparse.Namespace, counts: Any, criterion: str
+) -> Any:
+    return pymcmix.select(
+        make,
+        inputs.data,
+        range(_fewest(inputs), _fewest(inputs) + 9) if counts is None else counts,
+        criterion,
+        bootstrap=options.bootstrap,
+        labels=inputs.labels,
+        weights=inputs.weights,
+        survey=inputs.survey,
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
+    )
 
 
 def _fitted(model: Any, inputs: Inputs, options: argparse.Namespace) -> Any:
@@ -160,21 +231,9 @@ def select(options: argparse.Namespace) -> str:
     files = ["selection.csv", "selection.png"]
     if options.out is not None:
         prepare(options.out, files, options.file)
-    fewest = 1 if inputs.labels is None else len(known_classes(inputs.labels)[1])
-    counts = range(fewest, fewest + 9) if options.k is None else options.k
-    chosen = pymcmix.select(
-        make,
-        inputs.data,
-        counts,
-        options.criterion,
-        labels=inputs.labels,
-        weights=inputs.weights,
-        survey=inputs.survey,
-        random_seed=options.seed,
-        progressbar=sys.stderr.isatty(),
-    )
+    chosen = _selected(make, inputs, options, options.k, options.criterion)
     report = [str(inputs), repr(chosen)]
-    if isinstance(model := make(fewest), TableModel):
+    if isinstance(model := make(_fewest(inputs)), TableModel):
         settled = model.infer(inputs.data, weights=inputs.weights, survey=inputs.survey)
         report.insert(1, "\n".join(settled._columns_notation()))
     if options.out is not None:

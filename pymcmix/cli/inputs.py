@@ -4,7 +4,7 @@ import argparse
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from pymcmix.cli.arguments import TABLE_FACTORIES, UsageError
 from pymcmix.cli.model_flags import column_families, conditions, model_name
 from pymcmix.cli.names import find, listed, named
+from pymcmix.cli.outside import outside_columns
 from pymcmix.data.reading import read
 from pymcmix.data.screening import folded_name, holds_numbers, not_worth_fitting, numbers_the_rows
 from pymcmix.data.weights import OWN_WEIGHTS, read_weights, separate_weights
@@ -30,6 +31,7 @@ class Inputs:
     `families` are those that were asked for, and `reasons` say why a column was not chosen.
     `settings` are the factory's formula, family and covariates, as far as there are any.
     `survey` is the kind of the weights, or None for whole numbers that the fit is left to judge.
+    `outside` has the columns of --three-step and of --outcomes, by `report`'s names for them.
     """
 
     data: pd.DataFrame
@@ -40,6 +42,7 @@ class Inputs:
     reasons: dict[Any, str]
     settings: dict[str, Any]
     survey: bool | None = None
+    outside: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __str__(self) -> str:
         if not self.left_out.size:
@@ -59,7 +62,12 @@ class Inputs:
     def why_left_out(self) -> dict[Any, str]:
         """A reason for every column that is left out."""
         known = {} if self.labels is None else {self.labels.name: "it holds the known classes"}
-        return {n: (known | self.reasons).get(n, "by the command's options") for n in self.left_out}
+        analysed = {name for table in self.outside.values() for name in table}
+        return {
+            name: (known | self.reasons).get(name, "by the command's options")
+            for name in self.left_out
+            if name not in analysed
+        }
 
     @property
     def identifiers(self) -> pd.DataFrame:
@@ -92,6 +100,9 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     if survey is None and weight is not None:
         survey = bool(weight == own or (read_weights(table[weight], weight) % 1).any()) or None
     weights = separate_weights(table, weight, bool(survey), indexed=True)[1]
+    families = {} if options.formula else column_families(options.family, table.columns)
+    outside = outside_columns(options, table, weights, [*families])
+    ignored += [name for own in outside.values() for name in own]
     free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
     terms = f"{options.formula or ''} {options.covariates or ''}"
     if re.search(r"(?<![\w.])\.(?![\w.])", terms):  # A dot stands for the columns worth fitting.
@@ -99,7 +110,6 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
             table, [n for n in free if folded_name(n) not in folded_name(terms)], weights
         )
         free = [name for name in free if name not in reasons]
-    families = {} if options.formula else column_families(options.family, table.columns)
     settings, inputs = conditions(options, table[free], table.columns)
     sources = [getattr(f, "exposed_by", None) for f in (*families.values(), settings.get("family"))]
     needed = [*families, *inputs, *(source for source in sources if isinstance(source, str))]
@@ -128,7 +138,9 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
     labels, counts = (None if name is None else table[name] for name in (label, weight))
     left_out = table.drop(columns=chosen if weight is None else [*chosen, weight])
-    return Inputs(table[chosen], labels, counts, left_out, families, reasons, settings, survey)
+    return Inputs(
+        table[chosen], labels, counts, left_out, families, reasons, settings, survey, outside
+    )
 
 
 def _screened(table: pd.DataFrame, names: list[Any], weights: Any) -> dict[Any, str]:

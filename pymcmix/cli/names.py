@@ -51,6 +51,12 @@ def respelled(formula: str, columns: pd.Index) -> str:
     return _NAMES.sub(exact, formula)
 
 
+def mentioned(formula: str, columns: pd.Index) -> list[Any]:
+    """The columns that a formula, or a list, names in so many words."""
+    words = {folded_name(found[1] or found[2] or "") for found in _NAMES.finditer(formula)}
+    return [name for name in columns if folded_name(name) in words - {""}]
+
+
 def listed(names: Any, remarks: dict[Any, str] | None = None, most: int = 20) -> str:
     remarks = remarks or {}
     shown = [f"{n!r} ({remarks[n]})" if n in remarks else repr(n) for n in list(names)[:most]]

@@ -47,12 +47,12 @@ def _as_text(cell: Any) -> Any:
     return cell
 
 
-def write_plot(draw: Callable[[], Any], path: Path) -> None:
+def write_plot(draw: Callable[[], Any], path: Path, dpi: int = 150) -> None:
     """Save the figure of the axes that `draw` returns."""
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
     figure = np.ravel(draw())[0].figure
     with replacing(path) as unfinished:
-        save_png(figure, unfinished, dpi=150)
+        save_png(figure, unfinished, dpi=dpi)
     plt.close(figure)

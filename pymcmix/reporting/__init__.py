@@ -11,8 +11,9 @@ import htpy as h
 from markupsafe import Markup
 
 from pymcmix import __version__
+from pymcmix.data.arguments import flag
 from pymcmix.posterior.columns import is_regression
-from pymcmix.reporting import checks, components, method, opening
+from pymcmix.reporting import checks, choice, components, effects, method, opening
 from pymcmix.reporting.figures import own_style
 from pymcmix.reporting.markup import in_words, note, user_name
 from pymcmix.reporting.subject import Subject
@@ -30,13 +31,16 @@ _POLICY = (
 # Control characters, and those that change the direction of the text after them.
 _INVISIBLE = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 # Each section has an anchor, a name in the navigation bar, a heading, and a function to write it.
+# One whose function returns None is left out.
 _SECTIONS: tuple[tuple[str, str, str, Callable[[Subject], h.Node]], ...] = (
     ("summary", "Summary", "Summary", opening.summary),
     ("profiles", "Profiles", "Profiles: what marks each component out", components.profiles),
     ("clusters", "Clusters", "Clusters: where each row belongs", components.clusters),
-    ("number", "How many", "The number of components", components.how_many),
+    ("number", "How many", "The number of components", choice.how_many),
+    ("effects", "Effects", "Covariates and outcomes", effects.effects),
     ("diagnosis", "Diagnosis", "Diagnosis: did the computation work?", checks.diagnosis),
     ("checks", "Checks", "Predictive checks: does the model suit the data?", checks.predictive),
+    ("pairs", "Pairs", "Pairs of columns: what is left unexplained?", checks.pairs),
     ("rows", "Odd rows", "The least typical rows", checks.untypical),
     ("model", "Model", "The data and the model", method.model),
     ("repeat", "Code", "The code and seed that repeat it", method.repeating),
@@ -49,12 +53,17 @@ def report(
     *,
     title: str | None = None,
     selection: Selection | None = None,
+    covariates: Any = None,
+    outcomes: Any = None,
+    reference: Any = 0,
+    residuals: bool | None = None,
 ) -> Path:
     """Write a fit as one HTML page, which makes no outside request and runs no script.
 
     It opens with a summary in plain words, under a warning if `diagnose` finds a problem. Then come
-    the profiles, the clusters, the evidence on the number of components, the diagnosis, predictive
-    checks, the least typical rows, the model, and the code and seed that repeat the fit.
+    the profiles, the clusters, the evidence on the number of components, any odds ratios and
+    contrasts, the diagnosis, predictive checks, the pairs of columns that are left unexplained, the
+    least typical rows, the model, and the code and seed that repeat the fit.
 
     The page shows the ten least typical rows with their names, and other rows as points in plots.
 
@@ -65,7 +74,17 @@ def report(
         The file, usually ending in ".html". One that exists is replaced.
     title : str, optional
     selection : result of `select`, optional
-        Shown as the evidence on the number of components.
+        Shown as the evidence on the number of components, with its fit table.
+    covariates : DataFrame, Series or array, optional
+        Variables outside the model, for three-step `odds_ratios`. The model's own covariates have
+        theirs in any case.
+    outcomes : DataFrame, Series or array, optional
+        Variables outside the model, for `contrasts`.
+    reference : int or label
+        The class that the odds ratios are against.
+    residuals : bool, optional
+        Whether to test the pairs of columns by `residuals`. By default they get a short test, of 50
+        simulated tables, if the rows times the columns times the components are at most 300,000.
 
     Returns
     -------
@@ -89,7 +108,16 @@ def report(
     if not isinstance(title, str | None):
         raise TypeError(f"title must be text, not {title!r}.")
     em_fit = idata if isinstance(idata, MaximumLikelihood) else None
-    return write(Subject(unpack(idata), em_fit, selection), path, title)
+    subject = Subject(
+        unpack(idata),
+        em_fit,
+        selection,
+        covariates=covariates,
+        outcomes=outcomes,
+        reference=reference,
+        residuals=None if residuals is None else flag("residuals", residuals),
+    )
+    return write(subject, path, title)
 
 
 def write(subject: Subject, path: str | os.PathLike[str], title: str | None) -> Path:
@@ -119,21 +147,24 @@ def _page(subject: Subject, title: str) -> h.Element:
         h.title[title],
         h.style[Markup(stylesheet)],
     ]
-    sections: list[h.Node] = [
-        [h.section(id=anchor)[h.h2[heading], section(subject)], "\n"]
-        for anchor, _, heading, section in _SECTIONS
-    ]
-    body = h.body[_header(subject, title), h.main[sections], _footer(subject)]
+    # Mistakes in these arguments should be found before any plot is drawn.
+    _ = subject.odds_ratios, subject.contrasts
+    sections: list[h.Node] = []
+    links = []
+    for anchor, name, heading, section in _SECTIONS:
+        if (content := section(subject)) is not None:
+            sections.append([h.section(id=anchor)[h.h2[heading], content], "\n"])
+            links.append(h.a(href=f"#{anchor}")[name])
+    # The summary comes straight after the links, and so needs none.
+    body = h.body[_header(subject, title, links[1:]), h.main[sections], _footer(subject)]
     return h.html(lang="en")[head, body]
 
 
-def _header(subject: Subject, title: str) -> h.Element:
+def _header(subject: Subject, title: str, links: list[h.Element]) -> h.Element:
     rows = subject.result.rows
     columns = list(rows.columns)
     if rows.formulas:
         columns += [name for name, _ in rows.formulas.inputs]
-    # The summary comes straight after the links, and so needs none.
-    links = [h.a(href=f"#{anchor}")[name] for anchor, name, *_ in _SECTIONS[1:]]
     return h.header[
         h.h1[title],
         note("Columns: ", in_words([user_name(name) for name in dict.fromkeys(columns)])),

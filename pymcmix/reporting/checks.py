@@ -18,11 +18,12 @@ from pymcmix.reporting.markup import (
     folded,
     in_words,
     note,
+    p_value,
     table,
     user_name,
     user_value,
 )
-from pymcmix.reporting.subject import SEED, Subject
+from pymcmix.reporting.subject import SEED, SIGNIFICANCE, Subject
 
 _ROWS, _COLUMNS, _LONGEST_CELL = 10, 12, 60
 # How to describe the real data if their statistic is higher, or lower, than the simulated ones.
@@ -43,9 +44,10 @@ def diagnosis(subject: Subject) -> h.Node:
     verdict = _verdict(subject)
     if fit := subject.em_fit:
         about = (
-            "This is a maximum likelihood fit: one best set of numbers, with no ranges around "
-            f"them and no draws to check. It is the best of {counted(len(fit.starts), 'start')}"
-            f", with a log-likelihood of {fit.log_likelihood:,.2f} and a BIC of {fit.bic:,.2f}."
+            "This is a maximum likelihood fit: one best set of numbers, with ranges from their "
+            f"standard errors. It was reached by {fit.reached} of "
+            f"{counted(len(fit.starts), 'start')}, and has a log-likelihood of "
+            f"{fit.log_likelihood:,.2f} and a BIC of {fit.bic:,.2f}."
         )
         return [verdict, h.p[about]]
     if (found := subject.diagnosis) is None:
@@ -116,6 +118,41 @@ def predictive(subject: Subject) -> h.Node:
                 "than in the real data. One near 0 or near 1 marks something that the model misses."
             ),
             table(["Statistic", "p-value"], lines),
+        ),
+    ]
+
+
+def pairs(subject: Subject) -> h.Node:
+    """The section on dependence within the components, or None if it does not apply."""
+    if (found := subject.pairs) is None:
+        return None
+    about = h.p[
+        "Two columns may go together, within a component, in a way that the model does not allow "
+        "for: two questions that ask nearly the same, for instance. This is called local "
+        "dependence, and it can make a model find too many components."
+    ]
+    if isinstance(found, str):
+        return [about, h.p[found]]
+    assert subject.unexplained is not None
+    tested, count = found.dropna(), len(subject.unexplained)
+    lines: list[list[h.Node]] = [
+        [in_words([h.bdi[str(name)] for name in pair]), f"{statistic:,.1f}", p_value(p)]
+        for pair, statistic, p in tested[:_ROWS].itertuples()
+    ]
+    verdict = f"No pair stands out, of {len(tested):,} tested."
+    if count:
+        verdict = (
+            f"The model leaves {counted(count, 'pair')} unexplained, of {len(tested):,} tested. "
+            "It may help to merge or drop one column of a pair, or to allow more components."
+        )
+    return [
+        about,
+        h.p[verdict],
+        table(["The worst pairs", "Statistic", "p-value"], lines, bold=range(count)),
+        note(
+            "The statistic is about 1 if the model is right. The p-value comes from tables that "
+            "were simulated from the model and fitted again. A pair counts as unexplained, and is "
+            f"in bold, if its p-value is under {SIGNIFICANCE} divided by the number of pairs."
         ),
     ]
 

@@ -1,4 +1,4 @@
-"""The sections on the components: what marks them out, who is in them, and how many there are."""
+"""The sections on the components: what marks them out, and which rows are in them."""
 
 from typing import Any
 
@@ -9,8 +9,6 @@ from pymcmix.posterior.clusters.separation import NO_PART, playing_no_part, sepa
 from pymcmix.posterior.columns import is_regression
 from pymcmix.reporting.figures import figure, new_axes, panels
 from pymcmix.reporting.markup import (
-    bullets,
-    counted,
     estimate,
     folded,
     in_words,
@@ -18,14 +16,12 @@ from pymcmix.reporting.markup import (
     number,
     percent,
     table,
-    user_value,
 )
-from pymcmix.reporting.subject import PROB, Subject
-from pymcmix.selection.criteria import CRITERIA
+from pymcmix.reporting.subject import Subject
 
 MOST_PANELS = 6
 _OPEN_LINES = 8  # A longer table of profiles is folded away.
-_INTERVALS = "Under each figure is the range that holds it with 95% probability."
+INTERVALS = "Under each figure is its 95% interval: the range in which it is likely to lie."
 
 
 def profiles(subject: Subject) -> h.Node:
@@ -33,7 +29,7 @@ def profiles(subject: Subject) -> h.Node:
     if subject.without_answers:
         return [h.p[subject.without_answers]]
     names = subject.components(short=True)
-    ranges = None if subject.em_fit else note(_INTERVALS)
+    ranges = note(INTERVALS)
     lines = [
         [variable if part is None else f"{variable}[{part}]", *map(estimate, limits)]
         for (variable, part), limits in subject.parameters.items()
@@ -45,34 +41,36 @@ def profiles(subject: Subject) -> h.Node:
             "its coefficients. Any sigma is the scatter about its line, and any effect is that of "
             "a covariate on its share."
         )
-        return [h.p[about], parameters, _covariates(subject)]
+        return [h.p[about], parameters]
     lines, several = _means(subject), len(subject.scales) > 1
     means = [table(["Component", *names, "All rows"], lines), ranges]
-    interval = "" if subject.em_fit else ", with a line over its 95% range"
-    caption = (
-        f"A point is a component's figure{interval}. The upright mark is the figure for all rows."
-    )
     return [
         h.p[
             "Each component's average in each column, or its share of each answer, beside that of "
             "all the rows.",
-            " The columns that best tell them apart come first."
+            " In the table, the columns that best tell them apart come first."
             if several and len(names) > 1
             else None,
         ],
         _no_part(subject) if several and len(names) > 1 else None,
-        figure(
-            pymcmix.plot_profile(subject.conditioned, kind="rulers"),
-            "The profiles",
-            caption,
-            _key(subject),
-        )
-        if several
-        else None,
+        _lines(subject) if several else None,
         means if len(lines) <= _OPEN_LINES else folded("The profiles as a table", means),
-        _covariates(subject),
         folded("The model's parameters", parameters),
     ]
+
+
+def _lines(subject: Subject) -> h.Node:
+    """The line plot, as wide as it asks to be: its legend moves into the caption."""
+    drawn = pymcmix.plot_profile(subject.conditioned)
+    sizes = [
+        h.span[name, f" ({percent(share)})"]
+        for name, (share, *_) in zip(
+            subject.components(), subject.parameters["w", None], strict=True
+        )
+    ]
+    caption = "A line for each component, with an upright bar over each 95% interval."
+    width = drawn.bbox.width / drawn.figure.dpi
+    return figure(drawn, "The profiles", caption, h.span(".key")[sizes], width=width)
 
 
 def _no_part(subject: Subject) -> h.Node:
@@ -89,9 +87,9 @@ def _no_part(subject: Subject) -> h.Node:
 def _means(subject: Subject) -> list[list[h.Node]]:
     """A line for each column or category: its mean in each component, and in all the rows."""
     lines = []
-    for variable in subject.variables:
+    for variable, own in zip(subject.variables, subject.limits, strict=True):
         share = variable.scale.levels is not None
-        each = zip(variable.labels, variable.limits(PROB), variable.overall, strict=True)
+        each = zip(variable.labels, own, variable.overall, strict=True)
         for label, limits, overall in each:
             width = (limits[:, 2] - limits[:, 1]).min()
             whole = percent(overall) if share else number(overall, width)
@@ -99,32 +97,14 @@ def _means(subject: Subject) -> list[list[h.Node]]:
     return lines
 
 
-def _covariates(subject: Subject) -> h.Node:
-    formulas = subject.result.rows.formulas
-    inputs = [*formulas.covariates.inputs][:MOST_PANELS] if formulas and formulas.covariates else []
-    if not inputs or len(subject.conditioned.components) == 1:
-        return []
-    head = h.h3["What makes a component more likely"]
-    if subject.without_rows:
-        return [head, h.p[subject.without_rows]]
-
-    def draw(axes: list[Any]) -> None:
-        for name, ax in zip(inputs, axes, strict=True):
-            pymcmix.plot_covariates(subject.conditioned, name, ax=ax)
-
-    caption = "The probability of each component, before a row's other values are seen."
-    about = [f"The probability of each component along {name}" for name in inputs]
-    return [head, panels(draw, about, caption, _held(inputs, "covariates"), _key(subject))]
-
-
-def _held(inputs: list[Any], others: str) -> str | None:
+def held_fixed(inputs: list[Any], others: str) -> str | None:
     """A sentence on the inputs that a panel holds fixed, if there are any."""
     if len(inputs) == 1:
         return None
     return f" Other {others} are held at their median or commonest value."
 
 
-def _key(subject: Subject) -> h.Node:
+def key(subject: Subject) -> h.Node:
     """The components' names and markers, which stand in a caption in place of a legend."""
     return h.span(".key")[subject.components()]
 
@@ -172,7 +152,7 @@ def _picture(subject: Subject) -> h.Node:
 
         about = [f"The rows and each component's line along {name}" for name in inputs]
         caption = "Each component's regression, over the rows. Paler points are less certain."
-        return panels(draw, about, caption, _held(inputs, "predictors"), _key(subject))
+        return panels(draw, about, caption, held_fixed(inputs, "predictors"), key(subject))
     if len(scales) > 1:
         caption = "Each point is a row. Larger points are less certain of their component."
         if len(scales) > 2:
@@ -181,85 +161,7 @@ def _picture(subject: Subject) -> h.Node:
                 "components, and each axis names those that count most in it."
             )
         drawn = pymcmix.plot_clusters(conditioned, projection=True, ax=new_axes(height=4))
-        return figure(drawn, "The rows, by component", caption, _key(subject))
+        return figure(drawn, "The rows, by component", caption, key(subject))
     caption = "The data in sand, the fitted distribution in black, and each component's part of it."
     drawn = pymcmix.plot_density(subject.result, n_occupied=subject.occupied, ax=new_axes())
-    return figure(drawn, f"The distribution of {scales[0].name}", caption, _key(subject))
-
-
-def how_many(subject: Subject) -> h.Node:
-    """The section on the evidence for the number of components."""
-    if subject.without_answers:
-        return [h.p[subject.without_answers]]
-    k = len(subject.conditioned.components)
-    found: list[h.Node] = []
-    if (counts := subject.counts) is not None:
-        likely = [f"{count} ({percent(p)})" for count, p in counts[counts >= 0.005].items()]
-        drawn = pymcmix.plot_components(subject.result, ax=new_axes(height=2))
-        found += [
-            h.p[
-                f"The model could use up to {counted(len(counts), 'component')}. The numbers "
-                "that it finds likely, with their probabilities: ",
-                in_words(likely),
-                f". What this report says of the components takes it to be {k}.",
-            ],
-            figure(drawn, "The probability of each number of components"),
-        ]
-        notes = subject.diagnosis.notes if subject.diagnosis else []
-        if subject.problems or subject.pooled or any("count_components" in text for text in notes):
-            found.append(h.p["These probabilities are rough: the diagnosis says why."])
-    elif chance := subject.result.attrs.get("n_occupied_probability"):
-        text = f"This result holds only the draws that have {counted(k, 'component')}, which"
-        found.append(h.p[f"{text} were {percent(chance)} of the fit's."])
-    elif subject.selection is None:
-        found.append(
-            h.p[
-                f"The number was fixed at {k}, so this fit holds no evidence on other numbers. To "
-                "get some, fit ",
-                h.code["pymcmix.Sparse(10)"],
-                " in its place, or give the report what ",
-                h.code["pymcmix.select"],
-                " returns.",
-            ]
-        )
-    return [found, _selection(subject), _groups(subject)]
-
-
-def _selection(subject: Subject) -> h.Node:
-    if (chosen := subject.selection) is None:
-        return []
-    _, title, better = CRITERIA[chosen.criterion]
-    edge = ", the most that was tried" if chosen.best == chosen.table.index.max() else ""
-    lines = [[*map(user_value, line)] for line in chosen.table.round(2).itertuples()]
-    return [
-        h.p[
-            f"Numbers of components were compared by {title}, in which {better} is better. ",
-            "The fewest that do about as well as the highest count as best. "
-            if chosen.criterion == "loo"
-            else None,
-            f"The best is {chosen.best}{edge}.",
-        ],
-        figure(
-            pymcmix.plot_selection(chosen, ax=new_axes()), f"{title} for each number of components"
-        ),
-        folded("The comparison as a table", table(["Components", *chosen.table], lines)),
-    ]
-
-
-def _groups(subject: Subject) -> h.Node:
-    """Which components merge into one cluster."""
-    count = len(subject.conditioned.components)
-    if not subject.grouped:
-        return []
-    about = (
-        "A component is not always a cluster: a lopsided or curved cluster takes several. Joining "
-        "the components that no gap parts, and any of only a few rows, "
-    )
-    if (groups := len(subject.grouped)) in (1, count):
-        ending = "leaves one group." if groups == 1 else "changes nothing here."
-        return [h.p[about, ending]]
-    members = [
-        [f"Group {group}: ", in_words([*map(subject.component, own)])]
-        for group, own in subject.grouped.items()
-    ]
-    return [h.p[about, f"leaves {groups} groups."], bullets(members)]
+    return figure(drawn, f"The distribution of {scales[0].name}", caption, key(subject))

@@ -34,14 +34,14 @@ def own_style() -> Iterator[None]:
             plt.close(number)
 
 
-def figure(axes: Any, about: str, *caption: h.Node) -> h.Element:
+def figure(axes: Any, about: str, *caption: h.Node, width: float = _WIDTH) -> h.Element:
     """A figure of the one panel that a plot returned.
 
     `about` is the alternative text for readers who cannot see it. A `caption` replaces the legend.
     """
     (panel,) = np.ravel(axes)
     panel.figure.set_layout_engine("none")
-    panel.figure.set_figwidth(_WIDTH)
+    panel.figure.set_figwidth(width)
     panel.set_position((0, 0, 1, 1))
     picture = _picture(panel, about, _ENLARGED, legend=not caption)
     return h.figure[picture, h.figcaption[caption] if caption else None]

@@ -6,7 +6,7 @@ every string, so users' names stay text. A list stands for its items, and None f
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import htpy as h
@@ -33,10 +33,13 @@ def folded(summary: str, *parts: h.Node) -> h.Element:
 
 
 def table(
-    head: Sequence[h.Node], rows: Iterable[Sequence[h.Node]], kind: str = "figures"
+    head: Sequence[h.Node],
+    rows: Iterable[Sequence[h.Node]],
+    kind: str = "figures",
+    bold: Container[int] = (),
 ) -> h.Element:
     """A table of "figures" or of "words", which scrolls if it is wider than the page."""
-    return h.div(".scrolls", tabindex=0)[html_table(head, rows, class_=kind)]
+    return h.div(".scrolls", tabindex=0)[html_table(head, rows, bold=bold, class_=kind)]
 
 
 def user_name(value: Any) -> h.Element:
@@ -66,6 +69,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def number(value: float, width: float = 0.0) -> str:
     """A number with the digits that an interval of this `width` supports, or else with four."""
     size = width or abs(value) / 100
@@ -79,10 +86,16 @@ def number(value: float, width: float = 0.0) -> str:
     return f"{round(value, places):z,.{places}f}"
 
 
-def estimate(limits: Any, *, share: bool = False) -> h.Node:
-    """A table cell for a (mean, lower, upper) triple. Equal limits are left out."""
+def estimate(limits: Any, *, share: bool = False, ratio: bool = False) -> h.Node:
+    """A table cell for a (mean, lower, upper) triple. Equal limits are left out.
+
+    A `ratio` keeps two digits however wide its interval is, as 0.01 is far from 0.1.
+    """
     _, lower, upper = limits
-    mean, low, high = (percent(x) if share else number(x, upper - lower) for x in limits)
+    mean, low, high = (
+        percent(x) if share else number(x, min(upper - lower, x) if ratio else upper - lower)
+        for x in limits
+    )
     return [mean, h.small[f"{low} to {high}"]] if lower < upper else mean
 
 

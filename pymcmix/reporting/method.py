@@ -66,7 +66,7 @@ def _description(subject: Subject) -> h.Node:
         found += ["Which component a row is likely to come from depends on ", inputs, ". "]
     if rows.classes:
         found.append("Rows whose class was known were kept in it. ")
-    if effect := subject.result.attrs.get("design_effect"):
+    if effect := subject.design_effect:
         found.append(
             f"The rows have survey weights, with a design effect of {effect:.2f}. The intervals "
             "allow for those weights, but not for any strata or clusters of the survey. "

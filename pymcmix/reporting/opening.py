@@ -5,7 +5,6 @@ import numpy as np
 
 from pymcmix.plots.style import colour
 from pymcmix.posterior.columns import is_regression
-from pymcmix.posterior.density.bands import bands_of
 from pymcmix.reporting.markup import (
     bullets,
     counted,
@@ -15,7 +14,7 @@ from pymcmix.reporting.markup import (
     percent,
     user_name,
 )
-from pymcmix.reporting.subject import PROB, Subject
+from pymcmix.reporting.subject import Subject
 
 WARNING = "Do not rely on these results yet."
 _MARKS = 3  # The most differences that a component's card lists.
@@ -131,9 +130,9 @@ def _card(subject: Subject, k: int, share: float, lower: float, upper: float) ->
 def _marks(subject: Subject, k: int) -> list[h.Node]:
     """The columns in which a component clearly differs from all rows, by decreasing difference."""
     found: list[tuple[float, h.Node]] = []
-    for variable in subject.variables:
+    for variable, limits_of_all in zip(subject.variables, subject.limits, strict=True):
         scale = variable.scale
-        limits = scale.domain.clipped(bands_of(variable.draws[..., k], PROB))
+        limits = limits_of_all[:, k]
         at = int(np.argmax(limits[:, 0] - variable.overall))
         (mean, lower, upper), overall = limits[at], variable.overall[at]
         gap, name = abs(mean - overall), user_name(scale.name)
@@ -184,6 +183,19 @@ def _caveats(subject: Subject) -> list[h.Node]:
         notes = len(subject.diagnosis.notes) if subject.diagnosis else 0
         remarks = f", with {counted(notes, 'remark')}" if notes else ""
         found.append(_linked(f"The computation passed its checks{remarks}.", "diagnosis"))
+    if effect := subject.design_effect:
+        worth = counted(subject.result.spec.summary.n / effect, "equally weighted row")
+        text = (
+            "The figures are for the population that the survey's weights stand for. With a design "
+            f"effect of {effect:.2f}, the rows are worth about {worth}."
+        )
+        found.append(_linked(text, "model"))
+    if subject.one_trait:
+        text = (
+            "The components may be degrees of one thing, and not kinds: a single scale may "
+            "describe the data as well."
+        )
+        found.append(_linked(text, "number"))
     if subject.without_rows:
         return found
     if len(subject.conditioned.components) > 1:
@@ -202,6 +214,13 @@ def _caveats(subject: Subject) -> list[h.Node]:
         )
     if tried:
         found.append(_linked(text, "checks"))
+    if (unexplained := subject.unexplained) is not None and len(unexplained):
+        worst = in_words([*map(user_name, unexplained.index[0])])
+        others = len(unexplained) - 1
+        more = f", or those in {counted(others, 'other pair')} of columns" if others else ""
+        found.append(
+            _linked(["The model does not explain the link between ", worst, more, "."], "pairs")
+        )
     left_out: list[h.Node] = [
         [user_name(name), f" ({why})"] for name, why in subject.origin.left_out.items()
     ]

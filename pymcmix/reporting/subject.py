@@ -1,5 +1,6 @@
 """What a report is about: a fit, and the answers that several of its sections quote."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,8 @@ from pymcmix.posterior.clusters.profiles import Profile, profiles_of
 from pymcmix.posterior.columns import is_regression
 from pymcmix.posterior.density.bands import bands_of
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
+from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
+from pymcmix.posterior.information import with_uncertainty
 from pymcmix.posterior.scales import Scale, scales_of
 from pymcmix.results.diagonals import diagonals_of
 from pymcmix.results.draws import CONSENSUS
@@ -28,9 +31,14 @@ from pymcmix.selection.criteria import Selection
 from pymcmix.selection.maximum import MaximumLikelihood
 
 PROB = 0.95  # The probability of every credible interval on the page.
+SIGNIFICANCE = 0.05  # The level of every test on the page.
 SEED = 0
 _CHECKED_ROWS = 20_000
 _RARE = 0.005  # A posterior predictive p-value this close to 0 or 1 is reported as a misfit.
+# Unless it is asked for, the test of pairs simulates few tables, and only of a small fit: its work
+# is about the product of the rows, the columns and the components. Its least p-value is then
+# 1 / (50 pairs), which is still below `SIGNIFICANCE` / pairs.
+_QUICK_TABLES, _QUICK_WORK = 50, 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +65,18 @@ class Origin:
 class Subject:
     """A fit to report on. Each answer is computed when a section first asks for it.
 
-    `em_fit` is what `em` returned, or None if the `result` holds posterior draws.
+    `em_fit` is what `em` returned, or None if the `result` holds posterior draws. The fields
+    after `origin` are `report`'s arguments.
     """
 
     result: Result
     em_fit: MaximumLikelihood | None = None
     selection: Selection | None = None
     origin: Origin = field(default_factory=Origin)
+    covariates: Any = None
+    outcomes: Any = None
+    reference: Any = 0
+    residuals: bool | None = None
 
     @cached_property
     def without_answers(self) -> str | None:
@@ -109,6 +122,16 @@ class Subject:
         """The problems of a fit that is stable in spite of them."""
         return self.diagnosis.problems if self.diagnosis and self.diagnosis.stable else []
 
+    @cached_property
+    def one_trait(self) -> list[str]:
+        """The note that the components may be slices of one trait, if they may."""
+        return [] if self.without_rows or self.is_excerpt else one_trait_notes(self.result)
+
+    @property
+    def design_effect(self) -> float | None:
+        """Kish's, if the rows have survey weights."""
+        return self.result.attrs.get("design_effect")
+
     @property
     def pooled(self) -> bool:
         """Whether the chains hold different solutions, of which `conditioned` holds one."""
@@ -150,6 +173,11 @@ class Subject:
         return profiles_of(self.conditioned, None, None)[2]
 
     @cached_property
+    def limits(self) -> list[np.ndarray]:
+        """The (m, K, 3) estimates and limits of each of `variables`."""
+        return [variable.limits(PROB) for variable in self.variables]
+
+    @cached_property
     def ranked_columns(self) -> list[int]:
         """The positions of the columns, in the order of `variables`."""
         names = [scale.name for scale in self.scales]
@@ -161,31 +189,88 @@ class Subject:
 
     @cached_property
     def parameters(self) -> dict[tuple[str, Any], np.ndarray]:
-        """Each parameter's (K, 3) posterior means, lower limits and upper limits.
+        """Each parameter's (K, 3) estimates, lower limits and upper limits.
 
         A key is a variable's name and a column or term, which is None for a scalar. A covariance
         matrix is given by its standard deviations, under the name "sd".
         """
-        conditioned = self.conditioned
-        found: dict[tuple[str, Any], np.ndarray] = {}
-        labels, k = conditioned.spec.variables.labels(conditioned.rows), len(conditioned.components)
-        for name, variable in posterior_variables(conditioned).items():
-            dims = [str(dim) for dim in variable.dims[2:] if dim != "component"]
-            if name in ("z", *conditioned.spec.variables.hyperparameters):
-                continue
-            if {LEVEL, ORDINAL_LEVEL, PILE_LEVEL} & {*dims}:
-                continue
-            if len(dims) > 1:
-                if not labels[dims[0]].equals(labels[dims[1]]):
-                    continue
-                name, variable, dims = "sd", diagonals_of(variable, dims) ** 0.5, dims[:1]
-            # A parameter that the components share is repeated for each of them.
-            variable = variable.set_dims({**variable.sizes, "component": k})
-            draws = variable.transpose("chain", "draw", *dims, "component").values
-            limits = bands_of(np.concatenate(draws), PROB).reshape(-1, k, 3)
-            parts = labels[dims[0]].tolist() if dims else [None]
-            found |= {(name, part): each for part, each in zip(parts, limits, strict=True)}
+        found = _parameters(self.conditioned)
+        if (around := with_uncertainty(self.conditioned)) is not self.conditioned:
+            for name, limits in _parameters(around).items():
+                found[name][:, 1:] = limits[:, 1:]
         return found
+
+    @cached_property
+    def profile(self) -> pd.DataFrame:
+        return pymcmix.profile(self.conditioned, self.outcomes, prob=PROB)
+
+    @property
+    def own_covariates(self) -> list[Any]:
+        """The columns on which the model's weights depend."""
+        formulas = self.result.rows.formulas
+        return [*formulas.covariates.inputs] if formulas and formulas.covariates else []
+
+    @cached_property
+    def odds_ratios(self) -> list[pd.DataFrame]:
+        """For the model's covariates, and for those outside it. Each has its ``warnings``."""
+        if self.without_answers or len(self.conditioned.components) == 1:
+            return []
+        sources = [None] if self.own_covariates else []
+        if self.covariates is not None:
+            sources.append(self.covariates)
+        found = []
+        for covariates in sources:
+            with warnings.catch_warnings(
+                record=True, action="always", category=UserWarning
+            ) as said:
+                table = pymcmix.odds_ratios(
+                    self.conditioned, self.reference, covariates=covariates, prob=PROB
+                )
+            table.attrs["warnings"] = [str(each.message) for each in said or []]
+            found.append(table)
+        return found
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame | None:
+        if self.outcomes is None or self.without_answers or len(self.conditioned.components) == 1:
+            return None
+        return pymcmix.contrasts(self.conditioned, self.outcomes, prob=PROB)
+
+    @property
+    def overall_tests(self) -> pd.DataFrame:
+        """For each outcome of `contrasts`, its ``p_value`` and its number of ``rows``."""
+        assert self.contrasts is not None
+        tests = {name: self.contrasts.attrs[name] for name in ("p_value", "rows")}
+        return pd.DataFrame(tests).rename_axis("variable")
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame | str | None:
+        """`residuals`, or a sentence on why there are none, or None if they do not apply."""
+        if self.residuals is False or len(self.scales) == 1 or self.without_rows:
+            return None
+        work = self.result.rows.total * len(self.scales) * len(self.conditioned.components)
+        if not self.residuals and work > _QUICK_WORK:
+            return (
+                "This test takes a while on a table of this size. To run it, pass residuals=True, "
+                "or --residuals from the shell."
+            )
+        try:
+            return pymcmix.residuals(
+                self.conditioned,
+                bootstrap=None if self.residuals else _QUICK_TABLES,
+                random_seed=SEED,
+                progressbar=False,
+            )
+        except ValueError as refusal:
+            return f"This fit cannot be tested so. {refusal}"
+
+    @property
+    def unexplained(self) -> pd.DataFrame | None:
+        """The `pairs` whose p-values are small, by Bonferroni's rule, if they were tested."""
+        if not isinstance(self.pairs, pd.DataFrame):
+            return None
+        tested = self.pairs.dropna()
+        return tested[tested["p_value"] * len(tested) < SIGNIFICANCE]
 
     @cached_property
     def groups(self) -> pd.Series:
@@ -230,6 +315,28 @@ class Subject:
 
     def components(self, *, short: bool = False) -> list[h.Element]:
         return [self.component(k, short=short) for k in range(len(self.conditioned.components))]
+
+
+def _parameters(conditioned: Result) -> dict[tuple[str, Any], np.ndarray]:
+    found: dict[tuple[str, Any], np.ndarray] = {}
+    labels, k = conditioned.spec.variables.labels(conditioned.rows), len(conditioned.components)
+    for name, variable in posterior_variables(conditioned).items():
+        dims = [str(dim) for dim in variable.dims[2:] if dim != "component"]
+        if name in ("z", *conditioned.spec.variables.hyperparameters):
+            continue
+        if {LEVEL, ORDINAL_LEVEL, PILE_LEVEL} & {*dims}:
+            continue
+        if len(dims) > 1:
+            if not labels[dims[0]].equals(labels[dims[1]]):
+                continue
+            name, variable, dims = "sd", diagonals_of(variable, dims) ** 0.5, dims[:1]
+        # A parameter that the components share is repeated for each of them.
+        variable = variable.set_dims({**variable.sizes, "component": k})
+        draws = variable.transpose("chain", "draw", *dims, "component").values
+        limits = bands_of(np.concatenate(draws), PROB).reshape(-1, k, 3)
+        parts = labels[dims[0]].tolist() if dims else [None]
+        found |= {(name, part): each for part, each in zip(parts, limits, strict=True)}
+    return found
 
 
 def _em_problems(fit: MaximumLikelihood) -> list[str]:

@@ -177,14 +177,14 @@ def _sparse(most=5):
 
 # How each result is made, and what some sections must say of it.
 KINDS = {
-    "regression": (_regression, {"summary": "y falls with x", "profiles": "more likely"}),
+    "regression": (_regression, {"summary": "y falls with x", "effects": "more likely"}),
     "labelled": (_labelled, {"summary": "virginica", "model": "class was known"}),
     "sparse": (_sparse, {"number": "takes it to be 2", "summary": "a probability of"}),
     "at its limit": (lambda: _sparse(2), {"summary": "the most that the model was allowed"}),
     "conditioned": (lambda: pymcmix.relabel(_sparse(), n_occupied=2), {"number": "only the draws"}),
     "dask": (
         lambda: _on_dask(pymcmix.mixture(2, covariates="age"), ["x", "y", "age"]),
-        dict.fromkeys(["profiles", "clusters", "checks", "rows"], "does not hold"),
+        dict.fromkeys(["effects", "clusters", "checks", "rows"], "does not hold"),
     ),
     "regression on dask": (
         lambda: _on_dask(pymcmix.regression(2, "y ~ x"), ["x", "y"]),
@@ -221,7 +221,12 @@ def test_em_with_the_comparison_that_chose_it():
     page = written(best, selection=chosen)
     assert "The best is 2, the most that was tried" in page.text["number"]
     assert f"BIC of {best.bic:.2f}" in page.text["diagnosis"]
-    assert page.rows["profiles"][1][1:3] == [f"{mean:.3f}" for mean in best.mu]
+    (line,) = (cells[1:3] for cells in page.rows["profiles"] if cells[0] == "mu")
+    mean, lower, upper = np.array([cell.replace("to", "").split() for cell in line], float).T
+    np.testing.assert_allclose(mean, best.mu, atol=0.005)
+    # The two kinds are far apart, so each mean has the standard error of a plain average.
+    error = best.sigma / np.sqrt(best.w * len(ERUPTIONS))
+    np.testing.assert_allclose(upper - lower, 2 * 1.96 * error, atol=0.02)
     assert repeated(page.text["code"], data=ERUPTIONS).starts.equals(best.starts)
 
 
