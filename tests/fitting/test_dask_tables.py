@@ -43,7 +43,8 @@ def test_select_gives_the_same_table(case):
     far, near = on_both(
         pymcmix.select, case, n_components=[1, 2], criterion="icl", starts=4, **SEEDED
     )
-    pd.testing.assert_frame_equal(far.table, near.table, rtol=1e-5)
+    far, near = (each.table.drop(columns="reached") for each in (far, near))  # Their starts differ.
+    pd.testing.assert_frame_equal(far, near, rtol=1e-5)
 
 
 @pytest.mark.parametrize("case", cases("linear"))
