@@ -132,4 +132,5 @@ def weighted_mean(
         sums = Classes(result, None if votes is None else votes[chosen[some]]).sums
         flat = np.broadcast_to(values, w.shape + values.shape[2:]).reshape(*w.shape, -1).mT
         total, mass = total + sums(w[:, None] * flat).sum(0), mass + sums(w[:, None]).sum(0)
-    return np.asarray(total / mass).T.reshape(-1, *values.shape[2:])
+    means = np.asarray(total / mass).T
+    return means.reshape(len(means), *values.shape[2:])
