@@ -73,7 +73,7 @@ def with_uncertainty(result: Result) -> Result:
     """
     if result.attrs.get("sampler") != "em" or result.draws.w[..., 0].size > 1:
         return result
-    if not len(rows := (result.sample or result.rows).without_blanks()):  # Saved, after Dask.
+    if not len(rows := (result.sample or result.rows).without_blanks()):
         return result
     if reason := _too_large(result.spec):
         warn(f"{reason} Its intervals have no width.")

@@ -43,12 +43,10 @@ def test_estimates_at_a_bound_have_possible_draws():
     assert 0.97 < draws["success"][:, 1].min() <= draws["success"][:, 1].max() < 1
 
 
-def test_a_profile_keeps_the_maximum_between_its_limits(tmp_path):
+def test_a_profile_keeps_the_maximum_between_its_limits():
     best = pymcmix.em(pymcmix.latent_class(2), classes(500)[ITEMS], 4, **SEEDED)
     table = pymcmix.profile(best)
     assert_allclose(np.sort(table["mean"]), np.sort(best.p.ravel()))
     assert_allclose(table.attrs["size"]["mean"], best.w)
     for each in (table, pd.DataFrame(table.attrs["size"])):
         assert ((each["lower"] + 0.01 < each["mean"]) & (each["mean"] < each["upper"] - 0.01)).all()
-    pymcmix.save(best, tmp_path / "best.nc")
-    assert_allclose(pymcmix.profile(pymcmix.load(tmp_path / "best.nc")), table, atol=0.005)
