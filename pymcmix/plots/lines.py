@@ -132,7 +132,9 @@ def _of_rating(variable: Profile, prob: float) -> _Points:
     scores = np.array(levels, float) if _are_numbers(levels) else np.arange(len(levels)) + 1.0
     mean = scores @ variable.overall
     sd = np.sqrt((scores - mean) ** 2 @ variable.overall)
-    limits, name = bands_of(scores @ variable.draws, prob)[None], style.short(variable.scale.name)
+    around = variable.draws if variable.around is None else variable.around
+    limits, name = bands_of(scores @ around, prob)[None], style.short(variable.scale.name)
+    limits[..., 0] = scores @ variable.draws.mean(axis=0)
     return _Points([name], limits, np.array([mean]), np.array([sd]), (scores.min(), scores.max()))
 
 

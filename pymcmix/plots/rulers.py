@@ -71,7 +71,7 @@ def draw_rulers(
     panel.set(xlim=(-_EDGE, 1 + _EDGE), ylim=(height, 0), xticks=[])
     entries = sized_keys(result)
     entries.append((Line2D([], [], linestyle="", marker="|", ms=11, color=style.INK), "overall"))
-    if result.draws.w[..., 0].size > 1 or outside:
+    if result.draws.w[..., 0].size > 1 or outside or own[0].around is not None:
         entries.append((style.line_key(1.4), f"{percent(prob)} interval"))
     title = legend_title(result, "component", ",\n")
     if ax is None and isinstance(figure := panel.figure, Figure):

@@ -56,8 +56,6 @@ def _covariates(subject: Subject) -> h.Node:
             "1 it grows more likely, and below 1 less. Those in bold are clearly not 1.",
         ],
         [_odds_table(subject, each, reference) for each in subject.odds_ratios],
-        note(INTERVALS),
-        _curves(subject),
     ]
 
 
@@ -72,6 +70,8 @@ def _odds_table(subject: Subject, ratios: pd.DataFrame, reference: int) -> h.Nod
     return [
         h.p[" ".join([_METHODS[ratios.attrs["method"]], *ratios.attrs["warnings"]])],
         table(["Odds of component", *others], lines),
+        note(INTERVALS),
+        _curves(subject) if ratios.attrs["method"] == "one-step" else None,
     ]
 
 

@@ -106,3 +106,11 @@ def test_names_stay_text():
     assert names(ax)[:2] == [r"\$\x\$", "_hidden"] and names(ax)[2].endswith("no. 1")
     with pytest.raises(ValueError, match="kind must be one of 'lines', 'rulers'"):
         pymcmix.plot_profile(scattered(data), kind="bars")
+
+
+def test_ratings_have_the_intervals_of_em():
+    best = pymcmix.em(pymcmix.latent_class(3, ordinal=True), items := ratings(4), **SEEDED)
+    expected = pymcmix.profile(best)
+    for k, found in enumerate(read(pymcmix.plot_profile(best))):
+        assert_allclose(found, expected.loc[k].loc[items.columns].iloc[:, :3])
+        assert (found[:, 1] < found[:, 2]).all()
