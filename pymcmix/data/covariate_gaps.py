@@ -24,16 +24,16 @@ def allow_for_gaps(rows: Rows) -> Rows:
     """The rows to fit, with a term for those that lack a covariate if they are many. It warns."""
     if rows.formulas is None or (design := rows.formulas.covariates) is None:
         return rows
-    gaps = np.isnan(np.asarray(rows.inputs)[:, -len(design.inputs) :])
+    gaps = np.isnan(rows.averaged(np.asarray(rows.inputs)[:, -len(design.inputs) :]))
     lacking, counted = gaps.any(axis=1), rows.informative
     if not (lacking & counted).any():
         return rows
     names = [repr(n) for n, any_ in zip(design.inputs, gaps[counted].any(0), strict=True) if any_]
     warn(
         f"The covariate {some_of(names)} is missing in "
-        f"{describe_rows(rows.index[lacking & counted])}. Those shape the classes and are "
-        "classified without covariates, whose effects are from the other "
-        f"{np.sum(counted & ~lacking):,} rows."
+        f"{describe_rows(rows.index[lacking & counted], noun=rows.noun)}. Those shape the classes "
+        "and are classified without covariates, whose effects are from the other "
+        f"{np.sum(counted & ~lacking):,} {rows.noun}s."
     )
     if rows[lacking & counted].total ** 2 <= rows[counted].total:
         return rows

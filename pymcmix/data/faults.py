@@ -22,10 +22,10 @@ class BadRows(ValueError):
         return ValueError, self.args
 
 
-def describe_rows(index: pd.Index, count: int | None = None) -> str:
+def describe_rows(index: pd.Index, count: int | None = None, noun: str = "row") -> str:
     """Name the first few of `count` rows: 'row 3', or '7 rows (0, 1, 4, 5, 8, ...)'."""
     count = len(index) if count is None else count
     shown = ", ".join(repr(label) for label in index[:SHOWN_ROWS].tolist())
     if count == 1:
-        return f"row {shown}"
-    return f"{count} rows ({shown}{', ...' if count > SHOWN_ROWS else ''})"
+        return f"{noun} {shown}"
+    return f"{count} {noun}s ({shown}{', ...' if count > SHOWN_ROWS else ''})"

@@ -102,6 +102,11 @@ class Rows:
         return {name: a[index] for name in names if (a := getattr(self, name)) is not None}
 
     @property
+    def noun(self) -> str:
+        """What messages call an observation."""
+        return "row" if self.subject is None else "subject"
+
+    @property
     def subject(self) -> Any:
         """The column by which rows are grouped. This and the next four differ in `Subjects`."""
         return None
@@ -184,9 +189,12 @@ class Rows:
     def without_blanks(self) -> "Rows":
         return self if (kept := self.informative).all() else self[kept]
 
-    def blanked(self) -> "Rows":
-        """The rows with nothing but gaps, and what they are conditioned on."""
-        return replace(self, values=np.full(self.values.shape, np.nan), bounds=None)
+    def blanked(self, cells: np.ndarray | None = None) -> "Rows":
+        """The rows with gaps in a mask of `cells`, or in all, and what they are conditioned on."""
+        if cells is None:
+            return replace(self, values=np.full(self.values.shape, np.nan), bounds=None)
+        bounds = None if self.bounds is None else np.where(cells[..., None], np.nan, self.bounds)
+        return replace(self, values=np.where(cells, np.nan, self.values), bounds=bounds)
 
     def conditioned(
         self, formulas: Formulas, frame: pd.DataFrame, namespace: Namespace = None

@@ -14,6 +14,7 @@ from pymcmix.data.formulas import Formulas
 from pymcmix.data.rows import BY_ROW, UNLABELLED, Rows, kinds_of
 from pymcmix.kernels.rows import grouping, members_of
 
+_BEYOND_CHANCE = 1e-6
 _BY_SUBJECT = ("index", "labels", "weights", "covariates")
 _BY_MEMBER = ("row_index", *(name for name in BY_ROW if name not in _BY_SUBJECT))
 
@@ -105,6 +106,54 @@ class Subjects(Rows):
     def subject(self) -> Any:
         return self.index.name
 
+    def without_blanks(self) -> Rows:
+        """Neither blank subjects, nor the others' blank rows."""
+        kept = super().without_blanks()
+        held = ~kept.flat.empty
+        return kept if held.all() else replace(kept, **kept._taken(_BY_MEMBER, held))
+
+    def around(self, positions: np.ndarray, cells: np.ndarray) -> tuple[Rows, np.ndarray]:
+        """For each of some `flat` rows, a copy of its subject in which it lacks its `cells`.
+
+        Also the mask of those rows in the copies.
+        """
+        members, owners = members_of(self._grouping, self._codes[positions])
+        own = members == positions[owners]
+        return self[self._codes[positions]].blanked(cells[members] & own[:, None]), own
+
+    def continuing(self, earlier: "Subjects") -> "Subjects":
+        """A subject of whom nothing is seen gains its `earlier` label and rows, which come last."""
+        places = earlier.index.get_indexer(self.index)
+        if not len(known := np.flatnonzero((places >= 0) & self.empty)):
+            return self
+        history, labels = earlier[places[known]], np.full(len(self), UNLABELLED)
+        if history.labels is not None:
+            labels[known] = history.labels
+        flat, codes = (
+            Rows.joined([self.flat, history.flat]),
+            np.r_[self._codes, history.spread(known)],
+        )
+        return replace(Subjects.of(flat, pd.Series(codes)), index=self.index, labels=labels)
+
+    def one_each(self, rows: Rows, noun: str) -> Rows:
+        """Other columns of the `flat` rows, which must not vary within a subject, by subject."""
+        columns = zip(rows.values.T, rows.columns.tolist(), strict=True)
+        each = [common(x, self._codes, self.index, f"The {noun} {name!r}") for x, name in columns]
+        return replace(rows, values=np.column_stack(each), index=self.index)
+
+    @property
+    def unvarying(self) -> list[Any]:
+        """The columns that differ between subjects and never within one, beyond all chance."""
+        found = []
+        for name, column in zip(self.columns.tolist(), self.values.T, strict=True):
+            seen = ~np.isnan(column)
+            codes, kinds = self._codes[seen], pd.factorize(column[seen])[0]
+            subjects = len(np.unique(codes))
+            if seen.any() and kinds_of([codes, kinds]).max() < subjects:
+                agreeing = np.sum((np.bincount(kinds) / len(kinds)) ** 2)
+                found += [name] * bool(agreeing ** (len(kinds) - subjects) < _BEYOND_CHANCE)
+        return found
+
     def emptied(self) -> "Subjects":
         return Subjects.of(super().emptied(), pd.Series(self.index[:0]))
 
@@ -158,6 +207,14 @@ def subjects_in(frame: pd.DataFrame, name: Any) -> pd.Series:
 def grouped(rows: Rows, frame: pd.DataFrame, subject: Any) -> Rows:
     """The table's rows as `Subjects`, if it has a `subject`."""
     return rows if subject is None else Subjects.of(rows, subjects_in(frame, subject))
+
+
+def is_by_subject(given: Any, fitted: Rows) -> bool:
+    """Whether a table or an array has an entry for each fitted subject, and not for each row."""
+    index = given.index if isinstance(given, pd.Series | pd.DataFrame) else None
+    if index is not None and index.names == [fitted.subject] and index.is_unique:
+        return True
+    return len(given) == len(fitted) != len(fitted.flat)
 
 
 def with_common_covariates(

@@ -71,7 +71,7 @@ def pose_each(
     names = {n: value for n, value in callers_names().items() if formulas and n in formulas.names}
     settle = partial(Reading.of, model, named=table.named, flat=table.flat, namespace=names)
     rng = np.random.default_rng([seed, 2])
-    remote = load(table, weights, survey, settle, SAMPLE_ROWS, rng, cores)
+    remote = load(table, weights, survey, settle, SAMPLE_ROWS, rng, cores, model._subject)
     problem = remote.reading.problem(remote.parts, *remote.excerpt)
     if remote.blank.count:
         warn_of_blank_rows(str(remote.blank))

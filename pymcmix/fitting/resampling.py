@@ -34,7 +34,8 @@ def in_whole_copies(spec: Specification, unit: float, rows: Rows) -> Rows:
 def _path(spec: Specification, rows: Rows, weights: np.ndarray) -> np.ndarray:
     """An order of distinct rows in which neighbours are alike: that of a k-d tree's leaves."""
     parts = [spec.geometry.points(rows)]
-    for terms in (rows.predictors, rows.covariates):
+    predictors = None if rows.predictors is None else rows.averaged(rows.predictors)
+    for terms in (predictors, rows.covariates):
         if terms is not None:
             varied = terms[:, np.ptp(terms, axis=0) > 0]
             parts.append((varied - varied.mean(axis=0)) / varied.std(axis=0))

@@ -21,12 +21,15 @@ def calibrate(
     count: Count, concentration: Concentration, families: Families, summary: Summary, data: Parts
 ) -> Specification:
     """Work out every hyperparameter, in the user's units. A family's columns form one block."""
+    of_rows = summary
+    if has_subjects := data.sample.subject is not None:  # The families count rows all the same.
+        summary, of_rows = (replace(summary, n=each.total) for each in (data, data.flat))
     mixing = count.calibrate(concentration, summary.n)
     parts = [
         (block, [own[j] for j in some])
         for family, own in families
         for block, some in _blocks(
-            family, summary.take(own), data.in_columns(own), mixing.n_components
+            family, of_rows.take(own), data.flat.in_columns(own), mixing.n_components
         )
     ]
     # The registry's order, so that the order of the columns changes nothing.
@@ -45,7 +48,7 @@ def calibrate(
     blocks = [replace(block, exchangeable=exchangeable) for block in blocks]
     if data.sample.covariates is not None:
         mixing = Concomitant.of(mixing, data)
-    return Specification(summary, tuple(blocks), columns, mixing)
+    return Specification(summary, tuple(blocks), columns, mixing, has_subjects)
 
 
 def _blocks(family: Family, summary: Summary, data: Parts, k: int) -> list[tuple[Block, list[int]]]:

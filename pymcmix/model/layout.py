@@ -105,9 +105,9 @@ class Layout:
                 found.append((group, among[:, list(group.positions)]))
         return found
 
-    def counts(self, stats: np.ndarray) -> np.ndarray:
-        """The (..., K) numbers of rows, or of subjects, in (..., S) statistics."""
-        start, width = self.sizes_at
+    def counts(self, stats: np.ndarray, of_members: bool = False) -> np.ndarray:
+        """The (..., K) numbers of observations in (..., S) statistics, or of any rows `nested`."""
+        start, width = (0, self.sizes[0].stats) if of_members else self.sizes_at
         return stats[..., start + width - 1 : start + self._k * width : width]
 
     def log_constant(self, rows: Rows) -> np.ndarray:

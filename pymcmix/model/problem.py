@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
-from pymcmix.data.arguments import callers_names, warn
+from pymcmix.data.arguments import callers_names, some_of, warn
 from pymcmix.data.codes import NO_CODES, check_rows, codes_in, refuse_in_memory
 from pymcmix.data.covariate_gaps import allow_for_gaps
 from pymcmix.data.formulas import Formulas
@@ -28,7 +28,13 @@ from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows, describe_rows
-from pymcmix.data.subjects import for_each_row, grouped, subjects_in, with_common_covariates
+from pymcmix.data.subjects import (
+    Subjects,
+    for_each_row,
+    grouped,
+    subjects_in,
+    with_common_covariates,
+)
 from pymcmix.data.summary import Summary
 from pymcmix.data.weights import separate_weights
 from pymcmix.families.base import Family
@@ -36,7 +42,6 @@ from pymcmix.families.counts import SUCCESSES
 from pymcmix.families.piles import PileFamily, Piling
 from pymcmix.families.protocols import Advising, Levelling
 from pymcmix.mixings.base import Concentration, Count
-from pymcmix.mixings.concomitant import Concomitant
 from pymcmix.model.calibration import Families, calibrate
 from pymcmix.model.specification import Specification
 
@@ -104,14 +109,8 @@ class Problem:
         table: pd.DataFrame,
     ) -> "Problem":
         data = Parts(data) if isinstance(data, Rows) else data
-        rows, flat = data.sample, data.flat
-        of_rows = summary if flat is data else replace(summary, n=flat.total)
-        spec = calibrate(model._count, model._concentration, families, of_rows, flat)
-        if flat is not data:  # The families count rows, and the weights count subjects.
-            summary = replace(summary, n=data.total)
-            mixing = model._count.calibrate(model._concentration, summary.n)
-            mixing = Concomitant.of(mixing, data) if spec.mixing.by_row else mixing
-            spec = replace(spec, summary=summary, mixing=mixing, has_subjects=True)
+        spec = calibrate(model._count, model._concentration, families, summary, data)
+        rows = data.sample
         if rows.classes:
             _check_classes(spec, rows.classes)
         if spec.n_parameters == spec.n_components - 1:
@@ -145,6 +144,12 @@ class Problem:
         for name, coding in zip(self.rows.columns.tolist(), self.rows.codings, strict=True):
             if coding.outcomes:
                 warn(describe_outcomes(name, coding.outcomes))
+        if isinstance(self.rows, Subjects) and (names := self.rows.unvarying):
+            warn(
+                f"Column {some_of([*map(repr, names)])} never varies within a subject, but each of "
+                "its rows counts as new evidence, so it will dictate the classes. Make it a "
+                "covariate, or keep it in one row of each subject and NaN in the others."
+            )
         return self
 
     @property
@@ -289,12 +294,11 @@ def pose(
     names, flat = callers_names(), np.ndim(table) == 1
     reading = Reading.of(model, frame, weights, named=named, flat=flat, namespace=names)
     rows = attach_labels(reading.rows(frame, weights, names), labels, indexed=indexed)
-    rows = allow_for_gaps(rows.in_survey() if survey else rows)
     rows = grouped(rows, frame, model._subject)
-    rows = rows.in_survey() if survey and rows.subject is not None else rows
+    rows = allow_for_gaps(rows.in_survey() if survey else rows)
     problem = reading.problem(Parts(rows), frame, weights)
     if (blank := rows.blank).any():
-        warn_of_blank_rows(describe_rows(rows.index[blank]))
+        warn_of_blank_rows(describe_rows(rows.index[blank], noun=rows.noun))
     return problem.with_remarks()
 
 

@@ -205,8 +205,8 @@ class Specification:
                 blocks.append(narrowed)
                 columns.append(places)
                 kept |= its_parameters
-        summary = self.summary.take(keep)
-        return Specification(summary, tuple(blocks), tuple(columns), self.mixing.averaged()), kept
+        parts = self.summary.take(keep), tuple(blocks), tuple(columns), self.mixing.averaged()
+        return Specification(*parts, self.has_subjects), kept
 
 
 def only_block(spec: Specification, kind: Any) -> Any:

@@ -115,7 +115,7 @@ def plot_clusters(
         area = _look(len(rows), side)["s"]
         entries += [(style.key(_area(area, x)), f"uncertainty {x:g}") for x in (0, 0.25, 0.5)]
     if len(every) > _MOST_DOTS:
-        entries.append((style.blank(), f"{len(rows):,} of\n{every.total:,.0f} rows"))
+        entries.append((style.blank(), f"{len(rows):,} of\n{every.flat.total:,.0f} rows"))
     title = legend_title(result, "cluster")
     if side == 1:
         style.shared_legend(axes.ravel(), entries, ours=ax is None, title=title)
@@ -128,7 +128,7 @@ def plot_clusters(
 def _dots(result: Result, rows: Rows) -> tuple[Rows, np.ndarray]:
     """The rows to scatter, and their (n, K) memberships."""
     rows = as_dots(rows, scales_of(result)).sample(_MOST_DOTS, np.random.default_rng(0))
-    return rows, rough_membership(result, rows)
+    return rows.flat, rows.spread(rough_membership(result, rows).T).T
 
 
 def _look(n: int, side: int) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def plot_coclustering(
     result, seed = unpack(idata), seed_number(random_seed)
     rows = rows_for(result, data, "plot_coclustering")
     n = len(rows.index)
-    label = "rows, by group"
+    label = f"{'subjects' if result.spec.has_subjects else 'rows'}, by group"
     if n > _MOST_ROWS:
         rows = rows[np.random.default_rng(seed).choice(n, _MOST_ROWS, replace=False)]
         label = f"{_MOST_ROWS:,} of {n:,} {label}"

@@ -20,7 +20,13 @@ from pymcmix.plots.framing import (
     shown_columns,
 )
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.columns import marginal, match_columns, refuse_regression, rows_for
+from pymcmix.posterior.columns import (
+    marginal,
+    match_columns,
+    refuse_regression,
+    row_by_row,
+    rows_for,
+)
 from pymcmix.posterior.density.curves import density, density_at, smoothed
 from pymcmix.posterior.density.marginals import grid
 from pymcmix.posterior.density.outlines import (
@@ -109,6 +115,7 @@ def plot_density(
         raise ValueError("x gives the points of one curve. Name one column in columns as well.")
     needs_rows = data is not None or kde
     rows = rows_for(result, data, "plot_density") if needs_rows else result.rows
+    result, rows = row_by_row(result), rows.flat
     if len(positions) == 2 and all(has_contours[j] for j in positions):
         axes = style.axes_grid(ax, 1, 1, (5.6, 4.2))[0]
         entries = _contours(axes[0], marginal(result, positions), rows.in_columns(positions))

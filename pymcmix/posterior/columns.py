@@ -19,6 +19,7 @@ from pymcmix.data.frames import (
     refuse_dask,
 )
 from pymcmix.data.rows import Rows
+from pymcmix.data.subjects import grouped, with_common_covariates
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 
@@ -100,7 +101,12 @@ def as_fitted(fitted: Rows, frame: pd.DataFrame, positions: list[int]) -> Rows:
 def read_as(fitted: Rows, own: pd.DataFrame, frame: pd.DataFrame) -> Rows:
     """Read the modelled columns `own`, taking exposures and formulas' inputs from `frame`."""
     rows = as_rows(own.set_axis(fitted.columns, axis=1), fitted.codings, frame)
-    return rows if fitted.formulas is None else rows.conditioned(fitted.formulas, frame)
+    subject = fitted.subject
+    if subject not in frame.columns.tolist() and (subject is None or rows.empty.all()):
+        subject = None  # With nothing seen, it does not matter whose the rows are.
+    frame = with_common_covariates(frame, subject, fitted.formulas)
+    rows = rows if fitted.formulas is None else rows.conditioned(fitted.formulas, frame)
+    return grouped(rows, frame, subject)
 
 
 def matching_positions(fitted: Rows, offered: pd.Index, named: bool) -> list[int]:
@@ -166,6 +172,13 @@ def column_positions(result: Result, columns: Any) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"columns must name at least one column, each once, not {columns!r}.")
     return positions
+
+
+def row_by_row(result: Result) -> Result:
+    """The result, for an answer about single rows. Each is then that of a new subject."""
+    if result.rows.subject is None:
+        return result
+    return replace(result, rows=replace(result.rows.flat, subjects=None))
 
 
 def is_regression(result: Result) -> bool:

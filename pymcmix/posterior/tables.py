@@ -12,6 +12,11 @@ from pymcmix.data.rows import Coding, Rows
 
 def table_of(rows: Rows) -> pd.DataFrame:
     """The modelled columns as they were given, then any exposures, predictors and covariates."""
+    if rows.subject is not None:
+        table = table_of(rows.flat)
+        if rows.subject not in table:
+            table[rows.subject] = rows.index[rows.subjects]
+        return table
     columns = {j: _typed(column_of(rows, j), c.dtype) for j, c in enumerate(rows.codings)}
     table = pd.DataFrame(columns).set_axis(rows.columns, axis=1)
     for j, coding in enumerate(rows.codings):

@@ -138,8 +138,9 @@ def read_rows(groups: dict[str, xr.Dataset]) -> Rows:
     if subjects is None:
         return rows
     numbers = y["subject_number"].to_numpy()
-    index = y["subject_name"].to_index()[np.unique(numbers, return_index=True)[1]]
-    return replace(Subjects.of(rows, pd.Series(numbers)), index=index.rename(subjects.name))
+    named = y["subject_name"].to_index()[np.unique(numbers, return_index=True)[1]]
+    index = named.astype(subjects.dtype).rename(subjects.name)
+    return replace(Subjects.of(rows, pd.Series(numbers)), index=index)
 
 
 def _matched_constants(groups: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -47,7 +47,7 @@ def piles(best: EMRun, rows: Rows) -> str | None:
 
 def _ties(run: EMRun, among: np.ndarray, rows: Rows) -> list[str]:
     """The tied values on which some components sit, with their columns."""
-    geometry, found = run.spec.geometry, []
+    geometry, rows, found = run.spec.geometry, rows.flat, []
     for k, j in np.argwhere(run.piled & among[:, None]):
         column = run.spec.joint_columns[j]
         values, name = rows.values[:, column], rows.columns.tolist()[column]

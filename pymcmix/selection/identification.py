@@ -48,7 +48,8 @@ def possible_values(spec: Specification, rows: Rows) -> list[int]:
 
 def degrees_of_freedom(spec: Specification, rows: Rows) -> float:
     """One fewer than the possible rows. It is infinite where a count sets no limit."""
-    if rows.formulas or rows.classes or 0 in (counts := possible_values(spec, rows)):
+    counts = possible_values(spec, rows)
+    if rows.formulas or rows.classes or spec.has_subjects or 0 in counts:
         return math.inf
     return math.prod(counts) - 1
 

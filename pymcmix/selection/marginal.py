@@ -180,6 +180,11 @@ def estimate(
 
 
 def _check_estimable(problem: Problem) -> None:
+    if problem.spec.has_subjects:
+        raise ValueError(
+            "The evidence forecasts one row at a time, and cannot be estimated for subjects. "
+            "Compare models with criterion='bic' or 'loo'."
+        )
     if not problem.spec.layout.can_split:
         raise ValueError(
             "The evidence cannot be estimated with a factor covariance. Compare models with "

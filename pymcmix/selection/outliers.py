@@ -56,6 +56,8 @@ def _far_rows(best: EMRun, rows: Rows) -> np.ndarray:
     They inflate the component that holds them, so they are measured against a fit without them.
     """
     spec, sizes = best.spec, best.sizes
+    if spec.has_subjects:  # A row cannot leave its subject for a component of its own.
+        return np.empty(0, dtype=int)
     own_covariances = spec.joint is not None and all(free.tie == OWN for free in spec.joint.free)
     if not own_covariances or spec.df or len(sizes) < 2 or len(rows) < _ROWS_FOR_EACH_SUSPECT:
         return np.empty(0, dtype=int)

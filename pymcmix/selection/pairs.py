@@ -48,7 +48,7 @@ class Pairs:
     def of(cls, spec: Specification, rows: Rows) -> "Pairs":
         first, second = np.triu_indices(spec.n_features, 1)
         seen = (~np.isnan(rows.values) & (spec.summary.gap > 0)).astype(float)
-        return cls(first, second, (seen.T @ seen)[first, second] > 0, _owners(spec, rows))
+        return cls(first, second, (seen.T @ seen)[first, second] > 0, _owners(spec, rows.flat))
 
     def measures(self, run: EMRun, rows: Rows, seed: int) -> np.ndarray:
         """Of the `testable` pairs, relative to their columns' own sums of squares."""
@@ -88,6 +88,7 @@ def _squared_scores(run: EMRun, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """(q, q) for each pair of coordinates, and the (q,) diagonal of S."""
     spec, geometry, parameters = run.spec, run.spec.geometry, run.parameters
     shares = Mixtures(spec, run.theta[None]).mean_membership(rows)
+    shares, rows = rows.spread(shares), rows.flat
     weights = shares if rows.weights is None else shares * rows.weights
     points, d = geometry.points(rows), geometry.n_correlated
     sums = np.zeros((geometry.n_coordinates,) * 2)

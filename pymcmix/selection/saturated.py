@@ -30,7 +30,7 @@ class Saturated(NamedTuple):
 def saturated(problem: Problem) -> Saturated | None:
     """None unless the columns are all categories, and the rows unlabelled and all in memory."""
     spec, rows = problem.spec, problem.rows.without_blanks()
-    if 0 in (counts := possible_values(spec, rows)) or rows.classes:
+    if 0 in (counts := possible_values(spec, rows)) or rows.classes or spec.has_subjects:
         return None
     if not math.isclose(rows.total, spec.summary.n):
         return None

@@ -3,14 +3,15 @@
 The collection is read once. How to read its columns is settled on an excerpt, by the code that does
 so in memory, and each partition is then read in that way. The rows are cut again into equal pieces
 whose number follows from the number of rows alone. So no result depends on the workers, or on how
-the user's partitions fell.
+the user's partitions fell. With subjects, each one's rows are first brought into one partition.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
+from operator import itemgetter
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -27,6 +28,7 @@ from pymcmix.data.remote.reductions import RemoteParts
 from pymcmix.data.remote.tables import Table
 from pymcmix.data.remote.transforms import relearned
 from pymcmix.data.rows import Rows
+from pymcmix.data.subjects import grouped, subjects_in
 from pymcmix.data.weights import (
     OWN_WEIGHTS,
     check_survey,
@@ -36,7 +38,7 @@ from pymcmix.data.weights import (
     refuse_expansion,
 )
 
-sizeof.register(Rows)(lambda rows: sum(map(sizeof, rows.contents)))
+sizeof.register(Rows)(lambda rows: sum(map(sizeof, rows.flat.contents)))
 
 
 class Reading(Protocol):
@@ -72,11 +74,14 @@ def load(
     sample_size: int,
     rng: np.random.Generator,
     cores: int | None,
+    subject: Any = None,
 ) -> Remote[R]:
     """Read and check the rows, and fetch a random sample of them. `weights` may name a column."""
     weights = own_weights(table.empty) if weights is None else weights
     check_survey(survey, weights)
     read = Pieces(scheduler(cores)).keep([(lambda x: x, [part]) for part in table.partitions()])
+    if subject is not None:
+        read = _by_subject(read, subject)
     sizes = np.array(read.map(lambda frame, number: len(frame)))
     check_length(n := int(sizes.sum()))
     check_not_one_row(n if weights is None else 2, len(table.empty.columns))
@@ -92,14 +97,14 @@ def load(
             scaled = partitions.pieces.converted(partial(_in_unit, weights, total / counted))
             partitions, total = Partitions(scaled, starts), counted
             del scaled
-    reading, excerpt, rows = _settled(partitions, weights, total, settle)
+    reading, excerpt, rows = _settled(partitions, weights, subject, total, settle)
     if in_doubt and not survey and excerpt[1] is not None:
         refuse_expansion(excerpt[0], excerpt[1], weights)
     excerpt[0].attrs = table.empty.attrs
     del read, partitions  # The workers can then drop the user's partitions.
     held, blanks = zip(*rows.map(lambda both, number: (len(both[0]), both[1])), strict=True)
-    count = max(piece_count(sum(held)), 1)
-    pieces = rows.recut(held, count, lambda which, both: both[0][which], Rows.joined)
+    count = max(min(piece_count(sum(held) if subject is None else n), sum(held)), 1)
+    pieces = rows.recut(held, count, lambda which, both: both[0][which], _joined)
     del rows
     if survey:  # Blank rows have gone, so the mean weight is no longer quite one.
         mean = math.fsum(pieces.map(lambda rows, number: rows.total)) / max(sum(held), 1)
@@ -108,8 +113,31 @@ def load(
     return Remote(reading, excerpt, parts, Marked.joined(blanks))
 
 
+def _by_subject(frames: Pieces, subject: Any) -> Pieces:
+    """The rows in partitions that a hash of their subjects chooses, each in the table's order."""
+    from dask.dataframe.dispatch import concat  # It unites categories, as `compute` does.
+
+    count = max(piece_count(sum(frames.map(lambda frame, number: len(frame)))), 1)
+
+    def split(frame: pd.DataFrame) -> list[pd.DataFrame]:
+        names = subjects_in(frame, subject).to_numpy()
+        # One partition may hold as floats the numbers that another holds as integers.
+        places = pd.util.hash_array(names + 0.0 if names.dtype.kind in "iuf" else names) % count
+        return [frame[places == place] for place in range(count)]
+
+    splits = frames.converted(split)
+    parts = (
+        [splits.lazy(i, itemgetter(b)) for i in range(len(splits.boxes))] for b in range(count)
+    )
+    return frames.keep([(lambda *own: concat([*own], uniform=True), each) for each in parts])
+
+
+def _joined(parts: Sequence[Rows]) -> Rows:
+    return parts[0].joined(parts)
+
+
 def _settled(
-    partitions: Partitions, weights: Any, total: float, settle: Callable[..., R]
+    partitions: Partitions, weights: Any, subject: Any, total: float, settle: Callable[..., R]
 ) -> tuple[R, Weighted, Pieces]:
     """The reading, its excerpt, and each partition as `_converted` gives it.
 
@@ -128,7 +156,7 @@ def _settled(
                 reading = reading.with_formulas(
                     relearned(reading.formulas, partitions, weights, total)
                 )
-            reader = partial(_converted, reading, weights)
+            reader = partial(_converted, reading, weights, subject)
             _check_spellings(reader(excerpt.frame)[0], excerpt.frame)
             return reading, table, partitions.read(reader)
         except BadRows as error:
@@ -180,9 +208,11 @@ def _settling(settle: Callable[..., Any], weights: Any, frame: pd.DataFrame) -> 
     return settle(*_split(frame, weights))
 
 
-def _converted(reading: Reading, weights: Any, frame: pd.DataFrame) -> tuple[Rows, Marked]:
+def _converted(
+    reading: Reading, weights: Any, subject: Any, frame: pd.DataFrame
+) -> tuple[Rows, Marked]:
     """The rows that count, and the blank ones."""
-    rows = reading.rows(*_split(frame, weights))
+    rows = grouped(reading.rows(*_split(frame, weights)), frame, subject)
     blank = Marked.of(rows.index, np.flatnonzero(rows.blank))
     return rows.without_blanks(), blank
 
@@ -217,7 +247,7 @@ def with_sample(pieces: Pieces, size: int, rng: np.random.Generator) -> RemotePa
     shares = np.split(chosen, np.searchsorted(chosen, edges[1:-1]))
     takes = (partial(_taken, places - edges[i], written_out) for i, places in enumerate(shares))
     taken = pieces.compute(*(pieces.lazy(i, take) for i, take in enumerate(takes)))
-    return RemoteParts(Rows.joined(taken), pieces)
+    return RemoteParts(_joined(taken), pieces)
 
 
 def _taken(places: np.ndarray, written_out: bool, rows: Rows) -> Rows:
@@ -226,4 +256,5 @@ def _taken(places: np.ndarray, written_out: bool, rows: Rows) -> Rows:
         rows = replace(rows, weights=None)
     rows = rows[places]
     # A MultiIndex or a categorical one would bring along the names of all the rows.
-    return replace(rows, index=pd.Index(rows.index.tolist(), dtype=object, tupleize_cols=False))
+    index = pd.Index(rows.index.tolist(), dtype=object, name=rows.subject, tupleize_cols=False)
+    return replace(rows, index=index)

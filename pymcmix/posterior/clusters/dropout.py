@@ -37,7 +37,7 @@ def strata_of(
             squares += np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2)
         return float(n * np.log(squares / n + 1e-12) + count * predictors.shape[1] * np.log(n))
 
-    best = min([together, *map(_strata_by, rows.values.T)], key=bic)
+    best = min([together, *map(_strata_by, rows.averaged(rows.values).T)], key=bic)
     # The scores sum to zero, so BIC charges for one too many. That favours an effect of the class.
     logs = np.log(assigned + 1e-300)
     scores = np.c_[logs - logs.mean(axis=1, keepdims=True), np.ones(len(w))]

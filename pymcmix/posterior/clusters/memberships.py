@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymcmix.data.frames import as_numbers, check_columns, is_dask
 from pymcmix.data.rows import Rows, kinds_of
+from pymcmix.data.subjects import numbered, subjects_in
 from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.columns import as_fitted, locate_columns, matching_positions, rows_for
 from pymcmix.posterior.condensing import Condensed, exact_where_needed
@@ -33,6 +34,7 @@ def membership(idata: Any, data: Any = None, *, n_occupied: int | None = None) -
     row with a known label has probability 1 for it. Raw draws (``relabel=False``) are aligned
     first. New rows need any predictors and covariates, and without the response get the weights
     that those give them. Of a pooled result, it uses the solution nearest the chains' consensus.
+    With ``subject=``, the answer has a row for each subject, given all of its rows in `data`.
 
     Parameters
     ----------
@@ -102,6 +104,9 @@ def _lazy_answer(result: Result, data: Any, n_occupied: int | None, best: bool) 
     from pymcmix.data.remote.tables import Table
 
     table = Table.of(data, count_rows=False)
+    if (subject := result.rows.subject) is not None:
+        subjects_in(table.empty, subject)
+        table = replace(table, data=table.data.shuffle(on=subject))
     fitted, positions = result.rows.emptied(), None
     if fitted.formulas is None:
         positions = matching_positions(fitted, table.empty.columns, table.named)
@@ -129,7 +134,8 @@ def _of_partition(
 ) -> pd.DataFrame | pd.Series:
     """The answer for one Dask partition. A model with formulas has no fixed `positions`."""
     if not len(part):
-        return _table(mixtures, components, replace(fitted, index=part.index), best)
+        index = part.index if fitted.subject is None else numbered(part[fitted.subject])[1]
+        return _table(mixtures, components, replace(fitted, index=index), best)
     located = locate_columns(fitted, part) if positions is None else (part, positions)
     return _table(mixtures, components, mixtures.spec.check(as_fitted(fitted, *located)), best)
 

@@ -342,10 +342,11 @@ def _of_response(classes: Classes) -> Profile:
     """A regression's mean response among each class's own rows, per unit of exposure."""
     result = classes.result
     (scale,) = scales_of(result)
-    rows = sample_rows(result, _ROWS, np.random.default_rng(0))
+    most = round(_ROWS * result.spec.summary.n / result.spec.blocks[0].summary.n) or 1
+    rows = sample_rows(result, most, np.random.default_rng(0))
     draws = result.draws.pooled(evenly(result.draws.w[..., 0].size, _DRAWS))
     few = Result(result.spec, rows, draws)
-    shares = Mixtures.of(few).memberships(rows) + 1e-300
+    shares, rows = rows.spread(Mixtures.of(few).memberships(rows)) + 1e-300, rows.flat
     sums = classes.sums(np.sum(shares * response_law(few, rows).mean, axis=2)[:, None])
     exposures = rows.exposures[:, 0] if scale.exposed_by else np.ones(len(rows))
     units = classes.sums((shares @ exposures)[:, None])

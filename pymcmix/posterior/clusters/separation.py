@@ -107,7 +107,7 @@ def playing_no_part(result: Result, shares: np.ndarray) -> list[str]:
 
 def usual_exposures(result: Result) -> np.ndarray:
     """(p,) each column's mean exposure or trials, or the constant one if there are no rows."""
-    rows = result.rows
+    rows = result.rows.flat
     if rows.exposure is None or not len(rows):
         return np.array([scale.exposure for scale in scales_of(result)])
     counted = ~np.isnan(rows.values) * (1.0 if rows.weights is None else rows.weights[:, None])

@@ -25,6 +25,7 @@ from pymcmix.data.frames import as_frame, as_pandas, as_rows, check_columns, ref
 from pymcmix.data.labels import aligned
 from pymcmix.data.levels import find_levels, holds_text
 from pymcmix.data.rows import Coding, Rows
+from pymcmix.data.subjects import Subjects, is_by_subject
 from pymcmix.posterior.chunks import evenly, in_chunks
 from pymcmix.posterior.clusters.dropout import strata_of
 from pymcmix.posterior.clusters.memberships import mean_membership
@@ -42,7 +43,7 @@ _NO_DOUBT = 0.1  # If fewer rows than this are expected to be misclassified, non
 
 
 def read_outcomes(fitted: Rows, outcomes: Any, argument: str = "outcomes") -> Rows:
-    """The user's outcomes or covariates, as a row for each that was fitted."""
+    """The user's outcomes or covariates, as a row for each row or subject that was fitted."""
     refuse_dask(outcomes, f"The argument {argument}")
     noun = argument.removesuffix("s")
     names = [outcomes] if isinstance(outcomes, str) else outcomes
@@ -59,6 +60,14 @@ def read_outcomes(fitted: Rows, outcomes: Any, argument: str = "outcomes") -> Ro
             )
         outcomes = held[[*names]]
     given = as_pandas(outcomes)
+    if isinstance(fitted, Subjects):
+        if isinstance(given, pd.DataFrame) and fitted.subject in given:
+            is_long = given[fitted.subject].duplicated().any()
+            given = (
+                given.drop(columns=[fitted.subject]) if is_long else given.set_index(fitted.subject)
+            )
+        if not is_by_subject(given, fitted):
+            return fitted.one_each(read_outcomes(fitted.flat, given, argument), noun)
     frame, named = as_frame(given)
     check_columns(frame.columns)
     if named and (modelled := [name for name in frame.columns if name in fitted.columns.tolist()]):

@@ -20,6 +20,7 @@ from pymcmix.posterior.columns import (
     marginal,
     measured_column,
     refuse_regression,
+    row_by_row,
     rows_for,
 )
 from pymcmix.posterior.condensing import Condensed, exact_where_needed
@@ -171,14 +172,14 @@ def log_density(idata: Any, data: Any = None) -> pd.Series:
     unseen = np.zeros(len(rows))
     if data is not None:
         frame, positions = locate_columns(result.rows, data)
-        unseen = unseen_cells(frame.iloc[:, positions], rows).sum(axis=1)
+        unseen = rows.summed(unseen_cells(frame.iloc[:, positions], rows).sum(axis=1))
     if rows.formulas and not rows.informative.any() and not unseen.any():
         raise ValueError(
             f"log_density needs values of {rows.columns.tolist()[:8]}. Add them to data."
         )
     mixtures = Mixtures.unrounded(result)
     # Each chunk of rows pays for factorising every draw, so rows with the same gaps go together.
-    order = np.lexsort(np.isnan(rows.values).T)
+    order = np.lexsort(np.isnan(rows.averaged(rows.values)).T)
 
     def exact(some: Rows) -> np.ndarray:
         def of(chunk: slice) -> np.ndarray:
@@ -329,7 +330,7 @@ def _marginal_and_points(
 
     The third value is `x` as a table, with the positions of those columns in it; None for a grid.
     """
-    result = marginal(result, column_positions(result, columns))
+    result = marginal(row_by_row(result), column_positions(result, columns))
     p = result.spec.n_features
     if not isinstance(as_pandas(x), pd.DataFrame):
         refuse_regression(result, "Pass the points as x, in a DataFrame that has those too.")

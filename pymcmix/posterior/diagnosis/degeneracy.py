@@ -114,9 +114,12 @@ def family_problems(result: Result) -> list[str]:
     for block, own in result.spec:
         if not isinstance(block, Advising):
             continue
-        members = _members(result.spec.read_by(block, own, rows), z) if has_rows else None
+        members = (
+            _members(result.spec.read_by(block, own, rows), rows.spread(z)) if has_rows else None
+        )
         names = result.rows.columns[own].tolist()
-        problems += block.problems(names, draws.parameters, np.asarray(draws.size), members)
+        sizes = np.asarray(draws.size) * (block.summary.n / result.spec.summary.n)  # Of rows.
+        problems += block.problems(names, draws.parameters, sizes, members)
     return [*problems, *_unmeasured_notes(result)]
 
 

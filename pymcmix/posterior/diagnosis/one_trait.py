@@ -47,7 +47,7 @@ def one_trait_notes(result: Result) -> list[str]:
     """A note if a single scale may describe the data as well as the classes do, or else none."""
     if is_regression(result) or result.rows.classes or result.spec.n_features < _FEWEST_ITEMS:
         return []
-    if result.spec.n_components == 1 or not len(result.rows):
+    if result.spec.n_components == 1 or not len(result.rows) or result.spec.has_subjects:
         return []
     # Naming the number keeps `identified` from logging a warning of its choice.
     count = most_probable(occupied_counts(result)) if result.spec.mixing.overfitted else None

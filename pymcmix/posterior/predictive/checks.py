@@ -36,7 +36,7 @@ _REPLICATES = 1000
 def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: Seed = None) -> Any:
     """Simulate a new data set from each draw.
 
-    Every row picks its own component, except that a row with a known label keeps its class.
+    Every row or subject picks its own component, unless it has a known label, which it keeps.
     Replicates have no gaps or intervals, and categories are the positions of their levels. Rows
     with whole weights are written out, in ``observed_data`` too, so that every copy is replicated.
     Values are possible ones, as in `fill`.
@@ -95,7 +95,7 @@ def posterior_predictive(idata: Any, *, draws: int | None = None, random_seed: S
 
 def _replicates_per_chain(result: Result, draws: int | None) -> int:
     chains, length = result.draws.w.shape[:2]
-    size = chains * int(result.rows.total) * result.spec.n_features * 8
+    size = chains * int(result.rows.flat.total) * result.spec.n_features * 8
     count = 1 if draws is None else whole_number("draws", draws)
     remedy = "Ask for fewer draws, or use predictive_check, which keeps none."
     refuse_beyond_memory(count * size, f"{count:,} replicates for each chain", remedy)

@@ -3,6 +3,8 @@
 It is a mixture with a term for each component k of each of S draws s:
 
     p(gap | seen) = (1 / S) sum_s sum_k p(z = k | seen, theta_s) p(gap | seen, z = k, theta_s).
+
+With subjects, what is seen is all the rest of the subject's rows.
 """
 
 import math
@@ -12,6 +14,7 @@ import numpy as np
 
 from pymcmix.data.levels import nearest_level
 from pymcmix.data.rows import Rows
+from pymcmix.data.subjects import Subjects
 from pymcmix.families.laws import Circular
 from pymcmix.families.parametric import Parameters
 from pymcmix.families.piles import off_piles
@@ -63,9 +66,9 @@ def summarise_gaps(
         mixtures = Mixtures.of(replace(result, draws=some))
         return _Summariser(mixtures, flat.parameters, slight, scales, prob, of_mean)
 
-    incomplete = np.flatnonzero(gaps.any(axis=1))
+    whole, rows, incomplete = rows, rows.flat, np.flatnonzero(gaps.any(axis=1))
     first, kind = _distinct_rows(rows[incomplete], gaps[incomplete])
-    distinct = rows[incomplete[first]]
+    distinct = rows[incomplete[first]].blanked(gaps[incomplete[first]])
     wanted = gaps[incomplete[first]] & ~np.isnan(distinct.exposures)
 
     exact = summariser_of(every.pooled(chosen))
@@ -80,13 +83,17 @@ def summarise_gaps(
         and not rows.bounded.any()
         # What is observed of a row does not show how uncertain its predictors leave the answer.
         and rows.formulas is None
+        and whole is rows
     )
     if may_condense and (condensed := Condensed.of(Mixtures.of(result), _CENTRED)):
         doubtful = condensed.doubtful(distinct)
         quick = summariser_of(Draws(*result.spec.layout.unpack(condensed.few.theta[:])))
         plans = [(exact, np.flatnonzero(doubtful)), (quick, np.flatnonzero(~doubtful))]
+    most = 1 if whole is rows else np.bincount(np.asarray(rows.subjects)).max()
     jobs = [
-        (each, own[some]) for each, own in plans for some in _jobs(each.mixtures, distinct[own])
+        (each, own[some])
+        for each, own in plans
+        for some in _jobs(each.mixtures, distinct[own], most)
     ]
 
     width = 1 if prob is None else len(BAND)
@@ -94,7 +101,11 @@ def summarise_gaps(
 
     def work(job: slice) -> None:
         summariser, some = jobs[job.start]
-        for j, summary in summariser.summaries(distinct[some], wanted[some]).items():
+        if isinstance(whole, Subjects):
+            given, asked = whole.around(incomplete[first[some]], gaps)
+        else:
+            given, asked = distinct[some], np.full(len(some), True)
+        for j, summary in summariser.summaries(given, asked, wanted[some]).items():
             found[j][some[wanted[some, j]]] = summary
 
     in_chunks(work, len(jobs), CHUNK_VALUES)  # Each job is a chunk of its own.
@@ -115,18 +126,18 @@ def _at_nearest_level(summary: np.ndarray, scale: Scale) -> np.ndarray:
 def _distinct_rows(rows: Rows, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of equal rows, which have one answer, and the set that each is in."""
     contents = (each.reshape(len(rows), math.prod(each.shape[1:])) for each in rows.contents)
-    table = np.column_stack([gaps, *contents])
+    table = np.column_stack([gaps, *contents, *([] if rows.subjects is None else [rows.subjects])])
     as_bytes = np.ascontiguousarray(table).view(f"V{8 * table.shape[1]}").ravel()
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
-def _jobs(mixtures: Mixtures, rows: Rows) -> list[np.ndarray]:
-    """Chunks of rows that have the same gaps in the joint columns."""
+def _jobs(mixtures: Mixtures, rows: Rows, most: int) -> list[np.ndarray]:
+    """Chunks of rows that have the same gaps in the joint columns. Each brings up to `most`."""
     spec = mixtures.spec
     lacking = np.isnan(off_piles(rows, spec.piles).values[:, spec.joint_columns])
     pattern = np.unique(lacking, axis=0, return_inverse=True)[1].ravel()
     alike = (np.flatnonzero(pattern == number) for number in np.unique(pattern))
-    size = math.prod(mixtures.shape) * max(map(len, spec.columns))
+    size = most * math.prod(mixtures.shape) * max(map(len, spec.columns))
     return [each[some] for each in alike for some in slices(len(each), size, 2 * CHUNK_VALUES)]
 
 
@@ -152,8 +163,11 @@ class _Summariser:
     prob: float | None
     of_mean: bool
 
-    def summaries(self, rows: Rows, wanted: np.ndarray) -> dict[int, np.ndarray]:
-        """For each column, the summaries of the `wanted` gaps in one job's rows."""
+    def summaries(self, rows: Rows, among: np.ndarray, wanted: np.ndarray) -> dict[int, np.ndarray]:
+        """For each column, the summaries of the `wanted` gaps in one job's rows.
+
+        Those are one of each observation's `flat` rows, which the mask `among` picks.
+        """
         shares = self.mixtures.memberships(rows)
         w = shares.reshape(-1, len(rows)) / len(shares)
         kept = np.flatnonzero((w > _NEGLIGIBLE * w.max(axis=0)).any(axis=1))
@@ -171,10 +185,13 @@ class _Summariser:
                         found[j] = self._of_levels(shares[..., wanted[:, j]], p)
                 continue
             assert isinstance(block, Numeric)
-            given = spec.read_by(block, own, rows)
+            by_subject = getattr(block, "by_subject", False)
+            given = spec.read_by(block, own, rows if by_subject else rows.flat[among])
             missing = np.isnan(given.values[0]) if isinstance(block, Joint) else np.asarray(asked)
             components = {name: array[kept] for name, array in self.components.items()}
             law = block.law_of_gaps(components, missing)(given)
+            if by_subject:
+                law = law.map(lambda a: np.broadcast_to(a, (*a.shape[:-1], len(among)))[..., among])
             shape = len(kept), missing.sum(), len(rows)
             gaps = _by_row(ScalarMixtures(w[kept, None], law), shape)
             for place, j in enumerate(np.compress(missing, own).tolist()):

@@ -71,8 +71,9 @@ def impute(idata: Any, data: Any = None, prob: float = 0.95, *, draws: int = DRA
     features = rows.columns.to_flat_index()
     if any(scale.levels for scale in scales):
         features = pd.Index([label for each in labels for label in each], tupleize_cols=False)
-    levels = [rows.index[i].get_level_values(level) for level in range(rows.index.nlevels)]
-    names = ["obs"] if rows.index.names == [None] else rows.index.names
+    of_rows = rows.flat.index
+    levels = [of_rows[i].get_level_values(level) for level in range(of_rows.nlevels)]
+    names = ["obs"] if of_rows.names == [None] else of_rows.names
     index = pd.MultiIndex.from_arrays([*levels, features[j]], names=[*names, "feature"])
     return pd.DataFrame(table, index, BAND)
 
@@ -165,6 +166,6 @@ def _warn_of_missing_exposures(rows: Rows, gaps: np.ndarray) -> None:
         j = unknown.any(axis=0).argmax()
         warn(
             f"Column {rows.columns.tolist()[j]!r} stays missing in "
-            f"{describe_rows(rows.index[unknown[:, j]])}, where its exposure or trials, "
+            f"{describe_rows(rows.flat.index[unknown[:, j]])}, where its exposure or trials, "
             f"{rows.codings[j].exposure!r}, is missing too. Pass data in which that has a value."
         )

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from pymcmix.data.arguments import warn
 from pymcmix.data.rows import Rows
+from pymcmix.data.subjects import Subjects
 from pymcmix.families.piles import Piled
 from pymcmix.families.predictors import typical_design
-from pymcmix.families.protocols import Joint
 from pymcmix.families.regressions import Regression
 from pymcmix.model.specification import Specification
 from pymcmix.posterior.chunks import slices, spaced
@@ -51,14 +52,15 @@ def completions(
 ) -> np.ndarray:
     """(S, n, p) the rows under each of `draws`, with values drawn for some gaps or intervals.
 
-    The (n, p) mask `cells` says which. Those of a row share a component.
+    The (n, p) mask `cells` says which. Those of a row, or of a subject, share a component.
     """
     spec, every = result.spec, Draws(result.draws.w, result.draws.parameters)
     tables, scales = np.tile(rows.values, (len(draws), 1, 1)), scales_of(result)
-    open_rows = np.flatnonzero(cells.any(axis=1))
-    if not len(open_rows):
+    if not cells.any():
         return tables
-    rows = replace(rows, exposure=np.nan_to_num(rows.exposures))[open_rows]
+    rows, open_rows = replace(rows, exposure=np.nan_to_num(rows.exposures)), np.arange(len(cells))
+    if rows.subject is None:
+        rows = rows[open_rows := np.flatnonzero(cells.any(axis=1))]
     for some in slices(len(draws), 1, _DRAWS_AT_ONCE):
         chosen = every.pooled(draws[some])
         z = Mixtures.of(replace(result, draws=chosen)).indicators(rows, rng)
@@ -116,12 +118,12 @@ def _simulate(
 ) -> np.ndarray:
     """(*z.shape, p) values from the components `z`, which are numbered across the draws.
 
-    If `given_rest`, joint columns are drawn given what is observed of the `rows`.
+    If `given_rest`, values that depend on others are drawn given what is observed of the `rows`.
     """
-    components = draws.by_component(np.concatenate).parameters
+    components, z = draws.by_component(np.concatenate).parameters, rows.spread(z)
     parts, levels = [], dict[int, np.ndarray]()
     for (block, own), columns in zip(spec.split(rows), spec.columns, strict=True):
-        if given_rest and isinstance(block, Joint):
+        if given_rest and hasattr(block, "simulate_gaps"):
             parts.append(block.simulate_gaps(components, z, rng, own))
         elif isinstance(block, Piled):
             drawn = block.simulate(components, z, rng, own)
@@ -158,8 +160,9 @@ def new_rows(result: Result, count: int, rng: np.random.Generator) -> tuple[Rows
     chosen = result.draws.pooled(rng.choice(total, most, replace=False))
     z = rng.choice(chosen.w.size, count, p=chosen.w.ravel() / chosen.w.sum())
     z = z[np.argsort(z % k, kind="stable")]
-    known = np.flatnonzero(~np.isnan(result.rows.exposures).any(axis=1))
-    like = result.rows[rng.choice(known if len(known) else len(result.rows), count)]
+    fitted = result.rows.flat
+    known = np.flatnonzero(~np.isnan(fitted.exposures).any(axis=1))
+    like = fitted[rng.choice(known if len(known) else len(fitted), count)]
     scales = scales_of(result)
     values = possible(wrapped(_simulate(spec, chosen, z, rng, like), scales), scales)
     values[np.isnan(like.exposures)] = np.nan
@@ -177,9 +180,12 @@ def sample_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:
         )
     last = result.draws.take(np.s_[:, -1])  # A draw from each chain, whatever mode it is in.
     z = rng.choice(last.w.size, count, p=last.w.ravel() / last.w.sum())
-    ones = np.ones((count, result.spec.n_features))
+    spec = result.spec
+    subjects = np.arange(count).repeat(round(spec.blocks[0].summary.n / spec.summary.n))
+    ones = np.ones((len(subjects), spec.n_features))
     units = replace(result.rows.like(ones), exposure=ones)
-    return result.rows.like(_simulate(result.spec, last, z, rng, units))
+    rows = result.rows.like(_simulate(spec, last, z[subjects], rng, units))
+    return Subjects.of(rows, pd.Series(subjects, name="subject")) if spec.has_subjects else rows
 
 
 def probing_rows(result: Result, count: int, rng: np.random.Generator) -> Rows:

@@ -125,7 +125,7 @@ class EMRun:
     def collapsed(self) -> np.ndarray:
         """(K,) mask of the components that have ended with next to no spread in some block."""
         w = np.exp(self.theta[: self.spec.n_components])
-        sizes, mask = self.sizes, np.zeros(len(w), dtype=bool)
+        sizes, mask = self.spec.layout.counts(self.stats, of_members=True), np.zeros(len(w), bool)
         if any(self.spec.piles):
             sizes = measured_sizes(self.spec, sizes, self.parameters)
         for owner, part in self._degenerate_parts():
