@@ -1,10 +1,34 @@
-"""Three classic data sets, bundled with the package. Each call returns a new DataFrame."""
+"""Four classic data sets, bundled with the package. Each call returns a new DataFrame."""
 
 from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["faithful", "galaxies", "iris"]
+__all__ = ["chicks", "faithful", "galaxies", "iris"]
+
+
+def chicks() -> pd.DataFrame:
+    """The weights of 50 chicks on four diets, from birth to 21 days. Five drop out early.
+
+    Returns
+    -------
+    DataFrame
+        578 rows of ``chick``, its ``diet`` as a category, the ``day``, and the ``weight`` in grams.
+
+    Notes
+    -----
+    Exported from ``datasets::ChickWeight`` in R 4.2.2, which credits M. Crowder and D. Hand (1990),
+    *Analysis of Repeated Measures*, Chapman and Hall.
+
+    Examples
+    --------
+    >>> import pymcmix
+    >>> pymcmix.datasets.chicks().head(2)
+       chick diet  day  weight
+    0      1    1    0    42.0
+    1      1    1    2    51.0
+    """
+    return _table("chicks").astype({"diet": "category", "weight": float})
 
 
 def faithful() -> pd.DataFrame:

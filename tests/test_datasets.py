@@ -4,6 +4,7 @@ from pymcmix import datasets
 
 # Row counts and colSums() of the originals in R.
 TOTALS = {
+    "chicks": (578, {"chick": 14884, "day": 6195, "weight": 70411}),
     "faithful": (272, {"eruptions": 948.677, "waiting": 19284}),
     "galaxies": (82, {"velocity": 1707910}),
     "iris": (
