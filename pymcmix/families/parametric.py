@@ -34,6 +34,7 @@ class Variable(NamedTuple):
     watched : the entries in one component whose convergence is checked, if not all.
     columns : the positions in the block of the columns over which it runs, if not all.
     numbered : any dimensions that are labelled 0, 1, ..., and not by the columns.
+    labels : those along each of its dimensions, if the block names them itself.
     ceiling : if its maximum likelihood may be at infinity, the value at which EM has reached that.
     """
 
@@ -45,6 +46,7 @@ class Variable(NamedTuple):
     columns: Sequence[int] | None = None
     numbered: tuple[str, ...] = ()
     ceiling: float | None = None
+    labels: tuple[str, ...] = ()
 
     @property
     def dims(self) -> tuple[str, ...]:

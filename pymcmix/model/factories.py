@@ -287,6 +287,7 @@ def regression(
     df: float | None = None,
     covariates: Any = None,
     subject: Any = None,
+    random: str | None = None,
 ) -> MixtureModel:
     """A mixture with a regression in each component.
 
@@ -311,6 +312,10 @@ def regression(
         As for `mixture`. They may be predictors too.
     subject : name, optional
         As for `mixture`. With time among the predictors, the components are trajectory classes.
+    random : str, optional
+        Terms whose effects differ by subject within a class, such as ``"1"`` or ``"1 + time"``,
+        which makes a growth mixture. The formula's terms must make them up. They are normal, with
+        one covariance for all classes, ``random_cov``. Only for normal errors.
 
     Returns
     -------
@@ -338,6 +343,7 @@ def regression(
         df=_degrees_of_freedom(df),
         covariates=covariates,
         subject=subject,
+        random=random,
     )
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 from pymcmix.data.arguments import one_of
 from pymcmix.data.formulas import Formulas
 from pymcmix.data.formulas.parsing import grouped_call
+from pymcmix.data.formulas.spanning import random_structure
 from pymcmix.data.levels import holds_text
 from pymcmix.data.outcomes import describe_outcomes, find_outcomes
 from pymcmix.families.base import Family
 from pymcmix.families.binomial import Binomial
 from pymcmix.families.glm import LAWS, Generalised
 from pymcmix.families.linear import Linear
+from pymcmix.families.linear.growth import Growth
 from pymcmix.families.negative_binomial import NegativeBinomial
 from pymcmix.families.normal import columns as normal_columns
 from pymcmix.families.normal.priors import InverseGamma, Normal, Prior
@@ -51,6 +53,7 @@ class RegressionModel(ConcomitantModel):
     kind: str = "normal"
     exposure: str | float | None = None
     df: float | None = None
+    random: str | None = None
     coding: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
@@ -69,7 +72,23 @@ class RegressionModel(ConcomitantModel):
             raise ValueError(
                 f"df is for normal errors, and not for {self.kind} counts. Leave it out."
             )
+        if self.random is not None:
+            self._check_random()
         super().__post_init__()
+
+    def _check_random(self) -> None:
+        random_structure(self.random)
+        if self.subject is None:
+            raise ValueError(
+                "random gives each subject its own effects. Name their column too, as in "
+                "subject='id'."
+            )
+        if self.kind != "normal" or self.df is not None:
+            other = "Student-t errors" if self.df else f"{self.kind} counts"
+            raise ValueError(
+                f"random is for normal errors, and not for {other}. Leave it out: subject alone "
+                "gives trajectory classes."
+            )
 
     @property
     def _family(self) -> Family:
@@ -87,6 +106,8 @@ class RegressionModel(ConcomitantModel):
                 "from model.build(data)."
             )
         parts: Any = [part and astuple(part) for part in (prior.mean, prior.variance)]
+        if self.random is not None:
+            return Growth(parts[0], parts[1], random=self.random)
         if normal:
             return Linear(parts[0], parts[1], self.df)
         return Generalised(self.kind, self.exposure, parts[0])

@@ -36,7 +36,11 @@ class Variables:
         self.dims = {name: each.dims for name, each in every.items()}
         self.hyperparameters = [name for name, each in every.items() if each.hyperparameter]
         self.ceilings = {name: each.ceiling for name, each in every.items() if each.ceiling}
-        self._numbered = {dim: v.lengths[dim] for v in every.values() for dim in v.numbered}
+        self._labelled: dict[str, pd.Index] = {
+            dim: pd.Index(each.labels) if each.labels else pd.RangeIndex(each.lengths[dim])
+            for each in every.values()
+            for dim in (each.dims if each.labels else each.numbered)
+        }
         compact = [owner for owner in self._owners if isinstance(owner, Compact)]
         self.diagonals = _merged(owner.diagonals for owner in compact)
         self.roots = _merged(owner.roots for owner in compact)
@@ -54,7 +58,7 @@ class Variables:
         """The labels along every dimension but the component and the row."""
         spanned = self._columns_of_dims()
         found = {dim: rows.columns[own] for dim, own in spanned.items()}
-        found |= {dim: pd.RangeIndex(length) for dim, length in self._numbered.items()}
+        found |= self._labelled
         for dim in found.keys() & {LEVEL, ORDINAL_LEVEL, PILE_LEVEL}:
             named = zip(found[dim].tolist(), spanned[dim], strict=True)
             levels = [own.labels for own in self._piles] if dim == PILE_LEVEL else self.levels(rows)
@@ -79,7 +83,7 @@ class Variables:
         for block, own in self._parts:
             spans = {dim: each.columns for each in block.variables.values() for dim in each.dims}
             for dim, some in spans.items():
-                if dim not in (COMPONENT, TERM, *self._numbered):
+                if dim not in (COMPONENT, TERM, *self._labelled):
                     found[dim] = found.get(dim, []) + (
                         own if some is None else [own[j] for j in some]
                     )

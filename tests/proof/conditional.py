@@ -30,6 +30,15 @@ TABLE = pd.DataFrame(
         "count": [0, 4, 1, 6, 1, 2],
     }
 )
+# Six subjects with one to three rows each, in no order. One has two rows at the same time.
+PANEL = pd.DataFrame(
+    {
+        "id": [*"abcdefabcfaed"],
+        "x": [0.5, 1.0, 1.7, 2.4, 1.0, 3.1, 1.5, 1.0, 0.2, 0.9, 2.8, 2.2, 0.6],
+        "y": [0.4, 2.1, 1.3, -0.8, 0.2, 3.0, 0.9, 1.4, 1.6, 1.7, 0.3, np.nan, -0.1],
+        "tied": [1.0, 2.0, 1.0, 0.0, 1.0, 3.0, 1.0, 2.0, 2.0, 1.0, 0.0, 2.0, 0.0],
+    }
+).assign(g=lambda table: table["id"] < "d")
 LINE = Prior(0.7, Normal([0.5, 0.2], [1.5, 0.6]), InverseGamma(3, 1.5))
 EACH = Prior([1, 2], Normal([[0, 0.5], [1, -0.3]], [1, 0.5]), InverseGamma([3, 2], [1, 2]))
 LINK = Prior(0.7, Normal([-0.3, 0.2], [1, 0.4]))
@@ -38,7 +47,7 @@ BATCHES, _PRIOR_DRAWS = 40, 300_000
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """A model of some `columns` of `TABLE`, with any known `labels`."""
+    """A model of some `columns` of `TABLE`, or of `PANEL`, with any known `labels`."""
 
     model: MixtureModel
     columns: tuple = tuple(TABLE)
@@ -46,7 +55,7 @@ class Conditional:
 
     @property
     def data(self):
-        return TABLE[[*self.columns]]
+        return PANEL if getattr(self.model, "random", None) else TABLE[[*self.columns]]
 
     @cached_property
     def problem(self):
@@ -90,6 +99,20 @@ CASES = {
         regression(Unknown(3), "y ~ x + offset(t / 4)", prior=LINE, df=3)
     ),
     "linear, per component": Conditional(regression(2, "y ~ x", prior=EACH, covariates="g")),
+    "growth": Conditional(regression(2, "y ~ x", prior=LINE, subject="id", random="1 + x")),
+    "growth, intercepts, default, rounded, sparse": Conditional(
+        regression(Sparse(3, alpha=1), "tied ~ x + offset(x / 4)", subject="id", random="1")
+    ),
+    "growth, three effects, covariates": Conditional(
+        regression(
+            2,
+            "y ~ poly(x, 2)",
+            prior=Prior(0.7, Normal(0.5, 1.5), InverseGamma(3, 1.5)),
+            covariates="g",
+            subject="id",
+            random="x + I(x**2)",
+        )
+    ),
     "poisson, sparse": Conditional(
         regression(
             Sparse(3, alpha=1),
@@ -145,6 +168,9 @@ def _draw_regressions(block, size, rng):
         if block.overdispersed:
             found["dispersion"] = rng.lognormal(1.5, 1.5, shape)
         return found
+    if block.name == "linear.growth":
+        root = block.axes @ rng.standard_normal((size, 1, *block.axes.shape))
+        found["random_cov"] = root @ root.mT
     scale = block.b
     if scale is None:
         scales = rng.gamma(0.2, 1 / block.rate, 2 * size)
@@ -164,7 +190,9 @@ def log_terms(spec, rows, draws):
     """(..., n, K) ``log w_ik f_k(y_i)``, through SciPy."""
     (block,) = spec.blocks
     parameters = draws.parameters
-    if hasattr(block, "root"):
+    if block.name == "linear.growth":
+        within = np.stack([_of_subject(block, rows[[i]], parameters) for i in range(len(rows))], -2)
+    elif hasattr(block, "root"):
         within = np.where(np.isnan(rows.values), 0, _log_density(block, rows, parameters))
     else:
         within = oracle(block).log_density(block, parameters, rows.values, 1.0)
@@ -173,6 +201,22 @@ def log_terms(spec, rows, draws):
         return terms
     known = rows.labels[:, None]
     return np.where((known < 0) | (known == np.arange(spec.n_components)), terms, -np.inf)
+
+
+def _of_subject(block, rows, parameters):
+    """(..., K) the log density of one subject's responses, each given those before it."""
+    rows, variance = rows.flat.without_blanks(), parameters["sigma"] ** 2
+    x, n = rows.predictors[:, :-1], len(rows)
+    z, y = x @ block.of_terms, rows.values[:, 0] - rows.predictors[:, -1]
+    left = y.reshape(n, *[1] * variance.ndim) - np.tensordot(x, parameters["coef"], (1, -1))
+    cov = np.tensordot(np.einsum("ia,jb->ijab", z, z), parameters["random_cov"], [(2, 3), (-2, -1)])
+    cov = cov + np.multiply.outer(np.eye(n), variance)
+    value = -block.rounding * (n - np.linalg.matrix_rank(z) if n else 0) / (2 * variance)
+    for _ in range(n):
+        value += stats.norm.logpdf(left[0], scale=np.sqrt(cov[0, 0]))
+        slopes = cov[1:, 0] / cov[0, 0]
+        left, cov = left[1:] - slopes * left[0], cov[1:, 1:] - slopes[:, None] * cov[0, 1:]
+    return value
 
 
 def _log_density(block, rows, parameters):
@@ -209,8 +253,9 @@ def quantities(spec, rows, draws):
         found[f"weights of rows {i} and {j}"] = np.sum(prior[..., i, :] * prior[..., j, :], axis=-1)
     for name, values in draws.parameters.items():
         values = values.reshape(*values.shape[:3], -1)
-        values = np.arcsinh(values) if name in ("coef", "effect") else np.log(values)
-        for j in range(min(values.shape[-1], 3)):
+        signed = name in ("coef", "effect", "random_cov")
+        values = np.arcsinh(values) if signed else np.log(values)
+        for j in range(min(values.shape[-1], 9 if name == "random_cov" else 3)):
             for i in (0, 3):
                 own = shares[..., i, :]
                 found[f"{name}[{j}] of row {i}"] = np.sum(own * values[..., j], axis=-1)

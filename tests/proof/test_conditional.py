@@ -29,7 +29,8 @@ def chain(case, move, length, spec=None):
     rng, rows = np.random.default_rng(1), case.problem.rows
     start = draw_prior(case.spec, rows, 1, rng)
     start = replace(start, stats={"n_components": (start.w > 0).sum(axis=-1)})
-    compiled = Compiled(spec or case.spec, rows, start, rng).advance(500, Moves(split_merges=1))
+    compiled = Compiled(spec or case.spec, rows, start, rng)
+    compiled.advance(500, Moves(split_merges=1) if case.spec.layout.can_split else Moves())
     if move == "independence":
         moves = Moves(independence_steps=10, proposal=compiled.proposal(2000))
         return compiled.draws(length, moves)
@@ -40,7 +41,7 @@ def chain(case, move, length, spec=None):
 
 def run(name, *others):
     """`make test` takes a case for each family, and one with covariates."""
-    usual = name in ("linear", "negative binomial, offset", "covariates, sparse")
+    usual = name in ("linear", "growth", "negative binomial, offset", "covariates, sparse")
     return pytest.param(name, *others, marks=[] if usual else pytest.mark.slow)
 
 
@@ -49,10 +50,13 @@ RUNS = [
     for name, case in CASES.items()
     for move in (*MOVES, "independence")
     if move != "independence" or isinstance(case.model.n_components, int)
+    if move != "split_merge" or case.spec.layout.can_split
 ]
 
 
-@pytest.mark.parametrize(("name", "move"), [*RUNS, run("covariates", "partitioned")])
+@pytest.mark.parametrize(
+    ("name", "move"), [*RUNS, run("covariates", "partitioned"), run("growth", "partitioned")]
+)
 def test_the_compiled_sampler(name, move):
     case = CASES[name]
     assert applies(move, case.spec) and (move != "independence" or can_fit_proposal(case.spec))
@@ -68,7 +72,7 @@ def test_a_long_run_with_covariates():
     assert verdict.passed, verdict
 
 
-@pytest.mark.parametrize("name", [*map(run, CASES)])
+@pytest.mark.parametrize("name", [run(name) for name in CASES if CASES[name].spec.layout.can_split])
 def test_the_evidence(name):
     case = CASES[name]
     labels = case.labels and [*case.labels]
@@ -81,7 +85,7 @@ def test_the_evidence(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["linear, Student-t, offset, unknown", "covariates", "binomial, default"]
+    "name", ["linear, Student-t, offset, unknown", "covariates", "binomial, default", "growth"]
 )
 def test_weighted_rows_are_their_copies(name):
     case, rng = CASES[name], np.random.default_rng(2)
@@ -95,7 +99,8 @@ def test_weighted_rows_are_their_copies(name):
         spec = replace(spec, mixing=spec.mixing.for_rows(Parts(rows)))
         vars(copies)["exact"] = copies.weighed(draw_prior(spec, rows, 300_000, rng))
     compiled = Compiled(spec, rows, start, rng, written_out=True).advance(500, Moves())
-    verdict = copies.judge(compiled.draws(20_000, Moves(split_merges=0.2), thin=3))
+    moves = Moves(split_merges=0.2) if spec.layout.can_split else Moves()
+    verdict = copies.judge(compiled.draws(20_000, moves, thin=3))
     assert verdict.passed, verdict
 
 

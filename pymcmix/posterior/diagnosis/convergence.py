@@ -148,6 +148,7 @@ def parameter_series(result: Result, *, hyperparameters: bool = False) -> Series
                 names = named[others[0]].tolist() if others else columns_of[owner]  # type: ignore[index]
                 if variable.columns is not None:
                     names = [names[j] for j in variable.columns]
+                names = variable.labels or names
                 own = values[held] if variable.shared else values[held][:, :, k]
                 for entry in _watched(variable):
                     its_own = owner is spec.joint and not variable.shared

@@ -37,30 +37,30 @@ _RIDGE = 1e-12  # Pulls EM's coefficients towards their last values, if the rows
 
 
 @inlined
-def _width(part: Part) -> int:
+def n_terms(part: Part) -> int:
     return int(part.theta.shape[1] - 1)
 
 
 @inlined
 def _is_laddered(part: Part, span: Span) -> bool:
     """Whether the line after the response holds the rows' coarseness, which is otherwise one."""
-    return len(span.x) > _width(part) + 2
+    return len(span.x) > n_terms(part) + 2
 
 
 @inlined
-def _coef_prior(part: Part, k: int) -> NormalPrior:
-    return least_squares.prior_at(part.prior, VARIANCES + 2 * len(part.theta), k, _width(part))
+def coef_prior_of(part: Part, k: int) -> NormalPrior:
+    return least_squares.prior_at(part.prior, VARIANCES + 2 * len(part.theta), k, n_terms(part))
 
 
 @inlined
-def _sums(part: Part, k: int) -> Sums:
-    return Sums(view(part.stats[k], 0, (_width(part) + 1, _width(part) + 1)))
+def sums_of(part: Part, k: int) -> Sums:
+    return Sums(view(part.stats[k], 0, (n_terms(part) + 1, n_terms(part) + 1)))
 
 
 @inlined
-def _fit(part: Part) -> Fit:
+def fit_in(part: Part) -> Fit:
     """Room for a `Fit` in ``spare``, whose first d lines of lanes stay free."""
-    return least_squares.fit_at(part.spare, _width(part) * LANES, _width(part))
+    return least_squares.fit_at(part.spare, n_terms(part) * LANES, n_terms(part))
 
 
 @inlined
@@ -73,13 +73,13 @@ def _variance_prior(part: Part, k: int) -> tuple[float, float]:
 def _squares(part: Part, k: int, coef: np.ndarray) -> float:
     """The sum of u times the squared residuals, each with the variance that rounding adds."""
     rounding = part.prior[ROUNDING] * part.stats[k, COARSENESS]
-    return float(least_squares.squared_residuals(_sums(part, k).products, coef) + rounding)
+    return float(least_squares.squared_residuals(sums_of(part, k).products, coef) + rounding)
 
 
 @inlined
 def _distances(part: Part, span: Span, k: int, i: int) -> Any:
     """Lanes of the squared residuals, with rounding's variance, times the precision."""
-    d, at = _width(part), span.start + i
+    d, at = n_terms(part), span.start + i
     residual = load(span.x, (d, at)) - combination(span.x, at, part.theta[k], d)
     rounding = splat(part.prior[ROUNDING])
     if _is_laddered(part, span):
@@ -110,7 +110,7 @@ def accumulate(
     work: np.ndarray,
     latent: np.ndarray,
 ) -> None:
-    d, df = _width(part), part.prior[DF]
+    d, df = n_terms(part), part.prior[DF]
     for k in range(present):
         count = store_shares(span, k, expected, work)
         part.stats[k, ROWS] += count
@@ -126,7 +126,7 @@ def accumulate(
             if _is_laddered(part, span):
                 share *= load(span.x, (d + 1, span.start + i))
             coarseness += share
-        products = _sums(part, k).products
+        products = sums_of(part, k).products
         least_squares.add_products(span.x, span.start, span.size, work[SHARE], d + 1, products)
         part.stats[k, COARSENESS] += total(coarseness)
         part.stats[k, SEEN] += total(seen)
@@ -160,15 +160,29 @@ def _draw_u(
 
 
 @inner
+def draw_coefficients(
+    part: Part,
+    k: int,
+    products: np.ndarray,
+    precision: float,
+    rng: np.random.Generator,
+    out: np.ndarray,
+) -> None:
+    """Draw into `out` from component k's posterior, given rows of these `products`."""
+    fit = fit_in(part)
+    least_squares.condition(coef_prior_of(part, k), products, precision, fit)
+    for j in range(len(fit.centre)):
+        out[j] = variates.normal(rng)
+    least_squares.colour(fit, out, np.intp(0))
+    for j in range(len(fit.centre)):
+        out[j] += fit.centre[j]
+
+
+@inner
 def _draw_component(part: Part, k: int, rng: np.random.Generator) -> None:
-    fit, theta, noise = _fit(part), part.theta[k], part.spare
+    theta = part.theta[k]
     a, b = _variance_prior(part, k)
-    least_squares.condition(_coef_prior(part, k), _sums(part, k).products, theta[PRECISION], fit)
-    for j in range(len(fit.centre)):
-        noise[j] = variates.normal(rng)
-    least_squares.colour(fit, noise, np.intp(0))
-    for j in range(len(fit.centre)):
-        theta[j] = fit.centre[j] + noise[j]
+    draw_coefficients(part, k, sums_of(part, k).products, theta[PRECISION], rng, theta)
     a, b = a + part.stats[k, SEEN] / 2, b + _squares(part, k, theta) / 2
     theta[PRECISION] = max(variates.gamma(rng, a) / b, 1e-100)
 
@@ -200,7 +214,7 @@ def log_prior(part: Part, present: int) -> float:
     value = 0.0
     for k in range(present):
         a, b = _variance_prior(part, k)
-        value += least_squares.log_prior(_coef_prior(part, k), part.theta[k])
+        value += least_squares.log_prior(coef_prior_of(part, k), part.theta[k])
         value += _log_gamma_density(part.theta[k, PRECISION], a, b)
     if prior[SHAPE]:
         value += prior[LOG_HEIGHT] + _log_gamma_density(part.shared[0], prior[SHAPE], prior[RATE])
@@ -208,18 +222,24 @@ def log_prior(part: Part, present: int) -> float:
 
 
 @inner
+def solve_near(products: np.ndarray, coef: np.ndarray, ridge: float, fit: Fit) -> None:
+    """Least squares, with a `ridge` towards `coef`."""
+    d = len(fit.centre)
+    for i in range(d):
+        fit.centre[i] = products[d, i] + ridge * coef[i]
+        for j in range(i + 1):
+            fit.cholesky[i, j] = products[i, j]
+        fit.cholesky[i, i] += ridge
+    least_squares.solve(fit)
+
+
+@inner
 def maximise(part: Part, starved: np.ndarray) -> None:
-    fit, d = _fit(part), _width(part)
+    fit, d = fit_in(part), n_terms(part)
     for k in range(len(part.theta)):
-        products, theta = _sums(part, k).products, part.theta[k]
+        products, theta = sums_of(part, k).products, part.theta[k]
         seen = part.stats[k, SEEN]
-        ridge = _RIDGE * (1 + seen)
-        for i in range(d):
-            fit.centre[i] = products[d, i] + ridge * theta[i]
-            for j in range(i + 1):
-                fit.cholesky[i, j] = products[i, j]
-            fit.cholesky[i, i] += ridge
-        least_squares.solve(fit)
+        solve_near(products, theta, _RIDGE * (1 + seen), fit)
         for i in range(d):
             theta[i] = fit.centre[i]
         variance = _squares(part, k, theta) / (seen + 1e-300)
@@ -233,26 +253,26 @@ def maximise(part: Part, starved: np.ndarray) -> None:
 def _precision_given_rows(part: Part, k: int) -> tuple[float, float]:
     """The shape and rate of a gamma near tau's posterior, from the statistics alone.
 
-    It leaves in `_fit` the coefficients' posterior at that gamma's mean.
+    It leaves in `fit_in` the coefficients' posterior at that gamma's mean.
     """
-    fit, products = _fit(part), _sums(part, k).products
+    fit, products = fit_in(part), sums_of(part, k).products
     a, b = _variance_prior(part, k)
     shape = a + max(part.stats[k, SEEN] - len(fit.centre), 0) / 2
     rate = b + products[-1, -1] / 2
     for _ in range(2):
-        least_squares.condition(_coef_prior(part, k), products, shape / rate, fit)
+        least_squares.condition(coef_prior_of(part, k), products, shape / rate, fit)
         rate = b + _squares(part, k, fit.centre) / 2
-    least_squares.condition(_coef_prior(part, k), products, shape / rate, fit)
+    least_squares.condition(coef_prior_of(part, k), products, shape / rate, fit)
     return shape, rate
 
 
 @inner
 def add_log_predictive(part: Part, span: Span, slots: np.ndarray, work: np.ndarray) -> None:
-    weights, white = span.x[-1], view(part.spare, 0, (_width(part), LANES))
+    weights, white = span.x[-1], view(part.spare, 0, (n_terms(part), LANES))
     for group in range(len(slots)):
         a, b = _precision_given_rows(part, slots[group])
         least_squares.add_log_predictive(
-            span, group, _fit(part), weights, a / b, 2 * a, white, work
+            span, group, fit_in(part), weights, a / b, 2 * a, white, work
         )
 
 
@@ -261,7 +281,7 @@ def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
     for i in range(span.size):
         k = int(work[PICK, i])
         u = span.x[-1, span.start + i]
-        least_squares.add_row(span.x, span.start + i, u, _sums(part, k).products)
+        least_squares.add_row(span.x, span.start + i, u, sums_of(part, k).products)
         coarseness = span.x[-2, span.start + i] if _is_laddered(part, span) else 1.0
         part.stats[k, COARSENESS] += u * coarseness
         if u > 0:
@@ -272,7 +292,7 @@ def add_rows(part: Part, span: Span, work: np.ndarray) -> None:
 @inner
 def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Generator) -> float:
     """The coefficients are integrated out, given the precision."""
-    fit = _fit(part)
+    fit = fit_in(part)
     value = 0.0
     for k in slots:
         if part.stats[k, ROWS] == 0:
@@ -281,8 +301,8 @@ def log_marginal(part: Part, slots: np.ndarray, fresh: bool, rng: np.random.Gene
         shape, rate = _precision_given_rows(part, k)
         if fresh:
             part.theta[k, PRECISION] = max(variates.gamma(rng, shape) / rate, 1e-100)
-        precision, coef_prior = part.theta[k, PRECISION], _coef_prior(part, k)
-        least_squares.condition(coef_prior, _sums(part, k).products, precision, fit)
+        precision, coef_prior = part.theta[k, PRECISION], coef_prior_of(part, k)
+        least_squares.condition(coef_prior, sums_of(part, k).products, precision, fit)
         value += _log_gamma_density(precision, a, b) - _log_gamma_density(precision, shape, rate)
         value += 0.5 * part.stats[k, SEEN] * math.log(precision)
         value += least_squares.log_prior(coef_prior, fit.centre)
