@@ -31,9 +31,11 @@ LENGTHS = {
     "latent_class": Length(tune=500, draws=2000),
     "censored": Length(tune=1000, draws=3000, thin=2),
     "regression": Length(tune=1000, draws=3000, thin=3),
+    "growth": Length(tune=1000, draws=3000, thin=4),
 }
 # The examples that suit any table of numbers.
-NORMAL = [name for name in LENGTHS if name not in ("latent_class", "censored", "regression")]
+_SPECIAL = "latent_class", "censored", "regression", "growth"
+NORMAL = [name for name in LENGTHS if name not in _SPECIAL]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ def run_jags(
     samples = jags.run(model, data, inits, monitors, length, rng=rng, cores=cores)
     dims = ("chain", "draw", "component", "first", "second")
     variables = {key: (dims[: values.ndim], values) for key, values in samples.arrays.items()}
+    if "random_cov" in variables:  # No component has its own.
+        variables["random_cov"] = ((*dims[:2], "row", "column"), samples.arrays["random_cov"])
     return xr.Dataset(variables, attrs={"sampling_time": samples.seconds})
 
 
@@ -88,6 +92,7 @@ def moments(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def lines(problem: Problem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A partition's weights (K,), least-squares coefficients (K, d) and pooled residual sd (K,)."""
     x, y = np.asarray(problem.rows.predictors)[:, :-1], problem.rows.values[:, 0]
+    z = problem.rows.spread(z)
     sizes = np.bincount(z, minlength=problem.spec.n_components)
     coef = np.array([np.linalg.lstsq(x[z == k], y[z == k])[0] for k in range(len(sizes))])
     sigma = np.full(len(sizes), np.std(y - np.sum(x * coef[z], axis=1)))
@@ -101,7 +106,10 @@ def _data(problem: Problem) -> dict[str, Any]:
         answers = {"y": y[row, question] + 1, "row": row + 1, "question": question + 1}
         return answers | {"first": block.edges[:-1] + 1, "last": block.edges[1:]}
     if rows.predictors is not None:
-        return {"y": y[:, 0], "X": rows.predictors[:, :-1], "d": block.n_terms}
+        table = {"y": y[:, 0], "X": rows.predictors[:, :-1]}
+        if rows.subjects is None:
+            return table | {"d": block.n_terms}
+        return table | {"subject": rows.subjects + 1, "axes": block.axes}
     if rows.bounds is None:
         return {"y": y, "p": block.n_features} if block.multivariate else {"y": y[:, 0]}
     wide = rows.bounded[:, 0]

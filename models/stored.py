@@ -22,7 +22,7 @@ def path_of(name: str) -> Path:
 
 def store(path: Path, result: Result, source: str) -> None:
     """Write the summary of `result`, with a line for each quantity."""
-    points = _points(result, probe_points(result).values)
+    points = _points(result, _values(probe_points(result)))
     series = _series(result, points)
     limits = fences([series])
     table = limits.join(summarise(series, limits))
@@ -32,7 +32,7 @@ def store(path: Path, result: Result, source: str) -> None:
     )
     head = {
         "source": source,
-        "points": np.where(np.isnan(points.values), None, points.values).tolist(),
+        "points": np.where(np.isnan(_values(points)), None, _values(points)).tolist(),
         "columns": table.columns.tolist(),
     }
     lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
@@ -52,12 +52,17 @@ def compare(path: Path, result: Result) -> tuple[pd.DataFrame, float]:
     return z, critical_z(z.size)
 
 
+def _values(rows: Rows) -> np.ndarray:
+    """The rows' values, or each subject's mean."""
+    return rows.averaged(rows.values)
+
+
 def _points(result: Result, values: np.ndarray) -> Rows:
     """A regression's are the fitted rows with those responses, since they need their predictors."""
     rows = result.rows
     if rows.predictors is None:
         return rows.like(values)
-    return rows[np.abs(rows.values.T - values).argmin(axis=1)]
+    return rows[np.abs(_values(rows).T - values).argmin(axis=1)]
 
 
 def _series(result: Result, points: Rows) -> Series:

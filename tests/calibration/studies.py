@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pymcmix import Sparse, Unknown, location, location_scale, multivariate, poisson
 from tests.proof import cases, planting
 from tests.proof.cases import Case
+from tests.proof.conditional import CASES, Conditional
 
 ROWS = 12
 
@@ -16,7 +17,7 @@ class Study:
 
     sampler: str
     name: str
-    case: Case
+    case: Case | Conditional
     replicates: int
     error: Callable | None = None
 
@@ -31,6 +32,7 @@ ROUGH = (
     Case(multivariate(2, df=4), p=3, n=ROWS, gaps=cases.GAPS),
 )
 COUNTS = "`poisson(2)`, 3 columns with gaps", Case(poisson(2), p=3, n=ROWS, gaps=cases.GAPS)
+GROWTH = '`regression(2, "y ~ x", subject="id", random="1 + x")`', CASES["growth"]
 CONTROL = (
     "Control: InverseGamma's scale 20% too large",
     Case(location_scale(3, prior=cases.CONJUGATE), n=ROWS),
@@ -47,4 +49,5 @@ STUDIES = [
     *(Study("gibbs", *model, 500) for model in (DEFAULT, WISHART, SPARSE, UNKNOWN, ROUGH)),
     Study("gibbs", *CONTROL, 500, planting.variance_scale),
     Study("gibbs", *COUNTS, 500),
+    Study("gibbs", *GROWTH, 500),
 ]
