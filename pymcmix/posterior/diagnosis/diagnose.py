@@ -32,6 +32,7 @@ from pymcmix.posterior.diagnosis.label_free import (
 )
 from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
 from pymcmix.posterior.diagnosis.repeatability import MAX_DIFFERENCE, seed_spread
+from pymcmix.posterior.diagnosis.within_subjects import within_subject_notes
 from pymcmix.posterior.labels.occupancy import component_sizes
 from pymcmix.posterior.labels.orders import aligned_order
 from pymcmix.results.agreement import MIN_POOLED_CHAINS, POOLED
@@ -138,7 +139,8 @@ def diagnose(idata: Any) -> Diagnosis:
     fixed number of components, their aligned parameters. Under `Sparse` or `Unknown`, spare
     components may trade places freely. It also looks for label switching, chains in different
     modes, components that are empty, overlapping or collapsed on tied values, divergences, and a
-    prior that fights the data's scale. A note says if the classes may be only slices of one trait.
+    prior that fights the data's scale. A note says if the classes may be only slices of one trait,
+    or if the rows of a subject are still alike within its class.
 
     Chains that hold different solutions are not ``ok``. They are ``stable`` if they are many, and
     their average would repeat under another seed.
@@ -171,11 +173,12 @@ def diagnose(idata: Any) -> Diagnosis:
     found = assess(result)
     if unusable(result):
         return found
-    return replace(found, notes=[*found.notes, *one_trait_notes(result)])
+    notes = [*found.notes, *one_trait_notes(result), *within_subject_notes(result)]
+    return replace(found, notes=notes)
 
 
 def assess(result: Result) -> Diagnosis:
-    """`diagnose`, for a `Result`, but for `one_trait_notes`. One result always gets one answer."""
+    """`diagnose`, for a `Result`, but for its last notes. One result always gets one answer."""
     if reason := unusable(result):
         return Diagnosis(math.nan, math.nan, [reason])
     result = replace(result, draws=replace(result.draws, size=component_sizes(result)))
