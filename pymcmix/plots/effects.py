@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.patheffects import withStroke
 
 from pymcmix.data.arguments import probability
 from pymcmix.plots import style
@@ -15,7 +18,7 @@ from pymcmix.posterior.scales import scales_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
 
-_MOST_DOTS, _MOST_TICKS = 20_000, 300
+_MOST_DOTS, _MOST_TICKS, _MOST_SUBJECTS = 20_000, 300, 300
 _LINES = ("-", "--", "-.", ":")
 _DODGE = 0.5  # The share of the space between two levels over which their components spread.
 
@@ -32,6 +35,7 @@ def plot_regression(
     """Draw each component's line and band over the rows, which are coloured by their cluster.
 
     A row is paler the less sure its cluster is. Counts with exposures or trials are shown as rates.
+    With ``subject=``, each subject's rows are joined by a thin line, for up to 300 subjects.
 
     Parameters
     ----------
@@ -66,9 +70,10 @@ def plot_regression(
     result = identified(result, n_occupied)
     curves = mean_curves(result, transect.rows, prob)
     panel = style.one_axes(ax)
-    _scatter(panel, result, transect)
+    dots = result.rows.subject is None
+    (_scatter if dots else _trajectories)(panel, result, transect)
     low, high = panel.get_ylim()
-    _draw(panel, result, transect, curves, prob, ours=ax is None, dots=True)
+    _draw(panel, result, transect, curves, prob, ours=ax is None, dots=dots)
     # A band may run far beyond the rows where its component has none.
     lowest, highest = panel.get_ylim()
     panel.set_ylim(max(lowest, low - (high - low) / 4), min(highest, high + (high - low) / 4))
@@ -96,6 +101,25 @@ def _scatter(panel: Axes, result: Result, transect: Transect) -> None:
         panel.scatter(
             x[own], y[own], size, style.colour(k), marker=style.marker(k), alpha=alpha, **look
         )
+
+
+def _trajectories(panel: Axes, result: Result, transect: Transect) -> None:
+    """Draw each subject's own line, in the colour of its cluster. A lone row is a dot."""
+    rows, rng = result.rows.flat, np.random.default_rng(0)
+    chosen = rng.permutation(np.flatnonzero(result.rows.informative))[:_MOST_SUBJECTS]
+    shares = mean_membership(Mixtures.of(result), result.rows[chosen])
+    opacity = np.clip(3 / np.sqrt(len(chosen)), 0.15, 0.5) * np.clip(shares.max(axis=1), 0.4, 1)
+    colours = to_rgba_array([style.colour(k) for k in shares.argmax(axis=1)], opacity)
+    order = np.argsort(transect.observed, kind="stable")
+    order = order[(rows.informative & (rows.exposures[:, 0] > 0))[order]]
+    points = np.column_stack([transect.observed[order], rows.values[order] / rows.exposures[order]])
+    owners = np.asarray(rows.subjects)[order]
+    lines = [points[owners == subject] for subject in chosen]
+    panel.add_collection(LineCollection(lines, colors=colours, linewidths=0.7, zorder=0.9))
+    if alone := [i for i, line in enumerate(lines) if len(np.unique(line, axis=0)) == 1]:
+        x, y = np.transpose([lines[i][0] for i in alone])
+        panel.scatter(x, y, 9, colours[alone], linewidths=0)
+    panel.autoscale_view()
 
 
 def plot_covariates(
@@ -136,7 +160,7 @@ def plot_covariates(
     panel = style.one_axes(ax)
     _draw(panel, result, transect, curves, prob, ours=ax is None, dots=False)
     if len(transect.points) > 2 and transect.scale.levels is None:
-        seen = np.unique(transect.observed[result.rows.informative])
+        seen = np.unique(transect.observed[result.rows.flat.informative])
         seen = seen[:: 1 + len(seen) // _MOST_TICKS]
         panel.plot(seen, np.full(len(seen), -0.025), "|", color=style.GREY, mew=0.6)
     panel.set(ylabel="probability", ylim=(-0.05, 1.02))
@@ -160,6 +184,9 @@ def _draw(
         colour, marker = style.colour(k), style.marker(k)
         if len(points) > 2 and transect.scale.levels is None:
             look: Any = {"color": colour, "linestyle": _LINES[k % len(_LINES)], "linewidth": 1.6}
+            if result.rows.subject is not None:  # It must stand out from the subjects' lines.
+                halo = withStroke(linewidth=4, foreground="white", alpha=0.7)
+                look |= {"linewidth": 2.4, "path_effects": [halo]}
             (key,) = panel.plot(points, mean, **look)
             panel.fill_between(points, lower, upper, color=colour, alpha=0.2, linewidth=0)
             entries.append(((key, style.key(20, colour, marker)) if dots else key, name))

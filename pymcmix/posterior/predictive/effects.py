@@ -42,7 +42,7 @@ class Transect:
     @classmethod
     def of(cls, result: Result, design: Design, along: Any, at: Any) -> "Transect":
         """By default along the design's first number, with the rest at their medians or modes."""
-        fitted = fitted_rows(result, "Plot a result that has them.")
+        fitted = fitted_rows(result, "Plot a result that has them.").flat
         names, inputs = design.varying, [*design.inputs]
         assert fitted.formulas is not None
         if not names:
@@ -57,7 +57,7 @@ class Transect:
                 raise ValueError(f"{name!r} is not in the formula, which reads {inputs}.")
         if along in at:
             raise ValueError(f"The curves run along {along!r}, so at cannot fix it. Leave it out.")
-        some = table_of(sample_rows(result, _ROWS, np.random.default_rng(0)))
+        some = table_of(sample_rows(result, _ROWS, np.random.default_rng(0)).flat)
         held = {
             name: _typical(some[name].dropna(), coding.levels)
             for name, coding in fitted.formulas.inputs
@@ -75,7 +75,7 @@ class Transect:
         frame[along] = points if levels is None else [levels[int(point)] for point in points]
         # The other formula is dropped. It may read this number as a category, and refuse a point.
         own = {role: d if d is design else None for role, d in vars(fitted.formulas).items()}
-        typical = fitted[np.zeros(len(points), dtype=int)].blanked()
+        typical = replace(fitted[np.zeros(len(points), dtype=int)].blanked(), subjects=None)
         formulas = replace(fitted.formulas, **own)
         rows = replace(typical, index=frame.index).conditioned(formulas, frame)
         rows = replace(rows, labels=None, weights=None, exposure=np.ones(rows.values.shape))
