@@ -13,7 +13,9 @@ nav:
   - Fitting:
       - models.md
       - tables.md
+      - weights.md
       - regression.md
+      - trajectories.md
       - samplers.md
       - pymc.md
       - files.md
