@@ -128,7 +128,7 @@ def _covering_sample(rows: Rows, mixtures: Mixtures, rng: np.random.Generator) -
     rows = replace(rows, labels=None)
     if len(rows) <= _ROWS:
         return rows
-    chosen = [np.lexsort(rows.values.T)[spread_over(len(rows), _ROWS)]]
+    chosen = [np.lexsort(rows.averaged(rows.values).T)[spread_over(len(rows), _ROWS)]]
     for z in mixtures[spread_over(len(mixtures), _COVERED_DRAWS)].indicators(rows, rng):
         members = (np.flatnonzero(z == k) for k in np.flatnonzero(np.bincount(z)))
         chosen += [own[evenly(len(own), _ROWS_OF_EACH)] for own in members]
