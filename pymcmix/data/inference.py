@@ -47,21 +47,21 @@ def infer_family(column: pd.Series, name: Any, weights: np.ndarray | None) -> tu
     refuse_numbering(column, name, weights)
     if is_named_key(name) and not (column.dropna() % 1 != 0).any():
         return "categorical", "codes"
-    if count := count_repeated_codes(column, weights, MOST_RATINGS):
-        return "ordinal", f"{count} whole numbers that repeat"
+    if count := count_repeated(column, weights, MOST_RATINGS):
+        return "ordinal", f"{count} numbers that repeat"
     return "normal", "numbers"
 
 
-def count_repeated_codes(column: pd.Series, weights: np.ndarray | None, most: int) -> int:
-    """How many values it has, if they are whole, repeat, and are at `most` so many; else zero."""
+def count_repeated(column: pd.Series, weights: np.ndarray | None, most: int) -> int:
+    """How many values it has, if they repeat and are at `most` so many; else zero."""
     if column.dtype.kind not in "iuf" or column.iloc[:_TOP_ROWS].nunique() > most:
         return 0
     held = column.notna().to_numpy()
     found = column[held].unique().astype(float)
     # Weights below one are shares of a sample, in which each row is still one case.
     rows = held.sum() if weights is None else np.maximum(weights[held], 1).sum()
-    whole = np.isfinite(found).all() and (found == found.round()).all()
-    return len(found) if whole and len(found) <= min(most, rows / _ROWS_FOR_EACH_VALUE) else 0
+    few = len(found) <= min(most, rows / _ROWS_FOR_EACH_VALUE)
+    return len(found) if few and np.isfinite(found).all() else 0
 
 
 def _has_categories(column: pd.Series) -> bool:

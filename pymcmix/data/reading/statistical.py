@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pymcmix.data.arguments import some_of
-from pymcmix.data.inference import count_repeated_codes
+from pymcmix.data.inference import count_repeated
 from pymcmix.data.levels import MAX_LEVELS
 from pymcmix.data.reading.calendars import as_dates
 from pymcmix.data.reading.columns import INEXACT, tidy
@@ -89,7 +89,8 @@ def _as_declared(column: pd.Series, measure: str | None, request: Request) -> pd
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.as_ordered() if measure == "ordinal" else column
     # SPSS also calls a column nominal by default, so its values must look like codes.
-    if measure == "nominal" and count_repeated_codes(column, None, MAX_LEVELS) > 2:
+    repeats = measure == "nominal" and count_repeated(column, None, MAX_LEVELS) > 2
+    if repeats and (column.dropna() % 1 == 0).all():
         codes = column.mask(column.isin(request.missing_in(column.name)))
         return codes.astype(pd.CategoricalDtype(np.unique(codes.dropna().astype("int64"))))
     return column

@@ -27,7 +27,8 @@ def family_of(column, model=None, **options):
         (CODES % 11, "Ordinal"),
         (CODES % 12, "Normal"),
         (CODES % 5 * 10.0 - 20, "Ordinal"),
-        (CODES % 5 / 2, "Normal"),
+        (CODES % 5 / 2, "Ordinal"),
+        (CODES % 12 / 2, "Normal"),
         (pd.array(np.where(CODES < 9, None, CODES % 4), "Int64"), "Ordinal"),
         ([21, 23, 21, 25, 30, 22, 23, 25, 28, 30, 21, 24], "Normal"),
         (pd.Categorical(CODES % 5), "Categorical"),
@@ -47,7 +48,7 @@ def test_a_weight_is_that_many_repeats():
 
 
 def test_infer_says_why():
-    assert "a (5 whole numbers that repeat)" in repr(mixture(2).infer(ratings(60)))
+    assert "a (5 numbers that repeat)" in repr(mixture(2).infer(ratings(60)))
 
 
 def test_a_prior_for_numbers_keeps_them_normal():
