@@ -84,7 +84,8 @@ def report(
         The class that the odds ratios are against.
     residuals : bool, optional
         Whether to test the pairs of columns by `residuals`. By default they get a short test, of 50
-        simulated tables, if the rows times the columns times the components are at most 300,000.
+        simulated tables, if there are at most 50 columns, and the rows times the columns times the
+        components are at most 500,000.
 
     Returns
     -------

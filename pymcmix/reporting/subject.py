@@ -38,7 +38,7 @@ _RARE = 0.005  # A posterior predictive p-value this close to 0 or 1 is reported
 # Unless it is asked for, the test of pairs simulates few tables, and only of a small fit: its work
 # is about the product of the rows, the columns and the components. Its least p-value is then
 # 1 / (50 pairs), which is still below `SIGNIFICANCE` / pairs.
-_QUICK_TABLES, _QUICK_WORK = 50, 300_000
+_QUICK_TABLES, _QUICK_WORK, _QUICK_COLUMNS = 50, 500_000, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,7 +249,7 @@ class Subject:
         if self.residuals is False or len(self.scales) == 1 or self.without_rows:
             return None
         work = self.result.rows.total * len(self.scales) * len(self.conditioned.components)
-        if not self.residuals and work > _QUICK_WORK:
+        if not self.residuals and (work > _QUICK_WORK or len(self.scales) > _QUICK_COLUMNS):
             return (
                 "This test takes a while on a table of this size. To run it, pass residuals=True, "
                 "or --residuals from the shell."

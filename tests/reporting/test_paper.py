@@ -77,8 +77,9 @@ def test_the_pair_that_the_classes_do_not_explain_is_named():
     assert "does not explain the link between q_0 and again" in page().text["summary"]
 
 
-def test_the_test_of_pairs_is_bounded_unless_it_is_asked_for(monkeypatch):
-    monkeypatch.setattr(subject, "_QUICK_WORK", 100)
+@pytest.mark.parametrize("bound", ["_QUICK_WORK", "_QUICK_COLUMNS"])
+def test_the_test_of_pairs_is_bounded_unless_it_is_asked_for(monkeypatch, bound):
+    monkeypatch.setattr(subject, bound, 6)
     monkeypatch.setattr(pymcmix, "residuals", lambda _, bootstrap, **options: bootstrap or "full")
     result = unpack(analysis()[0])
     assert "residuals=True" in subject.Subject(result).pairs
