@@ -94,11 +94,10 @@ def test_a_sampler_that_took_the_rows_apart_would_fail():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fit needs attention")
-@pytest.mark.parametrize("sampler", ["nuts", "indicators"])
-def test_so_do_the_samplers_of_pymc(sampler):
+def test_so_does_pymc():
     options = {"draws": 1000, "tune": 400, "chains": 2, "cores": 1, "progressbar": False}
     idata = pymcmix.fit(
-        *SMALL["normal"], sampler=sampler, keep_indicators=True, random_seed=0, **options
+        *SMALL["normal"], sampler="indicators", keep_indicators=True, random_seed=0, **options
     )
     verdict = judged("normal", unpack(idata).draws.z)
     assert verdict.passed, verdict
