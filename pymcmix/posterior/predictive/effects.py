@@ -104,7 +104,7 @@ def mean_curves(result: Result, rows: Rows, prob: float) -> np.ndarray:
 
 
 def response_law(result: Result, rows: Rows) -> Law:
-    """A regression's (S, K, n) laws at some rows, from pooled draws."""
+    """A regression's (S, K, n) laws at some rows, from pooled draws, whatever their responses."""
     components = result.draws.by_component(np.concatenate).parameters
-    law = only_block(result.spec, Numeric).law_of_gaps(components, np.ones(1))(rows)
+    law = only_block(result.spec, Numeric).law_of_gaps(components, np.ones(1))(rows.blanked())
     return law.map(lambda array: array.reshape(*result.draws.w.shape, len(rows)))

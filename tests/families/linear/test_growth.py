@@ -94,6 +94,19 @@ def test_a_gap_is_filled_from_its_subjects_other_rows():
     found = pymcmix.predict(best, "y", new).iloc[2:]
     np.testing.assert_allclose(found[["mean", "upper"]].T, [means, upper], rtol=1e-4)
     np.testing.assert_allclose(pymcmix.fill(best, new)["y"][2:], means, rtol=1e-4)
+    drawn = [each["y"][2:] for each in pymcmix.fill(best, new, draws=400, random_seed=1)]
+    white = (np.array(drawn) - means) / (upper - means) * stats.norm.ppf(0.975)
+    assert np.abs(white.mean(axis=0)).max() < 4 / np.sqrt(400)
+    assert np.abs(white.var(axis=0) - 1).max() < 4 * np.sqrt(2 / 400)
+
+
+def test_a_profile_is_of_the_classes_curves_and_not_of_their_subjects():
+    """With one class and a balanced table, the mean's sd is that of the subjects' own means."""
+    data = DATA.groupby("id").head(3)
+    idata = quick_fit(growth(1, "y ~ 1", "1"), data, draws=1000)
+    lower, upper = pymcmix.profile(idata).iloc[0][["lower", "upper"]]
+    expected = np.ptp(stats.t.interval(0.95, 59)) * data.groupby("id")["y"].mean().sem()
+    assert upper - lower == pytest.approx(expected, rel=0.15)
 
 
 @pytest.mark.slow

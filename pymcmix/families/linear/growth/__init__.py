@@ -279,20 +279,18 @@ class GrowthBlock(LinearBlock, Translating):
 
     def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
         """Of a new response at each row, given the responses that its subject has in the rows."""
-        coef, variance = parameters["coef"], parameters["sigma"][:, None] ** 2
+        coef, sigma = parameters["coef"], parameters["sigma"][:, None]
         root = self.axes @ self._root(parameters)
 
         def law(rows: Rows) -> Law:
-            own, (x, offset) = subjects_of(rows)[1], design_of(rows)
-            eta, seen = coef @ x.T + offset, ~np.isnan(rows.values)
-            z = self.effects_design(rows) @ root
-            known = np.moveaxis(np.where(seen, z, 0) / np.sqrt(variance)[..., None], 1, 0)
-            residuals = np.where(seen, rows.values - eta.T, 0) / np.sqrt(variance).T
-            gram = _totals(own, known[..., :, None] * known[..., None, :])
-            cov = np.linalg.inv(gram + np.eye(self.n_effects))
-            mean = np.einsum("smab,smb->sma", cov, _totals(own, known * residuals[..., None]))
-            loc = eta + np.einsum("mna,nma->mn", z, mean[own])
-            scale = np.sqrt(variance + np.einsum("mna,nmab,mnb->mn", z, cov[own], z))
+            x, offset = design_of(rows)
+            loc, loadings = coef @ x.T + offset, self.effects_design(rows) @ root
+            if not np.isnan(rows.values).all():
+                own = subjects_of(rows)[1]
+                mean, factor = _effects_given(rows, own, loc, sigma, loadings)
+                loc = loc + np.sum(loadings * mean[:, own], axis=-1)
+                loadings = np.einsum("mna,mnab->mnb", loadings, factor[:, own])
+            scale = np.sqrt(sigma**2 + np.square(loadings).sum(axis=-1))
             return NormalLaw(loc[:, None], scale[:, None], None)
 
         return law
@@ -300,12 +298,39 @@ class GrowthBlock(LinearBlock, Translating):
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
     ) -> np.ndarray:
-        first, own = subjects_of(rows)
-        root = self.axes @ self._root(parameters)
-        root = np.broadcast_to(root, (len(parameters["coef"]), *root.shape[1:]))[z[..., first]]
-        effects = (root @ rng.standard_normal((*root.shape[:-1], 1)))[..., 0][..., own, :]
-        shifts = np.sum(self.effects_design(rows) * effects, axis=-1, keepdims=True)
+        return self.simulate_gaps(parameters, z, rng, rows.blanked())
+
+    def simulate_gaps(
+        self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
+    ) -> np.ndarray:
+        """`simulate`, with each subject's effects drawn given the responses that it has."""
+        own, (x, offset) = subjects_of(rows)[1], design_of(rows)
+        coef, root = parameters["coef"], self.axes @ self._root(parameters)
+        root = np.broadcast_to(root, (len(coef), *root.shape[1:]))
+        loadings = np.einsum("na,snab->snb", self.effects_design(rows), root[z])
+        u = rng.standard_normal((len(z), own.max(initial=-1) + 1, self.n_effects))
+        if not np.isnan(rows.values).all():
+            loc = np.einsum("snd,nd->sn", coef[z], x) + offset
+            mean, factor = _effects_given(rows, own, loc, parameters["sigma"][z], loadings)
+            u = mean + np.einsum("siab,sib->sia", factor, u)
+        shifts = np.sum(loadings * u[:, own], axis=-1, keepdims=True)
         return np.asarray(super().simulate(parameters, z, rng, rows) + shifts)
+
+
+def _effects_given(
+    rows: Rows, own: np.ndarray, loc: np.ndarray, sigma: np.ndarray, loadings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (M, S, q) means of subjects' standard effects u, and a root of their covariances.
+
+    Under each of M models, the responses are Normal(loc + loadings u, sigma^2).
+    """
+    seen = ~np.isnan(rows.values[:, 0])
+    known = np.moveaxis(loadings * (seen / sigma)[..., None], 1, 0)
+    residuals = np.where(seen, (rows.values[:, 0] - loc) / sigma, 0).T
+    precision = _totals(own, known[..., :, None] * known[..., None, :]) + np.eye(known.shape[-1])
+    whiten = np.linalg.inv(np.linalg.cholesky(precision))
+    mean = whiten.mT @ (whiten @ _totals(own, known * residuals[..., None])[..., None])
+    return mean[..., 0].swapaxes(0, 1), whiten.mT.swapaxes(0, 1)
 
 
 BLOCK = GrowthBlock
