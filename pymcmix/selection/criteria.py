@@ -35,6 +35,7 @@ from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.convergence import MAX_RHAT
 from pymcmix.posterior.diagnosis.diagnose import diagnose
 from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
+from pymcmix.posterior.diagnosis.within_subjects import within_subject_notes
 from pymcmix.results.crossvalidation import leave_one_out
 from pymcmix.samplers.sources import Source, threads
 from pymcmix.selection.best_run import Remarks
@@ -250,7 +251,8 @@ def _by_likelihood(
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
     _warn_of_remarks(remarks, chosen := int(table[column].argmin()))
-    table.attrs["notes"] = one_trait_notes(fits[chosen]._result)
+    best = fits[chosen]._result
+    table.attrs["notes"] = [*one_trait_notes(best), *within_subject_notes(best)]
     unfinished = _counts_where(problems, ~table["converged"] & ~table["collapsed"])
     if unfinished and settings.tolerance > 0:
         warn(f"EM has not converged for K = {unfinished}. Raise max_iterations.")

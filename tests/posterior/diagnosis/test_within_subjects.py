@@ -56,3 +56,14 @@ def test_diagnose_gives_a_call_that_mends_it(formula):
     (note,) = pymcmix.diagnose(idata).notes
     assert "pymcmix.regression(K, formula, subject='id', random='1 + time')" in note
     assert not notes(pymcmix.regression(2, formula, subject="id", random="1 + time"), data)
+
+
+def test_select_has_the_note_too():
+    chosen = pymcmix.select(
+        lambda k: pymcmix.regression(k, "y ~ time", subject="id"),
+        panel(1.5, 0),
+        [1, 2],
+        random_seed=1,
+        progressbar=False,
+    )
+    assert "random='1'" in chosen.table.attrs["notes"][0]
