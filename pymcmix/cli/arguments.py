@@ -175,6 +175,14 @@ def _add_shared(parser: argparse.ArgumentParser, written: str) -> None:
         help="columns that move the weights, or a formula's right side",
     )
     model.add_argument(
+        "--subject", metavar="COLUMN", help="whose each row is. A subject's rows share a component"
+    )
+    model.add_argument(
+        "--random",
+        metavar="'1 + X'",
+        help="terms of the --formula whose effects differ by --subject, for a growth mixture",
+    )
+    model.add_argument(
         "--family",
         type=_family,
         action="append",

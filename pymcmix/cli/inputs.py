@@ -29,7 +29,7 @@ class Inputs:
     """The columns to fit, what is known of the rows, and the columns that are `left_out`.
 
     `families` are those that were asked for, and `reasons` say why a column was not chosen.
-    `settings` are the factory's formula, family and covariates, as far as there are any.
+    `settings` are the factory's formula, family, covariates and so on, as far as there are any.
     `survey` is the kind of the weights, or None for whole numbers that the fit is left to judge.
     `outside` has the columns of --three-step and of --outcomes, by `report`'s names for them.
     """
@@ -73,6 +73,8 @@ class Inputs:
     def identifiers(self) -> pd.DataFrame:
         """The columns by which a reader can tell the rows: text, dates and row numbers."""
         table = self.left_out
+        if "subject" in self.settings:  # Answers are then by subject, and have its name.
+            return pd.DataFrame()
         return table.loc[
             :,
             [
@@ -85,9 +87,9 @@ class Inputs:
 def read_inputs(options: argparse.Namespace) -> Inputs:
     model = model_name(options)
     table = read(options.file, **_reading(options))
-    label, weight = (
+    label, weight, subject = (
         None if text is None else find(text, table.columns)
-        for text in (options.labels, options.weights)
+        for text in (options.labels, options.weights, options.subject)
     )
     ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
     if (own := table.attrs.get(OWN_WEIGHTS)) is not None:
@@ -103,7 +105,9 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     families = {} if options.formula else column_families(options.family, table.columns)
     outside = outside_columns(options, table, weights, [*families])
     ignored += [name for own in outside.values() for name in own]
-    free, reasons = [name for name in table if name not in (label, weight, *ignored)], {}
+    if subject is not None and subject in (label, weight, *ignored, *families):
+        raise UsageError(f"Column {subject!r} names the subjects, so it can have no other part.")
+    free, reasons = [name for name in table if name not in (label, weight, subject, *ignored)], {}
     terms = f"{options.formula or ''} {options.covariates or ''}"
     if re.search(r"(?<![\w.])\.(?![\w.])", terms):  # A dot stands for the columns worth fitting.
         reasons = _screened(
@@ -134,8 +138,10 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
             reasons |= {name: "not numbers" for name in chosen if not holds_numbers(table[name])}
             chosen = [name for name in chosen if name not in reasons]
     chosen += [name for name in dict.fromkeys(needed) if name not in chosen]
-    if not chosen:
+    if not (chosen := [name for name in chosen if name != subject]):
         raise ValueError(f"No column is left to fit, of {listed(table.columns, reasons)}.")
+    if subject is not None:
+        chosen, settings = [*chosen, subject], settings | {"subject": subject}
     labels, counts = (None if name is None else table[name] for name in (label, weight))
     left_out = table.drop(columns=chosen if weight is None else [*chosen, weight])
     return Inputs(

@@ -1,4 +1,4 @@
-"""What --model, --family, --ordinal, --formula and --covariates ask for."""
+"""What --model, --family, --ordinal, --formula, --random and --covariates ask for."""
 
 import argparse
 from typing import Any
@@ -23,10 +23,14 @@ def model_name(options: argparse.Namespace) -> str:
     """The factory that the flags ask for."""
     allowed = {
         "formula": ["regression"],
+        "random": ["regression"],
         "family": ["mixture", "regression"],
         "ordinal": ["latent_class"],
         "covariates": [*TABLE_FACTORIES, "regression"],
+        "subject": [*TABLE_FACTORIES, "regression"],
     }
+    if options.random is not None and options.subject is None:
+        raise UsageError("--random gives each subject its own effects. Name those by --subject.")
     given = [flag for flag in allowed if getattr(options, flag) not in (None, [])]
     name = options.model or next((allowed[flag][0] for flag in given), "mixture")
     for flag in given:
@@ -56,6 +60,8 @@ def conditions(
             settings["covariates"] = respelled(text, table.columns)
     if options.formula is not None:
         settings["formula"] = respelled(options.formula, table.columns)
+        if options.random is not None:
+            settings["random"] = respelled(options.random, table.columns)
         for _, spelled, setting in options.family:
             response = options.formula.partition("~")[0].strip()
             if setting is None and family_name(response, spelled) == "binomial":

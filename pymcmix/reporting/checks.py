@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import htpy as h
+import pandas as pd
 
 import pymcmix
 from pymcmix.posterior.density.typicality import least_typical
@@ -99,7 +100,9 @@ def predictive(subject: Subject) -> h.Node:
         h.p[
             "If the model suits the data, then data simulated from it should look like the real "
             "ones.",
-            f" The comparison is on a sample of {len(checked.rows):,} rows." if sampled else None,
+            f" The comparison is on a sample of {len(checked.rows):,} {subject.unit}s."
+            if sampled
+            else None,
         ],
         panels(
             lambda axes: draw(ax=axes),
@@ -180,6 +183,8 @@ def untypical(subject: Subject) -> h.Node:
     if subject.without_rows:
         return [h.p[subject.without_rows]]
     found = least_typical(subject.result, _ROWS)
+    if subject.result.rows.subject is not None:
+        return _untypical_subjects(subject, found)
     places = found.index.to_numpy()
     rows, known = table_of(subject.result.rows[places]), subject.origin.identifiers
     order = [*subject.ranked_columns, *range(len(subject.scales), rows.shape[1])]
@@ -209,6 +214,31 @@ def untypical(subject: Subject) -> h.Node:
             f" {_COLUMNS} of the {len(order)} columns are shown."
             if len(order) > _COLUMNS
             else None,
+        ),
+    ]
+
+
+def _untypical_subjects(subject: Subject, found: pd.DataFrame) -> h.Node:
+    rows, homes = subject.result.rows, subject.membership.to_numpy().argmax(axis=1)
+    sizes = rows.summed(1 * rows.flat.informative)
+    lines: list[list[h.Node]] = [
+        [
+            _short(rows.index[i]),
+            subject.component(homes[i], short=True),
+            f"{sizes[i]:,}",
+            f"{log:.1f}",
+        ]
+        for i, log in zip(found.index, found["log"], strict=True)
+    ]
+    return [
+        h.p[
+            "These are the subjects whose rows the model expects least, the oddest first. They are "
+            "the first place to look for mistakes in the data."
+        ],
+        table([str(rows.subject), "Component", "Rows", "Score"], lines),
+        note(
+            "The score is the subject's log predictive density for each of its rows, with "
+            "measurements in standard deviations. Lower is odder."
         ),
     ]
 

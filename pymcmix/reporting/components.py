@@ -37,10 +37,15 @@ def profiles(subject: Subject) -> h.Node:
     parameters = [table(["Component", *names], lines), ranges]
     if is_regression(subject.result):
         about = (
-            "Each component has a regression of its own: w is its share of the rows, and coef are "
-            "its coefficients. Any sigma is the scatter about its line, and any effect is that of "
-            "a covariate on its share."
+            f"Each component has a regression of its own: w is its share of the {subject.unit}s, "
+            "and coef are its coefficients. Any sigma is the scatter about its line, and any "
+            "effect is that of a covariate on its share."
         )
+        if "random_cov" in subject.result.spec.variables.dims:
+            about += (
+                " Each subject has a line of its own near its component's: random_sd says how much "
+                "those differ in each term, and sigma is the scatter about them."
+            )
         return [h.p[about], parameters]
     lines, several = _means(subject), len(subject.scales) > 1
     means = [table(["Component", *names, "All rows"], lines), ranges]
@@ -114,8 +119,8 @@ def clusters(subject: Subject) -> h.Node:
     if subject.without_rows:
         return [h.p[subject.without_rows]]
     if len(subject.conditioned.components) == 1:
-        return [h.p["With one component, every row is in it."], _picture(subject)]
-    found, names = subject.classification, subject.components(short=True)
+        return [h.p[f"With one component, every {subject.unit} is in it."], _picture(subject)]
+    found, names, unit = subject.classification, subject.components(short=True), subject.unit
     lines: list[list[h.Node]] = [
         [name, f"{size:,.0f}", *(percent(x) if size else "\N{EN DASH}" for x in shares)]
         for name, size, shares in zip(
@@ -124,18 +129,18 @@ def clusters(subject: Subject) -> h.Node:
     ]
     return [
         h.p[
-            "Every row has a probability of belonging to each component, and is placed in its most "
-            "probable one."
+            f"Every {unit} has a probability of belonging to each component, and is placed in its "
+            "most probable one."
         ],
         _picture(subject),
         h.h3["How sure the placing is"],
         h.p[
-            f"The entropy score is {found.entropy:.2f}, where 1 means that every row is certain, "
-            "and 0 that all are guesses. The table gives the average probabilities of the rows "
-            "that were placed in each component. One that overlaps others may get far fewer rows "
-            "than its share."
+            f"The entropy score is {found.entropy:.2f}, where 1 means that every {unit} is "
+            "certain, and 0 that all are guesses. The table gives the average probabilities of the "
+            f"{unit}s that were placed in each component. One that overlaps others may get far "
+            f"fewer {unit}s than its share."
         ],
-        table(["Placed in", "Rows", *names], lines),
+        table(["Placed in", f"{unit.title()}s", *names], lines),
     ]
 
 
@@ -152,6 +157,8 @@ def _picture(subject: Subject) -> h.Node:
 
         about = [f"The rows and each component's line along {name}" for name in inputs]
         caption = "Each component's regression, over the rows. Paler points are less certain."
+        if conditioned.rows.subject is not None:
+            caption = "Each component's regression, over thin lines for its subjects."
         return panels(draw, about, caption, held_fixed(inputs, "predictors"), key(subject))
     if len(scales) > 1:
         caption = "Each point is a row. Larger points are less certain of their component."

@@ -104,7 +104,7 @@ def _outcomes(subject: Subject) -> h.Node:
         [
             f"The components {'differ' if p < SIGNIFICANCE else 'do not clearly differ'} in ",
             user_name(name),
-            f" (overall p-value {p_value(p)}, from {counted(rows, 'row')}).",
+            f" (overall p-value {p_value(p)}, from {counted(rows, subject.unit)}).",
         ]
         for name, p, rows in subject.overall_tests.itertuples()
     ]

@@ -52,6 +52,8 @@ def _description(subject: Subject) -> h.Node:
         "A mixture model supposes that each row comes from one of several components, and works "
         "out from the data what those are like. "
     ]
+    if rows.subject is not None:
+        found += ["All the rows of one ", user_name(rows.subject), ", a subject, share theirs. "]
     if rows.formulas and (design := rows.formulas.predictors) and design.inputs:
         response, inputs = user_name(rows.columns[0]), in_words([*map(user_name, design.inputs)])
         found += ["In each, ", response, " depends on ", inputs, " in a way of its own. "]
@@ -72,7 +74,9 @@ def _description(subject: Subject) -> h.Node:
             "allow for those weights, but not for any strata or clusters of the survey. "
         )
     elif rows.weights is not None:
-        found.append(f"The table's {len(rows):,} lines have weights, and count as that many rows. ")
+        found.append(
+            f"The table's {len(rows.flat):,} lines have weights, and count as that many rows. "
+        )
     if np.isnan(rows.values).any():
         found.append("A row with gaps is judged on the values that it has. ")
     if rows.bounded.any():
@@ -96,6 +100,8 @@ def _columns(subject: Subject) -> list[list[str]]:
         for role, design in designs.items():
             if design:
                 lines += [[str(name), role, f"{counts[name]:,}"] for name in design.inputs]
+    if rows.subject is not None:
+        lines.append([str(rows.subject), "the subject", "0"])
     return lines
 
 

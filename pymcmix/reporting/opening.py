@@ -43,7 +43,8 @@ def verdict(subject: Subject) -> h.Node:
 
 def headline(subject: Subject) -> list[str]:
     """What was found, in a few sentences."""
-    k, rows = len(subject.conditioned.components), counted(subject.result.spec.summary.n, "row")
+    k = len(subject.conditioned.components)
+    rows = counted(subject.result.spec.summary.n, subject.unit)
     if subject.counts is None and "n_occupied" not in subject.result.attrs:
         if k > 1:
             found = [f"The {rows} were sorted into {k} kinds, called components."]
@@ -89,7 +90,7 @@ def firmness(subject: Subject) -> dict[int, str]:
     found = {}
     for k, index in enumerate(subject.classification.stability):
         if word := next((word for least, word in _FIRMNESS if index >= least), None):
-            found[k] = f"{word}: from run to run, its rows overlap by {percent(index)}."
+            found[k] = f"{word}: from run to run, its {subject.unit}s overlap by {percent(index)}."
     return found
 
 
@@ -112,7 +113,7 @@ def _card(subject: Subject, k: int, share: float, lower: float, upper: float) ->
     marks = _slopes(subject, k) if is_regression(subject.result) else _marks(subject, k)
     notes = []
     if percent(lower) != percent(upper):
-        notes.append(f"Likely {percent(lower)} to {percent(upper)} of rows.")
+        notes.append(f"Likely {percent(lower)} to {percent(upper)} of {subject.unit}s.")
     if 1 < len(subject.grouped) < len(subject.conditioned.components):
         notes += [
             f"Group\N{NO-BREAK SPACE}{group}." for group, own in subject.grouped.items() if k in own
@@ -184,10 +185,10 @@ def _caveats(subject: Subject) -> list[h.Node]:
         remarks = f", with {counted(notes, 'remark')}" if notes else ""
         found.append(_linked(f"The computation passed its checks{remarks}.", "diagnosis"))
     if effect := subject.design_effect:
-        worth = counted(subject.result.spec.summary.n / effect, "equally weighted row")
+        worth = counted(subject.result.spec.summary.n / effect, f"equally weighted {subject.unit}")
         text = (
             "The figures are for the population that the survey's weights stand for. With a design "
-            f"effect of {effect:.2f}, the rows are worth about {worth}."
+            f"effect of {effect:.2f}, the {subject.unit}s are worth about {worth}."
         )
         found.append(_linked(text, "model"))
     if subject.one_trait:
@@ -203,7 +204,7 @@ def _caveats(subject: Subject) -> list[h.Node]:
         weights = subject.result.rows.weights
         sure = subject.membership.max(axis=1).to_numpy()[held] >= _SURE
         share = np.average(sure, weights=None if weights is None else weights[held])
-        text = f"{percent(share)} of the rows can be placed in a component with at least"
+        text = f"{percent(share)} of the {subject.unit}s can be placed in a component with at least"
         found.append(_linked(f"{text} {percent(_SURE)} certainty.", "clusters"))
     missed, tried = len(subject.missed), len(subject.p_values)
     text = f"Data simulated from the model look like the real data in all {tried} comparisons."

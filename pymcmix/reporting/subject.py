@@ -21,6 +21,7 @@ from pymcmix.posterior.columns import is_regression
 from pymcmix.posterior.density.bands import bands_of
 from pymcmix.posterior.diagnosis.diagnose import Diagnosis, assess
 from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
+from pymcmix.posterior.diagnosis.within_subjects import within_subject_notes
 from pymcmix.posterior.information import with_uncertainty
 from pymcmix.posterior.scales import Scale, scales_of
 from pymcmix.results.diagonals import diagonals_of
@@ -124,8 +125,15 @@ class Subject:
 
     @cached_property
     def one_trait(self) -> list[str]:
-        """The note that the components may be slices of one trait, if they may."""
-        return [] if self.without_rows or self.is_excerpt else one_trait_notes(self.result)
+        """Any notes that the components may be slices of one trait."""
+        if self.without_rows or self.is_excerpt:
+            return []
+        return [*one_trait_notes(self.result), *within_subject_notes(self.result)]
+
+    @property
+    def unit(self) -> str:
+        """The word for what belongs to a component."""
+        return "row" if self.result.rows.subject is None else "subject"
 
     @property
     def design_effect(self) -> float | None:
@@ -192,7 +200,7 @@ class Subject:
         """Each parameter's (K, 3) estimates, lower limits and upper limits.
 
         A key is a variable's name and a column or term, which is None for a scalar. A covariance
-        matrix is given by its standard deviations, under the name "sd".
+        matrix is given by its standard deviations, with "sd" for "cov" in its name.
         """
         found = _parameters(self.conditioned)
         if (around := with_uncertainty(self.conditioned)) is not self.conditioned:
@@ -329,7 +337,8 @@ def _parameters(conditioned: Result) -> dict[tuple[str, Any], np.ndarray]:
         if len(dims) > 1:
             if not labels[dims[0]].equals(labels[dims[1]]):
                 continue
-            name, variable, dims = "sd", diagonals_of(variable, dims) ** 0.5, dims[:1]
+            name = name.replace("cov", "sd")
+            variable, dims = diagonals_of(variable, dims) ** 0.5, dims[:1]
         # A parameter that the components share is repeated for each of them.
         variable = variable.set_dims({**variable.sizes, "component": k})
         draws = variable.transpose("chain", "draw", *dims, "component").values
