@@ -65,7 +65,11 @@ def _description(subject: Subject) -> h.Node:
         found.append("Within a component the columns are taken to be unrelated. ")
     if rows.formulas and (design := rows.formulas.covariates) and design.inputs:
         inputs = in_words([*map(user_name, design.inputs)])
-        found += ["Which component a row is likely to come from depends on ", inputs, ". "]
+        found += [
+            f"Which component a {subject.unit} is likely to come from depends on ",
+            inputs,
+            ". ",
+        ]
     if rows.classes:
         found.append("Rows whose class was known were kept in it. ")
     if effect := subject.design_effect:

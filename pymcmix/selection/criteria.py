@@ -251,8 +251,8 @@ def _by_likelihood(
     if table["collapsed"].all():
         raise ValueError(f"No number of components has a BIC. {remarks[0].collapse}")
     _warn_of_remarks(remarks, chosen := int(table[column].argmin()))
-    best = fits[chosen]._result
-    table.attrs["notes"] = [*one_trait_notes(best), *within_subject_notes(best)]
+    result = fits[chosen]._result
+    table.attrs["notes"] = [*one_trait_notes(result), *within_subject_notes(result)]
     unfinished = _counts_where(problems, ~table["converged"] & ~table["collapsed"])
     if unfinished and settings.tolerance > 0:
         warn(f"EM has not converged for K = {unfinished}. Raise max_iterations.")

@@ -15,8 +15,8 @@ def least_typical(result: Result, count: int) -> pd.DataFrame:
 
     The index has their positions, lowest first, with only the first of rows that are alike.
     Measurements are taken in standard deviations. In their own units, a row with a gap would rise
-    or fall against the others with the unit of the column that it lacks. A subject has the mean over
-    its rows, so that it is not odd merely for having many.
+    or fall against the others with the unit of the column that it lacks. A subject has the mean
+    over its rows, so that it is not odd merely for having many.
     """
     rows = result.rows
     logs = log_density(result).to_numpy(copy=True)
