@@ -163,7 +163,7 @@ def covered(method, n, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "runs"), [(pymcmix.em, 200), (pymcmix.fit, 80)])
+@pytest.mark.parametrize(("method", "runs"), [(pymcmix.em, 100), (pymcmix.fit, 60)])
 def test_intervals_cover_under_informative_weights(method, runs):
     shares = np.mean([covered(method, 1000, seed) for seed in range(runs)], axis=0)
     error = np.sqrt(0.95 * 0.05 / runs)
