@@ -189,7 +189,7 @@ class Subject:
     def ranked_columns(self) -> list[int]:
         """The positions of the columns, in the order of `variables`."""
         names = [scale.name for scale in self.scales]
-        return [names.index(variable.scale.name) for variable in self.variables]
+        return [*dict.fromkeys(names.index(variable.scale.name) for variable in self.variables)]
 
     @cached_property
     def membership(self) -> pd.DataFrame:
