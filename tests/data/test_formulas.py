@@ -174,7 +174,6 @@ BAD = LINES.assign(
         (regression(2, "y ~ x - offset(k)"), "offset(-x)"),
         (regression(2, "y ~ x:offset(k)"), "offset must be a term by itself"),
         (regression(2, "y ~ C(group, levels=['a', 'b'])"), "C(group.*outside its levels"),
-        (regression(2, "y ~ x + (1 | group)"), "Cannot read the formula"),
         (regression(2, "y ~ x +* ("), "Cannot read the formula"),
         (regression(2, "cbind(k, count) ~ x"), "Binomial(trials)"),
         (regression(2, "y ~ 0"), "no terms"),

@@ -97,19 +97,26 @@ def _are_apart(
         return False
     if overlap < max(_FEW / np.sqrt(sizes.sum()), _SLIGHT):
         return True
-    z = _valley(_counts_along(_projected(points, pair, weights), pair, weights))
+    places, placed = _projected(points, pair, weights)
+    z = _valley(_counts_along(places[placed], pair[:, placed], weights[placed]))
     return bool((1 - overlap) * z**2 > 2 * np.log(max(components, 2) + 1))
 
 
-def _projected(points: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(n,) places along Fisher's discriminant. A gap is at the mean of the row's groups."""
+def _projected(points: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """(n,) places along Fisher's discriminant, and whether each row has enough values for one.
+
+    A gap is at the mean of the row's groups. Rows that lack the telling columns would so fall on
+    one spot, and make a valley beside it.
+    """
     seen, held = ~np.isnan(points), pair * weights
     means = held @ np.where(seen, points, 0) / (held @ seen + 1e-12)
     points = np.where(seen, points, (pair / (pair.sum(axis=0) + 1e-300)).T @ means)
     scatter = sum(((points - m).T * w) @ (points - m) for m, w in zip(means, held, strict=True))
     # The ridge allows for columns that are constant, or that depend on each other.
     cov = scatter / held.sum() + 1e-9 * np.eye(points.shape[1])
-    return np.asarray(points @ np.linalg.solve(cov, means[1] - means[0]))
+    direction = np.linalg.solve(cov, means[1] - means[0])
+    told = seen @ np.abs(direction * (means[1] - means[0]))
+    return points @ direction, told >= told.max() / 2
 
 
 def _counts_along(places: np.ndarray, pair: np.ndarray, weights: np.ndarray) -> np.ndarray:
