@@ -46,6 +46,10 @@ CASES = {
     "factors": (pymcmix.multivariate(2, covariance="factor(1)"), TABLE[["height", "width", "x"]]),
     "lines": (pymcmix.regression(2, "np.log(income) ~ x", covariates="width"), TABLE),
     "counts": (pymcmix.regression(2, "visits ~ x", family="poisson"), TABLE),
+    "growth": (
+        pymcmix.regression(2, "width ~ x", subject="id", random="1 + x"),
+        TABLE.assign(id=np.arange(N) // 5),
+    ),
 }
 BRIEF = {"draws": 10, "tune": 10, "chains": 1, "thin": 1, "random_seed": 1, "progressbar": False}
 # Compiling a graph takes up to a minute. So only the smallest case has the default, numba.
@@ -57,8 +61,8 @@ covered = set()
 for name, (model, data) in CASES.items():
     for sampler in ("gibbs", "reference", "nuts", "indicators"):
         began = time.process_time()
-        # Survey weights reach only NUTS.
-        weights = rng.uniform(0.5, 1.5, N) if sampler == "nuts" else None
+        # Only NUTS takes survey weights unrounded. Each subject of five rows has one.
+        weights = rng.uniform(0.5, 1.5, N)[np.arange(N) // 5] if sampler == "nuts" else None
         options = INTERPRETED if sampler in ("nuts", "indicators") and name != "classes" else {}
         idata = pymcmix.fit(model, data, sampler=sampler, weights=weights, **BRIEF, **options)
         assert idata["posterior"].attrs["sampler"] == sampler

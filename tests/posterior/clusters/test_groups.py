@@ -140,6 +140,14 @@ def test_the_steps_between_whole_numbers_are_no_valley():
     assert merged(np.repeat(np.arange(6.0), 300), [1, 4], 1) == 1
 
 
+def test_rows_that_lack_the_telling_column_make_no_valley():
+    y = np.r_[3 * quantiles(1000), np.full(1000, np.nan)]
+    shares = np.nan_to_num(stats.norm.pdf(y, [[0.75], [2.25]], 0.5), nan=1)
+    shares[1, 1000:] = 0.25
+    points = np.c_[y, np.resize([-1, 1], 2000)]
+    assert len(merge((shares / shares.sum(axis=0))[None], np.ones(2000), points)) == 1
+
+
 def test_weights_count_as_rows():
     y = ideal_normals([30, 30], 2.7)
     assert [merged(y, [0, 2.7], 1.2, weight=weight) for weight in (1, 40)] == [1, 2]
