@@ -279,21 +279,26 @@ class GrowthBlock(LinearBlock, Translating):
 
     def law_of_gaps(self, parameters: Parameters, missing: np.ndarray) -> Callable[[Rows], Law]:
         """Of a new response at each row, given the responses that its subject has in the rows."""
-        coef, sigma = parameters["coef"], parameters["sigma"][:, None]
-        root = self.axes @ self._root(parameters)
+        coef, variance = parameters["coef"], parameters["sigma"] ** 2
+        prior = np.moveaxis(self._standard_cov(parameters), 0, -1)[:, :, None]
 
         def law(rows: Rows) -> Law:
-            x, offset = design_of(rows)
-            loc, loadings = coef @ x.T + offset, self.effects_design(rows) @ root
-            if not np.isnan(rows.values).all():
-                own = subjects_of(rows)[1]
-                mean, factor = _effects_given(rows, own, loc, sigma, loadings)
-                loc = loc + np.sum(loadings * mean[:, own], axis=-1)
-                loadings = np.einsum("mna,mnab->mnb", loadings, factor[:, own])
-            scale = np.sqrt(sigma**2 + np.square(loadings).sum(axis=-1))
-            return NormalLaw(loc[:, None], scale[:, None], None)
+            (x, offset), own, z = design_of(rows), subjects_of(rows)[1], self._orthonormal(rows)
+            loc = x @ coef.T + offset[:, None]
+            if np.isnan(rows.values).all():
+                spread = np.einsum("na,abm,nb->nm", z, prior[:, :, 0], z, optimize=True)
+            else:
+                mean, cov = _effects_given(own, z, rows.values - loc, variance, prior)
+                loc += np.einsum("na,anm->nm", z, mean[:, own])
+                spread = np.einsum("nab,abnm->nm", _products(z, z), cov[:, :, own])
+            return NormalLaw(loc.T[:, None], np.sqrt(variance + spread.clip(0)).T[:, None], None)
 
         return law
+
+    def _standard_cov(self, parameters: Parameters) -> np.ndarray:
+        """(M, q, q) for each of M components, the covariance of the orthonormal effects."""
+        root = self._root(parameters) * self.unit
+        return np.broadcast_to(root @ root.mT, (len(parameters["coef"]), *root.shape[1:]))
 
     def simulate(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
@@ -303,34 +308,42 @@ class GrowthBlock(LinearBlock, Translating):
     def simulate_gaps(
         self, parameters: Parameters, z: np.ndarray, rng: np.random.Generator, rows: Rows
     ) -> np.ndarray:
-        """`simulate`, with each subject's effects drawn given the responses that it has."""
-        own, (x, offset) = subjects_of(rows)[1], design_of(rows)
-        coef, root = parameters["coef"], self.axes @ self._root(parameters)
-        root = np.broadcast_to(root, (len(coef), *root.shape[1:]))
-        loadings = np.einsum("na,snab->snb", self.effects_design(rows), root[z])
-        u = rng.standard_normal((len(z), own.max(initial=-1) + 1, self.n_effects))
+        """`simulate`, with each subject's effects drawn given the responses that it has.
+
+        Those are a draw of their prior, plus their mean given what a replicate misses the rows by.
+        """
+        (first, own), design = subjects_of(rows), self._orthonormal(rows)
+        root = self._root(parameters) * self.unit
+        root = np.broadcast_to(root, (len(parameters["coef"]), *root.shape[1:]))[z[:, first]]
+        effects = np.einsum("siab,sib->sia", root, rng.standard_normal(root.shape[:-1]))
+        shifts = np.einsum("na,sna->sn", design, effects[:, own])
+        y = super().simulate(parameters, z, rng, rows)[..., 0] + shifts
         if not np.isnan(rows.values).all():
-            loc = np.einsum("snd,nd->sn", coef[z], x) + offset
-            mean, factor = _effects_given(rows, own, loc, parameters["sigma"][z], loadings)
-            u = mean + np.einsum("siab,sib->sia", factor, u)
-        shifts = np.sum(loadings * u[:, own], axis=-1, keepdims=True)
-        return np.asarray(super().simulate(parameters, z, rng, rows) + shifts)
+            variance = parameters["sigma"][z[:, first]].T ** 2
+            mean = _effects_given(own, design, rows.values - y.T, variance, (root @ root.mT).T)[0]
+            y += np.einsum("na,ans->sn", design, mean[:, own])
+        return np.asarray(y[..., None])
 
 
 def _effects_given(
-    rows: Rows, own: np.ndarray, loc: np.ndarray, sigma: np.ndarray, loadings: np.ndarray
+    own: np.ndarray, z: np.ndarray, residuals: np.ndarray, variance: np.ndarray, cov: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The (M, S, q) means of subjects' standard effects u, and a root of their covariances.
+    """The (q, S, M) means and (q, q, S, M) covariances of the subjects' effects under M models.
 
-    Under each of M models, the responses are Normal(loc + loadings u, sigma^2).
+    The (n, M) `residuals` are NaN in a gap. The errors' `variance` and the prior's `cov` broadcast.
+    A subject's rows say as much as q uncorrelated ones, which update it in turn, as Kalman's filter
+    does. That takes no inverse, which would be slow for so many small matrices.
     """
-    seen = ~np.isnan(rows.values[:, 0])
-    known = np.moveaxis(loadings * (seen / sigma)[..., None], 1, 0)
-    residuals = np.where(seen, (rows.values[:, 0] - loc) / sigma, 0).T
-    precision = _totals(own, known[..., :, None] * known[..., None, :]) + np.eye(known.shape[-1])
-    whiten = np.linalg.inv(np.linalg.cholesky(precision))
-    mean = whiten.mT @ (whiten @ _totals(own, known * residuals[..., None])[..., None])
-    return mean[..., 0].swapaxes(0, 1), whiten.mT.swapaxes(0, 1)
+    z = np.where(np.isnan(residuals[:, :1]), 0, z)
+    values, vectors = np.linalg.eigh(_totals(own, _products(z, z)))
+    sums = np.einsum("sap,sam->psm", vectors, _totals(own, _products(z, np.nan_to_num(residuals))))
+    mean = np.zeros(sums.shape)
+    for value, axis, total in zip(values.T[..., None].clip(0), vectors.T, sums, strict=True):
+        along = np.sum(cov * axis[..., None], axis=1)
+        gain = along / (variance + value * np.sum(along * axis[..., None], axis=0))
+        mean += gain * (total - value * np.sum(mean * axis[..., None], axis=0))
+        cov = cov - (value * gain)[:, None] * along
+    return mean, cov
 
 
 BLOCK = GrowthBlock
