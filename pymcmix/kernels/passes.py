@@ -61,6 +61,24 @@ def gather(
     or, if `expected`, averaged over it as in EM. Unless it is `NO_LATENT`, `latent` receives them.
     Weighted rows must be whole to be drawn, and have no place in `latent`.
     """
+    # Each call is inlined for its own constant, so that plain rows pay little for subjects.
+    if model.nested:
+        return _gather(model, x, segments, theta, expected, rng, stats, latent, np.bool_(True))
+    return _gather(model, x, segments, theta, expected, rng, stats, latent, np.bool_(False))
+
+
+@inlined
+def _gather(
+    model: Model,
+    x: np.ndarray,
+    segments: np.ndarray,
+    theta: np.ndarray,
+    expected: bool,
+    rng: np.random.Generator,
+    stats: np.ndarray,
+    latent: np.ndarray,
+    nested: bool,
+) -> float:
     for i in range(len(stats)):
         stats[i] = 0.0
     lightest = DORMANT if model.skips_dormant and not expected else -math.inf
@@ -72,7 +90,7 @@ def gather(
     for s in range(len(segments)):
         if segments[s, LABEL] == MEMBERS:
             continue
-        members, done = segments[done:s], s + 1
+        members, done = segments[done:s] if nested else segments[:0], s + 1
         for start in range(segments[s, START], segments[s, STOP], SPAN):
             size = min(SPAN, segments[s, STOP] - start)
             of_span = _weigh(model, x, segments[s], members, start, size, theta, present, least)
