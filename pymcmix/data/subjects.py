@@ -123,6 +123,7 @@ class Subjects(Rows):
 
     def continuing(self, earlier: "Subjects") -> "Subjects":
         """A subject of whom nothing is seen gains its `earlier` label and rows, which come last."""
+        earlier = earlier if earlier.index.is_unique else earlier[~earlier.index.duplicated()]
         places = earlier.index.get_indexer(self.index)
         if not len(known := np.flatnonzero((places >= 0) & self.empty)):
             return self

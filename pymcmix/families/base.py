@@ -67,12 +67,15 @@ class Block(Parametric):
     ----------
     summary : of the columns on the scale where the block compares them, as logarithms or rates.
     exchangeable : whether all components have the same prior, here and in every other block.
+    by_subject : whether a subject's rows depend on each other within a component. The kernels then
+        get one row for each subject, the sum of its encoded rows.
     """
 
     summary: Summary
     exchangeable: bool
 
     support: ClassVar[Support] = FINITE
+    by_subject: ClassVar[bool] = False
 
     @property
     def n_features(self) -> int:

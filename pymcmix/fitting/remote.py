@@ -74,7 +74,7 @@ def pose_each(
     remote = load(table, weights, survey, settle, SAMPLE_ROWS, rng, cores, model._subject)
     problem = remote.reading.problem(remote.parts, *remote.excerpt)
     if remote.blank.count:
-        warn_of_blank_rows(str(remote.blank))
+        warn_of_blank_rows(remote.blank.describe(problem.rows.noun))
     problems = [problem.with_remarks(), *(problem.with_model(m, remote.parts) for m in others)]
     pieces = remote.parts.pieces.given(problem.spec).converted(packed)
     kept = remote.parts if remote.parts.any(lambda rows: np.array(rows.fractional)) else None

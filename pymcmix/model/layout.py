@@ -41,8 +41,7 @@ class Layout:
         self.stats_edges = k * np.cumsum([0, *(each.stats for each in self.sizes)])
         self.theta_size, self.stats_size = int(self.theta_edges[-1]), int(self.stats_edges[-1])
         self.n_lines = sum(each.lines for each in self.sizes)
-        by_subject = all(getattr(block, "by_subject", False) for block in spec.blocks)
-        self.nested = spec.has_subjects and not by_subject
+        self.nested = spec.has_subjects and not all(block.by_subject for block in spec.blocks)
         self.counting = self.nested and not spec.mixing.by_row
         self.sizes_at = 0, self.sizes[0].stats
         if self.counting:

@@ -234,6 +234,7 @@ def test_an_answer_has_a_row_for_each_subject(answer):
 def test_a_table_of_subjects_has_the_answers_about_single_rows():
     fit = em(TABLE, DATA[COLUMNS])
     assert pymcmix.classification(fit).sizes["rows"].sum() == 80
+    assert "80 subjects in 2 components" in repr(pymcmix.classification(fit))
     rate = fit.rate[:, 0]
     found = pymcmix.density(fit, [2], columns="visits")["mean"]
     assert found.item() == pytest.approx(fit.w @ stats.poisson.pmf(2, rate))
@@ -335,7 +336,7 @@ def test_bad_subjects_are_named(model, data, options, message, on_dask):
 def test_other_refusals_and_warnings():
     with pytest.raises(ValueError, match="The label varies within id 's"):
         em(LINES, DATA, labels=DATA["answer"])
-    with pytest.raises(ValueError, match="pass data.reset_index"):
+    with pytest.raises(ValueError, match="It is in their index"):
         em(LINES, DATA.set_index("id"))
     with pytest.raises(ValueError, match="subjects are in column 'id'"):
         pymcmix.membership(best(), DATA[["t", "y"]])

@@ -27,6 +27,7 @@ from tests.proof.paths import slow
 from tests.proof.runs import long_run
 from tests.proof.tables import FAMILIES, TABLE
 from tests.proof.verdict import Verdict
+from tests.support import mean_and_error
 
 PANEL = TABLE.assign(id=[*"abacdcec"])
 
@@ -41,6 +42,10 @@ SMALL = {
     "gaps": (
         model_of(3, "height income", prior=cases.CONJUGATE_DIAGONAL, covariance="diagonal"),
         PANEL.assign(height=PANEL["height"].mask(PANEL.index == 2)),
+    ),
+    "copies": (
+        model_of(3, "height claims", prior=cases.CONJUGATE),
+        pd.concat([PANEL, PANEL[PANEL["id"] == "c"][::-1].assign(id="f")], ignore_index=True),
     ),
     "sparse": (model_of(Sparse(4, alpha=1), "grade claims"), PANEL),
     "unknown": (model_of(Unknown(4), "flag heads height", prior=cases.CONJUGATE), PANEL),
@@ -82,6 +87,26 @@ def judged(name, z):
 )
 def test_a_sampler_finds_the_exact_posterior(name, sampler, length):
     verdict = judged(name, long_run(pose(*SMALL[name]), sampler, length).z)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize("sampler", ["gibbs", "split_merge"])
+def test_so_does_one_that_takes_like_subjects_together(sampler):
+    problem = pose(*SMALL["copies"])
+    weighted = problem.rows.distinct(1)
+    assert sorted(weighted.weights) == [1, 1, 1, 1, 2]
+    verdict = judged("copies", long_run(problem, sampler, 8000, weighted=weighted).z)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.slow
+def test_with_covariates_the_compiled_moves_agree_with_the_reference_sampler():
+    data = PANEL.assign(age=PANEL["id"].map(ord))
+    problem = pose(pymcmix.regression(2, "height ~ years", covariates="age", subject="id"), data)
+    i, j = np.triu_indices(5, 1)
+    runs = long_run(problem, "split_merge", 20_000).z, long_run(problem, "reference", 6000).z
+    (a, error_a), (b, error_b) = (mean_and_error(z[..., i] == z[..., j], BATCHES) for z in runs)
+    verdict = Verdict(dict(enumerate((a - b) / np.hypot(error_a, error_b))), BATCHES)
     assert verdict.passed, verdict
 
 

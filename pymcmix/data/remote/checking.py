@@ -36,8 +36,9 @@ class Marked:
         first = [name for part in parts for name in part.first][:SHOWN_ROWS]
         return cls(sum(part.count for part in parts), first)
 
-    def __str__(self) -> str:
-        return describe_rows(pd.Index(self.first, dtype=object, tupleize_cols=False), self.count)
+    def describe(self, noun: str = "row") -> str:
+        first = pd.Index(self.first, dtype=object, tupleize_cols=False)
+        return describe_rows(first, self.count, noun)
 
 
 class Refusal(NamedTuple):
@@ -78,7 +79,7 @@ class Partitions:
         """The `error` that an excerpt gave, naming all the partitions' rows with that fault."""
         found = self.pieces.map(lambda frame, number: _refusal(_tried(reader, 0, frame)))
         same = [each.rows for each in found if each and each.words == error.words]
-        return ValueError(str(Marked.joined(same)).join(error.words) if same else str(error))
+        return ValueError(Marked.joined(same).describe().join(error.words) if same else str(error))
 
 
 def _refusal(outcome: Any) -> Refusal | None:

@@ -32,7 +32,7 @@ class Classification(Displayed):
         if all are equally probable for every row.
     sizes : DataFrame
         For each component, its weight's ``mean`` and 95% interval, ``lower`` to ``upper``; and the
-        ``rows`` that `cluster` assigns to it.
+        ``rows``, or subjects, that `cluster` assigns to it.
     average_membership : DataFrame
         For the rows ``assigned`` to each class, their mean probability of each ``component``.
         NaN for a class that gets none.
@@ -46,18 +46,20 @@ class Classification(Displayed):
     sizes: pd.DataFrame
     average_membership: pd.DataFrame
     stability: pd.Series
+    _noun: str = "row"
 
     def _parts(self) -> list[Part]:
         k, given = len(self.sizes), self.sizes.attrs
         head = (
-            f"{self.sizes['rows'].sum():,.10g} rows in {k} {'components' if k > 1 else 'component'}"
+            f"{self.sizes['rows'].sum():,.10g} {self._noun}s in {k} "
+            f"{'components' if k > 1 else 'component'}"
         )
         if "n_occupied" in given:
             head += f" (that many are occupied in {given['n_occupied_probability']:.0%} of draws)"
         sizes = self.sizes.join(self.stability) if self.stability.any() else self.sizes
         return [
             Heading(f"{head}. Relative entropy {self.entropy:.3f}."),
-            Heading("", f"Sizes, with {_PROB:.0%} intervals, and the rows assigned:"),
+            Heading("", f"Sizes, with {_PROB:.0%} intervals, and the {self._noun}s assigned:"),
             Table(sizes, "{:.3f}"),
             Heading("", "Average membership, by assigned class:"),
             Table(self.average_membership, "{:.3f}"),
@@ -110,7 +112,7 @@ def classification(idata: Any, *, n_occupied: int | None = None) -> Classificati
     sizes.attrs = result.conditioning
     table = pd.DataFrame(average, names.rename("assigned"), sizes.index)
     jaccard = pd.Series(stability(whole, rows, assigned, k), sizes.index, name="stability")
-    return Classification(entropy, sizes, table, jaccard)
+    return Classification(entropy, sizes, table, jaccard, rows.noun)
 
 
 def relative_entropy(mean_entropy: float, k: int) -> float:

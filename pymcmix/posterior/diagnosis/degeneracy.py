@@ -54,7 +54,8 @@ def occupancy_problems(result: Result) -> list[str]:
         return [
             Note(
                 f"All {k} components are occupied in {full:.0%} of the draws, though they form "
-                f"only about {clusters} groups. A higher max_components would give a finer density."
+                f"only about {clusters} group{'s' * (clusters > 1)}. A higher max_components would "
+                "give a finer density."
             )
         ]
     return []

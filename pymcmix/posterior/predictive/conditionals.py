@@ -185,12 +185,11 @@ class _Summariser:
                         found[j] = self._of_levels(shares[..., wanted[:, j]], p)
                 continue
             assert isinstance(block, Numeric)
-            by_subject = getattr(block, "by_subject", False)
-            given = spec.read_by(block, own, rows if by_subject else rows.flat[among])
+            given = spec.read_by(block, own, rows if block.by_subject else rows.flat[among])
             missing = np.isnan(given.values[0]) if isinstance(block, Joint) else np.asarray(asked)
             components = {name: array[kept] for name, array in self.components.items()}
             law = block.law_of_gaps(components, missing)(given)
-            if by_subject:
+            if block.by_subject:
                 law = law.map(lambda a: np.broadcast_to(a, (*a.shape[:-1], len(among)))[..., among])
             shape = len(kept), missing.sum(), len(rows)
             gaps = _by_row(ScalarMixtures(w[kept, None], law), shape)
