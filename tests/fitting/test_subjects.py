@@ -15,8 +15,15 @@ from scipy.special import logsumexp, softmax
 import pymcmix
 from pymcmix import latent_class, mixture, regression
 from pymcmix.data.remote import loading
+from pymcmix.families.variables import to_whole_variables
+from pymcmix.model.graph import graph_name
 from pymcmix.model.problem import pose
+from pymcmix.posterior.mixtures import Mixtures
+from pymcmix.results.draws import Draws
+from pymcmix.results.result import Result
 from pymcmix.samplers.gibbs import starting
+from pymcmix.samplers.gibbs.ensemble import theta_of
+from pymcmix.samplers.starts.dispersed import dispersed_starts
 from tests.support import mean_and_error, quick_fit, shared_reference, shared_table
 
 em = partial(pymcmix.em, starts=10, tolerance=1e-13, random_seed=1, progressbar=False)
@@ -172,6 +179,27 @@ def test_the_pymc_model_is_the_same_model(marginalize):
     joint = log_joint(fit, DATA).to_numpy()
     expected = logsumexp(joint, axis=1) if marginalize else (joint - np.log(fit.w))[range(80), z]
     np.testing.assert_allclose(found, expected)
+
+
+def test_so_it_is_with_covariates_weights_labels_and_a_pile():
+    model = replace(TABLE, covariates="age")
+    data = DATA[[*COLUMNS, "age", "copies"]].assign(u=DATA["u"].clip(0))
+    options = {"weights": "copies", "labels": DATA["id"].map({"s03": "a", "s04": "b"})}
+    problem = pose(model, data, **options)
+    assert any(problem.spec.piles)
+    starts = dispersed_starts(problem, 1, np.random.default_rng(0))
+    draws = Draws.of(problem.spec, theta_of(problem.spec, starts)[None])
+    built, one = model.build(data, **options), draws.take((0, 0)).parameters
+    given = {
+        built[graph_name(built, owner, name)]: value
+        for owner in problem.spec.owners
+        for name, value in to_whole_variables(owner, one).items()
+    }
+    term = pm.logp(built["y"], built.rvs_to_values[built["y"]])
+    found = term.eval(given, on_unused_input="ignore", mode="FAST_COMPILE")
+    (compiled,) = Mixtures.of(Result(problem.spec, problem.rows, draws)).log_density(problem.rows)
+    np.testing.assert_allclose(found, problem.rows.weights * compiled)
+    assert pm.draw(built["y"], random_seed=0, mode="FAST_COMPILE").shape == (len(data), 4)
 
 
 def test_predict_continues_a_trajectory():

@@ -24,6 +24,7 @@ import pandas as pd
 from pymcmix.data.frames import as_frame, as_pandas, as_rows, check_columns, refuse_dask
 from pymcmix.data.labels import aligned
 from pymcmix.data.levels import find_levels, holds_text
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Coding, Rows
 from pymcmix.data.subjects import Subjects, is_by_subject
 from pymcmix.posterior.chunks import evenly, in_chunks
@@ -33,6 +34,7 @@ from pymcmix.posterior.columns import marginal
 from pymcmix.posterior.information import SHRINKAGE, around_maximum
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.posterior.scales import Scale
+from pymcmix.posterior.survey import small_sample_factor
 from pymcmix.posterior.tables import table_of
 from pymcmix.results.result import Result
 
@@ -247,7 +249,7 @@ class Classified:
     ) -> np.ndarray:
         """(S, K) means of a predictor or covariate. Memberships are given it: none is corrected."""
         scores = self.assigned * (o[:, None] - draws.mean(axis=0)) / (w @ self.assigned)
-        return with_noise(draws, np.sqrt(w * unit_weights(self.rows))[:, None] * scores, rng)
+        return self.with_noise(draws, np.sqrt(w * unit_weights(self.rows))[:, None] * scores, rng)
 
     def corrected(
         self, tables: np.ndarray, o: np.ndarray, w: np.ndarray, rng: np.random.Generator
@@ -263,18 +265,21 @@ class Classified:
         leverage = (unit * np.sum(influence * assigned, axis=1)).clip(0, 0.5)
         scores = influence * (np.sqrt(w * unit) * (o - assigned @ mean) / (1 - leverage))[:, None]
         # To first order in a table's error, so that one that is nearly singular does not dominate.
-        return with_noise(mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T, scores, rng)
+        draws = mean + (tables.mean(axis=0) - tables) @ mean @ inverse.T
+        return self.with_noise(draws, scores, rng)
+
+    def with_noise(
+        self, draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(S, K) replicates of (D, K) draws, with the sampling error of rows' (n, K) `scores`."""
+        factor = small_sample_factor(Parts(self.rows.without_blanks()))
+        values, vectors = np.linalg.eigh(factor * scores.T @ scores)
+        # The symmetric root, unlike others, does not jump when rounding flips an eigenvector.
+        root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+        noise = rng.standard_normal((_REPLICATES, len(root))) @ root
+        return np.asarray(np.resize(draws, noise.shape) + noise - noise.mean(axis=0))
 
 
 def stretched(draws: np.ndarray, ratio: float) -> np.ndarray:
     """The draws, with their spread about their mean multiplied by `ratio`."""
     return np.asarray(draws + (ratio - 1) * (draws - draws.mean(axis=0)))
-
-
-def with_noise(draws: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(S, K) replicates of (D, K) draws, with the sampling error of rows' (n, K) `scores`."""
-    values, vectors = np.linalg.eigh(scores.T @ scores)
-    # The symmetric root, unlike others, does not jump when rounding flips an eigenvector.
-    root = vectors * np.sqrt(values.clip(0)) @ vectors.T
-    noise = rng.standard_normal((_REPLICATES, len(root))) @ root
-    return np.asarray(np.resize(draws, noise.shape) + noise - noise.mean(axis=0))

@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from pymcmix.mixings.concomitant import SCALE
-from pymcmix.posterior.clusters.three_step import Classified, weights_of, with_noise
+from pymcmix.posterior.clusters.three_step import Classified, weights_of
 
 _TINY = 1e-300
 
@@ -42,7 +42,8 @@ def three_step_effects(classified: Classified, x: np.ndarray, held: np.ndarray) 
     # infinity would get a narrow interval.
     spread = np.sqrt(classified.rows.variance_weights[held])[:, None]
     scores = np.r_[spread * step.scores(best), np.diag(step.precision**0.5)]
-    replicates = with_noise(best + by_table @ inverse, scores @ inverse, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    replicates = classified.with_noise(best + by_table @ inverse, scores @ inverse, rng)
     return replicates.reshape(-1, *step.shape)
 
 

@@ -94,6 +94,8 @@ def written_out(rows: Rows, rng: np.random.Generator) -> Rows:
     """Weighted rows as copies, to be set beside replicates. A fraction is rounded at random."""
     if rows.weights is None:
         return rows
+    if rows.survey:  # More than their effective number would make the p-values too small.
+        return rows.sample(max(round(rows.total**2 / rows.variance_weights.sum()), 2), rng)
     size = max(len(rows), _MOST_COPIES)
     if rows.total > size:
         warn(
