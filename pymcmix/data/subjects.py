@@ -218,6 +218,15 @@ def is_by_subject(given: Any, fitted: Rows) -> bool:
     return len(given) == len(fitted) != len(fitted.flat)
 
 
+def refuse_as_input(subject: Any, formulas: Formulas | None) -> None:
+    """A subject's own coefficient would be free in every class but its own."""
+    if formulas and any(name == subject for name, _ in formulas.inputs):
+        raise ValueError(
+            f"Column {subject!r} names the subjects, so it cannot also be a predictor or a "
+            "covariate. Remove it from those. For a level of each subject's own, use random='1'."
+        )
+
+
 def with_common_covariates(
     frame: pd.DataFrame, subject: Any, formulas: Formulas | None
 ) -> pd.DataFrame:

@@ -32,6 +32,7 @@ from pymcmix.data.subjects import (
     Subjects,
     for_each_row,
     grouped,
+    refuse_as_input,
     subjects_in,
     with_common_covariates,
 )
@@ -219,6 +220,7 @@ class Reading:
             subjects_in(frame, model._subject)
         model = model._resolved(frame, weights)
         formulas, response = model._formulas(frame.columns)
+        refuse_as_input(model._subject, formulas)
         frame = with_common_covariates(frame, model._subject, formulas)
         if formulas and len(formulas.inputs) > len(frame):  # Learning these would take minutes.
             check_width(len(formulas.inputs))

@@ -332,6 +332,8 @@ def test_a_fit_over_partitions_agrees_with_one_in_memory(monkeypatch):
         ("weight ~ Time | Chick", "3, 'weight ~ Time', subject='Chick')"),
         ("weight ~ Time + (1 | Chick)", "3, 'weight ~ Time', subject='Chick', random='1')"),
         ("y ~ (1 + t | `a b`) + x", "3, 'y ~ 1 + x', subject='a b', random='1 + t')"),
+        ("y ~ t + (1 | id) + (0 + t | id)", "3, 'y ~ t', subject='id', random='1 + t')"),
+        ("y ~ t + (1 | school/pupil)", "3, 'y ~ t', subject='school', random='1')"),
     ],
 )
 def test_a_bar_in_a_formula_shows_the_call_to_write(formula, call):
@@ -354,6 +356,8 @@ def test_a_bar_within_an_expression_is_no_subject():
         (replace(LINES, covariates="u"), DATA, {}, "The covariate 'u' varies within id 's"),
         (LINES, DATA, {"weights": "visits"}, "The weight varies within id 's"),
         (mixture(2, {"id": "categorical"}, subject="id"), DATA, {}, "'id' names the subjects"),
+        (replace(LINES, formula="y ~ t + id"), DATA, {}, "'id' names the subjects"),
+        (replace(TABLE, covariates="id"), DATA[COLUMNS], {}, "'id' names the subjects"),
     ],
 )
 def test_bad_subjects_are_named(model, data, options, message, on_dask):

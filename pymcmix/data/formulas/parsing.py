@@ -35,12 +35,13 @@ def sides(formula: str, columns: Sequence[Any]) -> tuple[Structure, Structure]:
 def grouped_call(formula: str) -> str | None:
     """For ``y ~ x | id`` or ``y ~ x + (1 + x | id)``, the arguments that say so without a bar."""
     name = r"\s*(`[^`]+`|[\w.]+)\s*"
-    if found := re.search(rf"([~+])\s*\(((?:[^()|]|\([^()]*\))+)\|\|?{name}\)", formula):
-        rest = (
-            formula[: found.start()] + ("~ 1" if found[1] == "~" else "") + formula[found.end() :]
-        )
-        random = f", random={found[2].strip()!r}"
-        return f"{' '.join(rest.split())!r}, subject={found[3].strip('`')!r}{random}"
+    term = re.compile(rf"([~+])\s*\(((?:[^()|]|\([^()]*\))+)\|\|?{name}(?:[/:][^()]*)?\)")
+    if terms := term.findall(formula):
+        rest = " ".join(term.sub(lambda each: "~ 1" * (each[1] == "~"), formula).split())
+        subject = terms[0][2]
+        first, *others = (effects.strip() for _, effects, group in terms if group == subject)
+        random = " + ".join([first, *(re.sub(r"^0\s*\+\s*", "", each) for each in others)])
+        return f"{rest!r}, subject={subject.strip('`')!r}, random={random!r}"
     if found := re.fullmatch(rf"(.*~.*?)\s*\|{name}", formula):
         return f"{found[1]!r}, subject={found[2].strip('`')!r}"
     return None
