@@ -147,8 +147,8 @@ def select(
     weights : array or column name, optional
         Counts or survey weights, as in `fit`.
     survey : bool, optional
-        As in `fit`. With survey weights n is the number of rows, and the penalties are multiplied
-        by the design effect. `bootstrap` is then refused.
+        As in `fit`. With survey weights n is the number of rows, and the penalties allow for
+        the design effect. `bootstrap` is then refused.
     random_seed : int or Generator, optional
     progressbar : bool
     **options

@@ -7,8 +7,8 @@ CAIC         = -2 log L + d (log n + 1)                Bozdogan (1987)
 ICL          = BIC - 2 sum_i log max_k P(z_i = k | y)  Biernacki, Celeux and Govaert (2000)
 G^2          = 2 (log L of the saturated model - log L)
 
-Survey weights inflate differences in log L by about their design effect. So it multiplies d, as in
-the BIC of `em`, and divides G^2 (Rao and Scott, 1981).
+Survey weights inflate differences in log L by about their design effect. So it divides G^2 (Rao
+and Scott, 1981), and d is as in `pymcmix.selection.penalty`.
 """
 
 import math
@@ -47,7 +47,7 @@ def fit_table(
 
 
 def _line(source: Source, problem: Problem, fit: MaximumLikelihood) -> dict[str, Any]:
-    n, d = problem.spec.summary.n, problem.design_effect * fit.n_parameters
+    n, d = problem.spec.summary.n, fit._charged
     unscored = fit.collapsed or too_many_parameters(problem.spec, problem.rows)
     deviance = math.inf if unscored else -2 * fit.log_likelihood
     bic = deviance + d * math.log(n)

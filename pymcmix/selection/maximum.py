@@ -40,6 +40,7 @@ from pymcmix.samplers.sources import Source, threads
 from pymcmix.samplers.starts.given import parse_init
 from pymcmix.selection.best_run import SAME_MAXIMUM, Remarks, find_best_run
 from pymcmix.selection.identification import too_many_parameters
+from pymcmix.selection.penalty import charged_parameters
 
 _WIDEST_TABLE = 8  # A table of estimates with more columns than this is shown transposed.
 
@@ -57,8 +58,8 @@ class MaximumLikelihood(Displayed):
     log_likelihood : float
     bic : float
         ``-2 log_likelihood + n_parameters log n``; lower is better. Infinite if `collapsed`.
-        Survey weights inflate differences in log-likelihood by their design effect, so they
-        multiply the penalty by it too (after Lumley and Scott, 2015, with Kish's effect).
+        With survey weights each parameter counts as much as the design effect of the rows that
+        estimate it (after Lumley and Scott, 2015).
     n_parameters : int
     w, mu : ndarray
         (K,) weights, and (K,) or (K, p) means of normal components. Any other family's parameters
@@ -96,6 +97,7 @@ class MaximumLikelihood(Displayed):
     identified: bool
     reached: int
     starts: pd.DataFrame
+    _charged: float = field(repr=False)
     _run: EMRun = field(repr=False)
     _result: Result = field(repr=False)
 
@@ -298,7 +300,8 @@ def maximise(
     }
     sample = None if problem.pieces is None else problem.rows
     result = Result(spec, problem.kept_rows, _as_draw(best, problem), attrs, sample)
-    return _as_fit(result, starts, best, not remarks.unidentified), remarks
+    charged = charged_parameters(problem, best)
+    return _as_fit(result, starts, best, charged, not remarks.unidentified), remarks
 
 
 def _as_draw(run: EMRun, problem: Problem) -> Draws:
@@ -318,12 +321,11 @@ def _estimates(result: Result) -> dict[str, np.ndarray]:
 
 
 def _as_fit(
-    result: Result, starts: pd.DataFrame, run: EMRun, identified: bool
+    result: Result, starts: pd.DataFrame, run: EMRun, charged: float, identified: bool
 ) -> MaximumLikelihood:
     spec, estimates = result.spec, _estimates(result)
     start = starts[starts["chosen"]].iloc[0]
-    penalty = result.attrs.get("design_effect", 1) * spec.n_parameters * math.log(spec.summary.n)
-    bic = -2 * start["log_likelihood"] + penalty
+    bic = -2 * start["log_likelihood"] + charged * math.log(spec.summary.n)
     reached = np.abs(starts["log_likelihood"] - start["log_likelihood"]) < SAME_MAXIMUM
     return MaximumLikelihood(
         log_likelihood=float(start["log_likelihood"]),
@@ -339,6 +341,7 @@ def _as_fit(
         identified=identified,
         reached=int(reached.sum()),
         starts=starts,
+        _charged=charged,
         _run=run,
         _result=result,
     )

@@ -59,11 +59,24 @@ def test_neither_the_scale_nor_the_order_matters():
     assert_allclose(*(each.table["bic"] for each in tables))
 
 
-def test_the_penalty_carries_the_design_effect():
-    table = classes(400)
-    best, w = pymcmix.em(latent_class(2), table[ITEMS], 4, weights=table["w"], **SEEDED), table["w"]
-    effect = len(w) * (w**2).sum() / w.sum() ** 2
-    assert best.bic == pytest.approx(-2 * best.log_likelihood + effect * 13 * np.log(len(w)))
+def test_a_component_pays_for_the_design_effect_of_its_own_rows():
+    rng, far = np.random.default_rng(0), np.arange(400) < 100
+    y, w = rng.normal(50 * far), rng.lognormal(size=400) * np.where(far, 4, 1)
+    w /= w.mean()
+    overall, first, second = (np.average(own, weights=own) for own in (w, w[far], w[~far]))
+    # Each has a mean and a weight, less one weight, and they share a variance.
+    for k, charged in [(1, 2 * overall), (2, 2 * (first + second))]:
+        best = pymcmix.em(pymcmix.location(k), y, 4, weights=w, **SEEDED)
+        assert best.bic == pytest.approx(-2 * best.log_likelihood + charged * np.log(400))
+
+
+def test_a_few_heavy_rows_are_no_class():
+    def chosen(rng):
+        y = rng.normal(size=(1500, 4)) + 4 * (rng.random((1500, 1)) < 0.4)
+        weights = rng.lognormal(size=1500)
+        return pymcmix.select(pymcmix.multivariate, y, [2, 3], weights=weights, starts=10, **SEEDED)
+
+    assert [chosen(rng).best for rng in np.random.default_rng(0).spawn(8)] == [2] * 8
 
 
 @pytest.mark.parametrize(
@@ -125,6 +138,11 @@ def test_dask_gives_the_answers_of_memory():
         draws = draws_of(method(pymcmix.location_scale(1), lazy, weights="w", **SEEDED))["mu"]
         assert draws.mean() == pytest.approx(estimate, abs=0.1 * error)
         assert draws.std() == pytest.approx(error, rel=0.08)
+    here, there = (
+        pymcmix.em(pymcmix.location(2), rows, 4, weights="w", **SEEDED)
+        for rows in (table.loc[20_000:], lazy.map_partitions(lambda part: part.loc[20_000:]))
+    )
+    assert there.bic == pytest.approx(here.bic)
     with pytest.raises(ValueError, match="expansion"):
         pymcmix.em(pymcmix.location(1), lazy.assign(w=(100 * lazy["w"]).round()), weights="w")
 

@@ -85,5 +85,5 @@ def _tests(result: Result, outcomes: Rows) -> dict[Any, dict[Any, Any]]:
         held = (w > 0) & ~np.isnan(outcomes.values[:, j])
         values = Scale(name, outcomes.codings[j].levels).coordinates(outcomes.values[held, j])
         p_values[name] = p_value(shares[held], values, w[held], result.rows.variance_weights[held])
-        counts[name] = int(held.sum())
+        counts[name] = int(held.sum()) if result.rows.survey else round(w[held].sum())
     return {"p_value": p_values, "rows": counts}

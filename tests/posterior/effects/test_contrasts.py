@@ -71,6 +71,7 @@ def test_the_test_ignores_units_and_counts_weights_as_copies():
     ours = pymcmix.contrasts(estimated(data, weights=data["k"])[0], data[UNRELATED])
     theirs = pymcmix.contrasts(estimated(copies)[0], copies[UNRELATED])
     assert ours.attrs["p_value"] == pytest.approx(theirs.attrs["p_value"], rel=0.01)
+    assert ours.attrs["rows"] == theirs.attrs["rows"]
 
 
 def test_a_regressions_covariate_is_given_by_name():
