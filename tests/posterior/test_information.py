@@ -14,8 +14,9 @@ def test_the_standard_errors_are_polcas():
     best = pymcmix.em(pymcmix.latent_class(2), shared_table("families/values"), **SEEDED)
     assert draws_of(best)["w"][:, 0].std() == pytest.approx(0.056, abs=0.001)
     model = pymcmix.latent_class(2, covariates="GPA")
-    effect = draws_of(pymcmix.em(model, shared_table("families/cheating").dropna(), **SEEDED))
-    assert np.diff(effect["effect"][..., 1]).std() == pytest.approx(0.281, abs=0.001)
+    best = pymcmix.em(model, shared_table("families/cheating").dropna(), **SEEDED)
+    found = np.log(pymcmix.odds_ratios(best, best.w.argmin()).iloc[0])
+    assert_allclose(found, 0.8425 + 1.96 * 0.281 * np.array([0, -1, 1]), atol=0.002)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-6])

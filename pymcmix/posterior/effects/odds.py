@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from pymcmix.data.arguments import probability, warn
 from pymcmix.data.formulas import Formulas
@@ -13,16 +14,11 @@ from pymcmix.data.parts import Parts
 from pymcmix.data.rows import describe_rows
 from pymcmix.families.predictors import orthonormal_basis
 from pymcmix.posterior.clusters.memberships import identified
-from pymcmix.posterior.clusters.three_step import (
-    Classified,
-    read_outcomes,
-    stretched,
-    weights_of,
-    with_error,
-)
+from pymcmix.posterior.clusters.three_step import Classified, read_outcomes, weights_of, with_error
 from pymcmix.posterior.columns import fitted_rows, marginal
 from pymcmix.posterior.density.bands import BAND, bands_of
 from pymcmix.posterior.effects.vermunt import three_step_effects
+from pymcmix.posterior.information import with_uncertainty
 from pymcmix.posterior.tables import table_of
 from pymcmix.results.packing import unpack
 from pymcmix.results.result import Result
@@ -82,8 +78,12 @@ def odds_ratios(
     base = _place(reference, classes)
     effects, terms = _one_step(result) if covariates is None else _three_step(result, covariates)
     log_ratios = np.delete(effects - effects[:, [base]], base, axis=1)
+    limits = bands_of(log_ratios, prob)
+    if result.attrs.get("sampler") == "em":  # Wald's limits, free of the noise of quantiles.
+        half = ndtri((1 + prob) / 2) * log_ratios.std(axis=0)
+        limits[..., 1], limits[..., 2] = limits[..., 0] - half, limits[..., 0] + half
     with np.errstate(over="ignore"):
-        limits = np.exp(bands_of(log_ratios, prob)).reshape(-1, len(BAND))
+        limits = np.exp(limits).reshape(-1, len(BAND))
     index = pd.MultiIndex.from_product(
         [classes.delete(base), terms], names=["component", "covariate"]
     )
@@ -108,8 +108,7 @@ def _one_step(result: Result) -> tuple[np.ndarray, list[str]]:
             "This model has no covariates. Pass their values, as in covariates=data[['age']], to "
             "keep the classes as they are, or fit a model that has covariates='age'."
         )
-    result, shrinkage = with_error(result)
-    effects = stretched(np.concatenate(result.draws.parameters["effect"]), 1 / shrinkage)
+    effects = np.concatenate(with_uncertainty(result).draws.parameters["effect"])
     slopes = [j for j, term in enumerate(design.terms) if j and term != MISSING]
     return effects[..., slopes], [design.terms[j] for j in slopes]
 

@@ -41,7 +41,8 @@ def three_step_effects(classified: Classified, x: np.ndarray, held: np.ndarray) 
     # The prior adds to the error as rows would. Without that, a slope that the rows send to
     # infinity would get a narrow interval.
     spread = np.sqrt(classified.rows.variance_weights[held])[:, None]
-    scores = np.r_[spread * step.scores(best), np.diag(step.precision**0.5)]
+    scores = np.r_[spread * step.scores(best), step.absorbed(best, spread)]
+    scores = np.r_[scores, np.diag(step.precision**0.5)]
     rng = np.random.default_rng(0)
     replicates = classified.with_noise(best + by_table @ inverse, scores @ inverse, rng)
     return replicates.reshape(-1, *step.shape)
@@ -87,6 +88,22 @@ class _ThirdStep:
         """(n, K d) the terms, times each class's chance given the assignment less that before."""
         prior, chance = self._chances(effects)
         return self._times_terms(prior * (self.assigned / chance @ self.errors.T - 1))
+
+    def absorbed(self, effects: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """(K d, K d) a root of the variance that fitting has taken out of `spread` times `scores`.
+
+        A row loses its leverage's share, and one that is alone in its level has no score left. That
+        share is put back as the model expects it, over the classes that the row could be assigned.
+        """
+        prior, chance = self._chances(effects)
+        inverse = np.linalg.pinv(self.w * self.x.T @ self.x, hermitian=True)
+        leverage = spread[:, 0] ** 2 / self.w * np.sum(self.x @ inverse * self.x, axis=1)
+        found = np.zeros((effects.size,) * 2)
+        for s, errors in enumerate(self.errors.T):
+            each = spread * self._times_terms(prior * (errors / chance[:, [s]] - 1))
+            found += leverage * chance[:, s] * each.T @ each
+        values, vectors = np.linalg.eigh(found)
+        return np.asarray((vectors * np.sqrt(values.clip(0))).T)
 
     def gradient(self, effects: np.ndarray) -> np.ndarray:
         return np.asarray(self.precision * effects - self.w @ self.scores(effects))

@@ -111,6 +111,13 @@ def test_a_level_that_one_class_lacks_gets_a_wide_interval():
     assert table["lower"].item() < 1 < 10 < table["mean"].item() < np.inf
 
 
+def test_a_level_of_one_row_says_no_more_than_a_known_class_would(plain):
+    for row in range(10):
+        table = np.log(pymcmix.odds_ratios(plain, covariates=DATA.index == row))
+        # A row of known class gives a log odds ratio at most 1/4 of information.
+        assert ((table["upper"] - table["lower"]) / 3.92 > 2).all()
+
+
 def test_known_classes_are_named():
     labels = DATA["z"].map({0: "high", 1: "mixed", 2: "low"}).mask(DATA.index >= 60)
     best = pymcmix.em(pymcmix.latent_class(3), DATA[ITEMS], 2, labels=labels, **SEEDED)
