@@ -74,6 +74,21 @@ def test_answers_do_not_depend_on_units_origin_or_order():
     np.testing.assert_allclose(back @ theirs, ours, atol=1e-6)
 
 
+@pytest.mark.parametrize("slopes", [0.25, 0])
+def test_rounding_the_response_neither_hides_nor_invents_effects(slopes):
+    """Whole numbers, as on a rating scale. Rounding only adds to the errors, so `em` is right."""
+    rng, own, time = np.random.default_rng(0), np.arange(16_000) // 4, np.arange(16_000) % 4 - 1.5
+    effects = rng.normal(0, [0.5, slopes], (4000, 2))[own]
+    y = rng.normal(3 + effects[:, 0] + (0.2 + effects[:, 1]) * time, 0.55).round()
+    data = pd.DataFrame({"id": own, "time": time, "y": y})
+    cov = quick_fit(growth(1), data)["posterior"]["random_cov"].to_numpy().reshape(-1, 2, 2)
+    expected = pymcmix.em(growth(1), data, 1, **QUIET).random_cov
+    if slopes:
+        assert (np.abs(cov.mean(axis=0) - expected) < cov.std(axis=0)).all()
+    else:
+        assert cov[:, 1, 1].mean() < 0.1 / (12 * np.square(time[:4]).sum())
+
+
 def test_a_slope_may_be_part_of_a_spline():
     spline, cubic = (
         pymcmix.em(growth(1, formula), DATA, **QUIET)

@@ -14,9 +14,9 @@ near zero, and it does not depend on the origin or the unit of time.
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -112,11 +112,13 @@ class GrowthBlock(LinearBlock, Translating):
     random_terms : the effects' names, as a list in JSON.
     of_terms : (d, q), which takes the predictors X to Z.
     random_basis : (q, q), which makes the columns of Z orthonormal.
+    rows_each : a subject's mean number of responses, in a block that `is_recorded`.
     """
 
     random_terms: str
     of_terms: np.ndarray
     random_basis: np.ndarray
+    rows_each: float = 1.0
 
     name = "linear.growth"
     by_subject = True
@@ -170,6 +172,26 @@ class GrowthBlock(LinearBlock, Translating):
     def rounded_share(self, rows: Rows) -> np.ndarray:
         """(n,) each row's share of `rounding`. The effects take up the rest of its error."""
         return np.asarray(np.nan_to_num(self.coarseness(rows)) * self.spare_share(rows))
+
+    def as_recorded(self, rows: Rows) -> Self:
+        if (recorded := super().as_recorded(rows)) is self:
+            return self
+        first, own = subjects_of(rows := rows.without_blanks())
+        weights = None if rows.weights is None else rows.weights[first]
+        return replace(recorded, rows_each=float(np.average(np.bincount(own), weights=weights)))
+
+    def corrected(self, drawn: Parameters) -> Parameters:
+        """A subject's own fit has the covariance D + sigma^2 (Z'Z)^-1, which is drawn unbiased.
+
+        So D gains what sigma^2 loses, at the subjects' mean Z'Z. No variance more than doubles,
+        since one that was drawn near zero may really be zero.
+        """
+        found = super().corrected(drawn)
+        lost = np.nanmedian(drawn["sigma"] ** 2 - found["sigma"] ** 2, axis=-1).clip(0)
+        vectors, roots, _ = np.linalg.svd(self._root(drawn))
+        gain = np.minimum(roots**2, lost[..., None, None] / (self.rows_each * self.unit**2))
+        gained = self.axes @ vectors * np.sqrt(gain)[..., None, :]
+        return found | {COV: drawn[COV] + gained @ gained.mT}
 
     @property
     def sizes(self) -> Sizes:
