@@ -73,7 +73,8 @@ predict(idata, target, data, *, prob=0.95, interval='prediction', by_component=F
 profile(idata, outcomes=None, *, prob=0.95, n_occupied=None, levels=False, by='component')
 predictive_check(idata, statistics=None, *, data=None, draws=1000, random_seed=None)
 quantile(idata, q=(0.025, 0.25, 0.5, 0.75, 0.975), prob=0.95, *, columns=None)
-read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None, missing=None)
+read(path, *, sep=None, decimal=None, encoding=None, header=None, skip=0, sheet=None, missing=None,
+    text=())
 regression(n_components, formula, *, family='normal', prior=None, df=None, covariates=None,
     subject=None, random=None)
 relabel(idata, method=None, *, n_occupied=None, random_seed=None)

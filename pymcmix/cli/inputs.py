@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -91,6 +92,8 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
         None if text is None else find(text, table.columns)
         for text in (options.labels, options.weights, options.subject)
     )
+    if subject is not None and holds_numbers(table[subject]):
+        table[subject] = _as_written(table[subject], options)
     ignored = [name for text in options.ignore for name in named(text, table.columns, "--ignore")]
     if (own := table.attrs.get(OWN_WEIGHTS)) is not None:
         table.attrs[OWN_WEIGHTS] = None  # From here on the weights are passed explicitly.
@@ -149,6 +152,15 @@ def read_inputs(options: argparse.Namespace) -> Inputs:
     )
 
 
+def _as_written(subjects: pd.Series, options: argparse.Namespace) -> pd.Series:
+    """The subjects as text, if as numbers they lose something, as 007 and 1.10 do."""
+    with warnings.catch_warnings(action="ignore"):  # The first reading gave them.
+        written = read(options.file, **_reading(options), text=[subjects.name])[subjects.name]
+    written = written.mask(subjects.isna().to_numpy())
+    padded = written.astype(str).str.match(r"0\d").any()
+    return written if padded or written.nunique() > subjects.nunique() else subjects
+
+
 def _screened(table: pd.DataFrame, names: list[Any], weights: Any) -> dict[Any, str]:
     """Those of these columns that are not worth fitting, each with the reason."""
     reasons: dict[Any, str] = {}
@@ -182,7 +194,9 @@ def _mark(text: str) -> str | float:
 def reading_code(options: argparse.Namespace, inputs: Inputs) -> str:
     """Python that reads the same ``data``, ``labels`` and ``weights`` from the file."""
     usual = inspect.signature(read).parameters
-    given = _reading(options)
+    given, subject = _reading(options), inputs.settings.get("subject")
+    if subject is not None and pd.api.types.is_string_dtype(inputs.data[subject]):
+        given["text"] = [subject]
     settings = "".join(f", {n}={v!r}" for n, v in given.items() if v != usual[n].default)
     lines = [f"table = pymcmix.read({str(options.file)!r}{settings})"]
     if OWN_WEIGHTS in inputs.data.attrs:

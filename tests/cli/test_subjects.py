@@ -6,7 +6,7 @@ import pytest
 import pymcmix
 from pymcmix.cli import main
 from pymcmix.cli.arguments import parse
-from pymcmix.cli.inputs import factory, read_inputs
+from pymcmix.cli.inputs import factory, read_inputs, reading_code
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit needs attention")
 QUICK = ["-k", "2", "--seed", "1", "--draws", "100", "--tune", "100", "--chains", "2"]
@@ -36,6 +36,18 @@ def test_the_flags_give_the_model(path, flags, model, columns):
     inputs = read_inputs(options := parse(["fit", path, *flags]))
     assert factory(options, inputs)(2) == model
     assert inputs.data.columns.tolist() == columns.split()
+
+
+@pytest.mark.parametrize("names", [["1.1", "1.10", "2.1"], ["007", "010", "100"], [2, 10, 300]])
+def test_subjects_keep_their_names_as_written(names, tmp_path):
+    table = pd.DataFrame({"id": names * 2, "y": [1.5, 2.5, 0.5, 3.5, 1.25, 2.0]})
+    table.to_csv(path := tmp_path / "panel.csv", index=False)
+    inputs = read_inputs(options := parse(["fit", str(path), "--subject", "ID"]))
+    assert inputs.data["id"].tolist() == names * 2
+    exec(reading_code(options, inputs), found := {"pymcmix": pymcmix})
+    pd.testing.assert_frame_equal(found["data"], inputs.data)
+    with pytest.raises(ValueError, match="text names 'ID'"):
+        pymcmix.read(path, text="ID")
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def to_frame(heading: list[str], body: Grid, request: Request) -> pd.DataFrame:
         index = as_index(named.pop(0)[1])
     table = {}
     for name, (_, cells) in zip(_distinct([name for name, _ in named]), named, strict=True):
+        cells = cells.as_words() if name in request.text else cells
         cells = without_missing_words(cells, request.missing_in(name))
         cells = without_false_limits(cells, under_header=True)
         table[name] = without_false_decimals(cells, body.separator, request.decimal)

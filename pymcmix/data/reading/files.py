@@ -50,6 +50,7 @@ def read(
     skip: int = 0,
     sheet: str | None = None,
     missing: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
+    text: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a table from CSV or other text, xlsx, xls, ods, Parquet, SPSS, Stata or SAS.
 
@@ -82,6 +83,8 @@ def read(
         list for each of some columns. A number that looks like a code and is not listed is an
         error. An empty list says that there are no codes, and a column's own list that it has no
         others.
+    text : list, optional
+        Columns of a text file or a workbook to keep as written, such as subjects 007 and 1.10.
 
     Returns
     -------
@@ -99,9 +102,11 @@ def read(
     1        1.8      NaN
     """
     source = file_path(path)
-    request = Request(sep, decimal, encoding, header, skip, sheet, missing)
+    request = Request(sep, decimal, encoding, header, skip, sheet, missing, text)
     try:
         frame = _read_parquet(source, request) if source.is_dir() else _read_file(source, request)
+        if unknown := [name for name in request.text if name not in frame.columns]:
+            raise ReadError(f"text names {unknown[0]!r}, which is not among the columns.")
         frame = without_codes(frame, request)
     except ReadError as error:
         raise ValueError(prefixed(f"{source.name}: ", message_of(error))) from error.__cause__

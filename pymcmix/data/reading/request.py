@@ -37,6 +37,7 @@ class Request:
     skip: int
     sheet: str | None
     missing: Any = None
+    text: Any = ()
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -54,6 +55,8 @@ class Request:
         except (LookupError, TypeError, ValueError):
             raise ValueError(f"{self.encoding!r} is no encoding's name. Try 'cp1252'.") from None
         whole_number("skip", self.skip, minimum=0)
+        names = self.text if pd.api.types.is_list_like(self.text) else [self.text]
+        object.__setattr__(self, "text", tuple(names))
         if isinstance(self.missing, Mapping):
             by_column = {name: _missing_values(each) for name, each in self.missing.items()}
             object.__setattr__(self, "missing", by_column or [])
