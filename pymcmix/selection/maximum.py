@@ -31,6 +31,7 @@ from pymcmix.kernels.runtime.compiling import stopwatch
 from pymcmix.model.mixture import MixtureModel, check_model
 from pymcmix.model.problem import Problem
 from pymcmix.posterior.diagnosis.one_trait import one_trait_notes
+from pymcmix.posterior.diagnosis.within_subjects import within_subject_notes
 from pymcmix.results.draws import Draws
 from pymcmix.results.result import Result
 from pymcmix.samplers.em.multistart import FROM_INIT, Multistart
@@ -111,7 +112,7 @@ class MaximumLikelihood(Displayed):
 
     @property
     def notes(self) -> list[str]:
-        return one_trait_notes(self._result)
+        return [*one_trait_notes(self._result), *within_subject_notes(self._result)]
 
     def _parts(self) -> list[Part]:
         status = "converged" if self.converged else "not converged"
@@ -122,14 +123,17 @@ class MaximumLikelihood(Displayed):
             notes.append(f"empty components restarted: {self.restarts}")
         spec = self._result.spec
         table = pd.DataFrame({"w": self.w}, self._result.components)
+        labels, matrices = spec.variables.labels(self._result.rows), []
         for name, values in _estimates(self._result).items():
             match [dim for dim in spec.variables.dims[name] if dim != "component"]:
                 case []:
                     table[name] = values
                 case [dim]:
-                    columns = spec.variables.labels(self._result.rows)[dim]
-                    names = [f"{name}[{column}]" for column in columns]
+                    names = [f"{name}[{column}]" for column in labels[dim]]
                     table = table.join(pd.DataFrame(values, table.index, names))
+                case ["random_term" as dim, _]:
+                    terms = pd.Index(labels[dim], name=name)
+                    matrices.append(Table(pd.DataFrame(values, terms, [*terms])))
         heading = Heading(
             f"Maximum likelihood, K = {len(self.w)}: {', '.join(notes)}",
             f"log-likelihood {self.log_likelihood:.3f}; BIC {self.bic:.3f} (lower is better). "
@@ -137,7 +141,7 @@ class MaximumLikelihood(Displayed):
             self.converged and self.identified and not self.collapsed,
         )
         shown = Table(table.T if table.shape[1] > _WIDEST_TABLE else table)
-        return [heading, shown, Bullets([f"Note: {text}" for text in self.notes])]
+        return [heading, shown, *matrices, Bullets([f"Note: {text}" for text in self.notes])]
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,13 @@ def test_em_reaches_the_maxima_of_lme4_and_of_an_optimiser(name):
     assert best.n_parameters == 4 * k + 2
 
 
+def test_em_shows_the_covariance_of_the_effects():
+    best = pymcmix.em(growth(1), DATA, **QUIET)
+    name, *shown = repr(best).splitlines()[-1].split()
+    assert name == "time"
+    np.testing.assert_allclose([*map(float, shown)], best.random_cov[1], rtol=1e-5)
+
+
 def test_em_is_quick_to_find_a_variance_of_zero():
     """In a balanced table whose subjects' means are all equal, the maximum is least squares."""
     noise = np.random.default_rng(0).normal(size=(50, 4))

@@ -6,8 +6,6 @@ import pytest
 from scipy import special
 
 import pymcmix
-from pymcmix.posterior.diagnosis.within_subjects import within_subject_notes
-from tests.proof.internals import unpack
 from tests.support import quick_fit
 
 
@@ -25,8 +23,7 @@ def panel(levels, slopes, seed=0):
 
 
 def notes(model, data):
-    best = pymcmix.em(model, data, 5, random_seed=1, progressbar=False)
-    return within_subject_notes(unpack(best))
+    return pymcmix.em(model, data, 5, random_seed=1, progressbar=False).notes
 
 
 MODELS = {
