@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.families.parametric import Parameters
 from pymcmix.samplers.em.multistart import FROM_INIT, PADDED, Multistart
@@ -17,6 +18,7 @@ from pymcmix.samplers.em.runs import EMRun, best_of
 from pymcmix.samplers.sources import MANY_ROWS
 from pymcmix.selection import findings, outliers
 from pymcmix.selection.identification import too_many_parameters, undetermined
+from pymcmix.selection.penalty import design_effects
 
 SAME_MAXIMUM = 1e-3  # Log-likelihoods that are this close belong to one maximum.
 
@@ -41,7 +43,7 @@ def find_best_run(
 
     `all_rows` is None if only a sample is in memory. `smaller` holds fits with fewer components.
     """
-    runs = multistart.runs(given, starts)
+    runs = _allowing_for_weights(multistart.runs(given, starts), multistart)
     # If the user gave every start, they have chosen where to look, and no run is added.
     may_add = any(run.origin != FROM_INIT for run in runs)
     if all_rows is not None and len(all_rows) < MANY_ROWS:
@@ -62,6 +64,15 @@ def find_best_run(
     return best, runs, remarks
 
 
+def _allowing_for_weights(runs: list[EMRun], multistart: Multistart) -> list[EMRun]:
+    """The runs, with collapse judged by effective rows: a survey's heavy row is still one."""
+    if multistart.sample_is_all and multistart.sample.survey:
+        for run in runs:
+            effects = design_effects(run, Parts(multistart.sample))
+            run.collapsed = run.collapsed | run.collapsed_given(effects)
+    return runs
+
+
 def _no_worse_than(
     smaller: Sequence[EMRun], runs: list[EMRun], multistart: Multistart
 ) -> list[EMRun]:
@@ -75,12 +86,13 @@ def _no_worse_than(
     can_drop_one = spec.n_components > max(len(multistart.sample.classes), 1)
     if most_collapsed and can_drop_one and not smaller and not best.collapsed.any():
         fewer = multistart.with_one_fewer()
-        smaller = [best_of(_no_worse_than((), fewer.runs(), fewer))]
+        theirs = _allowing_for_weights(fewer.runs(), fewer)
+        smaller = [best_of(_no_worse_than((), theirs, fewer))]
     rivals = [run for run in smaller if best.collapsed.any() or not run.collapsed.any()]
     rival = max(rivals, key=lambda run: run.log_likelihood, default=best)
     if rival.log_likelihood < best.log_likelihood + SAME_MAXIMUM:
         return runs
-    return runs + multistart.grown_from(rival)
+    return runs + _allowing_for_weights(multistart.grown_from(rival), multistart)
 
 
 def _unidentified(best: EMRun, multistart: Multistart) -> str | None:

@@ -320,10 +320,14 @@ def _by_loo(problems: list[Problem], seed: int, options: dict[str, Any]) -> pd.D
             "and ask pymcmix.diagnose, or use criterion='bic'."
         )
     if doubtful := _counts_where(problems, table["high_pareto_k"] > 0):
+        rows = problems[0].rows
+        cause = "are outliers, or nearly alone in a component. Try Student-t components (df=4), or"
+        if rows.survey:
+            cause = "may have large weights. Try"
+        other = "bic" if rows.fractional or rows.subject is not None else "evidence"
         warn(
-            f"For K = {doubtful}, some rows have a Pareto k above {loos[0].good_k:.2f}, so LOO "
-            "may be too kind to those models. Such rows are outliers, or nearly alone in a "
-            "component. Try Student-t components (df=4), or criterion='evidence'."
+            f"For K = {doubtful}, some {rows.noun}s have a Pareto k above {loos[0].good_k:.2f}, so "
+            f"LOO may be too kind to those models. Such {rows.noun}s {cause} criterion={other!r}."
         )
     return table
 

@@ -53,6 +53,7 @@ def _ties(run: EMRun, among: np.ndarray, rows: Rows) -> list[str]:
         values, name = rows.values[:, column], rows.columns.tolist()[column]
         distances = np.abs(geometry.points(rows)[:, j] - geometry.means(run.parameters)[k, j])
         value = values[np.nanargmin(distances)]
-        if rows[values == value].total > 1:
+        tied = rows[values == value]
+        if (len(tied) if rows.survey else tied.total) > 1:
             found.append(f"{value:.12g} in column {name!r}")
     return list(dict.fromkeys(found))

@@ -24,15 +24,21 @@ def charged_parameters(problem: Problem, run: EMRun) -> float:
     spec, overall = run.spec, problem.design_effect
     if not problem.rows.survey or spec.n_components == 1:
         return overall * spec.n_parameters
-    mixtures = Mixtures(spec, run.theta[None])
+    effects = design_effects(run, problem.remote or Parts(problem.rows.without_blanks()))
+    own = spec.n_parameters - spec.leading(spec.n_components - 1).n_parameters
+    # Of the weights, and of covariates' effects, one component's are fixed by the others'.
+    excess = min(own, spec.n_parameters / spec.n_components) * np.sum(effects - overall)
+    return float(overall * spec.n_parameters + excess)
+
+
+def design_effects(run: EMRun, data: Parts) -> np.ndarray:
+    """(K,) each component's D_k. One that has no rows gets D."""
+    mixtures = Mixtures(run.spec, run.theta[None])
 
     def sums(rows: Rows) -> np.ndarray:
         powers = np.column_stack([np.asarray(rows.weights), rows.variance_weights])
         return np.asarray(mixtures.mean_membership(rows) @ powers)
 
-    sizes, squares = (problem.remote or Parts(problem.rows.without_blanks())).sum(sums).T
-    effects = np.divide(squares, sizes, out=np.full(len(sizes), overall), where=sizes > 0)
-    own = spec.n_parameters - spec.leading(spec.n_components - 1).n_parameters
-    # Of the weights, and of covariates' effects, one component's are fixed by the others'.
-    excess = min(own, spec.n_parameters / spec.n_components) * np.sum(effects - overall)
-    return float(overall * spec.n_parameters + excess)
+    found = data.sum(sums)
+    sizes, squares = np.where(found[:, 1:] > 0, found, found.sum(axis=0)).T
+    return np.asarray(squares / sizes)

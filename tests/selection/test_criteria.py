@@ -111,6 +111,8 @@ def test_loo_reports_high_pareto_k():
         chosen = pymcmix.select(pymcmix.location, y, [1], "loo", random_seed=0)
     assert chosen.table.loc[1, "high_pareto_k"] == 1
     assert "high Pareto k" in legend_of(chosen)
+    with pytest.warns(UserWarning, match="may have large weights. Try criterion='bic'"):
+        pymcmix.select(pymcmix.location, y, [1], "loo", weights=np.full(len(y), 0.5), random_seed=0)
 
 
 def test_the_evidence_gives_probabilities():

@@ -124,8 +124,13 @@ class EMRun:
     @cached_property
     def collapsed(self) -> np.ndarray:
         """(K,) mask of the components that have ended with next to no spread in some block."""
+        return self.collapsed_given(1.0)
+
+    def collapsed_given(self, unit: float | np.ndarray) -> np.ndarray:
+        """`collapsed`, if one independent row of each component has the weight `unit`."""
         w = np.exp(self.theta[: self.spec.n_components])
-        sizes, mask = self.spec.layout.counts(self.stats, of_members=True), np.zeros(len(w), bool)
+        sizes = self.spec.layout.counts(self.stats, of_members=True) / unit
+        mask = np.zeros(len(w), bool)
         if any(self.spec.piles):
             sizes = measured_sizes(self.spec, sizes, self.parameters)
         for owner, part in self._degenerate_parts():
