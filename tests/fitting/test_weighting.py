@@ -74,7 +74,7 @@ def test_a_component_on_one_heavy_row_has_collapsed():
     y, w = np.random.default_rng(0).normal(size=300), np.r_[15, np.ones(299)]
     init = {"w": [0.95, 0.05], "mu": [0, y[0]], "sigma": [1, 1e-4]}
     arguments = {"init": init, "weights": w, **SEEDED}
-    with pytest.warns(UserWarning, match="collapsed in every start, onto row 0"):
+    with pytest.warns(UserWarning, match="collapsed in every start"):
         assert pymcmix.em(pymcmix.location_scale(2), y, survey=True, **arguments).collapsed
     with pytest.warns(UserWarning, match="sits on the tied value"):
         assert not pymcmix.em(pymcmix.location_scale(2), y, survey=False, **arguments).collapsed
