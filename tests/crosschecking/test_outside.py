@@ -53,7 +53,8 @@ def test_a_table_without_chains_is_one_chain_and_has_no_time():
 def test_a_matrix_that_rounding_has_made_singular_is_taken():
     draws = arrays(1, SEVERAL)
     draws["cov"][0, 0, 0] = [[1, 2.000001], [2.000001, 4]]
-    cov = read_run("theirs", draws, unpack(fitted(1, SEVERAL))).draws.parameters["cov"][0, 0, 0]
+    theirs = read_run("theirs", draws, unpack(fitted(1, SEVERAL)))
+    cov = theirs.spec.variables.whole(theirs.draws.parameters)["cov"][0, 0, 0]
     assert np.linalg.eigvalsh(cov)[0] > 0
     np.testing.assert_allclose(cov, draws["cov"][0, 0, 0], rtol=1e-5)
 

@@ -10,6 +10,7 @@ import pytest
 
 import pymcmix
 from pymcmix import families, latent_class, mixture, regression
+from pymcmix.data.formulas.design import STAND_IN
 from pymcmix.data.remote import excerpts, loading, reductions, transforms
 from pymcmix.fitting import remote
 from pymcmix.model.problem import pose
@@ -53,6 +54,8 @@ def assert_same_problem(model, frame, weights=None, parts=unevenly):
     for part in (lambda spec: spec, lambda spec: spec.summary):
         assert_alike(*(json.loads(to_text(part(each.spec))) for each in (far, near)))
     if near.rows.formulas:
+        if near.rows.formulas.covariates:  # On Dask they can have no gaps.
+            near.rows.formulas.covariates.state.pop(STAND_IN)
         assert_alike(*(encode_formulas(each.rows.formulas) for each in (far, near)), "formulas")
     return far, near
 
@@ -178,7 +181,6 @@ BAD = {
         regression(2, "y ~ scale(x)"),
         SMALL[["y", "x"]].mask(SMALL["dose"] > 11),
     ),
-    "a gap in a covariate": (mixture(2, covariates="age"), spoiled(["y", "age"], age=np.nan)),
     "the log of zero": (regression(2, "y ~ np.log(x)"), spoiled(["y", "x"], x=0)),
     "one level": (regression(2, "y ~ C(x > 9)"), spoiled(["y", "x"])),
     "collinear": (regression(2, "y ~ x + I(2 * x)"), spoiled(["y", "x"])),
@@ -192,6 +194,11 @@ BAD = {
     "no weight at all": (latent_class(2), spoiled(WEIGHTED).assign(copies=0), "copies"),
     "misspelt weights": (latent_class(2), spoiled(WEIGHTED), "count"),
 }
+
+
+def test_a_gap_in_a_covariate_is_refused():
+    with pytest.raises(ValueError, match="covariates of a fit on Dask"):
+        on_dask(mixture(2, covariates="age"), spoiled(["y", "age"], age=np.nan))
 
 
 @pytest.mark.parametrize("fault", BAD)

@@ -146,6 +146,7 @@ def test_an_optimiser_cannot_improve_on_em(formula, options):
         hits=rng.binomial(30, special.expit(eta)),
     )
     model, weights = pymcmix.regression(2, formula, **options), rng.uniform(0.5, 2, 300)
+    weights /= weights.mean()  # As survey weights are scaled.
     best = pymcmix.em(model, data, 10, weights=weights, random_seed=1, progressbar=False)
     result, rows = unpack(best), pose(model, data).rows
     start = {"w": best.w, **result.draws.take((0, 0)).parameters}

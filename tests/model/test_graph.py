@@ -197,6 +197,7 @@ def test_pymc_works_on_a_result_of_fit(kind, marginalize):
     model, y, labels = location(2), pd.Series(ROWS[:, 0], index=[5, 5, 1, 2, 9, 8, 7, 0]), None
     if kind == "table":
         model, (y, labels) = multivariate(3, df=5), iris_with_gaps()
+        y = y + np.random.default_rng(0).uniform(-0.05, 0.05, y.shape)  # `fit` corrects for ties.
     idata = pymcmix.fit(model, y, labels=labels, keep_indicators=True, **SHORT)
     built, posterior = model.build(y, marginalize, labels=labels), idata["posterior"]
     for variable in built.free_RVs:

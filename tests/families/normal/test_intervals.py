@@ -73,7 +73,7 @@ def test_kernel_graph_and_twin_have_the_density_that_quadrature_gives(form):
     assert (np.abs(density - expected) < limit).all(), density - expected
     twin = special.logsumexp(twin_log_terms(spec, rows, W, parameters), axis=1)
     assert (np.abs(twin - expected) < limit).all(), twin - expected
-    weights = np.linspace(0.5, 3, len(table))
+    weights = np.linspace(0.25, 1.75, len(table))
     graph = graph_log_densities(
         model, table, None, {"w": W, **spec.variables.whole(parameters)}, weights
     )["y"]
