@@ -238,12 +238,12 @@ def mixture(
         From a column's name to its family, or to None to leave it out. A family is a value from
         `pymcmix.families`, or one of "normal", "lognormal", "categorical", "ordinal", "poisson",
         "negative_binomial" and "von_mises". The other columns are inferred: ordinal if they hold
-        ordered categories, or 3 to 11 whole numbers that repeat; categorical if they hold text,
+        ordered categories, or 3 to 11 numbers that repeat; categorical if they hold text,
         flags, other categories or at most two values; and otherwise normal, with a part of its own
         for any pile of tied values at an end. Dates and identifiers are refused.
     prior, covariance, df
         As for `multivariate`, or with one such column `univariate`. They apply to the normal block.
-        With a preset, or a prior on the means or variances, whole numbers are inferred as normal.
+        With a preset, or a prior on the means or variances, those are inferred as normal.
     covariates : name, list of names, or a formula's right side, optional
         Columns that move the weights, by a multinomial logit, and are not modelled. The posterior
         gains ``effect``, which sums to zero over components, and ``w`` is the weights' average over

@@ -284,7 +284,7 @@ class TableModel(ConcomitantModel):
             groups.setdefault(self._inferred_category, []).append(
                 "any column of text or two values"
             )
-            ratings = "" if self._has_normal_prior else " or a few whole numbers"
+            ratings = "" if self._has_normal_prior else " or a few repeated numbers"
             groups.setdefault(Ordinal(), []).append(f"any column of ordered categories{ratings}")
             groups.setdefault(self._family, []).append("any other numbers")
         lines, left_out = [], groups.pop(None, [])
