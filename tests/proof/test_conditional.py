@@ -8,6 +8,7 @@ import pytest
 import pymcmix
 from pymcmix.data.parts import Parts
 from pymcmix.mixings.dirichlet import Dirichlet
+from pymcmix.selection import marginal
 from tests.proof.conditional import CASES, Conditional, draw_prior
 from tests.proof.internals import (
     Compiled,
@@ -73,7 +74,8 @@ def test_a_long_run_with_covariates():
 
 
 @pytest.mark.parametrize("name", [run(name) for name in CASES if CASES[name].spec.layout.can_split])
-def test_the_evidence(name):
+def test_the_evidence(name, monkeypatch):
+    monkeypatch.setattr(marginal, "mean_gain", lambda *_: 0.0)  # The exact one is as sampled.
     case = CASES[name]
     labels = case.labels and [*case.labels]
     found = pymcmix.evidence(

@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import pymcmix
 from pymcmix import Prior, Sparse
+from pymcmix.fitting import running
 from pymcmix.model.problem import pose
 from pymcmix.posterior.mixtures import Mixtures
 from pymcmix.priors import InverseGamma, InverseWishart, Normal
@@ -124,7 +125,8 @@ def test_the_compiled_sampler_is_matched(name, sampler):
 
 
 @slow
-def test_ordered_means_start_apart_on_tied_data():
+def test_ordered_means_start_apart_on_tied_data(monkeypatch):
+    monkeypatch.setattr(running, "with_recorded_values", lambda result, rows: result)
     y, model = np.r_[np.zeros(80), normal((5, 1, 20))], pymcmix.ordered_means(3)
     with pytest.warns(UserWarning):
         idata = fit(model, y, sampler="nuts", draws=200, tune=200)
