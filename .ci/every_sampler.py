@@ -32,7 +32,6 @@ TABLE = pd.DataFrame(
 COLUMNS = {
     "height": families.Normal(),
     "income": families.LogNormal(),
-    "debt": families.LogNormal(pile=0),
     "answer": families.Categorical(),
     "rating": families.Ordinal(),
     "visits": families.Poisson(),
@@ -43,6 +42,8 @@ COLUMNS = {
 CASES = {
     "classes": (pymcmix.latent_class(2), TABLE[["answer", "passes"]]),
     "table": (pymcmix.mixture(2, COLUMNS), TABLE[[*COLUMNS]]),
+    # PyTensor's interpreter adds at most 32 terms at once, so the table can take no more blocks.
+    "piles": (pymcmix.mixture(2, {"debt": families.LogNormal(pile=0)}), TABLE[["height", "debt"]]),
     "factors": (pymcmix.multivariate(2, covariance="factor(1)"), TABLE[["height", "width", "x"]]),
     "lines": (pymcmix.regression(2, "np.log(income) ~ x", covariates="width"), TABLE),
     "counts": (pymcmix.regression(2, "visits ~ x", family="poisson"), TABLE),
