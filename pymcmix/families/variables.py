@@ -70,9 +70,7 @@ def to_whole_variables(owner: Parametric, parameters: Parameters) -> Parameters:
 
 def to_parameters(owner: Parametric, variables: Variables) -> Parameters:
     """The inverse of both `to_variables` and `to_whole_variables`."""
-    if isinstance(owner, Translating):
-        return with_rounding(owner, owner.to_parameters(variables), 1)
-    return with_rounding(owner, _to_parameters(owner, variables), 1)
+    return with_rounding(owner, _before_rounding(owner, variables), 1)
 
 
 def validated(owner: Parametric, given: Variables, lead: tuple[int, ...]) -> Parameters:
@@ -80,6 +78,12 @@ def validated(owner: Parametric, given: Variables, lead: tuple[int, ...]) -> Par
     if isinstance(owner, Translating):
         return with_rounding(owner, owner.validated(given, lead), 1)
     return with_rounding(owner, _validated(owner, given, lead), 1)
+
+
+def _before_rounding(owner: Parametric, variables: Variables) -> Parameters:
+    if isinstance(owner, Translating):
+        return owner.to_parameters(variables)
+    return _to_parameters(owner, variables)
 
 
 def _to_variables(owner: Parametric, parameters: Parameters) -> Parameters:
@@ -108,6 +112,4 @@ def _validated(owner: Parametric, given: Variables, lead: tuple[int, ...]) -> Pa
         for name, variable in owner.variables.items()
         if name in given
     }
-    if isinstance(owner, Translating):
-        return owner.to_parameters(found)
-    return _to_parameters(owner, found)
+    return _before_rounding(owner, found)

@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from pymcmix.data.parts import Parts
 from pymcmix.data.rows import Rows
 from pymcmix.fitting.finishing import total_log_likelihood, with_total
 from pymcmix.fitting.remote import packed
@@ -54,7 +53,7 @@ def for_the_weights(result: Result, problem: Problem, sampled: Problem) -> Resul
     """The result of the `sampled` problem, as one of the `problem` itself."""
     if sampled is problem or result.draws.not_finite():
         return result
-    weighted, copies = (p.remote or Parts(p.rows.without_blanks()) for p in (problem, sampled))
+    weighted, copies = problem.weighted_rows, sampled.weighted_rows
     unit = problem.design_effect
     result = replace(result, draws=corrected(result, weighted, unit, copies))
     if problem.remote is None:

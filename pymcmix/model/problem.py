@@ -124,12 +124,17 @@ class Problem:
         return self.rows if self.pieces is None else self.rows.emptied()
 
     @property
+    def weighted_rows(self) -> Parts:
+        """All the rows that hold a value, wherever they are, if their weights need a correction."""
+        return self.remote or Parts(self.rows.without_blanks())
+
+    @property
     def design_effect(self) -> float:
         """The factor by which survey weights raise a mean's variance (Kish, 1965); else one."""
         if not self.rows.survey:
             return 1.0
-        parts = self.remote or Parts(self.rows.without_blanks())
-        return float(parts.sum(lambda rows: rows.variance_weights.sum()) / self.spec.summary.n)
+        squares = self.weighted_rows.sum(lambda rows: rows.variance_weights.sum())
+        return float(squares / self.spec.summary.n)
 
     @property
     def design(self) -> dict[str, float]:

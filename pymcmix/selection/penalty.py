@@ -24,7 +24,7 @@ def charged_parameters(problem: Problem, run: EMRun) -> float:
     spec, overall = run.spec, problem.design_effect
     if not problem.rows.survey or spec.n_components == 1:
         return overall * spec.n_parameters
-    effects = design_effects(run, problem.remote or Parts(problem.rows.without_blanks()))
+    effects = design_effects(run, problem.weighted_rows)
     own = spec.n_parameters - spec.leading(spec.n_components - 1).n_parameters
     # Of the weights, and of covariates' effects, one component's are fixed by the others'.
     excess = min(own, spec.n_parameters / spec.n_components) * np.sum(effects - overall)
